@@ -1,0 +1,59 @@
+"""What the reader returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .options import ReadOptions
+
+
+@dataclass(frozen=True)
+class Series:
+    """One series, oldest first, on an index named "time"."""
+
+    id: str | None  # None when the source is one series
+    values: pd.Series  # float64: finite, or NaN in a gap
+    exog: pd.DataFrame | None  # the rows of `values`, then the covariates' future
+    frequency: str | None
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Every series of a source, and how it was read."""
+
+    series: tuple[Series, ...]  # in order of first appearance
+    failures: dict[str, str]  # the id of each series that could not be read, and why
+    options: ReadOptions  # with every guess filled in
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def to_csv(panel: Panel) -> str:
+    """The panel as `time,value`, with `id` before for many series and covariates after."""
+    frames = [_frame(series) for series in panel.series]
+    if not frames:
+        return "id,time,value\n"
+    return "".join(
+        frame.to_csv(index=False, header=number == 0, lineterminator="\n")
+        for number, frame in enumerate(frames)
+    )
+
+
+def iso_times(index: pd.Index) -> list[str]:
+    """ISO 8601 labels: dates alone when no time has a clock or a zone."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return [str(label) for label in index]
+    if index.tz is None and index.is_normalized:
+        return np.datetime_as_string(index.to_numpy(), unit="D").tolist()
+    return [label.isoformat() for label in index]
+
+
+def _frame(series: Series) -> pd.DataFrame:
+    frame = series.values.to_frame("value")
+    if series.exog is not None:
+        frame = pd.concat([frame.reindex(series.exog.index), series.exog], axis=1)
+    frame.insert(0, "time", iso_times(frame.index), allow_duplicates=True)
+    if series.id is not None:
+        frame.insert(0, "id", series.id, allow_duplicates=True)
+    return frame

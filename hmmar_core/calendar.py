@@ -1,0 +1,194 @@
+"""The calendar of a series: its frequency, the periods that it skips and those that come next."""
+
+import numpy as np
+import pandas as pd
+from pandas.tseries import offsets
+from pandas.tseries.frequencies import to_offset
+
+_WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
+# The share of its periods that a regular series holds. Stricter within the day, so that the
+# nights between trading sessions are not taken for gaps.
+_LEAST_FILL, _LEAST_INTRADAY_FILL = 0.2, 0.5
+# The share of dates on their usual day, when holidays move the others.
+_USUALLY = 0.8
+
+
+def infer_frequency(index: pd.Index) -> str | None:
+    """The pandas alias of a sorted index, absent periods and holidays notwithstanding."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 2 or index.hasnans:
+        return None
+    steps = np.diff(index.asi8)
+    shortest = pd.Timedelta(np.timedelta64(int(steps.min()), index.unit))
+    if shortest <= pd.Timedelta(0):
+        return None
+    if shortest < pd.Timedelta(hours=23):
+        return to_offset(shortest).freqstr if _stride(steps, _LEAST_INTRADAY_FILL) else None
+    days = _days(index)
+    return _monthly(days) or _weekly(days) or _daily(days)
+
+
+def future_index(index: pd.Index, steps: int, frequency: str | None = None) -> pd.Index | None:
+    """The `steps` labels that follow `index`, or None when they cannot be known."""
+    if len(index) == 0 or not index.is_monotonic_increasing:
+        return None
+    if isinstance(index, pd.PeriodIndex):
+        return pd.period_range(index[-1] + 1, periods=steps, name=index.name)
+    if isinstance(index, pd.DatetimeIndex):
+        offset = frequency or index.freq or infer_frequency(index)
+        return _grid(index, -1, steps + 1, to_offset(offset))[1:] if offset else None
+    if not pd.api.types.is_integer_dtype(index):
+        return None
+    strides = [index.step] if isinstance(index, pd.RangeIndex) else np.unique(np.diff(index))
+    if len(strides) != 1 or strides[0] <= 0:
+        return None
+    last, stride = int(index[-1]), int(strides[0])
+    return pd.RangeIndex(last + stride, last + stride * (steps + 1), stride, name=index.name)
+
+
+def absent_periods(index: pd.Index) -> int:
+    """How many periods a regular index skips. Holidays among business days do not count."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    frequency = infer_frequency(index)
+    numbers = None if frequency in (None, "B") else period_numbers(index, str(frequency))
+    return 0 if numbers is None else int(numbers[-1]) + 1 - len(index)
+
+
+def period_numbers(index: pd.DatetimeIndex, frequency: str) -> np.ndarray | None:
+    """Each time's period, counted from the first; None unless each has a period to itself."""
+    offset = to_offset(frequency)
+    stride = offset.n
+    if months := _months_in(offset):
+        counts, stride = _days(index).astype("M8[M]").view("i8"), months * offset.n
+    elif isinstance(offset, offsets.Week) and offset.weekday is not None:
+        counts = _weeks(_days(index), offset.weekday)
+    elif isinstance(offset, offsets.Day):
+        counts = _days(index).view("i8")
+    elif isinstance(offset, offsets.Tick):
+        counts = index.asi8
+        stride, finer = divmod(offset.nanos, pd.Timedelta(1, index.unit).value)
+        if finer:
+            return None
+    else:
+        numbers = pd.date_range(index[0], index[-1], freq=offset).get_indexer(index)
+        return None if (numbers < 0).any() else numbers
+    counts = counts - counts[0]
+    numbers = counts // stride
+    apart = (numbers[1:] > numbers[:-1]).all()
+    return numbers if apart and np.array_equal(numbers * stride, counts) else None
+
+
+def every_period(index: pd.DatetimeIndex, numbers: np.ndarray, frequency: str) -> pd.DatetimeIndex:
+    """`index`, whose `period_numbers` are `numbers`, with a label for each period it skips."""
+    grid = _grid(index, 0, int(numbers[-1]) + 1, to_offset(frequency))
+    return index.append(grid.delete(numbers)).sort_values()
+
+
+def _grid(index: pd.DatetimeIndex, at: int, size: int, offset: pd.DateOffset) -> pd.DatetimeIndex:
+    """`size` labels, from the period that holds `index[at]`."""
+    # Nanoseconds end in 2262.
+    unit = "ns" if index[at].nanosecond or "ns" in offset.name else "us"
+    start = index[at].as_unit(unit)
+    if isinstance(offset, offsets.Tick):
+        return pd.date_range(start, periods=size, freq=offset, name=index.name)
+    start = start.tz_localize(None)
+    if months := _months_in(offset):
+        if 1 < start.day <= 28 and len(index) > 1 and (index.day == start.day).all():
+            offset = pd.DateOffset(months=months * offset.n)
+        elif type(offset).__name__.endswith("End"):
+            start = offset.rollforward(start.replace(day=1))
+        else:
+            start = offset.rollback(start.replace(day=28))
+    elif isinstance(offset, offsets.Week) and offset.weekday is not None:
+        start = offset.rollforward(start - pd.Timedelta(days=3))
+    else:
+        start = offset.rollback(start)
+    grid = pd.date_range(start, periods=size, freq=offset, name=index.name)
+    if index.tz is None:
+        return grid
+    return grid.tz_localize(index.tz, ambiguous=np.ones(size, bool), nonexistent="shift_forward")
+
+
+def _monthly(days: np.ndarray) -> str | None:
+    months = days.astype("M8[M]")
+    stride = _stride(np.diff(months.view("i8")))
+    if not stride:
+        return None
+    first, last = months.astype("M8[D]"), (months + 1).astype("M8[D]") - 1
+    anchors = {
+        "{}S": first,
+        "{}E": last,
+        "B{}S": np.busday_offset(first, 0, roll="forward"),
+        "B{}E": np.busday_offset(last, 0, roll="backward"),
+    }
+    alias = max(anchors, key=lambda name: np.mean(days == anchors[name]))
+    if np.mean(days == anchors[alias]) < _USUALLY:
+        if np.ptp((days - first).view("i8")) > 1:
+            return None
+        alias = "{}S"
+    span = "Y" if stride % 12 == 0 else "Q" if stride % 3 == 0 else "M"
+    month = int(months.view("i8")[0] % 12)
+    if span == "Q":
+        month = month % 3 + (9 if alias.endswith("E") else 0)
+    suffix = "" if span == "M" else f"-{_MONTHS[month]}"
+    return _times(stride // _MONTHS_IN[span], alias.format(span) + suffix)
+
+
+def _weekly(days: np.ndarray) -> str | None:
+    counts = _weekday_counts(days)
+    weekday = int(counts.argmax())
+    if counts[weekday] < _USUALLY * len(days):
+        return None
+    stride = _stride(np.diff(_weeks(days, weekday)))
+    return _times(stride, f"W-{_WEEKDAYS[weekday]}") if stride else None
+
+
+def _daily(days: np.ndarray) -> str | None:
+    steps, counts = np.diff(days.view("i8")), _weekday_counts(days)
+    # Exchanges do hold the odd Saturday session.
+    if counts[5:].sum() <= len(days) // 50 and steps.max() >= 3 and steps.min() > 0:
+        open_days = days[np.is_busday(days)]
+        if _stride(np.busday_count(open_days[:-1], open_days[1:])) == 1:
+            return "B"
+    stride = _stride(steps)
+    # A weekday that never comes is another country's weekend, not a gap every week.
+    if not stride or (stride == 1 and len(days) >= 28 and counts.min() == 0):
+        return None
+    return _times(stride, "D")
+
+
+def _stride(steps: np.ndarray, least_fill: float = _LEAST_FILL) -> int:
+    """The step that at least half are equal to and all are multiples of; 0 if there is none."""
+    stride = int(steps.min())
+    longer = steps[steps != stride]
+    if stride <= 0 or 2 * len(longer) > len(steps) or (longer % stride).any():
+        return 0
+    periods = len(steps) - len(longer) + (longer // stride).sum()
+    return stride if len(steps) >= least_fill * periods else 0
+
+
+def _days(index: pd.DatetimeIndex) -> np.ndarray:
+    """The dates on the local clock, which a clock change leaves evenly spaced."""
+    return (index if index.tz is None else index.tz_localize(None)).to_numpy().astype("M8[D]")
+
+
+def _weekday_counts(days: np.ndarray) -> np.ndarray:
+    return np.bincount((days.view("i8") + 3) % 7, minlength=7)  # day 0 was a Thursday
+
+
+def _weeks(days: np.ndarray, weekday: int) -> np.ndarray:
+    """Week numbers, of weeks centred on `weekday`."""
+    return (days.view("i8") + 6 - weekday) // 7
+
+
+def _months_in(offset: pd.DateOffset) -> int:
+    kind = type(offset).__name__.removeprefix("Business").removeprefix("B")
+    return _MONTHS_IN[kind[0]] if kind.startswith(("Month", "Quarter", "Year")) else 0
+
+
+def _times(multiple: int, alias: str) -> str:
+    return alias if multiple == 1 else f"{multiple}{alias}"
