@@ -1,0 +1,50 @@
+"""How well the one-step forecasts describe the data."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, log_ndtr, logsumexp, ndtri_exp
+
+from .arrays import Floats
+from .model import Model
+from .sample import Sample
+
+
+def one_step_residuals(model: Model, sample: Sample, log_predicted: Floats) -> pd.DataFrame:
+    """Under the model, the PIT is uniform and the quantile residual is standard normal."""
+    observed = sample.observed
+    values, means = sample.response[observed], model._means(sample)[observed]
+    log_weights, z = log_predicted[observed], (values[:, None] - means) / model.sigma
+    # Each tail is summed in logarithms, so that an outlier's residual stays finite.
+    below, above = (logsumexp(log_weights + log_ndtr(side * z), axis=1) for side in (1, -1))
+    fitted = (np.exp(log_weights) * means).sum(axis=1)
+    quantile = np.sign(below - above) * -ndtri_exp(np.minimum(below, above))
+    table = np.full((len(observed), 4), np.nan)
+    table[observed] = np.column_stack([fitted, values - fitted, np.exp(below.clip(max=0)), quantile])
+    return pd.DataFrame(table, sample.steps, ["fitted", "residual", "pit", "quantile_residual"])
+
+
+def autocorrelations(values: Floats, lags: int) -> Floats:
+    """At lags 1 to `lags`; a pair with a gap in it adds nothing."""
+    centred = np.nan_to_num(values - np.nanmean(values))
+    products = [(centred[lag:] * centred[:-lag]).sum() for lag in range(1, lags + 1)]
+    return np.array(products) / ((centred**2).sum() or 1.0)
+
+
+def residual_tests(residuals: Floats, order: int) -> pd.DataFrame:
+    """Left-over autocorrelation, left-over volatility clustering, and non-normality."""
+    present = residuals[~np.isnan(residuals)]
+    n = len(present)
+    lags = min(max(10, 2 * order), n - 2)
+
+    def ljung_box(values: Floats) -> float:
+        squares = autocorrelations(values, lags) ** 2
+        return float(n * (n + 2) * (squares / (n - np.arange(1, lags + 1))).sum())
+
+    z = (present - present.mean()) / (present.std() or 1.0)
+    rows = {
+        "ljung_box": (ljung_box(residuals), max(lags - order, 1)),
+        "ljung_box_squares": (ljung_box(residuals**2), lags),
+        "jarque_bera": (n / 6 * ((z**3).mean() ** 2 + ((z**4).mean() - 3) ** 2 / 4), 2),
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["statistic", "df"])
+    return table.assign(p_value=chdtrc(table["df"], table["statistic"])).rename_axis("test")

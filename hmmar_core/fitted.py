@@ -1,0 +1,173 @@
+"""A fitted model, with the data that it was fitted to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from . import forecasting
+from .arrays import Floats
+from .cell import Cell
+from .diagnostics import one_step_residuals, residual_tests
+from .errors import InputError
+from .inference import Information
+from .model import Model
+from .options import Search
+from .origin import match_covariates
+from .posterior import Filtered, smooth_regimes
+from .sample import Sample, as_covariates
+from .summary import Summary, summarise
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """What `fit` returns. Tables over time start after the `hold_back` values that are only lags."""
+
+    model: Model
+    _cell: Cell
+    _sample: Sample
+    _search: Search
+
+    def __repr__(self) -> str:
+        return f"<Fit {self._cell.spec}: loglik {self.loglik:.3f}, BIC {self.bic:.2f}, {self.status}>"
+
+    @property
+    def loglik(self) -> float:
+        return self._cell.loglik
+
+    @property
+    def bic(self) -> float:
+        return self._cell.criteria["bic"]
+
+    @property
+    def aic(self) -> float:
+        return self._cell.criteria["aic"]
+
+    @property
+    def hqic(self) -> float:
+        return self._cell.criteria["hqic"]
+
+    @property
+    def icl(self) -> float:
+        """BIC plus twice the entropy of the regime path."""
+        return self._cell.criteria["icl"]
+
+    @property
+    def n_obs(self) -> int:
+        return self._cell.n_obs
+
+    @property
+    def n_params(self) -> int:
+        return self._cell.n_params
+
+    @property
+    def hold_back(self) -> int:
+        return self._sample.hold_back
+
+    @property
+    def status(self) -> str:
+        """One of "ok", "unconverged" and "degenerate"."""
+        return self._cell.status
+
+    @property
+    def converged(self) -> bool:
+        """Whether the likelihood settled, at a maximum that is not degenerate."""
+        return self.status == "ok"
+
+    @property
+    def trace(self) -> Floats:
+        """The winning run's log-likelihood after each cycle of three EM steps."""
+        return self._cell.trace.copy()
+
+    @property
+    def restarts(self) -> pd.DataFrame:
+        """Where each start ended; "stopped" ones were dropped from the race."""
+        return self._cell.starts.table()
+
+    @property
+    def predicted(self) -> pd.DataFrame:
+        """Regime probabilities given the data before each step."""
+        return self._sample.by_regime(np.exp(self._filtered.log_predicted))
+
+    @property
+    def filtered(self) -> pd.DataFrame:
+        """Regime probabilities given the data up to each step."""
+        return self._sample.by_regime(np.exp(self._filtered.log_filtered))
+
+    @property
+    def smoothed(self) -> pd.DataFrame:
+        """Regime probabilities given all the data, the later steps too."""
+        smoothed = smooth_regimes(self._filtered, self.model.transition)
+        return self._sample.by_regime(smoothed.probabilities)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """One-step `fitted`, `residual`, `pit` and `quantile_residual`; NaN at gaps."""
+        return one_step_residuals(self.model, self._sample, self._filtered.log_predicted)
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """Ljung-Box and Jarque-Bera tests on the quantile residuals."""
+        return residual_tests(self.residuals["quantile_residual"].to_numpy(), self.model.order)
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """`inference()` with its defaults."""
+        return self.inference()
+
+    def inference(self, *, robust: bool = False, level: float = 95) -> pd.DataFrame:
+        """A row a parameter: estimate, std_error, z, p_value, lower, upper, and a note.
+
+        Errors come from the observed information, or with `robust` from the sandwich. Where there
+        is none, the note says why.
+        """
+        return self._information.table(robust, level)
+
+    def summary(self, *, robust: bool = False, level: float = 95) -> Summary:
+        """Text for a terminal, which a notebook shows as tables."""
+        return summarise(self, robust, level)
+
+    def forecast(
+        self,
+        horizon: int,
+        *,
+        levels: Sequence[float] = (80, 95),
+        quantiles: Sequence[float] = (),
+        shortfall: Sequence[float] = (),
+        exog: ArrayLike | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """A row a step: step, mean, std, median, lo_80, hi_80, ..., regime_0, ...
+
+        `quantiles=[0.01]` adds `q_0.01`. `shortfall=[0.05]` adds `es_0.05`, the mean below that
+        quantile (above it, for a probability over one half). `exog` is the covariates' future.
+        """
+        request = forecasting.Request(horizon, levels, quantiles, shortfall, seed)
+        return forecasting.forecast([(1.0, self.model)], self._with_future(exog), request)
+
+    def sample_paths(
+        self, horizon: int, *, paths: int = 1000, exog: ArrayLike | None = None, seed: int = 0
+    ) -> pd.DataFrame:
+        """Simulated futures: a row a step, and a column a path."""
+        request = forecasting.Request(horizon, seed=seed)
+        return forecasting.sample_paths([(1.0, self.model)], self._with_future(exog), request, paths)
+
+    @cached_property
+    def _filtered(self) -> Filtered:
+        return self.model._filter(self._sample)
+
+    @cached_property
+    def _information(self) -> Information:
+        return Information(self.model, self._sample, self._search.min_sigma, self.status)
+
+    def _with_future(self, exog: ArrayLike | None) -> Sample:
+        if exog is None:
+            return self._sample
+        past = self._sample.exog[: len(self._sample.values)]
+        future = match_covariates(self.model, *as_covariates(exog, 0))
+        if len(future) > len(past) and np.array_equal(future[: len(past)], past, equal_nan=True):
+            raise InputError("Pass only the future rows of exog; the fit holds the past ones.")
+        return replace(self._sample, exog=np.vstack([past, future]))

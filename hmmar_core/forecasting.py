@@ -1,0 +1,154 @@
+"""Forecast tables and sample paths."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .arrays import Floats
+from .calendar import future_index
+from .errors import InputError
+from .laws import Draws
+from .limits import MAX_HORIZON, MAX_PATH_VALUES, MAX_SEED, whole_number
+from .origin import origin_at
+from .outlook import Outlook
+from .sample import Sample, regime_names
+from .transform import Transform
+
+if TYPE_CHECKING:
+    from .model import Model
+
+# Puts the standard error of a 95% bound near 0.01 standard deviations for a normal law, and near
+# 0.02 where a rare regime has ten times the σ.
+PATHS = 100_000
+
+Members = Sequence[tuple[float, "Model"]]  # weights that sum to 1; the first supplies the regimes
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a forecast table should hold."""
+
+    horizon: int
+    levels: Sequence[float] = (80, 95)
+    quantiles: Sequence[float] = ()
+    shortfall: Sequence[float] = ()
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        whole_number("horizon", self.horizon, 1, MAX_HORIZON)
+        whole_number("seed", self.seed, 0, MAX_SEED)
+        for name, low, high in (("levels", 1, 100), ("quantiles", 0, 1), ("shortfall", 0, 1)):
+            given = getattr(self, name)
+            values = np.atleast_1d(given).tolist()
+            if not all(isinstance(value, Real) and low < value < high for value in values):
+                raise InputError(f"{name} must lie between {low} and {high}, not {given!r}.")
+            object.__setattr__(self, name, tuple(dict.fromkeys(values)))
+
+    @property
+    def probabilities(self) -> dict[str, float]:
+        """The quantile columns."""
+        columns = {"median": 0.5}
+        for level in self.levels:
+            columns[f"lo_{level:g}"] = (100 - level) / 200
+            columns[f"hi_{level:g}"] = (100 + level) / 200
+        return columns | {f"q_{quantile:.12g}": quantile for quantile in self.quantiles}
+
+
+@dataclass(frozen=True)
+class Units:
+    """How to get back to the user's units and calendar."""
+
+    transform: Transform = Transform()  # noqa: RUF009
+    last: float = 0.0  # the last value that is not missing, from which differences are summed
+    missing: int = 0  # rows after it
+    frequency: str | None = None
+
+
+def generator(seed: int) -> np.random.Generator:
+    return np.random.default_rng(whole_number("seed", seed, 0, MAX_SEED))
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def forecast(
+    members: Members, sample: Sample, request: Request, units: Units | None = None
+) -> pd.DataFrame:
+    """A row a step. What has a closed form is exact; the rest comes from seeded paths."""
+    units = units or Units()
+    transform = units.transform
+    outlook, skipped = _outlook(members, sample, request.horizon, units)
+    steps = range(skipped + request.horizon)
+    laws = [None if transform.differences and step else outlook.exact_law(step) for step in steps]
+    need_paths = transform.logs or None in laws
+    paths = _paths(outlook, PATHS, request.seed, units)
+    probabilities = np.array(list(request.probabilities.values()))
+    means = transform.undo(outlook.mean.cumsum() if transform.differences else outlook.mean, units.last)
+    stds = outlook.std / transform.scale
+
+    rows = []
+    for step, law in zip(steps, laws, strict=True):
+        draws = Draws(next(paths) if need_paths else np.empty(0))
+        mean = draws.values.mean() if transform.logs else means[step]
+        std = draws.values.std() if transform.logs or (transform.differences and step) else stds[step]
+        if law is None:
+            quantiles = draws.quantiles(probabilities)
+        else:
+            quantiles = transform.undo(law.quantiles(probabilities), units.last)
+        if law is None or transform.logs:
+            tails = np.array([draws.shortfall(p) for p in request.shortfall])
+        else:
+            tails = transform.undo(np.array([law.shortfall(p) for p in request.shortfall]), units.last)
+        rows.append([mean, std, *quantiles, *tails, *outlook.origins[0].moments.regimes[step]])
+
+    columns = [
+        *("mean", "std", *request.probabilities),
+        *(f"es_{probability:.12g}" for probability in request.shortfall),
+        *regime_names(members[0][1].regimes),
+    ]
+    table = _frame(np.array(rows[skipped:]), columns, sample, units)
+    table.insert(0, "step", np.arange(1, request.horizon + 1))
+    return table
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def sample_paths(
+    members: Members, sample: Sample, request: Request, count: int, units: Units | None = None
+) -> pd.DataFrame:
+    """A row a step, and a column a path."""
+    units = units or Units()
+    whole_number("The number of paths", count, 1, MAX_PATH_VALUES // request.horizon)
+    outlook, skipped = _outlook(members, sample, request.horizon, units)
+    paths = np.array(list(_paths(outlook, count, request.seed, units))[skipped:])
+    # Paths come grouped by model; shuffled, any of them are a fair sample.
+    paths = paths[:, generator(request.seed).permutation(count)]
+    return _frame(paths, list(range(count)), sample, units)
+
+
+def _outlook(members: Members, sample: Sample, horizon: int, units: Units) -> tuple[Outlook, int]:
+    """Missing last differences must be forecast too, to be summed; their count is returned."""
+    skipped = units.missing if units.transform.differences else 0
+    past = sample.window(0, len(sample.values) - skipped)
+    origins = [origin_at(m, past, m._filter(past).log_filtered, skipped + horizon) for _, m in members]
+    return Outlook(np.array([weight for weight, _ in members]), origins), skipped
+
+
+def _paths(outlook: Outlook, count: int, seed: int, units: Units) -> Iterator[Floats]:
+    values = np.full(count, units.last)
+    for modelled in outlook.paths(count, generator(seed)):
+        values = units.transform.undo(modelled, values)
+        yield values
+
+
+def _frame(
+    rows: Floats, columns: Sequence[str | int], sample: Sample, units: Units
+) -> pd.DataFrame:
+    if not (finite := np.isfinite(rows).all(axis=1)).all():
+        raise InputError(
+            f"The forecast overflows at step {finite.argmin() + 1}, because the model is "
+            "explosive. Shorten the horizon, or model the series' changes."
+        )
+    index = future_index(sample.index, len(rows), units.frequency)
+    return pd.DataFrame(rows, None if index is None else index.rename("time"), columns)

@@ -1,0 +1,75 @@
+"""How the kernel is compiled, and where the machine code is kept."""
+
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import config, event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without numba's runtime, passing an array costs no reference counting.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that Python calls, on its first use, and keep it on disk."""
+    folder = _cache_folder()
+    # numba reads this setting as it decorates, so other packages never see the change.
+    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        return cast(Function, numba.njit(function, cache=folder is not None, **_OPTIONS))
+    finally:
+        config.CACHE_DIR = users_folder
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only compiled code calls; it is cached within its callers."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+
+
+@cache
+def _cache_folder() -> Path | None:
+    """The first writable place, under a name that any change to the kernel changes.
+
+    numba checks only a function's own file, and would miss a change to one that it calls.
+    """
+    kernel = Path(__file__).parent
+    sources = b"".join(path.read_bytes() for path in sorted(kernel.glob("*.py")))
+    name = f"kernel-{hashlib.sha256(sources).hexdigest()[:16]}"
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    for place in filter(None, (config.CACHE_DIR, kernel / "__pycache__", f"{user_cache}/hmmar")):
+        folder = Path(place, name)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+class _Notice(event.Listener):
+    """Explains the wait, the first time that the cache cannot serve a kernel function."""
+
+    given = False
+
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if not self.given and module.startswith(__package__):
+            self.given = True
+            logging.getLogger("hmmar").warning(
+                "Compiling hmmar's kernel for this machine. This takes some seconds, once."
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

@@ -1,0 +1,159 @@
+"""Where a model stands when a forecast is made, and how it goes on from there."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .arrays import Floats, Integers
+from .errors import InputError
+from .kernel.walk import walk
+from .laws import Mixture
+from .process import carry, companions
+from .sample import Sample, default_names
+
+if TYPE_CHECKING:
+    from .model import Model
+
+
+class Moments(NamedTuple):
+    mean: Floats  # (horizon,)
+    variance: Floats  # (horizon,)
+    regimes: Floats  # (horizon, K)
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The last complete lags, and the S steps to take from them.
+
+    When there is a gap among the series' last p values, the steps begin with a lead-in from the
+    last complete lags to the series' end. In it, missing values are random and the others `known`;
+    as in the likelihood, those tell nothing of the regime.
+    """
+
+    model: "Model"
+    lags: Floats  # (p,), newest first
+    regimes: Floats  # (K,): their probabilities at the first step
+    exog: Floats  # (S, m)
+    known: Floats  # (S,), NaN where not
+    lead_in: int = 0
+
+    @cached_property
+    def drift(self) -> Floats:
+        """(S, K): the part of each regime's mean that does not depend on the lags."""
+        return self.model.coefs[:, 0] + np.einsum("sm,km->sk", self.exog, self.model.exog_coefs)
+
+    @cached_property
+    def moments(self) -> Moments:
+        """Exact: the regime-weighted second moments of (1, lags) are carried through the chain."""
+        model = self.model
+        slopes = companions(model.coefs[:, 1:])[:, 0]
+        size = slopes.shape[1] + 1
+        matrices = np.tile(np.eye(size, k=-1), (model.regimes, 1, 1))
+        matrices[:, 0, 0] = 1.0
+        # The lags are measured from their running means, so that nothing cancels in the variance.
+        centre = self.lags if model.order else np.zeros(1)
+        second = np.zeros_like(matrices)
+        second[:, 0, 0] = self.regimes
+        transition = np.eye(model.regimes)
+        steps = []
+        for drift, known in zip(self.drift, self.known, strict=True):
+            random = np.isnan(known)
+            first = transition.T @ second[:, 0]
+            levels = drift + slopes @ centre
+            mean = first[:, 0] @ levels + (first[:, 1:] * slopes).sum() if random else known
+            matrices[:, 1, 0], matrices[:, 1, 1:] = random * (levels - mean), random * slopes
+            second = carry(second, transition, matrices)
+            second[:, 1, 1] += random * first[:, 0] * model.sigma**2
+            steps.append((mean, second[:, 1, 1].sum(), first[:, 0]))
+            centre, transition = np.append(mean, centre[:-1]), model.transition
+        return Moments(*(np.array(part) for part in zip(*steps[self.lead_in :], strict=True)))
+
+    def exact_law(self, step: int) -> Mixture | None:
+        """The law of the step (from 0), where it is a small normal mixture."""
+        model, at = self.model, slice(step, step + 1)
+        if model.regimes == 1:
+            return Mixture(np.ones(1), self.moments.mean[at], np.sqrt(self.moments.variance[at]))
+        if model.order == 0 or step + self.lead_in == 0:
+            means = self.drift[step + self.lead_in] + model.coefs[:, 1:] @ self.lags
+            return Mixture(self.moments.regimes[step], means, model.sigma)
+        return None
+
+    def walk(
+        self, paths: int, rng: np.random.Generator, stride: int = 1
+    ) -> Iterator[tuple[Floats, Integers]]:
+        """Values and regimes, (stride, paths) at a time, from the start of the lead-in."""
+        model = self.model
+        regression = (model.coefs[:, 1:].copy(), model.sigma.copy())
+        cumulative = np.vstack([model.transition, self.regimes]).cumsum(axis=1)
+        lags, current = np.tile(self.lags, (paths, 1)), np.full(paths, model.regimes)
+        for start in range(0, len(self.known), stride):
+            drift, known = self.drift[start : start + stride], self.known[start : start + stride]
+            shape = (len(known), paths)
+            uniforms, values = rng.random(shape), rng.standard_normal(shape)
+            regimes = np.empty((len(known) + 1, paths), dtype=np.int64)
+            regimes[0] = current
+            walk(drift.copy(), *regression, cumulative, known, uniforms, values, regimes, lags)
+            current = regimes[-1]
+            yield values, regimes[1:]
+
+    def given_regimes(self, regimes: Integers) -> tuple[Floats, Floats]:
+        """Means and variances (horizon, N) along regime paths (S, N), given which y is normal."""
+        model, paths = self.model, regimes.shape[1]
+        slopes = companions(model.coefs[:, 1:])[:, 0].T
+        order = len(slopes)
+        lags = np.tile((self.lags if model.order else np.zeros(1))[:, None], paths)
+        covariance = np.zeros((order, order, paths))
+        means, variances = np.empty(regimes.shape), np.empty(regimes.shape)
+        for s, (k, known) in enumerate(zip(regimes, self.known, strict=True)):
+            random = np.isnan(known)
+            slope = slopes[:, k] * random
+            cross = (covariance * slope).sum(axis=1)
+            means[s] = self.drift[s, k] + (slope * lags).sum(axis=0) if random else known
+            variances[s] = (cross * slope).sum(axis=0) + random * model.sigma[k] ** 2
+            lags[1:], covariance[1:, 1:] = lags[:-1], covariance[:-1, :-1]
+            lags[0], covariance[0, 0] = means[s], variances[s]
+            covariance[0, 1:] = covariance[1:, 0] = cross[:-1]
+        return means[self.lead_in :], variances[self.lead_in :]
+
+
+def origin_at(model: "Model", sample: Sample, log_filtered: Floats, horizon: int) -> Origin:
+    """The origin at the end of `sample`. Rows of `log_filtered` past that end are not read."""
+    values, end = sample.values, len(sample.values)
+    start = end
+    while start >= sample.hold_back and np.isnan(values[start - model.order : start]).any():
+        start -= 1
+    if start < sample.hold_back:
+        raise InputError(f"A forecast needs {model.order} values in a row, and gaps leave none.")
+    known = np.append(values[start:], np.full(horizon, np.nan))
+
+    exog = np.empty((len(known), 0))
+    if model.exog_names:
+        exog = sample.exog[start : end + horizon]
+        if len(exog) < len(known):
+            raise InputError(
+                f"A forecast of {horizon} steps needs {horizon} future rows of "
+                f"{', '.join(model.exog_names)}, and has {len(sample.exog) - end}. Supply them "
+                "(in a file, as last rows with no value), or shorten the horizon."
+            )
+        if np.isnan(exog[np.isnan(known)]).any():
+            raise InputError("A covariate is missing at a step that must be forecast. Fill it in.")
+
+    steps = start - sample.hold_back
+    regimes = np.exp(log_filtered[steps - 1]) @ model.transition if steps else model.initial
+    lags = values[start - model.order : start][::-1].copy()
+    return Origin(model, lags, regimes, np.nan_to_num(exog), known, end - start)
+
+
+def match_covariates(model: "Model", exog: Floats, names: tuple[str, ...]) -> Floats:
+    """The columns in the model's order: by name, or by position if either side has no names."""
+    wanted = model.exog_names
+    if set(names) == set(wanted):
+        return exog[:, [names.index(name) for name in wanted]]
+    if len(names) == len(wanted) and default_names(len(names)) in (names, wanted):
+        return exog
+    raise InputError(
+        f"The model's covariates are {list(wanted) or 'none'}, but exog has {list(names) or 'none'}."
+    )

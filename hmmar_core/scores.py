@@ -1,0 +1,92 @@
+"""Forecasts scored by horizon, and compared."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from .arrays import Floats
+from .forecasting import Request
+
+MODEL = "hmmar"
+BASELINES = {"ar": "the AR baseline", "naive": "the naive forecast"}
+_SIGNIFICANT = 0.05
+
+
+def score_table(forecasts: pd.DataFrame, levels: Sequence[float]) -> pd.DataFrame:
+    """A row for each step and model. The tests compare a baseline's losses with hmmar's."""
+    quantiles = Request(1, levels).probabilities
+    rows = []
+    for step, at_step in forecasts.groupby("step"):
+        ours = at_step[at_step["model"] == MODEL]
+        for name, made in at_step.groupby("model", sort=False):
+            actual = made["actual"]
+            pinball = [(actual - made[c]) * (q - (actual < made[c])) for c, q in quantiles.items()]
+            row = {
+                "step": step,
+                "model": name,
+                "n": len(made),
+                "crps": made["crps"].mean(),
+                "log_score": made["log_score"].mean(),
+                "mae": (actual - made["median"]).abs().mean(),
+                "rmse": np.sqrt(((actual - made["mean"]) ** 2).mean()),
+                "pinball": np.mean(pinball),
+            }
+            for level in levels:
+                low, high = made[f"lo_{level:g}"], made[f"hi_{level:g}"]
+                row[f"coverage_{level:g}"] = actual.between(low, high).mean()
+                row[f"width_{level:g}"] = (high - low).mean()
+            for score, sign in (("crps", 1), ("log_score", -1)):
+                excess = sign * (made[score].to_numpy() - ours[score].to_numpy())
+                test = (np.nan, np.nan) if name == MODEL else diebold_mariano(excess, step)
+                row[f"dm_{score}"], row[f"p_{score}"] = test
+            rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def diebold_mariano(excess: Floats, step: int) -> tuple[float, float]:
+    """The statistic and two-sided p-value for a mean excess loss of zero; NaN if too few.
+
+    With Harvey, Leybourne and Newbold's small-sample correction. Where the autocovariances up to
+    step - 1 sum to less than nothing, Bartlett's weights are used.
+    """
+    n = len(excess)
+    if n <= 2 * step:
+        return np.nan, np.nan
+    centred = excess - excess.mean()
+    covariances = np.array([(centred[lag:] * centred[: n - lag]).sum() / n for lag in range(step)])
+    covariances[1:] *= 2
+    variance = covariances.sum()
+    if variance <= 0:
+        variance = (covariances * (1 - np.arange(step) / step)).sum()
+    if variance <= 0:
+        return 0.0, 1.0
+    statistic = excess.mean() * np.sqrt((n + 1 - 2 * step + step * (step - 1) / n) / variance)
+    return float(statistic), float(2 * stdtr(n - 1, -abs(statistic)))
+
+
+def verdict(scores: pd.DataFrame) -> list[str]:
+    """Who wins on CRPS and on log score: at the first step, and where else a baseline does."""
+    ours = scores[scores["model"] == MODEL].set_index("step")
+    sentences = []
+    for name, label in BASELINES.items():
+        theirs = scores[scores["model"] == name].set_index("step")
+        first = theirs.index[0]
+        for score, words, sign in (("crps", "CRPS", 1), ("log_score", "log score", -1)):
+            lead = sign * (theirs[score] - ours[score])
+            p_value = theirs[f"p_{score}"].iloc[0]
+            sure = "significant" if p_value < _SIGNIFICANT else "not significant"
+            test = "too few origins to test" if np.isnan(p_value) else f"{sure}, p = {p_value:.2g}"
+            pair = f"{ours[score].iloc[0]:.4g}", f"{theirs[score].iloc[0]:.4g}"
+            if lead.iloc[0] > 0:
+                result = f"hmmar beats {label} ({pair[0]} against {pair[1]}; {test})"
+            elif lead.iloc[0] < 0:
+                result = f"{label} beats hmmar ({pair[1]} against {pair[0]}; {test})"
+            else:
+                result = f"hmmar ties with {label}"
+            sentence = f"On {words} at step {first}, {result}."
+            if lost := int((lead.iloc[1:] < 0).sum()):
+                sentence += f" The baseline wins at {lost} of the {len(lead) - 1} later steps."
+            sentences.append(sentence)
+    return sentences

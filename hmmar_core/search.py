@@ -1,0 +1,151 @@
+"""The search for one cell's best sound maximum."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .arrays import Floats, Integers
+from .cell import Cell, Starts, Status
+from .design import Design, standardise
+from .errors import InputError
+from .kernel.em import CONVERGED, STEPS_PER_CYCLE
+from .kernel.lanes import WIDTH
+from .kernel.storage import LEAST_PROBABILITY
+from .model import Model
+from .numbering import by_sigma
+from .options import Search, Spec
+from .posterior import filter_regimes, path_entropy, smooth_regimes
+from .race import Race
+from .sample import Sample
+from .starts import fresh_starts, perturbed
+
+S = dict(restarts=256, generations=2, children=0.375, parents=6)
+
+
+def fit_cell(
+    sample: Sample, spec: Spec, search: Search, warm: Model | None = None, workers: int = 1
+) -> Cell:
+    """Fit one (K, p). It depends on no other cell, and reports a failure instead of raising it.
+
+    `warm` is one more start, used if it has this cell's form.
+    """
+    cell = Cell(spec, sample.n_obs, spec.n_params(len(sample.exog_names)))
+    if cell.n_obs <= cell.n_params:
+        return replace(cell, reason=f"{cell.n_params} parameters for {cell.n_obs} observations")
+    try:
+        design = standardise(sample, spec)
+    except InputError as error:
+        return replace(cell, reason=str(error))
+
+    race = Race(design, spec, search, workers)
+    ancestors = _run(race, sample, warm)
+    best = race.ranking[0]
+    model = _model(race.runs.params[best], design, spec, sample)
+
+    log_density = model._log_density(sample)
+    filtered = filter_regimes(log_density, model.transition, model.initial)
+    smoothed = smooth_regimes(filtered, model.transition)
+    loglik = float(filtered.logliks.sum())
+    status, reason = _verdict(race, best, sample)
+    return replace(
+        cell,
+        status=status,
+        reason=reason,
+        model=by_sigma(model, sample, smoothed.probabilities),
+        loglik=loglik,
+        entropy=path_entropy(log_density, model.transition, model.initial, loglik, smoothed),
+        trace=np.append(race.trace(best) + design.loglik_shift, loglik),
+        starts=_outcomes(race, ancestors),
+    )
+
+
+def default_restarts(steps: int, regimes: int) -> int:
+    return S["restarts"]
+
+
+def _run(race: Race, sample: Sample, warm: Model | None) -> Integers:
+    """Race fresh starts, then variations on the leaders. Returns each run's fresh start."""
+    design, spec, search = race.design, race.spec, race.search
+    rng = np.random.default_rng([search.seed, spec.regimes, spec.order])
+    count = search.restarts or default_restarts(len(design.data), spec.regimes)
+    count = count if spec.regimes > 1 else 1
+    fresh = fresh_starts(design, spec.regimes, count, race.rules, race.storages[0], rng)
+    if warm is not None and (warm._spec, warm.exog_names) == (spec, sample.exog_names):
+        fresh = np.concatenate([fresh, _params(warm, design)[None]])
+    race.enter(fresh)
+    ancestors = np.arange(len(fresh))
+
+    children = WIDTH * round(S["children"] * count / WIDTH)
+    for _ in range(S["generations"] if children else 0):
+        ranking = race.ranking
+        distinct = np.diff(race.runs.loglik[ranking], prepend=np.inf) < -0.02
+        leaders = ranking[distinct][: S["parents"]]
+        parents = leaders[(len(leaders) * rng.random(children) ** 2).astype(int)]
+        donors = rng.integers(len(fresh), size=children)
+        race.enter(perturbed(race.runs.params[parents], race.runs.params[donors], rng))
+        ancestors = np.append(ancestors, ancestors[parents])
+    race.finish()
+    return ancestors
+
+
+def _model(params: Floats, design: Design, spec: Spec, sample: Sample) -> Model:
+    d = design.regressors
+    coefs = design.original(params[:, :d])
+    if not spec.intercept:
+        coefs = np.insert(coefs, 0, 0.0, axis=1)
+    transition = np.maximum(params[:, d + 1 : -1] ** 2, LEAST_PROBABILITY)
+    transition /= transition.sum(axis=1, keepdims=True)
+    initial = params[:, -1] ** 2 / (params[:, -1] ** 2).sum()
+    return Model(
+        coefs=coefs[:, : spec.order + 1],
+        sigma=design.unit * np.exp(params[:, d]),
+        transition=transition,
+        initial=transition[0]
+        if spec.dynamics == "independent"
+        else (None if spec.initial == "stationary" else initial),
+        exog_coefs=coefs[:, spec.order + 1 :],
+        exog_names=sample.exog_names,
+        intercept=spec.intercept,
+        switching_variance=spec.switching_variance,
+        initial_rule=spec.initial,
+        dynamics=spec.dynamics,
+    )
+
+
+def _params(model: Model, design: Design) -> Floats:
+    """The inverse of `_model`, but that a move never seen so far is made possible again."""
+    return np.column_stack(
+        [
+            design.standard(model._free_coefs),
+            np.log(model.sigma / design.unit),
+            np.sqrt(model.transition + 1e-4),
+            np.sqrt(model.initial),
+        ]
+    )
+
+
+def _verdict(race: Race, best: int, sample: Sample) -> tuple[Status, str]:
+    if not race.sound[best]:
+        values = sample.values[~np.isnan(sample.values)]
+        repeats = max((np.diff(values) == 0).sum(), np.unique_counts(values).counts.max() - 1)
+        if race.spec.regimes > 1 and repeats >= max(5, 0.02 * len(values)):
+            return "degenerate", (
+                f"a regime shrank onto repeated values ({repeats} of {len(values)}); "
+                "set min_sigma to keep such a regime"
+            )
+        return "degenerate", "in every start, a regime fitted some points almost exactly"
+    if race.runs.status[best] != CONVERGED:
+        return "unconverged", f"still rising at max_iterations={race.search.max_iterations}"
+    return "ok", ""
+
+
+def _outcomes(race: Race, ancestors: Integers) -> Starts:
+    """Each fresh start is credited with the best that it, or a variation on it, reached."""
+    ranking = race.ranking
+    best = ranking[np.unique(ancestors[ranking], return_index=True)[1]]
+    return Starts(
+        loglik=race.runs.loglik[best] + race.design.loglik_shift,
+        iterations=race.cycles[best] * STEPS_PER_CYCLE,
+        converged=race.runs.status[best] == CONVERGED,
+        degenerate=~race.sound[best],
+    )

@@ -1,0 +1,59 @@
+"""From the user's units to the modelled series, and back."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from .arrays import Floats
+from .errors import InputError
+from .options import one_of
+
+Kind = Literal["none", "log", "diff", "log-diff"]
+
+
+@dataclass(frozen=True)
+class Transform:
+    """The modelled series is `scale` times the values, their logs, or the change in either."""
+
+    kind: Kind = "none"
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        one_of("transform", self.kind, Kind)
+        if not 0 < self.scale < math.inf:
+            raise InputError(f"scale must be a positive number, not {self.scale!r}.")
+
+    @property
+    def logs(self) -> bool:
+        return self.kind in ("log", "log-diff")
+
+    @property
+    def differences(self) -> bool:
+        return self.kind in ("diff", "log-diff")
+
+    def describe(self, name: str) -> str:
+        words = {"none": "", "log": "log of ", "diff": "change in ", "log-diff": "log change in "}
+        return ("" if self.scale == 1 else f"{self.scale:g} × ") + words[self.kind] + name
+
+    def apply(self, values: pd.Series) -> pd.Series:
+        """Differencing drops the first row; a change across a gap is a gap."""
+        if self.logs:
+            if (refused := values <= 0).any():
+                row = int(refused.argmax())
+                time = str(values.index[row]).removesuffix(" 00:00:00")
+                raise InputError(
+                    f"Cannot take the log of {values.iloc[row]:g} at {time} (row {row + 1} of the "
+                    "series). Use --transform diff or none, or mark it with --missing."
+                )
+            values = np.log(values)
+        return self.scale * (values.diff().iloc[1:] if self.differences else values)
+
+    def undo(self, modelled: Floats, previous: Floats | float) -> Floats:
+        """One step in the user's units, given the step before in those units. It is increasing."""
+        values = modelled / self.scale
+        if self.logs:
+            return np.exp(values) * (previous if self.differences else 1.0)
+        return values + previous if self.differences else values
