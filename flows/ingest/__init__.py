@@ -1,6 +1,8 @@
-"""Read the files that people have into series."""
+"""Read the files that people have into series. `reader.read` shows the steps in order."""
 
 from .options import ReadOptions
 from .panel import Panel, Series, to_csv
+from .reader import read
+from .sources import TransientError
 
-__all__ = ["Panel", "ReadOptions", "Series", "to_csv"]
+__all__ = ["Panel", "ReadOptions", "Series", "TransientError", "read", "to_csv"]

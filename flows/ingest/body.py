@@ -1,0 +1,127 @@
+"""Turn the rows below the header into a table, accounting for each one that is left out."""
+
+from itertools import zip_longest
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hmmar_core.errors import InputError
+
+from .cells import Row, filled
+from .findings import Findings, quoted
+from .layout import HEAD_ROWS, Layout, report_skipped
+from .table import Column, Origin, Table, rows_where, table_of
+
+Columns = list[pa.ChunkedArray]
+
+
+def columns_of(rows: list[Row], width: int) -> Columns:
+    """`width` columns, null where a row stops short, and one more for what it has too many of."""
+    padded = (
+        [*row, *[None] * (width - len(row)), ""]
+        if len(row) <= width
+        else [*row[:width], " ".join(filled(row[width:]))]
+        for row in rows
+    )
+    return [pa.chunked_array([cells], pa.string()) for cells in zip(*padded, strict=True)]
+
+
+def body_table(
+    columns: Columns,
+    layout: Layout,
+    origin: Origin,
+    findings: Findings,
+    *,
+    cells_can_shift: bool = False,
+) -> Table:
+    end = _end_of_data(columns, layout, findings)
+    columns, numbers = [column[:end] for column in columns], origin.numbers[:end]
+    if len(asides := _asides(columns, layout, findings)):
+        keep = np.ones(end, bool)
+        keep[asides] = False
+        columns, numbers = [column.filter(keep) for column in columns], np.asarray(numbers)[keep]
+    origin = origin._replace(numbers=numbers)
+    _refuse_long_rows(columns, layout, origin)
+    _report_short_rows(columns[: layout.width], origin, findings, cells_can_shift)
+    aliases = list(zip_longest(*layout.header, fillvalue=""))
+    named = [
+        Column(name, columns[at], aliases[at] if aliases else ())
+        for at, name in enumerate(layout.names)
+    ]
+    return table_of(named, origin)
+
+
+def _rows(columns: Columns) -> list[Row]:
+    cells = (column.fill_null("").to_pylist() for column in columns)
+    return [list(row) for row in zip(*cells, strict=True)]
+
+
+def _end_of_data(columns: Columns, layout: Layout, findings: Findings) -> int:
+    """Where the footer starts. A long one is left in place, to be refused as data."""
+    end = len(columns[0])
+    footer: list[Row] = []
+    while end and len(footer) < HEAD_ROWS:
+        for row in reversed(_rows([column[max(0, end - 50) : end] for column in columns])):
+            if layout.shape.holds_data(row):
+                report_skipped(footer[::-1], layout.shape, "below the table", findings)
+                return end
+            footer += [row] if filled(row) else []
+            end -= 1
+    return len(columns[0])
+
+
+def _asides(columns: Columns, layout: Layout, findings: Findings) -> np.ndarray:
+    """The rows among the data that are empty, comments, or the header over again."""
+    firsts = pc.utf8_ltrim_whitespace(columns[0].fill_null("")) if _padded(columns) else columns[0]
+    suspect = pc.less(firsts, "$")  # empty, or "#..."
+    for heading in {row[0] for row in layout.header if row}:
+        suspect = pc.or_(suspect, pc.equal(firsts, heading))
+    suspects = rows_where(suspect)
+    if not len(suspects):
+        return suspects
+    headings = [filled(row) for row in layout.header]
+    empty, others = [], []
+    for at, row in zip(suspects, _rows([c.take(suspects) for c in columns]), strict=True):
+        cells = [cell.strip() for cell in filled(row)]
+        if not cells:
+            empty.append(at)
+        elif cells in headings or (cells[0][0] == "#" and not layout.shape.holds_data(row)):
+            others.append(at)
+            report_skipped([row], layout.shape, "within the table", findings)
+    # In a lone column an empty row is a missing value, unless the file is double-spaced.
+    if layout.width == 1 and not layout.shape.dated and 2 * len(empty) + 1 < len(columns[0]):
+        empty = []
+    return np.array(empty + others, np.int64)
+
+
+def _padded(columns: Columns) -> bool:
+    return columns[0].null_count > 0 or columns[0][0].as_py().startswith(" ")
+
+
+def _refuse_long_rows(columns: Columns, layout: Layout, origin: Origin) -> None:
+    for column in columns[len(layout.names) :]:
+        if len(rows := rows_where(pc.not_equal(pc.utf8_trim_whitespace(column), ""))):
+            cells = filled(_rows([c.slice(rows[0], 1) for c in columns])[0])
+            raise InputError(
+                f"There are more cells than the table's {len(layout.names)} columns on "
+                f"{origin.place.format(origin.numbers[rows[0]])}: {quoted(' | '.join(cells))}. "
+                "Quote any cell that holds the separator, or give --separator or --skip-rows."
+            )
+
+
+def _report_short_rows(
+    columns: Columns, origin: Origin, findings: Findings, cells_can_shift: bool
+) -> None:
+    if len(columns) == 1 or not columns[-1].null_count:
+        return
+    rows = rows_where(columns[-1].is_null())
+    place = origin.place.format(origin.numbers[rows[0]])
+    if cells_can_shift and len(columns) > 2:
+        raise InputError(
+            f"There are fewer than {len(columns)} cells on {place}, and nothing shows which is "
+            "missing. Write NA in its place, or give --separator or --header-rows."
+        )
+    findings.warnings.add(
+        "took the last cells of {n} short row(s) as blank, first on {about}", len(rows), place
+    )

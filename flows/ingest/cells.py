@@ -1,0 +1,60 @@
+"""What a single cell or a column's name looks like. The layout is guessed from these."""
+
+import re
+
+from .numbers import DECORATION, MISSING_MARKS
+from .spellings import is_date
+
+# What the parts of a split time are called, from the largest.
+PART_NAMES = {
+    "year": {"year", "yr", "yyyy", "jahr", "annee", "année", "año", "ano", "anno", "jaar"},
+    "quarter": {"quarter", "qtr", "quartal", "trimestre"},
+    "month": {"month", "mon", "mo", "mm", "monat", "mois", "mes", "mese", "maand"},
+    "week": {"week", "wk", "woche"},
+    "day": {"day", "dd", "dy", "tag", "jour", "dia", "día"},
+    "hour": {"hour", "hr", "hh", "stunde"},
+    "minute": {"minute"},
+}
+CLOCK_NAMES = {"time", "zeit", "uhrzeit", "heure", "hora"}
+TIME_NAMES = CLOCK_NAMES.union(
+    {"date", "dates", "datetime", "timestamp", "ds", "dt", "t", "step", "epoch", "unixtime"},
+    {"period", "timeperiod", "observationdate", "refdate", "yearmonth", "yyyymm", "yyyymmdd"},
+    {"datum", "fecha", "periode", "période", "periodo", "zeitraum"},
+    *PART_NAMES.values(),
+)
+
+_NUMBER = re.compile(
+    r"[-+−–(]*(\d+([.,'’\s]\d{2,3})*([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?[-)]?|[-+]?inf(inity)?", re.I
+)
+_DECORATION = re.compile(DECORATION)
+
+Row = list[str]
+
+
+def filled(row: Row) -> Row:
+    return [cell for cell in row if cell.strip()]
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING_MARKS
+
+
+def is_number(cell: str) -> bool:
+    return len(cell) < 400 and bool(_NUMBER.fullmatch(_DECORATION.sub("", cell.strip()).strip()))
+
+
+def is_datum(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def is_nearly_datum(cell: str) -> bool:
+    """Also true of a mistyped datum, which must raise an error rather than pass for a title."""
+    text = "".join(cell.split())
+    digits = sum(character.isdigit() for character in text)
+    led_by_digit = bool(re.match(r"[-+]?\d", text))
+    mistyped = 2 * digits > sum(c.isalnum() for c in text) and (led_by_digit or digits > 5)
+    return (mistyped and not text.startswith("#")) or is_datum(cell)
+
+
+def mostly(flags: list[bool]) -> bool:
+    return 2 * sum(flags) > len(flags)

@@ -1,0 +1,122 @@
+"""Read a column of written dates, with one order of day and month for all of it."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hmmar_core.calendar import infer_frequency
+from hmmar_core.errors import InputError
+
+from .findings import Findings, quoted
+from .spellings import DAY_AND_CLOCK, ORDERS, Clock, Day, parse_clock, parse_day
+
+_NAT = np.datetime64("NaT", "D")
+# How far past today a two-digit year may reach.
+_YEARS_AHEAD = 15
+
+
+def parse_dates(cells: pa.ChunkedArray, order: str | None, findings: Findings) -> pd.DatetimeIndex:
+    """NaT where a cell is not a date; in UTC if the cells state their offsets."""
+    if (times := _iso(cells)) is not None:
+        return times
+    parts = pc.extract_regex(pc.utf8_lower(pc.utf8_trim_whitespace(cells)), DAY_AND_CLOCK)
+    day, clock, packed = (pc.struct_field(parts, at).fill_null("") for at in range(3))
+    # Days and clocks repeat, so only the distinct ones are read.
+    day_texts, day_codes = _distinct(day)
+    clock_texts, clock_codes = _distinct(pc.binary_join_element_wise(clock, packed, ""))
+    days = _days(day_texts, order) if order else _days_in_best_order(day_texts, findings)
+    return _at_clocks(days[day_codes], [parse_clock(text) for text in clock_texts], clock_codes)
+
+
+def calendar_days(years: np.ndarray, months: np.ndarray, days: np.ndarray) -> np.ndarray:
+    """The dates, NaT where the calendar has no such day."""
+    month = ((years - 1970) * 12 + months - 1).astype("M8[M]")
+    dates = month.astype("M8[D]") + (days - 1)
+    exists = (years >= 1) & (months >= 1) & (months <= 12) & (dates.astype("M8[M]") == month)
+    return np.where(exists & (years <= 9999), dates, _NAT)
+
+
+def _iso(cells: pa.ChunkedArray) -> pd.DatetimeIndex | None:
+    """The fast way, for ISO 8601 with no offset or in UTC; else None."""
+    in_utc = (cells[0].as_py() or "").endswith(("Z", "+00:00"))
+    kind = pa.timestamp("us", "UTC" if in_utc else None)
+    try:
+        cells[:1000].cast(kind)  # a failing cast is slow, so try a few cells first
+        times = pd.DatetimeIndex(cells.cast(kind).to_numpy(), copy=False)
+    except pa.ArrowInvalid:
+        return None
+    return times.tz_localize("UTC") if in_utc and not times.is_normalized else times
+
+
+def _distinct(cells: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
+    distinct = pc.unique(cells)
+    return distinct.to_pylist(), pc.index_in(cells, distinct).to_numpy()
+
+
+def _days(texts: list[str], order: str) -> np.ndarray:
+    parsed = [parse_day(text, order) for text in texts]
+    # Years among quarters, or quarters among months, are another series.
+    span = next((day.span for day in parsed if day), 0)
+    days = [day if day and day.span == span else Day("0000", 0) for day in parsed]
+    years = np.array([int(day.year) for day in days])
+    short = np.array([len(day.year) == 2 for day in days])
+    if short.any():
+        years[short] = _with_centuries(years[short])
+    return calendar_days(years, *np.array([(day.month, day.day) for day in days]).T)
+
+
+def _with_centuries(years: np.ndarray) -> np.ndarray:
+    """Two-digit years as the closest run of years that ends before the near future."""
+    distinct = np.unique(years)
+    last = distinct[np.diff(distinct, append=distinct[0] + 100).argmax()]
+    horizon = date.today().year + _YEARS_AHEAD
+    return horizon - (horizon - last) % 100 - (last - years) % 100
+
+
+def _days_in_best_order(texts: list[str], findings: Findings) -> np.ndarray:
+    readings: dict[str, np.ndarray] = {}
+    for order in ORDERS:
+        days = _days(texts, order)
+        if not any(np.array_equal(days, seen, equal_nan=True) for seen in readings.values()):
+            readings[order] = days
+    if len(readings) == 1:
+        return readings[ORDERS[0]]
+    merits = {order: _merit(days) for order, days in readings.items()}
+    best = [order for order in readings if merits[order] == max(merits.values())]
+    # By custom a two-digit year comes last, and dots go with the day first.
+    best = [order for order in best if order != "year-first"] or best
+    if len(best) > 1 and "." not in texts[0]:
+        example = texts[int((readings[best[0]] != readings[best[1]]).argmax())]
+        raise InputError(
+            f"Dates such as {quoted(example)} could have the day or the month first. "
+            "Give --date-format day-first or --date-format month-first."
+        )
+    findings.guess(date_format=best[0])
+    return readings[best[0]]
+
+
+def _merit(days: np.ndarray) -> tuple[int, bool, bool]:
+    """The right order gives real dates, on a regular calendar, in sequence."""
+    valid = pd.DatetimeIndex(days[~np.isnat(days)])
+    regular = len(valid) > 2 and infer_frequency(valid.unique().sort_values()) is not None
+    return len(valid), regular, valid.is_monotonic_increasing or valid.is_monotonic_decreasing
+
+
+def _at_clocks(days: np.ndarray, clocks: list[Clock | None], codes: np.ndarray) -> pd.DatetimeIndex:
+    # Midnights are dates, whatever their offsets: in UTC some would fall on the day before.
+    in_utc = any(c and c.offset_minutes is not None for c in clocks) and any(
+        c and c.microseconds for c in clocks
+    )
+
+    def since_midnight(clock: Clock | None) -> int | None:
+        if clock is None or not in_utc:
+            return clock.microseconds if clock else None
+        if clock.offset_minutes is None:
+            return None
+        return clock.microseconds - clock.offset_minutes * 60_000_000
+
+    times = pd.DatetimeIndex(days + np.array(list(map(since_midnight, clocks)), "m8[us]")[codes])
+    return times.tz_localize("UTC") if in_utc else times

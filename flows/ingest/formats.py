@@ -1,0 +1,44 @@
+"""Tell a file's format from its content, and hand it to the reader for that format."""
+
+import re
+
+from hmmar_core.errors import InputError
+
+from .archives import ZIP
+from .delimited import read_delimited
+from .documents import read_json
+from .encoding import as_utf8
+from .findings import Findings
+from .frames import read_arrow
+from .options import ReadOptions
+from .sources import File
+from .table import Table
+from .workbook import read_workbook
+
+_SIGNATURES = {
+    b"PAR1": "parquet",
+    b"ARROW1": "feather",
+    b"FEA1": "feather",
+    ZIP: "excel",
+    b"\xd0\xcf\x11\xe0": "excel",
+}
+_JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*([\[{"\]]|(-?[\d.eE+-]+|null|NaN)\s*[,\]]))')
+_MARKUP = re.compile(rb"\s*<(!doctype|html|\?xml|head|body|table)", re.IGNORECASE)
+
+
+def read_table(file: File, options: ReadOptions, findings: Findings) -> Table:
+    signed = (kind for magic, kind in _SIGNATURES.items() if file.data.startswith(magic))
+    kind = options.format or next(signed, None)
+    if kind == "excel":
+        findings.guess(format=kind)
+        return read_workbook(file, options, findings)
+    if kind in ("parquet", "feather"):
+        findings.guess(format=kind)
+        return read_arrow(file, kind)
+    text = File(file.name, as_utf8(file, options.encoding, findings))
+    if _MARKUP.match(text.data):
+        raise InputError(f"{file.name} is a web page or XML. Download the data as CSV or xlsx.")
+    if kind in ("json", "jsonl") or (kind is None and _JSON.match(text.data)):
+        return read_json(text, findings)
+    findings.guess(format="csv")
+    return read_delimited(text, options, findings)

@@ -1,0 +1,71 @@
+"""Read what already has typed columns: pandas objects, Parquet and Feather."""
+
+import pandas as pd
+import pyarrow as pa
+
+from hmmar_core.errors import InputError
+
+from .sources import File, check_size
+from .table import Column, Origin, Table, check_rows, table_of, text_column
+
+
+def read_frame(data: pd.DataFrame | pd.Series) -> Table:
+    check_rows(len(data))
+    if isinstance(data, pd.Series):
+        data = data.to_frame("value" if data.name is None else data.name)
+    columns = [_column(_name(name), cells) for name, cells in data.items()]
+    taken = {column.name for column in columns}
+    levels = []
+    for level in map(data.index.get_level_values, range(data.index.nlevels)):
+        name = _name(level.name)
+        if isinstance(level, pd.DatetimeIndex | pd.PeriodIndex):
+            name = name or "time"
+            cells = _column(name, level.to_series()).cells
+            levels.append(Column("index" if name in taken else name, cells, ("time",)))
+        elif name not in taken and (name or not pd.api.types.is_integer_dtype(level)):
+            levels.append(_column(name, level.to_series()))
+    return table_of(levels + columns, Origin("row {}", range(1, len(data) + 1)))
+
+
+def read_arrow(file: File, kind: str) -> Table:
+    from pyarrow import feather, parquet
+
+    try:
+        if kind == "parquet":
+            reader = parquet.ParquetFile(pa.BufferReader(file.data))
+            groups = map(reader.metadata.row_group, range(reader.num_row_groups))
+            check_rows(reader.metadata.num_rows)
+            check_size(file.name, sum(group.total_byte_size for group in groups))
+            table = reader.read()
+        else:
+            table = feather.read_table(pa.BufferReader(file.data))
+            check_size(file.name, table.nbytes)
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(
+            f"Cannot read {file.name} as {kind}: {error}. Save it again, or give --format."
+        ) from None
+    # Through pandas, which restores the index that it saved.
+    return read_frame(table.to_pandas(date_as_object=False, integer_object_nulls=True))
+
+
+def _name(label: object) -> str:
+    if isinstance(label, tuple):
+        return " ".join(map(str, label)).strip()
+    return "" if label is None else str(label)
+
+
+def _column(name: str, cells: pd.Series) -> Column:
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        cells = cells.astype(object).infer_objects()
+    if isinstance(cells.dtype, pd.PeriodDtype):
+        cells = cells.dt.to_timestamp()
+    if cells.dtype.kind == "b":
+        cells = cells.astype("Float64")
+    if cells.dtype.kind in "iufM" or isinstance(cells.dtype, pd.StringDtype):
+        try:
+            array = pa.array(cells, from_pandas=True)
+            array = array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
+            return Column(name, array)
+        except (pa.ArrowException, TypeError):
+            pass
+    return text_column(name, cells.astype(object).where(cells.notna(), None).tolist())

@@ -1,0 +1,148 @@
+"""Lay one series on its calendar: find the frequency, drop closed days, mark the gaps."""
+
+import numpy as np
+import pandas as pd
+
+from hmmar_core.calendar import every_period, infer_frequency, period_numbers
+from hmmar_core.errors import InputError
+from hmmar_core.limits import MAX_ROWS
+
+from .findings import Findings
+from .options import NONE, ReadOptions
+from .timeline import Rows
+
+
+def on_calendar(
+    rows: Rows, options: ReadOptions, findings: Findings
+) -> tuple[Rows, int, str | None]:
+    """The rows, how many come before the covariates' future, and their frequency."""
+    rows = _from_first_value(rows, findings)
+    frequency = options.frequency or _frequency(rows, options, findings)
+    if frequency == "B":
+        rows = _open_days(rows, findings)
+    elif frequency != NONE:
+        rows = _with_absent_periods(rows, frequency, findings)
+    rows = _treat_gaps(rows, options.gaps, findings)
+    return rows, _end_of_history(rows), None if frequency == NONE else frequency
+
+
+def _blank(rows: Rows) -> np.ndarray:
+    return np.isnan(rows.numbers[:, 0])
+
+
+def _future(rows: Rows) -> np.ndarray:
+    """Flags the rows that have covariates and come after the last value."""
+    future = np.zeros(len(rows.times), bool)
+    if rows.numbers.shape[1] > 1:
+        after = len(future) - int(_blank(rows)[::-1].argmin())
+        future[after:] = ~np.isnan(rows.numbers[after:, 1:]).all(axis=1)
+    return future
+
+
+def _end_of_history(rows: Rows) -> int:
+    trailing = int(_blank(rows)[::-1].argmin()) if _future(rows).any() else 0
+    return len(rows.times) - trailing
+
+
+def _from_first_value(rows: Rows, findings: Findings) -> Rows:
+    first = int(_blank(rows).argmin())
+    if np.isnan(rows.numbers[first, 0]):
+        raise InputError("There are no values: every one is blank. Check --value and --missing.")
+    findings.notes.add("trimmed {n} blank row(s) before the first value", first)
+    return rows[first:] if first else rows
+
+
+def _frequency(rows: Rows, options: ReadOptions, findings: Findings) -> str | None:
+    if not isinstance(rows.times, pd.DatetimeIndex) or len(rows.times) < 2:
+        return None
+    frequency = infer_frequency(rows.times)
+    if (blank := _blank(rows)).any():
+        # Some portals list weekends too, with no value.
+        of_values = infer_frequency(rows.times[~blank])
+        if of_values == "B" or (of_values and (frequency is None or options.gaps == "drop")):
+            frequency = of_values
+    if frequency is None:
+        findings.warnings.add(
+            "the times of {n} series are irregular, so the rows count as consecutive steps; "
+            "--frequency sets a calendar"
+        )
+    findings.guess(frequency=frequency or NONE)
+    return frequency or NONE
+
+
+def _open_days(rows: Rows, findings: Findings) -> Rows:
+    if not isinstance(rows.times, pd.DatetimeIndex) or period_numbers(rows.times, "D") is None:
+        raise _off_calendar("B")
+    closed = _blank(rows) & ~_future(rows)
+    findings.notes.add("dropped {n} closed day(s)", int(closed.sum()))
+    rows = rows[~closed] if closed.any() else rows
+    days = rows.times.tz_localize(None).to_numpy().astype("M8[D]")
+    absent = np.busday_count(days[0], days[-1] + 1) - np.is_busday(days).sum()
+    findings.notes.add("took {n} weekday(s) with no row as closed", max(0, absent - closed.sum()))
+    return rows
+
+
+def _with_absent_periods(rows: Rows, frequency: str | None, findings: Findings) -> Rows:
+    dated = isinstance(rows.times, pd.DatetimeIndex)
+    if frequency and dated:
+        if (periods := period_numbers(rows.times, frequency)) is None:
+            # Quarterly values in a monthly table.
+            rows = rows[~_blank(rows) | _future(rows)]
+            periods = period_numbers(rows.times, frequency)
+        if periods is None:
+            raise _off_calendar(frequency)
+    elif frequency:
+        raise InputError(f"--frequency {frequency} needs dates. Name their column with --time.")
+    elif dated or (periods := _step_numbers(rows.times.to_numpy(), findings)) is None:
+        return rows
+    size = int(periods[-1]) + 1
+    if size == len(periods):
+        return rows
+    if size > MAX_ROWS:
+        raise InputError(
+            f"The times span {size:,} periods, past the limit of {MAX_ROWS:,}. Check --frequency."
+        )
+    numbers = np.full((size, rows.numbers.shape[1]), np.nan)
+    numbers[periods] = rows.numbers
+    if frequency:
+        return Rows(every_period(rows.times, periods, frequency), numbers)
+    stride = (rows.times[-1] - rows.times[0]) // (size - 1)
+    return Rows(pd.RangeIndex(rows.times[0], rows.times[-1] + 1, stride), numbers)
+
+
+def _step_numbers(steps: np.ndarray, findings: Findings) -> np.ndarray | None:
+    if len(steps) < 2:
+        return None
+    numbers, remainders = np.divmod(steps - steps[0], np.diff(steps).min())
+    if remainders.any() or numbers[-1] > 5 * len(numbers):
+        findings.warnings.add(
+            "the steps of {n} series are uneven, so the rows count as consecutive"
+        )
+        return None
+    return numbers
+
+
+def _treat_gaps(rows: Rows, policy: str, findings: Findings) -> Rows:
+    gaps = np.flatnonzero(_blank(rows)[: _end_of_history(rows)])
+    if not len(gaps):
+        return rows
+    first = rows.label(gaps[0])
+    if policy == "error":
+        raise InputError(
+            f"There is no value at {first} ({len(gaps):,} missing in all). "
+            "Fill them in, or give --gaps gap or --gaps drop."
+        )
+    if policy == "gap":
+        findings.warnings.add(
+            "kept {n} missing value(s) as gaps, first at {about}", len(gaps), first
+        )
+        return rows
+    findings.warnings.add("joined across {n} missing value(s), first at {about}", len(gaps), first)
+    return rows[np.delete(np.arange(len(rows.times)), gaps)]
+
+
+def _off_calendar(frequency: str) -> InputError:
+    return InputError(
+        f"The times do not fall one to a period of {frequency}. "
+        "Give another --frequency, or --frequency none."
+    )

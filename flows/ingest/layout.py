@@ -1,0 +1,126 @@
+"""Find, in the first rows of a sheet or a text, where the data start and what names them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from hmmar_core.errors import InputError
+
+from .cells import Row, filled, is_date, is_datum, is_missing, is_nearly_datum, is_number
+from .findings import Findings, quoted
+from .header import aligned, column_names, first_header_row
+from .options import ReadOptions
+from .table import plain
+
+HEAD_ROWS = 1_000
+MAX_COLUMNS = 20_000
+_SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "summe", "gesamt"}
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What the rows of data have in common."""
+
+    width: int
+    key: int  # the column that tells data from words: the first of dates, else of numbers
+    dated: bool
+
+    def holds_data(self, row: Row) -> bool:
+        key = row[self.key] if self.key < len(row) else ""
+        if not filled(row) or plain(row[0]) in _SUMMARIES:
+            return False
+        if is_missing(key):
+            return any(map(is_datum, row)) or (bool(key.strip()) and not self.dated)
+        # A word and a year beside a number is more likely a misspelt month than a heading.
+        misspelt = self.dated and re.fullmatch(r"[\d\W]*\w{3,4}\W+\d{2,4}", key.strip())
+        return is_nearly_datum(key) or bool(misspelt and any(map(is_number, row)))
+
+
+@dataclass(frozen=True)
+class Layout:
+    start: int  # the first row of data
+    shape: Shape
+    names: Row
+    header: list[Row]
+
+    @property
+    def width(self) -> int:
+        return max(len(self.names), self.shape.width)
+
+
+def find_layout(rows: list[Row], options: ReadOptions, findings: Findings) -> Layout:
+    top = options.skip_rows or 0
+    shape = _shape(rows[top + (options.header_rows or 0) :])
+    if options.header_rows is None:
+        start = _first_data_row(rows, top, shape)
+        top = first_header_row(rows, start, shape.width) if options.skip_rows is None else top
+    else:
+        if options.skip_rows is None:
+            top = max(0, _first_data_row(rows, 0, shape) - options.header_rows)
+        start = top + options.header_rows
+    if start >= len(rows):
+        raise InputError("No rows lie below the header. Check --skip-rows and --header-rows.")
+    findings.guess(skip_rows=top, header_rows=start - top)
+    if options.skip_rows is None:
+        report_skipped(rows[:top], shape, "above the table", findings)
+    header = aligned(rows[top:start], rows[start], shape.width)
+    names = column_names(header, shape.width, shape.key)
+    if len(names) > MAX_COLUMNS:
+        raise InputError(f"The table has more than {MAX_COLUMNS:,} columns. Use a long table.")
+    if options.header_rows is None:
+        extra = [row for row in header if row[-1:] != names[-1:]]
+        report_skipped(extra if len(header) > 1 else [], shape, "in the header", findings)
+        if any(is_number(name) and not name.isdecimal() for name in names):
+            findings.warnings.add(
+                "took {about} for the header; if it is data, give --header-rows 0",
+                about=quoted(" ".join(names)),
+            )
+    return Layout(start, shape, names, header)
+
+
+def report_skipped(rows: list[Row], shape: Shape, where: str, findings: Findings) -> None:
+    """Account for each row left out, with a warning if it might have been data."""
+    for row in filter(filled, rows):
+        text = quoted(" ".join(filled(row)))
+        if len(row) >= shape.width > 1 and any(map(is_number, row)) and row[0][:1] != "#":
+            message = f"skipped {{n}} row(s) with numbers {where}, such as {{about}}"
+            findings.warnings.add(message, about=text)
+        else:
+            findings.notes.add(f"skipped {{n}} row(s) {where}, such as {{about}}", about=text)
+
+
+def _shape(rows: list[Row]) -> Shape:
+    rows = [row for row in rows if any(map(is_nearly_datum, row))]
+    if not rows:
+        raise InputError(
+            "Found no rows of numbers. If there are some, give --separator, --skip-rows or --sheet."
+        )
+    # Each row votes with its data, so that a long preamble does not outvote a short table.
+    rows = rows[:: len(rows) // 100 + 1]
+    votes: Counter[int] = Counter()
+    for row in rows:
+        votes[len(row)] += sum(map(is_nearly_datum, row[:20]))
+    width = max(votes, key=lambda width: (votes[width], width))
+    columns = list(zip(*(row for row in rows if len(row) == width), strict=True))
+    for test in (is_date, is_nearly_datum):
+        for key, column in enumerate(columns):
+            if 2 * sum(map(test, column)) >= len(column):
+                return Shape(width, key, dated=test is is_date)
+    return Shape(width, 0, dated=False)
+
+
+def _first_data_row(rows: list[Row], top: int, shape: Shape) -> int:
+    data = [at for at in range(top, len(rows)) if shape.holds_data(rows[at])]
+    # pandas heads unnamed columns 0, 1, ...
+    if data and rows[data[0]] == ["", *map(str, range(shape.width - 1))]:
+        top = data.pop(0) + 1
+    if not data:
+        raise InputError("Found no rows of data. Give --skip-rows and --header-rows.")
+    # A lone date or year is a title, unless only data lie between it and the first full row.
+    start = next((at for at in data if len(filled(rows[at])) > 1), data[0])
+    for at in reversed(range(top, start)):
+        if at in data:
+            start = at
+        elif filled(rows[at]):
+            break
+    return start

@@ -1,0 +1,152 @@
+"""Read a column of numbers, however they are spelled."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hmmar_core.errors import InputError
+
+from .findings import Findings, quoted
+from .table import Column, Parsed, rows_where
+
+MISSING_MARKS = frozenset(
+    {"", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "null", "none", "nil", "missing"}
+    | {".", "..", "...", "…", "-", "--", "---", "–", "—", ":", ": c", ": z", "?", "x", "*", "***"}
+    | {"nd", "n.d.", "(na)", "\\n", "#n/a", "#na", "#n/a n/a", "#nv", "#div/0!", "#value!"}
+    | {"#num!", "#ref!", "#null!"}
+)
+# Currencies, percent signs, Eurostat's flags, and the marks by which Excel keeps a cell as text.
+DECORATION = (
+    r"(?:US|[ACR])?\$|[€£¥₹₩₽₺₪%]|\b(?:USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN|kr)\b"
+    r"""| [bdeprsu]{1,2}$|^'|^="|"$"""
+)
+_SPACES = r"[\s\x{a0}\x{2009}\x{202f}]"
+_EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_OTHER = {".": ",", ",": "."}
+
+
+def parse_numbers(
+    columns: Sequence[Column],
+    decimal: str | None,
+    missing: Sequence[str],
+    separator: str | None,
+    findings: Findings,
+) -> list[Parsed]:
+    """Each column as floats, NaN where missing, with one decimal mark for them all."""
+    clean = [None if decimal == "," and _is_text(c) else as_floats(c.cells) for c in columns]
+    texts = {
+        column: _bare(column, missing)
+        for column, floats in zip(columns, clean, strict=True)
+        if floats is None or (decimal is None and _is_text(column) and _all_ambiguous(column))
+    }
+    if decimal is None:
+        plain = [c for c in columns if c not in texts and _is_text(c)]
+        witnesses = [*texts.values(), *(column.cells[:1000] for column in plain)]
+        decimal = _decimal_mark(witnesses, separator, findings) if texts else "."
+    findings.guess(decimal=decimal)
+    sentinels = _parse(_tidy(pa.chunked_array([list(missing)], pa.string())), decimal).values
+    sentinels = np.append(sentinels, [float(m) for m in missing if _is_float(m)])
+    parsed = []
+    for column, floats in zip(columns, clean, strict=True):
+        if column in texts or floats is None:
+            floats, bad_rows = _parse(texts[column], decimal)
+        else:
+            bad_rows = np.empty(0, np.int64)
+        if len(sentinels):
+            floats = np.where(np.isin(floats, sentinels), np.nan, floats)
+        parsed.append(Parsed(floats, np.union1d(bad_rows, np.flatnonzero(np.isinf(floats)))))
+    return parsed
+
+
+def as_floats(cells: pa.ChunkedArray) -> np.ndarray | None:
+    """The fast way, for cells that need no tidying; else None."""
+    try:
+        # A failing cast is slow, so try a few cells first.
+        cells[:1000].cast(pa.float64(), safe=False)
+        return cells.cast(pa.float64(), safe=False).to_numpy()
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return None
+
+
+def _is_text(column: Column) -> bool:
+    return pa.types.is_string(column.cells.type) or pa.types.is_large_string(column.cells.type)
+
+
+def _is_float(text: str) -> bool:
+    return as_floats(pa.chunked_array([[text]])) is not None
+
+
+def _all_ambiguous(column: Column) -> bool:
+    """Whether no sampled cell shows that its point is a decimal point."""
+    cells = pa.array([cell for cell in column.sample() if "." in cell], pa.string())
+    return bool(pc.all(pc.match_substring_regex(cells, _EITHER_WAY)).as_py())
+
+
+def _bare(column: Column, missing: Sequence[str]) -> pa.ChunkedArray:
+    """The cells as signs, digits and marks alone; null where missing."""
+    cells = pc.utf8_trim_whitespace(column.text())
+    marks = pa.array([*MISSING_MARKS, *(mark.strip().lower() for mark in missing)])
+    return _tidy(pc.if_else(pc.is_in(pc.utf8_lower(cells), marks), None, cells))
+
+
+def _tidy(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    if not pc.any(pc.match_substring_regex(cells, r"[^\d.,-]|-$")).as_py():
+        return cells
+    for pattern, replacement in (
+        (_SPACES, " "),
+        (DECORATION, ""),
+        ("[−–]", "-"),
+        (r"^ *\( *(.*?) *\) *$|^ *(.*\d) *- *$", r"-\1\2"),
+        (r"^ *([-+]?) *(.*?) *$", r"\1\2"),
+    ):
+        cells = pc.replace_substring_regex(cells, pattern, replacement)
+    return cells
+
+
+def _grammar(decimal: str) -> str:
+    group = f"[{_OTHER[decimal]} '’]"
+    whole = rf"\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}}"
+    return rf"^[-+]?(({whole})([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?$"
+
+
+def _parse(cells: pa.ChunkedArray, decimal: str) -> Parsed:
+    valid = pc.match_substring_regex(cells, _grammar(decimal))
+    digits = pc.if_else(valid, cells, None)
+    for mark in (_OTHER[decimal], " ", "'", "’"):
+        digits = pc.replace_substring(digits, mark, "")
+    floats = pc.replace_substring(digits, decimal, ".").cast(pa.float64())
+    return Parsed(floats.to_numpy(), rows_where(pc.invert(valid)))
+
+
+def _decimal_mark(columns: list[pa.ChunkedArray], separator: str | None, findings: Findings) -> str:
+    """The mark under which more cells are numbers. Only the likes of 1,234 leave it open."""
+    cells = pa.chunked_array([c for column in columns for c in column.cast(pa.string()).chunks])
+
+    def count(pattern: str) -> int:
+        return pc.sum(pc.match_substring_regex(cells, pattern)).as_py() or 0
+
+    points, commas = count(_grammar(".")), count(_grammar(","))
+    if points != commas:
+        return "." if points > commas else ","
+    ambiguous = cells.filter(pc.match_substring_regex(cells, _EITHER_WAY))
+    if not len(ambiguous):
+        return "."
+    example = ambiguous[0].as_py()
+    mark = example[-4]
+    # Whoever writes the decimals of 1.120 in full does not write 963 without any.
+    grouped = count(r"^-?[1-9]\d{0,2}$") and count(r"[.,]\d\d0$")
+    if mark == "." and separator != ";" and not grouped:
+        return "."
+    if mark == "," and (grouped or separator in (",", ";")):
+        decimal = "." if grouped or separator == "," else ","
+        reading = example.replace(",", "" if decimal == "." else ".")
+        findings.warnings.add(
+            "read {about}; if that is wrong, give --decimal", about=f"{example} as {reading}"
+        )
+        return decimal
+    raise InputError(
+        f"{quoted(example)} could have decimals or thousands, and no other number tells. "
+        "Give --decimal . or --decimal ,"
+    )

@@ -1,0 +1,88 @@
+"""The chain of steps from a source to its series."""
+
+from pathlib import Path, PurePath
+
+import pandas as pd
+
+from hmmar_core.errors import InputError
+
+from .archives import unpack
+from .assembly import Source
+from .findings import Findings, quoted
+from .formats import read_table
+from .frames import read_frame
+from .masking import mask
+from .numbers import parse_numbers
+from .options import ReadOptions
+from .panel import Panel
+from .roles import assign_roles
+from .sources import check_size, fetch
+from .table import Table, stack
+from .times import parse_times
+
+
+def read(
+    source: str | Path | pd.DataFrame | pd.Series, options: ReadOptions | None = None
+) -> Panel:
+    """Read a path, a glob, "-" for standard input, an http(s) URL, or a pandas object.
+
+    Raises InputError when the source cannot be read, or could be read in more than one way.
+    """
+    options, findings = options or ReadOptions(), Findings()
+    try:
+        table, stem = _load(source, options, findings)
+        return _panel(_parse(table, stem, options, findings), options, findings)
+    except InputError as error:
+        error.args = (mask(str(error)),)
+        raise
+
+
+def _load(source: object, options: ReadOptions, findings: Findings) -> tuple[Table, str]:
+    """The source's table, and the stem of its name."""
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return read_frame(source), ""
+    if not isinstance(source, str | Path):
+        raise InputError(
+            f"Cannot read a {type(source).__name__}. Give a path, a URL, a DataFrame or a Series."
+        )
+    parts, size = [], 0
+    for file in (file for packed in fetch(source) for file in unpack(packed)):
+        size += len(file.data)
+        check_size(str(source), size)
+        if not file.data or file.data.isspace():
+            raise InputError(f"There is nothing in {file.name}.")
+        try:
+            parts.append((file.name, read_table(file, options, findings)))
+        except InputError as error:
+            if file.name == str(source) or file.name in str(error):
+                raise
+            raise InputError(f"{file.name}: {error}") from None
+    if len(parts) > 1:
+        findings.notes.add("joined {n} files", len(parts))
+    return stack(parts), PurePath(parts[0][0]).stem
+
+
+def _parse(table: Table, stem: str, options: ReadOptions, findings: Findings) -> Source:
+    if not len(table) or not table.columns:
+        raise InputError("There are no rows of data.")
+    roles = assign_roles(table, options, stem, findings)
+    times = parse_times(roles.time, options.date_format, findings) if roles.time else None
+    columns, separator = roles.values + roles.exog, findings.filled_in(options).separator
+    numbers = parse_numbers(columns, options.decimal, options.missing, separator, findings)
+    return Source(table, roles, times, dict(zip(columns, numbers, strict=True)))
+
+
+def _panel(source: Source, options: ReadOptions, findings: Findings) -> Panel:
+    series, failures = [], {}
+    for name, column, positions in source.members():
+        try:
+            series.append(source.series(name, column, positions, options, findings))
+        except InputError as error:
+            if name is None:
+                raise
+            failures[name] = mask(str(error))
+    if not series:
+        name, reason = next(iter(failures.items()))
+        raise InputError(f"No series can be read. {quoted(name)}: {reason}")
+    notes, warnings = findings.notes.messages(), findings.warnings.messages()
+    return Panel(tuple(series), failures, findings.filled_in(options), notes, warnings)

@@ -1,0 +1,113 @@
+"""Decide which columns hold the id, the time, the values and the covariates."""
+
+import re
+from dataclasses import dataclass
+
+from hmmar_core.errors import InputError
+from hmmar_core.limits import MAX_COVARIATES
+
+from .cells import TIME_NAMES, is_date, is_missing, is_nearly_datum, is_number, mostly
+from .findings import Findings, listed, quoted
+from .options import NONE, ReadOptions
+from .table import Column, Table, plain
+from .timecolumns import counts_rows, guess_time
+
+_VALUE_NAMES = {"y", "value", "obsvalue"}
+_ROW_LABELS = re.compile(r"|index|idx|row|rownames?|rowid|obs|unnamed\d+|level\d")
+
+
+@dataclass(frozen=True)
+class Roles:
+    id: Column | None
+    time: list[Column]
+    values: list[Column]
+    exog: list[Column]
+    unused: list[Column]
+
+
+def assign_roles(table: Table, options: ReadOptions, stem: str, findings: Findings) -> Roles:
+    if len(options.exog) > MAX_COVARIATES:
+        raise InputError(f"--exog names more than the limit of {MAX_COVARIATES} covariates.")
+    timeless = [name.lower() for name in options.time] == [NONE]
+    ids = [_find(table, options.id, "--id")] if options.id else []
+    time = [] if timeless else [_find(table, name, "--time") for name in options.time]
+    values = [_find(table, name, "--value") for name in options.value]
+    exog = [_find(table, name, "--exog") for name in options.exog]
+    named = ids + time + values + exog
+    if len(set(named)) < len(named):
+        twice = next(column for column in named if named.count(column) > 1)
+        raise InputError(
+            f"{quoted(twice.name)} is named twice in --id, --time, --value and --exog."
+        )
+
+    def free() -> list[Column]:
+        taken = {*ids, *time, *values, *exog}
+        return [column for column in table.columns if column not in taken]
+
+    ids = ids or [column for column in free() if plain(column.name) == "uniqueid"][:1]
+    if not time and not timeless:
+        time = guess_time(free(), has_values=bool(values))
+        if not time:
+            findings.notes.add("found no time column, so the rows are consecutive steps")
+    values = values or [_guess_value(free(), options, stem, findings)]
+    findings.guess(
+        id=ids[0].name if ids else None,
+        time=[column.name for column in time] or [NONE],
+        value=[column.name for column in values],
+    )
+    return Roles(ids[0] if ids else None, time, values, exog, free())
+
+
+def _find(table: Table, wanted: str, flag: str) -> Column:
+    """By name, then without regard to case, then by any header row, then by position."""
+    key = plain(wanted) or wanted
+    for matches in (
+        (c for c in table.columns if c.name == wanted),
+        (c for c in table.columns if c.name.casefold() == wanted.casefold()),
+        (c for c in table.columns if key in c.keys),
+        (c for position, c in enumerate(table.columns, 1) if str(position) == wanted),
+    ):
+        if len(found := list(matches)) == 1:
+            return found[0]
+        if found:
+            names = listed([column.name for column in found])
+            raise InputError(f"{quoted(wanted)} could be any of {names}. Give {flag} one of them.")
+    names = listed([column.name for column in table.columns], 30)
+    raise InputError(f"There is no column {quoted(wanted)}. Give {flag} one of {names}.")
+
+
+def _guess_value(
+    columns: list[Column], options: ReadOptions, stem: str, findings: Findings
+) -> Column:
+    numeric = [column for column in columns if _is_numeric(column, options.missing)]
+    numeric = [c for c in numeric if not _labels_rows(c, c is columns[0])] or numeric
+    # A column named as the values stays the choice when it is empty or full of typos.
+    choices = [[c for c in numeric if plain(stem) in c.keys - {""}]]
+    choices += [[c for c in columns if c.keys & _VALUE_NAMES], numeric]
+    for choice in choices:
+        if len(choice) == 1:
+            if others := [column.name for column in numeric if column is not choice[0]]:
+                about = f"{quoted(choice[0].name)} as the value, not {listed(others, 5)}"
+                findings.notes.add("took {about}; --value names another", about=about)
+            return choice[0]
+    if numeric:
+        names = listed([column.name for column in numeric], 30)
+        raise InputError(f"Several columns could hold the values: {names}. Choose with --value.")
+    if len(columns) == 1:
+        return columns[0]
+    raise InputError(
+        "Found no column of numbers beside the time. Name it with --value, or check --separator."
+    )
+
+
+def _labels_rows(column: Column, first: bool) -> bool:
+    """Whether a column numbers the rows, even with some filtered out, or is a part of the time."""
+    named = first and _ROW_LABELS.fullmatch(plain(column.aliases[0]))
+    numbers = [int(cell) if cell.isdecimal() else -1 for cell in column.sample()] if named else []
+    rising = bool(numbers) and numbers[0] >= 0 and numbers == sorted(set(numbers))
+    return rising or counts_rows(column) or plain(column.name) in TIME_NAMES - {"t"}
+
+
+def _is_numeric(column: Column, missing: list[str]) -> bool:
+    cells = [cell for cell in column.sample() if not is_missing(cell) and cell not in missing]
+    return mostly([is_number(c) or (is_nearly_datum(c) and not is_date(c)) for c in cells[::3]])

@@ -1,0 +1,123 @@
+"""Fetch the bytes of a path, a glob, standard input or a URL."""
+
+import glob
+import re
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from hmmar_core.errors import InputError
+
+MAX_BYTES = 2**31 - 1
+SILENCE_SECONDS = 30.0
+DOWNLOAD_SECONDS = 900.0
+
+
+class TransientError(InputError):
+    """A network fault that may pass, so that trying again makes sense."""
+
+
+class File(NamedTuple):
+    name: str
+    data: bytes
+
+
+def fetch(source: str | Path) -> Iterator[File]:
+    text = str(source)
+    if source == "-":
+        yield File("standard input", _gather("Standard input", _pieces(sys.stdin.buffer)))
+    elif re.match("https?://", text, re.IGNORECASE):
+        yield _download(text)
+    else:
+        yield from _read_files(text)
+
+
+def check_size(name: str, size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{name} is past the limit of {MAX_BYTES / 2**30:.0f} GiB, unpacked. "
+            "Keep only the columns and rows that you need."
+        )
+
+
+def _read_files(text: str) -> Iterator[File]:
+    try:
+        paths = _paths(text)
+        check_size(text, sum(path.stat().st_size for path in paths))
+        for path in paths:
+            with path.open("rb") as stream:
+                # A pipe does not know its size.
+                data = stream.read() if path.is_file() else _gather(text, _pieces(stream))
+            yield File(str(path), data)
+    except OSError as error:
+        raise InputError(f"Cannot read {text}: {error.strerror or error}.") from None
+
+
+def _paths(text: str) -> list[Path]:
+    if not text or "\0" in text or "://" in text:
+        raise InputError(f"Cannot read {text!r}. Give a path, a glob, - or an http(s) URL.")
+    path = Path(text)
+    if text.startswith("~/"):
+        path = path.expanduser()
+    if path.is_dir():
+        raise InputError(f"{text} is a folder. Give a file, or a glob such as {path / '*.csv'}.")
+    if path.exists():
+        return [path]
+    matches = map(Path, glob.glob(str(path), recursive=True))  # noqa: PTH207, it may be absolute
+    if files := sorted((match for match in matches if match.is_file()), key=natural_order):
+        return files
+    raise InputError(f"No such file: {text}. Check the path.")
+
+
+def natural_order(name: object) -> str:
+    """A sort key that puts part2 before part10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(name))
+
+
+def _download(url: str) -> File:
+    import httpx
+
+    try:
+        with httpx.stream("GET", url, timeout=SILENCE_SECONDS, follow_redirects=True) as response:
+            status = response.status_code
+            answer = f"{url} answered {status} {response.reason_phrase}."
+            if status in (408, 429) or status >= 500:
+                raise TransientError(f"{answer} Try again later.")
+            if not response.is_success:
+                raise InputError(f"{answer} Check the address and your access to it.")
+            check_size(url, int(response.headers.get("content-length", 0)))
+            data = _gather(url, _until_deadline(url, response.iter_bytes()))
+    except (httpx.TimeoutException, httpx.NetworkError, httpx.RemoteProtocolError) as error:
+        lasting = "CERTIFICATE_VERIFY_FAILED" in str(error)
+        raise (InputError if lasting else TransientError)(
+            f"Cannot fetch {url} ({error or 'timed out'}). Check the address and the network."
+        ) from None
+    except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
+        # The library's words may quote a piece of a malformed password.
+        raise InputError(
+            f"Cannot fetch {url} ({type(error).__name__}). Check the address."
+        ) from None
+    return File(httpx.URL(url).path.strip("/") or "the download", data)
+
+
+def _until_deadline(url: str, pieces: Iterable[bytes]) -> Iterator[bytes]:
+    deadline = time.monotonic() + DOWNLOAD_SECONDS
+    for piece in pieces:
+        if time.monotonic() > deadline:
+            raise TransientError(f"{url} took over {DOWNLOAD_SECONDS:.0f} s. Download it first.")
+        yield piece
+
+
+def _pieces(stream: BinaryIO) -> Iterator[bytes]:
+    return iter(lambda: stream.read(2**22), b"")
+
+
+def _gather(name: str, pieces: Iterable[bytes]) -> bytes:
+    gathered, size = [], 0
+    for piece in pieces:
+        size += len(piece)
+        check_size(name, size)
+        gathered.append(piece)
+    return b"".join(gathered)

@@ -1,0 +1,93 @@
+"""Turn the time column, or the columns that a time is split over, into an index."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hmmar_core.errors import InputError
+
+from .cells import PART_NAMES, is_date, mostly
+from .dates import parse_dates
+from .findings import Findings, listed, quoted
+from .numbers import as_floats
+from .serials import KINDS, from_numbers, guess_kind
+from .spellings import ORDERS
+from .table import Column, plain
+
+_PLAIN_NUMBER = r"^-?\d+([.,]\d*)?([eE][-+]?\d+)?$"
+_PREFIXES = {"quarter": " q", "week": " w", "minute": ":"}
+_SELF_EVIDENT = ("year", "compact", "steps")
+
+
+def parse_times(columns: Sequence[Column], spelling: str | None, findings: Findings) -> pd.Index:
+    """A DatetimeIndex, or whole numbers as floats; missing where a row has no readable time."""
+    if spelling and "%" not in spelling and spelling not in (*ORDERS, *KINDS):
+        raise InputError(
+            f"--date-format must be a pattern such as %d/%m/%Y, or one of "
+            f"{listed((*ORDERS, *KINDS), 20)}; not {quoted(spelling)}."
+        )
+    column = columns[0] if len(columns) == 1 else Column("", _joined(columns))
+    if pa.types.is_timestamp(column.cells.type):
+        return pd.DatetimeIndex(column.cells.to_pandas())
+    if spelling and "%" in spelling:
+        return _by_pattern(columns, spelling)
+    if (numbers := plain_numbers(column)) is None:
+        return parse_dates(column.text(), spelling if spelling in ORDERS else None, findings)
+    kind = spelling if spelling in KINDS else guess_kind(numbers, part_of(column) == "year")
+    if kind != spelling and kind not in _SELF_EVIDENT:
+        findings.notes.add("read the times as {about}; --date-format says otherwise", about=kind)
+    findings.guess(date_format=kind)
+    return from_numbers(numbers, kind)
+
+
+def plain_numbers(column: Column) -> np.ndarray | None:
+    """The column as floats, NaN for any other cell, if it mostly holds plain numbers."""
+    if not mostly([bool(re.match(_PLAIN_NUMBER, cell)) for cell in column.sample()]):
+        return None
+    if (numbers := as_floats(column.cells)) is not None:
+        return numbers
+    cells = pc.utf8_trim_whitespace(column.text())
+    cells = pc.if_else(pc.match_substring_regex(cells, _PLAIN_NUMBER), cells, None)
+    return as_floats(pc.replace_substring(cells, ",", "."))
+
+
+def part_of(column: Column) -> str | None:
+    """The part of a time that a column's name says it holds."""
+    return next((part for part, names in PART_NAMES.items() if plain(column.name) in names), None)
+
+
+def _joined(columns: Sequence[Column]) -> pa.ChunkedArray:
+    """The parts as one written date: "2015 1", "1954 q3", "2015-01-31 7:00"."""
+    parts = [part_of(column) for column in columns]
+    if all(parts):
+        columns = sorted(columns, key=lambda column: list(PART_NAMES).index(str(part_of(column))))
+    dated = mostly([is_date(cell) for cell in columns[0].sample()])
+    by_position = ["", "hour", "minute"] if dated else ["year", "month", "day", "hour", "minute"]
+    pieces: list[pa.ChunkedArray | str] = []
+    for at, column in enumerate(columns):
+        part = part_of(column) or (by_position[at] if at < len(by_position) else "")
+        cells = pc.utf8_trim_whitespace(column.text().fill_null(""))
+        if pa.types.is_timestamp(column.cells.type):
+            cells = pc.utf8_slice_codeunits(cells, 0, 10)
+        if plain_numbers(column) is None:
+            pieces += [" ", cells]
+            continue
+        cells = pc.replace_substring_regex(cells, r"[.,]0*$", "")
+        pieces += [_PREFIXES.get(part, " "), pc.utf8_lpad(cells, 2, "0")]
+        if part == "hour" and column is columns[-1]:
+            pieces.append(":00")
+    return pc.binary_join_element_wise(*pieces, "")
+
+
+def _by_pattern(columns: Sequence[Column], pattern: str) -> pd.DatetimeIndex:
+    parts = (pc.utf8_trim_whitespace(column.text()) for column in columns)
+    texts = pc.binary_join_element_wise(*parts, " ").to_pandas()
+    try:
+        times = pd.to_datetime(texts, format=pattern, errors="coerce", utc="%z" in pattern.lower())
+    except (ValueError, re.error) as error:
+        raise InputError(f"--date-format {quoted(pattern)} cannot be used: {error}.") from None
+    return pd.DatetimeIndex(times)
