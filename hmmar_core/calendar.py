@@ -7,6 +7,7 @@ from pandas.tseries.frequencies import to_offset
 
 _WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_ANCHORS = ("{}S", "{}E", "B{}S", "B{}E")  # where in a month, a quarter or a year its label falls
 _MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
 # The share of its periods that a regular series holds. Stricter within the day, so that the
 # nights between trading sessions are not taken for gaps.
@@ -91,26 +92,50 @@ def every_period(index: pd.DatetimeIndex, numbers: np.ndarray, frequency: str) -
 def _grid(index: pd.DatetimeIndex, at: int, size: int, offset: pd.DateOffset) -> pd.DatetimeIndex:
     """`size` labels, from the period that holds `index[at]`."""
     # Nanoseconds end in 2262.
-    unit = "ns" if index[at].nanosecond or "ns" in offset.name else "us"
+    unit = "ns" if index[at].nanosecond or "ns" in offset.rule_code else "us"
     start = index[at].as_unit(unit)
     if isinstance(offset, offsets.Tick):
         return pd.date_range(start, periods=size, freq=offset, name=index.name)
     start = start.tz_localize(None)
-    if months := _months_in(offset):
-        if 1 < start.day <= 28 and len(index) > 1 and (index.day == start.day).all():
-            offset = pd.DateOffset(months=months * offset.n)
-        elif type(offset).__name__.endswith("End"):
-            start = offset.rollforward(start.replace(day=1))
-        else:
-            start = offset.rollback(start.replace(day=28))
+    if _months_in(offset):
+        usual_day = len(index) > 1 and 1 < start.day <= 28 and (index.day == start.day).all()
+        days = _month_labels(start, size, offset, usual_day)
+        grid = pd.DatetimeIndex(days.astype(f"M8[{unit}]"), name=index.name)
+        grid += start - start.normalize()
     elif isinstance(offset, offsets.Week) and offset.weekday is not None:
         start = offset.rollforward(start - pd.Timedelta(days=3))
+        grid = pd.date_range(start, periods=size, freq=offsets.Day(7 * offset.n), name=index.name)
     else:
-        start = offset.rollback(start)
-    grid = pd.date_range(start, periods=size, freq=offset, name=index.name)
+        grid = pd.date_range(offset.rollback(start), periods=size, freq=offset, name=index.name)
     if index.tz is None:
         return grid
     return grid.tz_localize(index.tz, ambiguous=np.ones(size, bool), nonexistent="shift_forward")
+
+
+def _month_labels(
+    start: pd.Timestamp, size: int, offset: pd.DateOffset, keep_day: bool
+) -> np.ndarray:
+    """What `pd.date_range` gives, without its loop in Python."""
+    kind = type(offset).__name__
+    anchor = ("B{}" if kind.startswith("B") else "{}") + ("E" if kind.endswith("End") else "S")
+    if not keep_day:
+        ends = anchor.endswith("E")
+        start = (
+            offset.rollforward(start.replace(day=1))
+            if ends
+            else offset.rollback(start.replace(day=28))
+        )
+    months = start.to_datetime64().astype("M8[M]") + np.arange(size) * _months_in(offset) * offset.n
+    return _anchored(months, "{}S") + (start.day - 1) if keep_day else _anchored(months, anchor)
+
+
+def _anchored(months: np.ndarray, anchor: str) -> np.ndarray:
+    """The first or the last day, or business day, of each month."""
+    ends = anchor.endswith("E")
+    days = (months + 1).astype("M8[D]") - 1 if ends else months.astype("M8[D]")
+    if anchor.startswith("B"):
+        return np.busday_offset(days, 0, roll="backward" if ends else "forward")
+    return days
 
 
 def _monthly(days: np.ndarray) -> str | None:
@@ -118,16 +143,11 @@ def _monthly(days: np.ndarray) -> str | None:
     stride = _stride(np.diff(months.view("i8")))
     if not stride:
         return None
-    first, last = months.astype("M8[D]"), (months + 1).astype("M8[D]") - 1
-    anchors = {
-        "{}S": first,
-        "{}E": last,
-        "B{}S": np.busday_offset(first, 0, roll="forward"),
-        "B{}E": np.busday_offset(last, 0, roll="backward"),
-    }
-    alias = max(anchors, key=lambda name: np.mean(days == anchors[name]))
-    if np.mean(days == anchors[alias]) < _USUALLY:
-        if np.ptp((days - first).view("i8")) > 1:
+    shares = {anchor: np.mean(days == _anchored(months, anchor)) for anchor in _ANCHORS}
+    alias = max(shares, key=shares.__getitem__)
+    if shares[alias] < _USUALLY:
+        # Mid-month, or the like: about the same day of every month.
+        if np.ptp((days - months.astype("M8[D]")).view("i8")) > 6:
             return None
         alias = "{}S"
     span = "Y" if stride % 12 == 0 else "Q" if stride % 3 == 0 else "M"

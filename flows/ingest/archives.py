@@ -1,6 +1,7 @@
 """Unpack compressed files, known by their first bytes, after checking their unpacked size."""
 
 import bz2
+import fnmatch
 import gzip
 import lzma
 import re
@@ -16,6 +17,7 @@ from hmmar_core.errors import InputError
 from . import sources
 from .sources import File, check_size, natural_order
 
+MAX_CELLS = 200_000_000
 ZIP = b"PK\x03\x04"
 _STREAMS: dict[bytes, Callable[[BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -47,9 +49,25 @@ def _members(file: File) -> list[File]:
     with zipfile.ZipFile(BytesIO(file.data)) as archive:
         check_size(file.name, sum(member.file_size for member in archive.infolist()))
         if _WORKBOOK_MEMBERS.intersection(archive.namelist()):
+            _check_sheets(file, archive)
             return [file]
         names = [n for n in archive.namelist() if not n.endswith("/") and not _NOT_DATA.search(n)]
         if not names:
             raise InputError(f"{file.name} holds no data file.")
         names.sort(key=natural_order)
         return [File(str(PurePosixPath(file.name, name)), archive.read(name)) for name in names]
+
+
+def _check_sheets(file: File, archive: zipfile.ZipFile) -> None:
+    """A sheet is loaded as a full rectangle, so one stray cell far away can exhaust the memory."""
+    for name in fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml"):
+        with archive.open(name) as sheet:
+            corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4096))
+        if corner:
+            letters = enumerate(reversed(corner[1]))
+            columns = sum((letter - ord("A") + 1) * 26**place for place, letter in letters)
+            if columns * int(corner[2]) > MAX_CELLS:
+                raise InputError(
+                    f"A sheet of {file.name} spans more than the limit of {MAX_CELLS:,} cells. "
+                    "Delete its unused rows and columns, or save it as CSV."
+                )

@@ -1,7 +1,7 @@
 """Split the parsed columns into series, each treated as if it had come alone."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,7 +62,7 @@ class Source:
         exog = pd.DataFrame(rows.numbers[:, 1:], times, names) if names else None
         return Series(name, values, exog, frequency)
 
-    def _groups(self) -> list[tuple[str | None, Positions]]:
+    def _groups(self) -> Sequence[tuple[str | None, Positions]]:
         if self.roles.id is None:
             return [(None, slice(None))]
         cells = self.roles.id.text().fill_null("")

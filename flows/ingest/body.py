@@ -8,10 +8,12 @@ import pyarrow.compute as pc
 
 from hmmar_core.errors import InputError
 
-from .cells import Row, filled
+from .cells import Row, filled, is_period
 from .findings import Findings, quoted
 from .layout import HEAD_ROWS, Layout, report_skipped
-from .table import Column, Origin, Table, rows_where, table_of
+from .table import Column, Origin, Table, plain, rows_where, table_of
+
+_SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "summe", "gesamt"}
 
 Columns = list[pa.ChunkedArray]
 
@@ -62,13 +64,25 @@ def _end_of_data(columns: Columns, layout: Layout, findings: Findings) -> int:
     end = len(columns[0])
     footer: list[Row] = []
     while end and len(footer) < HEAD_ROWS:
-        for row in reversed(_rows([column[max(0, end - 50) : end] for column in columns])):
-            if layout.shape.holds_data(row):
-                report_skipped(footer[::-1], layout.shape, "below the table", findings)
-                return end
-            footer += [row] if filled(row) else []
-            end -= 1
+        rows = _rows([column[max(0, end - 2) : end] for column in columns])
+        if layout.shape.holds_data(rows[-1]) and not _sums_up(rows, layout):
+            report_skipped(footer[::-1], layout.shape, "below the table", findings)
+            return end
+        footer += filter(filled, rows[-1:])
+        end = end - 1 if any(map(filled, rows)) else _last_filled(columns, end)
     return len(columns[0])
+
+
+def _sums_up(rows: list[Row], layout: Layout) -> bool:
+    """Whether the last row is a total, rather than a row of a series that is called Total."""
+    label, key = rows[-1][0], rows[-1][layout.shape.key]
+    return plain(label) in _SUMMARIES and rows[0][0] != label and not is_period(key)
+
+
+def _last_filled(columns: Columns, end: int) -> int:
+    """Spreadsheets export empty rows by the million, so these are passed over in one go."""
+    texts = (pc.not_equal(pc.utf8_trim_whitespace(column[:end]), "") for column in columns)
+    return max((int(rows[-1]) + 1 for rows in map(rows_where, texts) if len(rows)), default=0)
 
 
 def _asides(columns: Columns, layout: Layout, findings: Findings) -> np.ndarray:

@@ -3,7 +3,7 @@
 import re
 
 from .numbers import DECORATION, MISSING_MARKS
-from .spellings import is_date
+from .spellings import is_date, parse_clock
 
 # What the parts of a split time are called, from the largest.
 PART_NAMES = {
@@ -43,17 +43,25 @@ def is_number(cell: str) -> bool:
     return len(cell) < 400 and bool(_NUMBER.fullmatch(_DECORATION.sub("", cell.strip()).strip()))
 
 
+def is_clock(cell: str) -> bool:
+    return ":" in cell and parse_clock(cell.strip().lower()) is not None
+
+
+def is_period(cell: str) -> bool:
+    """A date or a year."""
+    return is_date(cell) or bool(re.fullmatch(r"(1[5-9]|2[01])\d\d", cell.strip()))
+
+
 def is_datum(cell: str) -> bool:
     return is_number(cell) or is_date(cell)
 
 
 def is_nearly_datum(cell: str) -> bool:
     """Also true of a mistyped datum, which must raise an error rather than pass for a title."""
-    text = "".join(cell.split())
-    digits = sum(character.isdigit() for character in text)
-    led_by_digit = bool(re.match(r"[-+]?\d", text))
-    mistyped = 2 * digits > sum(c.isalnum() for c in text) and (led_by_digit or digits > 5)
-    return (mistyped and not text.startswith("#")) or is_datum(cell)
+    digits, letters = sum(map(str.isdigit, cell)), sum(map(str.isalpha, cell))
+    # Codes such as DGS10 and USW00094728 begin with letters.
+    mistyped = digits > letters if re.match(r"\s*[-+]?\d", cell) else digits > 5 and letters == 1
+    return (mistyped and not cell.lstrip().startswith("#")) or is_datum(cell)
 
 
 def mostly(flags: list[bool]) -> bool:

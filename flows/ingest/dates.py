@@ -1,5 +1,6 @@
 """Read a column of written dates, with one order of day and month for all of it."""
 
+import re
 from datetime import date
 
 import numpy as np
@@ -27,6 +28,9 @@ def parse_dates(cells: pa.ChunkedArray, order: str | None, findings: Findings) -
     # Days and clocks repeat, so only the distinct ones are read.
     day_texts, day_codes = _distinct(day)
     clock_texts, clock_codes = _distinct(pc.binary_join_element_wise(clock, packed, ""))
+    if len(day_texts) > 1 and all(map(_is_fiscal_year, day_texts)):
+        findings.notes.add("read years such as {about} by their first year", about=day_texts[0])
+        day_texts = [text[:4] for text in day_texts]
     days = _days(day_texts, order) if order else _days_in_best_order(day_texts, findings)
     return _at_clocks(days[day_codes], [parse_clock(text) for text in clock_texts], clock_codes)
 
@@ -54,6 +58,12 @@ def _iso(cells: pa.ChunkedArray) -> pd.DatetimeIndex | None:
 def _distinct(cells: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
     distinct = pc.unique(cells)
     return distinct.to_pylist(), pc.index_in(cells, distinct).to_numpy()
+
+
+def _is_fiscal_year(text: str) -> bool:
+    """2001-02 and 2001/2002, of which the first could also be a February."""
+    match = re.fullmatch(r"(\d{4}) ?[-/–] ?(?:\d\d)?(\d\d)", text)
+    return match is not None and (int(match[1]) + 1) % 100 == int(match[2])
 
 
 def _days(texts: list[str], order: str) -> np.ndarray:

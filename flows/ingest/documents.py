@@ -76,9 +76,10 @@ def _keyed(document: Record) -> list[Record]:
     tables = [key for key, item in nested.items() if _holds_rows(item)]
     if len(tables) == 1:
         return _records(nested[tables[0]])
-    if not tables and all(isinstance(item, dict) for item in nested.values()):
-        keys = dict.fromkeys(key for column in nested.values() for key in column)
-        return [{"": key} | {name: c.get(key) for name, c in nested.items()} for key in keys]
+    maps = {key: item for key, item in nested.items() if isinstance(item, dict)}
+    if not tables and len(maps) == len(nested):
+        keys = dict.fromkeys(key for column in maps.values() for key in column)
+        return [{"": key} | {name: c.get(key) for name, c in maps.items()} for key in keys]
     lists = {key: item for key, item in nested.items() if isinstance(item, list)}
     if not tables and len({len(item) for item in lists.values()}) == 1:
         return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]

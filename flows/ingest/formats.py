@@ -10,12 +10,12 @@ from .documents import read_json
 from .encoding import as_utf8
 from .findings import Findings
 from .frames import read_arrow
-from .options import ReadOptions
+from .options import Format, ReadOptions
 from .sources import File
 from .table import Table
 from .workbook import read_workbook
 
-_SIGNATURES = {
+_SIGNATURES: dict[bytes, Format] = {
     b"PAR1": "parquet",
     b"ARROW1": "feather",
     b"FEA1": "feather",

@@ -17,7 +17,9 @@ def on_calendar(
 ) -> tuple[Rows, int, str | None]:
     """The rows, how many come before the covariates' future, and their frequency."""
     rows = _from_first_value(rows, findings)
-    frequency = options.frequency or _frequency(rows, options, findings)
+    if (future := _future(rows)).any():
+        rows = rows[: np.flatnonzero(future)[-1] + 1]
+    frequency = options.frequency or _frequency(rows, findings)
     if frequency == "B":
         rows = _open_days(rows, findings)
     elif frequency != NONE:
@@ -52,14 +54,14 @@ def _from_first_value(rows: Rows, findings: Findings) -> Rows:
     return rows[first:] if first else rows
 
 
-def _frequency(rows: Rows, options: ReadOptions, findings: Findings) -> str | None:
+def _frequency(rows: Rows, findings: Findings) -> str | None:
     if not isinstance(rows.times, pd.DatetimeIndex) or len(rows.times) < 2:
         return None
     frequency = infer_frequency(rows.times)
     if (blank := _blank(rows)).any():
         # Some portals list weekends too, with no value.
         of_values = infer_frequency(rows.times[~blank])
-        if of_values == "B" or (of_values and (frequency is None or options.gaps == "drop")):
+        if of_values == "B" or frequency is None:
             frequency = of_values
     if frequency is None:
         findings.warnings.add(

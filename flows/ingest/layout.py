@@ -6,7 +6,18 @@ from dataclasses import dataclass
 
 from hmmar_core.errors import InputError
 
-from .cells import Row, filled, is_date, is_datum, is_missing, is_nearly_datum, is_number
+from .cells import (
+    TIME_NAMES,
+    Row,
+    filled,
+    is_date,
+    is_datum,
+    is_missing,
+    is_nearly_datum,
+    is_number,
+    is_period,
+    mostly,
+)
 from .findings import Findings, quoted
 from .header import aligned, column_names, first_header_row
 from .options import ReadOptions
@@ -14,7 +25,7 @@ from .table import plain
 
 HEAD_ROWS = 1_000
 MAX_COLUMNS = 20_000
-_SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "summe", "gesamt"}
+_PREAMBLE_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -27,7 +38,7 @@ class Shape:
 
     def holds_data(self, row: Row) -> bool:
         key = row[self.key] if self.key < len(row) else ""
-        if not filled(row) or plain(row[0]) in _SUMMARIES:
+        if not filled(row):
             return False
         if is_missing(key):
             return any(map(is_datum, row)) or (bool(key.strip()) and not self.dated)
@@ -102,18 +113,24 @@ def _shape(rows: list[Row]) -> Shape:
         votes[len(row)] += sum(map(is_nearly_datum, row[:20]))
     width = max(votes, key=lambda width: (votes[width], width))
     columns = list(zip(*(row for row in rows if len(row) == width), strict=True))
-    for test in (is_date, is_nearly_datum):
-        for key, column in enumerate(columns):
-            if 2 * sum(map(test, column)) >= len(column):
-                return Shape(width, key, dated=test is is_date)
+    for key, column in enumerate(columns):
+        if mostly([is_date(cell) for cell in column]):
+            return Shape(width, key, dated=True)
+    for key, column in enumerate(columns):
+        if 2 * sum(map(is_nearly_datum, column)) >= len(column):
+            return Shape(width, key, dated=False)
     return Shape(width, 0, dated=False)
 
 
 def _first_data_row(rows: list[Row], top: int, shape: Shape) -> int:
+    # Export details can pass for data, but not above a row that is plainly the header.
+    for at, row in enumerate(rows[top : top + _PREAMBLE_ROWS], top):
+        if _is_plainly_header(row, shape):
+            top = at + 1
+            break
+        if at - top > 2 and all(map(shape.holds_data, rows[at - 3 : at + 1])):
+            break
     data = [at for at in range(top, len(rows)) if shape.holds_data(rows[at])]
-    # pandas heads unnamed columns 0, 1, ...
-    if data and rows[data[0]] == ["", *map(str, range(shape.width - 1))]:
-        top = data.pop(0) + 1
     if not data:
         raise InputError("Found no rows of data. Give --skip-rows and --header-rows.")
     # A lone date or year is a title, unless only data lie between it and the first full row.
@@ -124,3 +141,22 @@ def _first_data_row(rows: list[Row], top: int, shape: Shape) -> int:
         elif filled(rows[at]):
             break
     return start
+
+
+def _is_plainly_header(row: Row, shape: Shape) -> bool:
+    if len(row) < max(2, shape.width):
+        return False
+    if row == ["", *map(str, range(shape.width - 1))]:  # pandas' unnamed columns
+        return True
+    data = list(filter(is_datum, row[:50]))
+    if not data:
+        return plain(row[shape.key]) in TIME_NAMES and len(filled(row)) > 1
+    # The times of a wide table.
+    if shape.dated or len(data) < 4 or is_datum(row[0]) or not all(map(is_period, data)):
+        return False
+    return all(map(is_date, data)) or _consecutive(data)
+
+
+def _consecutive(years: Row) -> bool:
+    numbers = sorted(int(year) for year in years if year.strip().isdecimal())
+    return len(numbers) == len(years) and numbers == list(range(numbers[0], numbers[-1] + 1))

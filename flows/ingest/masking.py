@@ -7,7 +7,7 @@ _URI = re.compile(r"(?<=\w://)[^\s\"<>]+")
 # Up to the last "@": people leave "@", "/", "?" and "#" unescaped in passwords. Digits and a
 # slash after the colon are a port, and a later "@" then belongs to the path.
 _USERINFO = re.compile(r"^(?:[^/?#:\[]*:(?!\d+/).*|[^/?#]*)@")
-_QUERY_VALUE = re.compile(r"(?<==)[^&]+?(?=&|[.,;:)']*$)")
+_QUERY_VALUE = re.compile(r"=[^&]+?(?=&|[.,;:)']*$)")
 
 
 def mask(text: str) -> str:
@@ -17,4 +17,4 @@ def mask(text: str) -> str:
 
 def _masked(uri: re.Match[str]) -> str:
     address, mark, query = _USERINFO.sub(f"{_HIDDEN}@", uri[0]).partition("?")
-    return address + mark + _QUERY_VALUE.sub(_HIDDEN, query)
+    return address + mark + _QUERY_VALUE.sub(f"={_HIDDEN}", query)

@@ -13,7 +13,7 @@ from .table import Column, Parsed, rows_where
 
 MISSING_MARKS = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "null", "none", "nil", "missing"}
-    | {".", "..", "...", "…", "-", "--", "---", "–", "—", ":", ": c", ": z", "?", "x", "*", "***"}
+    | {".", "..", "...", "…", "-", "--", "---", "–", "—", ":", ": c", ": z", "?", "*", "***"}
     | {"nd", "n.d.", "(na)", "\\n", "#n/a", "#na", "#n/a n/a", "#nv", "#div/0!", "#value!"}
     | {"#num!", "#ref!", "#null!"}
 )

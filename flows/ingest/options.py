@@ -20,33 +20,50 @@ class ReadOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
-    value: list[str] = Field([], description="Column of values; several give several series.")
+    value: list[str] = Field(
+        default=[], description="Column of values; several give several series."
+    )
     time: list[str] = Field(
-        [], description="Time column, or its parts (year, month, ...), or 'none'."
+        default=[], description="Time column, or its parts (year, month, ...), or 'none'."
     )
-    id: str | None = Field(None, description="Column that names the series in a long table.")
-    exog: list[str] = Field([], description="Columns of covariates.")
+    id: str | None = Field(
+        default=None, description="Column that names the series in a long table."
+    )
+    exog: list[str] = Field(default=[], description="Columns of covariates.")
     format: Format | None = Field(
-        None, description="File format: csv, excel, parquet, feather, json or jsonl."
+        default=None, description="File format: csv, excel, parquet, feather, json or jsonl."
     )
-    sheet: str | None = Field(None, description="Sheet of a workbook, by name or number from 1.")
-    encoding: str | None = Field(None, description="Text encoding, such as utf-8 or cp1252.")
+    sheet: str | None = Field(
+        default=None, description="Sheet of a workbook, by name or number from 1."
+    )
+    encoding: str | None = Field(
+        default=None, description="Text encoding, such as utf-8 or cp1252."
+    )
     separator: str | None = Field(
-        None, description="Column separator: a character, tab, whitespace, aligned or none."
+        default=None, description="Column separator: a character, tab, whitespace, aligned or none."
     )
-    skip_rows: int | None = Field(None, ge=0, le=100_000, description="Rows above the header.")
-    header_rows: int | None = Field(None, ge=0, le=1_000, description="Header rows; 0 for none.")
-    decimal: Literal[".", ","] | None = Field(None, description="Decimal mark: '.' or ','.")
+    skip_rows: int | None = Field(
+        default=None, ge=0, le=100_000, description="Rows above the header."
+    )
+    header_rows: int | None = Field(
+        default=None, ge=0, le=1_000, description="Header rows; 0 for none."
+    )
+    decimal: Literal[".", ","] | None = Field(default=None, description="Decimal mark: '.' or ','.")
     date_format: str | None = Field(
-        None, description="A strftime pattern, or day-first, month-first, excel, unix-s, ..."
+        default=None,
+        description="A strftime pattern, or day-first, month-first, excel, unix-s, ...",
     )
-    timezone: str | None = Field(None, description="Time zone, such as Europe/Berlin.")
+    timezone: str | None = Field(default=None, description="Time zone, such as Europe/Berlin.")
     frequency: str | None = Field(
-        None, description="A pandas alias (B, D, MS, h, ...), or 'none' for consecutive steps."
+        default=None,
+        description="A pandas alias (B, D, MS, h, ...), or 'none' for consecutive steps.",
     )
-    missing: list[str] = Field([], description="Further marks for a missing value, such as -999.")
+    missing: list[str] = Field(
+        default=[], description="Further marks for a missing value, such as -999."
+    )
     gaps: Literal["gap", "drop", "error"] = Field(
-        "gap", description="Missing periods: keep as a gap, drop and join, or stop with an error."
+        default="gap",
+        description="Missing periods: keep as a gap, drop and join, or stop with an error.",
     )
 
     @field_validator("value", "time", "exog", "missing", mode="before")

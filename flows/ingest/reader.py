@@ -19,6 +19,7 @@ from .roles import assign_roles
 from .sources import check_size, fetch
 from .table import Table, stack
 from .times import parse_times
+from .wide import unfolded
 
 
 def read(
@@ -65,6 +66,7 @@ def _load(source: object, options: ReadOptions, findings: Findings) -> tuple[Tab
 def _parse(table: Table, stem: str, options: ReadOptions, findings: Findings) -> Source:
     if not len(table) or not table.columns:
         raise InputError("There are no rows of data.")
+    table = unfolded(table, options, findings)
     roles = assign_roles(table, options, stem, findings)
     times = parse_times(roles.time, options.date_format, findings) if roles.time else None
     columns, separator = roles.values + roles.exog, findings.filled_in(options).separator

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hmmar_core.errors import InputError
 from hmmar_core.limits import MAX_COVARIATES
 
-from .cells import TIME_NAMES, is_date, is_missing, is_nearly_datum, is_number, mostly
+from .cells import TIME_NAMES, is_date, is_missing, is_nearly_datum, is_number
 from .findings import Findings, listed, quoted
 from .options import NONE, ReadOptions
 from .table import Column, Table, plain
@@ -80,7 +80,8 @@ def _guess_value(
     columns: list[Column], options: ReadOptions, stem: str, findings: Findings
 ) -> Column:
     numeric = [column for column in columns if _is_numeric(column, options.missing)]
-    numeric = [c for c in numeric if not _labels_rows(c, c is columns[0])] or numeric
+    numeric = [c for c in numeric if plain(c.name) not in TIME_NAMES - {"t", "time"}]
+    numeric = [c for c in numeric if not _numbers_rows(c, c is columns[0])] or numeric
     # A column named as the values stays the choice when it is empty or full of typos.
     choices = [[c for c in numeric if plain(stem) in c.keys - {""}]]
     choices += [[c for c in columns if c.keys & _VALUE_NAMES], numeric]
@@ -93,21 +94,22 @@ def _guess_value(
     if numeric:
         names = listed([column.name for column in numeric], 30)
         raise InputError(f"Several columns could hold the values: {names}. Choose with --value.")
-    if len(columns) == 1:
+    if len(columns) == 1 and not columns[0].keys & TIME_NAMES:
         return columns[0]
     raise InputError(
         "Found no column of numbers beside the time. Name it with --value, or check --separator."
     )
 
 
-def _labels_rows(column: Column, first: bool) -> bool:
-    """Whether a column numbers the rows, even with some filtered out, or is a part of the time."""
+def _numbers_rows(column: Column, first: bool) -> bool:
+    """Whether a column numbers the rows, even with some filtered out."""
     named = first and _ROW_LABELS.fullmatch(plain(column.aliases[0]))
     numbers = [int(cell) if cell.isdecimal() else -1 for cell in column.sample()] if named else []
     rising = bool(numbers) and numbers[0] >= 0 and numbers == sorted(set(numbers))
-    return rising or counts_rows(column) or plain(column.name) in TIME_NAMES - {"t"}
+    return rising or counts_rows(column) or plain(column.name) == "time"
 
 
 def _is_numeric(column: Column, missing: list[str]) -> bool:
     cells = [cell for cell in column.sample() if not is_missing(cell) and cell not in missing]
-    return mostly([is_number(c) or (is_nearly_datum(c) and not is_date(c)) for c in cells[::3]])
+    numbers = [is_number(c) or (is_nearly_datum(c) and not is_date(c)) for c in cells]
+    return any(numbers) and 2 * sum(numbers) >= len(numbers)

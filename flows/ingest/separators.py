@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from hmmar_core.errors import InputError
 
-from .cells import is_date, is_datum
+from .cells import is_clock, is_date, is_datum
 from .options import NAMED_SEPARATORS, NONE
 
 # In order of preference.
@@ -41,27 +41,35 @@ def split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]
 
 
 def guess_separator(lines: list[str]) -> str:
-    """The separator that leaves the most digits inside well-formed numbers and dates."""
+    """The separator that, on most lines, leaves the most digits in numbers and dates."""
     lines = [line[:2000] for line in lines if line.strip()]
     lines = lines[:20] + lines[20 :: len(lines) // 40 + 1]
-    present = [s for s in _CANDIDATES if len(s) > 1 or any(s in line for line in lines)]
-    return max(present, key=lambda separator: _merit(lines, separator))
+    tables = {
+        separator: [row for line in lines for _, row in split([line], separator)]
+        for separator in _CANDIDATES
+        if separator in NAMED_SEPARATORS or any(separator in line for line in lines)
+    }
+    digits = {separator: list(map(_digits_in_data, rows)) for separator, rows in tables.items()}
+    most = [max(counts) for counts in zip(*digits.values(), strict=True)]
+    votes = {s: sum(0 < n == top for n, top in zip(digits[s], most, strict=True)) for s in tables}
+    # Titles, footers and typos vote at random, so a near miss stays in the running.
+    best = max(votes.values())
+    return max(
+        (separator for separator in tables if 2 * votes[separator] >= best),
+        key=lambda s: (_support(tables[s], digits[s]), votes[s] >= 0.7 * best),
+    )
 
 
-def _merit(lines: list[str], separator: str) -> tuple[int, bool]:
-    rows = [row for line in lines for _, row in split([line], separator)]
-    digits: Counter[int] = Counter()
-    heading_widths = set()
-    for row in rows:
-        data = "".join(filter(is_datum, row))
-        digits[len(row)] += sum(character.isdigit() for character in data)
-        if not data:
-            heading_widths.add(len(row))
-    if not digits:
-        return 0, False
-    width = max(digits, key=digits.__getitem__)
-    # "1871,1120" is two cells or one number. A header tells, and so does a first cell that counts.
-    return digits.total(), width in heading_widths or (width > 1 and _counts(rows))
+def _digits_in_data(row: list[str]) -> int:
+    return sum(sum(map(str.isdigit, cell)) for cell in row if is_datum(cell) or is_clock(cell))
+
+
+def _support(rows: list[list[str]], digits: list[int]) -> int:
+    """Is 1871,1120 two cells or one? A header tells, and so does a first cell that counts."""
+    widths = Counter(len(row) for row, count in zip(rows, digits, strict=True) if count)
+    width = max(widths, key=widths.__getitem__, default=0)
+    headed = any(len(row) == width and not count for row, count in zip(rows, digits, strict=True))
+    return 2 * (headed or _counts(rows)) if width > 1 else headed
 
 
 def _counts(rows: list[list[str]]) -> bool:

@@ -61,7 +61,9 @@ def is_date(cell: str) -> bool:
     if len(text) > 60 or re.fullmatch(r"[-+(]?\d*([.,]\d*)?\)?", text):
         return False
     match = re.match(DAY_AND_CLOCK, text)
-    days = (parse_day(match["day"], order) for order in ORDERS) if match else ()
+    if not match or not parse_clock(match["clock"] or match["packed"] or ""):
+        return False
+    days = (parse_day(match["day"], order) for order in ORDERS)
     return any(day and 1 <= day.month <= 12 and 1 <= day.day <= 31 for day in days)
 
 

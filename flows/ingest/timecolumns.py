@@ -6,7 +6,7 @@ import numpy as np
 
 from hmmar_core.calendar import infer_frequency
 
-from .cells import TIME_NAMES, is_date, is_missing, mostly
+from .cells import TIME_NAMES, is_clock, is_date, is_missing, mostly
 from .serials import from_numbers, guess_kind
 from .table import Column, plain
 from .times import part_of, plain_numbers
@@ -17,7 +17,7 @@ def guess_time(columns: list[Column], has_values: bool) -> list[Column]:
     samples = {c: [cell for cell in c.sample()[::4] if not is_missing(cell)] for c in columns}
     dated = [c for c in columns if mostly([is_date(cell) for cell in samples[c]])]
     named = [c for c in columns if c.keys & TIME_NAMES and samples[c]]
-    clocks = [c for c in columns if mostly([bool(re.match(r"\d\d?:\d\d", s)) for s in samples[c]])]
+    clocks = [c for c in columns if mostly([is_clock(cell) for cell in samples[c]])]
     parts = {part_of(column): column for column in reversed(named)}
     hours = clocks[:1] or [parts[part] for part in ("hour", "minute") if part in parts]
     if dated:

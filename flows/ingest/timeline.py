@@ -35,7 +35,7 @@ def in_order(
     """Oldest first, without exact duplicates. `explain_conflict` is given two row positions."""
     if timezone and isinstance(rows.times, pd.DatetimeIndex):
         rows = Rows(_in_zone(rows.times, timezone), rows.numbers)
-    ticks = rows.times.values.view(np.int64)
+    ticks = rows.times.asi8 if isinstance(rows.times, pd.DatetimeIndex) else rows.times.to_numpy()
     if (ticks[1:] > ticks[:-1]).all():
         return rows
     order = np.argsort(ticks, kind="stable")
