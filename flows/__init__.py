@@ -1,0 +1,38 @@
+"""Everything that runs hmmar: files, configs, Prefect flows, MLflow tracking, reports."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .commands import backtest, fit, refit, reproduce, run
+    from .errors import ServiceError
+    from .report import plots
+    from .reproduction import Reproduction
+    from .results import Result
+
+__all__ = [
+    "Reproduction",
+    "Result",
+    "ServiceError",
+    "backtest",
+    "fit",
+    "plots",
+    "refit",
+    "reproduce",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Names load on first use, so that `hmmar --help` need not wait for pandas."""
+    if name == "plots":
+        return import_module(".report.plots", __name__)
+    if name in __all__:
+        return getattr(
+            import_module(".errors" if name == "ServiceError" else ".commands", __name__), name
+        )
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -142,7 +142,12 @@ class Trial:
                 "ar": Plan(ar_specs, plan.search).select(past, 1)._members(False),
                 "naive": [(1.0, _naive_model(past, self.naive))],
             }
-            rows += self._forecasts(members, self._past(sample, first, len(sample.values)), origins, first - len(past.values))
+            rows += self._forecasts(
+                members,
+                self._past(sample, first, len(sample.values)),
+                origins,
+                first - len(past.values),
+            )
         return pd.DataFrame(rows)
 
     def gather(self, blocks: Sequence[pd.DataFrame]) -> Backtest:
@@ -167,7 +172,8 @@ class Trial:
         """`sample` starts at `offset`. The filter is causal, so one pass serves every origin."""
         seen = sample.window(0, origins[-1] - offset)
         filtered = {
-            name: [_log_filtered(model, seen) for _, model in group] for name, group in members.items()
+            name: [_log_filtered(model, seen) for _, model in group]
+            for name, group in members.items()
         }
         for origin in origins:
             at = origin - offset
@@ -205,13 +211,16 @@ class Trial:
                 continue
             law, density = (mixture, mixture) if mixture else sampled[step]
             quantiles = law.quantiles(np.array(list(columns.values())))
-            yield step, {
-                "actual": value,
-                "mean": outlook.mean[step],
-                **dict(zip(columns, quantiles, strict=True)),
-                "crps": law.crps(value),
-                "log_score": density.log_density(value),
-            }
+            yield (
+                step,
+                {
+                    "actual": value,
+                    "mean": outlook.mean[step],
+                    **dict(zip(columns, quantiles, strict=True)),
+                    "crps": law.crps(value),
+                    "log_score": density.log_density(value),
+                },
+            )
 
 
 def _log_filtered(model: Model, sample: Sample) -> Floats:

@@ -31,7 +31,9 @@ class Starts(NamedTuple):
         return int((sound > sound.max(initial=-np.inf) - SAME_MAXIMUM).sum())
 
     def table(self) -> pd.DataFrame:
-        status = np.select([self.degenerate, self.converged], ["degenerate", "converged"], "stopped")
+        status = np.select(
+            [self.degenerate, self.converged], ["degenerate", "converged"], "stopped"
+        )
         columns = {"loglik": self.loglik, "iterations": self.iterations, "status": status}
         return pd.DataFrame(columns).rename_axis("restart")
 

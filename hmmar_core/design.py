@@ -80,4 +80,6 @@ def _collinear(names: list[str], triangle: Floats, j: int) -> str:
     culprits = [name for name, part in zip(names, parts, strict=False) if part > 1e-6 * parts.max()]
     if not culprits:
         return f"{names[j]!r} is zero at every step. Leave it out."
-    return f"{names[j]!r} is collinear with {', '.join(map(repr, culprits))}. Leave one of them out."
+    return (
+        f"{names[j]!r} is collinear with {', '.join(map(repr, culprits))}. Leave one of them out."
+    )

@@ -19,7 +19,9 @@ def one_step_residuals(model: Model, sample: Sample, log_predicted: Floats) -> p
     fitted = (np.exp(log_weights) * means).sum(axis=1)
     quantile = np.sign(below - above) * -ndtri_exp(np.minimum(below, above))
     table = np.full((len(observed), 4), np.nan)
-    table[observed] = np.column_stack([fitted, values - fitted, np.exp(below.clip(max=0)), quantile])
+    table[observed] = np.column_stack(
+        [fitted, values - fitted, np.exp(below.clip(max=0)), quantile]
+    )
     return pd.DataFrame(table, sample.steps, ["fitted", "residual", "pit", "quantile_residual"])
 
 

@@ -66,7 +66,9 @@ def fit(
     if cell.model is None:
         raise InputError(f"Cannot fit {spec}: {cell.reason.rstrip('.')}.")
     if cell.status != "ok":
-        warnings.warn(f"The fit of {spec} is {cell.status}: {cell.reason}.", FitWarning, stacklevel=2)
+        warnings.warn(
+            f"The fit of {spec} is {cell.status}: {cell.reason}.", FitWarning, stacklevel=2
+        )
     return Fit(cell.model, cell, sample, search)
 
 
@@ -130,7 +132,9 @@ class Plan:
             )
         size = np.nanmax(np.abs(sample.values))
         if np.ptp(values) <= 1e-14 * np.abs(values).max():
-            raise InputError(f"The series is constant at {values[0]:g}, so there is nothing to fit.")
+            raise InputError(
+                f"The series is constant at {values[0]:g}, so there is nothing to fit."
+            )
         if not 1 / _LARGEST_VALUE < size < _LARGEST_VALUE:
             raise InputError(f"Values of size {size:g} cannot be squared safely. Rescale them.")
         if sample.exog_names:
@@ -140,7 +144,9 @@ class Plan:
         share = max(workers // len(self.specs), 1)
         # The largest cells go first, so that no thread is left with one at the end.
         cells = in_threads(
-            lambda spec: fit_cell(sample, spec, self.search, workers=share), self.specs[::-1], workers
+            lambda spec: fit_cell(sample, spec, self.search, workers=share),
+            self.specs[::-1],
+            workers,
         )
         return choose(list(cells)[::-1], sample, self.search, self.criterion)
 

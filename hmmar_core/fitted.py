@@ -32,7 +32,9 @@ class Fit:
     _search: Search
 
     def __repr__(self) -> str:
-        return f"<Fit {self._cell.spec}: loglik {self.loglik:.3f}, BIC {self.bic:.2f}, {self.status}>"
+        return (
+            f"<Fit {self._cell.spec}: loglik {self.loglik:.3f}, BIC {self.bic:.2f}, {self.status}>"
+        )
 
     @property
     def loglik(self) -> float:
@@ -153,7 +155,9 @@ class Fit:
     ) -> pd.DataFrame:
         """Simulated futures: a row a step, and a column a path."""
         request = forecasting.Request(horizon, seed=seed)
-        return forecasting.sample_paths([(1.0, self.model)], self._with_future(exog), request, paths)
+        return forecasting.sample_paths(
+            [(1.0, self.model)], self._with_future(exog), request, paths
+        )
 
     @cached_property
     def _filtered(self) -> Filtered:

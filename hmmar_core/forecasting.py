@@ -85,14 +85,18 @@ def forecast(
     need_paths = transform.logs or None in laws
     paths = _paths(outlook, PATHS, request.seed, units)
     probabilities = np.array(list(request.probabilities.values()))
-    means = transform.undo(outlook.mean.cumsum() if transform.differences else outlook.mean, units.last)
+    means = transform.undo(
+        outlook.mean.cumsum() if transform.differences else outlook.mean, units.last
+    )
     stds = outlook.std / transform.scale
 
     rows = []
     for step, law in zip(steps, laws, strict=True):
         draws = Draws(next(paths) if need_paths else np.empty(0))
         mean = draws.values.mean() if transform.logs else means[step]
-        std = draws.values.std() if transform.logs or (transform.differences and step) else stds[step]
+        std = (
+            draws.values.std() if transform.logs or (transform.differences and step) else stds[step]
+        )
         if law is None:
             quantiles = draws.quantiles(probabilities)
         else:
@@ -100,7 +104,9 @@ def forecast(
         if law is None or transform.logs:
             tails = np.array([draws.shortfall(p) for p in request.shortfall])
         else:
-            tails = transform.undo(np.array([law.shortfall(p) for p in request.shortfall]), units.last)
+            tails = transform.undo(
+                np.array([law.shortfall(p) for p in request.shortfall]), units.last
+            )
         rows.append([mean, std, *quantiles, *tails, *outlook.origins[0].moments.regimes[step]])
 
     columns = [
@@ -131,7 +137,9 @@ def _outlook(members: Members, sample: Sample, horizon: int, units: Units) -> tu
     """Missing last differences must be forecast too, to be summed; their count is returned."""
     skipped = units.missing if units.transform.differences else 0
     past = sample.window(0, len(sample.values) - skipped)
-    origins = [origin_at(m, past, m._filter(past).log_filtered, skipped + horizon) for _, m in members]
+    origins = [
+        origin_at(m, past, m._filter(past).log_filtered, skipped + horizon) for _, m in members
+    ]
     return Outlook(np.array([weight for weight, _ in members]), origins), skipped
 
 

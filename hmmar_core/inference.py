@@ -74,7 +74,9 @@ class Information:
         else:
             rows += [("sigma", "sigma", model.sigma[0], sigma[0])]
         if k > 1 and model.dynamics == "independent":
-            rows += [(f"weight[{j}]", "share", model.initial[j], transition[0, j]) for j in range(k)]
+            rows += [
+                (f"weight[{j}]", "share", model.initial[j], transition[0, j]) for j in range(k)
+            ]
         elif k > 1:
             rows += [
                 (f"transition[{i},{j}]", "share", value, transition[i, j])
@@ -85,14 +87,27 @@ class Information:
 
         labels, kind, estimate, error = (np.array(column) for column in zip(*rows, strict=True))
         note = np.select(
-            [(kind == "initial") & (model.initial_rule == "occupancy"), error == 0, np.isnan(error)],
-            ["set by rule", "boundary", "singular information" if self.status == "ok" else self.status],
+            [
+                (kind == "initial") & (model.initial_rule == "occupancy"),
+                error == 0,
+                np.isnan(error),
+            ],
+            [
+                "set by rule",
+                "boundary",
+                "singular information" if self.status == "ok" else self.status,
+            ],
             "",
         )
         error = np.where(note == "", error, np.nan)
         z = np.where(kind == "coef", estimate / error, np.nan)
         margin = ndtri((100 + level) / 200) * error
-        columns = {"estimate": estimate, "std_error": error, "z": z, "p_value": 2 * ndtr(-np.abs(z))}
+        columns = {
+            "estimate": estimate,
+            "std_error": error,
+            "z": z,
+            "p_value": 2 * ndtr(-np.abs(z)),
+        }
         columns["lower"], columns["upper"] = (_bound(kind, estimate, m) for m in (-margin, margin))
         return pd.DataFrame({**columns, "note": note}, pd.Index(labels, name="parameter"))
 
@@ -144,7 +159,9 @@ class Information:
         score = self.directions @ np.concatenate([part.ravel() for part in parts])
         for number, direction in enumerate(self.directions):
             if (change := self._split(direction)[2]).any():  # ρ may follow from P
-                slope = (self._initial(transition + change) - self._initial(transition - change)) / 2
+                slope = (
+                    self._initial(transition + change) - self._initial(transition - change)
+                ) / 2
                 score[number] += smoothed[0] @ (slope / self._initial(transition).clip(1e-300))
         return score
 

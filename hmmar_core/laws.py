@@ -21,7 +21,9 @@ class Mixture:
         low, high = own.min(axis=1), own.max(axis=1)
         for _ in range(64 if len(self.weights) > 1 else 0):
             middle = (low + high) / 2
-            below = ndtr((middle[:, None] - self.means) / self.sigmas) @ self.weights < probabilities
+            below = (
+                ndtr((middle[:, None] - self.means) / self.sigmas) @ self.weights < probabilities
+            )
             low, high = np.where(below, middle, low), np.where(below, high, middle)
         return (low + high) / 2
 
@@ -34,7 +36,9 @@ class Mixture:
 
     def log_density(self, value: float) -> float:
         with np.errstate(divide="ignore"):
-            logs = np.log(self.weights / self.sigmas) - 0.5 * ((value - self.means) / self.sigmas) ** 2
+            logs = (
+                np.log(self.weights / self.sigmas) - 0.5 * ((value - self.means) / self.sigmas) ** 2
+            )
         top = logs.max()
         return float(top + np.log(np.exp(logs - top).sum()) - 0.5 * math.log(2 * math.pi))
 

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from . import forecasting, model_file, posterior, process
-from .arrays import Floats
+from .arrays import Floats, Integers
 from .errors import InputError
 from .limits import MAX_ROWS, whole_number
 from .options import Dynamics, Initial, Spec
@@ -167,8 +167,7 @@ class Model:
     ) -> pd.Series:
         """The likeliest sequence of regimes."""
         sample = self._sample(y, exog, hold_back)
-        path = posterior.likeliest_path(self._log_density(sample), self.transition, self.initial)
-        return pd.Series(path, sample.steps, name="regime")
+        return pd.Series(self._viterbi(sample), sample.steps, name="regime")
 
     def forecast(
         self,
@@ -267,6 +266,9 @@ class Model:
     def _smooth(self, sample: Sample) -> posterior.Smoothed:
         return posterior.smooth_regimes(self._filter(sample), self.transition)
 
+    def _viterbi(self, sample: Sample) -> Integers:
+        return posterior.likeliest_path(self._log_density(sample), self.transition, self.initial)
+
 
 def _array(name: str, given: Any, shape: tuple[int | str, ...]) -> Floats:
     """A frozen copy; a size that is given by name is free."""
@@ -276,7 +278,8 @@ def _array(name: str, given: Any, shape: tuple[int | str, ...]) -> Floats:
     except (TypeError, ValueError) as error:
         raise InputError(f"{wanted}.") from error
     if array.ndim != len(shape) or any(
-        isinstance(want, int) and want != size for want, size in zip(shape, array.shape, strict=True)
+        isinstance(want, int) and want != size
+        for want, size in zip(shape, array.shape, strict=True)
     ):
         raise InputError(f"{wanted}, not {array.shape}.")
     if not np.isfinite(array).all():

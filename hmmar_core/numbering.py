@@ -16,14 +16,16 @@ def by_sigma(model: Model, sample: Sample, smoothed: Floats) -> Model:
     return _reordered(model, np.lexsort((means, model.sigma)))
 
 
-def like(model: Model, previous: Model, sample: Sample) -> Model:
-    """Give each regime the number of the one in `previous` that holds the same stretches."""
+def like(model: Model, sample: Sample, theirs: Floats) -> Model:
+    """Give each regime the number of the earlier model's regime that holds the same stretches.
+
+    `theirs` is that model's smoothed probabilities on the sample's steps, zero where it has none.
+    """
     from scipy.optimize import linear_sum_assignment
 
-    theirs = replace(previous, initial=previous.stationary)._smooth(sample).probabilities
     ours = model._smooth(sample).probabilities
     overlap = np.zeros((model.regimes, model.regimes))
-    overlap[: previous.regimes] = np.einsum("ti,tj->ij", theirs, ours)[: model.regimes]
+    overlap[: theirs.shape[1]] = np.einsum("ti,tj->ij", theirs, ours)[: model.regimes]
     return _reordered(model, linear_sum_assignment(overlap, maximize=True)[1])
 
 

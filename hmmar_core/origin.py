@@ -131,13 +131,7 @@ def origin_at(model: "Model", sample: Sample, log_filtered: Floats, horizon: int
 
     exog = np.empty((len(known), 0))
     if model.exog_names:
-        exog = sample.exog[start : end + horizon]
-        if len(exog) < len(known):
-            raise InputError(
-                f"A forecast of {horizon} steps needs {horizon} future rows of "
-                f"{', '.join(model.exog_names)}, and has {len(sample.exog) - end}. Supply them "
-                "(in a file, as last rows with no value), or shorten the horizon."
-            )
+        exog = np.vstack([sample.exog[start:end], sample.future_covariates(horizon)])
         if np.isnan(exog[np.isnan(known)]).any():
             raise InputError("A covariate is missing at a step that must be forecast. Fill it in.")
 

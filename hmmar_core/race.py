@@ -111,7 +111,14 @@ class Race:
         def work(worker: int) -> None:
             part, memory = slice(worker * share, (worker + 1) * share), self.storages[worker]
             advance(
-                data, observed, self.rules, self.tolerance, self.runs, chosen[part], trace[part], memory
+                data,
+                observed,
+                self.rules,
+                self.tolerance,
+                self.runs,
+                chosen[part],
+                trace[part],
+                memory,
             )
 
         workers: Sequence[int] = range(-(-len(chosen) // share))

@@ -53,10 +53,22 @@ class Sample:
         columns = [np.ones(stop - start), *lags, *self.covariates.T]
         return dict(zip(regressor_names(order, self.exog_names), columns, strict=True))
 
+    def future_covariates(self, horizon: int) -> Floats:
+        future = self.exog[len(self.values) :][:horizon]
+        if len(future) < horizon:
+            raise InputError(
+                f"A forecast of {horizon} steps needs {horizon} future rows of the covariates "
+                f"({', '.join(self.exog_names)}), and has {len(future)}. Supply them as exog (in a "
+                "file, as last rows with no value), or shorten the horizon."
+            )
+        return future
+
     def window(self, start: int, stop: int) -> "Sample":
         """The values from `start` to `stop`; later covariates become their future."""
         part = slice(start, stop)
-        return replace(self, values=self.values[part], index=self.index[part], exog=self.exog[start:])
+        return replace(
+            self, values=self.values[part], index=self.index[part], exog=self.exog[start:]
+        )
 
     def by_regime(self, probabilities: Floats) -> pd.DataFrame:
         return pd.DataFrame(probabilities, self.steps, regime_names(probabilities.shape[1]))
@@ -85,7 +97,9 @@ def as_sample(y: ArrayLike, exog: ArrayLike | None, order: int, hold_back: int |
             "The series' times must rise, with none repeated or missing. Try y.sort_index()."
         )
     values = _as_floats(table, "The series")[:, 0].copy()
-    hold_back = whole_number("hold_back", order if hold_back is None else hold_back, order, MAX_ROWS)
+    hold_back = whole_number(
+        "hold_back", order if hold_back is None else hold_back, order, MAX_ROWS
+    )
     if len(values) < hold_back:
         raise InputError(
             f"The series is too short: {len(values)} values, but {hold_back} are held back as lags."
@@ -126,7 +140,9 @@ def _as_table(given: ArrayLike, what: str) -> pd.DataFrame:
     try:
         table = pd.DataFrame(given)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{what} must be a list, an array or a pandas object of numbers.") from error
+        raise InputError(
+            f"{what} must be a list, an array or a pandas object of numbers."
+        ) from error
     if given is None or len(table) > MAX_ROWS:
         raise InputError(f"{what} must hold between 1 and {MAX_ROWS:,} numbers.")
     return table if len(table.columns) or len(table) else pd.DataFrame({0: []})

@@ -82,7 +82,7 @@ class Selection:
         return forecasting.forecast(self._members(average), self.best._with_future(exog), request)
 
     def _members(self, average: bool) -> forecasting.Members:
-        if not average:
+        if not average or not self.best._cell.selectable:
             return [(1.0, self.best.model)]
         weights = bic_weights(self._cells)
         chosen = np.array([cell.spec == self.best._cell.spec for cell in self._cells])
@@ -97,15 +97,21 @@ class Selection:
 
 def bic_weights(cells: Sequence[Cell]) -> Floats:
     bic = np.array([cell.criteria["bic"] if cell.selectable else np.inf for cell in cells])
+    if np.isinf(bic).all():
+        return np.zeros(len(cells))
     weights = np.exp((bic.min() - bic) / 2)
     return weights / weights.sum()
 
 
-def choose(cells: Sequence[Cell], sample: Sample, search: Search, criterion: Criterion) -> Selection:
+def choose(
+    cells: Sequence[Cell], sample: Sample, search: Search, criterion: Criterion
+) -> Selection:
     """The lowest criterion wins; the first of equals is the smaller model."""
     candidates = [cell for cell in cells if cell.selectable]
     if not candidates:
-        raise InputError(f"No model could be fitted. {cells[0].spec}: {cells[0].reason.rstrip('.')}.")
+        raise InputError(
+            f"No model could be fitted. {cells[0].spec}: {cells[0].reason.rstrip('.')}."
+        )
     winner = min(candidates, key=lambda cell: cell.criteria[criterion])
     assert winner.model is not None
     return Selection(Fit(winner.model, winner, sample, search), criterion, cells)

@@ -14,7 +14,12 @@ _LABELS_AT_ONCE = 2_000_000
 
 
 def fresh_starts(
-    design: Design, regimes: int, count: int, rules: Rules, storage: Storage, rng: np.random.Generator
+    design: Design,
+    regimes: int,
+    count: int,
+    rules: Rules,
+    storage: Storage,
+    rng: np.random.Generator,
 ) -> Floats:
     """`count` independent sets of parameters, from each kind of guess in turn."""
     guess = _Guesses(design, regimes, rng)
@@ -149,7 +154,9 @@ def perturbed(parents: Floats, donors: Floats, rng: np.random.Generator, mode=No
     transition = parents[..., d + 1 : -1] ** 2
     at = move != 2
     stay = rng.uniform(0.1, 0.95, n)
-    fresh = np.where(np.eye(regimes)[replaced] > 0, stay[:, None], ((1 - stay) / (regimes - 1))[:, None])
+    fresh = np.where(
+        np.eye(regimes)[replaced] > 0, stay[:, None], ((1 - stay) / (regimes - 1))[:, None]
+    )
     transition[rows[at], :, replaced[at]] *= 0.3
     transition[rows[at], replaced[at]] = fresh[at]
     transition += np.exp(rng.uniform(np.log(0.005), np.log(0.3), (n, 1, 1)))

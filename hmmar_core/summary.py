@@ -23,7 +23,9 @@ class Summary(str):
         text = [b if isinstance(b, str) else b.to_string(**style) for b in blocks]
         summary = cls("\n".join(line.rstrip() for line in "\n\n".join(text).splitlines()))
         summary._html = "".join(
-            f"<p>{escape(b)}</p>".replace("\n", "<br>") if isinstance(b, str) else b.to_html(**style)
+            f"<p>{escape(b)}</p>".replace("\n", "<br>")
+            if isinstance(b, str)
+            else b.to_html(**style)
             for b in blocks
         )
         return summary
@@ -67,7 +69,11 @@ def summarise(fit: "Fit", robust: bool, level: float) -> Summary:
             f"{fit.n_params} parameters\n"
             f"Log-likelihood {fit.loglik:.3f}   "
             + "   ".join(f"{name.upper()} {value:.2f}" for name, value in cell.criteria.items())
-            + (f"\nConverged. {found}" if fit.converged else f"\n{fit.status.upper()}: {cell.reason}."),
+            + (
+                f"\nConverged. {found}"
+                if fit.converged
+                else f"\n{fit.status.upper()}: {cell.reason}."
+            ),
             f"Parameters, with {'robust' if robust else 'observed-information'} standard errors "
             f"and {level:g}% intervals",
             params,

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from ..arrays import Flags, Floats, Integers
 from .chain import stationary
 from .expectation import expect
-from .jit import compiled, inner
+from .jit import compiled, inlined, inner
 from .lanes import WIDTH
-from .maximisation import maximise
+from .maximisation import update_chain, update_regressions
 from .storage import (
     ESTIMATED,
     INDEPENDENT,
@@ -89,7 +89,7 @@ def advance(
                         runs.status[run] = COLLAPSED
 
 
-@inner
+@inlined
 def _step(
     data: Floats, observed: Flags, rules: Rules, point: int, lanes: int, storage: Storage
 ) -> None:
@@ -100,7 +100,9 @@ def _step(
         _unpack(cycle.points[point, min(lane, lanes - 1)], rules, lane, scratch, batch)
     expect(data, observed, rules.initial == ESTIMATED, batch, passes, found)
     for lane in range(lanes):
-        maximise(rules, found, lane, batch.transition, scratch, cycle.points[point + 1, lane])
+        out = cycle.points[point + 1, lane]
+        update_regressions(rules, found.moments, found.counts, lane, scratch.gram, out)
+        update_chain(rules.initial, found, lane, batch.transition, scratch, out)
         cycle.logliks[point, lane] = found.loglik[0, lane]
         for k in range(len(found.counts)):
             cycle.counts[point, lane, k] = found.counts[k, lane]

@@ -9,7 +9,7 @@ estimated ρ goes straight to its best vertex, and EM cannot stick at another.
 import math
 
 from ..arrays import Flags, Floats
-from .jit import inner
+from .jit import inlined, inner
 from .lanes import WIDTH, exp2, load, log2, maximum, spread, store
 from .storage import BLOCK, SEGMENT, Batch, Passes, Statistics
 
@@ -18,7 +18,7 @@ from .storage import BLOCK, SEGMENT, Batch, Passes, Statistics
 _LEAST_LOG_DENSITY = -300.0
 
 
-@inner
+@inlined
 def expect(
     data: Floats, observed: Flags, free_initial: bool, batch: Batch, passes: Passes, out: Statistics
 ) -> None:

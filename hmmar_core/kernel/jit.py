@@ -34,6 +34,13 @@ def inner(function: Function) -> Function:
     return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
 
 
+def inlined(function: Function) -> Function:
+    """Paste a function into its caller. numba optimises a callee again at each level of calls
+    above it, so flattening the thin levels halves the time to compile.
+    """
+    return cast(Function, numba.njit(function, inline="always", **_OPTIONS))
+
+
 @cache
 def _cache_folder() -> Path | None:
     """The first writable place, under a name that any change to the kernel changes.

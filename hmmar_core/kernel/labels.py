@@ -1,10 +1,12 @@
 """Starting parameters from guesses at each step's regime."""
 
+import math
+
 from ..arrays import Floats, Integers
 from .expectation import add_moments
 from .jit import compiled
 from .lanes import WIDTH, spread, store
-from .maximisation import maximise
+from .maximisation import update_regressions
 from .storage import BLOCK, Rules, Storage
 
 # Each regime also gets this many observations like the pooled ones, so that no guess is singular.
@@ -15,13 +17,12 @@ _PRIOR_MOVES = 0.5
 @compiled
 def fit_labels(data: Floats, labels: Integers, rules: Rules, storage: Storage, out: Floats) -> None:
     """An M-step for each row of `labels` (N, T); a label of -1 leaves its step out."""
-    batch, passes, found, scratch, _ = storage
+    _, passes, found, scratch, _ = storage
     regimes = out.shape[1]
     for offset in range(0, len(labels), WIDTH):
         lanes = min(WIDTH, len(labels) - offset)
         for k in range(regimes):
             store(found.counts, k, spread(_PRIOR_OBSERVATIONS))
-            store(found.first, k, spread(1.0 / regimes))
             for j in range(regimes):
                 store(found.moves, (k, j), spread(_PRIOR_MOVES))
             m = 0
@@ -47,4 +48,9 @@ def fit_labels(data: Floats, labels: Integers, rules: Rules, storage: Storage, o
             add_moments(rows, passes.smoothed, passes.products, found.moments)
 
         for lane in range(lanes):
-            maximise(rules, found, lane, batch.transition, scratch, out[offset + lane])
+            params = out[offset + lane]
+            update_regressions(rules, found.moments, found.counts, lane, scratch.gram, params)
+            for k in range(regimes):
+                params[k, -1] = 1.0
+                for j in range(regimes):  # the E-step scales each row to sum to 1
+                    params[k, data.shape[1] + j] = math.sqrt(found.moves[k, j, lane] / len(data))

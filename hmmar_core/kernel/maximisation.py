@@ -4,7 +4,7 @@ import math
 
 from ..arrays import Floats
 from .chain import climb
-from .jit import inner
+from .jit import inlined, inner
 from .storage import (
     INDEPENDENT,
     LEAST_PROBABILITY,
@@ -20,18 +20,10 @@ _COLLINEAR = 1e-13
 
 
 @inner
-def maximise(
-    rules: Rules, found: Statistics, lane: int, transition: Floats, scratch: Scratch, out: Floats
-) -> None:
-    """Write the best parameters given `found` to `out`; `transition` (K, K, W) is the current."""
-    _update_regressions(rules, found.moments, found.counts, lane, scratch.gram, out)
-    _update_chain(rules.initial, found, lane, transition, scratch, out)
-
-
-@inner
-def _update_regressions(
+def update_regressions(
     rules: Rules, moments: Floats, counts: Floats, lane: int, gram: Floats, out: Floats
 ) -> None:
+    """Write each regime's coefficients and log σ to `out`."""
     log_sigma = len(gram) - 1
     all_squares = all_counts = 0.0
     for k in range(len(out)):
@@ -71,10 +63,11 @@ def _least_squares(moments: Floats, lane: int, factor: Floats, coefs: Floats) ->
     return max(left, 0.0)
 
 
-@inner
-def _update_chain(
+@inlined
+def update_chain(
     rule: int, found: Statistics, lane: int, current: Floats, scratch: Scratch, out: Floats
 ) -> None:
+    """Write the transitions and ρ to `out`; `current` (K, K, W) is what the E-step used."""
     regimes, width = out.shape
     transition, moves, first = scratch.matrices[3], scratch.matrices[4], scratch.vectors[2]
     occupancy = scratch.vectors[0]

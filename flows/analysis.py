@@ -1,0 +1,154 @@
+"""The main job, as plain functions: transform → fit each (K, p) → select → forecast."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hmmar_core import InputError, Selection
+from hmmar_core.forecasting import forecast, sample_paths
+from hmmar_core.sample import Sample
+from hmmar_core.selection import choose
+
+from .cache import CellCache
+from .config import Config
+from .fitting import fit_grids
+from .ingest import Panel, Series
+from .ingest.panel import iso_times
+from .results import Findings, SeriesResult, plain
+from .snapshot import series_hash
+from .spreading import Spread
+from .stored_model import StoredModel, Training, modelled, units, with_times
+
+
+@dataclass(frozen=True)
+class Means:
+    """What the work is done with. None of it changes a result."""
+
+    spread: Spread
+    cache: CellCache | None = None
+    on_result: Callable[[SeriesResult], None] = field(default=lambda _: None)
+
+
+def analyse(panel: Panel, config: Config, means: Means) -> Findings:
+    failures, plan, results = dict(panel.failures), config.plan, []
+    samples = prepare(panel.series, config, failures)
+    grids = fit_grids([(sample, None) for _, sample in samples], plan, means.spread, means.cache)
+    for cells, (series, sample) in zip(grids, samples, strict=True):
+        with listing_failure(series, failures):
+            results.append(
+                conclude(series, choose(cells, sample, plan.search, plan.criterion), config)
+            )
+            means.on_result(results[-1])
+    require_some(results, failures)
+    return Findings(results, failures, "partial" if failures else "ok")
+
+
+@contextmanager
+def listing_failure(series: Series, failures: dict[str, str]) -> Iterator[None]:
+    """Among many series, one that fails is listed and the rest go on."""
+    try:
+        yield
+    except (InputError, np.linalg.LinAlgError) as error:
+        if series.id is None:
+            raise
+        failures[series.id] = str(error)
+
+
+def require_some(results: list[SeriesResult], failures: dict[str, str]) -> None:
+    if failures and not results:
+        id, reason = next(iter(failures.items()))
+        raise InputError(f"All {len(failures)} series failed. The first, {id!r}: {reason}")
+
+
+def prepare(
+    many: Iterable[Series], config: Config, failures: dict[str, str]
+) -> list[tuple[Series, Sample]]:
+    samples, plan = [], config.plan
+    for series in many:
+        with listing_failure(series, failures):
+            sample = plan.sample(*modelled(series, config.transformation))
+            if sample.exog_names:  # before the fits, and not after them
+                sample.future_covariates(config.horizon)
+            samples.append((series, sample))
+    return samples
+
+
+def conclude(series: Series, selection: Selection, config: Config) -> SeriesResult:
+    """The forecast, the tables and the summary of one series."""
+    fit, transform = selection.best, config.transformation
+    arguments = (selection._members(config.average), fit._sample, config.request)
+    tables = {
+        "selection.csv": selection.table,
+        "forecast.csv": with_times(forecast(*arguments, units(series, transform))),
+        "params.csv": fit.params.reset_index(),
+        "regimes.parquet": _regimes(series, selection),
+    }
+    if config.paths:
+        paths = with_times(sample_paths(*arguments, config.paths, units(series, transform)))
+        paths.insert(1, "step", np.arange(1, config.horizon + 1))
+        tables["paths.parquet"] = paths.melt(["time", "step"], var_name="path").astype(
+            {"path": int}
+        )
+    training = Training(
+        value=series.values.name,
+        **config.data.model_dump(include={"id", "missing", "gaps"}),
+        frequency=series.frequency,
+        transform=config.transform,
+        scale=config.scale,
+        hold_back=fit.hold_back,
+        data_hash=series_hash(series),
+    )
+    summary = _summary(series, selection, config)
+    return SeriesResult(series, StoredModel(fit.model, training), summary, tables, selection)
+
+
+def _regimes(series: Series, selection: Selection) -> pd.DataFrame:
+    fit = selection.best
+    sample = fit._sample
+    columns = {
+        "time": sample.steps,
+        "value": series.values.to_numpy()[-len(sample.steps) :],
+        "modelled": sample.response,
+        "regime": fit.model._viterbi(sample),
+    }
+    for kind, table in (("filtered", fit.filtered), ("smoothed", fit.smoothed)):
+        columns |= {f"{kind}_{k}": column for k, column in enumerate(table.to_numpy().T)}
+    return pd.DataFrame(columns)
+
+
+def _summary(series: Series, selection: Selection, config: Config) -> dict[str, Any]:
+    fit = selection.best
+    model, now = fit.model, np.exp(fit._filtered.log_filtered[-1])
+    modelled = config.transformation.describe(str(series.values.name))
+    start, end = iso_times(series.values.index[[0, -1]])
+    regimes = zip(model.coefs, model.sigma, model.durations, model.stationary, now, strict=True)
+    keys = ("coefs", "sigma", "duration", "share", "probability")
+    return plain(
+        {
+            "selected": {
+                "regimes": model.regimes,
+                "order": model.order,
+                "dynamics": model.dynamics,
+                "loglik": fit.loglik,
+                **fit._cell.criteria,
+                "n_obs": fit.n_obs,
+                "n_params": fit.n_params,
+                "converged": fit.converged,
+            },
+            "value": series.values.name,
+            "modelled": modelled,
+            "note": f"The log-likelihood, criteria and parameters are of the modelled series "
+            f"({modelled}). Forecasts are in the file's own units.",
+            "start": start,
+            "end": end,
+            "frequency": series.frequency,
+            "current_regime": now.argmax(),
+            "regimes": [dict(zip(keys, row, strict=True)) for row in regimes],
+            "stable": model.stable,
+            "warnings": selection.warnings,
+        }
+    )

@@ -1,0 +1,63 @@
+"""A stored model, applied to a file."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hmmar_core import InputError
+
+from . import outputs, stored_model, tables
+from .ingest import Panel
+from .job import Job, find_workspace
+from .spreading import log
+from .stored_model import Models
+
+
+def apply_model(
+    model: str, file: str, settings: dict[str, Any], workspace: Path | None, out: Path | None
+) -> pd.DataFrame:
+    models = _load(model, workspace)
+    job = Job(file, stored_model.reading_for(models) | settings)
+    names = {stored.training.value for stored in models.values()} - {None}
+    panel = None
+    if names and not job.config.data.value and file != "-":
+        panel = _read_as_trained(models, file, settings)
+    panel = panel or job.read()
+    for warning in panel.warnings:
+        log.warning("Warning: %s", warning)
+    if names and not job.config.data.value and not names.issuperset(panel.options.value):
+        log.warning(
+            "Warning: forecasting %s with a model of %s.", panel.options.value, sorted(names)[:5]
+        )
+    table = stored_model.forecast_panel(models, panel, job.config.request)
+    if out:
+        outputs.check_folder(out, file)
+        outputs.write({"forecast.csv": tables.to_csv(table)}, out, amend=True)
+    return table
+
+
+def _load(model: str, workspace: Path | None) -> Models:
+    if not model.startswith(("models:/", "runs:/")):
+        return _load_path(Path(model))
+    from .tracking.store import Store
+
+    with Store(find_workspace(workspace), create=False).download(model) as path:
+        return _load_path(path)
+
+
+def _load_path(path: Path) -> Models:
+    """A `model.json`, or the folder of a run's outputs or of an MLflow model."""
+    if path.is_dir():
+        path = path / ("artifacts/model.json" if (path / "MLmodel").exists() else "model.json")
+    return stored_model.load(path)
+
+
+def _read_as_trained(models: Models, file: str, settings: dict[str, Any]) -> Panel | None:
+    """By the columns that the models were trained on, if the file has them."""
+    trainings = [stored.training for stored in models.values()]
+    columns = {"value": list(dict.fromkeys(t.value for t in trainings)), "id": trainings[0].id}
+    try:
+        return Job(file, stored_model.reading_for(models) | columns | settings).read()
+    except InputError:
+        return None

@@ -1,0 +1,94 @@
+"""Finished cells, kept by content, so that a killed run resumes where it stopped."""
+
+import hashlib
+import json
+import os
+import platform
+from contextlib import suppress
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+import hmmar_core
+from hmmar_core import Model
+from hmmar_core.cell import Cell, Starts
+from hmmar_core.model_file import write_atomically
+from hmmar_core.options import Search, Spec
+from hmmar_core.sample import Sample
+
+MAX_BYTES = 512 * 2**20
+
+
+def cell_key(sample: Sample, spec: Spec, search: Search, warm: Model | None) -> str:
+    """Of everything that a cell's outcome depends on."""
+    settings = (spec, search, sample.hold_back, sample.exog_names, warm and warm._document())
+    digest = hashlib.sha256(f"{_code_version()} {len(sample.values)} {settings}".encode())
+    digest.update(sample.values.tobytes())
+    digest.update(sample.covariates.tobytes())
+    return digest.hexdigest()
+
+
+class CellCache:
+    """An entry is a checksum and JSON. The cache is only a help: no fault of its own stops a run."""
+
+    def __init__(self, folder: Path, max_bytes: int = MAX_BYTES) -> None:
+        self.folder, self.max_bytes = folder, max_bytes
+
+    def get(self, key: str) -> Cell | None:
+        try:
+            checksum, _, body = (self.folder / key).read_bytes().partition(b"\n")
+            os.utime(self.folder / key)
+        except OSError:
+            return None
+        return _decode(json.loads(body)) if checksum == _checksum(key, body) else None
+
+    def put(self, key: str, cell: Cell) -> None:
+        body = json.dumps(_encode(cell)).encode()
+        with suppress(OSError):
+            self.folder.mkdir(parents=True, exist_ok=True)
+            write_atomically(self.folder / key, _checksum(key, body) + b"\n" + body)
+
+    def prune(self) -> None:
+        """Drop the entries that were used least lately, until the rest fit."""
+        with suppress(OSError):
+            entries = [(path.stat(), path) for path in self.folder.iterdir()]
+            room = self.max_bytes
+            for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+                room -= max(status.st_size, 4096)  # a file takes at least one block
+                if room < 0:
+                    path.unlink(missing_ok=True)
+
+
+@cache
+def _code_version() -> str:
+    sources = sorted(Path(hmmar_core.__file__).parent.rglob("*.py"))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    return f"{digest} {np.__version__} {numba.__version__} {platform.machine()}"
+
+
+def _checksum(key: str, body: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + body).hexdigest().encode()
+
+
+def _encode(cell: Cell) -> dict[str, Any]:
+    return vars(cell) | {
+        "spec": asdict(cell.spec),
+        "model": cell.model and cell.model._document(),
+        "trace": cell.trace.tolist(),
+        "starts": [column.tolist() for column in cell.starts],
+    }
+
+
+def _decode(entry: dict[str, Any]) -> Cell:
+    columns = zip(entry["starts"], Starts(), strict=True)
+    decoded = {
+        "spec": Spec(**entry["spec"]),
+        "model": entry["model"] and Model._from_document(entry["model"]),
+        "trace": np.array(entry["trace"]),
+        "starts": Starts(*(np.array(column, dtype=empty.dtype) for column, empty in columns)),
+    }
+    return Cell(**entry | decoded)

@@ -1,0 +1,209 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` is quick."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .flags import BACKTEST, FORECAST, JOB, MODEL, READING, with_flags
+from .terminal import session
+
+app = typer.Typer(
+    help="Find regimes in a time series, pick the model and forecast.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Settings = dict[str, Any]
+Source = Annotated[str, typer.Argument(metavar="CONFIG|FILE", help="A YAML config, or the data.")]
+File = Annotated[str, typer.Argument(metavar="FILE", help="A path, a glob, a URL, or - for stdin.")]
+Workspace = Annotated[
+    Path | None,
+    typer.Option(help="Holds the runs and the cache; by default .hmmar.", show_default=False),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON.")]
+Host = Annotated[str, typer.Option(help="The address to listen on.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="If it is taken, another is used.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"hmmar {version('hmmar')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show it and exit."),
+    ] = False,
+) -> None:
+    pass
+
+
+def _job(command: str, source: str, as_json: bool, **arguments: Any) -> None:
+    with session(as_json) as terminal:
+        from .. import commands
+        from .display import show_result
+
+        result = getattr(commands, command)(source, **arguments)
+        terminal.end_progress()
+        show_result(result, as_json)
+    raise typer.Exit({"partial": 3, "untracked": 4}.get(result.status, 0))
+
+
+@app.command()
+@with_flags(JOB)
+def run(
+    source: Source, workspace: Workspace = None, json: Json = False, *, settings: Settings
+) -> None:
+    """Select a model and forecast, as a Prefect flow tracked in MLflow."""
+    _job("run", source, json, workspace=workspace, **settings)
+
+
+@app.command()
+@with_flags(JOB)
+def fit(
+    source: Source, workspace: Workspace = None, json: Json = False, *, settings: Settings
+) -> None:
+    """The same results with no Prefect and no MLflow, for a quick look."""
+    _job("fit", source, json, **settings)
+
+
+@app.command()
+@with_flags({"Backtest": BACKTEST} | JOB)
+def backtest(
+    source: Source, workspace: Workspace = None, json: Json = False, *, settings: Settings
+) -> None:
+    """Score forecasts made from the past alone, beside two baselines."""
+    _job("backtest", source, json, workspace=workspace, **settings)
+
+
+@app.command()
+@with_flags(JOB)
+def refit(
+    source: Source,
+    force: Annotated[
+        bool, typer.Option("--force", help="Promote whatever the checks say.")
+    ] = False,
+    workspace: Workspace = None,
+    json: Json = False,
+    *,
+    settings: Settings,
+) -> None:
+    """One production refit, which may replace the registry's champion."""
+    _job("refit", source, json, force=force, workspace=workspace, **settings)
+
+
+@app.command()
+@with_flags({"Reading the file": READING})
+def inspect(
+    file: File,
+    csv: Annotated[bool, typer.Option("--csv", help="Print the series as time,value.")] = False,
+    json: Json = False,
+    *,
+    settings: Settings,
+) -> None:
+    """Show how a file is read."""
+    with session(json):
+        from ..job import Job
+        from .display import show_panel
+
+        show_panel(Job(file, settings).read(), csv, json)
+
+
+@app.command()
+@with_flags({"Model": MODEL, "Forecast": FORECAST, "Reading the file": READING})
+def init(
+    file: File,
+    out: Annotated[
+        Path | None, typer.Option(help="The config to write; by default NAME.yaml.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace it if it exists.")] = False,
+    *,
+    settings: Settings,
+) -> None:
+    """Write a commented config for a file."""
+    with session():
+        from ..config_template import write_starter
+        from ..job import Job
+
+        path = write_starter(Job(file, settings), out, force)
+        print(f"Wrote {path}")
+
+
+@app.command()
+@with_flags({"Forecast": FORECAST, "Reading the file": READING})
+def forecast(
+    model: Annotated[
+        str,
+        typer.Argument(metavar="MODEL", help="A model.json, models:/NAME@champion or runs:/ID."),
+    ],
+    file: File,
+    out: Annotated[
+        Path | None, typer.Option(help="Also write forecast.csv to this folder.")
+    ] = None,
+    csv: Annotated[bool, typer.Option("--csv", help="Print the forecast as CSV.")] = False,
+    workspace: Workspace = None,
+    json: Json = False,
+    *,
+    settings: Settings,
+) -> None:
+    """Forecast with a stored model, without refitting."""
+    with session(json):
+        from ..applying import apply_model
+        from .display import show_forecast
+
+        show_forecast(apply_model(model, file, settings, workspace, out), out, csv, json)
+
+
+@app.command()
+def reproduce(
+    run_id: Annotated[str, typer.Argument(metavar="RUN_ID", help="An MLflow run's id.")],
+    workspace: Workspace = None,
+    json: Json = False,
+) -> None:
+    """Repeat a tracked run from its artefacts, and compare."""
+    with session(json) as terminal:
+        from .. import commands
+        from .display import show_reproduction
+
+        outcome = commands.reproduce(run_id, workspace=workspace)
+        terminal.end_progress()
+        show_reproduction(outcome, json)
+    raise typer.Exit(0 if outcome.matches else 1)
+
+
+@app.command()
+def serve(
+    configs: Annotated[
+        list[Path], typer.Argument(metavar="CONFIG...", help="Configs with a schedule.")
+    ],
+    workspace: Workspace = None,
+    host: Host = "127.0.0.1",
+    prefect_port: Port = 4200,
+) -> None:
+    """Run refits on each config's schedule, until interrupted."""
+    with session():
+        from .services import serve_schedules
+
+        serve_schedules(configs, workspace, host, prefect_port)
+
+
+@app.command()
+def ui(
+    workspace: Workspace = None,
+    host: Host = "127.0.0.1",
+    mlflow_port: Port = 5000,
+    prefect_port: Port = 4200,
+) -> None:
+    """Open the MLflow and Prefect interfaces, until interrupted."""
+    with session():
+        from .services import serve_interfaces
+
+        serve_interfaces(workspace, host, mlflow_port, prefect_port)

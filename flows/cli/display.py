@@ -1,0 +1,200 @@
+"""Standard output: results, for people or as JSON."""
+
+import json
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from .. import tables, wording
+from ..ingest import Panel, to_csv
+from ..ingest.panel import iso_times
+from ..reproduction import Reproduction
+from ..results import Result, plain
+from ..wording import Summary, number, numbers
+from .terminal import printable, warn
+
+_MOST_ROWS = 24
+
+_stdout = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
+
+
+def show_result(result: Result, as_json: bool) -> None:
+    summary = result.summary
+    for warning in summary["warnings"]:
+        warn(warning)
+    for failure in summary.get("failures", [])[:_MOST_ROWS]:
+        warn(f"Series {failure['id']!r} failed: {failure['reason']}")
+    if "tracking_error" in summary:
+        warn(f"The run was not tracked in full. {summary['tracking_error']}")
+    if as_json:
+        _json(summary)
+        return
+    for note in summary["notes"]:
+        _say(note, "dim")
+    if "files" in summary:
+        (_show_many if "series" in summary else _show_one)(result)
+    if "refits" in summary:
+        _say(f"\nRefit: {summary['status']}", "bold")
+        for note in wording.refit_notes(summary):
+            _say(note)
+    if "files" in summary:
+        _say(f"\nWrote {', '.join(summary['files'])} to {_near(summary['out'])}")
+    if summary["run_id"]:
+        _say(f"MLflow run {summary['run_id']} (see it with `hmmar ui`)")
+
+
+def _show_one(result: Result) -> None:
+    summary, name = result.summary, result.summary["criterion"]
+    selection = result.tables["selection"]
+    rows: dict[str, list[Text]] = {}
+    for cell in selection.to_dict("records"):
+        label = f"K={cell['regimes']}" + (" independent" * (cell["dynamics"] == "independent"))
+        text = cell["status"] if pd.isna(cell[name]) else f"{cell[name]:.2f}"
+        marked = Text(f"*{text}", "bold green") if cell["selected"] else Text(text)
+        rows.setdefault(label, []).append(marked)
+    _table(
+        f"{name.upper()} of the modelled series ({summary['modelled']}); lower is better",
+        ["", *(f"p={order}" for order in selection["order"].unique())],
+        [[label, *cells] for label, cells in rows.items()],
+    )
+    _say(f"{wording.headline(summary)} {wording.current_regime(summary)}")
+    _table(
+        "Regimes",
+        ["regime", "intercept", "lags", "sigma", "duration", "share", "now"],
+        [
+            [k, number(r["coefs"][0]), " ".join(f"{lag:6.3f}" for lag in r["coefs"][1:6]) + " ..." * (len(r["coefs"]) > 6),
+             number(r["sigma"]), wording.duration(r["duration"], summary), f"{r['share']:.0%}", f"{r['probability']:.0%}"]
+            for k, r in enumerate(summary["regimes"])
+        ],
+    )  # fmt: skip
+    _forecast(f"Forecast of {summary['value']}", result.tables["forecast"])
+    if backtest := summary.get("backtest"):
+        scores = result.tables["scores"].filter(
+            regex="^(step|model|crps|log_score|mae|rmse|coverage.*)$"
+        )
+        steps = scores["step"].unique()
+        _frame(
+            f"Backtest of the modelled series, from {backtest['origins']} origins",
+            scores[scores["step"].isin(steps[[0, len(steps) // 2, -1]])],
+        )
+        _say("\n".join(backtest["verdict"]))
+
+
+def _show_many(result: Result) -> None:
+    _frame("Series", wording.overview(result.summary, result.tables["forecast"]))
+    _say(wording.headline(result.summary))
+    if verdict := wording.backtest_tally(result.summary):
+        _say(verdict)
+
+
+def show_forecast(table: pd.DataFrame, out: Path | None, as_csv: bool, as_json: bool) -> None:
+    if as_json:
+        rows = plain(table.to_dict("records"))
+        _json({"status": "ok", "out": out and str(out.absolute()), "forecast": rows})
+    elif as_csv:
+        sys.stdout.write(tables.to_csv(table).decode())
+    else:
+        _forecast("Forecast", table)
+
+
+def show_panel(panel: Panel, as_csv: bool, as_json: bool) -> None:
+    for warning in panel.warnings:
+        warn(warning)
+    for id, reason in panel.failures.items():
+        warn(f"Series {id!r} cannot be read: {reason}")
+    if as_csv:
+        sys.stdout.write(to_csv(panel))
+        return
+    reading = {
+        key: value for key, value in panel.options.model_dump().items() if value not in (None, [])
+    }
+    found = [
+        {
+            "id": series.id or series.values.name,
+            **dict(zip(("start", "end"), iso_times(series.values.index[[0, -1]]), strict=True)),
+            "frequency": series.frequency or "none",
+            "values": series.values.count(),
+            "gaps": series.values.isna().sum(),
+            "min": series.values.min(),
+            "max": series.values.max(),
+        }
+        for series in panel.series
+    ]
+    if as_json:
+        about = {"notes": panel.notes, "warnings": panel.warnings, "failures": panel.failures}
+        _json(plain({"status": "ok", "data": reading, "series": found, **about}))
+        return
+    flags = [
+        [f"--{key.replace('_', '-')}", ", ".join(value) if isinstance(value, list) else value]
+        for key, value in reading.items()
+    ]
+    _table("Read as (each flag overrides its guess)", ["flag", "value"], flags, "left")
+    _frame("Series", pd.DataFrame(found))
+    for note in panel.notes:
+        _say(note)
+
+
+def show_reproduction(outcome: Reproduction, as_json: bool) -> None:
+    if as_json:
+        _json({"status": "match" if outcome.matches else "mismatch", **asdict(outcome)})
+        return
+    how = "to the last bit" if outcome.identical else "up to rounding"
+    _say(
+        f"Run {outcome.run_id} "
+        + (f"reproduces, {how}." if outcome.matches else "does not reproduce.")
+    )
+    for difference in outcome.differences:
+        _say(f"  {difference}")
+    for name, (then, now) in outcome.packages.items():
+        _say(f"  {name} was {then}, and is {now}")
+    if not outcome.matches and not outcome.packages:
+        _say("  All package versions are the same.")
+
+
+def _forecast(title: str, table: pd.DataFrame) -> None:
+    """The regimes' probabilities are left to the file, so that the rest fits in a terminal."""
+    _frame(
+        title,
+        table.drop(columns=table.filter(regex=r"^regime_\d+$").columns).drop(columns="median"),
+    )
+
+
+def _frame(title: str, frame: pd.DataFrame) -> None:
+    shown = frame.head(_MOST_ROWS)
+    columns = [numbers(c) if c.dtype.kind == "f" else list(c) for _, c in shown.items()]
+    _table(title, list(frame.columns), zip(*columns, strict=True))
+    if len(frame) > len(shown):
+        _say(f"... and {len(frame) - len(shown):,} more rows", "dim")
+
+
+def _table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[Any]], justify: Any = "right"
+) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name in header:
+        table.add_column(Text(name), justify=justify, overflow="fold")
+    for row in rows:
+        table.add_row(*(cell if isinstance(cell, Text) else Text(printable(cell)) for cell in row))
+    _say(f"\n{title}", "bold")
+    _stdout.print(table)
+
+
+def _say(text: str, style: str = "") -> None:
+    _stdout.print(Text(printable(text), style), soft_wrap=True)
+
+
+def _json(content: Summary) -> None:
+    print(json.dumps(content, indent=1))
+
+
+def _near(path: str) -> str:
+    return os.path.relpath(path) if Path(path).is_relative_to(Path.cwd()) else path

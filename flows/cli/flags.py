@@ -1,0 +1,97 @@
+"""The flags that override a config. Each has the name of its key."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+Flags = dict[str, tuple[Any, str]]
+Command = Callable[..., None]
+
+READING: Flags = {
+    "value": (list[str], "Column of values. Repeat it for several series."),
+    "time": (list[str], "Time column, or 'none'. Repeat it for year, month, ..."),
+    "id": (str, "Column that names the series in a long table."),
+    "exog": (list[str], "Column of a covariate. Repeat it for several."),
+    "format": (str, "csv, excel, parquet, feather, json or jsonl."),
+    "sheet": (str, "Sheet of a workbook, by name or number."),
+    "encoding": (str, "Such as utf-8 or cp1252."),
+    "separator": (str, "A character, tab, whitespace, aligned or none."),
+    "skip_rows": (int, "Rows above the header."),
+    "header_rows": (int, "Header rows; 0 for none."),
+    "decimal": (str, "Decimal mark: '.' or ','."),
+    "date_format": (str, "day-first, month-first, or a strftime pattern."),
+    "timezone": (str, "Such as Europe/Berlin."),
+    "frequency": (str, "A pandas alias (B, D, MS, h, ...), or 'none'."),
+    "missing": (list[str], "A further mark for a missing value."),
+    "gaps": (str, "gap, drop or error."),
+}
+MODEL: Flags = {
+    "name": (str, "The job's name; by default the file's."),
+    "transform": (str, "none, log, diff or log-diff."),
+    "scale": (float, "Multiplies the transformed series."),
+    "regimes": (str, "Numbers of regimes to try; by default 1-4."),
+    "orders": (str, "Numbers of lags to try; by default 0-4."),
+    "criterion": (str, "bic, aic, hqic or icl."),
+    "restarts": (int, "Independent starts for each cell."),
+    "min_sigma": (float, "A floor on sigma, which keeps a regime of repeated values."),
+}
+FORECAST: Flags = {
+    "horizon": (int, "Steps to forecast; by default 12."),
+    "levels": (str, "Intervals, in percent; by default 80,95."),
+    "quantiles": (str, "Further quantiles, such as 0.01,0.99."),
+    "shortfall": (str, "Expected shortfall at these probabilities."),
+    "seed": (int, "By default 0."),
+}
+OUTPUT: Flags = {
+    "average": (bool, "Mix the grid's forecasts by BIC weight."),
+    "paths": (int, "Also write this many sample paths."),
+    "out": (Path, "Output folder; by default output/NAME."),
+    "report": (bool, "Write report.html."),
+    "workers": (int, "Threads; by default one for each core."),
+}
+BACKTEST: Flags = {
+    "origins": (int, "How many of the last values to forecast."),
+    "window": (int, "Fit to this many recent values, and not to all."),
+    "refit_every": (int, "Origins between refits; by default 20."),
+    "select_every": (int, "Origins between searches of the grid; by default 100."),
+}
+JOB = {"Model": MODEL, "Forecast": FORECAST, "Output": OUTPUT, "Reading the file": READING}
+
+
+def with_flags(panels: dict[str, Flags]) -> Callable[[Command], Command]:
+    """Add flags to a command, which gets those that were given as its `settings`."""
+
+    def decorate(command: Command) -> Command:
+        added = {
+            name: inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=None,
+                annotation=Annotated[kind | None, _option(name, kind, text, panel)],
+            )
+            for panel, flags in panels.items()
+            for name, (kind, text) in flags.items()
+        }
+
+        @functools.wraps(command)
+        def wrapped(**given: Any) -> None:
+            settings = {name: given.pop(name) for name in added}
+            command(settings={k: v for k, v in settings.items() if v not in (None, [])}, **given)
+
+        own = inspect.signature(command).parameters
+        parameters = [*(p for name, p in own.items() if name != "settings"), *added.values()]
+        wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        wrapped.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return wrapped
+
+    return decorate
+
+
+def _option(name: str, kind: Any, text: str, panel: str) -> Any:
+    flag = name.replace("_", "-")
+    spelling = f"--{flag}/--no-{flag}" if kind is bool else f"--{flag}"
+    return typer.Option(spelling, help=text, rich_help_panel=panel, show_default=False)

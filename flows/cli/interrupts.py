@@ -1,0 +1,38 @@
+"""Ctrl-C and SIGTERM end the program within seconds, and leave no process behind."""
+
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from types import FrameType
+
+_TO_UNWIND = 7.0  # seconds in which to record the run's end and stop the servers
+
+
+def stop_promptly() -> None:
+    """Both signals unwind the stack. If a long fit or a library holds that up, we leave anyway."""
+    signal.signal(signal.SIGTERM, _unwind)
+    signal.signal(signal.SIGINT, _unwind)
+    # Prefect swaps the handlers for its own, but the wake-up socket still hears every signal.
+    listener, bell = socket.socketpair()
+    bell.setblocking(False)
+    signal.set_wakeup_fd(bell.detach())
+    threading.Thread(target=_watch, args=(listener,), daemon=True).start()
+
+
+def _unwind(number: int, _frame: FrameType | None) -> None:
+    if number == signal.SIGINT:
+        raise KeyboardInterrupt
+    sys.exit(128 + number)
+
+
+def _watch(listener: socket.socket) -> None:
+    while (number := listener.recv(1)[0]) not in (signal.SIGINT, signal.SIGTERM):
+        pass
+    time.sleep(_TO_UNWIND)
+    from ..tether import stop_descendants
+
+    stop_descendants(grace=0.5)
+    os._exit(128 + number)

@@ -1,0 +1,80 @@
+"""The jobs, as Python calls them. Prefect and MLflow load only when one of them is needed."""
+
+from pathlib import Path
+from typing import Any
+
+from . import outputs
+from .analysis import Means, analyse
+from .config_file import is_local
+from .job import Folder, Job, Source, find_workspace
+from .reproduction import Reproduction, repeat
+from .results import Result
+from .spreading import log, on_threads
+
+
+def run(source: Source, *, workspace: Folder = None, **settings: Any) -> Result:
+    """The main job, as a Prefect flow tracked in MLflow.
+
+    `source` is a config, a data file, a DataFrame or a Series. The settings are config keys, with
+    no need to name their section: `run(frame, value="gdp", transform="log-diff", horizon=8)`.
+    """
+    return _launch("run", Job(source, settings, workspace))
+
+
+def backtest(source: Source, *, workspace: Folder = None, **settings: Any) -> Result:
+    """`run`, and a rolling-origin evaluation."""
+    return _launch("backtest", Job(source, settings, workspace))
+
+
+def refit(
+    source: Source, *, force: bool = False, workspace: Folder = None, **settings: Any
+) -> Result:
+    """One production refit. `force` promotes what would be rejected, or found unchanged."""
+    return _launch("refit", Job(source, settings, workspace), force=force)
+
+
+def fit(source: Source, **settings: Any) -> Result:
+    """The results of `run`, with no Prefect, no MLflow and no workspace."""
+    job = Job(source, settings)
+    outputs.check_folder(job.out, job.config.data.source)
+    panel = job.read()
+    config = job.config.as_read(panel.options)
+    findings = analyse(panel, config, Means(on_threads(config.workers)))
+    summary = outputs.summarise("fit", config, panel, findings, None, job.out)
+    outputs.write(outputs.render(summary, findings, config), job.out)
+    return outputs.as_result(summary, findings)
+
+
+def reproduce(run_id: str, *, workspace: Folder = None, workers: int | None = None) -> Reproduction:
+    """Repeat a tracked run from its artefacts, and compare."""
+    from .tracking.store import Store
+
+    with Store(find_workspace(workspace), create=False).download(f"runs:/{run_id}/") as folder:
+        summary = outputs.read_summary(folder) if (folder / "summary.json").exists() else {}
+        if not (original := summary.get("champion_run_id")):
+            return repeat(run_id, folder, workers)
+    log.info("That refit changed nothing, so its champion's run %s is repeated.", original)
+    return reproduce(original, workspace=workspace, workers=workers)
+
+
+def _launch(flow: str, job: Job, **arguments: Any) -> Result:
+    source = job.config.data.source
+    outputs.check_folder(job.out, source)
+    if source and is_local(source) and not Path(source).exists():
+        job.read()  # a mistyped path fails here, and need not wait for a server
+
+    from .orchestration import server
+
+    log.info("Starting Prefect and MLflow")
+    server.start_early()
+    # While the server starts, load the libraries and open the tracking store.
+    from .orchestration import flows
+    from .tracking.store import Store
+
+    Store(job.workspace)
+    if job.config.report:
+        from .report import page  # noqa: F401
+
+    with server.prefect_api():
+        result: Result = getattr(flows, flow)(job, **arguments)
+    return result

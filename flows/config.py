@@ -1,0 +1,231 @@
+"""A job's settings. A key has the name of its flag, and of its argument in `hmmar_core`."""
+
+import hashlib
+import re
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Any, Self
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+import yaml
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from hmmar_core import limits
+from hmmar_core.backtesting import Naive, Trial
+from hmmar_core.estimation import Plan
+from hmmar_core.forecasting import Request
+from hmmar_core.options import Criterion, Degeneracy, Dynamics, Initial, Search, grid
+from hmmar_core.transform import Kind, Transform
+
+from .ingest import ReadOptions
+from .ingest.masking import mask
+
+
+def _as_list(given: object) -> object:
+    if isinstance(given, str):
+        return [part.strip() for part in given.split(",") if part.strip()]
+    return [given] if isinstance(given, int | float) else given
+
+
+def _as_range(given: object) -> object:
+    """Reads 2, "1-4", "0,1,12" and lists of these."""
+    parts = _as_list(given)
+    if not isinstance(parts, list):
+        return parts
+    numbers: list[object] = []
+    for part in parts:
+        if span := re.fullmatch(r"(\d+)\s*[-–]\s*(\d+)", str(part)):
+            low, high = map(int, span.groups())
+            if not low <= high <= limits.MAX_ORDER:
+                raise ValueError(
+                    f"{part} must rise, and end at {limits.MAX_REGIMES} or less for regimes and "
+                    f"{limits.MAX_ORDER} for orders"
+                )
+            numbers += range(low, high + 1)
+        else:
+            numbers.append(part)
+    return numbers
+
+
+Range = Annotated[list[int], BeforeValidator(_as_range)]
+Numbers = Annotated[list[float], BeforeValidator(_as_list)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False
+    )
+
+
+class Data(ReadOptions):
+    source: str | None = None
+
+
+class Thresholds(Section):
+    collapse: float = Degeneracy.collapse
+    small: float = Degeneracy.small
+    tight: float = Degeneracy.tight
+
+
+class Backtest(Section):
+    origins: int | None = None
+    window: int | None = None
+    refit_every: int = 20
+    select_every: int = 100
+    naive: Naive | None = None
+
+
+class Refit(Section):
+    margin: float = Field(6.0, ge=0)
+    drift_level: float = Field(0.01, gt=0, lt=1)
+
+
+class Schedule(Section):
+    cron: str | None = None
+    interval: timedelta | None = Field(None, ge=timedelta(seconds=1))
+    timezone: str = "UTC"
+
+    @field_validator("interval", mode="before")
+    @classmethod
+    def _interval(cls, given: object) -> object:
+        if not isinstance(given, str):
+            return given
+        return (
+            int(given)
+            if given.isdigit()
+            else pd.Timedelta(given.replace("d", "D", 1)).to_pytimedelta()
+        )
+
+    @field_validator("timezone")
+    @classmethod
+    def _timezone(cls, given: str) -> str:
+        try:
+            return ZoneInfo(given).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{given!r} is not a time zone; try UTC or Europe/Berlin") from None
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if (self.cron is None) == (self.interval is None):
+            raise ValueError("give either cron or interval")
+        return self
+
+
+class Config(Section):
+    name: str
+    data: Data = Data()
+    transform: Kind = "none"
+    scale: float = 1.0
+
+    regimes: Range = [1, 2, 3, 4]
+    orders: Range = [0, 1, 2, 3, 4]
+    criterion: Criterion = "bic"
+    intercept: bool = True
+    switching_variance: bool = True
+    initial: Initial = "estimated"
+    dynamics: Annotated[list[Dynamics], BeforeValidator(_as_list)] = ["markov"]
+    hold_back: int | None = None
+
+    seed: int = 0
+    restarts: int | None = None
+    max_iterations: int = Search.max_iterations
+    min_sigma: float = 0.0
+    degeneracy: Thresholds = Thresholds()
+
+    horizon: int = 12
+    levels: Numbers = [80, 95]
+    quantiles: Numbers = []
+    shortfall: Numbers = []
+    paths: int = Field(0, ge=0)
+    average: bool = False
+
+    backtest: Backtest = Backtest()
+    refit: Refit = Refit()
+    schedule: Schedule | None = None
+
+    out: Path | None = None
+    report: bool = True
+    workers: int | None = Field(None, ge=1, le=limits.MAX_WORKERS)
+    dask: str | None = None
+
+    @field_validator("name")
+    @classmethod
+    def _name(cls, given: str) -> str:
+        if safe_name(given) != given:
+            raise ValueError(f"it names a folder and a registered model; try {safe_name(given)!r}")
+        return given
+
+    @field_validator("dask")
+    @classmethod
+    def _dask(cls, given: str | None) -> str | None:
+        if given and given != "local" and ":" not in given:
+            raise ValueError("must be 'local' or a scheduler's address, as tcp://127.0.0.1:8786")
+        return given
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        """The core's own records hold the rules, so building them is the check."""
+        self.trial  # noqa: B018
+        limits.whole_number("paths", self.paths, 0, limits.MAX_PATH_VALUES // self.horizon)
+        if self.hold_back is not None:
+            limits.whole_number("hold_back", self.hold_back, max(self.orders), limits.MAX_ROWS)
+        return self
+
+    @property
+    def transformation(self) -> Transform:
+        return Transform(self.transform, self.scale)
+
+    @property
+    def plan(self) -> Plan:
+        shared = self.model_dump(include={"intercept", "switching_variance", "initial"})
+        degeneracy = Degeneracy(**self.degeneracy.model_dump())
+        search = Search(self.seed, self.restarts, self.max_iterations, self.min_sigma, degeneracy)
+        specs = grid(self.regimes, self.orders, self.dynamics, **shared)
+        return Plan(specs, search, self.criterion, self.hold_back)
+
+    @property
+    def request(self) -> Request:
+        return Request(self.horizon, self.levels, self.quantiles, self.shortfall, self.seed)
+
+    @property
+    def trial(self) -> Trial:
+        # No change in the user's units is a zero in a differenced series.
+        naive: Naive = "zero" if self.transformation.differences else "last"
+        return Trial(
+            plan=self.plan,
+            request=Request(self.horizon, self.request.levels, seed=self.seed),
+            naive=self.backtest.naive or naive,
+            average=self.average,
+            **self.backtest.model_dump(exclude={"naive"}),
+        )
+
+    @property
+    def fingerprint(self) -> str:
+        """Of the settings that shape a fit or a forecast. Defaults are left out, so that a new
+        key does not make every job look changed.
+        """
+        others = {"name", "data", "backtest", "schedule", "out", "report", "workers", "dask"}
+        settings = self.model_dump_json(exclude=others, exclude_defaults=True)
+        return hashlib.sha256(settings.encode()).hexdigest()
+
+    def as_read(self, reading: ReadOptions) -> Self:
+        """With the reader's guesses filled in."""
+        return self.model_copy(
+            update={"data": Data(**reading.model_dump(), source=self.data.source)}
+        )
+
+    def record(self) -> dict[str, Any]:
+        """Every setting, with no credentials: what is kept with a run."""
+        settings = self.model_dump(mode="json")
+        settings["data"]["source"] = self.data.source and mask(self.data.source)
+        settings["dask"] = self.dask and mask(self.dask)
+        return settings
+
+    def to_yaml(self) -> str:
+        return yaml.safe_dump(self.record(), sort_keys=False, allow_unicode=True)
+
+
+def safe_name(text: str) -> str:
+    """Letters, digits, dots, hyphens and underscores: safe in a path, a URI and a filter."""
+    return re.sub(r"[^\w.-]+", "-", text)[:60].strip(".-") or "series"

@@ -1,0 +1,135 @@
+"""From what the user names (a config, a data file, a DataFrame) and flags, to a `Config`."""
+
+import codecs
+import difflib
+from collections.abc import Mapping
+from pathlib import Path, PurePath
+from typing import Any, get_args
+from urllib.parse import urlsplit
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from hmmar_core.errors import InputError
+
+from .config import Backtest, Config, Data, Refit, safe_name
+from .ingest.masking import mask
+
+_SECTIONS: dict[str, type[BaseModel]] = {"data": Data, "backtest": Backtest, "refit": Refit}
+_PACKED = (".gz", ".zip", ".bz2", ".xz")
+
+
+def load_config(source: str | Path | None, overrides: Mapping[str, Any]) -> Config:
+    """`source` is a YAML config or a data source. Overrides need not name their section."""
+    settings: dict[str, Any] = {}
+    if source is not None and is_config(source):
+        settings = _read(Path(source))
+    elif source is not None:
+        settings["data"] = {"source": str(source)}
+    name = _stem(str(source or ""))
+    settings.setdefault("name", name)
+    for key, value in overrides.items():
+        section = next((name for name, kind in _SECTIONS.items() if key in kind.model_fields), None)
+        if section or (key in _SECTIONS and isinstance(value, dict)):
+            current = settings.get(section or key) or {}
+            if isinstance(current, dict):
+                settings[section or key] = current | ({key: value} if section else value)
+        else:
+            settings[key] = value
+    try:
+        return Config.model_validate(settings)
+    except ValidationError as error:
+        where = f"In {source}, " if source is not None and is_config(source) else ""
+        problems = dict.fromkeys(_explain(problem) for problem in error.errors())
+        raise InputError(mask(where + "\n".join(problems))) from None
+
+
+def is_config(source: str | Path) -> bool:
+    return is_local(str(source)) and Path(source).suffix.lower() in (".yaml", ".yml")
+
+
+def is_local(source: str) -> bool:
+    return source != "-" and "://" not in source
+
+
+def _stem(source: str) -> str:
+    path = PurePath(source if is_local(source) else urlsplit(source).path)
+    if path.suffix.lower() in _PACKED and PurePath(path.stem).suffix:
+        path = PurePath(path.stem)
+    return safe_name(path.stem)
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, of which YAML would silently keep the last."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = []
+        for key, _ in node.value:
+            if key.value in seen:
+                raise yaml.MarkedYAMLError(
+                    None, None, f"{key.value!r} is set twice", key.start_mark
+                )
+            seen.append(key.value)
+        return super().construct_mapping(node, deep)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        settings = yaml.load(_decode(path.read_bytes()), _Loader)
+    except OSError as error:
+        raise InputError(f"Cannot read the config {path}: {error.strerror}.") from None
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        hint = " Put Windows paths in single quotes." if "escape" in str(error.problem) else ""
+        raise InputError(f"{path}{line}: {error.problem}.{hint}") from None
+    except (yaml.YAMLError, ValueError):
+        raise InputError(f"{path} is not a YAML text. Save it as UTF-8.") from None
+    if not isinstance(settings, dict):
+        raise InputError(f"{path} must hold keys and values. `hmmar init FILE` writes an example.")
+
+    # A key with nothing after it, such as a section whose lines are commented out, is not set.
+    settings = {key: value for key, value in settings.items() if value is not None}
+    if isinstance(settings.get("data"), str):
+        settings["data"] = {"source": settings["data"]}
+    for section, key in ((settings.get("data"), "source"), (settings, "out")):
+        if (
+            isinstance(section, dict)
+            and isinstance(section.get(key), str)
+            and is_local(section[key])
+        ):
+            section[key] = str(path.parent / Path(section[key].replace("\\", "/")).expanduser())
+    return settings
+
+
+def _decode(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252")
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    key = ".".join(part for part in problem["loc"] if isinstance(part, str))
+    if problem["type"] == "extra_forbidden":
+        known = _keys(Config)
+        last = key.rpartition(".")[2]
+        near = difflib.get_close_matches(last, [k.rpartition(".")[2] for k in known], 1, 0.5)
+        options = [k for k in known if near and k.rpartition(".")[2] == near[0]]
+        best = difflib.get_close_matches(key, options, 1, 0.0)
+        return f"unknown key {key!r}." + (f" Did you mean {best[0]!r}?" if best else "")
+    if problem["type"] == "value_error":
+        message = problem["msg"].removeprefix("Value error, ").rstrip(".")
+        return f"{key}: {message}." if key else f"{message}."
+    return f"{key}: {problem['msg']}, not {problem['input']!r}."
+
+
+def _keys(kind: type[BaseModel]) -> list[str]:
+    keys = []
+    for name, field in kind.model_fields.items():
+        keys.append(name)
+        for inner in (field.annotation, *get_args(field.annotation)):
+            if isinstance(inner, type) and issubclass(inner, BaseModel):
+                keys += [f"{name}.{key}" for key in _keys(inner)]
+    return keys

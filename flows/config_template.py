@@ -1,0 +1,54 @@
+"""The commented config that `hmmar init` writes."""
+
+import os
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+import yaml
+
+from hmmar_core import InputError
+from hmmar_core.model_file import write_atomically
+
+from .config import Config
+from .config_file import is_config, is_local
+from .ingest import ReadOptions
+from .ingest.masking import mask
+from .job import Job
+
+
+def write_starter(job: Job, path: Path | None, force: bool) -> Path:
+    """A config for the job, with every guess of the reader written down."""
+    path = path or Path()
+    if not is_config(path):
+        path /= f"{job.config.name}.yaml"
+    if path.exists() and not force:
+        raise InputError(f"{path} exists. Pass --force to replace it, or another --out.")
+    text = _render(job.config, job.read().options, path.parent)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, text.encode())
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Pass another --out.") from None
+    return path
+
+
+def _render(config: Config, reading: ReadOptions, folder: Path) -> str:
+    source = config.data.source or ""
+    source = Path(os.path.relpath(source, folder)).as_posix() if is_local(source) else mask(source)
+    data = [
+        (key, value, ReadOptions.model_fields[key].description)
+        for key, value in reading.model_dump().items()
+        if value not in (None, []) and key in ReadOptions.model_fields
+    ]
+    environment = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True)
+    environment.filters["yaml"] = _flow_style
+    template = environment.from_string(
+        (files(__package__) / "config.yaml.jinja").read_text("utf-8")
+    )
+    return template.render(config=config, source=source, data=data)
+
+
+def _flow_style(value: object) -> str:
+    text = yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=10_000)
+    return text.strip()[1:-1]

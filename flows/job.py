@@ -1,0 +1,46 @@
+"""One piece of work: its settings, its data, and where it keeps its records."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hmmar_core.errors import InputError
+
+from .config_file import load_config
+from .ingest import Panel, ReadOptions, read
+
+Source = str | os.PathLike[str] | pd.DataFrame | pd.Series
+Folder = str | os.PathLike[str] | None
+
+
+def find_workspace(given: Folder) -> Path:
+    """The folder of `mlflow.db`, the artefacts and the cache. It may not exist yet."""
+    return Path(given or os.environ.get("HMMAR_WORKSPACE") or ".hmmar").expanduser().absolute()
+
+
+class Job:
+    # Prefect records a flow's parameters, but cannot look into an object with slots. That keeps
+    # the user's data, and any credentials in a URL, out of its database.
+    __slots__ = ("_data", "config", "out", "workspace")
+
+    def __init__(self, source: Source, settings: dict[str, Any], workspace: Folder = None) -> None:
+        if isinstance(source, pd.DataFrame | pd.Series):
+            self.config, self._data = load_config(None, settings), source
+        elif isinstance(source, str | os.PathLike):
+            self.config = load_config(os.fspath(source), settings)
+            self._data = self.config.data.source
+        else:
+            kind = type(source).__name__
+            raise InputError(f"The source must be a path, a DataFrame or a Series, not a {kind}.")
+        if self._data is None:
+            raise InputError(f"{source} names no data. Set data.source.")
+        self.out = (self.config.out or Path("output", self.config.name)).absolute()
+        self.workspace = find_workspace(workspace)
+
+    def __repr__(self) -> str:
+        return f"<Job {self.config.name}>"
+
+    def read(self) -> Panel:
+        return read(self._data, ReadOptions(**self.config.data.model_dump(exclude={"source"})))

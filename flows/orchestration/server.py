@@ -1,0 +1,99 @@
+"""The Prefect API: the user's if they have one, and otherwise a server of our own on loopback."""
+
+import atexit
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from filelock import FileLock
+from prefect.settings import get_current_settings, temporary_settings
+
+from ..errors import ServiceError
+from ..ingest.masking import mask
+from ..servers import LOOPBACK, Server, free_port
+
+UI_PORT = 4200
+
+
+def configured_api() -> str | None:
+    return get_current_settings().api.url
+
+
+class PrefectServer(Server):
+    """Starts at once, so that the caller can load its libraries meanwhile.
+
+    A temporary server has no interface and no scheduler. Both kinds use the database of the
+    user's Prefect settings, so that runs show up wherever the user looks for them.
+    """
+
+    def __init__(self, *, temporary: bool, host: str = LOOPBACK, port: int = 0) -> None:
+        settings = get_current_settings()
+        settings.home.mkdir(parents=True, exist_ok=True)
+        # Two servers that start at once would both migrate the database.
+        self._starting = FileLock(settings.home / "hmmar-start.lock", thread_local=False)
+        self._starting.acquire()
+        app = f"{__name__}:{'temporary_app' if temporary else 'full_app'}"
+        arguments = ["uvicorn", "--factory", app, "--lifespan", "on", "--log-level", "error"]
+        env = {"PREFECT_UI_API_URL": "/api"} | settings.to_environment_variables(exclude_unset=True)
+        super().__init__("Prefect", arguments, host, free_port(host, port), env)
+
+    def api(self) -> str:
+        try:
+            self.wait("/api/health")
+        finally:
+            self._starting.release()
+        return f"{self.url}/api"
+
+    def stop(self) -> None:
+        super().stop()
+        self._starting.release()
+
+
+def temporary_app() -> Any:
+    from prefect.server.api.server import create_app
+
+    return create_app(ephemeral=True, final=True)
+
+
+def full_app() -> Any:
+    from prefect.server.api.server import create_app
+
+    return create_app(final=True)
+
+
+@cache
+def _temporary_server() -> PrefectServer:
+    """One for the whole process, since a start takes seconds."""
+    server = PrefectServer(temporary=True)
+    atexit.register(server.stop)
+    return server
+
+
+def start_early() -> None:
+    if not configured_api():
+        _temporary_server()
+
+
+@contextmanager
+def prefect_api(server: PrefectServer | None = None) -> Iterator[None]:
+    """Point Prefect at its API, and on the way out hand over the last events and logs."""
+    from prefect.client.orchestration import get_client
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    if url := configured_api():
+        with get_client({"timeout": 10}, sync_client=True) as client:
+            if problem := client.api_healthcheck():
+                raise ServiceError(
+                    f"Cannot reach Prefect at {mask(url)}: {mask(str(problem))} "
+                    "(check PREFECT_API_URL and your Prefect profile)"
+                )
+        yield
+        return
+    with temporary_settings({"api.url": (server or _temporary_server()).api()}):
+        try:
+            yield
+        finally:
+            EventsWorker.drain_all()
+            APILogWorker.drain_all()

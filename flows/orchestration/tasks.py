@@ -1,0 +1,82 @@
+"""Prefect tasks: thin wrappers over plain functions, on threads or on Dask."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from hmmar_core import InputError
+from hmmar_core.threads import worker_count
+
+from ..config import Config
+from ..errors import ServiceError
+from ..ingest import Panel, TransientError
+from ..ingest.masking import mask
+from ..job import Job
+from ..spreading import Spread, Work
+
+_PLAIN: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
+_CONNECT = 10  # seconds for a Dask scheduler to answer
+
+
+def _is_transient(_task: Any, _run: Any, state: Any) -> bool:
+    return isinstance(state.result(raise_on_failure=False), TransientError)
+
+
+@task(retries=3, retry_delay_seconds=[1, 3, 9], retry_condition_fn=_is_transient, **_PLAIN)
+def ingest(job: Job) -> Panel:
+    return job.read()
+
+
+@task(task_run_name="{label}", **_PLAIN)
+def step(label: str, call: Callable[[], Any]) -> Any:
+    """The arguments are bound within `call`, where Prefect does not walk through them."""
+    return call()
+
+
+@contextmanager
+def on_tasks(config: Config) -> Iterator[Spread]:
+    """Spreads work as mapped tasks. A cluster is started or joined only if there is work."""
+    with ExitStack() as stack:
+        runners: list[TaskRunner[Any]] = []
+
+        def spread(stage: str, work: Sequence[Work]) -> Iterator[Any]:
+            if not work:
+                return
+            if not runners:
+                runners.append(stack.enter_context(_runner(config)))
+            labels, calls = zip(*work, strict=True)
+            named = step.with_options(name=stage.lower())
+            for future in runners[0].map(named, {"label": labels, "call": calls}):
+                yield future.result()
+
+        yield spread
+
+
+@contextmanager
+def _runner(config: Config) -> Iterator[TaskRunner[Any]]:
+    workers = worker_count(config.workers)
+    if not config.dask:
+        with ThreadPoolTaskRunner(max_workers=workers) as threads:
+            yield threads
+        return
+    try:
+        from distributed import Client
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise InputError("The config asks for Dask. Install hmmar with its `dask` extra.") from None
+    if config.dask == "local":
+        # One thread each: a task fits one cell at a time, so the cores are used exactly once.
+        cluster = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1"}
+        runner = DaskTaskRunner(cluster_kwargs=cluster | {"dashboard_address": None})
+    else:
+        try:
+            Client(config.dask, timeout=_CONNECT, set_as_default=False).close()
+        except (OSError, ValueError):
+            raise ServiceError(f"Cannot reach the Dask scheduler at {mask(config.dask)}.") from None
+        runner = DaskTaskRunner(address=config.dask)
+    with runner:
+        yield runner

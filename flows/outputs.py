@@ -1,0 +1,178 @@
+"""The files that a job leaves, and reading them back."""
+
+import hashlib
+import io
+import json
+import os
+import tempfile
+import uuid
+from collections.abc import Mapping
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock
+
+from hmmar_core import InputError
+from hmmar_core.model_file import FORMAT_VERSION, check_version
+
+from . import snapshot, stored_model, tables
+from .config import Config
+from .ingest import Panel
+from .results import Findings, Result, SeriesResult
+
+TABLES = (
+    *("selection.csv", "forecast.csv", "params.csv", "regimes.parquet", "paths.parquet"),
+    *("scores.csv", "backtest.csv"),
+)
+# These describe one particular fit, and would mislead beside a later one.
+_OPTIONAL = ("report.html", "paths.parquet")
+
+
+def summarise(
+    command: str,
+    config: Config,
+    panel: Panel,
+    findings: Findings,
+    run_id: str | None,
+    out: Path | None,
+) -> dict[str, Any]:
+    """`summary.json`. A lone series' summary stands at the top level, and many under `series`."""
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "hmmar_version": version("hmmar"),
+        "command": command,
+        "name": config.name,
+        "status": findings.status,
+        "run_id": run_id,
+        "out": out and str(out),
+        "selected": None,
+        "seed": config.seed,
+        "criterion": config.criterion,
+        "data_hash": snapshot.data_hash(panel.series),
+        "notes": list(panel.notes),
+        "warnings": list(panel.warnings),
+        **findings.extra,
+    }
+    if lone := findings.lone:
+        return summary | lone.summary | {"warnings": [*panel.warnings, *lone.summary["warnings"]]}
+    return summary | {
+        "series": [{"id": result.series.id, **result.summary} for result in findings.results],
+        "failures": [{"id": id, "reason": reason} for id, reason in findings.failures.items()],
+    }
+
+
+def as_result(summary: dict[str, Any], findings: Findings) -> Result:
+    return Result(summary, {Path(name).stem: table for name, table in findings.tables.items()})
+
+
+def as_json(content: Mapping[str, Any]) -> bytes:
+    return (json.dumps(content, indent=1, allow_nan=False) + "\n").encode()
+
+
+def render(summary: dict[str, Any], findings: Findings, config: Config) -> dict[str, bytes]:
+    """Every output, by file name; the summary comes last."""
+    files = {
+        name: tables.to_csv(table) if name.endswith(".csv") else table.to_parquet(index=False)
+        for name, table in findings.tables.items()
+    }
+    models = {result.series.id: result.stored for result in findings.results}
+    files["model.json"] = stored_model.dumps(models).encode()
+    if config.report:
+        from .report.page import render_report  # matplotlib takes a while to load
+
+        files["report.html"] = render_report(summary, findings, config).encode()
+    summary["files"] = [*files, "summary.json"]
+    return files | {"summary.json": as_json(summary)}
+
+
+def check_folder(out: Path, source: str | None) -> None:
+    """Refuse before the work what would fail after it, and create nothing yet."""
+    if source and Path(source).name in TABLES and Path(source).resolve().parent == out.resolve():
+        raise InputError(f"The outputs would overwrite the data in {source}. Pass another --out.")
+    try:
+        nearest = next(folder for folder in (out, *out.parents) if folder.exists())
+        draft = nearest / f".hmmar-{uuid.uuid4().hex}.draft"
+        draft.touch()
+        draft.unlink()
+    except OSError as error:
+        raise _unwritable(out, error) from None
+
+
+def write(files: Mapping[str, bytes], out: Path, *, amend: bool = False) -> None:
+    """All files are written in full before the first takes an old one's place.
+
+    To `amend` is to replace some files of the set that was just written.
+    """
+    drafts = {name: out / f".hmmar-{name}.draft" for name in files}  # a rerun reuses a killed one's
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        with FileLock(_lock_file(out)):
+            outdated = set() if amend else _listed(out).intersection(_OPTIONAL).difference(files)
+            try:
+                for name, content in files.items():
+                    drafts[name].write_bytes(content)
+                for name, draft in drafts.items():
+                    draft.replace(out / name)
+                for name in outdated:
+                    (out / name).unlink(missing_ok=True)
+            finally:
+                for draft in drafts.values():
+                    draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise _unwritable(out, error) from None
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    summary: dict[str, Any] = json.loads((folder / "summary.json").read_bytes())
+    check_version(summary.get("format_version"), "summary.json")
+    return summary
+
+
+def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
+    contents = {name: (folder / name).read_bytes() for name in TABLES if (folder / name).exists()}
+    return {
+        name: tables.from_csv(raw) if name.endswith(".csv") else pd.read_parquet(io.BytesIO(raw))
+        for name, raw in contents.items()
+    }
+
+
+def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
+    """What a refit put in service, from its artefacts."""
+    summary, models = read_summary(folder), stored_model.load(folder / "model.json")
+    summaries = {entry.pop("id"): entry for entry in summary.get("series", [])}
+    by_name = {name: tables.unstack(table) for name, table in read_tables(folder).items()}
+    return {
+        series.id: SeriesResult(
+            series,
+            models[series.id],
+            summaries.get(series.id) or {k: v for k, v in summary.items() if k in _OF_A_SERIES},
+            {name: by_id[series.id] for name, by_id in by_name.items() if series.id in by_id},
+        )
+        for series in snapshot.from_parquet(folder / "fitted.parquet")
+    }
+
+
+_OF_A_SERIES = {
+    *("selected", "value", "modelled", "note", "start", "end", "frequency", "current_regime"),
+    *("regimes", "stable", "warnings", "settings_hash"),
+}
+
+
+def _listed(out: Path) -> set[str]:
+    """The files that the last job says it wrote here. All others are the user's."""
+    with suppress(OSError, ValueError, AttributeError, TypeError):
+        return set(read_summary(out).get("files", []))
+    return set()
+
+
+def _lock_file(out: Path) -> Path:
+    """Two jobs may share a folder. Their lock is kept outside it, among the temporary files."""
+    digest = hashlib.sha256(os.fsencode(out.resolve())).hexdigest()[:24]
+    return Path(tempfile.gettempdir(), f"hmmar-{getattr(os, 'getuid', int)()}-{digest}.lock")
+
+
+def _unwritable(out: Path, error: OSError) -> InputError:
+    return InputError(f"Cannot write to {out}: {error.strerror}. Mend that, or pass another --out.")

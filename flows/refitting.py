@@ -1,0 +1,163 @@
+"""A production refit: for each series, whether a new model takes the champion's place."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hmmar_core import Fit, Model, Selection
+from hmmar_core.cell import Cell
+from hmmar_core.numbering import like
+from hmmar_core.sample import Sample
+from hmmar_core.selection import choose
+
+from . import review
+from .analysis import Means, conclude, listing_failure, prepare, require_some
+from .config import Config
+from .fitting import fit_grids
+from .ingest import Panel, Series
+from .results import Findings, SeriesResult, plain
+from .snapshot import series_hash
+
+Champions = Mapping[str | None, SeriesResult]
+
+
+def refit(
+    panel: Panel, config: Config, champions: Champions, force: bool, means: Means
+) -> Findings:
+    """The results are what is in service afterwards: new models, and champions that stay."""
+    failures, plan = dict(panel.failures), config.plan
+    read = {series.id: series for series in panel.series}
+    if champions and (None in champions) != (None in read):
+        if not force:
+            return _rejected(champions, "the data changed between one series and many")
+        champions = {}
+
+    verdicts: dict[str | None, dict[str, Any]] = {}
+    for id, champion in {} if force else champions.items():
+        if id in read and _unchanged(read[id], champion, config):
+            verdicts[id] = {"status": "unchanged"}
+        elif id not in failures:
+            reason = review.objection(read[id], champion.series) if id in read else "it is gone"
+            if reason:
+                verdicts[id] = {"status": "rejected", "reason": reason}
+
+    samples = prepare([s for s in panel.series if s.id not in verdicts], config, failures)
+    starts = [(sample, _warm(champions.get(s.id), sample, config)) for s, sample in samples]
+    promoted = {}
+    for cells, (series, sample) in zip(
+        fit_grids(starts, plan, means.spread, means.cache), samples, strict=True
+    ):
+        with listing_failure(series, failures):
+            champion = champions.get(series.id)
+            selection = _select(cells, sample, series, champion, config)
+            verdicts[series.id] = _verdict(series, selection, champion, config, force)
+            if verdicts[series.id]["status"] == "promoted":
+                promoted[series.id] = conclude(series, selection, config)
+                promoted[series.id].summary["settings_hash"] = config.fingerprint
+                means.on_result(promoted[series.id])
+
+    kept = {id: old for id, old in champions.items() if not force or id in read or id in failures}
+    serving = [
+        promoted.get(id) or kept[id] for id in {**read, **kept} if id in promoted or id in kept
+    ]
+    verdicts = {id: verdict for id, verdict in verdicts.items() if id not in failures}
+    if not verdicts:
+        require_some([], failures)
+    return _findings(serving, verdicts, failures)
+
+
+def unchanged(champions: Champions) -> Findings:
+    verdicts = {id: {"status": "unchanged"} for id in champions}
+    return _findings(list(champions.values()), verdicts, {})
+
+
+def _rejected(champions: Champions, reason: str) -> Findings:
+    verdicts = {id: {"status": "rejected", "reason": reason} for id in champions}
+    return _findings(list(champions.values()), verdicts, {})
+
+
+def _findings(
+    serving: Sequence[SeriesResult],
+    verdicts: Mapping[str | None, dict[str, Any]],
+    failures: dict[str, str],
+) -> Findings:
+    statuses = {verdict["status"] for verdict in verdicts.values()}
+    if failures or {"promoted", "rejected"} <= statuses:
+        status = "partial"
+    else:
+        status = next(s for s in ("promoted", "rejected", "unchanged") if s in statuses)
+    refits = [{"id": id, **verdict} for id, verdict in verdicts.items()]
+    return Findings(serving, failures, status, {"refits": plain(refits)})
+
+
+def _unchanged(series: Series, champion: SeriesResult, config: Config) -> bool:
+    return (series_hash(series), config.fingerprint) == (
+        champion.stored.training.data_hash,
+        champion.summary["settings_hash"],
+    )
+
+
+def _warm(champion: SeriesResult | None, sample: Sample, config: Config) -> Model | None:
+    """The champion's model, if it describes the same quantity as the sample."""
+    if champion is None or champion.stored.model.exog_names != sample.exog_names:
+        return None
+    training = champion.stored.training
+    same = (training.transform, training.scale) == (config.transform, config.scale)
+    return champion.stored.model if same else None
+
+
+def _select(
+    cells: Sequence[Cell],
+    sample: Sample,
+    series: Series,
+    champion: SeriesResult | None,
+    config: Config,
+) -> Selection:
+    """The champion's cell stays unless it loses by the margin, and so do its regimes' numbers."""
+    search, criterion = config.plan.search, config.criterion
+    degenerate = [cell for cell in cells if cell.status == "degenerate"]
+    if degenerate and not any(cell.selectable for cell in cells):
+        winner = degenerate[0]  # to be rejected, unless forced
+    else:
+        winner = choose(cells, sample, search, criterion).best._cell
+    if warm := _warm(champion, sample, config):
+        limit = winner.criteria[criterion] + config.refit.margin
+        held = (c for c in cells if c.spec == warm._spec and c.status == "ok")
+        winner = next((cell for cell in held if cell.criteria[criterion] <= limit), winner)
+
+    model = winner.model
+    assert model is not None
+    if champion and review.comparable(series, champion.series):
+        names = [f"smoothed_{k}" for k in range(champion.stored.model.regimes)]
+        theirs = champion.tables["regimes.parquet"].set_index("time")[names]
+        model = like(model, sample, theirs.reindex(sample.steps, fill_value=0.0).to_numpy())
+    renumbered = replace(winner, model=model)
+    cells = [renumbered if cell is winner else cell for cell in cells]
+    return Selection(Fit(model, renumbered, sample, search), criterion, cells)
+
+
+def _verdict(
+    series: Series, selection: Selection, champion: SeriesResult | None, config: Config, force: bool
+) -> dict[str, Any]:
+    fit = selection.best
+    verdict: dict[str, Any] = {"status": "promoted"}
+    if not fit.converged and not force:
+        verdict = {"status": "rejected", "reason": f"the fit is {fit.status}: {fit._cell.reason}"}
+    if champion is None:
+        return verdict
+    before = champion.stored.model
+    verdict["previous"] = {
+        "regimes": before.regimes,
+        "order": before.order,
+        "current_regime": champion.summary["current_regime"],
+    }
+    verdict["current_regime"] = np.argmax(fit._filtered.log_filtered[-1])
+    verdict["regimes_changed"] = fit.model.regimes != before.regimes
+    verdict["held"] = bool(selection.table[config.criterion].min() < getattr(fit, config.criterion))
+    if review.comparable(series, champion.series):
+        verdict["revised"] = review.revisions(series, champion.series)
+        if _warm(champion, fit._sample, config):
+            verdict["unseen"] = review.score_unseen(champion, fit._sample, config.refit.drift_level)
+    return verdict

@@ -1,0 +1,127 @@
+"""The report: one HTML file, with its style and its figures inside it, and no script."""
+
+import io
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jinja2
+import matplotlib
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.figure import Figure
+
+from hmmar_core.summary import describe_process
+
+from .. import wording
+from ..config import Config
+from ..results import Findings, SeriesResult
+from . import plots
+from .drawing import colour
+
+_MOST_ROWS = 200
+_MOST_CHARTS = 6
+# Text stays text, so that the style sheet can enlarge it on a narrow screen. The margins, in
+# inches (left, right, below, above), leave room for that.
+_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "hmmar", "font.size": 9}
+_SHAPES = {
+    "wide": ((8.4, 2.9), (0.9, 0.3, 0.45, 0.25)),
+    "strip": ((8.4, 1.6), (0.9, 0.3, 0.45, 0.15)),
+    "half": ((4.1, 2.9), (0.7, 0.15, 0.5, 0.2)),
+}
+
+
+def render_report(summary: wording.Summary, findings: Findings, config: Config) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {
+        "wording": wording,
+        "colour": colour,
+        "rows": _rows,
+        "most_rows": _MOST_ROWS,
+    }
+    lone = findings.lone
+    context = _one(lone, summary) if lone else _many(findings, summary)
+    template = environment.get_template("one.html.jinja" if lone else "many.html.jinja")
+    return template.render(context, summary=summary, config=config)
+
+
+def _one(result: SeriesResult, summary: wording.Summary) -> dict[str, Any]:
+    assert result.selection is not None
+    selection, values = result.selection, result.series.values
+    fit, forecast = selection.best, result.tables["forecast.csv"]
+    figures = {
+        "regimes": _svg("wide", partial(plots.regimes, fit, values=values)),
+        "fan": _svg("wide", partial(plots.fan, values, forecast)),
+        "criteria": _svg("half", partial(plots.criteria, selection)),
+        "residuals": _svg("half", partial(plots.residuals, fit)),
+        "autocorrelation": _svg("half", partial(plots.autocorrelation, fit)),
+    }
+    if fit.model.regimes > 1:
+        figures["restarts"] = _svg("half", partial(plots.restarts, fit))
+        for kind in ("smoothed", "filtered"):
+            figures[kind] = _svg("strip", partial(plots.probabilities, fit, kind=kind))
+    if summary["modelled"] != summary["value"]:
+        figures["modelled"] = _svg("wide", partial(plots.regimes, fit))
+    if (scores := result.tables.get("scores.csv")) is not None:
+        for score in ("crps", "log_score"):
+            figures[score] = _svg("half", partial(plots.scores, scores, score=score))
+    ranked = selection.table.dropna(subset="bic").sort_values(selection.criterion)
+    return {
+        "figures": figures,
+        "fit": fit,
+        "process": describe_process(fit.model),
+        "winner": selection.table[selection.table["selected"]].iloc[0],
+        "rivals": ranked[~ranked["selected"]].to_dict("records"),
+        "tables": result.tables,
+    }
+
+
+def _many(findings: Findings, summary: wording.Summary) -> dict[str, Any]:
+    overview = wording.overview(summary, findings.tables["forecast.csv"])
+    counts = pd.crosstab(overview["regimes"], overview["order"]).rename(columns="p={}".format)
+    return {
+        "overview": overview,
+        "counts": counts.reset_index(),
+        "fans": {
+            r.series.id: _svg("half", partial(plots.fan, r.series.values, r.tables["forecast.csv"]))
+            for r in findings.results[:_MOST_CHARTS]
+        },
+    }
+
+
+def _rows(table: pd.DataFrame) -> list[tuple[Any, ...]]:
+    columns = [
+        wording.numbers(column) if column.dtype.kind == "f" else list(column)
+        for _, column in table.head(_MOST_ROWS).items()
+    ]
+    return list(zip(*columns, strict=True))
+
+
+def _svg(shape: str, draw: Callable[..., Axes]) -> Markup:
+    """No name of the user's is ever drawn, so the markup is all matplotlib's."""
+    (width, height), (left, right, below, above) = _SHAPES[shape]
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure((width, height), frameon=False)
+        box = (
+            left / width,
+            below / height,
+            1 - (left + right) / width,
+            1 - (below + above) / height,
+        )
+        ax = draw(ax=figure.add_axes(box))
+        if shape == "wide":
+            ax.ticklabel_format(axis="y", scilimits=(-3, 5))
+        file = io.StringIO()
+        FigureCanvasSVG(figure).print_svg(
+            file, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        )
+    svg = file.getvalue()
+    return Markup(svg[svg.index("<svg") :].replace("<svg", f'<svg class="{shape}" role="img"', 1))

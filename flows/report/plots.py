@@ -1,0 +1,191 @@
+"""The report's plots. Each draws on the axes that it is given, or on new ones, and returns them."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+from scipy.special import ndtri
+
+from hmmar_core import Fit, Selection
+from hmmar_core.diagnostics import autocorrelations
+
+from .drawing import INK, MUTED, bucket_means, colour, edges, line, prepared, time_axis
+
+__all__ = [
+    "autocorrelation",
+    "criteria",
+    "fan",
+    "probabilities",
+    "regimes",
+    "residuals",
+    "restarts",
+    "scores",
+]
+
+
+def regimes(fit: Fit, *, values: pd.Series | None = None, ax: Axes | None = None) -> Axes:
+    """The series, shaded by its likeliest regime. `values` may give it in other units."""
+    ax, smoothed = prepared(ax), fit.smoothed
+    x = time_axis(ax, smoothed.index)
+    likeliest, bounds = bucket_means(smoothed.to_numpy()).argmax(axis=1), edges(x)
+    starts = np.flatnonzero(np.diff(likeliest, prepend=-1))
+    spans = np.column_stack([bounds[starts], np.diff(bounds[starts], append=bounds[-1])])
+    for k in range(fit.model.regimes):
+        style = {"facecolor": colour(k), "alpha": 0.35, "linewidth": 0, "label": f"regime {k}"}
+        ax.broken_barh(
+            spans[likeliest[starts] == k], (0, 1), transform=ax.get_xaxis_transform(), **style
+        )
+    shown = fit._sample.response if values is None else values.reindex(smoothed.index).to_numpy()
+    line(ax, x, shown)
+    low, high = np.nanmin(shown), np.nanmax(shown)
+    ax.set(xlim=bounds[[0, -1]], ylim=(low - 0.05 * (high - low), high + 0.05 * (high - low)))
+    return ax
+
+
+def probabilities(
+    fit: Fit,
+    *,
+    kind: Literal["smoothed", "filtered", "predicted"] = "smoothed",
+    ax: Axes | None = None,
+) -> Axes:
+    """The regimes' probabilities, stacked."""
+    ax, table = prepared(ax), getattr(fit, kind)
+    bounds, means = edges(time_axis(ax, table.index)), bucket_means(table.to_numpy())
+    ax.stackplot(
+        bounds,
+        np.vstack([means, means[-1:]]).T,
+        colors=[colour(k) for k in range(fit.model.regimes)],
+        labels=[f"regime {k}" for k in range(fit.model.regimes)],
+        step="post",
+        linewidth=0,
+    )
+    ax.set(xlim=bounds[[0, -1]], ylim=(0, 1), yticks=[0, 0.5, 1])
+    return ax
+
+
+def fan(history: pd.Series, forecast: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Recent history, then the forecast's median and intervals."""
+    ax = prepared(ax)
+    history = pd.Series(history).iloc[-min(max(4 * len(forecast), 40), 1500) :]
+    times = forecast["time"] if "time" in forecast else forecast.index
+    dated = isinstance(history.index, pd.DatetimeIndex | pd.PeriodIndex)
+    if dated and ("time" in forecast or forecast.index.name == "time") and times[0] != "":
+        past = history.index
+        if "time" in forecast:  # as ISO text, from a job's outputs
+            times = pd.DatetimeIndex(pd.to_datetime(times, utc=past.tz is not None))
+            times = times.tz_convert(past.tz) if past.tz else times
+        x = time_axis(ax, past.append(times))
+    else:
+        x = time_axis(ax, pd.RangeIndex(1 - len(history), len(forecast) + 1))
+    line(ax, x[: len(history)], history.to_numpy())
+    # The fan opens from the last value; across a gap, it starts at the first step.
+    ahead, last = x[len(history) - 1 :], history.iloc[-1]
+    for low in forecast.filter(regex="^lo_"):
+        bounds = (np.append(last, forecast[name]) for name in (low, f"hi_{low[3:]}"))
+        ax.fill_between(ahead, *bounds, color=INK, alpha=0.13, linewidth=0, label=f"{low[3:]}%")
+    ax.plot(ahead, np.append(last, forecast["median"]), color=INK, linestyle="--", linewidth=1.3)
+    ax.set_xlim(x[0], x[-1])
+    return ax
+
+
+def criteria(selection: Selection, *, ax: Axes | None = None) -> Axes:
+    """Each cell's distance from the best criterion; darker is better, and the winner is framed."""
+    ax, table = prepared(ax), selection.table
+    independent = (table["dynamics"] == "independent") & (table["regimes"] > 1)
+    table = table.assign(
+        row="K=" + table["regimes"].astype(str) + np.where(independent, " ind.", "")
+    )
+    grid = table.pivot(index="row", columns="order", values=selection.criterion).loc[
+        table["row"].unique()
+    ]
+    behind = (grid - table[selection.criterion].min()).to_numpy()
+    shade = 1 / (1 + behind / 8)
+    ax.pcolormesh(
+        np.ma.masked_invalid(shade), cmap="Greys", vmin=-0.03, vmax=1.25, edgecolors="white"
+    )
+    if grid.shape[0] <= 10 and grid.shape[1] <= 8:
+        for (row, column), value in np.ndenumerate(behind):
+            text = "–" if np.isnan(value) else f"{value:.{int(value < 100)}f}"
+            ink = "white" if shade[row, column] > 0.6 else INK
+            ax.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=ink)
+    winner = table[table["selected"]].iloc[0]
+    corner = (grid.columns.get_loc(winner["order"]), grid.index.get_loc(winner["row"]))
+    ax.add_patch(Rectangle(corner, 1, 1, fill=False, edgecolor=INK, linewidth=2.5, clip_on=False))
+    every = -(-grid.shape[1] // 8)
+    ax.set_xticks(
+        np.arange(grid.shape[1])[::every] + 0.5, [f"p={p}" for p in grid.columns[::every]]
+    )
+    ax.set_yticks(np.arange(grid.shape[0]) + 0.5, grid.index)
+    ax.invert_yaxis()
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)
+    return ax
+
+
+def restarts(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Where each start ended, best first. A level stretch is one maximum, found many times."""
+    ax = prepared(ax)
+    table = fit.restarts.sort_values("loglik", ascending=False, ignore_index=True)
+    table = table.iloc[:: -(-len(table) // 600)]
+    for status, marker, ink in (
+        ("stopped", ".", "#bbbbbb"),
+        ("degenerate", "x", MUTED),
+        ("converged", ".", INK),
+    ):
+        rows = table[table["status"] == status]
+        ax.plot(
+            rows.index + 1,
+            rows["loglik"] - fit.loglik,
+            marker,
+            color=ink,
+            markersize=4,
+            label=status,
+        )
+    ax.set_yscale("symlog", linthresh=1)
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.set_ylim(min(ax.get_ylim()[0], -1.2), max(ax.get_ylim()[1], 0.3))
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    ax.set(xlabel="starts, best first", ylabel="log-likelihood less the fit's")
+    return ax
+
+
+def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Quantile residuals against normal quantiles: on the line if the model is right."""
+    ax, values = prepared(ax), np.sort(fit.residuals["quantile_residual"].dropna())
+    normal = ndtri((np.arange(len(values)) + 0.5) / len(values))
+    # Evenly along the axis, which keeps the tails and thins the middle.
+    kept = np.unique(normal.searchsorted(np.linspace(normal[0], normal[-1], 400)))
+    ax.plot(normal[[0, -1]], normal[[0, -1]], color=MUTED, linewidth=1)
+    ax.plot(normal[kept], values[kept], ".", color=INK, markersize=3)
+    ax.set(xlabel="normal quantile", ylabel="quantile residual")
+    return ax
+
+
+def autocorrelation(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Of the quantile residuals and of their squares, with the 95% band of white noise."""
+    ax, values = prepared(ax), fit.residuals["quantile_residual"].to_numpy()
+    lags = np.arange(1, min(20, fit.n_obs - 1) + 1)
+    ax.axhspan(-1.96 / fit.n_obs**0.5, 1.96 / fit.n_obs**0.5, color=INK, alpha=0.08, linewidth=0)
+    for shift, power, ink, label in ((-0.18, 1, INK, "residuals"), (0.18, 2, "#aaaaaa", "squares")):
+        heights = autocorrelations(values**power, len(lags))
+        ax.vlines(lags + shift, 0, heights, color=ink, linewidth=3, label=label)
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    ax.set(xlabel="lag", ylabel="autocorrelation")
+    return ax
+
+
+def scores(table: pd.DataFrame, *, score: str = "crps", ax: Axes | None = None) -> Axes:
+    """One column of a backtest's `scores`, by step, for hmmar and its baselines."""
+    ax = prepared(ax)
+    for model, style, ink in (("hmmar", "o-", INK), ("ar", "s--", MUTED), ("naive", "^:", MUTED)):
+        rows = table[table["model"] == model]
+        every = -(-len(rows) // 24)
+        ax.plot(
+            rows["step"], rows[score], style, color=ink, markersize=4, markevery=every, label=model
+        )
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    ax.set(xlabel="step", ylabel=score.replace("_", " "))
+    return ax

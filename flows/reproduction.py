@@ -1,0 +1,128 @@
+"""Repeating a tracked run from its artefacts alone, and comparing."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hmmar_core import InputError
+
+from . import outputs, refitting, snapshot, stored_model, tables
+from .analysis import Means, analyse
+from .config_file import load_config
+from .environment import package_versions
+from .evaluation import evaluate
+from .ingest import Panel
+from .results import Findings
+from .spreading import on_threads
+
+# Another processor or library may round otherwise, and EM then stops at a slightly other point.
+_RELATIVE, _OF_THE_COLUMN = 1e-6, 1e-8
+_ALONG_THE_WAY = ["restarts", "hits", "degenerate"]  # of the search, and no part of its result
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """`identical` is to the last bit; `packages` maps each that differs to (then, now)."""
+
+    run_id: str
+    identical: bool
+    differences: list[str]
+    packages: dict[str, tuple[str | None, str | None]]
+
+    @property
+    def matches(self) -> bool:
+        return not self.differences
+
+
+def repeat(run_id: str, folder: Path, workers: int | None = None) -> Reproduction:
+    """`folder` holds the run's artefacts. The cache is not used: every cell is fitted again."""
+    for name in ("summary.json", "config.yaml", "snapshot.parquet", "environment.json"):
+        if not (folder / name).exists():
+            raise InputError(f"Run {run_id} has no {name}: it is not a finished hmmar run.")
+    summary, config = outputs.read_summary(folder), load_config(folder / "config.yaml", {})
+    series = snapshot.from_parquet(folder / "snapshot.parquet")
+    differences = []
+    if snapshot.data_hash(series) != summary["data_hash"]:
+        differences.append("snapshot.parquet: its content does not have the recorded hash")
+
+    panel, means = (
+        Panel(series, _unread(summary, series), config.data, (), ()),
+        Means(on_threads(workers)),
+    )
+    if summary["command"] == "refit":
+        before = folder / "champion"
+        champions = outputs.read_champions(before) if before.exists() else {}
+        findings = refitting.refit(panel, config, champions, summary["force"], means)
+    else:
+        findings = (evaluate if summary["command"] == "backtest" else analyse)(panel, config, means)
+    if findings.status != summary["status"]:
+        differences.append(f"status: was {summary['status']}, is {findings.status}")
+
+    identical = not differences
+    for name, (then, now) in _pairs(folder, findings).items():
+        found, same = _compare(name, then, now)
+        differences += found
+        identical &= same
+    was = json.loads((folder / "environment.json").read_bytes())
+    packages = {
+        name: (was.get(name), current)
+        for name, current in package_versions().items()
+        if was.get(name) != current
+    }
+    return Reproduction(run_id, identical, differences, packages)
+
+
+def _unread(summary: dict[str, Any], series: tuple[Any, ...]) -> dict[str, str]:
+    """The series that failed before the snapshot was taken."""
+    kept = {one.id for one in series}
+    return {f["id"]: f["reason"] for f in summary.get("failures", []) if f["id"] not in kept}
+
+
+def _pairs(folder: Path, findings: Findings) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
+    """Each stored table beside the new one. A refit that promoted nothing stored none."""
+    pairs = {}
+    stored = outputs.read_tables(folder)
+    for name in outputs.read_summary(folder).get("files", []):
+        if name in outputs.TABLES:
+            now = findings.tables.get(name, pd.DataFrame())
+            now = tables.from_csv(tables.to_csv(now)) if name.endswith(".csv") and len(now) else now
+            pairs[name] = (stored.get(name, pd.DataFrame()), now)
+        elif name == "model.json":
+            models = {result.series.id: result.stored for result in findings.results}
+            pairs[name] = (_parameters(stored_model.load(folder / name)), _parameters(models))
+    return pairs
+
+
+def _parameters(models: stored_model.Models) -> pd.DataFrame:
+    names = ("coefs", "exog_coefs", "sigma", "transition", "initial")
+    rows = [
+        {"id": id or "", name: value}
+        for id, stored in models.items()
+        for name in names
+        for value in getattr(stored.model, name).ravel()
+    ]
+    return pd.DataFrame(rows)
+
+
+def _compare(name: str, then: pd.DataFrame, now: pd.DataFrame) -> tuple[list[str], bool]:
+    """What differs, and whether all is the same to the last bit. New columns do not count."""
+    if len(then) != len(now) or not set(then) <= set(now):
+        return [f"{name}: had {then.shape} rows and columns, has {now.shape}"], False
+    differences, identical = [], True
+    for column in then:
+        old, new = then[column], now[column]
+        same = (old == new) | (old.isna() & new.isna())
+        identical &= bool(same.all())
+        if old.dtype.kind == "f" and new.dtype.kind == "f":
+            same |= np.isclose(new, old, _RELATIVE, _OF_THE_COLUMN * np.nan_to_num(old.abs().max()))
+        if not same.all() and column not in _ALONG_THE_WAY:
+            row = int(same.argmin())
+            differences.append(
+                f"{name}: {column} differs in {(~same).sum()} of {len(same)} rows; "
+                f"row {row + 1} was {old.iloc[row]}, is {new.iloc[row]}"
+            )
+    return differences, identical

@@ -1,0 +1,73 @@
+"""What a job found."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from hmmar_core import Selection
+
+from .ingest import Series
+from .stored_model import StoredModel
+from .tables import stack
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesResult:
+    series: Series
+    stored: StoredModel
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]  # by the name of their file
+    selection: Selection | None = None  # None when this was carried over from an earlier run
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The results of all series, and the reasons of those that have none."""
+
+    results: Sequence[SeriesResult]
+    failures: Mapping[str, str]
+    status: str
+    extra: Mapping[str, Any] = field(default_factory=dict)  # for the summary
+
+    @property
+    def lone(self) -> SeriesResult | None:
+        """The result, when the source is a single series."""
+        return next((result for result in self.results if result.series.id is None), None)
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        names = dict.fromkeys(name for result in self.results for name in result.tables)
+        return {
+            name: stack({r.series.id: r.tables[name] for r in self.results if name in r.tables})
+            for name in names
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What `run`, `backtest` and `refit` return: `summary.json`, and the tables by file stem."""
+
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+
+    def __repr__(self) -> str:
+        return f"<Result {self.summary['name']}: {self.status}; tables {', '.join(self.tables)}>"
+
+    @property
+    def status(self) -> str:
+        return str(self.summary["status"])
+
+
+def plain(value: Any) -> Any:
+    """`value` as JSON holds it: Python's own numbers, and null for one that is not finite."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

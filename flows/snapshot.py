@@ -1,0 +1,76 @@
+"""The series as they were read: a Parquet file, and a hash of the content."""
+
+import hashlib
+import io
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from hmmar_core.model_file import FORMAT_VERSION, check_version
+
+from .ingest import Series
+
+
+def series_hash(series: Series) -> str:
+    """Of the times, values and covariates; the file's layout and column names do not matter."""
+    index = series.values.index
+    times = index.as_unit("us").asi8 if isinstance(index, pd.DatetimeIndex) else index.to_numpy()
+    arrays = [times.astype("<i8"), series.values.to_numpy()]
+    about = [len(index), series.frequency, str(getattr(index, "tz", "undated"))]
+    if series.exog is not None:
+        arrays.append(series.exog.to_numpy())
+        about.append(list(series.exog.columns))
+    digest = hashlib.sha256(json.dumps(about).encode())
+    for array in arrays:  # NaN has many bit patterns
+        digest.update(
+            (np.nan_to_num(array, nan=np.inf) if array.dtype.kind == "f" else array).tobytes()
+        )
+    return digest.hexdigest()
+
+
+def data_hash(series: Iterable[Series]) -> str:
+    hashes = [(one.id, series_hash(one)) for one in series]
+    if len(hashes) == 1 and hashes[0][0] is None:
+        return hashes[0][1]
+    return hashlib.sha256(json.dumps(sorted(hashes)).encode()).hexdigest()
+
+
+def to_parquet(series: Sequence[Series]) -> bytes:
+    """A long table of id, time, value and exog_0, ...; the metadata lists the series in it."""
+    frames, entries = [], []
+    for one in series:
+        index = (one.values if one.exog is None else one.exog).index
+        columns = {"id": one.id, "time": index, "value": one.values.reindex(index).to_numpy()}
+        names = [] if one.exog is None else list(one.exog.columns)
+        for number, name in enumerate(names):
+            columns[f"exog_{number}"] = one.exog[name].to_numpy()  # type: ignore[index]
+        frames.append(pd.DataFrame(columns))
+        entries.append(
+            {"id": one.id, "name": one.values.name, "frequency": one.frequency, "exog": names}
+            | {"values": len(one.values), "rows": len(index)}
+        )
+    table = pa.Table.from_pandas(pd.concat(frames, ignore_index=True), preserve_index=False)
+    about = json.dumps({"format_version": FORMAT_VERSION, "series": entries})
+    file = io.BytesIO()
+    pq.write_table(table.replace_schema_metadata({**table.schema.metadata, "hmmar": about}), file)
+    return file.getvalue()
+
+
+def from_parquet(path: Path) -> tuple[Series, ...]:
+    table = pq.read_table(path)
+    about = json.loads(table.schema.metadata[b"hmmar"])
+    check_version(about["format_version"], path.name)
+    frame, start, series = table.to_pandas().set_index("time"), 0, []
+    for entry in about["series"]:
+        rows = frame.iloc[start : start + entry["rows"]]
+        start += entry["rows"]
+        values = rows["value"].iloc[: entry["values"]].rename(entry["name"])
+        names = {f"exog_{number}": name for number, name in enumerate(entry["exog"])}
+        exog = rows[list(names)].rename(columns=names) if names else None
+        series.append(Series(entry["id"], values, exog, entry["frequency"]))
+    return tuple(series)

@@ -1,0 +1,49 @@
+"""Long tables: one series' tables under another's, and their CSV form."""
+
+import io
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+# A spreadsheet would run such a cell as a formula. An apostrophe in front makes it text.
+_FORMULA = re.compile(r"^(?![+-]?\d+(\.\d+)?$)(?=[=+\-@\t\r'])")
+_TEXT = ("id", "time", "origin", "reason", "note", "parameter")
+
+
+def stack(tables: Mapping[str | None, pd.DataFrame]) -> pd.DataFrame:
+    """With many series, `id` leads. A regime that a series does not have has probability zero."""
+    if None in tables:
+        return tables[None]
+    columns = list(max(tables.values(), key=lambda table: table.shape[1]))
+    long = pd.concat(tables.values(), ignore_index=True)
+    long = long[list(dict.fromkeys([*columns, *long]))]
+    by_regime = long.filter(regex=r"^(regime|filtered|smoothed)_\d+$").columns
+    long[by_regime] = long[by_regime].fillna(0.0)
+    ids = np.array(list(tables), dtype=object)
+    long.insert(0, "id", np.repeat(ids, [len(table) for table in tables.values()]))
+    return long
+
+
+def unstack(long: pd.DataFrame) -> dict[str | None, pd.DataFrame]:
+    if "id" not in long:
+        return {None: long}
+    groups = long.groupby("id", sort=False)
+    return {id: rows.drop(columns="id").reset_index(drop=True) for id, rows in groups}
+
+
+def as_text(cell: str) -> str:
+    return _FORMULA.sub("'", cell)
+
+
+def to_csv(table: pd.DataFrame) -> bytes:
+    text = {
+        name: table[name].map(as_text) for name in ("id", "parameter", "reason") if name in table
+    }
+    return table.assign(**text).to_csv(index=False, lineterminator="\n").encode()
+
+
+def from_csv(content: bytes) -> pd.DataFrame:
+    converters = dict.fromkeys(_TEXT, lambda cell: cell.removeprefix("'"))
+    return pd.read_csv(io.BytesIO(content), converters=converters, float_precision="round_trip")

@@ -1,0 +1,108 @@
+"""The logged model: recent history in, a forecast out.
+
+Every logged model holds a two-line script that imports `Forecaster` from here. Its module, its
+name and the artefact key "model" must therefore never change.
+"""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import mlflow.pyfunc
+import pandas as pd
+from mlflow.models import ModelSignature
+from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
+from mlflow.types.schema import AnyType
+
+from hmmar_core.forecasting import Request
+
+from .. import stored_model
+from ..config import Config
+from ..environment import package_versions
+from ..ingest import ReadOptions, read
+from ..ingest.panel import iso_times
+from ..results import Findings, SeriesResult
+
+_SCRIPT = f"""from mlflow.models import set_model
+
+from {__name__} import Forecaster
+
+set_model(Forecaster())
+"""
+_EXAMPLE_ROWS = 24
+
+
+class Forecaster(mlflow.pyfunc.PythonModel):
+    _skip_type_hint_validation = True  # the signature says more than the hints can
+
+    def load_context(self, context: Any) -> None:
+        self.models = stored_model.load(Path(context.artifacts["model"]))
+
+    def predict(
+        self, context: Any, model_input: pd.DataFrame, params: dict[str, Any] | None = None
+    ) -> pd.DataFrame:
+        columns = {
+            "value": "value",
+            "time": "time" if "time" in model_input else "none",
+            "id": None if None in self.models else "id",
+        }
+        settings = stored_model.reading_for(self.models) | columns
+        if "time" not in model_input:
+            settings["frequency"] = None
+        panel = read(model_input.reset_index(drop=True), ReadOptions(**settings))
+        return stored_model.forecast_panel(
+            self.models, panel, Request(**(params or {"horizon": 12}))
+        )
+
+
+def model_files(findings: Findings, model_json: bytes, config: Config) -> dict[str, bytes]:
+    """The MLflow model, as artefacts under `model/`. It holds code and JSON, and no pickle."""
+    first, versions = findings.results[0], package_versions()
+    example = _example(first, config.horizon)
+    inputs = [
+        ColSpec(AnyType(), name, required=False) if name == "time"
+        else ColSpec("string" if name == "id" else "double", name)
+        for name in example
+    ]  # fmt: skip
+    kinds = {"id": "string", "time": "string", "step": "long"}
+    outputs = [ColSpec(kinds.get(name, "double"), name) for name in findings.tables["forecast.csv"]]
+    request = config.request
+    params = [
+        ParamSpec("horizon", "long", request.horizon),
+        ParamSpec("seed", "long", request.seed),
+    ]
+    params += [
+        ParamSpec(name, "double", [float(value) for value in getattr(request, name)], (-1,))
+        for name in ("levels", "quantiles", "shortfall")
+    ]
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        (folder / "model.json").write_bytes(model_json)
+        (folder / "forecaster.py").write_text(_SCRIPT)
+        mlflow.pyfunc.save_model(
+            str(folder / "model"),
+            python_model=str(folder / "forecaster.py"),
+            artifacts={"model": str(folder / "model.json")},
+            signature=ModelSignature(Schema(inputs), Schema(outputs), ParamSchema(params)),
+            input_example=example,
+            # Stated, because inferring them takes seconds.
+            pip_requirements=[f"{name}=={versions[name]}" for name in ("hmmar", "mlflow")],
+        )
+        paths = [path for path in (folder / "model").rglob("*") if path.is_file()]
+        return {
+            path.relative_to(folder).as_posix(): path.read_bytes()
+            for path in paths
+            if "__pycache__" not in path.parts
+        }
+
+
+def _example(result: SeriesResult, horizon: int) -> pd.DataFrame:
+    series = result.series
+    table = series.values.to_frame("value")
+    if series.exog is not None:
+        table = series.exog.assign(value=series.values)[["value", *series.exog.columns]]
+    end = len(series.values)
+    table = table.iloc[max(end - _EXAMPLE_ROWS - result.stored.model.order, 0) : end + horizon]
+    leading = {} if series.id is None else {"id": series.id}
+    columns = {name: column.to_numpy() for name, column in table.items()}
+    return pd.DataFrame(leading | {"time": iso_times(table.index)} | columns)

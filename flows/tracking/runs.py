@@ -1,0 +1,210 @@
+"""The record of one job: a parent run, with a child for each cell, or for each of many series."""
+
+import getpass
+import json
+import math
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec
+
+from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
+
+from hmmar_core.cell import Cell
+
+from .. import snapshot, stored_model, tables
+from ..config import Config
+from ..environment import package_versions
+from ..errors import ServiceError
+from ..ingest import Panel
+from ..outputs import as_json
+from ..results import SeriesResult
+from .orphans import owner_tags
+from .store import Store
+
+_LONGEST_TEXT = 5000  # MLflow refuses a parameter past 6,000 characters, and a tag past 8,000
+_LONGEST_NAME = 200
+_METRICS = ("regimes", "order", "loglik", "bic", "aic", "hqic", "icl", "n_obs", "n_params")
+
+
+Arguments = ParamSpec("Arguments")
+
+
+def _guarded(
+    method: Callable[Concatenate["Run", Arguments], None],
+) -> Callable[Concatenate["Run", Arguments], None]:
+    def guarded(run: "Run", /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
+        if run.failure is None:
+            try:
+                with run.store.reaching():
+                    method(run, *args, **kwargs)
+            except ServiceError as error:
+                run.failure = str(error)
+
+    return guarded
+
+
+class Run:
+    """If the store goes away, `failure` says why and later calls do nothing: the job goes on."""
+
+    def __init__(self, store: Store, name: str, command: str, tags: Mapping[str, str]) -> None:
+        self.store, self.client = store, store.client
+        self.failure: str | None = None
+        self._owner = owner_tags()
+        with suppress(OSError, KeyError):
+            self._owner["mlflow.user"] = getpass.getuser()
+        with store.reaching():
+            self.experiment = store.experiment(name)
+            self.id = self._create(f"{name} {command}", {"hmmar.command": command, **tags})
+        self.link = store.link(self.experiment, self.id)
+
+    @_guarded
+    def log_inputs(self, config: Config, panel: Panel) -> None:
+        """All that it takes to repeat the run."""
+        digest, settings = snapshot.data_hash(panel.series), config.record()
+        versions = package_versions()
+        source = settings["data"]["source"] or "DataFrame"
+        profile = {
+            "series": len(panel.series),
+            "num_rows": sum(len(s.values) for s in panel.series),
+        }
+        dataset = Dataset(
+            config.name,
+            digest[:32],
+            "local",
+            json.dumps({"uri": source}),
+            None,
+            json.dumps(profile),
+        )
+        tags = {f"version.{name}": version for name, version in versions.items()}
+        self._log(self.id, params=_flat(settings) | {"data_hash": digest}, tags=tags)
+        context = InputTag("mlflow.data.context", "training")
+        self.client.log_inputs(self.id, [DatasetInput(dataset, [context])])
+        files = {"config.yaml": config.to_yaml().encode(), "environment.json": as_json(versions)}
+        if panel.series:
+            files["snapshot.parquet"] = snapshot.to_parquet(panel.series)
+        self._upload(self.id, files)
+
+    @_guarded
+    def log_result(self, result: SeriesResult) -> None:
+        assert result.selection is not None
+        if result.series.id is None:
+            for cell in result.selection._cells:
+                self._log_cell(cell, result)
+        else:
+            self._log_series(result.series.id, result)
+
+    @_guarded
+    def log_summary(self, summary: Mapping[str, Any]) -> None:
+        metrics = _metrics(summary)
+        if "series" in summary:
+            metrics |= {"series": len(summary["series"]), "failures": len(summary["failures"])}
+        self._log(self.id, metrics=metrics, tags={"hmmar.status": summary["status"]})
+
+    @_guarded
+    def log_files(self, files: Mapping[str, bytes]) -> None:
+        self._upload(self.id, files)
+
+    def end(self, status: str, reason: str | None = None) -> None:
+        """Tried even after a failure, in case the store is back."""
+        try:
+            with self.store.reaching():
+                if reason:
+                    self._log(self.id, tags={"hmmar.reason": reason, "mlflow.note.content": reason})
+                self.client.set_terminated(self.id, status)
+        except ServiceError as error:
+            self.failure = self.failure or str(error)
+
+    def _log_cell(self, cell: Cell, result: SeriesResult) -> None:
+        row, files = cell.row(), {}
+        if cell.model:
+            stored = stored_model.StoredModel(cell.model, result.stored.training)
+            files["model.json"] = stored_model.dumps({None: stored}).encode()
+            files["restarts.csv"] = tables.to_csv(cell.starts.table().reset_index())
+        params = {name: row.pop(name) for name in ("regimes", "order", "dynamics")}
+        tags = {"hmmar.status": row.pop("status"), "hmmar.reason": row.pop("reason")}
+        tags["hmmar.selected"] = str(cell.spec == result.stored.model._spec).lower()
+        self._child(str(cell.spec), params, row | {"em_loglik": cell.trace}, tags, files)
+
+    def _log_series(self, id: str, result: SeriesResult) -> None:
+        table = result.tables["selection.csv"].to_json(
+            orient="split", index=False, double_precision=15
+        )
+        # This tag is how MLflow's interface knows to show the file as a table.
+        tags = {"mlflow.loggedArtifacts": json.dumps([{"path": "selection.json", "type": "table"}])}
+        name = "".join(c if c.isprintable() else "?" for c in id)[:_LONGEST_NAME]
+        self._child(
+            name, {"id": id}, _metrics(result.summary), tags, {"selection.json": table.encode()}
+        )
+
+    def _child(
+        self,
+        name: str,
+        params: Mapping[str, Any],
+        metrics: Mapping[str, Any],
+        tags: Mapping[str, str],
+        files: Mapping[str, bytes],
+    ) -> None:
+        run_id = self._create(name, {"mlflow.parentRunId": self.id, **tags})
+        self._log(run_id, params, metrics)
+        self._upload(run_id, files)
+        self.client.set_terminated(run_id)
+
+    def _create(self, name: str, tags: Mapping[str, str]) -> str:
+        tags = {key: _text(value) for key, value in {**self._owner, **tags}.items() if value}
+        return str(self.client.create_run(self.experiment, tags=tags, run_name=name).info.run_id)
+
+    def _log(
+        self,
+        run_id: str,
+        params: Mapping[str, Any] = {},
+        metrics: Mapping[str, Any] = {},
+        tags: Mapping[str, str] = {},
+    ) -> None:
+        """One call: the client cuts it into batches of the size that MLflow allows."""
+        now = int(time.time() * 1000)
+        self.client.log_batch(
+            run_id,
+            [
+                Metric(key, float(value), now, step)
+                for key, values in metrics.items()
+                for step, value in enumerate(values if isinstance(values, Iterable) else [values])
+                if value is not None and math.isfinite(value)
+            ],
+            [Param(key, _text(value)) for key, value in params.items()],
+            [RunTag(key, _text(value)) for key, value in tags.items()],
+            synchronous=True,
+        )
+
+    def _upload(self, run_id: str, files: Mapping[str, bytes]) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            for name, content in files.items():
+                Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+                Path(folder, name).write_bytes(content)
+            self.client.log_artifacts(run_id, folder)
+
+
+def _metrics(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """The winner's figures, and the backtest's at its first step."""
+    metrics = {
+        name: value for name, value in (summary["selected"] or {}).items() if name in _METRICS
+    }
+    for model, scores in summary.get("backtest", {}).get("first_step", {}).items():
+        metrics |= {f"backtest.{model}.{name}": value for name, value in scores.items()}
+    return metrics
+
+
+def _flat(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            flat |= _flat(value, f"{prefix}{key}.")
+        elif value not in (None, []):
+            flat[prefix + key] = value
+    return flat
+
+
+def _text(value: object) -> str:
+    return str(value).replace("\0", "?")[:_LONGEST_TEXT]  # PostgreSQL cannot store a NUL

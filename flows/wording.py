@@ -1,0 +1,184 @@
+"""A summary in plain words, for the terminal, the report and Prefect's page."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Summary = Mapping[str, Any]
+
+_PERIODS = {"B": "business day", "D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
+
+
+def count(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}{'' if round(number) == 1 else 's'}"
+
+
+def number(value: float | None) -> str:
+    return numbers([value])[0]
+
+
+def numbers(values: Iterable[float | None]) -> list[str]:
+    """A column with the same decimals throughout: four digits of its largest, and of its spread."""
+    array = np.array(list(values), dtype=float)
+    finite = array[np.isfinite(array)]
+    size = np.abs(finite).max(initial=0.0) or 1.0
+    spread = np.ptp(finite) if len(finite) else 0.0
+    decimals = 3 - math.floor(
+        math.log10(min(size, max(100 * spread, 1e-9 * size)) if spread else size)
+    )
+    form = f".{max(decimals, 0)}f" if 1e-5 < size < 1e15 else ".4g"
+    return [format(value, "z," + form) if math.isfinite(value) else "" for value in array]
+
+
+def duration(steps: float | None, summary: Summary) -> str:
+    """A stay far longer than the data is one that the data never show ending."""
+    if steps is None or steps > 100 * summary["selected"]["n_obs"]:
+        return "endless"
+    return f"{steps:,.{int(steps < 10)}f} {period(summary['frequency'])}s"
+
+
+def period(frequency: str | None) -> str:
+    """What one step is called."""
+    base = (frequency or "").split("-")[0]
+    if len(base) > 1 and base.isalpha():
+        base = base.removeprefix("B").removesuffix("S").removesuffix("E")
+    return _PERIODS.get(base) or {"h": "hour", "min": "minute"}.get(base, "step")
+
+
+def form(selected: Summary) -> str:
+    independent = selected["dynamics"] == "independent" and selected["regimes"] > 1
+    regimes = count(selected["regimes"], "independent regime" if independent else "regime")
+    return f"{regimes} and {count(selected['order'], 'lag')}"
+
+
+def headline(summary: Summary) -> str:
+    """One sentence, which holds none of the user's text."""
+    if selected := summary["selected"]:
+        name = summary["criterion"]
+        return f"The model has {form(selected)} ({name.upper()} {selected[name]:,.2f})."
+    if not summary["series"]:
+        return "There is no model in service."
+    failed = f"; {len(summary['failures']):,} failed" if summary["failures"] else ""
+    commonest, times = Counter(form(s["selected"]) for s in summary["series"]).most_common(1)[0]
+    return f"{len(summary['series']):,} series have a model{failed}. The commonest ({times:,}) has {commonest}."
+
+
+def current_regime(summary: Summary) -> str:
+    if len(summary["regimes"]) == 1:
+        return "One regime describes the whole series."
+    now = summary["current_regime"]
+    regime = summary["regimes"][now]
+    length = duration(regime["duration"], summary)
+    stay = (
+        "It has never been left." if length == "endless" else f"A stay lasts {length} on average."
+    )
+    return f"At {summary['end']}, regime {now} holds, with probability {percent(regime['probability'])}. {stay}"
+
+
+def outlook(summary: Summary, forecast: pd.DataFrame) -> str:
+    """The first step and the last, with the widest interval."""
+    levels = sorted((name[3:] for name in forecast if name.startswith("lo_")), key=float)[-1:]
+    parts = []
+    for row in forecast.iloc[sorted({0, len(forecast) - 1})].to_dict("records"):
+        bounds = [row[f"{side}_{level}"] for level in levels for side in ("lo", "hi")]
+        median, *ends = numbers([row["median"], *bounds])
+        interval = f" ({levels[0]}% interval {ends[0]} to {ends[1]})" if levels else ""
+        parts.append(f"{median} at {row['time'] or 'step ' + str(row['step'])}{interval}")
+    return f"The median forecast of {summary['value']} is {', and '.join(parts)}."
+
+
+def percent(probability: float) -> str:
+    """Never rounded to a certainty."""
+    return (
+        "over 99%"
+        if probability > 0.99
+        else "under 1%"
+        if probability < 0.01
+        else f"{probability:.0%}"
+    )
+
+
+def overview(summary: Summary, forecast: pd.DataFrame) -> pd.DataFrame:
+    """A row for each of many series."""
+    means = forecast[forecast["step"] == 1].set_index("id")["mean"]
+    return pd.DataFrame(
+        {
+            "id": series["id"],
+            **{key: series["selected"][key] for key in ("n_obs", "regimes", "order", "bic")},
+            "current regime": series["current_regime"],
+            "next value": number(means[series["id"]]),
+            "warnings": len(series["warnings"]),
+        }
+        for series in summary["series"]
+    )
+
+
+def backtest_tally(summary: Summary) -> str | None:
+    scores = [s["backtest"]["first_step"] for s in summary["series"] if "backtest" in s]
+    if not scores:
+        return None
+    lost = {
+        name: sum(s[name]["crps"] < s["hmmar"]["crps"] for s in scores) for name in ("ar", "naive")
+    }
+    return (
+        f"On one-step CRPS, the AR baseline beats hmmar on {lost['ar']:,} of {len(scores):,} series, "
+        f"and the naive forecast on {lost['naive']:,}."
+    )
+
+
+def refit_notes(summary: Summary) -> list[str]:
+    refits, notes = summary["refits"], []
+    if summary["version"]:
+        notes.append(f"Version {summary['version']} of {summary['name']} is now the champion.")
+    elif summary["champion"]:
+        notes.append(f"Version {summary['champion']} of {summary['name']} stays the champion.")
+    if refits and refits[0]["id"] is None:
+        return notes + _about_one(refits[0])
+    statuses = Counter(refit["status"] for refit in refits)
+    notes.append("Series: " + ", ".join(f"{n:,} {status}" for status, n in statuses.items()) + ".")
+    notable = [
+        f"{refit['id']}: {' '.join(_about_one(refit))}"
+        for refit in refits
+        if refit["status"] == "rejected"
+        or refit.get("regimes_changed")
+        or (refit.get("unseen") or {}).get("drift")
+    ]
+    return (
+        notes
+        + notable[:20]
+        + ([f"{len(notable) - 20:,} more are in the summary."] if notable[20:] else [])
+    )
+
+
+def _about_one(refit: Summary) -> list[str]:
+    notes = []
+    if refit["status"] == "unchanged":
+        notes.append("The data and the settings are unchanged, so nothing was fitted.")
+    if refit["status"] == "rejected":
+        notes.append(f"Rejected: {refit['reason']}. Use --force to promote it all the same.")
+    if unseen := refit.get("unseen"):
+        drift = "Drift" if unseen["drift"] else "No drift"
+        notes.append(
+            f"{drift}: on {count(unseen['n'], 'new value')} the last champion's log score was "
+            f"{unseen['log_score']:.3g}, against {unseen['training_log_score']:.3g} in training "
+            f"(p = {unseen['p_value']:.2g})."
+        )
+    if refit.get("revised"):
+        notes.append(f"History was revised in {count(refit['revised'], 'row')}.")
+    if refit.get("held"):
+        notes.append("Another cell scored better, but by less than the margin, so (K, p) stays.")
+    if refit["status"] == "promoted" and "previous" in refit:
+        before = refit["previous"]
+        if refit["regimes_changed"]:
+            notes.append(
+                f"The number of regimes changed (it was {before['regimes']}), so their numbers may mean other things."
+            )
+        if before["current_regime"] != refit["current_regime"]:
+            notes.append(
+                f"The current regime went from {before['current_regime']} to {refit['current_regime']}."
+            )
+    return notes
