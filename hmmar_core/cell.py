@@ -13,7 +13,7 @@ from .options import Spec
 
 Status = Literal["ok", "unconverged", "degenerate", "failed"]
 
-SAME_MAXIMUM = 0.01  # in log-likelihood
+SAME_MAXIMUM = 0.05  # in log-likelihood, which is 0.1 in BIC
 
 
 class Starts(NamedTuple):

@@ -1,23 +1,24 @@
 """Many short runs of EM, of which the promising ones are finished."""
 
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+import math
 
 import numpy as np
 
 from .arrays import Flags, Floats, Integers
 from .design import Design
 from .kernel import storage
-from .kernel.em import COLLAPSED, CONVERGED, RUNNING, STEPS_PER_CYCLE, Runs, advance
+from .kernel.em import RUNNING, SETTLED, STEPS_PER_CYCLE, Runs, advance
 from .kernel.lanes import WIDTH
 from .options import Search, Spec
+from .threads import in_threads
 
 _INITIAL_RULES = {
     "estimated": storage.ESTIMATED,
     "stationary": storage.STATIONARY,
     "occupancy": storage.OCCUPANCY,
 }
-T = dict(first=2, shrink=3, optimism=3.0, patience=30.0, grow=1.5, rounds=12)
+_SETTLED_IN_THE_RACE = 1e-3  # a cycle's gain in log-likelihood; `finish` goes much further
+_PATIENCE = 30  # a run that could not lead after this many cycles at its present pace is dropped
 
 
 class Race:
@@ -25,114 +26,97 @@ class Race:
 
     def __init__(self, design: Design, spec: Spec, search: Search, workers: int) -> None:
         self.design, self.spec, self.search = design, spec, search
-        independent = spec.dynamics == "independent"
+        independent, degeneracy = spec.dynamics == "independent", search.degeneracy
         self.rules = storage.Rules(
-            storage.INDEPENDENT if independent else _INITIAL_RULES[spec.initial],
-            spec.switching_variance,
-            max(search.min_sigma / design.unit, 1e-12),
+            initial=storage.INDEPENDENT if independent else _INITIAL_RULES[spec.initial],
+            switching_variance=spec.switching_variance,
+            min_sigma=max(search.min_sigma / design.unit, 1e-12),
             # A regime that rests on the user's floor has not collapsed.
-            0.0 if search.min_sigma else search.degeneracy.collapse * design.spread / design.unit,
+            collapsed_sigma=(not search.min_sigma)
+            * degeneracy.collapse
+            * design.spread
+            / design.unit,
+            small_count=float(degeneracy.small * (design.regressors + 1)),
+            tight_ratio=float(degeneracy.tight),
         )
-        # The rounding of a long sum sets how small a gain can be seen.
-        self.tolerance = 1e-9 + 2e-11 * len(design.data)
         shape = (len(design.data), spec.regimes, design.regressors)
         self.storages = [storage.new_storage(*shape) for _ in range(workers)]
         self.runs = _new_runs(np.empty((0, spec.regimes, design.regressors + spec.regimes + 2)))
-        self.cycles = np.empty(0, dtype=np.int64)
+        self._most_cycles = math.ceil(search.max_iterations / STEPS_PER_CYCLE)
         self._rounds: list[tuple[Integers, Floats]] = []
-        self.work = 0
 
     def enter(self, params: Floats) -> None:
-        """Race new runs, until the leader has converged and none seems able to pass it."""
-        first, places = len(self.cycles), len(params)
+        """Give each new run a little time, and ever fewer of them more."""
+        first, places = len(self.runs.params), len(params)
         self.runs = Runs(*map(np.concatenate, zip(self.runs, _new_runs(params), strict=True)))
-        self.cycles = np.append(self.cycles, np.zeros(places, dtype=np.int64))
-        cycles = float(T["first"])
-        self._advance(np.arange(first, first + places), int(cycles))
-        while places > WIDTH:
-            places = WIDTH * max(round(places / T["shrink"] / WIDTH), 1)
-            self._advance(self._contenders(first)[:places], int(cycles))
-            cycles *= T["grow"]
-        cycles = 4
-        for _ in range(T["rounds"]):
-            contenders = self._contenders(first)[:WIDTH]
-            reach = self.runs.loglik[contenders] + T["patience"] * self.runs.gain[contenders]
-            finished = self.runs.loglik[self.sound & (self.runs.status == CONVERGED)]
-            if not (reach > finished.max(initial=-np.inf) + 1e-4).any():
-                break
-            self._advance(contenders, cycles)
+        self._advance(np.arange(first, first + places), 2, _SETTLED_IN_THE_RACE)
+        # The field falls to a third in each round, down to one batch. That batch gets a few more.
+        rounds = round(math.log(max(places / WIDTH, 1), 3)) + 1 + places // 128
+        for number in range(rounds):
+            places = WIDTH * max(round(places / 3 / WIDTH), 1)
+            self._advance(
+                self._contenders(first)[:places], min(2 + number, 5), _SETTLED_IN_THE_RACE
+            )
 
     def finish(self) -> None:
         """Run the leader to convergence; if it degenerates on the way, the next one."""
-        while len(contenders := self._contenders(0, 0.0)) and self.ranking[0] in contenders:
-            self._advance(contenders[:WIDTH], 8)
-
-    @property
-    def sound(self) -> Flags:
-        """Which runs are, as they stand, not degenerate."""
-        runs, rule = self.runs, self.search.degeneracy
-        variances = np.exp(2 * runs.params[:, :, self.design.regressors])
-        pooled = (runs.counts * variances).sum(axis=1) / runs.counts.sum(axis=1)
-        small = runs.counts < rule.small * (self.design.regressors + 1)
-        tight = variances < rule.tight**2 * pooled[:, None]
-        return (runs.status != COLLAPSED) & ~(small & tight).any(axis=1)
+        runs = self.runs
+        # The rounding of a long sum sets how small a gain can be seen.
+        tolerance = 1e-9 + 2e-11 * len(self.design.data)
+        runs.status[(runs.status == SETTLED) & (runs.gain >= tolerance)] = RUNNING
+        while True:
+            ranking = self.ranking
+            unfinished = ranking[self._open()[ranking]]
+            if not len(unfinished) or unfinished[0] != ranking[0]:
+                return
+            self._advance(unfinished[:WIDTH], 6, tolerance)
 
     @property
     def ranking(self) -> Integers:
         """The sound runs, best first, and then the rest."""
-        return np.lexsort((-self.runs.loglik, ~self.sound))
+        return np.lexsort((-self.runs.loglik, ~self.runs.sound))
 
     def trace(self, run: int) -> Floats:
         """A run's log-likelihood after each of its cycles."""
         trace = np.concatenate([logliks[chosen == run].ravel() for chosen, logliks in self._rounds])
         return trace[~np.isnan(trace)]
 
-    def _contenders(self, first: int, optimism=None) -> Integers:
-        """Sound, unfinished runs by promise. One that finishes or degenerates frees its place."""
+    def _open(self) -> Flags:
         runs = self.runs
-        open_ = (runs.status == RUNNING) & self.sound & (self.cycles < self._most_cycles)
-        contenders = first + np.flatnonzero(open_[first:])
-        optimism = T["optimism"] if optimism is None else optimism
-        promise = runs.loglik[contenders] + optimism * runs.gain[contenders]
-        return contenders[np.argsort(-promise, kind="stable")]
+        return (runs.status == RUNNING) & runs.sound & (runs.cycles < self._most_cycles)
 
-    @property
-    def _most_cycles(self) -> int:
-        return -(-self.search.max_iterations // STEPS_PER_CYCLE)
+    def _contenders(self, first: int) -> Integers:
+        """Runs that might yet lead, by promise. One that settles or degenerates frees its place."""
+        runs = self.runs
+        record = runs.loglik.max(where=runs.sound & (runs.status == SETTLED), initial=-np.inf)
+        hopeful = self._open() & (runs.loglik + _PATIENCE * runs.gain > record)
+        contenders = first + np.flatnonzero(hopeful[first:])
+        return contenders[np.argsort(-(runs.loglik + runs.gain)[contenders], kind="stable")]
 
-    def _advance(self, chosen: Integers, cycles: int) -> None:
+    def _advance(self, chosen: Integers, cycles: int, tolerance: float) -> None:
         if not len(chosen):
             return
-        cycles = min(cycles, self._most_cycles - self.cycles[chosen].max())
+        cycles = min(cycles, self._most_cycles - self.runs.cycles[chosen].max())
         trace = np.full((len(chosen), cycles), np.nan)
-        data, observed = self.design.data, self.design.observed
-        share = WIDTH * -(-len(chosen) // (WIDTH * len(self.storages)))
+        problem = (self.design.data, self.design.observed, self.rules, tolerance, self.runs)
+        share = WIDTH * math.ceil(len(chosen) / WIDTH / len(self.storages))
 
-        def work(worker: int) -> None:
-            part, memory = slice(worker * share, (worker + 1) * share), self.storages[worker]
-            advance(
-                data,
-                observed,
-                self.rules,
-                self.tolerance,
-                self.runs,
-                chosen[part],
-                trace[part],
-                memory,
-            )
+        def work(start: int) -> None:
+            part = slice(start, start + share)
+            advance(*problem, chosen[part], trace[part], self.storages[start // share])
 
-        workers: Sequence[int] = range(-(-len(chosen) // share))
-        if len(workers) == 1:
-            work(0)
-        else:
-            with ThreadPoolExecutor(len(workers)) as pool:
-                list(pool.map(work, workers))
-        self.cycles[chosen] += (~np.isnan(trace)).sum(axis=1)
-        self.work += -(-len(chosen) // WIDTH) * (~np.isnan(trace)).sum(axis=1).max()
+        list(in_threads(work, range(0, len(chosen), share), len(self.storages)))
         self._rounds.append((chosen, trace))
 
 
 def _new_runs(params: Floats) -> Runs:
-    n, regimes = params.shape[:2]
-    status = np.full(n, RUNNING, dtype=np.int64)
-    return Runs(params, np.full(n, -np.inf), np.zeros(n), np.ones((n, regimes)), np.ones(n), status)
+    n = len(params)
+    return Runs(
+        params,
+        loglik=np.full(n, -np.inf),
+        gain=np.zeros(n),
+        reach=np.ones(n),
+        cycles=np.zeros(n, dtype=np.int64),
+        status=np.full(n, RUNNING, dtype=np.int64),
+        sound=np.ones(n, dtype=bool),
+    )

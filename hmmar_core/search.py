@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from .arrays import Floats, Integers
-from .cell import Cell, Starts, Status
+from .cell import SAME_MAXIMUM, Cell, Starts, Status
 from .design import Design, standardise
 from .errors import InputError
-from .kernel.em import CONVERGED, STEPS_PER_CYCLE
+from .kernel.em import SETTLED, STEPS_PER_CYCLE
 from .kernel.lanes import WIDTH
 from .kernel.storage import LEAST_PROBABILITY
 from .model import Model
@@ -17,9 +17,10 @@ from .options import Search, Spec
 from .posterior import filter_regimes, path_entropy, smooth_regimes
 from .race import Race
 from .sample import Sample
-from .starts import fresh_starts, perturbed
+from .starts import fresh_starts, variations
 
-S = dict(restarts=256, generations=2, children=0.375, parents=6)
+_GENERATIONS = 3
+_PARENTS = 10
 
 
 def fit_cell(
@@ -59,15 +60,17 @@ def fit_cell(
     )
 
 
-def default_restarts(steps: int, regimes: int) -> int:
-    return S["restarts"]
+def _default_restarts(steps: int, regimes: int) -> int:
+    """Short series have the most local maxima, and are the cheapest to search."""
+    batches = (12 if regimes == 2 else 32) * min(300 / steps, 1.0) ** 0.5
+    return WIDTH * max(round(batches), 2)
 
 
 def _run(race: Race, sample: Sample, warm: Model | None) -> Integers:
     """Race fresh starts, then variations on the leaders. Returns each run's fresh start."""
     design, spec, search = race.design, race.spec, race.search
     rng = np.random.default_rng([search.seed, spec.regimes, spec.order])
-    count = search.restarts or default_restarts(len(design.data), spec.regimes)
+    count = search.restarts or _default_restarts(len(design.data), spec.regimes)
     count = count if spec.regimes > 1 else 1
     fresh = fresh_starts(design, spec.regimes, count, race.rules, race.storages[0], rng)
     if warm is not None and (warm._spec, warm.exog_names) == (spec, sample.exog_names):
@@ -75,14 +78,14 @@ def _run(race: Race, sample: Sample, warm: Model | None) -> Integers:
     race.enter(fresh)
     ancestors = np.arange(len(fresh))
 
-    children = WIDTH * round(S["children"] * count / WIDTH)
-    for _ in range(S["generations"] if children else 0):
+    children = WIDTH * round(count / 3 / WIDTH)
+    for _ in range(min(_GENERATIONS, children // WIDTH)):
         ranking = race.ranking
-        distinct = np.diff(race.runs.loglik[ranking], prepend=np.inf) < -0.02
-        leaders = ranking[distinct][: S["parents"]]
+        distinct = np.diff(race.runs.loglik[ranking], prepend=np.inf) < -SAME_MAXIMUM
+        leaders = ranking[distinct][:_PARENTS]
         parents = leaders[(len(leaders) * rng.random(children) ** 2).astype(int)]
         donors = rng.integers(len(fresh), size=children)
-        race.enter(perturbed(race.runs.params[parents], race.runs.params[donors], rng))
+        race.enter(variations(race.runs.params[parents], race.runs.params[donors], rng))
         ancestors = np.append(ancestors, ancestors[parents])
     race.finish()
     return ancestors
@@ -125,7 +128,7 @@ def _params(model: Model, design: Design) -> Floats:
 
 
 def _verdict(race: Race, best: int, sample: Sample) -> tuple[Status, str]:
-    if not race.sound[best]:
+    if not race.runs.sound[best]:
         values = sample.values[~np.isnan(sample.values)]
         repeats = max((np.diff(values) == 0).sum(), np.unique_counts(values).counts.max() - 1)
         if race.spec.regimes > 1 and repeats >= max(5, 0.02 * len(values)):
@@ -134,7 +137,7 @@ def _verdict(race: Race, best: int, sample: Sample) -> tuple[Status, str]:
                 "set min_sigma to keep such a regime"
             )
         return "degenerate", "in every start, a regime fitted some points almost exactly"
-    if race.runs.status[best] != CONVERGED:
+    if race.runs.status[best] != SETTLED:
         return "unconverged", f"still rising at max_iterations={race.search.max_iterations}"
     return "ok", ""
 
@@ -145,7 +148,7 @@ def _outcomes(race: Race, ancestors: Integers) -> Starts:
     best = ranking[np.unique(ancestors[ranking], return_index=True)[1]]
     return Starts(
         loglik=race.runs.loglik[best] + race.design.loglik_shift,
-        iterations=race.cycles[best] * STEPS_PER_CYCLE,
-        converged=race.runs.status[best] == CONVERGED,
-        degenerate=~race.sound[best],
+        iterations=race.runs.cycles[best] * STEPS_PER_CYCLE,
+        converged=race.runs.status[best] == SETTLED,
+        degenerate=~race.runs.sound[best],
     )

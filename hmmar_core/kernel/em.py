@@ -25,7 +25,7 @@ from .storage import (
 )
 
 STEPS_PER_CYCLE = 3
-RUNNING, CONVERGED, COLLAPSED = range(3)
+RUNNING, SETTLED, COLLAPSED = range(3)
 _START, _ONCE, _TWICE, _LEAP, _LANDED = range(5)
 _LOG2_E = 1 / math.log(2)
 
@@ -36,9 +36,10 @@ class Runs(NamedTuple):
     params: Floats  # (N, K, D + K + 2)
     loglik: Floats  # (N,): one step before `params`, so never above theirs
     gain: Floats  # (N,): in the last cycle
-    counts: Floats  # (N, K): expected observations in each regime
     reach: Floats  # (N,): the longest leap allowed next
+    cycles: Integers  # (N,)
     status: Integers  # (N,)
+    sound: Flags  # (N,): not degenerate, as it stands
 
 
 @compiled
@@ -81,12 +82,11 @@ def advance(
                 _copy(points[kept + 1, lane], runs.params[run])
                 runs.loglik[run] = trace[offset + lane, cycle] = logliks[kept, lane]
                 runs.gain[run] = abs(logliks[kept, lane] - logliks[_START, lane])
-                if runs.gain[run] < tolerance:
-                    runs.status[run] = CONVERGED
-                for k in range(runs.counts.shape[1]):
-                    runs.counts[run, k] = counts[kept, lane, k]
-                    if math.exp(runs.params[run, k, data.shape[1] - 1]) < rules.collapsed_sigma:
-                        runs.status[run] = COLLAPSED
+                runs.cycles[run] += 1
+                collapsed, spiked = _degeneracy(runs.params[run], counts[kept, lane], rules)
+                runs.sound[run] = not (collapsed or spiked)
+                if collapsed or runs.gain[run] < tolerance:
+                    runs.status[run] = COLLAPSED if collapsed else SETTLED
 
 
 @inlined
@@ -161,6 +161,23 @@ def _leap(points: Floats, lane: int, reach: Floats, run: int) -> None:
             first = once[k, c] - start[k, c]
             second = twice[k, c] - once[k, c] - first
             points[_LEAP, lane, k, c] = start[k, c] + length * (2.0 * first + length * second)
+
+
+@inner
+def _degeneracy(params: Floats, counts: Floats, rules: Rules) -> tuple[bool, bool]:
+    """Whether some regime has collapsed, and whether some regime is both small and tight."""
+    log_sigma = params.shape[1] - len(params) - 2
+    total = squares = 0.0
+    least = least_of_the_small = math.inf
+    for k in range(len(params)):
+        sigma = math.exp(params[k, log_sigma])
+        total += counts[k]
+        squares += counts[k] * sigma * sigma
+        least = min(least, sigma)
+        if counts[k] < rules.small_count:
+            least_of_the_small = min(least_of_the_small, sigma)
+    pooled = math.sqrt(squares / total)
+    return least < rules.collapsed_sigma, least_of_the_small < rules.tight_ratio * pooled
 
 
 @inner

@@ -4,6 +4,7 @@ Time cannot be vectorised, but restarts can. An array's last axis is its lanes; 
 move a whole row of them. Lanes never mix, so a restart's bits do not depend on its neighbours.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -28,7 +29,7 @@ _EXP2_POWERS = [float(c) for c in _EXP2.convert(kind=np.polynomial.Polynomial).c
 
 def allocate(*shape: int) -> NDArray[np.float64]:
     """Zeros of shape (*shape, WIDTH), aligned so that no load straddles a cache line."""
-    size = int(np.prod(shape)) * WIDTH
+    size = math.prod(shape) * WIDTH
     memory = np.zeros(size + 8)
     start = -memory.ctypes.data % 64 // 8
     return memory[start : start + size].reshape(*shape, WIDTH)
@@ -118,10 +119,16 @@ def exp2(_: Any, value: Any) -> Any:
         rounder = _FLOATS([1.5 * 2.0**52] * WIDTH)
         rounded = builder.fadd(args[0], rounder)
         fraction = builder.fsub(args[0], builder.fsub(rounded, rounder))
-        power = _FLOATS([_EXP2_POWERS[0]] * WIDTH)
-        for coefficient in _EXP2_POWERS[1:]:
-            power = builder.fmul(power, fraction, flags=_FUSE)
-            power = builder.fadd(power, _FLOATS([coefficient] * WIDTH), flags=_FUSE)
+        square = builder.fmul(fraction, fraction)
+
+        def multiply_add(a: Any, b: Any, c: Any) -> Any:
+            return builder.fadd(builder.fmul(a, b, flags=_FUSE), c, flags=_FUSE)
+
+        # Horner's rule on pairs of terms: the chain that each step waits for is half as long.
+        terms = [_FLOATS([coefficient] * WIDTH) for coefficient in _EXP2_POWERS]
+        power = multiply_add(terms[0], fraction, terms[1])
+        for odd, even in zip(terms[2::2], terms[3::2], strict=True):
+            power = multiply_add(power, square, multiply_add(odd, fraction, even))
         exponent = builder.shl(builder.bitcast(rounded, _INTEGERS), _INTEGERS([52] * WIDTH))
         return builder.bitcast(builder.add(builder.bitcast(power, _INTEGERS), exponent), _FLOATS)
 

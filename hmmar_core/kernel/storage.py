@@ -32,6 +32,8 @@ class Rules(NamedTuple):
     switching_variance: bool
     min_sigma: float
     collapsed_sigma: float
+    small_count: float
+    tight_ratio: float
 
 
 class Batch(NamedTuple):
