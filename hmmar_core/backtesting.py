@@ -172,7 +172,7 @@ class Trial:
         """`sample` starts at `offset`. The filter is causal, so one pass serves every origin."""
         seen = sample.window(0, origins[-1] - offset)
         filtered = {
-            name: [_log_filtered(model, seen) for _, model in group]
+            name: [(model, _log_filtered(model, seen)) for _, model in group]
             for name, group in members.items()
         }
         for origin in origins:
@@ -182,14 +182,17 @@ class Trial:
             actual = actual[: unknown.argmax() if unknown.any() else None]
             if np.isnan(actual).all():
                 continue
+            try:
+                starts = {
+                    name: [origin_at(model, past, logs, len(actual)) for model, logs in group]
+                    for name, group in filtered.items()
+                }
+            except InputError:  # a gap just before took its covariates with it; no model is scored
+                continue
             for name, group in members.items():
                 weights, models = zip(*group, strict=True)
-                starts = [
-                    origin_at(model, past, logs, len(actual))
-                    for model, logs in zip(models, filtered[name], strict=True)
-                ]
                 rng = np.random.default_rng([self.request.seed, origin])
-                for step, row in self._score(Outlook(np.array(weights), starts), actual, rng):
+                for step, row in self._score(Outlook(np.array(weights), starts[name]), actual, rng):
                     yield {
                         "model": name,
                         "origin": sample.index[at - 1],

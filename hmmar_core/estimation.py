@@ -65,10 +65,9 @@ def fit(
     cell = fit_cell(sample, spec, search, workers=worker_count(workers))
     if cell.model is None:
         raise InputError(f"Cannot fit {spec}: {cell.reason.rstrip('.')}.")
-    if cell.status != "ok":
-        warnings.warn(
-            f"The fit of {spec} is {cell.status}: {cell.reason}.", FitWarning, stacklevel=2
-        )
+    if cell.reason:
+        state = "doubtful" if cell.status == "ok" else cell.status
+        warnings.warn(f"The fit of {spec} is {state}: {cell.reason}.", FitWarning, stacklevel=2)
     return Fit(cell.model, cell, sample, search)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING
 
@@ -21,9 +22,10 @@ from .transform import Transform
 if TYPE_CHECKING:
     from .model import Model
 
-# Puts the standard error of a 95% bound near 0.01 standard deviations for a normal law, and near
-# 0.02 where a rare regime has ten times the σ.
-PATHS = 100_000
+# The first paths put the standard error of a normal law's 95% bounds at 0.013 standard deviations.
+# A rare, wide regime needs far more, so the error is measured, and more are drawn if it is high.
+_FIRST_PATHS, _MOST_PATHS, _MOST_VALUES = 40_000, 4_000_000, 400_000_000
+_ERROR_ALLOWED, _ERROR_AIMED_AT = 0.018, 0.012
 
 Members = Sequence[tuple[float, "Model"]]  # weights that sum to 1; the first supplies the regimes
 
@@ -78,43 +80,18 @@ def forecast(
 ) -> pd.DataFrame:
     """A row a step. What has a closed form is exact; the rest comes from seeded paths."""
     units = units or Units()
-    transform = units.transform
     outlook, skipped = _outlook(members, sample, request.horizon, units)
-    steps = range(skipped + request.horizon)
-    laws = [None if transform.differences and step else outlook.exact_law(step) for step in steps]
-    need_paths = transform.logs or None in laws
-    paths = _paths(outlook, PATHS, request.seed, units)
-    probabilities = np.array(list(request.probabilities.values()))
-    means = transform.undo(
-        outlook.mean.cumsum() if transform.differences else outlook.mean, units.last
-    )
-    stds = outlook.std / transform.scale
-
-    rows = []
-    for step, law in zip(steps, laws, strict=True):
-        draws = Draws(next(paths) if need_paths else np.empty(0))
-        mean = draws.values.mean() if transform.logs else means[step]
-        std = (
-            draws.values.std() if transform.logs or (transform.differences and step) else stds[step]
-        )
-        if law is None:
-            quantiles = draws.quantiles(probabilities)
-        else:
-            quantiles = transform.undo(law.quantiles(probabilities), units.last)
-        if law is None or transform.logs:
-            tails = np.array([draws.shortfall(p) for p in request.shortfall])
-        else:
-            tails = transform.undo(
-                np.array([law.shortfall(p) for p in request.shortfall]), units.last
-            )
-        rows.append([mean, std, *quantiles, *tails, *outlook.origins[0].moments.regimes[step]])
-
+    rows, error = _rows(outlook, request, units, _FIRST_PATHS)
+    if error > _ERROR_ALLOWED:
+        most = min(_MOST_PATHS, _MOST_VALUES // (len(rows) + members[0][1].order))
+        paths = min(_FIRST_PATHS * (error / _ERROR_AIMED_AT) ** 2, max(most, _FIRST_PATHS))
+        rows, _ = _rows(outlook, request, units, int(paths))
     columns = [
         *("mean", "std", *request.probabilities),
         *(f"es_{probability:.12g}" for probability in request.shortfall),
         *regime_names(members[0][1].regimes),
     ]
-    table = _frame(np.array(rows[skipped:]), columns, sample, units)
+    table = _frame(rows[skipped:], columns, sample, units)
     table.insert(0, "step", np.arange(1, request.horizon + 1))
     return table
 
@@ -141,6 +118,36 @@ def _outlook(members: Members, sample: Sample, horizon: int, units: Units) -> tu
         origin_at(m, past, m._filter(past).log_filtered, skipped + horizon) for _, m in members
     ]
     return Outlook(np.array([weight for weight, _ in members]), origins), skipped
+
+
+def _rows(outlook: Outlook, request: Request, units: Units, count: int) -> tuple[Floats, float]:
+    """The table's numbers, and the largest Monte Carlo error of a 95% bound, in deviations."""
+    transform, steps = units.transform, range(len(outlook.mean))
+    undo = partial(transform.undo, previous=units.last)
+    # Past the first step, a level is a sum of differences, whose joint law takes paths.
+    summed = [transform.differences and step > 0 for step in steps]
+    laws = [None if summed[step] else outlook.exact_law(step) for step in steps]
+    paths = _paths(outlook, count if transform.logs or None in laws else 0, request.seed, units)
+    probabilities = np.array(list(request.probabilities.values()))
+    means = undo(outlook.mean.cumsum() if transform.differences else outlook.mean)
+    stds, regimes = outlook.std / transform.scale, outlook.origins[0].moments.regimes
+
+    rows, error = [], 0.0
+    for step, law in enumerate(laws):
+        draws = Draws(next(paths, np.empty(0)))
+        mean = draws.values.mean() if transform.logs else means[step]
+        std = draws.values.std() if transform.logs or summed[step] else stds[step]
+        if law is None:
+            quantiles = draws.quantiles(probabilities)
+            error = max(error, draws.error_of_bounds() / std)
+        else:
+            quantiles = undo(law.quantiles(probabilities))
+        if law is None or transform.logs:
+            tails = np.array([draws.shortfall(p) for p in request.shortfall])
+        else:
+            tails = undo(np.array([law.shortfall(p) for p in request.shortfall]))
+        rows.append([mean, std, *quantiles, *tails, *regimes[step]])
+    return np.array(rows), error
 
 
 def _paths(outlook: Outlook, count: int, seed: int, units: Units) -> Iterator[Floats]:

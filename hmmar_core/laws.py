@@ -60,6 +60,12 @@ class Draws:
         below, above = self.values[places.astype(int)], self.values[np.ceil(places).astype(int)]
         return below + places % 1 * (above - below)
 
+    def error_of_bounds(self) -> float:
+        """The larger standard error of the 2.5% and 97.5% quantiles, from their neighbours."""
+        reach = 2 * math.sqrt(0.025 * 0.975 / len(self.values))
+        bounds = np.array([0.025, 0.975])
+        return float((self.quantiles(bounds + reach) - self.quantiles(bounds - reach)).max() / 4)
+
     def shortfall(self, probability: float) -> float:
         count = max(1, round(min(probability, 1 - probability) * len(self.values)))
         return float((self.values[:count] if probability <= 0.5 else self.values[-count:]).mean())

@@ -114,7 +114,7 @@ class Search:
     restarts: int | None = None
     max_iterations: int = 3000
     min_sigma: float = 0.0
-    degeneracy: Degeneracy = Degeneracy()  # noqa: RUF009
+    degeneracy: Degeneracy = Degeneracy()
 
     def __post_init__(self) -> None:
         whole_number("seed", self.seed, 0, limits.MAX_SEED)

@@ -8,7 +8,7 @@ from .arrays import Floats, Integers
 from .cell import SAME_MAXIMUM, Cell, Starts, Status
 from .design import Design, standardise
 from .errors import InputError
-from .kernel.em import SETTLED, STEPS_PER_CYCLE
+from .kernel.em import COLLAPSED, SETTLED, STEPS_PER_CYCLE
 from .kernel.lanes import WIDTH
 from .kernel.storage import LEAST_PROBABILITY
 from .model import Model
@@ -128,18 +128,21 @@ def _params(model: Model, design: Design) -> Floats:
 
 
 def _verdict(race: Race, best: int, sample: Sample) -> tuple[Status, str]:
-    if not race.runs.sound[best]:
+    """A sound maximum gets a reason too, if it is only what repeated values left standing."""
+    sound, reason = race.runs.sound[best], ""
+    if race.spec.regimes > 1 and (not sound or (race.runs.status == COLLAPSED).mean() > 0.5):
         values = sample.values[~np.isnan(sample.values)]
         repeats = max((np.diff(values) == 0).sum(), np.unique_counts(values).counts.max() - 1)
-        if race.spec.regimes > 1 and repeats >= max(5, 0.02 * len(values)):
-            return "degenerate", (
-                f"a regime shrank onto repeated values ({repeats} of {len(values)}); "
-                "set min_sigma to keep such a regime"
+        if repeats >= max(5, 0.02 * len(values)):
+            reason = (
+                f"{'most' if sound else 'all'} starts shrank a regime onto repeated values "
+                f"({repeats} of {len(values)}); set min_sigma to keep such a regime"
             )
-        return "degenerate", "in every start, a regime fitted some points almost exactly"
+    if not sound:
+        return "degenerate", reason or "in every start, a regime fitted some points almost exactly"
     if race.runs.status[best] != SETTLED:
         return "unconverged", f"still rising at max_iterations={race.search.max_iterations}"
-    return "ok", ""
+    return "ok", reason
 
 
 def _outcomes(race: Race, ancestors: Integers) -> Starts:

@@ -1,0 +1,101 @@
+import numpy as np
+import pandas as pd
+import pytest
+import scoringrules
+from statsmodels.api import OLS
+
+import hmmar_core as hm
+from hmmar_core.laws import Draws, Mixture
+from hmmar_core.scores import diebold_mariano
+
+QUICK = {"regimes": [1, 2], "orders": [0, 1], "restarts": 16, "refit_every": 7, "select_every": 20}
+
+
+@pytest.mark.parametrize("options", [{}, {"window": 120}, {"average": True}], ids=str)
+def test_changing_the_future_moves_no_earlier_forecast(two_regimes, options):
+    y = two_regimes.simulate(240)
+    changed = y.where(y.index < 215, y * 5 + 40)
+    ours, theirs = (
+        hm.backtest(series, horizon=3, origins=50, **QUICK, **options).forecasts.drop(
+            columns=["actual", "crps", "log_score"]
+        )
+        for series in (y, changed)
+    )
+    earlier = ours["origin"] < 215
+    pd.testing.assert_frame_equal(ours[earlier], theirs[earlier], check_exact=True)
+    assert (ours["mean"][~earlier] != theirs["mean"][~earlier]).mean() > 0.5
+
+
+def test_a_forecast_is_that_of_a_fit_to_the_window(two_regimes):
+    y = two_regimes.simulate(300)
+    made = hm.backtest(y, origins=10, window=200, horizon=2, regimes=2, orders=1).forecasts
+    model = hm.fit(y[90:290]).model
+    rows = made[(made["model"] == "hmmar") & (made["origin"] == 294)]
+    np.testing.assert_allclose(rows["mean"], model.forecast(y[90:295], 2)["mean"])
+    assert rows["log_score"].iloc[0] == pytest.approx(
+        model.loglik(y[90:296]) - model.loglik(y[90:295])
+    )
+    assert rows["time"].tolist() == [295, 296]
+    # At step 2, integrate the value in between out.
+    between = np.linspace(-12, 12, 601)
+    joint = [model.loglik(np.r_[y[90:295], x, y[296]]) - model.loglik(y[90:295]) for x in between]
+    assert rows["log_score"].iloc[1] == pytest.approx(
+        np.log(np.trapezoid(np.exp(joint), between)), abs=0.08
+    )
+
+
+def test_scores_agree_with_scoringrules(two_regimes):
+    weights, means, sigmas = np.array([[0.2, 0.5, 0.3], [-1, 0, 4], [0.5, 1, 2]])
+    law, draws = Mixture(weights, means, sigmas), np.random.default_rng(0).normal(size=200)
+    assert law.crps(0.7) == pytest.approx(scoringrules.crps_mixnorm(0.7, means, sigmas, weights))
+    assert law.log_density(0.7) == pytest.approx(
+        -scoringrules.logs_mixnorm(0.7, means, sigmas, weights)
+    )
+    assert Draws(draws).crps(0.7) == pytest.approx(
+        scoringrules.crps_ensemble(0.7, draws, estimator="fair")
+    )
+
+    result = hm.backtest(two_regimes.simulate(200), levels=[80], **QUICK)
+    made, row = result.forecasts.query("model == 'ar'"), result.scores.set_index("model").loc["ar"]
+    actual = made["actual"].to_numpy()
+    losses = [
+        scoringrules.quantile_score(actual, made[name].to_numpy(), level)
+        for name, level in (("lo_80", 0.1), ("median", 0.5), ("hi_80", 0.9))
+    ]
+    sigma = (made["hi_80"] - made["median"]).to_numpy() / 1.2815515655446
+    assert row["pinball"] == pytest.approx(np.mean(losses))
+    assert row["crps"] == pytest.approx(
+        scoringrules.crps_normal(actual, made["mean"].to_numpy(), sigma).mean()
+    )
+
+
+def test_diebold_mariano_is_a_corrected_hac_t_test():
+    excess = np.convolve(np.random.default_rng(0).normal(0.1, 1, 102), np.ones(3), "valid")
+    peer = OLS(excess, np.ones(100)).fit(
+        cov_type="HAC", cov_kwds={"maxlags": 2, "kernel": "uniform"}
+    )
+    correction = np.sqrt((100 + 1 - 6 + 6 / 100) / 100)
+    assert diebold_mariano(excess, 3)[0] == pytest.approx(peer.tvalues[0] * correction)
+
+
+def test_the_verdict_names_the_winner(two_regimes):
+    switching = hm.backtest(
+        two_regimes.simulate(800), **QUICK | {"refit_every": 100, "select_every": 200}
+    )
+    assert "hmmar beats the AR baseline" in switching.verdict[0]
+    assert switching.scores.loc[0, "coverage_80"] == pytest.approx(0.8, abs=0.08)
+    walk = np.random.default_rng(0).normal(size=300).cumsum()
+    assert "the naive forecast beats hmmar" in hm.backtest(walk, **QUICK | {"orders": 0}).verdict[2]
+
+
+def test_gaps_and_covariates(usmacro):
+    y, exog = usmacro["fedfunds"].copy(), usmacro[["output_gap"]].copy()
+    y.iloc[[-9, -15]] = exog.iloc[-15] = np.nan
+    result = hm.backtest(y, exog=exog, horizon=2, origins=20, **QUICK)
+    assert np.isfinite(result.forecasts[["mean", "crps", "log_score"]]).all(axis=None)
+    assert result.scores.groupby("step")["n"].nunique().tolist() == [1, 1]
+
+
+def test_too_many_origins_are_refused(real_series):
+    with pytest.raises(hm.InputError, match="fewer origins"):
+        hm.backtest(real_series["nile"], origins=500)
