@@ -19,7 +19,7 @@ def apply_model(
 ) -> pd.DataFrame:
     models = _load(model, workspace)
     job = Job(file, stored_model.reading_for(models) | settings)
-    names = {stored.training.value for stored in models.values()} - {None}
+    names = {name for stored in models.values() if (name := stored.training.value)}
     panel = None
     if names and not job.config.data.value and file != "-":
         panel = _read_as_trained(models, file, settings)

@@ -7,10 +7,10 @@ import platform
 from contextlib import suppress
 from dataclasses import asdict
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 
 import hmmar_core
@@ -33,7 +33,7 @@ def cell_key(sample: Sample, spec: Spec, search: Search, warm: Model | None) -> 
 
 
 class CellCache:
-    """An entry is a checksum and JSON. The cache is only a help: no fault of its own stops a run."""
+    """An entry is a checksum and JSON. It is only a help: no fault of its own stops a run."""
 
     def __init__(self, folder: Path, max_bytes: int = MAX_BYTES) -> None:
         self.folder, self.max_bytes = folder, max_bytes
@@ -67,7 +67,7 @@ class CellCache:
 def _code_version() -> str:
     sources = sorted(Path(hmmar_core.__file__).parent.rglob("*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-    return f"{digest} {np.__version__} {numba.__version__} {platform.machine()}"
+    return f"{digest} {np.__version__} {version('numba')} {platform.machine()}"
 
 
 def _checksum(key: str, body: bytes) -> bytes:
@@ -85,10 +85,10 @@ def _encode(cell: Cell) -> dict[str, Any]:
 
 def _decode(entry: dict[str, Any]) -> Cell:
     columns = zip(entry["starts"], Starts(), strict=True)
-    decoded = {
+    decoded: dict[str, Any] = {
         "spec": Spec(**entry["spec"]),
         "model": entry["model"] and Model._from_document(entry["model"]),
         "trace": np.array(entry["trace"]),
-        "starts": Starts(*(np.array(column, dtype=empty.dtype) for column, empty in columns)),
+        "starts": Starts._make(np.array(column, dtype=empty.dtype) for column, empty in columns),
     }
     return Cell(**entry | decoded)

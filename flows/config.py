@@ -77,8 +77,8 @@ class Backtest(Section):
 
 
 class Refit(Section):
-    margin: float = Field(6.0, ge=0)
-    drift_level: float = Field(0.01, gt=0, lt=1)
+    margin: float = Field(default=6.0, ge=0)
+    drift_level: float = Field(default=0.01, gt=0, lt=1)
 
 
 class Schedule(Section):

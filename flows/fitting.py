@@ -47,7 +47,7 @@ def _cells(
     orders: Sequence[_Order], grid: int, spread: Spread, cache: CellCache | None
 ) -> Iterator[Cell]:
     keys = [cell_key(*order) if cache else "" for order in orders]
-    kept = [cache and cache.get(key) for key in keys]
+    kept = [cache.get(key) if cache else None for key in keys]
     missing = [order for order, cell in zip(orders, kept, strict=True) if cell is None]
     if len(missing) < len(orders):
         log.info("%d of %d cells come from the cache.", len(orders) - len(missing), len(orders))

@@ -35,11 +35,11 @@ def refit(
         champions = {}
 
     verdicts: dict[str | None, dict[str, Any]] = {}
-    for id, champion in {} if force else champions.items():
-        if id in read and _unchanged(read[id], champion, config):
+    for id, old in {} if force else champions.items():
+        if id in read and _unchanged(read[id], old, config):
             verdicts[id] = {"status": "unchanged"}
         elif id not in failures:
-            reason = review.objection(read[id], champion.series) if id in read else "it is gone"
+            reason = review.objection(read[id], old.series) if id in read else "the series is gone"
             if reason:
                 verdicts[id] = {"status": "rejected", "reason": reason}
 

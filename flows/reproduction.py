@@ -15,7 +15,7 @@ from .analysis import Means, analyse
 from .config_file import load_config
 from .environment import package_versions
 from .evaluation import evaluate
-from .ingest import Panel
+from .ingest import Panel, Series
 from .results import Findings
 from .spreading import on_threads
 
@@ -31,7 +31,7 @@ class Reproduction:
     run_id: str
     identical: bool
     differences: list[str]
-    packages: dict[str, tuple[str | None, str | None]]
+    packages: dict[str, tuple[str | None, str]]
 
     @property
     def matches(self) -> bool:
@@ -76,7 +76,7 @@ def repeat(run_id: str, folder: Path, workers: int | None = None) -> Reproductio
     return Reproduction(run_id, identical, differences, packages)
 
 
-def _unread(summary: dict[str, Any], series: tuple[Any, ...]) -> dict[str, str]:
+def _unread(summary: dict[str, Any], series: tuple[Series, ...]) -> dict[str, str]:
     """The series that failed before the snapshot was taken."""
     kept = {one.id for one in series}
     return {f["id"]: f["reason"] for f in summary.get("failures", []) if f["id"] not in kept}

@@ -21,7 +21,7 @@ def series_hash(series: Series) -> str:
     index = series.values.index
     times = index.as_unit("us").asi8 if isinstance(index, pd.DatetimeIndex) else index.to_numpy()
     arrays = [times.astype("<i8"), series.values.to_numpy()]
-    about = [len(index), series.frequency, str(getattr(index, "tz", "undated"))]
+    about: list[object] = [len(index), series.frequency, str(getattr(index, "tz", "undated"))]
     if series.exog is not None:
         arrays.append(series.exog.to_numpy())
         about.append(list(series.exog.columns))

@@ -6,10 +6,13 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
 
 # A spreadsheet would run such a cell as a formula. An apostrophe in front makes it text.
 _FORMULA = re.compile(r"^(?![+-]?\d+(\.\d+)?$)(?=[=+\-@\t\r'])")
-_TEXT = ("id", "time", "origin", "reason", "note", "parameter")
+_USERS_TEXT = ("id", "parameter", "reason")
+_TEXT = (*_USERS_TEXT, "time", "origin", "note")
 
 
 def stack(tables: Mapping[str | None, pd.DataFrame]) -> pd.DataFrame:
@@ -39,11 +42,18 @@ def as_text(cell: str) -> str:
 
 def to_csv(table: pd.DataFrame) -> bytes:
     text = {
-        name: table[name].map(as_text) for name in ("id", "parameter", "reason") if name in table
+        name: table[name].map(as_text) for name in _USERS_TEXT if name in table
     }
     return table.assign(**text).to_csv(index=False, lineterminator="\n").encode()
 
 
 def from_csv(content: bytes) -> pd.DataFrame:
-    converters = dict.fromkeys(_TEXT, lambda cell: cell.removeprefix("'"))
-    return pd.read_csv(io.BytesIO(content), converters=converters, float_precision="round_trip")
+    """The inverse of `to_csv`, to the last bit."""
+    table = csv.read_csv(
+        io.BytesIO(content),
+        parse_options=csv.ParseOptions(newlines_in_values=True),
+        convert_options=csv.ConvertOptions(column_types=dict.fromkeys(_TEXT, pa.string())),
+    )
+    blank = {field.name: float for field in table.schema if pa.types.is_null(field.type)}
+    frame = table.to_pandas().astype(blank)
+    return frame.assign(**{n: frame[n].str.removeprefix("'") for n in _USERS_TEXT if n in frame})

@@ -64,7 +64,8 @@ def headline(summary: Summary) -> str:
         return "There is no model in service."
     failed = f"; {len(summary['failures']):,} failed" if summary["failures"] else ""
     commonest, times = Counter(form(s["selected"]) for s in summary["series"]).most_common(1)[0]
-    return f"{len(summary['series']):,} series have a model{failed}. The commonest ({times:,}) has {commonest}."
+    fitted = f"{len(summary['series']):,} series have a model{failed}."
+    return f"{fitted} The commonest ({times:,} series) has {commonest}."
 
 
 def current_regime(summary: Summary) -> str:
@@ -76,7 +77,8 @@ def current_regime(summary: Summary) -> str:
     stay = (
         "It has never been left." if length == "endless" else f"A stay lasts {length} on average."
     )
-    return f"At {summary['end']}, regime {now} holds, with probability {percent(regime['probability'])}. {stay}"
+    chance = percent(regime["probability"])
+    return f"At {summary['end']}, regime {now} is the likeliest ({chance}). {stay}"
 
 
 def outlook(summary: Summary, forecast: pd.DataFrame) -> str:
@@ -125,8 +127,8 @@ def backtest_tally(summary: Summary) -> str | None:
         name: sum(s[name]["crps"] < s["hmmar"]["crps"] for s in scores) for name in ("ar", "naive")
     }
     return (
-        f"On one-step CRPS, the AR baseline beats hmmar on {lost['ar']:,} of {len(scores):,} series, "
-        f"and the naive forecast on {lost['naive']:,}."
+        f"On one-step CRPS, the AR baseline beats hmmar on {lost['ar']:,} of {len(scores):,} "
+        f"series, and the naive forecast on {lost['naive']:,}."
     )
 
 
@@ -175,10 +177,12 @@ def _about_one(refit: Summary) -> list[str]:
         before = refit["previous"]
         if refit["regimes_changed"]:
             notes.append(
-                f"The number of regimes changed (it was {before['regimes']}), so their numbers may mean other things."
+                f"The number of regimes changed (it was {before['regimes']}), "
+                "so their numbers may mean other things."
             )
         if before["current_regime"] != refit["current_regime"]:
             notes.append(
-                f"The current regime went from {before['current_regime']} to {refit['current_regime']}."
+                f"The current regime was {before['current_regime']}, "
+                f"and is {refit['current_regime']}."
             )
     return notes

@@ -24,7 +24,7 @@ from .summary import Summary, summarise
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """What `fit` returns. Tables over time start after the `hold_back` values that are only lags."""
+    """What `fit` returns. Tables over time start after the first `hold_back` values."""
 
     model: Model
     _cell: Cell

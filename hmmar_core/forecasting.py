@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -46,7 +45,7 @@ class Request:
         for name, low, high in (("levels", 1, 100), ("quantiles", 0, 1), ("shortfall", 0, 1)):
             given = getattr(self, name)
             values = np.atleast_1d(given).tolist()
-            if not all(isinstance(value, Real) and low < value < high for value in values):
+            if not all(isinstance(value, int | float) and low < value < high for value in values):
                 raise InputError(f"{name} must lie between {low} and {high}, not {given!r}.")
             object.__setattr__(self, name, tuple(dict.fromkeys(values)))
 

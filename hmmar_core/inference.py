@@ -6,9 +6,11 @@ its central difference. Both are taken on the standardised design, and mapped ba
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import expit, logit, ndtr, ndtri
 
 from . import posterior
@@ -38,7 +40,7 @@ class Information:
         coef_at, sigma_at, transition_at = self._split(np.arange(len(self.estimate)))
         directions = []
 
-        def free(scale: float, up: Floats, down: Floats | None = None) -> None:
+        def free(scale: Any, up: Any, down: Any = None) -> None:
             directions.append(np.zeros(len(self.estimate)))
             directions[-1][up] = _STEP * scale
             directions[-1][[] if down is None else down] = -_STEP * scale
@@ -176,7 +178,7 @@ class Information:
         follows = self.model.dynamics == "independent" or self.model.initial_rule == "stationary"
         return stationary(transition) if follows else self.model.initial
 
-    def _split(self, vector: Floats) -> tuple[Floats, Floats, Floats]:
+    def _split(self, vector: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
         k, d = self.model.regimes, self.design.regressors
         coefs, sigma, transition = np.split(vector, [k * d, k * d + k])
         return coefs.reshape(k, d), sigma, transition.reshape(k, k)

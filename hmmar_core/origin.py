@@ -55,9 +55,9 @@ class Origin:
         matrices[:, 0, 0] = 1.0
         # The lags are measured from their running means, so that nothing cancels in the variance.
         centre = self.lags if model.order else np.zeros(1)
-        second = np.zeros_like(matrices)
+        second: Floats = np.zeros_like(matrices)
         second[:, 0, 0] = self.regimes
-        transition = np.eye(model.regimes)
+        transition: Floats = np.eye(model.regimes)
         steps = []
         for drift, known in zip(self.drift, self.known, strict=True):
             random = np.isnan(known)
@@ -149,5 +149,5 @@ def match_covariates(model: "Model", exog: Floats, names: tuple[str, ...]) -> Fl
     if len(names) == len(wanted) and default_names(len(names)) in (names, wanted):
         return exog
     raise InputError(
-        f"The model's covariates are {list(wanted) or 'none'}, but exog has {list(names) or 'none'}."
+        f"The model's covariates are {list(wanted) or 'none'}; exog has {list(names) or 'none'}."
     )

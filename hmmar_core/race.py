@@ -48,7 +48,7 @@ class Race:
     def enter(self, params: Floats) -> None:
         """Give each new run a little time, and ever fewer of them more."""
         first, places = len(self.runs.params), len(params)
-        self.runs = Runs(*map(np.concatenate, zip(self.runs, _new_runs(params), strict=True)))
+        self.runs = Runs._make(map(np.concatenate, zip(self.runs, _new_runs(params), strict=True)))
         self._advance(np.arange(first, first + places), 2, _SETTLED_IN_THE_RACE)
         # The field falls to a third in each round, down to one batch. That batch gets a few more.
         rounds = round(math.log(max(places / WIDTH, 1), 3)) + 1 + places // 128

@@ -136,7 +136,7 @@ def default_names(covariates: int) -> tuple[str, ...]:
 
 def _as_table(given: ArrayLike, what: str) -> pd.DataFrame:
     if isinstance(given, np.ma.MaskedArray):
-        given = given.astype(float).filled(np.nan)
+        given = np.ma.filled(given.astype(float), np.nan)
     try:
         table = pd.DataFrame(given)
     except (TypeError, ValueError) as error:

@@ -70,12 +70,8 @@ def _show_one(result: Result) -> None:
     _table(
         "Regimes",
         ["regime", "intercept", "lags", "sigma", "duration", "share", "now"],
-        [
-            [k, number(r["coefs"][0]), " ".join(f"{lag:6.3f}" for lag in r["coefs"][1:6]) + " ..." * (len(r["coefs"]) > 6),
-             number(r["sigma"]), wording.duration(r["duration"], summary), f"{r['share']:.0%}", f"{r['probability']:.0%}"]
-            for k, r in enumerate(summary["regimes"])
-        ],
-    )  # fmt: skip
+        [_regime_row(k, regime, summary) for k, regime in enumerate(summary["regimes"])],
+    )
     _forecast(f"Forecast of {summary['value']}", result.tables["forecast"])
     if backtest := summary.get("backtest"):
         scores = result.tables["scores"].filter(
@@ -87,6 +83,14 @@ def _show_one(result: Result) -> None:
             scores[scores["step"].isin(steps[[0, len(steps) // 2, -1]])],
         )
         _say("\n".join(backtest["verdict"]))
+
+
+def _regime_row(k: int, regime: Summary, summary: Summary) -> list[object]:
+    intercept, *lags = regime["coefs"]
+    shown = " ".join(f"{lag:6.3f}" for lag in lags[:4]) + " ..." * (len(lags) > 4)
+    stay = wording.duration(regime["duration"], summary)
+    shares = (f"{regime[name]:.0%}" for name in ("share", "probability"))
+    return [k, number(intercept), shown, number(regime["sigma"]), stay, *shares]
 
 
 def _show_many(result: Result) -> None:

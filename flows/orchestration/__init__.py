@@ -1,4 +1,4 @@
-"""Prefect: the flows, their tasks, schedules and server. Nothing outside this package imports it."""
+"""Prefect: the flows, their tasks, schedules and server. Only this package imports it."""
 
 import os
 from pathlib import Path

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
+from uuid import UUID
 
 from prefect import flow
 from prefect.client.orchestration import get_client
-from prefect.client.schemas import filters
+from prefect.client.schemas.filters import FlowRunFilter
 from prefect.deployments.runner import EntrypointType, RunnerDeployment
 from prefect.runner import Runner
 from prefect.runtime import deployment
@@ -23,6 +24,7 @@ from ..wording import headline
 from .flows import refit_and_publish
 
 _POLL = 2  # seconds between looks for a run that is due
+_COVERED = "Another run has read newer data."
 
 
 @flow(name="hmmar-scheduled-refit", persist_result=False)
@@ -87,18 +89,21 @@ def _cancel_backlog() -> None:
     """This run reads the newest data, so the others that are overdue have nothing left to do."""
     if not deployment.id:
         return
-    overdue = filters.FlowRunFilter(
-        deployment_id={"any_": [deployment.id]},
-        state={"type": {"any_": ["SCHEDULED"]}},
-        expected_start_time={"before_": datetime.now(UTC)},
+    overdue = FlowRunFilter.model_validate(
+        {
+            "deployment_id": {"any_": [deployment.id]},
+            "state": {"type": {"any_": ["SCHEDULED"]}},
+            "expected_start_time": {"before_": datetime.now(UTC)},
+        }
     )
-    cancelled = set()
+    cancelled: set[UUID] = set()
     with get_client(sync_client=True) as client:
         # A cancelled run drops out of the filter, which brings up the next page.
         while ids := {run.id for run in client.read_flow_runs(flow_run_filter=overdue)} - cancelled:
             for id in ids:
-                state = Cancelled(name="Skipped", message="A run that started later covers it.")
-                client.set_flow_run_state(id, state, force=True)
+                client.set_flow_run_state(
+                    id, Cancelled(name="Skipped", message=_COVERED), force=True
+                )
             cancelled |= ids
 
 

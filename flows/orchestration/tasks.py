@@ -60,7 +60,7 @@ def on_tasks(config: Config) -> Iterator[Spread]:
 def _runner(config: Config) -> Iterator[TaskRunner[Any]]:
     workers = worker_count(config.workers)
     if not config.dask:
-        with ThreadPoolTaskRunner(max_workers=workers) as threads:
+        with ThreadPoolTaskRunner[Any](max_workers=workers) as threads:
             yield threads
         return
     try:

@@ -73,6 +73,8 @@ def _one(result: SeriesResult, summary: wording.Summary) -> dict[str, Any]:
     if (scores := result.tables.get("scores.csv")) is not None:
         for score in ("crps", "log_score"):
             figures[score] = _svg("half", partial(plots.scores, scores, score=score))
+    params = result.tables["params.csv"]
+    settled = (params["note"] == "boundary") & ~params["parameter"].str.startswith("sigma")
     ranked = selection.table.dropna(subset="bic").sort_values(selection.criterion)
     return {
         "figures": figures,
@@ -80,6 +82,7 @@ def _one(result: SeriesResult, summary: wording.Summary) -> dict[str, Any]:
         "process": describe_process(fit.model),
         "winner": selection.table[selection.table["selected"]].iloc[0],
         "rivals": ranked[~ranked["selected"]].to_dict("records"),
+        "params": params.mask(settled, params.round(6)).drop(columns="z"),
         "tables": result.tables,
     }
 
@@ -99,17 +102,23 @@ def _many(findings: Findings, summary: wording.Summary) -> dict[str, Any]:
 
 def _rows(table: pd.DataFrame) -> list[tuple[Any, ...]]:
     columns = [
-        wording.numbers(column) if column.dtype.kind == "f" else list(column)
+        list(column) if column.dtype.kind != "f" else _numbers(column, "parameter" in table)
         for _, column in table.head(_MOST_ROWS).items()
     ]
     return list(zip(*columns, strict=True))
+
+
+def _numbers(column: pd.Series, mixed_units: bool) -> list[str]:
+    if column.name in ("p_value", "weight") or str(column.name).startswith(("p_", "regime_")):
+        return ["" if pd.isna(value) else f"{value:.3f}" for value in column]
+    return [wording.number(value) for value in column] if mixed_units else wording.numbers(column)
 
 
 def _svg(shape: str, draw: Callable[..., Axes]) -> Markup:
     """No name of the user's is ever drawn, so the markup is all matplotlib's."""
     (width, height), (left, right, below, above) = _SHAPES[shape]
     with matplotlib.rc_context(_STYLE):
-        figure = Figure((width, height), frameon=False)
+        figure = Figure((width, height), dpi=200, frameon=False)
         box = (
             left / width,
             below / height,

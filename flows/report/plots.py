@@ -1,6 +1,6 @@
 """The report's plots. Each draws on the axes that it is given, or on new ones, and returns them."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,12 @@ def regimes(fit: Fit, *, values: pd.Series | None = None, ax: Axes | None = None
     starts = np.flatnonzero(np.diff(likeliest, prepend=-1))
     spans = np.column_stack([bounds[starts], np.diff(bounds[starts], append=bounds[-1])])
     for k in range(fit.model.regimes):
-        style = {"facecolor": colour(k), "alpha": 0.35, "linewidth": 0, "label": f"regime {k}"}
+        style: dict[str, Any] = {
+            "facecolor": colour(k),
+            "alpha": 0.35,
+            "linewidth": 0,
+            "label": f"regime {k}",
+        }
         ax.broken_barh(
             spans[likeliest[starts] == k], (0, 1), transform=ax.get_xaxis_transform(), **style
         )
@@ -60,6 +65,7 @@ def probabilities(
         colors=[colour(k) for k in range(fit.model.regimes)],
         labels=[f"regime {k}" for k in range(fit.model.regimes)],
         step="post",
+        rasterized=len(means) > 300,  # as vectors, long series of many regimes take megabytes
         linewidth=0,
     )
     ax.set(xlim=bounds[[0, -1]], ylim=(0, 1), yticks=[0, 0.5, 1])
@@ -70,7 +76,7 @@ def fan(history: pd.Series, forecast: pd.DataFrame, *, ax: Axes | None = None) -
     """Recent history, then the forecast's median and intervals."""
     ax = prepared(ax)
     history = pd.Series(history).iloc[-min(max(4 * len(forecast), 40), 1500) :]
-    times = forecast["time"] if "time" in forecast else forecast.index
+    times = forecast.get("time", forecast.index)
     dated = isinstance(history.index, pd.DatetimeIndex | pd.PeriodIndex)
     if dated and ("time" in forecast or forecast.index.name == "time") and times[0] != "":
         past = history.index
@@ -84,8 +90,10 @@ def fan(history: pd.Series, forecast: pd.DataFrame, *, ax: Axes | None = None) -
     # The fan opens from the last value; across a gap, it starts at the first step.
     ahead, last = x[len(history) - 1 :], history.iloc[-1]
     for low in forecast.filter(regex="^lo_"):
-        bounds = (np.append(last, forecast[name]) for name in (low, f"hi_{low[3:]}"))
-        ax.fill_between(ahead, *bounds, color=INK, alpha=0.13, linewidth=0, label=f"{low[3:]}%")
+        below, above = (np.append(last, forecast[name]) for name in (low, f"hi_{low[3:]}"))
+        ax.fill_between(
+            ahead, below, above, color=INK, alpha=0.13, linewidth=0, label=f"{low[3:]}%"
+        )
     ax.plot(ahead, np.append(last, forecast["median"]), color=INK, linestyle="--", linewidth=1.3)
     ax.set_xlim(x[0], x[-1])
     return ax

@@ -8,9 +8,10 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import mlflow.pyfunc
 import pandas as pd
 from mlflow.models import ModelSignature
+from mlflow.pyfunc import save_model
+from mlflow.pyfunc.model import PythonModel
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 from mlflow.types.schema import AnyType
 
@@ -32,7 +33,7 @@ set_model(Forecaster())
 _EXAMPLE_ROWS = 24
 
 
-class Forecaster(mlflow.pyfunc.PythonModel):
+class Forecaster(PythonModel):
     _skip_type_hint_validation = True  # the signature says more than the hints can
 
     def load_context(self, context: Any) -> None:
@@ -49,7 +50,7 @@ class Forecaster(mlflow.pyfunc.PythonModel):
         settings = stored_model.reading_for(self.models) | columns
         if "time" not in model_input:
             settings["frequency"] = None
-        panel = read(model_input.reset_index(drop=True), ReadOptions(**settings))
+        panel = read(model_input.reset_index(drop=True), ReadOptions.model_validate(settings))
         return stored_model.forecast_panel(
             self.models, panel, Request(**(params or {"horizon": 12}))
         )
@@ -79,11 +80,11 @@ def model_files(findings: Findings, model_json: bytes, config: Config) -> dict[s
         folder = Path(scratch)
         (folder / "model.json").write_bytes(model_json)
         (folder / "forecaster.py").write_text(_SCRIPT)
-        mlflow.pyfunc.save_model(
+        save_model(
             str(folder / "model"),
             python_model=str(folder / "forecaster.py"),
             artifacts={"model": str(folder / "model.json")},
-            signature=ModelSignature(Schema(inputs), Schema(outputs), ParamSchema(params)),
+            signature=ModelSignature(Schema([*inputs]), Schema([*outputs]), ParamSchema(params)),
             input_example=example,
             # Stated, because inferring them takes seconds.
             pip_requirements=[f"{name}=={versions[name]}" for name in ("hmmar", "mlflow")],

@@ -4,6 +4,7 @@ import socket
 from collections.abc import Mapping
 
 import psutil
+from mlflow.entities import Run
 
 from .store import Store
 
@@ -18,7 +19,8 @@ def mark_orphans(store: Store, experiment: str) -> list[str]:
     """End this machine's orphans as KILLED, and return the ids of their Prefect runs."""
     client = store.client
     ours = {e.experiment_id for e in client.search_experiments(filter_string="tags.hmmar = 'true'")}
-    running, token = [], None
+    running: list[Run] = []
+    token = None
     while True:
         page = client.search_runs(
             [*ours | {experiment}], "attributes.status = 'RUNNING'", page_token=token
@@ -26,7 +28,7 @@ def mark_orphans(store: Store, experiment: str) -> list[str]:
         running += page
         if not (token := page.token):
             break
-    flow_runs = []
+    flow_runs: list[str] = []
     for run in running:
         if _orphaned(run.data.tags):
             client.set_tag(run.info.run_id, "hmmar.reason", REASON)

@@ -30,7 +30,7 @@ def find_champion(store: Store, name: str) -> Champion | None:
         if ALIAS not in model.aliases:
             return None
         version = store.client.get_model_version(name, model.aliases[ALIAS])
-    return Champion(int(version.version), version.run_id, model.tags.get(_LAST_PROMOTED))
+    return Champion(int(version.version), str(version.run_id), model.tags.get(_LAST_PROMOTED))
 
 
 def download_champion(store: Store, champion: Champion, folder: Path) -> None:

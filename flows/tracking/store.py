@@ -54,7 +54,7 @@ class Store:
         name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or name
         found = self.client.get_experiment_by_name(name)
         if found is None:
-            # Left alone, a database store would put artefacts in ./mlruns, wherever we happen to be.
+            # Left alone, a database store puts artefacts in ./mlruns, wherever we happen to be.
             location = None if self.remote else (self.workspace / "artifacts").as_uri()
             tags = {"hmmar": "true", "mlflow.experimentKind": "custom_model_development"}
             try:
@@ -107,7 +107,7 @@ class Store:
         else:
             name, _, number = rest.partition("/")
             version = self.client.get_model_version(name, number)
-        return str(self.client.download_artifacts(version.run_id, "model.json", folder))
+        return str(self.client.download_artifacts(str(version.run_id), "model.json", folder))
 
     def _probe(self) -> None:
         """Ask once and briefly, where MLflow would retry for minutes."""

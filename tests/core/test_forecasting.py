@@ -88,7 +88,7 @@ def test_a_value_after_a_gap_is_used():
 def test_covariates_need_their_future(usmacro):
     exog = usmacro[["output_gap", "inflation"]]
     fit = hm.fit(usmacro["fedfunds"], exog=exog)
-    with pytest.raises(hm.InputError, match="2 future rows.*output_gap, inflation"):
+    with pytest.raises(hm.InputError, match=r"2 future rows.*output_gap, inflation"):
         fit.forecast(2)
     base, raised = (
         fit.forecast(1, exog=pd.DataFrame({"inflation": [value], "output_gap": [0.0]})).iloc[0]

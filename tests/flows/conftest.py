@@ -1,0 +1,191 @@
+"""Real Prefect and MLflow, in folders of the tests' own. One Prefect server serves them all."""
+
+import atexit
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import httpx
+import pandas as pd
+import psutil
+import pytest
+
+# Before Prefect and MLflow are imported: the developer's own servers must stay out of this.
+for name in [name for name in os.environ if name.startswith(("PREFECT_", "MLFLOW_", "HMMAR_"))]:
+    del os.environ[name]
+os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="prefect-")
+os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
+atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
+
+import hmmar_flows.orchestration  # noqa: E402  (turns usage reports off)
+import hmmar_flows.tracking  # noqa: E402, F401
+
+BIN = Path(sys.executable).parent
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def prefect_url():
+    from hmmar_flows.orchestration.server import _temporary_server
+
+    return _temporary_server().api()
+
+
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    from hmmar_flows.tracking.store import Store
+
+    return Store(tmp_path_factory.mktemp("workspace")).workspace / "mlflow.db"
+
+
+@pytest.fixture
+def client(tmp_path, empty_database):
+    """MLflow in the default workspace, which is copied to save the seconds that a new one takes."""
+    from hmmar_flows.tracking.store import Store
+
+    (tmp_path / ".hmmar").mkdir()
+    shutil.copy(empty_database, tmp_path / ".hmmar")
+    return Store(tmp_path / ".hmmar").client
+
+
+@pytest.fixture
+def runs(client):
+    def search(job, where=""):
+        experiment = client.get_experiment_by_name(job)
+        return client.search_runs([experiment.experiment_id], where) if experiment else []
+
+    return search
+
+
+@pytest.fixture
+def start():
+    """Start a program of this environment. What is left of it after the test is ended."""
+    started = []
+
+    def launch(program, *arguments, cwd=None, **env):
+        process = subprocess.Popen(
+            [BIN / program, *map(str, arguments)],
+            env={**os.environ, "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", **env},
+            cwd=cwd,
+            stdin=subprocess.DEVNULL,
+            stdout=(out := tempfile.TemporaryFile("w+")),  # noqa: SIM115
+            stderr=(err := tempfile.TemporaryFile("w+")),  # noqa: SIM115
+        )
+        process.out, process.err = (
+            lambda f=f: os.pread(f.fileno(), 10**7, 0).decode() for f in (out, err)
+        )
+        started.append((process, out, err))
+        return process
+
+    yield launch
+    for process, *files in started:
+        if process.poll() is None:
+            for member in [*psutil.Process(process.pid).children(recursive=True), process]:
+                member.kill()
+            process.wait()
+        for file in files:
+            file.close()
+
+
+@pytest.fixture
+def hmmar(start):
+    """Run the command, check its exit code, and return its output and its errors."""
+
+    def run(*arguments, code=0, **env):
+        process = start("hmmar", *arguments, **env)
+        assert process.wait(240) == code, process.err()
+        assert "Traceback" not in process.err()
+        return json.loads(process.out()) if "--json" in arguments else process.out(), process.err()
+
+    return run
+
+
+@pytest.fixture
+def cli():
+    """The same within this process, which saves the imports."""
+    from typer.testing import CliRunner
+
+    from hmmar_flows.cli.app import app
+
+    def run(*arguments, code=0, stdin=None):
+        result = CliRunner().invoke(app, list(map(str, arguments)), input=stdin)
+        assert result.exit_code == code, result.stderr
+        assert "Traceback" not in result.stderr
+        return json.loads(result.stdout) if "--json" in arguments else result.stdout, result.stderr
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def until():
+    def wait(condition, seconds=180):
+        deadline = time.monotonic() + seconds
+        while not (result := condition()):
+            assert time.monotonic() < deadline, "the condition never came true"
+            time.sleep(0.05)
+        return result
+
+    return wait
+
+
+@pytest.fixture
+def serving(start, until):
+    """Start a server on a free loopback port, and wait for its health check."""
+    from hmmar_flows.servers import free_port
+
+    def launch(*command, health, **env):
+        port = free_port()
+        process = start(*command, "--host", "127.0.0.1", "--port", port, **env)
+        process.url = f"http://127.0.0.1:{port}"
+
+        def up():
+            assert process.poll() is None, process.err() + process.out()
+            try:
+                return httpx.get(process.url + health, trust_env=False).is_success
+            except httpx.TransportError:
+                return False
+
+        until(up)
+        return process
+
+    return launch
+
+
+@pytest.fixture(scope="session")
+def monthly(two_regimes):
+    """260 months of the two-regime model."""
+    times = pd.date_range("2000-01-01", periods=260, freq="MS", name="date")
+    return pd.Series(two_regimes.simulate(260, seed=3).to_numpy(), times, name="sales")
+
+
+@pytest.fixture(scope="session")
+def quick():
+    return {"regimes": "1-2", "orders": "0-1", "horizon": 3, "report": False}
+
+
+@pytest.fixture(scope="session")
+def quick_flags():
+    return ["--regimes", "1-2", "--orders", "0-1", "--horizon", "3", "--no-report"]
+
+
+@pytest.fixture(scope="session")
+def long_table(two_regimes):
+    def make(ids, length=120):
+        times = pd.date_range("2010-01-01", periods=length, freq="MS")
+        return pd.concat(
+            pd.DataFrame(
+                {"unique_id": id, "ds": times, "y": two_regimes.simulate(400, seed)[:length]}
+            )
+            for seed, id in enumerate(ids)
+        )
+
+    return make

@@ -1,0 +1,88 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import hmmar_core as hm
+import hmmar_flows
+from hmmar_flows import outputs, tables
+
+IDS = [
+    "007",
+    "NA",
+    "../up",
+    "=1+1",
+    "'quoted'",
+    "<script>x</script>",
+    "a,b\nc",
+    "é" * 400,
+    "50%_$^$",
+]
+
+
+def test_each_series_gets_what_it_gets_alone(long_table, quick):
+    table = long_table([f"s{n}" for n in range(7)])
+    together = hmmar_flows.fit(table, **quick).tables
+    for id in ("s0", "s5"):
+        alone = hmmar_flows.fit(table[table["unique_id"] == id][["ds", "y"]], **quick).tables
+        for name, expected in alone.items():
+            assert together[name].columns[0] == "id"
+            found = tables.unstack(together[name])[id][expected.columns]
+            pd.testing.assert_frame_equal(found, expected, check_exact=True)
+
+
+def test_several_value_columns_are_several_series(cli, root, quick_flags):
+    file = root / "data/fedfunds.csv"
+    summary, _ = cli(
+        "fit", file, "--value", "fedfunds", "--value", "inflation", *quick_flags, "--json"
+    )
+    assert [series["id"] for series in summary["series"]] == ["fedfunds", "inflation"]
+    again, _ = cli("forecast", "output/fedfunds/model.json", file, "--horizon", 3, "--csv")
+    assert again == Path("output/fedfunds/forecast.csv").read_text()
+
+
+def test_failures_are_listed_and_the_rest_go_on(cli, long_table, quick_flags):
+    table = long_table(["good", "flat", "typo"]).astype({"y": object}).reset_index(drop=True)
+    table.loc[table["unique_id"] == "flat", "y"] = 1.0
+    table.loc[300, "y"] = "1o.5"
+    table.to_csv("many.csv", index=False)
+    summary, errors = cli("fit", "many.csv", *quick_flags, "--json", code=3)
+    reasons = {failure["id"]: failure["reason"] for failure in summary["failures"]}
+    assert (summary["status"], [series["id"] for series in summary["series"]]) == (
+        "partial",
+        ["good"],
+    )
+    assert "constant" in reasons["flat"]
+    assert "1o.5" in reasons["typo"]
+    assert "'flat' failed" in errors
+    with pytest.raises(hm.InputError, match="All 3 series failed"):
+        hmmar_flows.fit("many.csv", transform="log")
+
+
+def test_any_id_is_safe(cli, long_table, quick_flags, client, runs):
+    long_table(IDS).to_csv("many.csv", index=False)
+    text, _ = cli("run", "many.csv", *quick_flags, "--report")
+    assert "9 series have a model" in text
+    out = Path("output/many")
+    assert sorted(path.name for path in Path().iterdir()) == [".hmmar", "many.csv", "output"]
+    assert list(outputs.read_tables(out)["forecast.csv"]["id"].unique()) == IDS
+    assert "\n'=1+1," in (out / "forecast.csv").read_text()
+    assert "<script>" not in (out / "report.html").read_text()
+    assert hm.Model.load(out / "model.json", id="../up").regimes == 2
+
+    run_id = json.loads((out / "summary.json").read_text())["run_id"]
+    children = runs("many", f"tags.mlflow.parentRunId = '{run_id}'")
+    assert sorted(child.data.params["id"] for child in children) == sorted(IDS)
+    grid = client.load_table(
+        children[0].info.experiment_id, "selection.json", [children[0].info.run_id]
+    )
+    assert grid["bic"].min() == pytest.approx(children[0].data.metrics["bic"])
+    assert hmmar_flows.reproduce(run_id).identical
+
+
+def test_a_backtest_of_many_reproduces(long_table, quick, client):
+    result = hmmar_flows.backtest(long_table(["a", "b"]), origins=12, **quick | {"report": True})
+    assert result.tables["scores"].groupby("id").size().to_dict() == {"a": 9, "b": 9}
+    assert "the AR baseline beats hmmar on" in Path("output/series/report.html").read_text()
+    assert hmmar_flows.reproduce(result.summary["run_id"]).identical

@@ -1,0 +1,158 @@
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import httpx
+import numpy as np
+import pandas as pd
+import pytest
+
+import hmmar_core as hm
+import hmmar_flows
+
+
+@pytest.fixture
+def refit(client, quick):
+    return lambda data, **settings: (
+        hmmar_flows.refit(data, **{"name": "job"} | quick | settings).summary
+    )
+
+
+def champion(client):
+    return int(client.get_model_version_by_alias("job", "champion").version)
+
+
+def test_the_life_of_a_job(refit, client, monthly):
+    assert (refit(monthly[:200])["status"], champion(client)) == ("promoted", 1)
+    same = refit(monthly[:200], workers=1)
+    assert (same["status"], same["version"], same["selected"]["regimes"]) == ("unchanged", None, 2)
+    assert hmmar_flows.reproduce(same["run_id"]).identical
+    first = hm.Model.load("output/job/model.json")
+
+    revised = monthly[:230].copy()
+    revised.iloc[10] += 0.01
+    grown = refit(revised)
+    (about,) = grown["refits"]
+    assert (grown["status"], grown["version"], about["revised"]) == ("promoted", 2, 1)
+    assert (about["unseen"]["n"], about["unseen"]["drift"]) == (30, False)
+    assert 30 * about["unseen"]["log_score"] == pytest.approx(
+        first.loglik(revised) - first.loglik(revised[:200])
+    )
+    assert hmmar_flows.reproduce(grown["run_id"]).identical
+
+    served = Path("output/job/model.json").read_bytes()
+    earlier = monthly.shift(-40, "MS")
+    for data, settings, reason in (
+        (monthly[:220], {}, "shrank from 230 to 220"),
+        (earlier, {}, "end earlier"),
+        (monthly, {"max_iterations": 1}, "unconverged"),
+        (monthly * 0 + (np.arange(260) > 130), {"regimes": 2, "orders": 0}, "degenerate"),
+    ):
+        rejected = refit(data, **settings)
+        assert (rejected["status"], champion(client)) == ("rejected", 2)
+        assert reason in rejected["refits"][0]["reason"]
+    assert hmmar_flows.reproduce(rejected["run_id"]).matches
+    assert Path("output/job/model.json").read_bytes() == served
+
+    client.set_registered_model_alias("job", "champion", 1)
+    assert (refit(revised)["status"], champion(client)) == ("unchanged", 1)
+    assert (refit(monthly[:150], force=True)["status"], champion(client)) == ("promoted", 3)
+
+
+def test_a_regime_keeps_its_number_when_the_sigmas_cross(refit):
+    model = hm.Model(coefs=[[0], [10]], sigma=[1, 1.3], transition=[[0.9, 0.1], [0.1, 0.9]])
+    old = model.simulate(300)
+    new = pd.concat([old, replace(model, sigma=[2.5, 1]).simulate(300, 1)], ignore_index=True)
+    before, after = (refit(y, regimes=2, orders=0)["regimes"] for y in (old, new))
+    assert before[0]["sigma"] < before[1]["sigma"]
+    assert after[0]["sigma"] > after[1]["sigma"]
+    assert [round(regime["coefs"][0]) for regime in after] == [0, 10]
+
+
+def test_the_champions_cell_stays_within_the_margin(refit, real_series):
+    y, grid = real_series["us_real_gdp"].reset_index(drop=True), {"hold_back": 4}
+    refit(y, orders=1, **grid)
+    held = refit(y, orders="1-2", **grid)  # p=2 is better by 0.35
+    assert (held["selected"]["order"], held["refits"][0]["held"]) == (1, True)
+    assert refit(y, orders="1-2", margin=0.1, **grid)["selected"]["order"] == 2
+    assert refit(y, regimes=1, **grid)["refits"][0]["regimes_changed"]
+
+
+def test_events(refit, monthly, prefect_url, until):
+    calm = monthly[: monthly[:200].rolling(8).min().idxmax()]
+    shock = pd.Series(
+        [-9.0, 6, -12, 5, -8], pd.date_range(calm.index[-1], periods=6, freq="MS")[1:]
+    )
+    for data in (calm, pd.concat([calm, shock]), calm):
+        refit(data, name="alerts")
+
+    def events():
+        query = {"filter": {"resource": {"id": ["hmmar.job.alerts"]}}}
+        found = httpx.post(f"{prefect_url}/events/filter", json=query, trust_env=False).json()[
+            "events"
+        ]
+        return len(found) == 5 and sorted(event["event"] for event in found)
+
+    assert until(events, 30) == [
+        "hmmar.drift.detected",
+        *["hmmar.model.promoted"] * 2,
+        "hmmar.model.rejected",
+        "hmmar.regime.changed",
+    ]
+
+
+def test_only_the_series_that_changed_are_refitted(refit, long_table, runs, client, monkeypatch):
+    import mlflow
+
+    short, full = long_table(["a", "b", "c"], 100), long_table(["a", "b", "c"], 110)
+    refit(short)
+    before = pd.read_csv("output/job/forecast.csv", index_col="id")
+    mixed = pd.concat([short[:100], full[110:220], short[200:290]])
+    summary = refit(mixed, report=True)
+    statuses = {about["id"]: about["status"] for about in summary["refits"]}
+    assert statuses == {"a": "unchanged", "b": "promoted", "c": "rejected"}
+    assert (summary["status"], summary["version"]) == ("partial", 2)
+    children = runs("job", f"tags.mlflow.parentRunId = '{summary['run_id']}'")
+    assert [child.data.params["id"] for child in children] == ["b"]
+    after = pd.read_csv("output/job/forecast.csv", index_col="id")
+    pd.testing.assert_frame_equal(after.loc[["a", "c"]], before.loc[["a", "c"]])
+    assert hmmar_flows.reproduce(summary["run_id"]).identical
+
+    model = mlflow.pyfunc.load_model(client.get_model_version("job", 2).source)
+    history = full[110:220].set_axis(["id", "time", "value"], axis=1)
+    np.testing.assert_allclose(model.predict(history)["mean"], after.loc["b", "mean"])
+
+
+def test_the_logged_model_serves_three_ways(refit, monthly, cli, serving, tmp_path):
+    values = np.exp(monthly.cumsum() / 50)
+    refit(values, transform="log-diff")
+    expected = pd.read_csv("output/job/forecast.csv")
+    assert not [
+        path for path in Path(".hmmar").rglob("*") if "pkl" in path.name or "pickle" in path.name
+    ]
+    history = pd.DataFrame({"time": values.index.strftime("%F"), "value": values.to_numpy()})[-40:]
+    history.to_csv("recent.csv", index=False)
+    uri, env = (
+        "models:/job@champion",
+        {"MLFLOW_TRACKING_URI": f"sqlite:///{tmp_path}/.hmmar/mlflow.db"},
+    )
+
+    by_command = cli("forecast", uri, "recent.csv", "--horizon", 3, "--json")[0]["forecast"]
+    code = f"""
+import mlflow, pandas as pd
+mlflow.set_tracking_uri({env["MLFLOW_TRACKING_URI"]!r})
+model = mlflow.pyfunc.load_model({uri!r})
+assert len(model.predict(model.input_example, params={{"horizon": 7}})) == 7
+assert len(model.predict(model.input_example[["value"]])) == 3
+model.predict(pd.read_csv("recent.csv", parse_dates=["time"])).to_csv("loaded.csv")
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+    server = serving(
+        "mlflow", "models", "serve", "-m", uri, "--env-manager", "local", health="/ping", **env
+    )
+    body = {"dataframe_records": history.to_dict("records")}
+    by_http = httpx.post(f"{server.url}/invocations", json=body, trust_env=False, timeout=60).json()
+
+    for found in (by_command, pd.read_csv("loaded.csv", index_col=0), by_http["predictions"]):
+        pd.testing.assert_frame_equal(pd.DataFrame(found), expected, rtol=1e-6)
