@@ -1,8 +1,6 @@
 """How long `read` takes on a clean 5-million-row CSV, against `pyarrow.csv.read_csv`."""
 
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +9,9 @@ from pyarrow import csv
 
 from hmmar_flows.ingest import read
 
+from .timing import in_turns
+
 ROWS = 5_000_000
-REPEATS = 5
 
 
 def write_sample(path: Path) -> None:
@@ -21,21 +20,13 @@ def write_sample(path: Path) -> None:
     csv.write_csv(pa.table({"time": times, "value": values}), path)
 
 
-def seconds(reader: Callable[[Path], object], path: Path) -> float:
-    start = time.perf_counter()
-    reader(path)
-    return time.perf_counter() - start
-
-
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "minutes.csv")
         write_sample(path)
-        # In turns, so that both meet the same load on the machine.
-        rounds = [(seconds(csv.read_csv, path), seconds(read, path)) for _ in range(REPEATS)]
-    arrow, ours = np.min(rounds, axis=0)
-    print(f"{ROWS:,} rows, best of {REPEATS}: pyarrow {arrow:.2f} s, hmmar {ours:.2f} s")
-    print(f"read / pyarrow.csv.read_csv: {ours / arrow:.2f}x")
+        arrow, ours = in_turns(lambda: csv.read_csv(path), lambda: read(path), rounds=7)
+    print(f"{ROWS:,} rows: pyarrow {arrow:.2f} s, hmmar {ours:.2f} s")
+    print(f"read / pyarrow.csv.read_csv: {ours / arrow:.2f}×")
 
 
 if __name__ == "__main__":

@@ -41,9 +41,7 @@ def as_text(cell: str) -> str:
 
 
 def to_csv(table: pd.DataFrame) -> bytes:
-    text = {
-        name: table[name].map(as_text) for name in _USERS_TEXT if name in table
-    }
+    text = {name: table[name].map(as_text) for name in _USERS_TEXT if name in table}
     return table.assign(**text).to_csv(index=False, lineterminator="\n").encode()
 
 

@@ -146,7 +146,7 @@ def text_column(name: str, cells: Sequence[object]) -> Column:
 
 
 def rows_where(flags: pa.ChunkedArray) -> np.ndarray:
-    return pc.indices_nonzero(flags).to_numpy().astype(np.int64)
+    return np.flatnonzero(flags.fill_null(False).to_numpy())
 
 
 def _joined(columns: list[Column]) -> Column:

@@ -45,7 +45,8 @@ def test_a_schedule_survives_a_failure_and_promotes_twice(start, monthly, client
         (deployment,) = prefect.read_deployments()
         overdue = [
             prefect.create_flow_run_from_deployment(
-                deployment.id, state=Scheduled(datetime.now(UTC) - timedelta(hours=hours))
+                deployment.id,
+                state=Scheduled(scheduled_time=datetime.now(UTC) - timedelta(hours=hours)),
             )
             for hours in range(1, 9)
         ]

@@ -1,0 +1,19 @@
+"""Run the benchmarks, all or those named:  python -m benchmarks [NAME ...]
+
+Each gets a new process, so that one's memory and threads do not touch the next.
+"""
+
+import subprocess
+import sys
+
+NAMES = (
+    *("kernel", "selection", "scaling", "startup", "reading", "many_series"),
+    *("seeds", "recovery", "coverage", "forecasts"),
+)
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(NAMES):
+        sys.exit(f"No benchmark is called {unknown.pop()}. There are: {', '.join(NAMES)}.")
+    for name in sys.argv[1:] or NAMES:
+        print(f"\n## {name}\n", flush=True)
+        subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

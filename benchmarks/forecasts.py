@@ -1,0 +1,71 @@
+"""One-step log score and CRPS out of sample, beside AR, AutoARIMA and AR(1)-GARCH(1,1)-t."""
+
+import warnings
+
+import numpy as np
+import scoringrules
+from arch import arch_model
+from scipy import stats
+from statsforecast.models import AutoARIMA
+
+import hmmar_core as hm
+from hmmar_core.arrays import Floats
+
+from .series import from_packages, shipped
+from .timing import header, row
+
+NAMES = (
+    *("fedfunds", "us_real_gdp", "sunspots", "nile", "wti"),
+    *("unemp", "infl", "sp500", "vix", "market"),
+)
+REFIT_EVERY = 20
+Scores = tuple[Floats, Floats]  # each origin's log score and CRPS
+
+
+def arima(y: Floats, start: int, stop: int) -> Scores:
+    model = AutoARIMA().fit(y[:start])
+    mean = model.forward(y[:stop], h=1, fitted=True)["fitted"][start:]
+    sigma, actual = np.sqrt(model.model_["sigma2"]), y[start:stop]
+    return stats.norm.logpdf(actual, mean, sigma), scoringrules.crps_normal(actual, mean, sigma)
+
+
+def garch(y: Floats, start: int, stop: int) -> Scores:
+    unit = y[:start].std()
+    fit = arch_model(y[:stop] / unit, mean="AR", lags=1, dist="t").fit(last_obs=start, disp="off")
+    ahead, freedom = fit.forecast(start=start - 1, reindex=False), fit.params["nu"]
+    mean = unit * ahead.mean.to_numpy()[:-1, 0]
+    scale = unit * np.sqrt(ahead.variance.to_numpy()[:-1, 0] * (freedom - 2) / freedom)
+    actual = y[start:stop]
+    return stats.t.logpdf(actual, freedom, mean, scale), scoringrules.crps_t(
+        actual, freedom, mean, scale
+    )
+
+
+def main() -> None:
+    series = shipped() | from_packages()
+    header("series", "origins", "hmmar", "averaged", "AR", "AutoARIMA", "GARCH-t")
+    for name in NAMES:
+        y = series[name]
+        best, mixed = (hm.backtest(y, average=a).scores.set_index("model") for a in (False, True))
+        rows = (best.loc["hmmar"], mixed.loc["hmmar"], best.loc["ar"])
+        scores = [(entry["log_score"], entry["crps"]) for entry in rows]
+        origins = int(rows[0]["n"])
+        for peer in (arima, garch):
+            with warnings.catch_warnings(record=True):
+                starts = range(len(y) - origins, len(y), REFIT_EVERY)
+                parts = [peer(y, start, min(start + REFIT_EVERY, len(y))) for start in starts]
+            scores.append(tuple(np.hstack(parts).mean(axis=1)))
+        logs, crps = np.array(scores).T
+        cells = [
+            f"{_marked(f'{a:.3f}', a == logs.max())} / {_marked(f'{b:.4g}', b == crps.min())}"
+            for a, b in scores
+        ]
+        row(name, origins, *cells)
+
+
+def _marked(text: str, best: bool) -> str:
+    return f"**{text}**" if best else text
+
+
+if __name__ == "__main__":
+    main()

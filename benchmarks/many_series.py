@@ -1,0 +1,68 @@
+"""Many series through `hmmar run`, against the same selections and forecasts in a plain loop."""
+
+import os
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+
+import hmmar_core as hm
+
+from .series import TWO
+from .timing import header, row, seconds
+
+LENGTH = 500
+
+
+def through_the_flow(table: pd.DataFrame, home: str) -> tuple[float, float]:
+    """Seconds, and the peak megabytes of the command and its Prefect server together."""
+    folder = tempfile.mkdtemp(dir=home)
+    table.to_csv(f"{folder}/many.csv", index=False)
+    command = [
+        Path(sys.executable).with_name("hmmar"),
+        "run",
+        "many.csv",
+        "--regimes=1-3",
+        "--orders=0-2",
+    ]
+    start, peak = time.perf_counter(), 0
+    with Path(folder, "log").open("w") as log:
+        process = psutil.Popen(
+            command, cwd=folder, env=os.environ | {"PREFECT_HOME": home}, stdout=log, stderr=log
+        )
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(
+                    peak, sum(p.memory_info().rss for p in [process, *process.children(True)])
+                )
+            time.sleep(0.25)
+    assert process.returncode == 0, Path(folder, "log").read_text()
+    return time.perf_counter() - start, peak / 2**20
+
+
+def in_a_loop(table: pd.DataFrame) -> None:
+    for _, rows in table.groupby("unique_id"):
+        hm.select(rows.set_index("ds")["y"], regimes=range(1, 4), orders=range(3)).best.forecast(12)
+
+
+def main() -> None:
+    days = pd.date_range("2020-01-01", periods=LENGTH)
+    table = pd.concat(
+        pd.DataFrame({"unique_id": f"s{n}", "ds": days, "y": TWO.simulate(LENGTH, n)})
+        for n in range(1000)
+    )
+    header("series", "library, s", "flow, s", "ratio", "peak MB")
+    with tempfile.TemporaryDirectory() as home:
+        through_the_flow(table[:LENGTH], home)  # makes Prefect's database
+        for count in map(int, sys.argv[1:] or (100, 1000)):
+            part = table[: count * LENGTH]
+            bare, (took, memory) = seconds(lambda: in_a_loop(part)), through_the_flow(part, home)  # noqa: B023
+            row(count, f"{bare:.0f}", f"{took:.0f}", f"{took / bare:.2f}×", f"{memory:.0f}")
+
+
+if __name__ == "__main__":
+    main()
