@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # The first paths put the standard error of a normal law's 95% bounds at 0.013 standard deviations.
 # A rare, wide regime needs far more, so the error is measured, and more are drawn if it is high.
 _FIRST_PATHS, _MOST_PATHS, _MOST_VALUES = 40_000, 4_000_000, 400_000_000
-_ERROR_ALLOWED, _ERROR_AIMED_AT = 0.018, 0.012
+_ERROR_ALLOWED, _ERROR_AIMED_AT = 0.022, 0.016
 
 Members = Sequence[tuple[float, "Model"]]  # weights that sum to 1; the first supplies the regimes
 

@@ -1,5 +1,7 @@
 """The `hmmar` command."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -16,6 +18,10 @@ def main() -> None:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     # hmmar's own threads fill the cores, and its matrices are too small for BLAS's to help.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make millions of objects that never die. Scanning them again and again, and once
+    # more on the way out, would take a quarter of a short command's time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     stop_promptly()

@@ -1,6 +1,7 @@
 """The Prefect API: the user's if they have one, and otherwise a server of our own on loopback."""
 
 import atexit
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -51,15 +52,19 @@ class PrefectServer(Server):
 
 
 def temporary_app() -> Any:
-    from prefect.server.api.server import create_app
-
-    return create_app(ephemeral=True, final=True)
+    return _app(ephemeral=True)
 
 
 def full_app() -> Any:
+    return _app(ephemeral=False)
+
+
+def _app(ephemeral: bool) -> Any:
+    """Runs in the server's process."""
+    gc.set_threshold(200_000)  # see `cli.main`
     from prefect.server.api.server import create_app
 
-    return create_app(final=True)
+    return create_app(ephemeral=ephemeral, final=True)
 
 
 @cache

@@ -15,7 +15,7 @@ def dates(*texts):
 
 @pytest.mark.parametrize("frequency", FREQUENCIES)
 def test_frequency_and_future_survive_absent_periods(frequency):
-    whole = pd.date_range("2001-01-01", periods=44, freq=frequency)
+    whole = pd.date_range("2001-01-01", periods=44, freq=frequency, unit="us")
     index = whole[:40].delete([3, 17, 18])
     assert infer_frequency(index) == frequency
     assert list(future_index(index, 4)) == list(whole[40:])
