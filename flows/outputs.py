@@ -57,7 +57,11 @@ def summarise(
         **findings.extra,
     }
     if lone := findings.lone:
-        return summary | lone.summary | {"warnings": [*panel.warnings, *lone.summary["warnings"]]}
+        return (
+            summary
+            | lone.summary
+            | {"warnings": list(dict.fromkeys([*panel.warnings, *lone.summary["warnings"]]))}
+        )
     return summary | {
         "series": [{"id": result.series.id, **result.summary} for result in findings.results],
         "failures": [{"id": id, "reason": reason} for id, reason in findings.failures.items()],
@@ -123,6 +127,14 @@ def write(files: Mapping[str, bytes], out: Path, *, amend: bool = False) -> None
                     draft.unlink(missing_ok=True)
     except OSError as error:
         raise _unwritable(out, error) from None
+
+
+def restore(kept: Mapping[str, bytes], out: Path) -> None:
+    """Put an earlier job's outputs in `out`, unless its model is the one that is there."""
+    with suppress(OSError):
+        if (out / "model.json").read_bytes() == kept["model.json"]:
+            return
+    write({name: kept[name] for name in json.loads(kept["summary.json"])["files"]}, out)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

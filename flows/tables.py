@@ -1,7 +1,6 @@
 """Long tables: one series' tables under another's, and their CSV form."""
 
 import io
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-# A spreadsheet would run such a cell as a formula. An apostrophe in front makes it text.
-_FORMULA = re.compile(r"^(?![+-]?\d+(\.\d+)?$)(?=[=+\-@\t\r'])")
+from .ingest.panel import as_text
+
 _USERS_TEXT = ("id", "parameter", "reason")
 _TEXT = (*_USERS_TEXT, "time", "origin", "note")
 
@@ -34,10 +33,6 @@ def unstack(long: pd.DataFrame) -> dict[str | None, pd.DataFrame]:
         return {None: long}
     groups = long.groupby("id", sort=False)
     return {id: rows.drop(columns="id").reset_index(drop=True) for id, rows in groups}
-
-
-def as_text(cell: str) -> str:
-    return _FORMULA.sub("'", cell)
 
 
 def to_csv(table: pd.DataFrame) -> bytes:

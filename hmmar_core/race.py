@@ -1,5 +1,6 @@
 """Many short runs of EM, of which the promising ones are finished."""
 
+import itertools
 import math
 
 import numpy as np
@@ -64,12 +65,12 @@ class Race:
         # The rounding of a long sum sets how small a gain can be seen.
         tolerance = 1e-9 + 2e-11 * len(self.design.data)
         runs.status[(runs.status == SETTLED) & (runs.gain >= tolerance)] = RUNNING
-        while True:
+        for cycles in itertools.chain((1, 2, 4), itertools.repeat(8)):
             ranking = self.ranking
             unfinished = ranking[self._open()[ranking]]
             if not len(unfinished) or unfinished[0] != ranking[0]:
                 return
-            self._advance(unfinished[:WIDTH], 6, tolerance)
+            self._advance(unfinished[:WIDTH], cycles, tolerance)
 
     @property
     def ranking(self) -> Integers:

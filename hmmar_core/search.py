@@ -19,7 +19,8 @@ from .race import Race
 from .sample import Sample
 from .starts import fresh_starts, variations
 
-_GENERATIONS = 3
+_GENERATIONS, _MOST_GENERATIONS = 3, 15
+_LEAP = 1.0  # in log-likelihood
 _PARENTS = 10
 
 
@@ -79,7 +80,8 @@ def _run(race: Race, sample: Sample, warm: Model | None) -> Integers:
     ancestors = np.arange(len(fresh))
 
     children = WIDTH * round(count / 3 / WIDTH)
-    for _ in range(min(_GENERATIONS, children // WIDTH)):
+    usual = left = min(_GENERATIONS, children // WIDTH)
+    for _ in range(_MOST_GENERATIONS if usual else 0):
         ranking = race.ranking
         distinct = np.diff(race.runs.loglik[ranking], prepend=np.inf) < -SAME_MAXIMUM
         leaders = ranking[distinct][:_PARENTS]
@@ -87,6 +89,10 @@ def _run(race: Race, sample: Sample, warm: Model | None) -> Integers:
         donors = rng.integers(len(fresh), size=children)
         race.enter(variations(race.runs.params[parents], race.runs.params[donors], rng))
         ancestors = np.append(ancestors, ancestors[parents])
+        # A leap shows that the leaders are far from the top, so the count starts again.
+        leap = race.runs.loglik[race.ranking[0]] - race.runs.loglik[ranking[0]] > _LEAP
+        if not (left := usual if leap else left - 1):
+            break
     race.finish()
     return ancestors
 

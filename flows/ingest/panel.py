@@ -1,11 +1,14 @@
 """What the reader returns."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from .options import ReadOptions
+
+_FORMULA = re.compile(r"^(?![+-]?\d+(\.\d+)?$)(?=[=+\-@\t\r'])")
 
 
 @dataclass(frozen=True)
@@ -49,11 +52,16 @@ def iso_times(index: pd.Index) -> list[str]:
     return [label.isoformat() for label in index]
 
 
+def as_text(cell: str) -> str:
+    """With an apostrophe in front, if a spreadsheet would run it as a formula or it has one."""
+    return _FORMULA.sub("'", cell)
+
+
 def _frame(series: Series) -> pd.DataFrame:
     frame = series.values.to_frame("value")
     if series.exog is not None:
         frame = pd.concat([frame.reindex(series.exog.index), series.exog], axis=1)
     frame.insert(0, "time", iso_times(frame.index), allow_duplicates=True)
     if series.id is not None:
-        frame.insert(0, "id", series.id, allow_duplicates=True)
+        frame.insert(0, "id", as_text(series.id), allow_duplicates=True)
     return frame

@@ -73,7 +73,7 @@ def refit_and_publish(job: Job, force: bool) -> Result:
         panel, config = _ingest(job, record)
         fingerprint = f"{snapshot.data_hash(panel.series)} {config.fingerprint}"
         champion = registry.find_champion(record.store, name)
-        champions, warm_start = _load(record.store, champion)
+        champions, kept = _load(record.store, champion)
         # This also holds after a roll-back, which the same data should not undo.
         if champion and champion.last_promoted == fingerprint and not (force or panel.failures):
             findings = refitting.unchanged(champions)
@@ -86,8 +86,10 @@ def refit_and_publish(job: Job, force: bool) -> Result:
         summary = outputs.summarise("refit", config, panel, findings, record.id, job.out)
         if findings.status == "unchanged":
             summary["champion_run_id"] = champion and champion.run_id
+            outputs.restore(kept, job.out)  # after a roll-back, or in a new folder
         else:
-            record.log_files(warm_start)
+            kept.pop("report.html", None)
+            record.log_files({f"champion/{name}": content for name, content in kept.items()})
         if promoted:
             files = step(
                 "write outputs", partial(_write, summary, findings, config, job.out, record)
@@ -162,7 +164,7 @@ def _load(
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         registry.download_champion(store, champion, folder)
-        files = {f"champion/{path.name}": path.read_bytes() for path in folder.iterdir()}
+        files = {path.name: path.read_bytes() for path in folder.iterdir()}
         return outputs.read_champions(folder), files
 
 

@@ -10,7 +10,7 @@ from .store import Store
 
 ALIAS = "champion"
 _LAST_PROMOTED = "hmmar.last_promoted"
-_KEPT = {*TABLES, "summary.json", "model.json", "fitted.parquet"}
+_KEPT = {*TABLES, "summary.json", "model.json", "report.html", "fitted.parquet"}
 
 
 class Champion(NamedTuple):

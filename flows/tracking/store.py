@@ -10,11 +10,11 @@ import mlflow
 import sqlalchemy
 from filelock import FileLock
 from mlflow.exceptions import MlflowException
-from mlflow.store.db.utils import _initialize_tables
 from mlflow.utils.credentials import get_default_host_creds
 from mlflow.utils.rest_utils import http_request
 
 from hmmar_core import InputError
+from hmmar_core.model_file import write_atomically
 
 from ..errors import ServiceError
 from ..ingest.masking import mask
@@ -121,7 +121,6 @@ class Store:
 
 
 def _embedded(workspace: Path, create: bool) -> str:
-    """The database is built under another name, so that a kill cannot leave half a schema."""
     database = workspace / "mlflow.db"
     if not database.exists():
         if not create:
@@ -130,18 +129,20 @@ def _embedded(workspace: Path, create: bool) -> str:
             workspace.mkdir(parents=True, exist_ok=True)
             with FileLock(workspace / "mlflow.lock"):
                 if not database.exists():
-                    draft = workspace / "mlflow.draft"
-                    for stale in workspace.glob("mlflow.draft*"):
-                        stale.unlink()
-                    engine = sqlalchemy.create_engine(_sqlite(draft))
-                    _initialize_tables(engine)
-                    engine.dispose()
-                    draft.replace(database)
+                    write_atomically(database, _empty_database())
         except OSError as error:
             raise InputError(
                 f"Cannot use the workspace {workspace}: {error.strerror}. Pass another --workspace."
             ) from None
     return _sqlite(database)
+
+
+def _empty_database() -> bytes:
+    """Built elsewhere, so that a kill cannot leave half a schema in the workspace."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        draft = Path(folder, "mlflow.db")
+        mlflow.MlflowClient(_sqlite(draft)).search_experiments()
+        return draft.read_bytes()
 
 
 def _sqlite(path: Path) -> str:

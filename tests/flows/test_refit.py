@@ -57,6 +57,7 @@ def test_the_life_of_a_job(refit, client, monthly):
 
     client.set_registered_model_alias("job", "champion", 1)
     assert (refit(revised)["status"], champion(client)) == ("unchanged", 1)
+    assert hm.Model.load("output/job/model.json") == first
     assert (refit(monthly[:150], force=True)["status"], champion(client)) == ("promoted", 3)
 
 

@@ -1,0 +1,65 @@
+"""The examples in the manual, and the configs, run as written."""
+
+import re
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+from hmmar_flows.cli.flags import READING
+from hmmar_flows.config import Config
+from hmmar_flows.config_file import _keys
+from hmmar_flows.ingest import ReadOptions
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```python" in p.read_text()], ids=lambda p: p.name
+)
+def test_examples(page, cli, client, capsys):
+    """Blocks marked `shell` start servers or need the reader's own files, and are not run."""
+    matplotlib.use("agg")
+    shutil.copytree(ROOT / "data", "data")
+    printed = ""
+    for language, block in re.findall(r"```(python|sh)\n(.*?)```", page.read_text(), re.DOTALL):
+        if language == "python":
+            exec(block, {})
+            continue
+        for line in block.splitlines():
+            if not line.startswith("hmmar "):
+                subprocess.run(line, shell=True, check=True)
+                continue
+            run_id = "".join(re.findall(r"MLflow run (\w+)", printed)[-1:])
+            printed += cli(*shlex.split(line.replace("RUN_ID", run_id))[1:])[0]
+    assert capsys.readouterr().out
+    if printed:
+        for claim in ("*493.53", "to the last bit", "from 50 origins", "4 new values", "Version 2"):
+            assert claim in printed
+
+
+@pytest.mark.parametrize("config", sorted(ROOT.glob("configs/*.yaml")), ids=lambda path: path.name)
+def test_configs(config, cli):
+    assert cli("fit", config, "--no-report", "--json")[0]["status"] == "ok"
+
+
+def test_every_key_and_flag_is_documented():
+    reference, files = ((ROOT / f"docs/{name}.md").read_text() for name in ("reference", "files"))
+    keys = [key for key in _keys(Config) if not key.startswith("data")]
+    assert [key for key in keys if f"`{key}" not in reference] == []
+    assert list(READING) == list(ReadOptions.model_fields)
+    assert [key for key in READING if f"--{key.replace('_', '-')}" not in files] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)(?:#([^)]*))?\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

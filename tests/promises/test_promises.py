@@ -1,0 +1,115 @@
+"""What a release made public or stored must keep working. Add to the records; never take away."""
+
+import dataclasses
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+
+import hmmar_core
+import hmmar_flows
+from hmmar_flows import outputs, snapshot
+from hmmar_flows.cli.app import app
+from hmmar_flows.config import Config
+from hmmar_flows.config_file import _keys
+from hmmar_flows.reproduction import repeat
+
+HERE = Path(__file__).parent
+STORED = HERE / "format_1"
+
+
+def parameters(function):
+    """Each with its default, and with its place if it can be passed by position."""
+    return [
+        str(parameter.replace(annotation=parameter.empty))
+        + (f" @{place}" if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else "")
+        for place, parameter in enumerate(inspect.signature(function).parameters.values())
+    ]
+
+
+def surface(folder):
+    from hmmar_flows.orchestration.schedules import scheduled_refit
+
+    found = {"scheduled_refit": parameters(scheduled_refit.fn)}
+    for module in (hmmar_core, hmmar_flows, hmmar_flows.plots):
+        prefix = module.__name__.replace(".report", "")
+        found[prefix] = list(module.__all__)
+        for name in module.__all__:
+            member = getattr(module, name)
+            if inspect.isfunction(member):
+                found[f"{prefix}.{name}"] = parameters(member)
+            elif dataclasses.is_dataclass(member):
+                names = {*vars(member), *(field.name for field in dataclasses.fields(member))}
+                found[f"{prefix}.{name}"] = public = sorted(n for n in names if n[0] != "_")
+                for method in filter(inspect.isroutine, (getattr(member, n, None) for n in public)):
+                    if callable(method):
+                        found[f"{prefix}.{name}.{method.__name__}"] = parameters(method)
+    for built in (hmmar_core.Model, hmmar_core.Degeneracy):
+        found[f"{built.__name__}()"] = parameters(built)
+    for name, command in typer.main.get_command(app).commands.items():
+        found[f"hmmar {name}"] = [
+            flag for p in command.params for flag in p.opts + p.secondary_opts
+        ]
+    found["config keys"] = _keys(Config)
+
+    y = snapshot.from_parquet(STORED / "snapshot.parquet")[0].values
+    result = hmmar_flows.fit(
+        y, regimes=2, orders=1, quantiles=0.01, shortfall=0.05, paths=1, out=folder
+    )
+    found["summary.json"] = [
+        *result.summary,
+        *(f"selected.{k}" for k in result.summary["selected"]),
+    ]
+    found["files"] = result.summary["files"]
+    fit, backtest = hmmar_core.fit(y), hmmar_core.backtest(y, regimes=2, orders=1, origins=5)
+    tables = result.tables | {"scores": backtest.scores, "backtest": backtest.forecasts}
+    tables |= {
+        f"Fit.{n}": getattr(fit, n) for n in ("smoothed", "residuals", "diagnostics", "restarts")
+    }
+    return found | {f"columns of {name}": list(table) for name, table in tables.items()}
+
+
+def test_the_public_surface(tmp_path):
+    promised, found = json.loads((HERE / "surface.json").read_text()), surface(tmp_path)
+
+    def lacking(these, those):
+        pairs = ((key, item) for key, items in these.items() for item in items)
+        return [(key, item) for key, item in pairs if item not in those.get(key, [])]
+
+    assert lacking(promised, found) == [], "a promise is broken"
+    assert lacking(found, promised) == [], "add these to surface.json, or make them private"
+
+
+def test_a_stored_model_opens():
+    model, summary = hmmar_core.Model.load(STORED / "model.json"), outputs.read_summary(STORED)
+    y = 100 * np.log(snapshot.from_parquet(STORED / "snapshot.parquet")[0].values).diff()[1:]
+    assert model.loglik(y, hold_back=1) == pytest.approx(summary["selected"]["loglik"], abs=1e-9)
+    many = hmmar_core.Model.load(STORED / "many_models.json", id="inflation")
+    assert (many.regimes, many.exog_names, many.initial_rule) == (2, ("output_gap",), "stationary")
+
+
+def test_a_logged_model_opens(tmp_path):
+    import hmmar_flows.tracking  # noqa: F401, I001  (first, to turn usage reports off)
+    import mlflow.pyfunc
+
+    model = mlflow.pyfunc.load_model(str(shutil.copytree(STORED / "model", tmp_path / "model")))
+    values = snapshot.from_parquet(STORED / "snapshot.parquet")[0].values
+    found = model.predict(values.rename("value").reset_index())
+    pd.testing.assert_frame_equal(found, pd.read_csv(STORED / "forecast.csv"), rtol=1e-3)
+
+
+def test_a_stored_refit_reproduces_from_the_champion_that_it_kept():
+    assert repeat("stored", STORED).differences == []
+    assert outputs.read_champions(STORED)[None].stored.training.transform == "log-diff"
+
+
+def test_a_run_of_a_newer_format_is_refused(tmp_path):
+    folder = shutil.copytree(STORED, tmp_path / "run")
+    (folder / "summary.json").write_text(json.dumps({"format_version": 2}))
+    with pytest.raises(hmmar_core.InputError, match="format_version 2"):
+        repeat("newer", folder)
