@@ -49,10 +49,18 @@ def period(frequency: str | None) -> str:
     return _PERIODS.get(base) or {"h": "hour", "min": "minute"}.get(base, "step")
 
 
+def when(time: str, summary: Summary) -> str:
+    """An ISO time as its period: 2010, 2010Q4 or 2010-10."""
+    step = period(summary["frequency"])
+    if step == "quarter":
+        return f"{time[:4]}Q{(int(time[5:7]) + 2) // 3}"
+    return time[: {"year": 4, "month": 7}.get(step)]
+
+
 def form(selected: Summary) -> str:
     independent = selected["dynamics"] == "independent" and selected["regimes"] > 1
     regimes = count(selected["regimes"], "independent regime" if independent else "regime")
-    return f"{regimes} and {count(selected['order'], 'lag')}"
+    return f"{regimes} and {count(selected['order'], 'lag') if selected['order'] else 'no lags'}"
 
 
 def headline(summary: Summary) -> str:
@@ -70,7 +78,7 @@ def headline(summary: Summary) -> str:
 
 def current_regime(summary: Summary) -> str:
     if len(summary["regimes"]) == 1:
-        return "One regime describes the whole series."
+        return "It is a plain autoregression, with no switching."
     now = summary["current_regime"]
     regime = summary["regimes"][now]
     length = duration(regime["duration"], summary)
@@ -78,7 +86,9 @@ def current_regime(summary: Summary) -> str:
         "It has never been left." if length == "endless" else f"A stay lasts {length} on average."
     )
     chance = percent(regime["probability"])
-    return f"At {summary['end']}, regime {now} is the likeliest ({chance}). {stay}"
+    return (
+        f"Regime {now} is the likeliest now ({when(summary['end'], summary)}), at {chance}. {stay}"
+    )
 
 
 def outlook(summary: Summary, forecast: pd.DataFrame) -> str:
@@ -89,7 +99,8 @@ def outlook(summary: Summary, forecast: pd.DataFrame) -> str:
         bounds = [row[f"{side}_{level}"] for level in levels for side in ("lo", "hi")]
         median, *ends = numbers([row["median"], *bounds])
         interval = f" ({levels[0]}% interval {ends[0]} to {ends[1]})" if levels else ""
-        parts.append(f"{median} at {row['time'] or 'step ' + str(row['step'])}{interval}")
+        time = when(row["time"], summary) if row["time"] else f"step {row['step']}"
+        parts.append(f"{median} for {time}{interval}")
     return f"The median forecast of {summary['value']} is {', and '.join(parts)}."
 
 

@@ -25,11 +25,16 @@ _MOST_ROWS = 200
 _MOST_CHARTS = 6
 # Text stays text, so that the style sheet can enlarge it on a narrow screen. The margins, in
 # inches (left, right, below, above), leave room for that.
-_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "hmmar", "font.size": 9}
+_STYLE: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "hmmar",
+    "font.size": 9,
+    "xtick.major.pad": 7,
+}
 _SHAPES = {
-    "wide": ((8.4, 2.9), (0.9, 0.3, 0.45, 0.25)),
-    "strip": ((8.4, 1.6), (0.9, 0.3, 0.45, 0.15)),
-    "half": ((4.1, 2.9), (0.7, 0.15, 0.5, 0.2)),
+    "wide": ((8.4, 2.9), (0.9, 0.3, 0.52, 0.25)),
+    "strip": ((8.4, 1.6), (0.9, 0.3, 0.52, 0.15)),
+    "half": ((4.1, 2.9), (0.75, 0.15, 0.55, 0.2)),
 }
 
 

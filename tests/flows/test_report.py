@@ -16,7 +16,7 @@ import hmmar_flows
 from hmmar_flows import plots
 
 NAME = '</title><img src=x onerror="alert(1)"> $\\bad{$'
-# Runs in a page around the report, since a browser's own window cannot be made as narrow as a phone.
+# A page around the report, since a browser's own window cannot be as narrow as a phone.
 PROBE = """<iframe src="report.html" width="{width}" height="800" onload="
 const page = this.contentDocument, all = name => [...page.querySelectorAll(name)];
 document.body.textContent = JSON.stringify({{
