@@ -77,6 +77,8 @@ def period_numbers(index: pd.DatetimeIndex, frequency: str) -> np.ndarray | None
     else:
         numbers = pd.date_range(index[0], index[-1], freq=offset).get_indexer(index)
         return None if (numbers < 0).any() else numbers
+    if (np.diff(counts) == stride).all():  # the usual case, which needs no division
+        return np.arange(len(counts))
     counts = counts - counts[0]
     numbers = counts // stride
     apart = (numbers[1:] > numbers[:-1]).all()

@@ -11,7 +11,7 @@ from hmmar_core.errors import InputError
 from .cells import Row, filled, is_period
 from .findings import Findings, quoted
 from .layout import HEAD_ROWS, Layout, report_skipped
-from .table import Column, Origin, Table, plain, rows_where, table_of
+from .table import Column, Origin, Table, by_blocks, plain, rows_where, table_of
 
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "summe", "gesamt"}
 
@@ -88,10 +88,14 @@ def _last_filled(columns: Columns, end: int) -> int:
 def _asides(columns: Columns, layout: Layout, findings: Findings) -> np.ndarray:
     """The rows among the data that are empty, comments, or the header over again."""
     firsts = pc.utf8_ltrim_whitespace(columns[0].fill_null("")) if _padded(columns) else columns[0]
-    suspect = pc.less(firsts, "$")  # empty, or "#..."
-    for heading in {row[0] for row in layout.header if row}:
-        suspect = pc.or_(suspect, pc.equal(firsts, heading))
-    suspects = rows_where(suspect)
+
+    def suspect(block: pa.ChunkedArray) -> pa.ChunkedArray:
+        flags = pc.less(block, "$")  # empty, or "#..."
+        for heading in {row[0] for row in layout.header if row}:
+            flags = pc.or_(flags, pc.equal(block, heading))
+        return flags
+
+    suspects = np.flatnonzero(by_blocks(suspect, firsts))
     if not len(suspects):
         return suspects
     headings = [filled(row) for row in layout.header]

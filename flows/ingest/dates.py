@@ -13,6 +13,7 @@ from hmmar_core.errors import InputError
 
 from .findings import Findings, quoted
 from .spellings import DAY_AND_CLOCK, ORDERS, Clock, Day, parse_clock, parse_day
+from .table import by_blocks
 
 _NAT = np.datetime64("NaT", "D")
 # How far past today a two-digit year may reach.
@@ -48,8 +49,7 @@ def _iso(cells: pa.ChunkedArray) -> pd.DatetimeIndex | None:
     in_utc = (cells[0].as_py() or "").endswith(("Z", "+00:00"))
     kind = pa.timestamp("us", "UTC" if in_utc else None)
     try:
-        cells[:1000].cast(kind)  # a failing cast is slow, so try a few cells first
-        times = pd.DatetimeIndex(cells.cast(kind).to_numpy(), copy=False)
+        times = pd.DatetimeIndex(by_blocks(lambda block: block.cast(kind), cells), copy=False)
     except pa.ArrowInvalid:
         return None
     return times.tz_localize("UTC") if in_utc and not times.is_normalized else times

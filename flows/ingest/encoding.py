@@ -23,12 +23,12 @@ _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}")
 
 def as_utf8(file: File, encoding: str | None, findings: Findings) -> bytes:
     """The file's text with no byte-order mark, and no end-of-file mark from DOS."""
-    data = file.data
+    data, only_ascii = file.data, file.data.isascii()
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked(data, findings)
+    encoding = marked or encoding or _unmarked(data, only_ascii, findings)
     findings.guess(encoding=encoding)
     try:
-        if encoding != "utf-8" or not data.isascii():
+        if encoding != "utf-8" or not only_ascii:
             data = data.decode(encoding).replace("\ufeff", "").encode()
     except (UnicodeError, LookupError) as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
@@ -43,13 +43,13 @@ def as_utf8(file: File, encoding: str | None, findings: Findings) -> bytes:
     return data.removesuffix(b"\x1a")
 
 
-def _unmarked(data: bytes, findings: Findings) -> str:
+def _unmarked(data: bytes, only_ascii: bool, findings: Findings) -> str:
     head = data[:4096]
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if 2 * high_bytes.count(0) > len(high_bytes):
             return encoding
     try:
-        if not data.isascii():
+        if not only_ascii:
             data.decode()
     except UnicodeDecodeError:
         encoding = _code_page(data)

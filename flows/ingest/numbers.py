@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from hmmar_core.errors import InputError
 
 from .findings import Findings, quoted
-from .table import Column, Parsed, rows_where
+from .table import Column, Parsed, by_blocks, rows_where
 
 MISSING_MARKS = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "null", "none", "nil", "missing"}
@@ -63,9 +63,7 @@ def parse_numbers(
 def as_floats(cells: pa.ChunkedArray) -> np.ndarray | None:
     """The fast way, for cells that need no tidying; else None."""
     try:
-        # A failing cast is slow, so try a few cells first.
-        cells[:1000].cast(pa.float64(), safe=False)
-        return cells.cast(pa.float64(), safe=False).to_numpy()
+        return by_blocks(lambda block: block.cast(pa.float64(), safe=False), cells)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return None
 

@@ -1,7 +1,7 @@
 """A source of any format, as named columns that remember where their rows came from."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
 from typing import NamedTuple
@@ -12,10 +12,12 @@ import pyarrow.compute as pc
 
 from hmmar_core.errors import InputError
 from hmmar_core.limits import MAX_ROWS
+from hmmar_core.threads import in_threads
 
 from .findings import listed, quoted
 
 _SAMPLE = 200
+_FIRST_BLOCK, _BLOCK = 1000, 2**17
 
 RowNumbers = range | np.ndarray
 
@@ -143,6 +145,22 @@ def cell_text(cell: object) -> str:
 def text_column(name: str, cells: Sequence[object]) -> Column:
     texts = [cell_text(cell).encode(errors="replace") for cell in cells]
     return Column(name, pa.chunked_array([texts], pa.string()))
+
+
+def by_blocks(
+    function: Callable[[pa.ChunkedArray], pa.ChunkedArray], cells: pa.ChunkedArray
+) -> np.ndarray:
+    """`function(cells)` on every core, where Arrow would use one.
+
+    A cast that fails is slow, so a few cells are tried first.
+    """
+    result = np.empty(len(cells), function(cells[:_FIRST_BLOCK]).to_numpy().dtype)
+
+    def fill(start: int) -> None:
+        result[start : start + _BLOCK] = function(cells.slice(start, _BLOCK)).to_numpy()
+
+    list(in_threads(fill, range(0, len(cells), _BLOCK), pa.cpu_count()))
+    return result
 
 
 def rows_where(flags: pa.ChunkedArray) -> np.ndarray:

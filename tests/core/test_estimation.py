@@ -119,7 +119,9 @@ def test_a_small_regime_is_degenerate_only_if_it_is_also_tight():
     y = np.r_[calm[0], 6 + 0.01 * spell, calm[1]]
     with warnings.catch_warnings(action="ignore"):
         guarded = hm.fit(y, order=0)
-    assert not guarded.converged or guarded.model.sigma[0] > 0.1
+    counts, sigma = guarded.smoothed.sum().to_numpy(), guarded.model.sigma
+    spiked = (counts < 10) & (sigma < 0.25 * np.sqrt(np.average(sigma**2, weights=counts)))
+    assert spiked.any() == (guarded.status == "degenerate")
     assert hm.fit(y, order=0, degeneracy=hm.Degeneracy(small=0)).model.sigma[0] < 0.02
 
 
