@@ -67,3 +67,15 @@ def test_sentinels(load):
 def test_every_digit_survives(load):
     values = np.random.default_rng(0).normal(size=50).tolist()
     assert list(load(table(values)).series[0].values) == values
+
+
+def test_a_long_column_is_read_whole_and_in_order(load):
+    values = np.arange(300_000) / 4
+    times = np.datetime64("2020-01-01T00:00") + np.arange(len(values))
+    lines = ["time,v", *map("{},{}".format, times, values)]
+    series = load("\n".join(lines)).series[0].values
+    np.testing.assert_array_equal(series, values)
+    np.testing.assert_array_equal(series.index, times)
+    lines[280_000] += "x"
+    with pytest.raises(InputError, match="line 280001"):
+        load("\n".join(lines))
