@@ -23,7 +23,7 @@ def statsmodels(y: Floats, logliks: list[float]) -> None:
             try:
                 with warnings.catch_warnings(record=True):
                     fit = model.fit(search_reps=20, disp=False)
-            except (np.linalg.LinAlgError, RuntimeError):
+            except (ValueError, RuntimeError):  # LinAlgError is a ValueError
                 logliks.append(-np.inf)
                 continue
             counts, variances = (

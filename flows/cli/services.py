@@ -43,7 +43,7 @@ def serve_interfaces(
     workspace: Path | None, host: str, mlflow_port: int, prefect_port: int
 ) -> None:
     from ..orchestration.server import PrefectServer, configured_api
-    from ..tracking.store import Store
+    from ..tracking.store import Store, page
 
     log.info("Starting Prefect and MLflow")
     with ExitStack() as stack, suppress(KeyboardInterrupt):
@@ -58,7 +58,7 @@ def serve_interfaces(
             prefect.api()
         if not store.remote:
             servers[0].wait("/health")
-        print("MLflow: ", mask(store.uri) if store.remote else servers[0].url)
+        print("MLflow: ", mask(store.uri) if store.remote else page(servers[0].url))
         print(
             "Prefect:",
             prefect.url if prefect else mask(str(configured_api())).removesuffix("/api"),

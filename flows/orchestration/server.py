@@ -36,7 +36,8 @@ class PrefectServer(Server):
         self._starting.acquire()
         app = f"{__name__}:{'temporary_app' if temporary else 'full_app'}"
         arguments = ["uvicorn", "--factory", app, "--lifespan", "on", "--log-level", "error"]
-        env = {"PREFECT_UI_API_URL": "/api"} | settings.to_environment_variables(exclude_unset=True)
+        env = {"PREFECT_UI_API_URL": "/api", "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false"}
+        env |= settings.to_environment_variables(exclude_unset=True)
         super().__init__("Prefect", arguments, host, free_port(host, port), env)
 
     def api(self) -> str:
