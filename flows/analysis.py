@@ -1,71 +1,44 @@
 """The main job, as plain functions: transform → fit each (K, p) → select → forecast."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hmmar_core import InputError, Selection
+from hmmar_core import Selection
+from hmmar_core.cell import Cell
 from hmmar_core.forecasting import forecast, sample_paths
 from hmmar_core.sample import Sample
 from hmmar_core.selection import choose
 
-from .cache import CellCache
 from .config import Config
-from .fitting import fit_grids
+from .failures import Failures, all_failed, listing_failure
+from .fitting import Grid, Means, fit_grids
 from .ingest import Panel, Series
 from .ingest.panel import iso_times
 from .results import Findings, SeriesResult, plain
 from .snapshot import series_hash
-from .spreading import Spread
 from .stored_model import StoredModel, Training, modelled, units, with_times
 
 
-@dataclass(frozen=True)
-class Means:
-    """What the work is done with. None of it changes a result."""
-
-    spread: Spread
-    cache: CellCache | None = None
-    on_result: Callable[[SeriesResult], None] = field(default=lambda _: None)
-
-
 def analyse(panel: Panel, config: Config, means: Means) -> Findings:
-    failures, plan, results = dict(panel.failures), config.plan, []
-    samples = prepare(panel.series, config, failures)
-    grids = fit_grids([(sample, None) for _, sample in samples], plan, means.spread, means.cache)
-    for cells, (series, sample) in zip(grids, samples, strict=True):
-        with listing_failure(series, failures):
-            results.append(
-                conclude(series, choose(cells, sample, plan.search, plan.criterion), config)
-            )
-            means.on_result(results[-1])
-    require_some(results, failures)
+    failures, results = dict(panel.failures), []
+    grids = [
+        Grid(series, sample, None, partial(_select_and_conclude, series, sample, config))
+        for series, sample in prepare(panel.series, config, failures)
+    ]
+    for result in fit_grids(grids, config.plan, means, failures):
+        means.on_result(result)
+        results.append(result)
+    if not results:
+        raise all_failed(failures)
     return Findings(results, failures, "partial" if failures else "ok")
 
 
-@contextmanager
-def listing_failure(series: Series, failures: dict[str, str]) -> Iterator[None]:
-    """Among many series, one that fails is listed and the rest go on."""
-    try:
-        yield
-    except (InputError, np.linalg.LinAlgError) as error:
-        if series.id is None:
-            raise
-        failures[series.id] = str(error)
-
-
-def require_some(results: list[SeriesResult], failures: dict[str, str]) -> None:
-    if failures and not results:
-        id, reason = next(iter(failures.items()))
-        raise InputError(f"All {len(failures)} series failed. The first, {id!r}: {reason}")
-
-
 def prepare(
-    many: Iterable[Series], config: Config, failures: dict[str, str]
+    many: Iterable[Series], config: Config, failures: Failures
 ) -> list[tuple[Series, Sample]]:
     samples, plan = [], config.plan
     for series in many:
@@ -75,6 +48,12 @@ def prepare(
                 sample.future_covariates(config.horizon)
             samples.append((series, sample))
     return samples
+
+
+def _select_and_conclude(
+    series: Series, sample: Sample, config: Config, cells: list[Cell]
+) -> SeriesResult:
+    return conclude(series, choose(cells, sample, config.plan.search, config.criterion), config)
 
 
 def conclude(series: Series, selection: Selection, config: Config) -> SeriesResult:

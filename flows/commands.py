@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from . import outputs
-from .analysis import Means, analyse
+from .analysis import analyse
 from .config_file import is_local
+from .fitting import Means
 from .job import Folder, Job, Source, find_workspace
 from .reproduction import Reproduction, repeat
 from .results import Result

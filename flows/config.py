@@ -210,10 +210,9 @@ class Config(Section):
         return hashlib.sha256(settings.encode()).hexdigest()
 
     def as_read(self, reading: ReadOptions) -> Self:
-        """With the reader's guesses filled in."""
-        return self.model_copy(
-            update={"data": Data(**reading.model_dump(), source=self.data.source)}
-        )
+        """With the reader's guesses, and without the source's credentials: workers get it."""
+        data = Data(**reading.model_dump(), source=self.record()["data"]["source"])
+        return self.model_copy(update={"data": data})
 
     def record(self) -> dict[str, Any]:
         """Every setting, with no credentials: what is kept with a run."""

@@ -1,6 +1,5 @@
 """The backtest of every series, added to its results."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -11,12 +10,14 @@ from hmmar_core import InputError
 from hmmar_core.backtesting import Trial
 from hmmar_core.sample import Sample
 
-from .analysis import Means, analyse, listing_failure, require_some
+from .analysis import analyse
 from .config import Config
+from .failures import all_failed, listing_failure
+from .fitting import Means
 from .ingest import Panel
 from .ingest.panel import iso_times
 from .results import Findings, SeriesResult, plain
-from .spreading import Work, batch_size, with_progress
+from .spreading import in_batches
 
 
 def evaluate(panel: Panel, config: Config, means: Means) -> Findings:
@@ -28,34 +29,27 @@ def evaluate(panel: Panel, config: Config, means: Means) -> Findings:
         assert result.selection is not None
         with listing_failure(result.series, failures):
             sample = result.selection.best._sample
-            planned.append((result, [(sample, block) for block in trial.blocks(sample)]))
+            calls = [partial(_run, trial, sample, block) for block in trial.blocks(sample)]
+            planned.append((result, calls))
 
-    blocks = [block for _, own in planned for block in own]
-    size = batch_size(len(blocks))
-    work = [
-        Work(f"origins {start // size + 1}", partial(_run, trial, blocks[start : start + size]))
-        for start in range(0, len(blocks), size)
-    ]
-    done = (part for batch in with_progress(means.spread, "Backtesting", work) for part in batch)
+    done = in_batches(means.spread, "Backtesting", [call for _, own in planned for call in own])
     results = []
     for result, own in planned:
         parts = list(islice(done, len(own)))
         with listing_failure(result.series, failures):
             results.append(_with_scores(result, trial, parts))
             means.on_result(results[-1])
-    require_some(results, failures)
+    if not results:
+        raise all_failed(failures)
     return Findings(results, failures, "partial" if failures else "ok")
 
 
-def _run(trial: Trial, blocks: Sequence[tuple[Sample, range]]) -> list[pd.DataFrame | str]:
-    """Each block's forecasts, or the reason why it has none."""
-    parts: list[pd.DataFrame | str] = []
-    for sample, block in blocks:
-        try:
-            parts.append(trial.run(sample, block))
-        except InputError as error:
-            parts.append(f"The backtest stopped near row {block.start + 1}: {error}")
-    return parts
+def _run(trial: Trial, sample: Sample, block: range) -> pd.DataFrame | str:
+    """The block's forecasts, or the reason why it has none."""
+    try:
+        return trial.run(sample, block)
+    except InputError as error:
+        return f"The backtest stopped near row {block.start + 1}: {error}"
 
 
 def _with_scores(

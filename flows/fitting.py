@@ -1,9 +1,9 @@
-"""The grid of every series, fitted in batches."""
+"""The grid of every series: fitted where there are workers, or taken from the cache."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from hmmar_core import Model
 from hmmar_core.cell import Cell
@@ -13,7 +13,32 @@ from hmmar_core.sample import Sample
 from hmmar_core.search import fit_cell
 
 from .cache import CellCache, cell_key
-from .spreading import Spread, Work, batch_size, log, with_progress
+from .failures import Failures, listing_failure
+from .ingest import Series
+from .results import SeriesResult
+from .spreading import Spread, Work, in_batches, log, with_progress
+
+Outcome = TypeVar("Outcome")
+
+_FEW_GRIDS = 4  # up to this many are spread cell by cell, and more series by series
+
+
+@dataclass(frozen=True)
+class Means:
+    """What the work is done with. None of it changes a result."""
+
+    spread: Spread
+    cache: CellCache | None = None
+    on_result: Callable[[SeriesResult], None] = field(default=lambda _: None)
+
+
+class Grid(NamedTuple, Generic[Outcome]):
+    """`then` runs on a worker too. In the flow's process, it would keep a cluster waiting."""
+
+    series: Series
+    sample: Sample
+    warm: Model | None
+    then: Callable[[list[Cell]], Outcome]
 
 
 class _Order(NamedTuple):
@@ -25,51 +50,59 @@ class _Order(NamedTuple):
     warm: Model | None
 
 
+_Slots = list[Cell | _Order]  # a grid's cells, with an order for each that is not fitted yet
+
+
 def fit_grids(
-    samples: Sequence[tuple[Sample, Model | None]],
-    plan: Plan,
-    spread: Spread,
-    cache: CellCache | None,
-) -> Iterator[list[Cell]]:
-    """Each sample's cells, as soon as they are done. A sample may come with a warm start."""
-    # The largest cells go first, so that no worker is left with one at the end.
-    orders = [
-        _Order(sample, spec, plan.search, warm if warm and warm._spec == spec else None)
-        for sample, warm in samples
-        for spec in plan.specs[::-1]
-    ]
-    cells = _cells(orders, len(plan.specs), spread, cache)
-    while grid := list(islice(cells, len(plan.specs))):
-        yield grid[::-1]
+    grids: Sequence[Grid[Outcome]], plan: Plan, means: Means, failures: Failures
+) -> Iterator[Outcome]:
+    """What each grid's `then` makes of its cells, as they come. Those that fail are listed."""
+    spread, cache = means.spread, means.cache
+    table = [_look_up(grid, plan, cache) for grid in grids]
+    missing = [(row, n) for row in table for n, slot in enumerate(row) if isinstance(slot, _Order)]
+    if (total := len(grids) * len(plan.specs)) > len(missing):
+        log.info("%d of %d cells come from the cache.", total - len(missing), total)
 
+    stage = "Fitting"
+    if len(missing) <= _FEW_GRIDS * len(plan.specs):
+        missing.reverse()  # the largest go first, so that no worker is left with one at the end
+        work = [Work(str(row[n].spec), partial(_fitted, row[n])) for row, n in missing]
+        for (row, n), cell in zip(missing, with_progress(spread, stage, work), strict=True):
+            _keep(row[n], cell, cache)
+            row[n] = cell
+        stage = "Forecasting"
 
-def _cells(
-    orders: Sequence[_Order], grid: int, spread: Spread, cache: CellCache | None
-) -> Iterator[Cell]:
-    keys = [cell_key(*order) if cache else "" for order in orders]
-    kept = [cache.get(key) if cache else None for key in keys]
-    missing = [order for order, cell in zip(orders, kept, strict=True) if cell is None]
-    if len(missing) < len(orders):
-        log.info("%d of %d cells come from the cache.", len(orders) - len(missing), len(orders))
-
-    # A task takes one cell of a few series, or whole series of many.
-    size = 1 if len(missing) <= 4 * grid else grid * batch_size(len(missing) // grid)
-    work = []
-    for start in range(0, len(missing), size):
-        batch = missing[start : start + size]
-        label = str(batch[0].spec) if size == 1 else f"batch {start // size + 1}"
-        work.append(Work(label, partial(_fit_batch, batch)))
-    fitted = (cell for batch in with_progress(spread, "Fitting", work) for cell in batch)
-
-    for key, cell in zip(keys, kept, strict=True):
-        if cell is None:
-            cell = next(fitted)
-            if cache:
-                cache.put(key, cell)
-        yield cell
+    calls = [partial(_finish, grid, row) for grid, row in zip(grids, table, strict=True)]
+    for row, (cells, outcome, failed) in zip(table, in_batches(spread, stage, calls), strict=True):
+        for slot, cell in zip(row, cells, strict=True):
+            _keep(slot, cell, cache)
+        failures |= failed
+        if outcome is not None:
+            yield outcome
     if cache:
         cache.prune()
 
 
-def _fit_batch(orders: Sequence[_Order]) -> list[Cell]:
-    return [fit_cell(*order) for order in orders]
+def _look_up(grid: Grid[Outcome], plan: Plan, cache: CellCache | None) -> _Slots:
+    sample, warm = grid.sample, grid.warm
+    orders = [
+        _Order(sample, spec, plan.search, warm if warm and warm._spec == spec else None)
+        for spec in plan.specs
+    ]
+    return [(cache and cache.get(cell_key(*order))) or order for order in orders]
+
+
+def _keep(slot: Cell | _Order, cell: Cell, cache: CellCache | None) -> None:
+    if cache and isinstance(slot, _Order):
+        cache.put(cell_key(*slot), cell)
+
+
+def _fitted(slot: Cell | _Order) -> Cell:
+    return fit_cell(*slot) if isinstance(slot, _Order) else slot
+
+
+def _finish(grid: Grid[Outcome], slots: _Slots) -> tuple[list[Cell], Outcome | None, Failures]:
+    cells, outcome, failed = [_fitted(slot) for slot in slots], None, Failures()
+    with listing_failure(grid.series, failed):
+        outcome = grid.then(cells)
+    return cells, outcome, failed

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,21 +14,23 @@ from hmmar_core.sample import Sample
 from hmmar_core.selection import choose
 
 from . import review
-from .analysis import Means, conclude, listing_failure, prepare, require_some
+from .analysis import conclude, prepare
 from .config import Config
-from .fitting import fit_grids
+from .failures import Failures, all_failed
+from .fitting import Grid, Means, fit_grids
 from .ingest import Panel, Series
 from .results import Findings, SeriesResult, plain
 from .snapshot import series_hash
 
 Champions = Mapping[str | None, SeriesResult]
+_Judgement = tuple[str | None, dict[str, Any], SeriesResult | None]  # id, verdict, what it promotes
 
 
 def refit(
     panel: Panel, config: Config, champions: Champions, force: bool, means: Means
 ) -> Findings:
     """The results are what is in service afterwards: new models, and champions that stay."""
-    failures, plan = dict(panel.failures), config.plan
+    failures = dict(panel.failures)
     read = {series.id: series for series in panel.series}
     if champions and (None in champions) != (None in read):
         if not force:
@@ -44,19 +47,13 @@ def refit(
                 verdicts[id] = {"status": "rejected", "reason": reason}
 
     samples = prepare([s for s in panel.series if s.id not in verdicts], config, failures)
-    starts = [(sample, _warm(champions.get(s.id), sample, config)) for s, sample in samples]
+    grids = [_grid(s, sample, champions.get(s.id), config, force) for s, sample in samples]
     promoted = {}
-    for cells, (series, sample) in zip(
-        fit_grids(starts, plan, means.spread, means.cache), samples, strict=True
-    ):
-        with listing_failure(series, failures):
-            champion = champions.get(series.id)
-            selection = _select(cells, sample, series, champion, config)
-            verdicts[series.id] = _verdict(series, selection, champion, config, force)
-            if verdicts[series.id]["status"] == "promoted":
-                promoted[series.id] = conclude(series, selection, config)
-                promoted[series.id].summary["settings_hash"] = config.fingerprint
-                means.on_result(promoted[series.id])
+    for id, verdict, result in fit_grids(grids, config.plan, means, failures):
+        verdicts[id] = verdict
+        if result:
+            means.on_result(result)
+            promoted[id] = result
 
     kept = {id: old for id, old in champions.items() if not force or id in read or id in failures}
     serving = [
@@ -64,7 +61,7 @@ def refit(
     ]
     verdicts = {id: verdict for id, verdict in verdicts.items() if id not in failures}
     if not verdicts:
-        require_some([], failures)
+        raise all_failed(failures)
     return _findings(serving, verdicts, failures)
 
 
@@ -81,7 +78,7 @@ def _rejected(champions: Champions, reason: str) -> Findings:
 def _findings(
     serving: Sequence[SeriesResult],
     verdicts: Mapping[str | None, dict[str, Any]],
-    failures: dict[str, str],
+    failures: Failures,
 ) -> Findings:
     statuses = {verdict["status"] for verdict in verdicts.values()}
     if failures or {"promoted", "rejected"} <= statuses:
@@ -97,6 +94,30 @@ def _unchanged(series: Series, champion: SeriesResult, config: Config) -> bool:
         champion.stored.training.data_hash,
         champion.summary["settings_hash"],
     )
+
+
+def _grid(
+    series: Series, sample: Sample, champion: SeriesResult | None, config: Config, force: bool
+) -> Grid[_Judgement]:
+    judge = partial(_judge, series, sample, champion, config, force)
+    return Grid(series, sample, _warm(champion, sample, config), judge)
+
+
+def _judge(
+    series: Series,
+    sample: Sample,
+    champion: SeriesResult | None,
+    config: Config,
+    force: bool,
+    cells: list[Cell],
+) -> _Judgement:
+    selection = _select(cells, sample, series, champion, config)
+    verdict = _verdict(series, selection, champion, config, force)
+    if verdict["status"] != "promoted":
+        return series.id, verdict, None
+    result = conclude(series, selection, config)
+    result.summary["settings_hash"] = config.fingerprint
+    return series.id, verdict, result
 
 
 def _warm(champion: SeriesResult | None, sample: Sample, config: Config) -> Model | None:

@@ -11,10 +11,11 @@ import pandas as pd
 from hmmar_core import InputError
 
 from . import outputs, refitting, snapshot, stored_model, tables
-from .analysis import Means, analyse
+from .analysis import analyse
 from .config_file import load_config
 from .environment import package_versions
 from .evaluation import evaluate
+from .fitting import Means
 from .ingest import Panel, Series
 from .results import Findings
 from .spreading import on_threads

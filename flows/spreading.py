@@ -2,13 +2,16 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 from hmmar_core.threads import in_threads, worker_count
 
 log = logging.getLogger("hmmar")
 
-_MOST_PIECES = 100
+Item = TypeVar("Item")
+
+_MOST_PIECES = 100  # a Prefect task costs some tens of milliseconds
 
 
 class Work(NamedTuple):
@@ -18,11 +21,6 @@ class Work(NamedTuple):
 
 # Takes the name of a stage and its work; yields the results in order, as they come.
 Spread = Callable[[str, Sequence[Work]], Iterator[Any]]
-
-
-def batch_size(items: int) -> int:
-    """How many to put in one piece of work. A Prefect task costs some tens of milliseconds."""
-    return max(-(-items // _MOST_PIECES), 1)
 
 
 def on_threads(workers: int | None) -> Spread:
@@ -36,3 +34,18 @@ def with_progress(spread: Spread, stage: str, work: Sequence[Work]) -> Iterator[
     for done, result in enumerate(spread(stage, work), 1):
         log.debug(stage, extra={"done": done, "total": len(work)})
         yield result
+
+
+def in_batches(spread: Spread, stage: str, calls: Sequence[Callable[[], Item]]) -> Iterator[Item]:
+    """Each call's result, in order, with many calls to a piece of work if there are many."""
+    size = max(-(-len(calls) // _MOST_PIECES), 1)
+    work = [
+        Work(f"{stage.lower()} {start // size + 1}", partial(_each, calls[start : start + size]))
+        for start in range(0, len(calls), size)
+    ]
+    for batch in with_progress(spread, stage, work):
+        yield from batch
+
+
+def _each(calls: Sequence[Callable[[], Item]]) -> list[Item]:
+    return [call() for call in calls]

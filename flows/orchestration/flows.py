@@ -17,11 +17,12 @@ from prefect.runtime import flow_run
 from prefect.states import Crashed
 
 from .. import outputs, refitting, snapshot
-from ..analysis import Means, analyse
+from ..analysis import analyse
 from ..cache import CellCache
 from ..config import Config
 from ..errors import ServiceError
 from ..evaluation import evaluate
+from ..fitting import Means
 from ..ingest import Panel
 from ..ingest.masking import mask
 from ..job import Job

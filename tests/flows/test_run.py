@@ -40,6 +40,7 @@ def test_the_main_job_with_nothing_configured(start, root, tmp_path, prefect_url
     assert process.err().splitlines() == [
         "Starting Prefect and MLflow",
         "Fitting",
+        "Forecasting",
         "Warning: It is a close call: K=2, p=1 is only 0.35 BIC behind.",
     ]
     assert "*493.53" in process.out()

@@ -77,7 +77,8 @@ def test_the_interfaces_listen_on_loopback(start, monthly, quick, client, until)
     with httpx.Client(trust_env=False) as web:
         assert "<html" in web.get(prefect, follow_redirects=True).text
         shown = web.get(
-            f"{mlflow}/get-artifact", params={"run_uuid": run_id, "path": "forecast.csv"}
+            httpx.URL(mlflow).join("/get-artifact"),
+            params={"run_uuid": run_id, "path": "forecast.csv"},
         )
     assert shown.text == Path("output/series/forecast.csv").read_text()
     family = psutil.Process(process.pid).children(recursive=True)
@@ -144,7 +145,7 @@ def test_a_local_dask_cluster(hmmar, monthly, quick, quick_flags, client, prefec
     summary, errors = hmmar("run", "job.yaml", *quick_flags, "--json", PREFECT_API_URL=prefect_url)
     assert summary["selected"] == hmmar_flows.fit(monthly, **quick).summary["selected"]
     assert all(
-        line.startswith(("Starting", "Fitting", "Warning: The winner"))
+        line.startswith(("Starting", "Fitting", "Forecasting", "Warning: The winner"))
         for line in errors.splitlines()
     )
 

@@ -1,0 +1,27 @@
+"""Among many series, one that fails is listed with its reason, and the rest go on."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from hmmar_core import InputError
+
+from .ingest import Series
+
+Failures = dict[str, str]  # the reasons, by id
+
+
+@contextmanager
+def listing_failure(series: Series, failures: Failures) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, np.linalg.LinAlgError) as error:
+        if series.id is None:
+            raise
+        failures[series.id] = str(error)
+
+
+def all_failed(failures: Failures) -> InputError:
+    id, reason = next(iter(failures.items()))
+    return InputError(f"All {len(failures)} series failed. The first, {id!r}: {reason}")

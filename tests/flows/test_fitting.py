@@ -1,0 +1,65 @@
+import pickle
+
+import pandas as pd
+import pytest
+
+from hmmar_flows import refitting
+from hmmar_flows.analysis import analyse
+from hmmar_flows.cache import CellCache
+from hmmar_flows.config_file import load_config
+from hmmar_flows.fitting import Means
+from hmmar_flows.ingest import read
+from hmmar_flows.spreading import on_threads
+
+
+class Elsewhere:
+    """A spread whose work and results travel as bytes, as they do to and from another machine."""
+
+    def __init__(self):
+        self.stages, self.sent = [], b""
+
+    def __call__(self, stage, work):
+        for piece in work:
+            sent = pickle.dumps(piece.call)
+            self.stages, self.sent = [*self.stages, stage], self.sent + sent
+            yield pickle.loads(pickle.dumps(pickle.loads(sent)()))
+
+
+def settings(panel):
+    given = {"regimes": 2, "orders": "0-1", "horizon": 3}
+    return load_config("https://me:hunter2@host.test/a.csv", given).as_read(panel.options)
+
+
+def assert_same(found, expected):
+    assert (found.status, found.failures, found.extra) == (
+        expected.status,
+        expected.failures,
+        expected.extra,
+    )
+    for name, table in expected.tables.items():
+        pd.testing.assert_frame_equal(found.tables[name], table, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("count", "stages"), [(2, ["Fitting"] * 6 + ["Forecasting"] * 3), (5, ["Fitting"] * 6)]
+)
+def test_workers_fit_and_forecast_and_get_no_secret(long_table, tmp_path, count, stages):
+    panel = read(pd.concat([long_table(["short"], 8), long_table(list("abcde")[:count])]))
+    config, cache = settings(panel), CellCache(tmp_path)
+    expected = analyse(panel, config, Means(on_threads(1)))
+    assert "No model could be fitted" in expected.failures["short"]
+
+    for wanted in (stages, ["Forecasting"] * (count + 1)):  # the second time, from the cache
+        spread = Elsewhere()
+        assert_same(analyse(panel, config, Means(spread, cache)), expected)
+        assert spread.stages == wanted
+        assert b"hunter2" not in spread.sent
+
+
+def test_workers_judge_a_refit_against_its_champion(long_table):
+    before, after = (read(long_table(list("abcde"), length)) for length in (100, 120))
+    config, here = settings(before), Means(on_threads(1))
+    champions = {r.series.id: r for r in refitting.refit(before, config, {}, False, here).results}
+    found = refitting.refit(after, config, champions, False, Means(Elsewhere()))
+    assert [entry["unseen"]["n"] for entry in found.extra["refits"]] == [20] * 5
+    assert_same(found, refitting.refit(after, config, champions, False, here))
