@@ -74,7 +74,7 @@ def conclude(series: Series, selection: Selection, config: Config) -> SeriesResu
         )
     training = Training(
         value=series.values.name,
-        **config.data.model_dump(include={"id", "missing", "gaps"}),
+        **config.data.model_dump(include={"id", "missing", "gaps", "timezone"}),
         frequency=series.frequency,
         transform=config.transform,
         scale=config.scale,
@@ -104,8 +104,14 @@ def _summary(series: Series, selection: Selection, config: Config) -> dict[str, 
     model, now = fit.model, np.exp(fit._filtered.log_filtered[-1])
     modelled = config.transformation.describe(str(series.values.name))
     start, end = iso_times(series.values.index[[0, -1]])
-    regimes = zip(model.coefs, model.sigma, model.durations, model.stationary, now, strict=True)
-    keys = ("coefs", "sigma", "duration", "share", "probability")
+    regimes = {
+        "coefs": model.coefs,
+        "exog_coefs": [dict(zip(model.exog_names, row, strict=True)) for row in model.exog_coefs],
+        "sigma": model.sigma,
+        "duration": model.durations,
+        "share": model.stationary,
+        "probability": now,
+    }
     return plain(
         {
             "selected": {
@@ -126,7 +132,7 @@ def _summary(series: Series, selection: Selection, config: Config) -> dict[str, 
             "end": end,
             "frequency": series.frequency,
             "current_regime": now.argmax(),
-            "regimes": [dict(zip(keys, row, strict=True)) for row in regimes],
+            "regimes": [{key: regimes[key][k] for key in regimes} for k in range(model.regimes)],
             "stable": model.stable,
             "warnings": selection.warnings,
         }

@@ -8,6 +8,7 @@ import pandas as pd
 from hmmar_core import InputError
 
 from . import outputs, stored_model, tables
+from .failures import Failures
 from .ingest import Panel
 from .job import Job, find_workspace
 from .spreading import log
@@ -16,7 +17,7 @@ from .stored_model import Models
 
 def apply_model(
     model: str, file: str, settings: dict[str, Any], workspace: Path | None, out: Path | None
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, Failures]:
     models = _load(model, workspace)
     job = Job(file, stored_model.reading_for(models) | settings)
     names = {name for stored in models.values() if (name := stored.training.value)}
@@ -30,11 +31,11 @@ def apply_model(
         log.warning(
             "Warning: forecasting %s with a model of %s.", panel.options.value, sorted(names)[:5]
         )
-    table = stored_model.forecast_panel(models, panel, job.config.request)
+    table, failures = stored_model.forecast_panel(models, panel, job.config.request)
     if out:
         outputs.check_folder(out, file)
         outputs.write({"forecast.csv": tables.to_csv(table)}, out, amend=True)
-    return table
+    return table, failures
 
 
 def _load(model: str, workspace: Path | None) -> Models:

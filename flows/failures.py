@@ -22,6 +22,11 @@ def listing_failure(series: Series, failures: Failures) -> Iterator[None]:
         failures[series.id] = str(error)
 
 
+def listed(failures: Failures) -> list[dict[str, str]]:
+    """As a summary holds them."""
+    return [{"id": id, "reason": reason} for id, reason in failures.items()]
+
+
 def all_failed(failures: Failures) -> InputError:
     id, reason = next(iter(failures.items()))
     return InputError(f"All {len(failures)} series failed. The first, {id!r}: {reason}")

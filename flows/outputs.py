@@ -20,6 +20,7 @@ from hmmar_core.model_file import FORMAT_VERSION, check_version
 
 from . import snapshot, stored_model, tables
 from .config import Config
+from .failures import listed
 from .ingest import Panel
 from .results import Findings, Result, SeriesResult
 
@@ -64,7 +65,7 @@ def summarise(
         )
     return summary | {
         "series": [{"id": result.series.id, **result.summary} for result in findings.results],
-        "failures": [{"id": id, "reason": reason} for id, reason in findings.failures.items()],
+        "failures": listed(findings.failures),
     }
 
 

@@ -65,9 +65,9 @@ def refit(
     return _findings(serving, verdicts, failures)
 
 
-def unchanged(champions: Champions) -> Findings:
-    verdicts = {id: {"status": "unchanged"} for id in champions}
-    return _findings(list(champions.values()), verdicts, {})
+def unchanged(champions: Champions, failures: Failures) -> Findings:
+    verdicts = {id: {"status": "unchanged"} for id in champions if id not in failures}
+    return _findings(list(champions.values()), verdicts, failures)
 
 
 def _rejected(champions: Champions, reason: str) -> Findings:

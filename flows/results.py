@@ -10,6 +10,7 @@ import pandas as pd
 
 from hmmar_core import Selection
 
+from .failures import Failures
 from .ingest import Series
 from .stored_model import StoredModel
 from .tables import stack
@@ -29,7 +30,7 @@ class Findings:
     """The results of all series, and the reasons of those that have none."""
 
     results: Sequence[SeriesResult]
-    failures: Mapping[str, str]
+    failures: Failures
     status: str
     extra: Mapping[str, Any] = field(default_factory=dict)  # for the summary
 

@@ -69,6 +69,8 @@ def score_unseen(champion: SeriesResult, sample: Sample, level: float) -> dict[s
         "n": n,
         "log_score": filtered.logliks[unseen].mean(),
         "training_log_score": fitted["loglik"] / fitted["n_obs"],
+        "residual_mean": z.mean(),
+        "residual_rms": np.sqrt(squares / n),
         "p_value": p_value,
         "drift": p_value < level,
     }

@@ -13,6 +13,7 @@ from hmmar_core import InputError, Model, model_file
 from hmmar_core.forecasting import Request, Units, forecast
 from hmmar_core.transform import Kind, Transform
 
+from .failures import Failures, all_failed, listing_failure
 from .ingest import Panel, Series
 from .ingest.panel import iso_times
 from .snapshot import series_hash
@@ -26,6 +27,7 @@ class Training(BaseModel, frozen=True):
     id: str | None = None
     missing: list[str] = []
     gaps: str = "gap"
+    timezone: str | None = None
     frequency: str | None = None
     transform: Kind = "none"
     scale: float = 1.0
@@ -78,24 +80,30 @@ def with_times(table: pd.DataFrame) -> pd.DataFrame:
 def reading_for(models: Models) -> dict[str, Any]:
     """The reader's settings that all the models were trained with, and that data cannot show."""
     first = next(iter(models.values()))
-    settings = first.training.model_dump(include={"missing", "gaps"})
+    settings = first.training.model_dump(include={"missing", "gaps", "timezone"})
     if len({stored.training.frequency for stored in models.values()}) == 1:
         settings["frequency"] = first.training.frequency
     return settings | {"exog": list(first.model.exog_names)}
 
 
-def forecast_panel(models: Models, panel: Panel, request: Request) -> pd.DataFrame:
-    """One long table. A lone model serves any series; otherwise each needs its own, by id."""
-    for id, reason in panel.failures.items():
-        raise InputError(f"Series {id!r}: {reason}")
-    tables = {}
+def forecast_panel(models: Models, panel: Panel, request: Request) -> tuple[pd.DataFrame, Failures]:
+    """One long table, and the series that are not in it.
+
+    A lone model serves any series; otherwise each needs its own, by id.
+    """
+    tables, failures = {}, dict(panel.failures)
     for series in panel.series:
-        stored = models.get(None) or models.get(series.id)
-        if stored is None:
-            ids = ", ".join(repr(id) for id in list(models)[:5])
-            raise InputError(f"No model has the id {series.id!r}. Their ids begin {ids}; see --id.")
-        tables[series.id] = stored.forecast(series, request)
-    return stack(tables)
+        with listing_failure(series, failures):
+            stored = models.get(None) or models.get(series.id)
+            if stored is None:
+                ids = ", ".join(repr(id) for id in list(models)[:5])
+                raise InputError(
+                    f"No model has the id {series.id!r}. Their ids begin {ids}; see --id."
+                )
+            tables[series.id] = stored.forecast(series, request)
+    if not tables:
+        raise all_failed(failures)
+    return stack(tables), failures
 
 
 def dumps(models: Models) -> str:

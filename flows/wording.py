@@ -153,6 +153,9 @@ def refit_notes(summary: Summary) -> list[str]:
         return notes + _about_one(refits[0])
     statuses = Counter(refit["status"] for refit in refits)
     notes.append("Series: " + ", ".join(f"{n:,} {status}" for status, n in statuses.items()) + ".")
+    if moved := [str(refit["id"]) for refit in refits if has_moved(refit)]:
+        ids = ", ".join(moved[:10]) + ", ..." * (len(moved) > 10)
+        notes.append(f"The current regime changed in {len(moved):,} series: {ids}")
     notable = [
         f"{refit['id']}: {' '.join(_about_one(refit))}"
         for refit in refits
@@ -167,6 +170,12 @@ def refit_notes(summary: Summary) -> list[str]:
     )
 
 
+def has_moved(refit: Summary) -> bool:
+    """Whether the new champion has the series in another regime than the last one had."""
+    promoted = refit["status"] == "promoted" and "previous" in refit
+    return promoted and refit["previous"]["current_regime"] != refit["current_regime"]
+
+
 def _about_one(refit: Summary) -> list[str]:
     notes = []
     if refit["status"] == "unchanged":
@@ -176,9 +185,10 @@ def _about_one(refit: Summary) -> list[str]:
     if unseen := refit.get("unseen"):
         drift = "Drift" if unseen["drift"] else "No drift"
         notes.append(
-            f"{drift}: on {count(unseen['n'], 'new value')} the last champion's log score was "
-            f"{unseen['log_score']:.3g}, against {unseen['training_log_score']:.3g} in training "
-            f"(p = {unseen['p_value']:.2g})."
+            f"{drift} (p = {unseen['p_value']:.2g}): on {count(unseen['n'], 'new value')}, the "
+            f"last champion's residuals had a mean of {unseen['residual_mean']:z.2f} and a size of "
+            f"{unseen['residual_rms']:.2f}, where 0 and 1 are expected. Its log score was "
+            f"{unseen['log_score']:.3g}, against {unseen['training_log_score']:.3g} in training."
         )
     if refit.get("revised"):
         notes.append(f"History was revised in {count(refit['revised'], 'row')}.")
@@ -191,7 +201,7 @@ def _about_one(refit: Summary) -> list[str]:
                 f"The number of regimes changed (it was {before['regimes']}), "
                 "so their numbers may mean other things."
             )
-        if before["current_regime"] != refit["current_regime"]:
+        if has_moved(refit):
             notes.append(
                 f"The current regime was {before['current_regime']}, "
                 f"and is {refit['current_regime']}."

@@ -8,6 +8,8 @@ import typer
 from .flags import BACKTEST, FORECAST, JOB, MODEL, READING, with_flags
 from .terminal import session
 
+_EXIT_CODES = {"partial": 3, "untracked": 4}
+
 app = typer.Typer(
     help="Find regimes in a time series, pick the model and forecast.",
     no_args_is_help=True,
@@ -54,7 +56,7 @@ def _job(command: str, source: str, as_json: bool, **arguments: Any) -> None:
         result = getattr(commands, command)(source, **arguments)
         terminal.end_progress()
         show_result(result, as_json)
-    raise typer.Exit({"partial": 3, "untracked": 4}.get(result.status, 0))
+    raise typer.Exit(_EXIT_CODES.get(result.status, 0))
 
 
 @app.command()
@@ -159,7 +161,9 @@ def forecast(
         from ..applying import apply_model
         from .display import show_forecast
 
-        show_forecast(apply_model(model, file, settings, workspace, out), out, csv, json)
+        table, failures = apply_model(model, file, settings, workspace, out)
+        show_forecast(table, failures, out, csv, json)
+    raise typer.Exit(_EXIT_CODES["partial"] if failures else 0)
 
 
 @app.command()

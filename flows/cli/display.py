@@ -15,6 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from .. import tables, wording
+from ..failures import Failures, listed
 from ..ingest import Panel, to_csv
 from ..ingest.panel import iso_times
 from ..reproduction import Reproduction
@@ -31,8 +32,7 @@ def show_result(result: Result, as_json: bool) -> None:
     summary = result.summary
     for warning in summary["warnings"]:
         warn(warning)
-    for failure in summary.get("failures", [])[:_MOST_ROWS]:
-        warn(f"Series {failure['id']!r} failed: {failure['reason']}")
+    _warn_of(summary.get("failures", []))
     if "tracking_error" in summary:
         warn(f"The run was not tracked in full. {summary['tracking_error']}")
     if as_json:
@@ -52,6 +52,13 @@ def show_result(result: Result, as_json: bool) -> None:
         _say(f"MLflow run {summary['run_id']} (see it with `hmmar ui`)")
 
 
+def _warn_of(failures: Sequence[Summary]) -> None:
+    for failure in failures[:_MOST_ROWS]:
+        warn(f"Series {failure['id']!r} failed: {failure['reason']}")
+    if more := failures[_MOST_ROWS:]:
+        warn(f"{len(more):,} more series failed; --json lists them all.")
+
+
 def _show_one(result: Result) -> None:
     summary, name = result.summary, result.summary["criterion"]
     selection = result.tables["selection"]
@@ -67,9 +74,10 @@ def _show_one(result: Result) -> None:
         [[label, *cells] for label, cells in rows.items()],
     )
     _say(f"{wording.headline(summary)} {wording.current_regime(summary)}")
+    covariates = map(printable, summary["regimes"][0]["exog_coefs"])
     _table(
         "Regimes",
-        ["regime", "intercept", "lags", "sigma", "duration", "share", "now"],
+        ["regime", "intercept", "lags", *covariates, "sigma", "duration", "share", "now"],
         [_regime_row(k, regime, summary) for k, regime in enumerate(summary["regimes"])],
     )
     _forecast(f"Forecast of {summary['value']}", result.tables["forecast"])
@@ -90,7 +98,8 @@ def _regime_row(k: int, regime: Summary, summary: Summary) -> list[object]:
     shown = " ".join(f"{lag:6.3f}" for lag in lags[:4]) + " ..." * (len(lags) > 4)
     stay = wording.duration(regime["duration"], summary)
     shares = (f"{regime[name]:.0%}" for name in ("share", "probability"))
-    return [k, number(intercept), shown, number(regime["sigma"]), stay, *shares]
+    slopes = map(number, regime["exog_coefs"].values())
+    return [k, number(intercept), shown, *slopes, number(regime["sigma"]), stay, *shares]
 
 
 def _show_many(result: Result) -> None:
@@ -100,10 +109,13 @@ def _show_many(result: Result) -> None:
         _say(verdict)
 
 
-def show_forecast(table: pd.DataFrame, out: Path | None, as_csv: bool, as_json: bool) -> None:
+def show_forecast(
+    table: pd.DataFrame, failures: Failures, out: Path | None, as_csv: bool, as_json: bool
+) -> None:
+    _warn_of(listed(failures))
     if as_json:
-        rows = plain(table.to_dict("records"))
-        _json({"status": "ok", "out": out and str(out.absolute()), "forecast": rows})
+        summary = {"status": "partial" if failures else "ok", "out": out and str(out.absolute())}
+        _json(summary | {"failures": listed(failures), "forecast": plain(table.to_dict("records"))})
     elif as_csv:
         sys.stdout.write(tables.to_csv(table).decode())
     else:

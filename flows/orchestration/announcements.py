@@ -6,7 +6,7 @@ from typing import Any
 from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 
-from ..wording import headline
+from ..wording import has_moved, headline
 
 _MOST_LISTED = 100  # Prefect limits the size of an event
 
@@ -27,12 +27,7 @@ def emit_refit_events(summary: Mapping[str, Any]) -> None:
         "hmmar.drift.detected": [
             refit for refit in refits if (refit.get("unseen") or {}).get("drift")
         ],
-        "hmmar.regime.changed": [
-            refit
-            for refit in promoted
-            if "previous" in refit
-            and refit["previous"]["current_regime"] != refit["current_regime"]
-        ],
+        "hmmar.regime.changed": [refit for refit in promoted if has_moved(refit)],
     }
     name = summary["name"]
     resource = {"prefect.resource.id": f"hmmar.job.{name}", "prefect.resource.name": name}

@@ -75,9 +75,10 @@ def refit_and_publish(job: Job, force: bool) -> Result:
         fingerprint = f"{snapshot.data_hash(panel.series)} {config.fingerprint}"
         champion = registry.find_champion(record.store, name)
         champions, kept = _load(record.store, champion)
-        # This also holds after a roll-back, which the same data should not undo.
-        if champion and champion.last_promoted == fingerprint and not (force or panel.failures):
-            findings = refitting.unchanged(champions)
+        # The data and settings that were rolled back should not undo that.
+        held = champion and champion.rolled_back_from == fingerprint and not force
+        if held:
+            findings = refitting.unchanged(champions, dict(panel.failures))
         else:
             findings = refitting.refit(panel, config, champions, force, means)
 
@@ -85,7 +86,7 @@ def refit_and_publish(job: Job, force: bool) -> Result:
         extra = {"force": force, "version": None, "champion": champion and champion.version}
         findings = replace(findings, extra={**findings.extra, **extra})
         summary = outputs.summarise("refit", config, panel, findings, record.id, job.out)
-        if findings.status == "unchanged":
+        if held or findings.status == "unchanged":
             summary["champion_run_id"] = champion and champion.run_id
             outputs.restore(kept, job.out)  # after a roll-back, or in a new folder
         else:

@@ -15,6 +15,7 @@ from mlflow.pyfunc.model import PythonModel
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 from mlflow.types.schema import AnyType
 
+from hmmar_core import InputError
 from hmmar_core.forecasting import Request
 
 from .. import stored_model
@@ -51,9 +52,11 @@ class Forecaster(PythonModel):
         if "time" not in model_input:
             settings["frequency"] = None
         panel = read(model_input.reset_index(drop=True), ReadOptions.model_validate(settings))
-        return stored_model.forecast_panel(
-            self.models, panel, Request(**(params or {"horizon": 12}))
-        )
+        request = Request(**(params or {"horizon": 12}))
+        table, failures = stored_model.forecast_panel(self.models, panel, request)
+        for id, reason in failures.items():  # a table has no place to say what it lacks
+            raise InputError(f"Series {id!r}: {reason}")
+        return table
 
 
 def model_files(findings: Findings, model_json: bytes, config: Config) -> dict[str, bytes]:

@@ -9,14 +9,14 @@ from ..outputs import TABLES
 from .store import Store
 
 ALIAS = "champion"
-_LAST_PROMOTED = "hmmar.last_promoted"
+_LAST_PROMOTED = "hmmar.last_promoted"  # its version, a space and its fingerprint
 _KEPT = {*TABLES, "summary.json", "model.json", "report.html", "fitted.parquet"}
 
 
 class Champion(NamedTuple):
     version: int
     run_id: str
-    last_promoted: str | None  # the fingerprint of the last promotion, rolled back since or not
+    rolled_back_from: str | None  # the fingerprint of the last promotion, if the alias has left it
 
 
 def find_champion(store: Store, name: str) -> Champion | None:
@@ -30,7 +30,9 @@ def find_champion(store: Store, name: str) -> Champion | None:
         if ALIAS not in model.aliases:
             return None
         version = store.client.get_model_version(name, model.aliases[ALIAS])
-    return Champion(int(version.version), str(version.run_id), model.tags.get(_LAST_PROMOTED))
+    last, _, fingerprint = model.tags.get(_LAST_PROMOTED, "").partition(" ")
+    rolled_back = last != str(version.version)
+    return Champion(int(version.version), str(version.run_id), fingerprint if rolled_back else None)
 
 
 def download_champion(store: Store, champion: Champion, folder: Path) -> None:
@@ -53,5 +55,5 @@ def promote(store: Store, name: str, run_id: str, fingerprint: str) -> int:
         source = f"{client.get_run(run_id).info.artifact_uri}/model"
         version = client.create_model_version(name, source, run_id).version
         client.set_registered_model_alias(name, ALIAS, version)
-        client.set_registered_model_tag(name, _LAST_PROMOTED, fingerprint)
+        client.set_registered_model_tag(name, _LAST_PROMOTED, f"{version} {fingerprint}")
     return int(version)

@@ -106,6 +106,8 @@ class Store:
             version = self.client.get_model_version_by_alias(*rest.rsplit("@", 1))
         else:
             name, _, number = rest.partition("/")
+            if not number.isdecimal():
+                raise InputError(f"Write models:/{name}@champion, or models:/{name}/VERSION.")
             version = self.client.get_model_version(name, number)
         return str(self.client.download_artifacts(str(version.run_id), "model.json", folder))
 

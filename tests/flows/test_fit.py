@@ -75,16 +75,28 @@ def test_trailing_rows_supply_the_covariates_future(cli, usmacro, quick_flags):
     table.iloc[-3:, 0] = np.nan
     table.to_csv("rates.csv")
     flags = ["--value", "fedfunds", "--exog", "output_gap", "--exog", "inflation", *quick_flags]
-    cli("fit", "rates.csv", *flags)
+    text, _ = cli("fit", "rates.csv", *flags)
     best = hm.select(
         table["fedfunds"][:-3], exog=table.iloc[:, 1:], regimes=[1, 2], orders=[0, 1]
     ).best
+    regime = json.loads(Path("output/rates/summary.json").read_text())["regimes"][1]
+    assert regime["exog_coefs"]["inflation"] == best.model.exog_coefs[1, 1]
+    assert "lags output_gap inflation sigma" in " ".join(text.split())
     np.testing.assert_allclose(
         pd.read_csv("output/rates/forecast.csv")["mean"], best.forecast(3)["mean"]
     )
     again, _ = cli("forecast", "output/rates/model.json", "rates.csv", "--horizon", 3, "--csv")
     assert again == Path("output/rates/forecast.csv").read_text()
     assert "4 future rows" in cli("fit", "rates.csv", *flags, "--horizon", 4, code=2)[1]
+
+
+def test_a_stored_model_keeps_its_time_zone(cli, monthly, quick_flags):
+    hours = pd.date_range("2024-10-20", periods=len(monthly), freq="h", tz="Europe/Berlin")
+    monthly.set_axis(hours.tz_localize(None).rename("time")).to_csv("load.csv")
+    cli("fit", "load.csv", *quick_flags, "--timezone", "Europe/Berlin")
+    again, _ = cli("forecast", "output/load/model.json", "load.csv", "--horizon", 3, "--csv")
+    assert again == Path("output/load/forecast.csv").read_text()
+    assert "2024-10-30T19:00:00+01:00" in again
 
 
 def test_a_stored_model_starts_other_data_from_the_stationary_distribution(

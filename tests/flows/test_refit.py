@@ -10,6 +10,7 @@ import pytest
 
 import hmmar_core as hm
 import hmmar_flows
+from hmmar_flows import wording
 
 
 @pytest.fixture
@@ -123,6 +124,52 @@ def test_only_the_series_that_changed_are_refitted(refit, long_table, runs, clie
     model = mlflow.pyfunc.load_model(client.get_model_version("job", 2).source)
     history = full[110:220].set_axis(["id", "time", "value"], axis=1)
     np.testing.assert_allclose(model.predict(history)["mean"], after.loc["b", "mean"])
+
+
+def test_a_failed_series_is_reported_until_it_is_mended(refit, long_table, cli, client):
+    import mlflow
+
+    table = long_table(["a", "b", "flat"])
+    table.loc[table["unique_id"] == "flat", "y"] = 1.0
+    table.to_csv("many.csv", index=False)
+    for version in (1, None):
+        summary = refit("many.csv")
+        assert (summary["status"], summary["version"]) == ("partial", version)
+        assert [failure["id"] for failure in summary["failures"]] == ["flat"]
+
+    found, errors = cli("forecast", "models:/job@champion", "many.csv", "--json", code=3)
+    assert {row["id"] for row in found["forecast"]} == {"a", "b"}
+    assert (found["status"], found["failures"][0]["id"]) == ("partial", "flat")
+    assert "No model has the id 'flat'" in errors
+    model = mlflow.pyfunc.load_model(client.get_model_version("job", 1).source)
+    with pytest.raises(hm.InputError, match="No model has the id 'flat'"):
+        model.predict(table.set_axis(["id", "time", "value"], axis=1))
+    assert "models:/job@champion" in cli("forecast", "models:/job", "many.csv", code=2)[1]
+
+
+def test_an_unreadable_series_does_not_undo_a_roll_back(refit, long_table, client):
+    for length in (100, 110):
+        table = long_table(["typo", "good"], length).astype({"y": object}).reset_index(drop=True)
+        table.loc[5, "y"] = "1o.5"
+        table.to_csv("many.csv", index=False)
+        refit("many.csv")
+    client.set_registered_model_alias("job", "champion", 1)
+    summary = refit("many.csv")
+    assert (summary["status"], summary["version"], champion(client)) == ("partial", None, 1)
+    assert hmmar_flows.reproduce(summary["run_id"]).identical
+
+
+def test_drift_is_put_in_terms_of_the_residuals(refit):
+    rng = np.random.default_rng(0)
+    y = pd.Series(np.r_[rng.normal(0, 1, 200), rng.normal(0, 0.3, 50)])
+    refit(y[:200], regimes=1, orders=0)
+    summary = refit(y, regimes=1, orders=0)
+    z, unseen = (y[200:] - y[:200].mean()) / y[:200].std(ddof=0), summary["refits"][0]["unseen"]
+    assert unseen["residual_mean"] == pytest.approx(z.mean())
+    assert unseen["residual_rms"] == pytest.approx((z**2).mean() ** 0.5)
+    note = wording.refit_notes(summary)[1]
+    assert note.startswith("Drift")
+    assert f"a size of {unseen['residual_rms']:.2f}" in note
 
 
 def test_the_logged_model_serves_three_ways(refit, monthly, cli, serving, tmp_path):
