@@ -11,9 +11,16 @@ import pandas as pd
 import psutil
 
 import hmmar_core as hm
+from hmmar_flows.analysis import analyse
+from hmmar_flows.config_file import load_config
+from hmmar_flows.fitting import Means
+from hmmar_flows.ingest import read
+from hmmar_flows.spreading import on_threads
+from hmmar_flows.tracking.runs import Run
+from hmmar_flows.tracking.store import Store
 
 from .series import TWO
-from .timing import header, row, seconds
+from .timing import header, in_turns, row, seconds
 
 LENGTH = 500
 
@@ -49,6 +56,16 @@ def in_a_loop(table: pd.DataFrame) -> None:
         hm.select(rows.set_index("ds")["y"], regimes=range(1, 4), orders=range(3)).best.forecast(12)
 
 
+def logging_a_series(table: pd.DataFrame, home: str) -> float:
+    """Seconds for one child run in SQLite. No number of workers shortens that."""
+    config = load_config(None, {"regimes": "1-3", "orders": "0-2"})
+    (result,) = analyse(read(table), config, Means(on_threads(None))).results
+    record = Run(Store(Path(home, "workspace")), "many", "run", {})
+    (took,) = in_turns(lambda: record.log_result(result), rounds=200)
+    assert record.failure is None, record.failure
+    return took
+
+
 def main() -> None:
     days = pd.date_range("2020-01-01", periods=LENGTH)
     table = pd.concat(
@@ -62,6 +79,9 @@ def main() -> None:
             part = table[: count * LENGTH]
             bare, (took, memory) = seconds(lambda: in_a_loop(part)), through_the_flow(part, home)  # noqa: B023
             row(count, f"{bare:.0f}", f"{took:.0f}", f"{took / bare:.2f}×", f"{memory:.0f}")
+        print(
+            f"\nLogging a series to MLflow: {1000 * logging_a_series(table[:LENGTH], home):.0f} ms"
+        )
 
 
 if __name__ == "__main__":

@@ -43,7 +43,7 @@ def serve_interfaces(
     workspace: Path | None, host: str, mlflow_port: int, prefect_port: int
 ) -> None:
     from ..orchestration.server import PrefectServer, configured_api
-    from ..tracking.store import Store, page
+    from ..tracking.store import Store
 
     log.info("Starting Prefect and MLflow")
     with ExitStack() as stack, suppress(KeyboardInterrupt):
@@ -58,14 +58,14 @@ def serve_interfaces(
             prefect.api()
         if not store.remote:
             servers[0].wait("/health")
-        print("MLflow: ", mask(store.uri) if store.remote else page(servers[0].url))
+        print("MLflow: ", mask(store.uri) if store.remote else servers[0].url)
         print(
             "Prefect:",
             prefect.url if prefect else mask(str(configured_api())).removesuffix("/api"),
             flush=True,
         )
         if servers:
-            log.info("Stop with Ctrl-C.")
+            log.info("In MLflow, choose 'Model training' to see the runs. Stop with Ctrl-C.")
         while servers:
             time.sleep(0.5)
             for server in servers:

@@ -1,6 +1,7 @@
 """What the user can say about a file. Whatever is left unsaid is guessed."""
 
 import codecs
+import warnings
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -120,7 +121,8 @@ class ReadOptions(BaseModel):
         if given is None or given.lower() == NONE:
             return given and NONE
         try:
-            offset = to_offset(given)
+            with warnings.catch_warnings(action="ignore"):  # pandas 2 warns of old spellings
+                offset = to_offset(given)
         except (ValueError, OverflowError):
             offset = None
         if offset is None or offset.n < 1:

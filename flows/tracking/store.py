@@ -70,7 +70,7 @@ class Store:
 
     def link(self, experiment: str, run_id: str) -> str:
         base = self.uri.rstrip("/") if self.remote else f"http://{LOOPBACK}:{UI_PORT}"
-        return page(mask(base).replace("***@", ""), f"experiments/{experiment}/runs/{run_id}")
+        return mask(base).replace("***@", "") + f"/#/experiments/{experiment}/runs/{run_id}"
 
     @contextmanager
     def download(self, uri: str) -> Iterator[Path]:
@@ -120,11 +120,6 @@ class Store:
             engine = sqlalchemy.create_engine(self.uri, connect_args={"connect_timeout": _PATIENCE})
             engine.connect().close()
             engine.dispose()
-
-
-def page(server: str, route: str = "experiments") -> str:
-    """An address in MLflow's interface, which opens on language models' traces unless told."""
-    return f"{server}/#/{route}?workflowType=machine_learning"
 
 
 def _embedded(workspace: Path, create: bool) -> str:
