@@ -14,13 +14,13 @@ from hmmar_core.sample import Sample
 from hmmar_core.selection import choose
 
 from .config import Config
-from .failures import Failures, all_failed, listing_failure
+from .failures import Failures, listing_failure
 from .fitting import Grid, Means, fit_grids
 from .ingest import Panel, Series
 from .ingest.panel import iso_times
 from .results import Findings, SeriesResult, plain
 from .snapshot import series_hash
-from .stored_model import StoredModel, Training, modelled, units, with_times
+from .stored_model import KEPT_READING, StoredModel, Training, modelled, units, with_times
 
 
 def analyse(panel: Panel, config: Config, means: Means) -> Findings:
@@ -32,9 +32,7 @@ def analyse(panel: Panel, config: Config, means: Means) -> Findings:
     for result in fit_grids(grids, config.plan, means, failures):
         means.on_result(result)
         results.append(result)
-    if not results:
-        raise all_failed(failures)
-    return Findings(results, failures, "partial" if failures else "ok")
+    return Findings.of(results, failures)
 
 
 def prepare(
@@ -74,7 +72,7 @@ def conclude(series: Series, selection: Selection, config: Config) -> SeriesResu
         )
     training = Training(
         value=series.values.name,
-        **config.data.model_dump(include={"id", "missing", "gaps", "timezone"}),
+        **config.data.model_dump(include={"id", *KEPT_READING}),
         frequency=series.frequency,
         transform=config.transform,
         scale=config.scale,

@@ -12,7 +12,7 @@ from hmmar_core.sample import Sample
 
 from .analysis import analyse
 from .config import Config
-from .failures import all_failed, listing_failure
+from .failures import listing_failure
 from .fitting import Means
 from .ingest import Panel
 from .ingest.panel import iso_times
@@ -39,9 +39,7 @@ def evaluate(panel: Panel, config: Config, means: Means) -> Findings:
         with listing_failure(result.series, failures):
             results.append(_with_scores(result, trial, parts))
             means.on_result(results[-1])
-    if not results:
-        raise all_failed(failures)
-    return Findings(results, failures, "partial" if failures else "ok")
+    return Findings.of(results, failures)
 
 
 def _run(trial: Trial, sample: Sample, block: range) -> pd.DataFrame | str:

@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 from hmmar_core import Model
 from hmmar_core.cell import Cell
 from hmmar_core.estimation import Plan
-from hmmar_core.options import Search, Spec
+from hmmar_core.options import Spec
 from hmmar_core.sample import Sample
 from hmmar_core.search import fit_cell
 
@@ -42,12 +42,11 @@ class Grid(NamedTuple, Generic[Outcome]):
 
 
 class _Order(NamedTuple):
-    """The arguments of `fit_cell`."""
+    """A cell to fit, and the key to cache it under."""
 
-    sample: Sample
     spec: Spec
-    search: Search
-    warm: Model | None
+    fit: Callable[[], Cell]
+    key: str
 
 
 _Slots = list[Cell | _Order]  # a grid's cells, with an order for each that is not fitted yet
@@ -84,21 +83,23 @@ def fit_grids(
 
 
 def _look_up(grid: Grid[Outcome], plan: Plan, cache: CellCache | None) -> _Slots:
-    sample, warm = grid.sample, grid.warm
-    orders = [
-        _Order(sample, spec, plan.search, warm if warm and warm._spec == spec else None)
-        for spec in plan.specs
-    ]
-    return [(cache and cache.get(cell_key(*order))) or order for order in orders]
+    slots: _Slots = []
+    for spec in plan.specs:
+        warm = grid.warm if grid.warm and grid.warm._spec == spec else None
+        arguments = (grid.sample, spec, plan.search, warm)
+        key = cell_key(*arguments) if cache else ""
+        kept = cache.get(key) if cache else None
+        slots.append(kept or _Order(spec, partial(fit_cell, *arguments), key))
+    return slots
 
 
 def _keep(slot: Cell | _Order, cell: Cell, cache: CellCache | None) -> None:
     if cache and isinstance(slot, _Order):
-        cache.put(cell_key(*slot), cell)
+        cache.put(slot.key, cell)
 
 
 def _fitted(slot: Cell | _Order) -> Cell:
-    return fit_cell(*slot) if isinstance(slot, _Order) else slot
+    return slot.fit() if isinstance(slot, _Order) else slot
 
 
 def _finish(grid: Grid[Outcome], slots: _Slots) -> tuple[list[Cell], Outcome | None, Failures]:

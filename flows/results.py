@@ -4,13 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
 from hmmar_core import Selection
 
-from .failures import Failures
+from .failures import Failures, all_failed
 from .ingest import Series
 from .stored_model import StoredModel
 from .tables import stack
@@ -33,6 +33,13 @@ class Findings:
     failures: Failures
     status: str
     extra: Mapping[str, Any] = field(default_factory=dict)  # for the summary
+
+    @classmethod
+    def of(cls, results: Sequence[SeriesResult], failures: Failures) -> Self:
+        """Of a run or a backtest, for which it is an error if no series has a result."""
+        if not results:
+            raise all_failed(failures)
+        return cls(results, failures, "partial" if failures else "ok")
 
     @property
     def lone(self) -> SeriesResult | None:

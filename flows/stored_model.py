@@ -19,6 +19,8 @@ from .ingest.panel import iso_times
 from .snapshot import series_hash
 from .tables import stack
 
+KEPT_READING = {"missing", "gaps", "timezone"}  # a model reads new data as it read its own
+
 
 class Training(BaseModel, frozen=True):
     """The `series` section. A model saved from the library has none, and gets these defaults."""
@@ -80,7 +82,7 @@ def with_times(table: pd.DataFrame) -> pd.DataFrame:
 def reading_for(models: Models) -> dict[str, Any]:
     """The reader's settings that all the models were trained with, and that data cannot show."""
     first = next(iter(models.values()))
-    settings = first.training.model_dump(include={"missing", "gaps", "timezone"})
+    settings = first.training.model_dump(include=KEPT_READING)
     if len({stored.training.frequency for stored in models.values()}) == 1:
         settings["frequency"] = first.training.frequency
     return settings | {"exog": list(first.model.exog_names)}

@@ -76,8 +76,8 @@ def refit_and_publish(job: Job, force: bool) -> Result:
         champion = registry.find_champion(record.store, name)
         champions, kept = _load(record.store, champion)
         # The data and settings that were rolled back should not undo that.
-        held = champion and champion.rolled_back_from == fingerprint and not force
-        if held:
+        rolled_back = champion and champion.rolled_back_from == fingerprint and not force
+        if rolled_back:
             findings = refitting.unchanged(champions, dict(panel.failures))
         else:
             findings = refitting.refit(panel, config, champions, force, means)
@@ -86,7 +86,7 @@ def refit_and_publish(job: Job, force: bool) -> Result:
         extra = {"force": force, "version": None, "champion": champion and champion.version}
         findings = replace(findings, extra={**findings.extra, **extra})
         summary = outputs.summarise("refit", config, panel, findings, record.id, job.out)
-        if held or findings.status == "unchanged":
+        if rolled_back or findings.status == "unchanged":
             summary["champion_run_id"] = champion and champion.run_id
             outputs.restore(kept, job.out)  # after a roll-back, or in a new folder
         else:

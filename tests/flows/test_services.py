@@ -77,8 +77,7 @@ def test_the_interfaces_listen_on_loopback(start, monthly, quick, client, until)
     with httpx.Client(trust_env=False) as web:
         assert "<html" in web.get(prefect, follow_redirects=True).text
         shown = web.get(
-            f"{mlflow}/get-artifact",
-            params={"run_uuid": run_id, "path": "forecast.csv"},
+            f"{mlflow}/get-artifact", params={"run_uuid": run_id, "path": "forecast.csv"}
         )
     assert shown.text == Path("output/series/forecast.csv").read_text()
     family = psutil.Process(process.pid).children(recursive=True)
