@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from hmmar_core.arrays import Floats
-from hmmar_core.design import standardise
 from hmmar_core.kernel.em import STEPS_PER_CYCLE
-from hmmar_core.options import Search, Spec
-from hmmar_core.race import Race
-from hmmar_core.sample import as_sample
-from hmmar_core.starts import fresh_starts
+from hmmar_core.search.design import standardise
+from hmmar_core.search.options import Search, Spec
+from hmmar_core.search.race import Race
+from hmmar_core.search.starts import fresh_starts
+from hmmar_core.series.sample import as_sample
 
 from .series import THREE
 from .timing import header, in_turns, row

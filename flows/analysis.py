@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from hmmar_core import Selection
-from hmmar_core.cell import Cell
-from hmmar_core.forecasting import forecast, sample_paths
-from hmmar_core.sample import Sample
-from hmmar_core.selection import choose
+from hmmar_core.api.selection import choose
+from hmmar_core.forecast.tables import forecast, sample_paths
+from hmmar_core.search.cell import Cell
+from hmmar_core.series.sample import Sample
 
 from .config import Config
 from .failures import Failures, listing_failure

@@ -15,10 +15,10 @@ import numpy as np
 
 import hmmar_core
 from hmmar_core import Model
-from hmmar_core.cell import Cell, Starts
-from hmmar_core.model_file import write_atomically
-from hmmar_core.options import Search, Spec
-from hmmar_core.sample import Sample
+from hmmar_core.model.model_file import write_atomically
+from hmmar_core.search.cell import Cell, Starts
+from hmmar_core.search.options import Search, Spec
+from hmmar_core.series.sample import Sample
 
 MAX_BYTES = 512 * 2**20
 

@@ -12,11 +12,11 @@ import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from hmmar_core import limits
-from hmmar_core.backtesting import Naive, Trial
-from hmmar_core.estimation import Plan
-from hmmar_core.forecasting import Request
-from hmmar_core.options import Criterion, Degeneracy, Dynamics, Initial, Search, grid
-from hmmar_core.transform import Kind, Transform
+from hmmar_core.api.backtesting import Naive, Trial
+from hmmar_core.api.fitting import Plan
+from hmmar_core.forecast.tables import Request
+from hmmar_core.search.options import Criterion, Degeneracy, Dynamics, Initial, Search, grid
+from hmmar_core.series.transform import Kind, Transform
 
 from .ingest import ReadOptions
 from .ingest.masking import mask

@@ -8,7 +8,7 @@ import jinja2
 import yaml
 
 from hmmar_core import InputError
-from hmmar_core.model_file import write_atomically
+from hmmar_core.model.model_file import write_atomically
 
 from .config import Config
 from .config_file import is_config, is_local

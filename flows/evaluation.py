@@ -7,8 +7,8 @@ from itertools import islice
 import pandas as pd
 
 from hmmar_core import InputError
-from hmmar_core.backtesting import Trial
-from hmmar_core.sample import Sample
+from hmmar_core.api.backtesting import Trial
+from hmmar_core.series.sample import Sample
 
 from .analysis import analyse
 from .config import Config

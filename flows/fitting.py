@@ -6,11 +6,11 @@ from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 from hmmar_core import Model
-from hmmar_core.cell import Cell
-from hmmar_core.estimation import Plan
-from hmmar_core.options import Spec
-from hmmar_core.sample import Sample
-from hmmar_core.search import fit_cell
+from hmmar_core.api.fitting import Plan
+from hmmar_core.search.cell import Cell
+from hmmar_core.search.maximum import fit_cell
+from hmmar_core.search.options import Spec
+from hmmar_core.series.sample import Sample
 
 from .cache import CellCache, cell_key
 from .failures import Failures, listing_failure

@@ -16,7 +16,7 @@ import pandas as pd
 from filelock import FileLock
 
 from hmmar_core import InputError
-from hmmar_core.model_file import FORMAT_VERSION, check_version
+from hmmar_core.model.model_file import FORMAT_VERSION, check_version
 
 from . import snapshot, stored_model, tables
 from .config import Config

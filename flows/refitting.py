@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from hmmar_core import Fit, Model, Selection
-from hmmar_core.cell import Cell
-from hmmar_core.numbering import like
-from hmmar_core.sample import Sample
-from hmmar_core.selection import choose
+from hmmar_core.api.selection import choose
+from hmmar_core.model.numbering import like
+from hmmar_core.search.cell import Cell
+from hmmar_core.series.sample import Sample
 
 from . import review
 from .analysis import conclude, prepare

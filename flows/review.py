@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtr, chdtrc, ndtr
 
-from hmmar_core.diagnostics import one_step_residuals
-from hmmar_core.sample import Sample
+from hmmar_core.inference.diagnostics import one_step_residuals
+from hmmar_core.series.sample import Sample
 
 from .ingest import Series
 from .ingest.panel import iso_times

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from hmmar_core.model_file import FORMAT_VERSION, check_version
+from hmmar_core.model.model_file import FORMAT_VERSION, check_version
 
 from .ingest import Series
 

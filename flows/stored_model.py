@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
-from hmmar_core import InputError, Model, model_file
-from hmmar_core.forecasting import Request, Units, forecast
-from hmmar_core.transform import Kind, Transform
+from hmmar_core import InputError, Model
+from hmmar_core.forecast.tables import Request, Units, forecast
+from hmmar_core.model import model_file
+from hmmar_core.series.transform import Kind, Transform
 
 from .failures import Failures, all_failed, listing_failure
 from .ingest import Panel, Series

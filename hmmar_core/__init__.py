@@ -1,12 +1,12 @@
 """Hidden Markov mixture autoregressions: fit, select, forecast and backtest."""
 
-from .backtesting import Backtest, backtest
+from .api.backtesting import Backtest, backtest
+from .api.fit import Fit
+from .api.fitting import fit, select
+from .api.model import Model
+from .api.selection import Selection
 from .errors import FitWarning, InputError
-from .estimation import fit, select
-from .fitted import Fit
-from .model import Model
-from .options import Degeneracy
-from .selection import Selection
+from .search.options import Degeneracy
 
 __all__ = [
     "Backtest",

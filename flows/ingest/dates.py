@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hmmar_core.calendar import infer_frequency
 from hmmar_core.errors import InputError
+from hmmar_core.series.calendar import infer_frequency
 
 from .findings import Findings, quoted
 from .spellings import DAY_AND_CLOCK, ORDERS, Clock, Day, parse_clock, parse_day

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from hmmar_core.calendar import every_period, infer_frequency, period_numbers
 from hmmar_core.errors import InputError
 from hmmar_core.limits import MAX_ROWS
+from hmmar_core.series.calendar import every_period, infer_frequency, period_numbers
 
 from .findings import Findings
 from .options import NONE, ReadOptions

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from hmmar_core.calendar import infer_frequency
+from hmmar_core.series.calendar import infer_frequency
 
 from .cells import TIME_NAMES, is_clock, is_date, is_missing, mostly
 from .serials import from_numbers, guess_kind

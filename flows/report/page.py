@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
-from hmmar_core.summary import describe_process
+from hmmar_core.api.summary import describe_process
 
 from .. import wording
 from ..config import Config

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from hmmar_core import Fit, Selection
-from hmmar_core.diagnostics import autocorrelations
+from hmmar_core.inference.diagnostics import autocorrelations
 
 from .drawing import INK, MUTED, bucket_means, colour, edges, line, prepared, time_axis
 

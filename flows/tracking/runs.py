@@ -12,7 +12,7 @@ from typing import Any, Concatenate, ParamSpec
 
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
 
-from hmmar_core.cell import Cell
+from hmmar_core.search.cell import Cell
 
 from .. import snapshot, stored_model, tables
 from ..config import Config

@@ -14,7 +14,7 @@ from mlflow.utils.credentials import get_default_host_creds
 from mlflow.utils.rest_utils import http_request
 
 from hmmar_core import InputError
-from hmmar_core.model_file import write_atomically
+from hmmar_core.model.model_file import write_atomically
 
 from ..errors import ServiceError
 from ..ingest.masking import mask

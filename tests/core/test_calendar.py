@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from hmmar_core.calendar import absent_periods, future_index, infer_frequency
+from hmmar_core.series.calendar import absent_periods, future_index, infer_frequency
 
 FREQUENCIES = [
     *("B", "D", "2D", "W-FRI", "2W-MON", "MS", "ME", "BME", "BMS", "2MS", "QS-JAN", "QS-FEB"),

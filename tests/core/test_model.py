@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import hmmar_core as hm
-from hmmar_core import process
+from hmmar_core.model import long_run
 
 
 @pytest.mark.parametrize(
@@ -86,7 +86,7 @@ def test_an_explosive_regime_can_sit_in_a_stable_process():
 def test_large_operators_give_what_small_ones_do(random_model, monkeypatch):
     dense = random_model(1, 3, 8)
     expected = dense.spectral_radius, dense.variance
-    monkeypatch.setattr(process, "_DENSE", 0)
+    monkeypatch.setattr(long_run, "_DENSE", 0)
     large = replace(dense)
     assert (large.spectral_radius, large.variance) == pytest.approx(expected, rel=1e-6)
 

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from .arrays import Floats
-from .errors import InputError
-from .options import one_of
+from ..arrays import Floats
+from ..errors import InputError
+from ..search.options import one_of
 
 Kind = Literal["none", "log", "diff", "log-diff"]
 

@@ -13,13 +13,13 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import expit, logit, ndtr, ndtri
 
-from . import posterior
-from .arrays import Floats
-from .design import standardise
-from .errors import InputError
-from .model import Model
-from .process import stationary
-from .sample import Sample, regressor_names
+from ..api.model import Model
+from ..arrays import Floats
+from ..errors import InputError
+from ..model import posterior
+from ..model.long_run import stationary
+from ..search.design import standardise
+from ..series.sample import Sample, regressor_names
 
 _STEP = 1e-4  # of each parameter's own scale
 _BOUNDARY = 1e-3  # a transition expected fewer times than this has its maximum at zero

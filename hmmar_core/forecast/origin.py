@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Integers
-from .errors import InputError
-from .kernel.walk import walk
-from .laws import Mixture
-from .process import carry, companions
-from .sample import Sample, default_names
+from ..arrays import Floats, Integers
+from ..errors import InputError
+from ..kernel.walk import walk
+from ..model.long_run import carry, companions
+from ..series.sample import Sample, default_names
+from .distributions import Mixture
 
 if TYPE_CHECKING:
-    from .model import Model
+    from ..api.model import Model
 
 
 class Moments(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from .arrays import Floats
-from .forecasting import Request
+from ..arrays import Floats
+from .tables import Request
 
 MODEL = "hmmar"
 BASELINES = {"ar": "the AR baseline", "naive": "the naive forecast"}

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Flags, Floats
-from .errors import InputError
+from ..arrays import Flags, Floats
+from ..errors import InputError
+from ..series.sample import Sample
 from .options import Spec
-from .sample import Sample
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .arrays import Flags, Floats
-from .errors import InputError
-from .limits import MAX_COVARIATES, MAX_ROWS, whole_number
+from ..arrays import Flags, Floats
+from ..errors import InputError
+from ..limits import MAX_COVARIATES, MAX_ROWS, whole_number
 
 
 @dataclass(frozen=True, eq=False)

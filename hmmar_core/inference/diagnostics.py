@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, log_ndtr, logsumexp, ndtri_exp
 
-from .arrays import Floats
-from .model import Model
-from .sample import Sample
+from ..api.model import Model
+from ..arrays import Floats
+from ..series.sample import Sample
 
 
 def one_step_residuals(model: Model, sample: Sample, log_predicted: Floats) -> pd.DataFrame:

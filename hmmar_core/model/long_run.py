@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Floats
-from .kernel import chain
+from ..arrays import Floats
+from ..kernel import chain
 
 _DENSE = 400  # above this size an operator is applied, and never written out as a matrix
 

@@ -9,7 +9,7 @@ import pandas as pd
 from .model import Model
 
 if TYPE_CHECKING:
-    from .fitted import Fit
+    from .fit import Fit
 
 
 class Summary(str):

@@ -7,8 +7,8 @@ from itertools import islice
 
 import numpy as np
 
-from .arrays import Floats
-from .laws import Draws, Mixture
+from ..arrays import Floats
+from .distributions import Draws, Mixture
 from .origin import Origin
 
 

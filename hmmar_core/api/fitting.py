@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .calendar import absent_periods
-from .design import standardise
-from .errors import FitWarning, InputError
-from .fitted import Fit
-from .options import Criterion, Degeneracy, Dynamics, Initial, Search, Spec, grid, one_of
-from .sample import Sample, as_sample
-from .search import fit_cell
+from ..errors import FitWarning, InputError
+from ..search.design import standardise
+from ..search.maximum import fit_cell
+from ..search.options import Criterion, Degeneracy, Dynamics, Initial, Search, Spec, grid, one_of
+from ..series.calendar import absent_periods
+from ..series.sample import Sample, as_sample
+from ..threads import in_threads, worker_count
+from .fit import Fit
 from .selection import Selection, choose
-from .threads import in_threads, worker_count
 
 _FEWEST_OBSERVATIONS = 5
 _LARGEST_VALUE = 1e100  # its square, and sums of them, must not overflow

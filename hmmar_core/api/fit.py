@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from . import forecasting
-from .arrays import Floats
-from .cell import Cell
-from .diagnostics import one_step_residuals, residual_tests
-from .errors import InputError
-from .inference import Information
+from ..arrays import Floats
+from ..errors import InputError
+from ..forecast import tables
+from ..forecast.origin import match_covariates
+from ..inference.diagnostics import one_step_residuals, residual_tests
+from ..inference.standard_errors import Information
+from ..model.posterior import Filtered, smooth_regimes
+from ..search.cell import Cell
+from ..search.options import Search
+from ..series.sample import Sample, as_covariates
 from .model import Model
-from .options import Search
-from .origin import match_covariates
-from .posterior import Filtered, smooth_regimes
-from .sample import Sample, as_covariates
 from .summary import Summary, summarise
 
 
@@ -147,17 +147,15 @@ class Fit:
         `quantiles=[0.01]` adds `q_0.01`. `shortfall=[0.05]` adds `es_0.05`, the mean below that
         quantile (above it, for a probability over one half). `exog` is the covariates' future.
         """
-        request = forecasting.Request(horizon, levels, quantiles, shortfall, seed)
-        return forecasting.forecast([(1.0, self.model)], self._with_future(exog), request)
+        request = tables.Request(horizon, levels, quantiles, shortfall, seed)
+        return tables.forecast([(1.0, self.model)], self._with_future(exog), request)
 
     def sample_paths(
         self, horizon: int, *, paths: int = 1000, exog: ArrayLike | None = None, seed: int = 0
     ) -> pd.DataFrame:
         """Simulated futures: a row a step, and a column a path."""
-        request = forecasting.Request(horizon, seed=seed)
-        return forecasting.sample_paths(
-            [(1.0, self.model)], self._with_future(exog), request, paths
-        )
+        request = tables.Request(horizon, seed=seed)
+        return tables.sample_paths([(1.0, self.model)], self._with_future(exog), request, paths)
 
     @cached_property
     def _filtered(self) -> Filtered:

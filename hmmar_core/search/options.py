@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal, get_args
 
-from . import limits
-from .errors import InputError
-from .limits import whole_number
+from .. import limits
+from ..errors import InputError
+from ..limits import whole_number
 
 Initial = Literal["estimated", "stationary", "occupancy"]
 Dynamics = Literal["markov", "independent"]

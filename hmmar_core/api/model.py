@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from . import forecasting, model_file, posterior, process
-from .arrays import Floats, Integers
-from .errors import InputError
-from .limits import MAX_ROWS, whole_number
-from .options import Dynamics, Initial, Spec
-from .origin import Origin, match_covariates
-from .sample import Sample, as_covariates, as_sample
+from ..arrays import Floats, Integers
+from ..errors import InputError
+from ..forecast import tables
+from ..forecast.origin import Origin, match_covariates
+from ..limits import MAX_ROWS, whole_number
+from ..model import long_run, model_file, posterior
+from ..search.options import Dynamics, Initial, Spec
+from ..series.sample import Sample, as_covariates, as_sample
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -65,7 +66,7 @@ class Model:
         )
         self._spec  # noqa: B018  (checks the sizes and the options)
         transition = _probabilities("transition", transition, (k, k))
-        initial = process.stationary(transition) if initial is None else initial
+        initial = long_run.stationary(transition) if initial is None else initial
         exog_coefs = np.empty((k, 0)) if exog_coefs is None else exog_coefs
         exog_coefs = _array("exog_coefs", exog_coefs, (k, "m"))
         vars(self).update(
@@ -108,7 +109,7 @@ class Model:
     @property
     def stationary(self) -> Floats:
         """The long-run share of time in each regime."""
-        return process.stationary(self.transition)
+        return long_run.stationary(self.transition)
 
     @property
     def durations(self) -> Floats:
@@ -119,13 +120,13 @@ class Model:
     @property
     def roots(self) -> np.typing.NDArray[np.complex128]:
         """Each regime's inverse AR roots, (K, p), largest first; a modulus above 1 is explosive."""
-        roots = np.linalg.eigvals(process.companions(self.coefs[:, 1:])).astype(complex)
+        roots = np.linalg.eigvals(long_run.companions(self.coefs[:, 1:])).astype(complex)
         return np.take_along_axis(roots, np.argsort(-np.abs(roots)), axis=1)[:, : self.order]
 
     @cached_property
     def spectral_radius(self) -> float:
         """Of the second-moment operator."""
-        return process.spectral_radius(self.coefs[:, 1:], self.transition)
+        return long_run.spectral_radius(self.coefs[:, 1:], self.transition)
 
     @property
     def stable(self) -> bool:
@@ -182,8 +183,8 @@ class Model:
         seed: int = 0,
     ) -> pd.DataFrame:
         """Forecast the steps after `y`, as `Fit.forecast` does. `exog` covers past and future."""
-        request = forecasting.Request(horizon, levels, quantiles, shortfall, seed)
-        return forecasting.forecast([(1.0, self)], self._sample(y, exog, hold_back), request)
+        request = tables.Request(horizon, levels, quantiles, shortfall, seed)
+        return tables.forecast([(1.0, self)], self._sample(y, exog, hold_back), request)
 
     def simulate(
         self, n: int, seed: int = 0, *, exog: ArrayLike | None = None, with_regimes: bool = False
@@ -198,7 +199,7 @@ class Model:
             raise InputError(f"exog must have {n} complete rows, one for each value drawn.")
         lags = np.full(self.order, self.mean or 0.0)
         origin = Origin(self, lags, self.initial, covariates, np.full(n, np.nan))
-        values, regimes = (a[:, 0] for a in next(origin.walk(1, forecasting.generator(seed), n)))
+        values, regimes = (a[:, 0] for a in next(origin.walk(1, tables.generator(seed), n)))
         if not np.isfinite(values).all():
             raise InputError("The process is explosive, and its values overflow. Draw fewer.")
         drawn = pd.DataFrame({"value": values, "regime": regimes})
@@ -228,7 +229,7 @@ class Model:
     def _long_run(self) -> tuple[float, float] | tuple[None, None]:
         if self.exog_names or not self.stable:
             return None, None
-        return process.long_run_moments(self.coefs, self.sigma, self.transition)
+        return long_run.long_run_moments(self.coefs, self.sigma, self.transition)
 
     @property
     def _free_coefs(self) -> Floats:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .arrays import Floats, Integers
+from ..arrays import Floats, Integers
+from ..kernel.labels import fit_labels
+from ..kernel.storage import Rules, Storage
 from .design import Design
-from .kernel.labels import fit_labels
-from .kernel.storage import Rules, Storage
 
 _LABELS_AT_ONCE = 2_000_000
 

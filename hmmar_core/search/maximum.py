@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Floats, Integers
+from ..api.model import Model
+from ..arrays import Floats, Integers
+from ..errors import InputError
+from ..kernel.em import COLLAPSED, SETTLED, STEPS_PER_CYCLE
+from ..kernel.lanes import WIDTH
+from ..kernel.storage import LEAST_PROBABILITY
+from ..model.numbering import by_sigma
+from ..model.posterior import filter_regimes, path_entropy, smooth_regimes
+from ..series.sample import Sample
 from .cell import SAME_MAXIMUM, Cell, Starts, Status
 from .design import Design, standardise
-from .errors import InputError
-from .kernel.em import COLLAPSED, SETTLED, STEPS_PER_CYCLE
-from .kernel.lanes import WIDTH
-from .kernel.storage import LEAST_PROBABILITY
-from .model import Model
-from .numbering import by_sigma
 from .options import Search, Spec
-from .posterior import filter_regimes, path_entropy, smooth_regimes
 from .race import Race
-from .sample import Sample
 from .starts import fresh_starts, variations
 
 _GENERATIONS, _MOST_GENERATIONS = 3, 15

@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
-from .arrays import Flags, Floats, Integers
+from ..arrays import Flags, Floats, Integers
+from ..kernel import storage
+from ..kernel.em import RUNNING, SETTLED, STEPS_PER_CYCLE, Runs, advance
+from ..kernel.lanes import WIDTH
+from ..threads import in_threads
 from .design import Design
-from .kernel import storage
-from .kernel.em import RUNNING, SETTLED, STEPS_PER_CYCLE, Runs, advance
-from .kernel.lanes import WIDTH
 from .options import Search, Spec
-from .threads import in_threads
 
 _INITIAL_RULES = {
     "estimated": storage.ESTIMATED,

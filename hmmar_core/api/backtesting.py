@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .arrays import Floats
-from .errors import InputError
-from .estimation import Plan, warn_of_absent_periods
-from .forecasting import Members, Request
-from .limits import MAX_ROWS, whole_number
+from ..arrays import Floats
+from ..errors import InputError
+from ..forecast.origin import origin_at
+from ..forecast.predictive import Outlook
+from ..forecast.scores import MODEL, score_table, verdict
+from ..forecast.tables import Members, Request
+from ..limits import MAX_ROWS, whole_number
+from ..search.options import Criterion, Degeneracy, Dynamics, Initial, Search, Spec, grid, one_of
+from ..series.sample import Sample
+from ..threads import in_threads, worker_count
+from .fitting import Plan, warn_of_absent_periods
 from .model import Model
-from .options import Criterion, Degeneracy, Dynamics, Initial, Search, Spec, grid, one_of
-from .origin import origin_at
-from .outlook import Outlook
-from .sample import Sample
-from .scores import MODEL, score_table, verdict
 from .selection import Selection
-from .threads import in_threads, worker_count
 
 Naive = Literal["last", "zero"]
 

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .arrays import Floats
-from .calendar import future_index
-from .errors import InputError
-from .laws import Draws
-from .limits import MAX_HORIZON, MAX_PATH_VALUES, MAX_SEED, whole_number
+from ..arrays import Floats
+from ..errors import InputError
+from ..limits import MAX_HORIZON, MAX_PATH_VALUES, MAX_SEED, whole_number
+from ..series.calendar import future_index
+from ..series.sample import Sample, regime_names
+from ..series.transform import Transform
+from .distributions import Draws
 from .origin import origin_at
-from .outlook import Outlook
-from .sample import Sample, regime_names
-from .transform import Transform
+from .predictive import Outlook
 
 if TYPE_CHECKING:
-    from .model import Model
+    from ..api.model import Model
 
 # The first paths put the standard error of a normal law's 95% bounds at 0.013 standard deviations.
 # A rare, wide regime needs far more, so the error is measured, and more are drawn if it is high.

@@ -7,8 +7,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .arrays import Flags, Floats, Integers
-from .model import Model
+from ..api.model import Model
+from ..arrays import Flags, Floats, Integers
 from .options import Spec
 
 Status = Literal["ok", "unconverged", "degenerate", "failed"]

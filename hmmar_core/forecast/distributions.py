@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .arrays import Floats
+from ..arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

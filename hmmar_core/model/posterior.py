@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Flags, Floats, Integers
-from .kernel import recursions
+from ..arrays import Flags, Floats, Integers
+from ..kernel import recursions
 
 # A residual counts as at most this many σ, so that any finite series has a finite likelihood.
 _LARGEST_RESIDUAL = 1e100

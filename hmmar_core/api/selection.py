@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from . import forecasting
-from .arrays import Floats
-from .cell import Cell
-from .errors import InputError
-from .fitted import Fit
-from .options import Criterion, Search
-from .sample import Sample
+from ..arrays import Floats
+from ..errors import InputError
+from ..forecast import tables
+from ..search.cell import Cell
+from ..search.options import Criterion, Search
+from ..series.sample import Sample
+from .fit import Fit
 
 _CLOSE = 2.0  # a lead below this is weak evidence
 _NEGLIGIBLE = 1e-3  # of the weight in an averaged forecast
@@ -78,10 +78,10 @@ class Selection:
 
         Regimes cannot be matched across cells, so the regime columns are always the best's.
         """
-        request = forecasting.Request(horizon, levels, quantiles, shortfall, seed)
-        return forecasting.forecast(self._members(average), self.best._with_future(exog), request)
+        request = tables.Request(horizon, levels, quantiles, shortfall, seed)
+        return tables.forecast(self._members(average), self.best._with_future(exog), request)
 
-    def _members(self, average: bool) -> forecasting.Members:
+    def _members(self, average: bool) -> tables.Members:
         if not average or not self.best._cell.selectable:
             return [(1.0, self.best.model)]
         weights = bic_weights(self._cells)

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Floats, Integers
-from .model import Model
-from .sample import Sample
+from ..api.model import Model
+from ..arrays import Floats, Integers
+from ..series.sample import Sample
 
 
 def by_sigma(model: Model, sample: Sample, smoothed: Floats) -> Model:

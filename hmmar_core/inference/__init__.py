@@ -1,0 +1,1 @@
+"""How sure the estimates are, and how well the model describes the data."""

@@ -1,0 +1,1 @@
+"""The form and the parameters of a model, and what follows from them."""

@@ -1,0 +1,1 @@
+"""The data: checked, on its calendar, and transformed."""
