@@ -11,11 +11,11 @@ import pandas as pd
 import psutil
 
 import hmmar_core as hm
-from hmmar_flows.analysis import analyse
-from hmmar_flows.config_file import load_config
-from hmmar_flows.fitting import Means
+from hmmar_flows.config.loading import load_config
+from hmmar_flows.execution.grids import Means
+from hmmar_flows.execution.spreading import on_threads
 from hmmar_flows.ingest import read
-from hmmar_flows.spreading import on_threads
+from hmmar_flows.jobs.run import analyse
 from hmmar_flows.tracking.runs import Run
 from hmmar_flows.tracking.store import Store
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .commands import backtest, fit, refit, reproduce, run
     from .errors import ServiceError
+    from .jobs.reproduce import Reproduction
+    from .records.results import Result
     from .report import plots
-    from .reproduction import Reproduction
-    from .results import Result
 
 __all__ = [
     "Reproduction",

@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-from . import outputs
-from .analysis import analyse
-from .config_file import is_local
-from .fitting import Means
-from .job import Folder, Job, Source, find_workspace
-from .reproduction import Reproduction, repeat
-from .results import Result
-from .spreading import log, on_threads
+from .config.job import Folder, Job, Source, find_workspace
+from .config.loading import is_local
+from .execution.grids import Means
+from .execution.spreading import log, on_threads
+from .jobs.reproduce import Reproduction, repeat
+from .jobs.run import analyse
+from .records.results import Result
+from .report import outputs
 
 
 def run(source: Source, *, workspace: Folder = None, **settings: Any) -> Result:

@@ -113,7 +113,7 @@ def inspect(
 ) -> None:
     """Show how a file is read."""
     with session(json):
-        from ..job import Job
+        from ..config.job import Job
         from .display import show_panel
 
         show_panel(Job(file, settings).read(), csv, json)
@@ -132,8 +132,8 @@ def init(
 ) -> None:
     """Write a commented config for a file."""
     with session():
-        from ..config_template import write_starter
-        from ..job import Job
+        from ..config.job import Job
+        from ..config.template import write_starter
 
         path = write_starter(Job(file, settings), out, force)
         print(f"Wrote {path}")
@@ -158,7 +158,7 @@ def forecast(
 ) -> None:
     """Forecast with a stored model, without refitting."""
     with session(json):
-        from ..applying import apply_model
+        from ..jobs.forecast import apply_model
         from .display import show_forecast
 
         table, failures = apply_model(model, file, settings, workspace, out)

@@ -14,13 +14,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from .. import tables, wording
-from ..failures import Failures, listed
 from ..ingest import Panel, to_csv
 from ..ingest.panel import iso_times
-from ..reproduction import Reproduction
-from ..results import Result, plain
-from ..wording import Summary, number, numbers
+from ..jobs.reproduce import Reproduction
+from ..records import tables
+from ..records.failures import Failures, listed
+from ..records.results import Result, plain
+from ..report import wording
+from ..report.wording import Summary, number, numbers
 from .terminal import printable, warn
 
 _MOST_ROWS = 24

@@ -32,7 +32,7 @@ def _watch(listener: socket.socket) -> None:
     while (number := listener.recv(1)[0]) not in (signal.SIGINT, signal.SIGTERM):
         pass
     time.sleep(_TO_UNWIND)
-    from ..tether import stop_descendants
+    from ..orchestration.tether import stop_descendants
 
     stop_descendants(grace=0.5)
     os._exit(128 + number)

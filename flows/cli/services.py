@@ -6,11 +6,11 @@ from pathlib import Path
 
 from hmmar_core import InputError
 
-from ..config_file import is_config
+from ..config.job import Job, find_workspace
+from ..config.loading import is_config
+from ..execution.spreading import log
 from ..ingest.masking import mask
-from ..job import Job, find_workspace
-from ..servers import Server, free_port
-from ..spreading import log
+from ..orchestration.processes import Server, free_port
 
 
 def serve_schedules(configs: list[Path], workspace: Path | None, host: str, port: int) -> None:

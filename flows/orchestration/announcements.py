@@ -6,7 +6,7 @@ from typing import Any
 from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 
-from ..wording import has_moved, headline
+from ..report.wording import has_moved, headline
 
 _MOST_LISTED = 100  # Prefect limits the size of an event
 

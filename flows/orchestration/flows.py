@@ -16,18 +16,20 @@ from prefect.exceptions import PrefectException
 from prefect.runtime import flow_run
 from prefect.states import Crashed
 
-from .. import outputs, refitting, snapshot
-from ..analysis import analyse
-from ..cache import CellCache
-from ..config import Config
+from ..config.job import Job
+from ..config.schema import Config
 from ..errors import ServiceError
-from ..evaluation import evaluate
-from ..fitting import Means
+from ..execution.cache import CellCache
+from ..execution.grids import Means
+from ..execution.spreading import log
 from ..ingest import Panel
 from ..ingest.masking import mask
-from ..job import Job
-from ..results import Findings, Result
-from ..spreading import log
+from ..jobs import refit as refitting
+from ..jobs.backtest import evaluate
+from ..jobs.run import analyse
+from ..records import snapshot
+from ..records.results import Findings, Result
+from ..report import outputs
 from ..tracking import orphans, registry
 from ..tracking.runs import Run
 from ..tracking.store import Store

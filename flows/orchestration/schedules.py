@@ -18,9 +18,9 @@ from prefect.states import Cancelled
 
 from hmmar_core import InputError
 
+from ..config.job import Job
 from ..errors import ServiceError
-from ..job import Job
-from ..wording import headline
+from ..report.wording import headline
 from .flows import refit_and_publish
 
 _POLL = 2  # seconds between looks for a run that is due

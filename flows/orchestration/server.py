@@ -12,7 +12,7 @@ from prefect.settings import get_current_settings, temporary_settings
 
 from ..errors import ServiceError
 from ..ingest.masking import mask
-from ..servers import LOOPBACK, Server, free_port
+from .processes import LOOPBACK, Server, free_port
 
 UI_PORT = 4200
 

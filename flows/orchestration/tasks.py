@@ -11,12 +11,12 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from hmmar_core import InputError
 from hmmar_core.threads import worker_count
 
-from ..config import Config
+from ..config.job import Job
+from ..config.schema import Config
 from ..errors import ServiceError
+from ..execution.spreading import Spread, Work
 from ..ingest import Panel, TransientError
 from ..ingest.masking import mask
-from ..job import Job
-from ..spreading import Spread, Work
 
 _PLAIN: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
 _CONNECT = 10  # seconds for a Dask scheduler to answer

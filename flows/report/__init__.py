@@ -1,1 +1,1 @@
-"""`report.html`, and the plots in it."""
+"""What a job tells its user: the output folder, the wording, `report.html` and its plots."""

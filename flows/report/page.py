@@ -15,10 +15,9 @@ from matplotlib.figure import Figure
 
 from hmmar_core.api.summary import describe_process
 
-from .. import wording
-from ..config import Config
-from ..results import Findings, SeriesResult
-from . import plots
+from ..config.schema import Config
+from ..records.results import Findings, SeriesResult
+from . import plots, wording
 from .drawing import colour
 
 _MOST_ROWS = 200

@@ -18,12 +18,12 @@ from mlflow.types.schema import AnyType
 from hmmar_core import InputError
 from hmmar_core.forecast.tables import Request
 
-from .. import stored_model
-from ..config import Config
-from ..environment import package_versions
+from ..config.schema import Config
 from ..ingest import ReadOptions, read
 from ..ingest.panel import iso_times
-from ..results import Findings, SeriesResult
+from ..records import stored_model
+from ..records.environment import package_versions
+from ..records.results import Findings, SeriesResult
 
 _SCRIPT = f"""from mlflow.models import set_model
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from mlflow.exceptions import MlflowException
 
-from ..outputs import TABLES
+from ..report.outputs import TABLES
 from .store import Store
 
 ALIAS = "champion"

@@ -14,13 +14,13 @@ from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunT
 
 from hmmar_core.search.cell import Cell
 
-from .. import snapshot, stored_model, tables
-from ..config import Config
-from ..environment import package_versions
+from ..config.schema import Config
 from ..errors import ServiceError
 from ..ingest import Panel
-from ..outputs import as_json
-from ..results import SeriesResult
+from ..records import snapshot, stored_model, tables
+from ..records.environment import package_versions
+from ..records.results import SeriesResult
+from ..report.outputs import as_json
 from .orphans import owner_tags
 from .store import Store
 

@@ -18,7 +18,7 @@ from hmmar_core.model.model_file import write_atomically
 
 from ..errors import ServiceError
 from ..ingest.masking import mask
-from ..servers import LOOPBACK, Server
+from ..orchestration.processes import LOOPBACK, Server
 
 UI_PORT = 5000
 _PATIENCE = 5  # seconds for a server to answer at all

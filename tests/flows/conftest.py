@@ -140,7 +140,7 @@ def until():
 @pytest.fixture
 def serving(start, until):
     """Start a server on a free loopback port, and wait for its health check."""
-    from hmmar_flows.servers import free_port
+    from hmmar_flows.orchestration.processes import free_port
 
     def launch(*command, health, **env):
         port = free_port()

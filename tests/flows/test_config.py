@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from hmmar_core import InputError
-from hmmar_flows.config_file import load_config
+from hmmar_flows.config.loading import load_config
 
 
 def load(text, encoding="utf-8", **overrides):

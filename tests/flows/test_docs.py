@@ -10,8 +10,8 @@ import matplotlib
 import pytest
 
 from hmmar_flows.cli.flags import READING
-from hmmar_flows.config import Config
-from hmmar_flows.config_file import _keys
+from hmmar_flows.config.loading import _keys
+from hmmar_flows.config.schema import Config
 from hmmar_flows.ingest import ReadOptions
 
 ROOT = Path(__file__).parents[2]

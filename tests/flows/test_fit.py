@@ -12,7 +12,8 @@ import pytest
 
 import hmmar_core as hm
 import hmmar_flows
-from hmmar_flows import outputs, tables
+from hmmar_flows.records import tables
+from hmmar_flows.report import outputs
 
 
 def test_the_outputs_are_the_librarys_results(cli, root, real_series):

@@ -6,7 +6,8 @@ import pytest
 
 import hmmar_core as hm
 import hmmar_flows
-from hmmar_flows import outputs, tables
+from hmmar_flows.records import tables
+from hmmar_flows.report import outputs
 
 IDS = [
     "007",

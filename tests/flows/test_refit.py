@@ -10,7 +10,7 @@ import pytest
 
 import hmmar_core as hm
 import hmmar_flows
-from hmmar_flows import wording
+from hmmar_flows.report import wording
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import hmmar_flows
-from hmmar_flows.servers import free_port
+from hmmar_flows.orchestration.processes import free_port
 
 SLOW = ["--regimes", "2-4", "--orders", "0-1", "--restarts", "4000", "--no-report"]
 

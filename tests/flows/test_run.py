@@ -13,7 +13,7 @@ import pytest
 
 import hmmar_core as hm
 import hmmar_flows
-from hmmar_flows.cache import CellCache
+from hmmar_flows.execution.cache import CellCache
 
 
 def prefect_search(url, kind, flow_run_id):

@@ -18,7 +18,7 @@ from prefect.client.orchestration import SyncPrefectClient
 from prefect.states import Scheduled
 
 import hmmar_flows
-from hmmar_flows.servers import free_port
+from hmmar_flows.orchestration.processes import free_port
 
 JOB = "data: sales.csv\nregimes: 1-2\norders: 0-1\nreport: false\nschedule: {interval: 10s}\n"
 

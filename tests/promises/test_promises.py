@@ -13,11 +13,12 @@ import typer
 
 import hmmar_core
 import hmmar_flows
-from hmmar_flows import outputs, snapshot
 from hmmar_flows.cli.app import app
-from hmmar_flows.config import Config
-from hmmar_flows.config_file import _keys
-from hmmar_flows.reproduction import repeat
+from hmmar_flows.config.loading import _keys
+from hmmar_flows.config.schema import Config
+from hmmar_flows.jobs.reproduce import repeat
+from hmmar_flows.records import snapshot
+from hmmar_flows.report import outputs
 
 HERE = Path(__file__).parent
 STORED = HERE / "format_1"

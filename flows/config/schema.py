@@ -18,8 +18,8 @@ from hmmar_core.forecast.tables import Request
 from hmmar_core.search.options import Criterion, Degeneracy, Dynamics, Initial, Search, grid
 from hmmar_core.series.transform import Kind, Transform
 
-from .ingest import ReadOptions
-from .ingest.masking import mask
+from ..ingest import ReadOptions
+from ..ingest.masking import mask
 
 
 def _as_list(given: object) -> object:

@@ -13,14 +13,14 @@ from hmmar_core.model.numbering import like
 from hmmar_core.search.cell import Cell
 from hmmar_core.series.sample import Sample
 
-from . import review
-from .analysis import conclude, prepare
-from .config import Config
-from .failures import Failures, all_failed
-from .fitting import Grid, Means, fit_grids
-from .ingest import Panel, Series
-from .results import Findings, SeriesResult, plain
-from .snapshot import series_hash
+from ..config.schema import Config
+from ..execution.grids import Grid, Means, fit_grids
+from ..ingest import Panel, Series
+from ..records.failures import Failures, all_failed
+from ..records.results import Findings, SeriesResult, plain
+from ..records.snapshot import series_hash
+from . import drift
+from .run import conclude, prepare
 
 Champions = Mapping[str | None, SeriesResult]
 _Judgement = tuple[str | None, dict[str, Any], SeriesResult | None]  # id, verdict, what it promotes
@@ -42,7 +42,7 @@ def refit(
         if id in read and _unchanged(read[id], old, config):
             verdicts[id] = {"status": "unchanged"}
         elif id not in failures:
-            reason = review.objection(read[id], old.series) if id in read else "the series is gone"
+            reason = drift.objection(read[id], old.series) if id in read else "the series is gone"
             if reason:
                 verdicts[id] = {"status": "rejected", "reason": reason}
 
@@ -150,7 +150,7 @@ def _select(
 
     model = winner.model
     assert model is not None
-    if champion and review.comparable(series, champion.series):
+    if champion and drift.comparable(series, champion.series):
         names = [f"smoothed_{k}" for k in range(champion.stored.model.regimes)]
         theirs = champion.tables["regimes.parquet"].set_index("time")[names]
         model = like(model, sample, theirs.reindex(sample.steps, fill_value=0.0).to_numpy())
@@ -177,8 +177,8 @@ def _verdict(
     verdict["current_regime"] = np.argmax(fit._filtered.log_filtered[-1])
     verdict["regimes_changed"] = fit.model.regimes != before.regimes
     verdict["held"] = bool(selection.table[config.criterion].min() < getattr(fit, config.criterion))
-    if review.comparable(series, champion.series):
-        verdict["revised"] = review.revisions(series, champion.series)
+    if drift.comparable(series, champion.series):
+        verdict["revised"] = drift.revisions(series, champion.series)
         if _warm(champion, fit._sample, config):
-            verdict["unseen"] = review.score_unseen(champion, fit._sample, config.refit.drift_level)
+            verdict["unseen"] = drift.score_unseen(champion, fit._sample, config.refit.drift_level)
     return verdict

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from .ingest.panel import as_text
+from ..ingest.panel import as_text
 
 _USERS_TEXT = ("id", "parameter", "reason")
 _TEXT = (*_USERS_TEXT, "time", "origin", "note")

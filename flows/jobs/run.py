@@ -13,14 +13,14 @@ from hmmar_core.forecast.tables import forecast, sample_paths
 from hmmar_core.search.cell import Cell
 from hmmar_core.series.sample import Sample
 
-from .config import Config
-from .failures import Failures, listing_failure
-from .fitting import Grid, Means, fit_grids
-from .ingest import Panel, Series
-from .ingest.panel import iso_times
-from .results import Findings, SeriesResult, plain
-from .snapshot import series_hash
-from .stored_model import KEPT_READING, StoredModel, Training, modelled, units, with_times
+from ..config.schema import Config
+from ..execution.grids import Grid, Means, fit_grids
+from ..ingest import Panel, Series
+from ..ingest.panel import iso_times
+from ..records.failures import Failures, listing_failure
+from ..records.results import Findings, SeriesResult, plain
+from ..records.snapshot import series_hash
+from ..records.stored_model import KEPT_READING, StoredModel, Training, modelled, units, with_times
 
 
 def analyse(panel: Panel, config: Config, means: Means) -> Findings:

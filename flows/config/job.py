@@ -8,8 +8,8 @@ import pandas as pd
 
 from hmmar_core.errors import InputError
 
-from .config_file import load_config
-from .ingest import Panel, ReadOptions, read
+from ..ingest import Panel, ReadOptions, read
+from .loading import load_config
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 Folder = str | os.PathLike[str] | None

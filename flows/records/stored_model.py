@@ -14,9 +14,9 @@ from hmmar_core.forecast.tables import Request, Units, forecast
 from hmmar_core.model import model_file
 from hmmar_core.series.transform import Kind, Transform
 
+from ..ingest import Panel, Series
+from ..ingest.panel import iso_times
 from .failures import Failures, all_failed, listing_failure
-from .ingest import Panel, Series
-from .ingest.panel import iso_times
 from .snapshot import series_hash
 from .tables import stack
 

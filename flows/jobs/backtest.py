@@ -10,14 +10,14 @@ from hmmar_core import InputError
 from hmmar_core.api.backtesting import Trial
 from hmmar_core.series.sample import Sample
 
-from .analysis import analyse
-from .config import Config
-from .failures import listing_failure
-from .fitting import Means
-from .ingest import Panel
-from .ingest.panel import iso_times
-from .results import Findings, SeriesResult, plain
-from .spreading import in_batches
+from ..config.schema import Config
+from ..execution.grids import Means
+from ..execution.spreading import in_batches
+from ..ingest import Panel
+from ..ingest.panel import iso_times
+from ..records.failures import listing_failure
+from ..records.results import Findings, SeriesResult, plain
+from .run import analyse
 
 
 def evaluate(panel: Panel, config: Config, means: Means) -> Findings:

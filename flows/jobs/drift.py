@@ -10,9 +10,9 @@ from scipy.special import chdtr, chdtrc, ndtr
 from hmmar_core.inference.diagnostics import one_step_residuals
 from hmmar_core.series.sample import Sample
 
-from .ingest import Series
-from .ingest.panel import iso_times
-from .results import SeriesResult
+from ..ingest import Series
+from ..ingest.panel import iso_times
+from ..records.results import SeriesResult
 
 
 def objection(new: Series, old: Series) -> str | None:

@@ -12,8 +12,8 @@ from pydantic import BaseModel, ValidationError
 
 from hmmar_core.errors import InputError
 
-from .config import Backtest, Config, Data, Refit, safe_name
-from .ingest.masking import mask
+from ..ingest.masking import mask
+from .schema import Backtest, Config, Data, Refit, safe_name
 
 _SECTIONS: dict[str, type[BaseModel]] = {"data": Data, "backtest": Backtest, "refit": Refit}
 _PACKED = (".gz", ".zip", ".bz2", ".xz")

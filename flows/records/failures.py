@@ -7,7 +7,7 @@ import numpy as np
 
 from hmmar_core import InputError
 
-from .ingest import Series
+from ..ingest import Series
 
 Failures = dict[str, str]  # the reasons, by id
 

@@ -18,11 +18,11 @@ from filelock import FileLock
 from hmmar_core import InputError
 from hmmar_core.model.model_file import FORMAT_VERSION, check_version
 
-from . import snapshot, stored_model, tables
-from .config import Config
-from .failures import listed
-from .ingest import Panel
-from .results import Findings, Result, SeriesResult
+from ..config.schema import Config
+from ..ingest import Panel
+from ..records import snapshot, stored_model, tables
+from ..records.failures import listed
+from ..records.results import Findings, Result, SeriesResult
 
 TABLES = (
     *("selection.csv", "forecast.csv", "params.csv", "regimes.parquet", "paths.parquet"),
@@ -86,7 +86,7 @@ def render(summary: dict[str, Any], findings: Findings, config: Config) -> dict[
     models = {result.series.id: result.stored for result in findings.results}
     files["model.json"] = stored_model.dumps(models).encode()
     if config.report:
-        from .report.page import render_report  # matplotlib takes a while to load
+        from .page import render_report  # matplotlib takes a while to load
 
         files["report.html"] = render_report(summary, findings, config).encode()
     summary["files"] = [*files, "summary.json"]

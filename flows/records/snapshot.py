@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from hmmar_core.model.model_file import FORMAT_VERSION, check_version
 
-from .ingest import Series
+from ..ingest import Series
 
 
 def series_hash(series: Series) -> str:

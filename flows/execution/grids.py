@@ -12,10 +12,10 @@ from hmmar_core.search.maximum import fit_cell
 from hmmar_core.search.options import Spec
 from hmmar_core.series.sample import Sample
 
+from ..ingest import Series
+from ..records.failures import Failures, listing_failure
+from ..records.results import SeriesResult
 from .cache import CellCache, cell_key
-from .failures import Failures, listing_failure
-from .ingest import Series
-from .results import SeriesResult
 from .spreading import Spread, Work, in_batches, log, with_progress
 
 Outcome = TypeVar("Outcome")

@@ -10,11 +10,11 @@ import yaml
 from hmmar_core import InputError
 from hmmar_core.model.model_file import write_atomically
 
-from .config import Config
-from .config_file import is_config, is_local
-from .ingest import ReadOptions
-from .ingest.masking import mask
+from ..ingest import ReadOptions
+from ..ingest.masking import mask
 from .job import Job
+from .loading import is_config, is_local
+from .schema import Config
 
 
 def write_starter(job: Job, path: Path | None, force: bool) -> Path:

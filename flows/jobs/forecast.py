@@ -7,12 +7,13 @@ import pandas as pd
 
 from hmmar_core import InputError
 
-from . import outputs, stored_model, tables
-from .failures import Failures
-from .ingest import Panel
-from .job import Job, find_workspace
-from .spreading import log
-from .stored_model import Models
+from ..config.job import Job, find_workspace
+from ..execution.spreading import log
+from ..ingest import Panel
+from ..records import stored_model, tables
+from ..records.failures import Failures
+from ..records.stored_model import Models
+from ..report import outputs
 
 
 def apply_model(
@@ -41,7 +42,7 @@ def apply_model(
 def _load(model: str, workspace: Path | None) -> Models:
     if not model.startswith(("models:/", "runs:/")):
         return _load_path(Path(model))
-    from .tracking.store import Store
+    from ..tracking.store import Store
 
     with Store(find_workspace(workspace), create=False).download(model) as path:
         return _load_path(path)

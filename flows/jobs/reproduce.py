@@ -10,15 +10,17 @@ import pandas as pd
 
 from hmmar_core import InputError
 
-from . import outputs, refitting, snapshot, stored_model, tables
-from .analysis import analyse
-from .config_file import load_config
-from .environment import package_versions
-from .evaluation import evaluate
-from .fitting import Means
-from .ingest import Panel, Series
-from .results import Findings
-from .spreading import on_threads
+from ..config.loading import load_config
+from ..execution.grids import Means
+from ..execution.spreading import on_threads
+from ..ingest import Panel, Series
+from ..records import snapshot, stored_model, tables
+from ..records.environment import package_versions
+from ..records.results import Findings
+from ..report import outputs
+from . import refit
+from .backtest import evaluate
+from .run import analyse
 
 # Another processor or library may round otherwise, and EM then stops at a slightly other point.
 _RELATIVE, _OF_THE_COLUMN = 1e-6, 1e-8
@@ -57,7 +59,7 @@ def repeat(run_id: str, folder: Path, workers: int | None = None) -> Reproductio
     if summary["command"] == "refit":
         before = folder / "champion"
         champions = outputs.read_champions(before) if before.exists() else {}
-        findings = refitting.refit(panel, config, champions, summary["force"], means)
+        findings = refit.refit(panel, config, champions, summary["force"], means)
     else:
         findings = (evaluate if summary["command"] == "backtest" else analyse)(panel, config, means)
     if findings.status != summary["status"]:

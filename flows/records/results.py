@@ -10,8 +10,8 @@ import pandas as pd
 
 from hmmar_core import Selection
 
+from ..ingest import Series
 from .failures import Failures, all_failed
-from .ingest import Series
 from .stored_model import StoredModel
 from .tables import stack
 

@@ -1,0 +1,1 @@
+"""A job's settings: their schema, loading them, and the starter file."""

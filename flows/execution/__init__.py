@@ -1,0 +1,1 @@
+"""Fitting every series' grid: spread over workers, or taken from the cache."""

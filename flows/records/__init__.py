@@ -1,0 +1,1 @@
+"""What a job finds and keeps: results, stored models, snapshots and tables."""
