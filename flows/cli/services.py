@@ -9,7 +9,7 @@ from hmmar_core import InputError
 from ..config.job import Job, find_workspace
 from ..config.loading import is_config
 from ..execution.spreading import log
-from ..ingest.masking import mask
+from ..masking import mask
 from ..orchestration.processes import Server, free_port
 
 

@@ -82,7 +82,7 @@ def _report(error: Exception, as_json: bool) -> int:
     from hmmar_core.errors import InputError
 
     from ..errors import ServiceError
-    from ..ingest.masking import mask
+    from ..masking import mask
 
     if not isinstance(error, InputError | ServiceError):
         sys.stderr.write(mask("".join(traceback.format_exception(error))))

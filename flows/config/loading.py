@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from hmmar_core.errors import InputError
 
-from ..ingest.masking import mask
+from ..masking import mask
 from .schema import Backtest, Config, Data, Refit, safe_name
 
 _SECTIONS: dict[str, type[BaseModel]] = {"data": Data, "backtest": Backtest, "refit": Refit}

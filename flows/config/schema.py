@@ -19,7 +19,7 @@ from hmmar_core.search.options import Criterion, Degeneracy, Dynamics, Initial, 
 from hmmar_core.series.transform import Kind, Transform
 
 from ..ingest import ReadOptions
-from ..ingest.masking import mask
+from ..masking import mask
 
 
 def _as_list(given: object) -> object:

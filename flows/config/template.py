@@ -11,7 +11,7 @@ from hmmar_core import InputError
 from hmmar_core.model.model_file import write_atomically
 
 from ..ingest import ReadOptions
-from ..ingest.masking import mask
+from ..masking import mask
 from .job import Job
 from .loading import is_config, is_local
 from .schema import Config

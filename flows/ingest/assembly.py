@@ -10,14 +10,14 @@ import pyarrow.compute as pc
 
 from hmmar_core.errors import InputError
 
-from .cells import is_missing, is_number
-from .findings import Findings, quoted
-from .gaps import on_calendar
+from .cells.kinds import is_missing, is_number
+from .cells.table import Column, Parsed, Table
+from .layout.roles import Roles
 from .options import ReadOptions
 from .panel import Series
-from .roles import Roles
-from .table import Column, Parsed, Table
-from .timeline import Rows, in_order
+from .remarks import Findings, quoted
+from .times.gaps import on_calendar
+from .times.timeline import Rows, in_order
 
 _SENTINEL = re.compile(r"-99+(\.9+)?|999+(\.9+)?|99\.99+|-(777+|888+|32768)")
 

@@ -6,20 +6,20 @@ import pandas as pd
 
 from hmmar_core.errors import InputError
 
-from .archives import unpack
+from ..masking import mask
 from .assembly import Source
-from .findings import Findings, quoted
-from .formats import read_table
-from .frames import read_frame
-from .masking import mask
-from .numbers import parse_numbers
+from .cells.numbers import parse_numbers
+from .cells.table import Table, stack
+from .formats.archives import unpack
+from .formats.detection import read_table
+from .formats.frames import read_frame
+from .formats.sources import check_size, fetch
+from .layout.roles import assign_roles
+from .layout.wide import unfolded
 from .options import ReadOptions
 from .panel import Panel
-from .roles import assign_roles
-from .sources import check_size, fetch
-from .table import Table, stack
-from .times import parse_times
-from .wide import unfolded
+from .remarks import Findings, quoted
+from .times.parsing import parse_times
 
 
 def read(

@@ -23,10 +23,10 @@ from ..execution.cache import CellCache
 from ..execution.grids import Means
 from ..execution.spreading import log
 from ..ingest import Panel
-from ..ingest.masking import mask
 from ..jobs import refit as refitting
 from ..jobs.backtest import evaluate
 from ..jobs.run import analyse
+from ..masking import mask
 from ..records import snapshot
 from ..records.results import Findings, Result
 from ..report import outputs

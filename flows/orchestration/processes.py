@@ -12,7 +12,7 @@ from pathlib import Path
 import httpx
 
 from ..errors import ServiceError
-from ..ingest.masking import mask
+from ..masking import mask
 
 LOOPBACK = "127.0.0.1"
 _START_UP = 300.0  # seconds; a first start migrates a database, perhaps on a busy machine

@@ -11,7 +11,7 @@ from filelock import FileLock
 from prefect.settings import get_current_settings, temporary_settings
 
 from ..errors import ServiceError
-from ..ingest.masking import mask
+from ..masking import mask
 from .processes import LOOPBACK, Server, free_port
 
 UI_PORT = 4200

@@ -16,7 +16,7 @@ from ..config.schema import Config
 from ..errors import ServiceError
 from ..execution.spreading import Spread, Work
 from ..ingest import Panel, TransientError
-from ..ingest.masking import mask
+from ..masking import mask
 
 _PLAIN: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
 _CONNECT = 10  # seconds for a Dask scheduler to answer

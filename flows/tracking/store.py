@@ -17,7 +17,7 @@ from hmmar_core import InputError
 from hmmar_core.model.model_file import write_atomically
 
 from ..errors import ServiceError
-from ..ingest.masking import mask
+from ..masking import mask
 from ..orchestration.processes import LOOPBACK, Server
 
 UI_PORT = 5000

@@ -14,8 +14,10 @@ import pytest
 import xlwt
 
 from hmmar_core.errors import InputError
-from hmmar_flows.ingest import ReadOptions, TransientError, read, sources, table, to_csv
-from hmmar_flows.ingest.masking import mask
+from hmmar_flows.ingest import ReadOptions, TransientError, read, to_csv
+from hmmar_flows.ingest.cells import table
+from hmmar_flows.ingest.formats import sources
+from hmmar_flows.masking import mask
 
 CSV = "time,value\n1969-11-01,1.125\n1969-12-01,2.0\n1970-01-01,3.375\n"
 FRAME = pd.read_csv(io.StringIO(CSV), parse_dates=["time"]).set_axis(["date", "rate"], axis=1)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from .masking import mask
+from ..masking import mask
 from .options import ReadOptions
 
 

@@ -10,13 +10,13 @@ import pyarrow.compute as pc
 
 from hmmar_core.errors import InputError
 
-from .cells import PART_NAMES, is_date, mostly
+from ..cells.kinds import PART_NAMES, is_date, mostly
+from ..cells.numbers import as_floats
+from ..cells.spellings import ORDERS
+from ..cells.table import Column, plain
+from ..remarks import Findings, listed, quoted
 from .dates import parse_dates
-from .findings import Findings, listed, quoted
-from .numbers import as_floats
 from .serials import KINDS, from_numbers, guess_kind
-from .spellings import ORDERS
-from .table import Column, plain
 
 _PLAIN_NUMBER = r"^-?\d+([.,]\d*)?([eE][-+]?\d+)?$"
 _PREFIXES = {"quarter": " q", "week": " w", "minute": ":"}

@@ -5,7 +5,7 @@ import re
 
 from hmmar_core.errors import InputError
 
-from .findings import Findings
+from ..remarks import Findings
 from .sources import File
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.

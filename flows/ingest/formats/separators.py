@@ -8,8 +8,8 @@ from itertools import pairwise
 
 from hmmar_core.errors import InputError
 
-from .cells import is_clock, is_date, is_datum
-from .options import NAMED_SEPARATORS, NONE
+from ..cells.kinds import is_clock, is_date, is_datum
+from ..options import NAMED_SEPARATORS, NONE
 
 # In order of preference.
 _CANDIDATES = ("\t", ";", "|", ",", NONE, "whitespace", "aligned", "~", "^", ":")

@@ -5,8 +5,8 @@ import pyarrow as pa
 
 from hmmar_core.errors import InputError
 
+from ..cells.table import Column, Origin, Table, check_rows, table_of, text_column
 from .sources import File, check_size
-from .table import Column, Origin, Table, check_rows, table_of, text_column
 
 
 def read_frame(data: pd.DataFrame | pd.Series) -> Table:

@@ -14,7 +14,7 @@ from hmmar_core.errors import InputError
 from hmmar_core.limits import MAX_ROWS
 from hmmar_core.threads import in_threads
 
-from .findings import listed, quoted
+from ..remarks import listed, quoted
 
 _SAMPLE = 200
 _FIRST_BLOCK, _BLOCK = 1000, 2**17

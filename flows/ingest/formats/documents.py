@@ -5,10 +5,10 @@ from typing import Any
 
 from hmmar_core.errors import InputError
 
-from .cells import is_datum
-from .findings import Findings, listed, quoted
+from ..cells.kinds import is_datum
+from ..cells.table import Origin, Table, check_rows, table_of, text_column
+from ..remarks import Findings, listed, quoted
 from .sources import File
-from .table import Origin, Table, check_rows, table_of, text_column
 
 Record = dict[str, Any]
 

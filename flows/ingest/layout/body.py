@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 
 from hmmar_core.errors import InputError
 
-from .cells import Row, filled, is_period
-from .findings import Findings, quoted
-from .layout import HEAD_ROWS, Layout, report_skipped
-from .table import Column, Origin, Table, by_blocks, plain, rows_where, table_of
+from ..cells.kinds import Row, filled, is_period
+from ..cells.table import Column, Origin, Table, by_blocks, plain, rows_where, table_of
+from ..remarks import Findings, quoted
+from .shape import HEAD_ROWS, Layout, report_skipped
 
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "summe", "gesamt"}
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hmmar_core.errors import InputError
 
-from .cells import (
+from ..cells.kinds import (
     TIME_NAMES,
     Row,
     filled,
@@ -18,10 +18,10 @@ from .cells import (
     is_period,
     mostly,
 )
-from .findings import Findings, quoted
+from ..cells.table import plain
+from ..options import ReadOptions
+from ..remarks import Findings, quoted
 from .header import aligned, column_names, first_header_row
-from .options import ReadOptions
-from .table import plain
 
 HEAD_ROWS = 1_000
 MAX_COLUMNS = 20_000

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from .cells import TIME_NAMES, Row, filled, is_date
-from .table import plain
+from ..cells.kinds import TIME_NAMES, Row, filled, is_date
+from ..cells.table import plain
 
 
 def first_header_row(rows: list[Row], start: int, width: int) -> int:

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 from hmmar_core.errors import InputError
 
-from .body import body_table, columns_of
-from .cells import is_number
-from .findings import Findings, listed, quoted
-from .layout import HEAD_ROWS, find_layout
-from .options import ReadOptions
+from ..cells.kinds import is_number
+from ..cells.table import Origin, Table, cell_text
+from ..layout.body import body_table, columns_of
+from ..layout.shape import HEAD_ROWS, find_layout
+from ..options import ReadOptions
+from ..remarks import Findings, listed, quoted
 from .sources import File
-from .table import Origin, Table, cell_text
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook

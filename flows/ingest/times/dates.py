@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 from hmmar_core.errors import InputError
 from hmmar_core.series.calendar import infer_frequency
 
-from .findings import Findings, quoted
-from .spellings import DAY_AND_CLOCK, ORDERS, Clock, Day, parse_clock, parse_day
-from .table import by_blocks
+from ..cells.spellings import DAY_AND_CLOCK, ORDERS, Clock, Day, parse_clock, parse_day
+from ..cells.table import by_blocks
+from ..remarks import Findings, quoted
 
 _NAT = np.datetime64("NaT", "D")
 # How far past today a two-digit year may reach.

@@ -4,11 +4,11 @@ import re
 
 import pyarrow as pa
 
-from .cells import is_period
-from .findings import Findings
-from .options import ReadOptions
-from .spellings import parse_day
-from .table import Column, Table, check_rows
+from ..cells.kinds import is_period
+from ..cells.spellings import parse_day
+from ..cells.table import Column, Table, check_rows
+from ..options import ReadOptions
+from ..remarks import Findings
 
 
 def unfolded(table: Table, options: ReadOptions, findings: Findings) -> Table:

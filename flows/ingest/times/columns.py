@@ -6,10 +6,10 @@ import numpy as np
 
 from hmmar_core.series.calendar import infer_frequency
 
-from .cells import TIME_NAMES, is_clock, is_date, is_missing, mostly
+from ..cells.kinds import TIME_NAMES, is_clock, is_date, is_missing, mostly
+from ..cells.table import Column, plain
+from .parsing import part_of, plain_numbers
 from .serials import from_numbers, guess_kind
-from .table import Column, plain
-from .times import part_of, plain_numbers
 
 
 def guess_time(columns: list[Column], has_values: bool) -> list[Column]:

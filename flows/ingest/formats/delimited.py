@@ -9,13 +9,13 @@ from pyarrow import csv
 
 from hmmar_core.limits import MAX_ROWS
 
-from .body import body_table, columns_of
-from .findings import Findings
-from .layout import HEAD_ROWS, Layout, find_layout
-from .options import NAMED_SEPARATORS, NONE, ReadOptions
+from ..cells.table import Origin, Table, check_rows
+from ..layout.body import body_table, columns_of
+from ..layout.shape import HEAD_ROWS, Layout, find_layout
+from ..options import NAMED_SEPARATORS, NONE, ReadOptions
+from ..remarks import Findings
 from .separators import guess_separator, split
 from .sources import File
-from .table import Origin, Table, check_rows
 
 _BATCH_ROWS = 20_000
 

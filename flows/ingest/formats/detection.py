@@ -4,15 +4,15 @@ import re
 
 from hmmar_core.errors import InputError
 
+from ..cells.table import Table
+from ..options import Format, ReadOptions
+from ..remarks import Findings
 from .archives import ZIP
 from .delimited import read_delimited
 from .documents import read_json
 from .encoding import as_utf8
-from .findings import Findings
 from .frames import read_arrow
-from .options import Format, ReadOptions
 from .sources import File
-from .table import Table
 from .workbook import read_workbook
 
 _SIGNATURES: dict[bytes, Format] = {

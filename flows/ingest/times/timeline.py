@@ -8,8 +8,8 @@ import pandas as pd
 
 from hmmar_core.errors import InputError
 
-from .findings import Findings
-from .panel import iso_times
+from ..panel import iso_times
+from ..remarks import Findings
 
 
 @dataclass(frozen=True)

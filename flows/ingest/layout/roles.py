@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from hmmar_core.errors import InputError
 from hmmar_core.limits import MAX_COVARIATES
 
-from .cells import TIME_NAMES, is_date, is_missing, is_nearly_datum, is_number
-from .findings import Findings, listed, quoted
-from .options import NONE, ReadOptions
-from .table import Column, Table, plain
-from .timecolumns import counts_rows, guess_time
+from ..cells.kinds import TIME_NAMES, is_date, is_missing, is_nearly_datum, is_number
+from ..cells.table import Column, Table, plain
+from ..options import NONE, ReadOptions
+from ..remarks import Findings, listed, quoted
+from ..times.columns import counts_rows, guess_time
 
 _VALUE_NAMES = {"y", "value", "obsvalue"}
 _ROW_LABELS = re.compile(r"|index|idx|row|rownames?|rowid|obs|unnamed\d+|level\d")

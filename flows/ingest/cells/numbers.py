@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from hmmar_core.errors import InputError
 
-from .findings import Findings, quoted
+from ..remarks import Findings, quoted
 from .table import Column, Parsed, by_blocks, rows_where
 
 MISSING_MARKS = frozenset(

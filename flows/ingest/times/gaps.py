@@ -7,8 +7,8 @@ from hmmar_core.errors import InputError
 from hmmar_core.limits import MAX_ROWS
 from hmmar_core.series.calendar import every_period, infer_frequency, period_numbers
 
-from .findings import Findings
-from .options import NONE, ReadOptions
+from ..options import NONE, ReadOptions
+from ..remarks import Findings
 from .timeline import Rows
 
 

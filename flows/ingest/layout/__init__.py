@@ -1,0 +1,1 @@
+"""From cells to named columns, each with its role."""
