@@ -9,8 +9,9 @@ import numpy as np
 
 from hmmar_core.arrays import Floats
 from hmmar_core.kernel.em import STEPS_PER_CYCLE
+from hmmar_core.model.spec import Spec
 from hmmar_core.search.design import standardise
-from hmmar_core.search.options import Search, Spec
+from hmmar_core.search.options import Search
 from hmmar_core.search.race import Race
 from hmmar_core.search.starts import fresh_starts
 from hmmar_core.series.sample import as_sample
@@ -30,7 +31,7 @@ def ours(y: Floats, regimes: int, order: int) -> Timed:
 
     def run() -> None:
         race.runs.status[:] = 0  # with no tolerance either, every run takes every step
-        race._advance(np.arange(RESTARTS), ITERATIONS // STEPS_PER_CYCLE, tolerance=0.0)
+        race.advance(np.arange(RESTARTS), ITERATIONS // STEPS_PER_CYCLE, tolerance=0.0)
 
     return run
 

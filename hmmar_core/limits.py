@@ -1,6 +1,8 @@
-"""Upper limits on the size of a problem, checked before anything is allocated."""
+"""Upper limits on the size of a problem, and the checks on single options."""
 
-from numbers import Integral
+import math
+from numbers import Integral, Real
+from typing import Any, get_args
 
 from .errors import InputError
 
@@ -21,3 +23,15 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
     return int(value)
+
+
+def one_of(name: str, value: object, choices: Any) -> None:
+    """Refuse a value that the Literal type `choices` does not hold."""
+    if not isinstance(value, str) or value not in get_args(choices):
+        allowed = ", ".join(map(repr, get_args(choices)))
+        raise InputError(f"{name} must be one of {allowed}, not {value!r}.")
+
+
+def not_negative(name: str, value: float) -> None:
+    if not isinstance(value, Real) or not 0 <= value < math.inf:
+        raise InputError(f"{name} must be a number, zero or more, not {value!r}.")

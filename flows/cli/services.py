@@ -10,7 +10,7 @@ from ..config.job import Job, find_workspace
 from ..config.loading import is_config
 from ..execution.spreading import log
 from ..masking import mask
-from ..orchestration.processes import Server, free_port
+from ..orchestration.processes import Server, free_port, mlflow_interface
 
 
 def serve_schedules(configs: list[Path], workspace: Path | None, host: str, port: int) -> None:
@@ -50,7 +50,9 @@ def serve_interfaces(
         servers: list[Server] = []
         store, prefect = Store(find_workspace(workspace)), None
         if not store.remote:
-            servers.append(store.serve_ui(host, free_port(host, mlflow_port)))
+            servers.append(
+                mlflow_interface(store.uri, store.workspace, host, free_port(host, mlflow_port))
+            )
             stack.callback(servers[-1].stop)
         if not configured_api():
             servers.append(prefect := PrefectServer(temporary=False, host=host, port=prefect_port))

@@ -79,7 +79,7 @@ def session(as_json: bool = False) -> Iterator[Terminal]:
 def _report(error: Exception, as_json: bool) -> int:
     import traceback
 
-    from hmmar_core.errors import InputError
+    from hmmar_core import InputError
 
     from ..errors import ServiceError
     from ..masking import mask

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from hmmar_core.errors import InputError
+from hmmar_core import InputError
 
 from ..ingest import Panel, ReadOptions, read
 from .loading import load_config

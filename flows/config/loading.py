@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from hmmar_core.errors import InputError
+from hmmar_core import InputError
 
 from ..masking import mask
 from .schema import Backtest, Config, Data, Refit, safe_name
@@ -113,7 +113,7 @@ def _decode(raw: bytes) -> str:
 def _explain(problem: Mapping[str, Any]) -> str:
     key = ".".join(part for part in problem["loc"] if isinstance(part, str))
     if problem["type"] == "extra_forbidden":
-        known = _keys(Config)
+        known = keys_of(Config)
         last = key.rpartition(".")[2]
         near = difflib.get_close_matches(last, [k.rpartition(".")[2] for k in known], 1, 0.5)
         options = [k for k in known if near and k.rpartition(".")[2] == near[0]]
@@ -125,11 +125,11 @@ def _explain(problem: Mapping[str, Any]) -> str:
     return f"{key}: {problem['msg']}, not {problem['input']!r}."
 
 
-def _keys(kind: type[BaseModel]) -> list[str]:
+def keys_of(kind: type[BaseModel]) -> list[str]:
     keys = []
     for name, field in kind.model_fields.items():
         keys.append(name)
         for inner in (field.annotation, *get_args(field.annotation)):
             if isinstance(inner, type) and issubclass(inner, BaseModel):
-                keys += [f"{name}.{key}" for key in _keys(inner)]
+                keys += [f"{name}.{key}" for key in keys_of(inner)]
     return keys

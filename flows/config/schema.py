@@ -11,12 +11,20 @@ import pandas as pd
 import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from hmmar_core import limits
-from hmmar_core.api.backtesting import Naive, Trial
-from hmmar_core.api.fitting import Plan
-from hmmar_core.forecast.tables import Request
-from hmmar_core.search.options import Criterion, Degeneracy, Dynamics, Initial, Search, grid
-from hmmar_core.series.transform import Kind, Transform
+from hmmar_core import Degeneracy
+from hmmar_core.engine import (
+    Criterion,
+    Dynamics,
+    Initial,
+    Kind,
+    Naive,
+    Plan,
+    Request,
+    Search,
+    Transform,
+    Trial,
+    limits,
+)
 
 from ..ingest import ReadOptions
 from ..masking import mask
@@ -178,11 +186,7 @@ class Config(Section):
 
     @property
     def plan(self) -> Plan:
-        shared = self.model_dump(include={"intercept", "switching_variance", "initial"})
-        degeneracy = Degeneracy(**self.degeneracy.model_dump())
-        search = Search(self.seed, self.restarts, self.max_iterations, self.min_sigma, degeneracy)
-        specs = grid(self.regimes, self.orders, self.dynamics, **shared)
-        return Plan(specs, search, self.criterion, self.hold_back)
+        return Plan.of(dict(self) | {"degeneracy": Degeneracy(**dict(self.degeneracy))})
 
     @property
     def request(self) -> Request:

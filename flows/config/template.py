@@ -8,7 +8,7 @@ import jinja2
 import yaml
 
 from hmmar_core import InputError
-from hmmar_core.model.model_file import write_atomically
+from hmmar_core.engine import model_file
 
 from ..ingest import ReadOptions
 from ..masking import mask
@@ -27,7 +27,7 @@ def write_starter(job: Job, path: Path | None, force: bool) -> Path:
     text = _render(job.config, job.read().options, path.parent)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, text.encode())
+        model_file.write_atomically(path, text.encode())
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Pass another --out.") from None
     return path

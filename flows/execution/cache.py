@@ -14,18 +14,20 @@ from typing import Any
 import numpy as np
 
 import hmmar_core
-from hmmar_core import Model
-from hmmar_core.model.model_file import write_atomically
-from hmmar_core.search.cell import Cell, Starts
-from hmmar_core.search.options import Search, Spec
-from hmmar_core.series.sample import Sample
+from hmmar_core.engine import Cell, Parameters, Sample, Search, Spec, Starts, arguments, model_file
 
 MAX_BYTES = 512 * 2**20
 
 
-def cell_key(sample: Sample, spec: Spec, search: Search, warm: Model | None) -> str:
+def cell_key(sample: Sample, spec: Spec, search: Search, warm: Parameters | None) -> str:
     """Of everything that a cell's outcome depends on."""
-    settings = (spec, search, sample.hold_back, sample.exog_names, warm and warm._document())
+    settings = (
+        spec,
+        search,
+        sample.hold_back,
+        sample.exog_names,
+        warm and arguments.to_document(warm),
+    )
     digest = hashlib.sha256(f"{_code_version()} {len(sample.values)} {settings}".encode())
     digest.update(sample.values.tobytes())
     digest.update(sample.covariates.tobytes())
@@ -50,7 +52,7 @@ class CellCache:
         body = json.dumps(_encode(cell)).encode()
         with suppress(OSError):
             self.folder.mkdir(parents=True, exist_ok=True)
-            write_atomically(self.folder / key, _checksum(key, body) + b"\n" + body)
+            model_file.write_atomically(self.folder / key, _checksum(key, body) + b"\n" + body)
 
     def prune(self) -> None:
         """Drop the entries that were used least lately, until the rest fit."""
@@ -77,7 +79,7 @@ def _checksum(key: str, body: bytes) -> bytes:
 def _encode(cell: Cell) -> dict[str, Any]:
     return vars(cell) | {
         "spec": asdict(cell.spec),
-        "model": cell.model and cell.model._document(),
+        "model": cell.model and arguments.to_document(cell.model),
         "trace": cell.trace.tolist(),
         "starts": [column.tolist() for column in cell.starts],
     }
@@ -87,7 +89,7 @@ def _decode(entry: dict[str, Any]) -> Cell:
     columns = zip(entry["starts"], Starts(), strict=True)
     decoded: dict[str, Any] = {
         "spec": Spec(**entry["spec"]),
-        "model": entry["model"] and Model._from_document(entry["model"]),
+        "model": entry["model"] and arguments.from_document(entry["model"]),
         "trace": np.array(entry["trace"]),
         "starts": Starts._make(np.array(column, dtype=empty.dtype) for column, empty in columns),
     }

@@ -5,12 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
-from hmmar_core import Model
-from hmmar_core.api.fitting import Plan
-from hmmar_core.search.cell import Cell
-from hmmar_core.search.maximum import fit_cell
-from hmmar_core.search.options import Spec
-from hmmar_core.series.sample import Sample
+from hmmar_core.engine import Cell, Parameters, Plan, Sample, Spec, fit_cell
 
 from ..ingest import Series
 from ..records.failures import Failures, listing_failure
@@ -37,7 +32,7 @@ class Grid(NamedTuple, Generic[Outcome]):
 
     series: Series
     sample: Sample
-    warm: Model | None
+    warm: Parameters | None
     then: Callable[[list[Cell]], Outcome]
 
 
@@ -85,7 +80,7 @@ def fit_grids(
 def _look_up(grid: Grid[Outcome], plan: Plan, cache: CellCache | None) -> _Slots:
     slots: _Slots = []
     for spec in plan.specs:
-        warm = grid.warm if grid.warm and grid.warm._spec == spec else None
+        warm = grid.warm if grid.warm and grid.warm.spec == spec else None
         arguments = (grid.sample, spec, plan.search, warm)
         key = cell_key(*arguments) if cache else ""
         kept = cache.get(key) if cache else None

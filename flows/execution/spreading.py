@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from hmmar_core.threads import in_threads, worker_count
+from hmmar_core.engine import in_threads, worker_count
 
 log = logging.getLogger("hmmar")
 

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from hmmar_core.errors import InputError
+from hmmar_core import InputError
 
 from .cells.kinds import is_missing, is_number
 from .cells.table import Column, Parsed, Table
 from .layout.roles import Roles
 from .options import ReadOptions
 from .panel import Series
-from .remarks import Findings, quoted
+from .remarks import Remarks, quoted
 from .times.gaps import on_calendar
 from .times.timeline import Rows, in_order
 
@@ -47,16 +47,16 @@ class Source:
         column: Column,
         positions: Positions,
         options: ReadOptions,
-        findings: Findings,
+        remarks: Remarks,
     ) -> Series:
         def explain(first: int, second: int) -> str:
             return self._conflict(_row(positions, first), _row(positions, second))
 
         rows = self._rows([column, *self.roles.exog], positions)
-        rows = in_order(rows, options.timezone, explain, findings)
-        rows, end, frequency = on_calendar(rows, options, findings)
+        rows = in_order(rows, options.timezone, explain, remarks)
+        rows, end, frequency = on_calendar(rows, options, remarks)
         times = rows.times.rename("time")
-        _warn_of_sentinels(rows.numbers[:end, 0], findings)
+        _warn_of_sentinels(rows.numbers[:end, 0], remarks)
         values = pd.Series(rows.numbers[:end, 0], times[:end], name=column.name, copy=False)
         names = [covariate.name for covariate in self.roles.exog]
         exog = pd.DataFrame(rows.numbers[:, 1:], times, names) if names else None
@@ -126,7 +126,7 @@ def _row(positions: Positions, at: int) -> int:
     return at if isinstance(positions, slice) else int(positions[at])
 
 
-def _warn_of_sentinels(values: np.ndarray, findings: Findings) -> None:
+def _warn_of_sentinels(values: np.ndarray, remarks: Remarks) -> None:
     for extreme in {np.fmin.reduce(values), np.fmax.reduce(values)}:
         text = f"{extreme:.15g}"
         if not _SENTINEL.fullmatch(text):
@@ -136,7 +136,7 @@ def _warn_of_sentinels(values: np.ndarray, findings: Findings) -> None:
         if len(others) and (
             np.abs(others - extreme).min() > np.ptp(others) / 2 or extreme < 0 <= others.min()
         ):
-            findings.warnings.add(
+            remarks.warnings.add(
                 "{about} may mark a missing value ({n} row(s)); if so, give --missing {about}",
                 int((values == extreme).sum()),
                 text,

@@ -4,7 +4,7 @@ from pathlib import Path, PurePath
 
 import pandas as pd
 
-from hmmar_core.errors import InputError
+from hmmar_core import InputError
 
 from ..masking import mask
 from .assembly import Source
@@ -18,7 +18,7 @@ from .layout.roles import assign_roles
 from .layout.wide import unfolded
 from .options import ReadOptions
 from .panel import Panel
-from .remarks import Findings, quoted
+from .remarks import Remarks, quoted
 from .times.parsing import parse_times
 
 
@@ -29,16 +29,16 @@ def read(
 
     Raises InputError when the source cannot be read, or could be read in more than one way.
     """
-    options, findings = options or ReadOptions(), Findings()
+    options, remarks = options or ReadOptions(), Remarks()
     try:
-        table, stem = _load(source, options, findings)
-        return _panel(_parse(table, stem, options, findings), options, findings)
+        table, stem = _load(source, options, remarks)
+        return _panel(_parse(table, stem, options, remarks), options, remarks)
     except InputError as error:
         error.args = (mask(str(error)),)
         raise
 
 
-def _load(source: object, options: ReadOptions, findings: Findings) -> tuple[Table, str]:
+def _load(source: object, options: ReadOptions, remarks: Remarks) -> tuple[Table, str]:
     """The source's table, and the stem of its name."""
     if isinstance(source, pd.DataFrame | pd.Series):
         return read_frame(source), ""
@@ -53,32 +53,32 @@ def _load(source: object, options: ReadOptions, findings: Findings) -> tuple[Tab
         if not file.data or file.data.isspace():
             raise InputError(f"There is nothing in {file.name}.")
         try:
-            parts.append((file.name, read_table(file, options, findings)))
+            parts.append((file.name, read_table(file, options, remarks)))
         except InputError as error:
             if file.name == str(source) or file.name in str(error):
                 raise
             raise InputError(f"{file.name}: {error}") from None
     if len(parts) > 1:
-        findings.notes.add("joined {n} files", len(parts))
+        remarks.notes.add("joined {n} files", len(parts))
     return stack(parts), PurePath(parts[0][0]).stem
 
 
-def _parse(table: Table, stem: str, options: ReadOptions, findings: Findings) -> Source:
+def _parse(table: Table, stem: str, options: ReadOptions, remarks: Remarks) -> Source:
     if not len(table) or not table.columns:
         raise InputError("There are no rows of data.")
-    table = unfolded(table, options, findings)
-    roles = assign_roles(table, options, stem, findings)
-    times = parse_times(roles.time, options.date_format, findings) if roles.time else None
-    columns, separator = roles.values + roles.exog, findings.filled_in(options).separator
-    numbers = parse_numbers(columns, options.decimal, options.missing, separator, findings)
+    table = unfolded(table, options, remarks)
+    roles = assign_roles(table, options, stem, remarks)
+    times = parse_times(roles.time, options.date_format, remarks) if roles.time else None
+    columns, separator = roles.values + roles.exog, remarks.filled_in(options).separator
+    numbers = parse_numbers(columns, options.decimal, options.missing, separator, remarks)
     return Source(table, roles, times, dict(zip(columns, numbers, strict=True)))
 
 
-def _panel(source: Source, options: ReadOptions, findings: Findings) -> Panel:
+def _panel(source: Source, options: ReadOptions, remarks: Remarks) -> Panel:
     series, failures = [], {}
     for name, column, positions in source.members():
         try:
-            series.append(source.series(name, column, positions, options, findings))
+            series.append(source.series(name, column, positions, options, remarks))
         except InputError as error:
             if name is None:
                 raise
@@ -86,5 +86,5 @@ def _panel(source: Source, options: ReadOptions, findings: Findings) -> Panel:
     if not series:
         name, reason = next(iter(failures.items()))
         raise InputError(f"No series can be read. {quoted(name)}: {reason}")
-    notes, warnings = findings.notes.messages(), findings.warnings.messages()
-    return Panel(tuple(series), failures, findings.filled_in(options), notes, warnings)
+    notes, warnings = remarks.notes.messages(), remarks.warnings.messages()
+    return Panel(tuple(series), failures, remarks.filled_in(options), notes, warnings)

@@ -9,7 +9,7 @@ from .options import ReadOptions
 
 
 @dataclass
-class Remarks:
+class Messages:
     """Messages, one for each kind of event however many files or series it happens in."""
 
     _events: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
@@ -27,9 +27,9 @@ class Remarks:
 
 
 @dataclass
-class Findings:
-    notes: Remarks = field(default_factory=Remarks)
-    warnings: Remarks = field(default_factory=Remarks)
+class Remarks:
+    notes: Messages = field(default_factory=Messages)
+    warnings: Messages = field(default_factory=Messages)
     _guesses: dict[str, object] = field(default_factory=dict)
 
     def guess(self, **guesses: object) -> None:

@@ -6,9 +6,8 @@ from itertools import islice
 
 import pandas as pd
 
-from hmmar_core import InputError
-from hmmar_core.api.backtesting import Trial
-from hmmar_core.series.sample import Sample
+from hmmar_core import Backtest, InputError
+from hmmar_core.engine import Sample, Trial
 
 from ..config.schema import Config
 from ..execution.grids import Means
@@ -26,9 +25,9 @@ def evaluate(panel: Panel, config: Config, means: Means) -> Findings:
     trial, failures = config.trial, dict(findings.failures)
     planned = []
     for result in findings.results:
-        assert result.selection is not None
+        assert result.choice is not None
         with listing_failure(result.series, failures):
-            sample = result.selection.best._sample
+            sample = result.choice.sample
             calls = [partial(_run, trial, sample, block) for block in trial.blocks(sample)]
             planned.append((result, calls))
 
@@ -56,7 +55,7 @@ def _with_scores(
     for part in parts:
         if isinstance(part, str):
             raise InputError(part)
-    backtest = trial.gather(parts)
+    backtest = Backtest(*trial.gather(parts))
     times = {name: iso_times(pd.Index(backtest.forecasts[name])) for name in ("origin", "time")}
     tables = {"scores.csv": backtest.scores, "backtest.csv": backtest.forecasts.assign(**times)}
     first = backtest.scores[backtest.scores["step"] == backtest.scores["step"].min()]

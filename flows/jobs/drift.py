@@ -1,14 +1,12 @@
 """New data, held against the model in service and the data that it was fitted to."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtr, chdtrc, ndtr
 
-from hmmar_core.inference.diagnostics import one_step_residuals
-from hmmar_core.series.sample import Sample
+from hmmar_core.engine import Sample, one_step_residuals
 
 from ..ingest import Series
 from ..ingest.panel import iso_times
@@ -53,11 +51,11 @@ def score_unseen(champion: SeriesResult, sample: Sample, level: float) -> dict[s
     Their quantile residuals should be standard normal. Drift is a mean or a variance that says
     otherwise, with a chance of `level` of a false alarm.
     """
-    model = replace(champion.stored.model, initial=champion.stored.model.stationary)
+    model = champion.stored.model.from_stationary()
     unseen = sample.observed & (sample.steps > champion.series.values.last_valid_index())
     if model.order > sample.hold_back or not unseen.any():
         return None
-    filtered = model._filter(sample)
+    filtered = model.filter(sample)
     z = one_step_residuals(model, sample, filtered.log_predicted)["quantile_residual"][unseen]
     n, squares = len(z), (z**2).sum()
     two_sided = 2 * np.array(

@@ -7,11 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hmmar_core import Fit, Model, Selection
-from hmmar_core.api.selection import choose
-from hmmar_core.model.numbering import like
-from hmmar_core.search.cell import Cell
-from hmmar_core.series.sample import Sample
+from hmmar_core.engine import Cell, Choice, Parameters, Sample, choose, numbering
 
 from ..config.schema import Config
 from ..execution.grids import Grid, Means, fit_grids
@@ -111,16 +107,16 @@ def _judge(
     force: bool,
     cells: list[Cell],
 ) -> _Judgement:
-    selection = _select(cells, sample, series, champion, config)
-    verdict = _verdict(series, selection, champion, config, force)
+    choice = _select(cells, sample, series, champion, config)
+    verdict = _verdict(series, choice, champion, config, force)
     if verdict["status"] != "promoted":
         return series.id, verdict, None
-    result = conclude(series, selection, config)
+    result = conclude(series, choice, config)
     result.summary["settings_hash"] = config.fingerprint
     return series.id, verdict, result
 
 
-def _warm(champion: SeriesResult | None, sample: Sample, config: Config) -> Model | None:
+def _warm(champion: SeriesResult | None, sample: Sample, config: Config) -> Parameters | None:
     """The champion's model, if it describes the same quantity as the sample."""
     if champion is None or champion.stored.model.exog_names != sample.exog_names:
         return None
@@ -135,17 +131,17 @@ def _select(
     series: Series,
     champion: SeriesResult | None,
     config: Config,
-) -> Selection:
+) -> Choice:
     """The champion's cell stays unless it loses by the margin, and so do its regimes' numbers."""
     search, criterion = config.plan.search, config.criterion
     degenerate = [cell for cell in cells if cell.status == "degenerate"]
     if degenerate and not any(cell.selectable for cell in cells):
         winner = degenerate[0]  # to be rejected, unless forced
     else:
-        winner = choose(cells, sample, search, criterion).best._cell
+        winner = choose(cells, sample, search, criterion).winner
     if warm := _warm(champion, sample, config):
         limit = winner.criteria[criterion] + config.refit.margin
-        held = (c for c in cells if c.spec == warm._spec and c.status == "ok")
+        held = (c for c in cells if c.spec == warm.spec and c.status == "ok")
         winner = next((cell for cell in held if cell.criteria[criterion] <= limit), winner)
 
     model = winner.model
@@ -153,19 +149,21 @@ def _select(
     if champion and drift.comparable(series, champion.series):
         names = [f"smoothed_{k}" for k in range(champion.stored.model.regimes)]
         theirs = champion.tables["regimes.parquet"].set_index("time")[names]
-        model = like(model, sample, theirs.reindex(sample.steps, fill_value=0.0).to_numpy())
+        model = numbering.like(
+            model, sample, theirs.reindex(sample.steps, fill_value=0.0).to_numpy()
+        )
     renumbered = replace(winner, model=model)
     cells = [renumbered if cell is winner else cell for cell in cells]
-    return Selection(Fit(model, renumbered, sample, search), criterion, cells)
+    return Choice(cells, renumbered, sample, search, criterion)
 
 
 def _verdict(
-    series: Series, selection: Selection, champion: SeriesResult | None, config: Config, force: bool
+    series: Series, choice: Choice, champion: SeriesResult | None, config: Config, force: bool
 ) -> dict[str, Any]:
-    fit = selection.best
+    winner, model = choice.winner, choice.model
     verdict: dict[str, Any] = {"status": "promoted"}
-    if not fit.converged and not force:
-        verdict = {"status": "rejected", "reason": f"the fit is {fit.status}: {fit._cell.reason}"}
+    if winner.status != "ok" and not force:
+        verdict = {"status": "rejected", "reason": f"the fit is {winner.status}: {winner.reason}"}
     if champion is None:
         return verdict
     before = champion.stored.model
@@ -174,11 +172,15 @@ def _verdict(
         "order": before.order,
         "current_regime": champion.summary["current_regime"],
     }
-    verdict["current_regime"] = np.argmax(fit._filtered.log_filtered[-1])
-    verdict["regimes_changed"] = fit.model.regimes != before.regimes
-    verdict["held"] = bool(selection.table[config.criterion].min() < getattr(fit, config.criterion))
+    verdict["current_regime"] = np.argmax(model.filter(choice.sample).log_filtered[-1])
+    verdict["regimes_changed"] = model.regimes != before.regimes
+    verdict["held"] = bool(
+        choice.table()[config.criterion].min() < winner.criteria[config.criterion]
+    )
     if drift.comparable(series, champion.series):
         verdict["revised"] = drift.revisions(series, champion.series)
-        if _warm(champion, fit._sample, config):
-            verdict["unseen"] = drift.score_unseen(champion, fit._sample, config.refit.drift_level)
+        if _warm(champion, choice.sample, config):
+            verdict["unseen"] = drift.score_unseen(
+                champion, choice.sample, config.refit.drift_level
+            )
     return verdict

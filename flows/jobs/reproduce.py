@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hmmar_core import InputError
+from hmmar_core.engine import arguments
 
 from ..config.loading import load_config
 from ..execution.grids import Means
@@ -106,7 +107,7 @@ def _parameters(models: stored_model.Models) -> pd.DataFrame:
         {"id": id or "", name: value}
         for id, stored in models.items()
         for name in names
-        for value in getattr(stored.model, name).ravel()
+        for value in arguments.to_arguments(stored.model)[name].ravel()
     ]
     return pd.DataFrame(rows)
 

@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hmmar_core import Selection
-from hmmar_core.api.selection import choose
-from hmmar_core.forecast.tables import forecast, sample_paths
-from hmmar_core.search.cell import Cell
-from hmmar_core.series.sample import Sample
+from hmmar_core import Fit
+from hmmar_core.engine import Cell, Choice, Sample, choose, forecast, sample_paths, selection_of
 
 from ..config.schema import Config
 from ..execution.grids import Grid, Means, fit_grids
@@ -54,15 +51,16 @@ def _select_and_conclude(
     return conclude(series, choose(cells, sample, config.plan.search, config.criterion), config)
 
 
-def conclude(series: Series, selection: Selection, config: Config) -> SeriesResult:
+def conclude(series: Series, choice: Choice, config: Config) -> SeriesResult:
     """The forecast, the tables and the summary of one series."""
+    selection = selection_of(choice)
     fit, transform = selection.best, config.transformation
-    arguments = (selection._members(config.average), fit._sample, config.request)
+    arguments = (choice.members(config.average), choice.sample, config.request)
     tables = {
         "selection.csv": selection.table,
         "forecast.csv": with_times(forecast(*arguments, units(series, transform))),
         "params.csv": fit.params.reset_index(),
-        "regimes.parquet": _regimes(series, selection),
+        "regimes.parquet": _regimes(series, choice, fit),
     }
     if config.paths:
         paths = with_times(sample_paths(*arguments, config.paths, units(series, transform)))
@@ -79,27 +77,25 @@ def conclude(series: Series, selection: Selection, config: Config) -> SeriesResu
         hold_back=fit.hold_back,
         data_hash=series_hash(series),
     )
-    summary = _summary(series, selection, config)
-    return SeriesResult(series, StoredModel(fit.model, training), summary, tables, selection)
+    summary = _summary(series, choice, fit, config) | {"warnings": selection.warnings}
+    return SeriesResult(series, StoredModel(choice.model, training), summary, tables, choice)
 
 
-def _regimes(series: Series, selection: Selection) -> pd.DataFrame:
-    fit = selection.best
-    sample = fit._sample
+def _regimes(series: Series, choice: Choice, fit: Fit) -> pd.DataFrame:
+    sample = choice.sample
     columns = {
         "time": sample.steps,
         "value": series.values.to_numpy()[-len(sample.steps) :],
         "modelled": sample.response,
-        "regime": fit.model._viterbi(sample),
+        "regime": choice.model.viterbi(sample),
     }
     for kind, table in (("filtered", fit.filtered), ("smoothed", fit.smoothed)):
         columns |= {f"{kind}_{k}": column for k, column in enumerate(table.to_numpy().T)}
     return pd.DataFrame(columns)
 
 
-def _summary(series: Series, selection: Selection, config: Config) -> dict[str, Any]:
-    fit = selection.best
-    model, now = fit.model, np.exp(fit._filtered.log_filtered[-1])
+def _summary(series: Series, choice: Choice, fit: Fit, config: Config) -> dict[str, Any]:
+    model, now = fit.model, fit.filtered.to_numpy()[-1]
     modelled = config.transformation.describe(str(series.values.name))
     start, end = iso_times(series.values.index[[0, -1]])
     regimes = {
@@ -117,7 +113,7 @@ def _summary(series: Series, selection: Selection, config: Config) -> dict[str, 
                 "order": model.order,
                 "dynamics": model.dynamics,
                 "loglik": fit.loglik,
-                **fit._cell.criteria,
+                **choice.winner.criteria,
                 "n_obs": fit.n_obs,
                 "n_params": fit.n_params,
                 "converged": fit.converged,
@@ -132,6 +128,5 @@ def _summary(series: Series, selection: Selection, config: Config) -> dict[str, 
             "current_regime": now.argmax(),
             "regimes": [{key: regimes[key][k] for key in regimes} for k in range(model.regimes)],
             "stable": model.stable,
-            "warnings": selection.warnings,
         }
     )

@@ -84,7 +84,7 @@ def refit_and_publish(job: Job, force: bool) -> Result:
         else:
             findings = refitting.refit(panel, config, champions, force, means)
 
-        promoted = any(result.selection for result in findings.results)
+        promoted = any(result.choice for result in findings.results)
         extra = {"force": force, "version": None, "champion": champion and champion.version}
         findings = replace(findings, extra={**findings.extra, **extra})
         summary = outputs.summarise("refit", config, panel, findings, record.id, job.out)

@@ -73,3 +73,9 @@ class Server:
         self._process.stdin.close()
         self._process.wait()
         self._log.close()
+
+
+def mlflow_interface(uri: str, workspace: Path, host: str, port: int) -> Server:
+    env = {"MLFLOW_BACKEND_STORE_URI": uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    artefacts = ["--no-serve-artifacts", "--default-artifact-root", str(workspace / "artifacts")]
+    return Server("MLflow", ["mlflow", "server", "--workers", "1", *artefacts], host, port, env)

@@ -69,7 +69,7 @@ def _app(ephemeral: bool) -> Any:
 
 
 @cache
-def _temporary_server() -> PrefectServer:
+def temporary_server() -> PrefectServer:
     """One for the whole process, since a start takes seconds."""
     server = PrefectServer(temporary=True)
     atexit.register(server.stop)
@@ -78,7 +78,7 @@ def _temporary_server() -> PrefectServer:
 
 def start_early() -> None:
     if not configured_api():
-        _temporary_server()
+        temporary_server()
 
 
 @contextmanager
@@ -97,7 +97,7 @@ def prefect_api(server: PrefectServer | None = None) -> Iterator[None]:
                 )
         yield
         return
-    with temporary_settings({"api.url": (server or _temporary_server()).api()}):
+    with temporary_settings({"api.url": (server or temporary_server()).api()}):
         try:
             yield
         finally:

@@ -9,7 +9,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from hmmar_core import InputError
-from hmmar_core.threads import worker_count
+from hmmar_core.engine import worker_count
 
 from ..config.job import Job
 from ..config.schema import Config

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from hmmar_core import Selection
+from hmmar_core.engine import Choice
 
 from ..ingest import Series
 from .failures import Failures, all_failed
@@ -22,7 +22,7 @@ class SeriesResult:
     stored: StoredModel
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame]  # by the name of their file
-    selection: Selection | None = None  # None when this was carried over from an earlier run
+    choice: Choice | None = None  # None when this was carried over from an earlier run
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from hmmar_core.model.model_file import FORMAT_VERSION, check_version
+from hmmar_core.engine import model_file
 
 from ..ingest import Series
 
@@ -55,7 +55,7 @@ def to_parquet(series: Sequence[Series]) -> bytes:
             | {"values": len(one.values), "rows": len(index)}
         )
     table = pa.Table.from_pandas(pd.concat(frames, ignore_index=True), preserve_index=False)
-    about = json.dumps({"format_version": FORMAT_VERSION, "series": entries})
+    about = json.dumps({"format_version": model_file.FORMAT_VERSION, "series": entries})
     file = io.BytesIO()
     pq.write_table(table.replace_schema_metadata({**table.schema.metadata, "hmmar": about}), file)
     return file.getvalue()
@@ -64,7 +64,7 @@ def to_parquet(series: Sequence[Series]) -> bytes:
 def from_parquet(path: Path) -> tuple[Series, ...]:
     table = pq.read_table(path)
     about = json.loads(table.schema.metadata[b"hmmar"])
-    check_version(about["format_version"], path.name)
+    model_file.check_version(about["format_version"], path.name)
     frame, start, series = table.to_pandas().set_index("time"), 0, []
     for entry in about["series"]:
         rows = frame.iloc[start : start + entry["rows"]]

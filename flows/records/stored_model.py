@@ -1,7 +1,7 @@
 """A `model.json` as a run writes it: the model, and what it takes to apply it to a file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +9,17 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
-from hmmar_core import InputError, Model
-from hmmar_core.forecast.tables import Request, Units, forecast
-from hmmar_core.model import model_file
-from hmmar_core.series.transform import Kind, Transform
+from hmmar_core import InputError
+from hmmar_core.engine import (
+    Kind,
+    Parameters,
+    Request,
+    Transform,
+    Units,
+    arguments,
+    forecast,
+    model_file,
+)
 
 from ..ingest import Panel, Series
 from ..ingest.panel import iso_times
@@ -40,20 +47,19 @@ class Training(BaseModel, frozen=True):
 
 @dataclass(frozen=True)
 class StoredModel:
-    model: Model
+    model: Parameters
     training: Training
 
     def forecast(self, series: Series, request: Request) -> pd.DataFrame:
         """In the units of `series`, which may be any stretch of data."""
         model, hold_back = self.model, self.training.hold_back
         if series_hash(series) != self.training.data_hash:
-            # ρ describes the first step of the training data, and no other.
-            model, hold_back = replace(model, initial=model.stationary), None
+            model, hold_back = model.from_stationary(), None
         transform = Transform(self.training.transform, self.training.scale)
         needed = model.order + transform.differences
         if len(series.values) < needed:
             raise InputError(f"The model needs at least {needed} values of history.")
-        sample = model._sample(*modelled(series, transform), hold_back)
+        sample = model.sample(*modelled(series, transform), hold_back)
         return with_times(forecast([(1.0, model)], sample, request, units(series, transform)))
 
 
@@ -111,7 +117,10 @@ def forecast_panel(models: Models, panel: Panel, request: Request) -> tuple[pd.D
 
 def dumps(models: Models) -> str:
     return model_file.dumps(
-        {id: s.model._document() | {"series": s.training.model_dump()} for id, s in models.items()}
+        {
+            id: arguments.to_document(s.model) | {"series": s.training.model_dump()}
+            for id, s in models.items()
+        }
     )
 
 
@@ -119,7 +128,7 @@ def load(path: Path) -> Models:
     try:
         return {
             id: StoredModel(
-                Model._from_document(entry), Training.model_validate(entry.get("series", {}))
+                arguments.from_document(entry), Training.model_validate(entry.get("series", {}))
             )
             for id, entry in model_file.read(path).items()
         }

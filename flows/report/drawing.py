@@ -6,7 +6,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from hmmar_core.arrays import Floats, Integers
+from hmmar_core.engine import Floats, Integers
 
 INK, MUTED = "#222222", "#8a8a8a"
 # Okabe and Ito's palette, then Paul Tol's: both are told apart with any common colour blindness.

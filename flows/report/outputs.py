@@ -16,7 +16,7 @@ import pandas as pd
 from filelock import FileLock
 
 from hmmar_core import InputError
-from hmmar_core.model.model_file import FORMAT_VERSION, check_version
+from hmmar_core.engine import model_file
 
 from ..config.schema import Config
 from ..ingest import Panel
@@ -42,7 +42,7 @@ def summarise(
 ) -> dict[str, Any]:
     """`summary.json`. A lone series' summary stands at the top level, and many under `series`."""
     summary = {
-        "format_version": FORMAT_VERSION,
+        "format_version": model_file.FORMAT_VERSION,
         "hmmar_version": version("hmmar"),
         "command": command,
         "name": config.name,
@@ -140,7 +140,7 @@ def restore(kept: Mapping[str, bytes], out: Path) -> None:
 
 def read_summary(folder: Path) -> dict[str, Any]:
     summary: dict[str, Any] = json.loads((folder / "summary.json").read_bytes())
-    check_version(summary.get("format_version"), "summary.json")
+    model_file.check_version(summary.get("format_version"), "summary.json")
     return summary
 
 

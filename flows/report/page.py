@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
-from hmmar_core.api.summary import describe_process
+from hmmar_core.engine import describe_process, selection_of
 
 from ..config.schema import Config
 from ..records.results import Findings, SeriesResult
@@ -58,8 +58,8 @@ def render_report(summary: wording.Summary, findings: Findings, config: Config) 
 
 
 def _one(result: SeriesResult, summary: wording.Summary) -> dict[str, Any]:
-    assert result.selection is not None
-    selection, values = result.selection, result.series.values
+    assert result.choice is not None
+    selection, values = selection_of(result.choice), result.series.values
     fit, forecast = selection.best, result.tables["forecast.csv"]
     figures = {
         "regimes": _svg("wide", partial(plots.regimes, fit, values=values)),

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from hmmar_core import Fit, Selection
-from hmmar_core.inference.diagnostics import autocorrelations
+from hmmar_core.engine import autocorrelations
 
 from .drawing import INK, MUTED, bucket_means, colour, edges, line, prepared, time_axis
 
@@ -43,7 +43,9 @@ def regimes(fit: Fit, *, values: pd.Series | None = None, ax: Axes | None = None
         ax.broken_barh(
             spans[likeliest[starts] == k], (0, 1), transform=ax.get_xaxis_transform(), **style
         )
-    shown = fit._sample.response if values is None else values.reindex(smoothed.index).to_numpy()
+    shown = (
+        fit.y.iloc[fit.hold_back :] if values is None else values.reindex(smoothed.index)
+    ).to_numpy()
     line(ax, x, shown)
     low, high = np.nanmin(shown), np.nanmax(shown)
     ax.set(xlim=bounds[[0, -1]], ylim=(low - 0.05 * (high - low), high + 0.05 * (high - low)))

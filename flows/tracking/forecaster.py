@@ -16,7 +16,7 @@ from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 from mlflow.types.schema import AnyType
 
 from hmmar_core import InputError
-from hmmar_core.forecast.tables import Request
+from hmmar_core.engine import Request
 
 from ..config.schema import Config
 from ..ingest import ReadOptions, read

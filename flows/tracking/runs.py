@@ -12,7 +12,7 @@ from typing import Any, Concatenate, ParamSpec
 
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
 
-from hmmar_core.search.cell import Cell
+from hmmar_core.engine import Cell
 
 from ..config.schema import Config
 from ..errors import ServiceError
@@ -89,9 +89,9 @@ class Run:
 
     @_guarded
     def log_result(self, result: SeriesResult) -> None:
-        assert result.selection is not None
+        assert result.choice is not None
         if result.series.id is None:
-            for cell in result.selection._cells:
+            for cell in result.choice.cells:
                 self._log_cell(cell, result)
         else:
             self._log_series(result.series.id, result)
@@ -125,7 +125,7 @@ class Run:
             files["restarts.csv"] = tables.to_csv(cell.starts.table().reset_index())
         params = {name: row.pop(name) for name in ("regimes", "order", "dynamics")}
         tags = {"hmmar.status": row.pop("status"), "hmmar.reason": row.pop("reason")}
-        tags["hmmar.selected"] = str(cell.spec == result.stored.model._spec).lower()
+        tags["hmmar.selected"] = str(cell.spec == result.stored.model.spec).lower()
         self._child(str(cell.spec), params, row | {"em_loglik": cell.trace}, tags, files)
 
     def _log_series(self, id: str, result: SeriesResult) -> None:

@@ -14,13 +14,12 @@ from mlflow.utils.credentials import get_default_host_creds
 from mlflow.utils.rest_utils import http_request
 
 from hmmar_core import InputError
-from hmmar_core.model.model_file import write_atomically
+from hmmar_core.engine import model_file
 
 from ..errors import ServiceError
 from ..masking import mask
-from ..orchestration.processes import LOOPBACK, Server
 
-UI_PORT = 5000
+_LOCAL_INTERFACE = "http://127.0.0.1:5000"  # where `hmmar ui` serves it by default
 _PATIENCE = 5  # seconds for a server to answer at all
 _NOT_FOUND = ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE")
 
@@ -69,7 +68,7 @@ class Store:
         return str(found.experiment_id)
 
     def link(self, experiment: str, run_id: str) -> str:
-        base = self.uri.rstrip("/") if self.remote else f"http://{LOOPBACK}:{UI_PORT}"
+        base = self.uri.rstrip("/") if self.remote else _LOCAL_INTERFACE
         return mask(base).replace("***@", "") + f"/#/experiments/{experiment}/runs/{run_id}"
 
     @contextmanager
@@ -87,15 +86,6 @@ class Store:
                         f"({mask(error.message)})"
                     ) from None
             yield Path(path)
-
-    def serve_ui(self, host: str, port: int) -> Server:
-        env = {"MLFLOW_BACKEND_STORE_URI": self.uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-        artefacts = [
-            "--no-serve-artifacts",
-            "--default-artifact-root",
-            str(self.workspace / "artifacts"),
-        ]
-        return Server("MLflow", ["mlflow", "server", "--workers", "1", *artefacts], host, port, env)
 
     def _fetch(self, uri: str, folder: str) -> str:
         scheme, _, rest = uri.partition(":/")
@@ -131,7 +121,7 @@ def _embedded(workspace: Path, create: bool) -> str:
             workspace.mkdir(parents=True, exist_ok=True)
             with FileLock(workspace / "mlflow.lock"):
                 if not database.exists():
-                    write_atomically(database, _empty_database())
+                    model_file.write_atomically(database, _empty_database())
         except OSError as error:
             raise InputError(
                 f"Cannot use the workspace {workspace}: {error.strerror}. Pass another --workspace."

@@ -1,7 +1,7 @@
 """A fitted model, with the data that it was fitted to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,16 +9,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..errors import InputError
 from ..forecast import tables
-from ..forecast.origin import match_covariates
 from ..inference.diagnostics import one_step_residuals, residual_tests
 from ..inference.standard_errors import Information
+from ..model.parameters import Parameters
 from ..model.posterior import Filtered, smooth_regimes
 from ..search.cell import Cell
 from ..search.options import Search
-from ..series.sample import Sample, as_covariates
-from .model import Model
+from ..series.sample import Sample
+from .model import Model, model_of, parameters_of
 from .summary import Summary, summarise
 
 
@@ -35,6 +34,11 @@ class Fit:
         return (
             f"<Fit {self._cell.spec}: loglik {self.loglik:.3f}, BIC {self.bic:.2f}, {self.status}>"
         )
+
+    @property
+    def y(self) -> pd.Series:
+        """The series that was fitted, with the values that were held back."""
+        return pd.Series(self._sample.values, self._sample.index, copy=True)
 
     @property
     def loglik(self) -> float:
@@ -102,13 +106,13 @@ class Fit:
     @property
     def smoothed(self) -> pd.DataFrame:
         """Regime probabilities given all the data, the later steps too."""
-        smoothed = smooth_regimes(self._filtered, self.model.transition)
+        smoothed = smooth_regimes(self._filtered, self._parameters.chain)
         return self._sample.by_regime(smoothed.probabilities)
 
     @property
     def residuals(self) -> pd.DataFrame:
         """One-step `fitted`, `residual`, `pit` and `quantile_residual`; NaN at gaps."""
-        return one_step_residuals(self.model, self._sample, self._filtered.log_predicted)
+        return one_step_residuals(self._parameters, self._sample, self._filtered.log_predicted)
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -130,7 +134,15 @@ class Fit:
 
     def summary(self, *, robust: bool = False, level: float = 95) -> Summary:
         """Text for a terminal, which a notebook shows as tables."""
-        return summarise(self, robust, level)
+        return summarise(
+            self._cell,
+            self.model,
+            self.hold_back,
+            self.inference(robust=robust, level=level),
+            self.diagnostics,
+            robust,
+            level,
+        )
 
     def forecast(
         self,
@@ -148,28 +160,30 @@ class Fit:
         quantile (above it, for a probability over one half). `exog` is the covariates' future.
         """
         request = tables.Request(horizon, levels, quantiles, shortfall, seed)
-        return tables.forecast([(1.0, self.model)], self._with_future(exog), request)
+        return tables.forecast([(1.0, self._parameters)], self._sample.with_future(exog), request)
 
     def sample_paths(
         self, horizon: int, *, paths: int = 1000, exog: ArrayLike | None = None, seed: int = 0
     ) -> pd.DataFrame:
         """Simulated futures: a row a step, and a column a path."""
         request = tables.Request(horizon, seed=seed)
-        return tables.sample_paths([(1.0, self.model)], self._with_future(exog), request, paths)
+        return tables.sample_paths(
+            [(1.0, self._parameters)], self._sample.with_future(exog), request, paths
+        )
+
+    @cached_property
+    def _parameters(self) -> Parameters:
+        return parameters_of(self.model)
 
     @cached_property
     def _filtered(self) -> Filtered:
-        return self.model._filter(self._sample)
+        return self._parameters.filter(self._sample)
 
     @cached_property
     def _information(self) -> Information:
-        return Information(self.model, self._sample, self._search.min_sigma, self.status)
+        return Information(self._parameters, self._sample, self._search.min_sigma, self.status)
 
-    def _with_future(self, exog: ArrayLike | None) -> Sample:
-        if exog is None:
-            return self._sample
-        past = self._sample.exog[: len(self._sample.values)]
-        future = match_covariates(self.model, *as_covariates(exog, 0))
-        if len(future) > len(past) and np.array_equal(future[: len(past)], past, equal_nan=True):
-            raise InputError("Pass only the future rows of exog; the fit holds the past ones.")
-        return replace(self._sample, exog=np.vstack([past, future]))
+
+def fit_of(cell: Cell, sample: Sample, search: Search) -> Fit:
+    assert cell.model is not None
+    return Fit(model_of(cell.model), cell, sample, search)

@@ -1,24 +1,21 @@
 """`fit` and `select`."""
 
 import warnings
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import fields
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import FitWarning, InputError
-from ..search.design import standardise
+from ..model.spec import Dynamics, Initial, Spec
 from ..search.maximum import fit_cell
-from ..search.options import Criterion, Degeneracy, Dynamics, Initial, Search, Spec, grid, one_of
+from ..search.options import Criterion, Degeneracy, Search
+from ..search.plan import Plan
 from ..series.calendar import absent_periods
-from ..series.sample import Sample, as_sample
-from ..threads import in_threads, worker_count
-from .fit import Fit
-from .selection import Selection, choose
-
-_FEWEST_OBSERVATIONS = 5
-_LARGEST_VALUE = 1e100  # its square, and sums of them, must not overflow
+from ..series.sample import Sample
+from ..threads import worker_count
+from .fit import Fit, fit_of
+from .selection import Selection, selection_of
 
 
 def fit(
@@ -58,17 +55,18 @@ def fit(
 
     An unconverged or degenerate result comes with a `FitWarning`, and says so in `status`.
     """
-    spec = Spec(regimes, order, intercept, switching_variance, initial, dynamics)
-    search = Search(seed, restarts, max_iterations, min_sigma, degeneracy)
-    sample = Plan([spec], search, hold_back=hold_back).sample(y, exog)
+    options = locals()
+    spec = Spec(**{field.name: options[field.name] for field in fields(Spec)})
+    plan = Plan.of(options | {"orders": order, "criterion": "bic"})
+    sample = plan.sample(y, exog)
     warn_of_absent_periods(sample)
-    cell = fit_cell(sample, spec, search, workers=worker_count(workers))
+    cell = fit_cell(sample, spec, plan.search, workers=worker_count(workers))
     if cell.model is None:
         raise InputError(f"Cannot fit {spec}: {cell.reason.rstrip('.')}.")
     if cell.reason:
         state = "doubtful" if cell.status == "ok" else cell.status
         warnings.warn(f"The fit of {spec} is {state}: {cell.reason}.", FitWarning, stacklevel=2)
-    return Fit(cell.model, cell, sample, search)
+    return fit_of(cell, sample, plan.search)
 
 
 def select(
@@ -95,59 +93,10 @@ def select(
     The options are those of `fit`, but `dynamics` may list both kinds, and `hold_back` is by
     default the largest order. A cell that cannot be fitted is a row of the table with a reason.
     """
-    shared = {"intercept": intercept, "switching_variance": switching_variance, "initial": initial}
-    search = Search(seed, restarts, max_iterations, min_sigma, degeneracy)
-    plan = Plan(grid(regimes, orders, dynamics, **shared), search, criterion, hold_back)
+    plan = Plan.of(locals())
     sample = plan.sample(y, exog)
     warn_of_absent_periods(sample)
-    return plan.select(sample, worker_count(workers))
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A grid, and how to search it: all that a selection needs but the data."""
-
-    specs: Sequence[Spec]
-    search: Search
-    criterion: Criterion = "bic"
-    hold_back: int | None = None
-
-    def __post_init__(self) -> None:
-        one_of("criterion", self.criterion, Criterion)
-
-    def sample(self, y: ArrayLike, exog: ArrayLike | None) -> Sample:
-        """The observations that all cells share, if any model can be fitted to them."""
-        sample = as_sample(y, exog, max(spec.order for spec in self.specs), self.hold_back)
-        self.check(sample)
-        return sample
-
-    def check(self, sample: Sample) -> None:
-        values = sample.response[sample.observed]
-        if len(values) < _FEWEST_OBSERVATIONS:
-            raise InputError(
-                f"The series is too short: of {len(sample.values)} values, {len(values)} are left "
-                f"after gaps and the {sample.hold_back} held back as lags. At least "
-                f"{_FEWEST_OBSERVATIONS} are needed; supply more data, or lower the order."
-            )
-        size = np.nanmax(np.abs(sample.values))
-        if np.ptp(values) <= 1e-14 * np.abs(values).max():
-            raise InputError(
-                f"The series is constant at {values[0]:g}, so there is nothing to fit."
-            )
-        if not 1 / _LARGEST_VALUE < size < _LARGEST_VALUE:
-            raise InputError(f"Values of size {size:g} cannot be squared safely. Rescale them.")
-        if sample.exog_names:
-            standardise(sample, Spec(1, 0, self.specs[0].intercept))  # names collinear covariates
-
-    def select(self, sample: Sample, workers: int) -> Selection:
-        share = max(workers // len(self.specs), 1)
-        # The largest cells go first, so that no thread is left with one at the end.
-        cells = in_threads(
-            lambda spec: fit_cell(sample, spec, self.search, workers=share),
-            self.specs[::-1],
-            workers,
-        )
-        return choose(list(cells)[::-1], sample, self.search, self.criterion)
+    return selection_of(plan.select(sample, worker_count(workers)))
 
 
 def warn_of_absent_periods(sample: Sample) -> None:

@@ -1,15 +1,13 @@
 """A fit, laid out for reading."""
 
 from html import escape
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from ..search.cell import Cell
 from .model import Model
-
-if TYPE_CHECKING:
-    from .fit import Fit
 
 
 class Summary(str):
@@ -17,17 +15,9 @@ class Summary(str):
 
     _html: str
 
-    @classmethod
-    def _of(cls, blocks: list[str | pd.DataFrame]) -> Self:
-        style = {"na_rep": "", "float_format": "{:.5g}".format, "index_names": False}
-        text = [b if isinstance(b, str) else b.to_string(**style) for b in blocks]
-        summary = cls("\n".join(line.rstrip() for line in "\n\n".join(text).splitlines()))
-        summary._html = "".join(
-            f"<p>{escape(b)}</p>".replace("\n", "<br>")
-            if isinstance(b, str)
-            else b.to_html(**style)
-            for b in blocks
-        )
+    def __new__(cls, text: str, html: str = "") -> Self:
+        summary = super().__new__(cls, text)
+        vars(summary).update(_html=html)
         return summary
 
     def __repr__(self) -> str:
@@ -57,30 +47,47 @@ def describe_process(model: Model) -> str:
     return f"The process is stable ({radius}), with {moments}."
 
 
-def summarise(fit: "Fit", robust: bool, level: float) -> Summary:
-    cell = fit._cell
-    params = fit.inference(robust=robust, level=level)
+def summarise(
+    cell: Cell,
+    model: Model,
+    hold_back: int,
+    params: pd.DataFrame,
+    diagnostics: pd.DataFrame,
+    robust: bool,
+    level: float,
+) -> Summary:
     params[["z", "p_value"]] = params[["z", "p_value"]].round({"z": 2, "p_value": 4})
     params.loc[params["note"] == "boundary", "estimate"] = params["estimate"].round(8)
     found = f"{cell.starts.hits} of {len(cell.starts.loglik)} starts reached this maximum."
-    return Summary._of(
+    return _laid_out(
         [
-            f"HM-MAR({cell.spec}): {fit.n_obs} observations, {fit.hold_back} held back, "
-            f"{fit.n_params} parameters\n"
-            f"Log-likelihood {fit.loglik:.3f}   "
+            f"HM-MAR({cell.spec}): {cell.n_obs} observations, {hold_back} held back, "
+            f"{cell.n_params} parameters\n"
+            f"Log-likelihood {cell.loglik:.3f}   "
             + "   ".join(f"{name.upper()} {value:.2f}" for name, value in cell.criteria.items())
             + (
                 f"\nConverged. {found}"
-                if fit.converged
-                else f"\n{fit.status.upper()}: {cell.reason}."
+                if cell.status == "ok"
+                else f"\n{cell.status.upper()}: {cell.reason}."
             ),
             f"Parameters, with {'robust' if robust else 'observed-information'} standard errors "
             f"and {level:g}% intervals",
             params,
             "Regimes: expected duration in steps, long-run share, largest inverse AR root",
-            regime_table(fit.model).rename("regime {}".format).round({"share": 6}),
-            describe_process(fit.model),
+            regime_table(model).rename("regime {}".format).round({"share": 6}),
+            describe_process(model),
             "Tests on the quantile residuals",
-            fit.diagnostics.round({"p_value": 4}),
+            diagnostics.round({"p_value": 4}),
         ]
     )
+
+
+def _laid_out(blocks: list[str | pd.DataFrame]) -> Summary:
+    style = {"na_rep": "", "float_format": "{:.5g}".format, "index_names": False}
+    text = [b if isinstance(b, str) else b.to_string(**style) for b in blocks]
+    html = [
+        f"<p>{escape(b)}</p>".replace("\n", "<br>") if isinstance(b, str) else b.to_html(**style)
+        for b in blocks
+    ]
+    lines = "\n\n".join(text).splitlines()
+    return Summary("\n".join(line.rstrip() for line in lines), "".join(html))

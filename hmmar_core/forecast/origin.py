@@ -3,19 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
 from ..kernel.walk import walk
+from ..limits import MAX_ROWS, whole_number
 from ..model.long_run import carry, companions
-from ..series.sample import Sample, default_names
+from ..model.parameters import Parameters
+from ..series.sample import Sample, as_covariates, match_covariates
 from .distributions import Mixture
-
-if TYPE_CHECKING:
-    from ..api.model import Model
 
 
 class Moments(NamedTuple):
@@ -33,7 +33,7 @@ class Origin:
     as in the likelihood, those tell nothing of the regime.
     """
 
-    model: "Model"
+    model: Parameters
     lags: Floats  # (p,), newest first
     regimes: Floats  # (K,): their probabilities at the first step
     exog: Floats  # (S, m)
@@ -49,7 +49,7 @@ class Origin:
     def moments(self) -> Moments:
         """Exact: the regime-weighted second moments of (1, lags) are carried through the chain."""
         model = self.model
-        slopes = companions(model.coefs[:, 1:])[:, 0]
+        slopes = companions(model.slopes)[:, 0]
         size = slopes.shape[1] + 1
         matrices = np.tile(np.eye(size, k=-1), (model.regimes, 1, 1))
         matrices[:, 0, 0] = 1.0
@@ -66,9 +66,9 @@ class Origin:
             mean = first[:, 0] @ levels + (first[:, 1:] * slopes).sum() if random else known
             matrices[:, 1, 0], matrices[:, 1, 1:] = random * (levels - mean), random * slopes
             second = carry(second, transition, matrices)
-            second[:, 1, 1] += random * first[:, 0] * model.sigma**2
+            second[:, 1, 1] += random * first[:, 0] * model.noise.variance
             steps.append((mean, second[:, 1, 1].sum(), first[:, 0]))
-            centre, transition = np.append(mean, centre[:-1]), model.transition
+            centre, transition = np.append(mean, centre[:-1]), model.chain.transition
         return Moments(*(np.array(part) for part in zip(*steps[self.lead_in :], strict=True)))
 
     def exact_law(self, step: int) -> Mixture | None:
@@ -77,8 +77,8 @@ class Origin:
         if model.regimes == 1:
             return Mixture(np.ones(1), self.moments.mean[at], np.sqrt(self.moments.variance[at]))
         if model.order == 0 or step + self.lead_in == 0:
-            means = self.drift[step + self.lead_in] + model.coefs[:, 1:] @ self.lags
-            return Mixture(self.moments.regimes[step], means, model.sigma)
+            means = self.drift[step + self.lead_in] + model.slopes @ self.lags
+            return Mixture(self.moments.regimes[step], means, model.noise.sigma)
         return None
 
     def walk(
@@ -86,13 +86,13 @@ class Origin:
     ) -> Iterator[tuple[Floats, Integers]]:
         """Values and regimes, (stride, paths) at a time, from the start of the lead-in."""
         model = self.model
-        regression = (model.coefs[:, 1:].copy(), model.sigma.copy())
-        cumulative = np.vstack([model.transition, self.regimes]).cumsum(axis=1)
+        regression = (model.slopes.copy(), model.noise.sigma.copy())
+        cumulative = np.vstack([model.chain.transition, self.regimes]).cumsum(axis=1)
         lags, current = np.tile(self.lags, (paths, 1)), np.full(paths, model.regimes)
         for start in range(0, len(self.known), stride):
             drift, known = self.drift[start : start + stride], self.known[start : start + stride]
             shape = (len(known), paths)
-            uniforms, values = rng.random(shape), rng.standard_normal(shape)
+            uniforms, values = rng.random(shape), model.noise.shocks(rng, shape)
             regimes = np.empty((len(known) + 1, paths), dtype=np.int64)
             regimes[0] = current
             walk(drift.copy(), *regression, cumulative, known, uniforms, values, regimes, lags)
@@ -102,7 +102,7 @@ class Origin:
     def given_regimes(self, regimes: Integers) -> tuple[Floats, Floats]:
         """Means and variances (horizon, N) along regime paths (S, N), given which y is normal."""
         model, paths = self.model, regimes.shape[1]
-        slopes = companions(model.coefs[:, 1:])[:, 0].T
+        slopes = companions(model.slopes)[:, 0].T
         order = len(slopes)
         lags = np.tile((self.lags if model.order else np.zeros(1))[:, None], paths)
         covariance = np.zeros((order, order, paths))
@@ -112,14 +112,14 @@ class Origin:
             slope = slopes[:, k] * random
             cross = (covariance * slope).sum(axis=1)
             means[s] = self.drift[s, k] + (slope * lags).sum(axis=0) if random else known
-            variances[s] = (cross * slope).sum(axis=0) + random * model.sigma[k] ** 2
+            variances[s] = (cross * slope).sum(axis=0) + random * model.noise.variance[k]
             lags[1:], covariance[1:, 1:] = lags[:-1], covariance[:-1, :-1]
             lags[0], covariance[0, 0] = means[s], variances[s]
             covariance[0, 1:] = covariance[1:, 0] = cross[:-1]
         return means[self.lead_in :], variances[self.lead_in :]
 
 
-def origin_at(model: "Model", sample: Sample, log_filtered: Floats, horizon: int) -> Origin:
+def origin_at(model: Parameters, sample: Sample, log_filtered: Floats, horizon: int) -> Origin:
     """The origin at the end of `sample`. Rows of `log_filtered` past that end are not read."""
     values, end = sample.values, len(sample.values)
     start = end
@@ -136,18 +136,22 @@ def origin_at(model: "Model", sample: Sample, log_filtered: Floats, horizon: int
             raise InputError("A covariate is missing at a step that must be forecast. Fill it in.")
 
     steps = start - sample.hold_back
-    regimes = np.exp(log_filtered[steps - 1]) @ model.transition if steps else model.initial
+    regimes = model.chain.after(np.exp(log_filtered[steps - 1])) if steps else model.chain.initial
     lags = values[start - model.order : start][::-1].copy()
     return Origin(model, lags, regimes, np.nan_to_num(exog), known, end - start)
 
 
-def match_covariates(model: "Model", exog: Floats, names: tuple[str, ...]) -> Floats:
-    """The columns in the model's order: by name, or by position if either side has no names."""
-    wanted = model.exog_names
-    if set(names) == set(wanted):
-        return exog[:, [names.index(name) for name in wanted]]
-    if len(names) == len(wanted) and default_names(len(names)) in (names, wanted):
-        return exog
-    raise InputError(
-        f"The model's covariates are {list(wanted) or 'none'}; exog has {list(names) or 'none'}."
-    )
+def simulate(
+    model: Parameters, n: int, exog: ArrayLike | None, rng: np.random.Generator
+) -> tuple[Floats, Integers]:
+    """Values and regimes. The first regime is drawn from ρ; the lags start at the mean, or zero."""
+    whole_number("n", n, 1, MAX_ROWS)
+    covariates = match_covariates(model.exog_names, *as_covariates(exog, n))
+    if len(covariates) != n or np.isnan(covariates).any():
+        raise InputError(f"exog must have {n} complete rows, one for each value drawn.")
+    lags = np.full(model.order, model.long_run[0] or 0.0)
+    origin = Origin(model, lags, model.chain.initial, covariates, np.full(n, np.nan))
+    values, regimes = next(origin.walk(1, rng, n))
+    if not np.isfinite(values).all():
+        raise InputError("The process is explosive, and its values overflow. Draw fewer.")
+    return values[:, 0], regimes[:, 0]

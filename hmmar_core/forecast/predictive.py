@@ -13,7 +13,7 @@ from .origin import Origin
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class Predictive:
     weights: Floats  # sum to 1
     origins: Sequence[Origin]
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,22 +10,18 @@ import pandas as pd
 from ..arrays import Floats
 from ..errors import InputError
 from ..limits import MAX_HORIZON, MAX_PATH_VALUES, MAX_SEED, whole_number
+from ..model.parameters import Members
 from ..series.calendar import future_index
 from ..series.sample import Sample, regime_names
 from ..series.transform import Transform
 from .distributions import Draws
 from .origin import origin_at
-from .predictive import Outlook
-
-if TYPE_CHECKING:
-    from ..api.model import Model
+from .predictive import Predictive
 
 # The first paths put the standard error of a normal law's 95% bounds at 0.013 standard deviations.
 # A rare, wide regime needs far more, so the error is measured, and more are drawn if it is high.
 _FIRST_PATHS, _MOST_PATHS, _MOST_VALUES = 40_000, 4_000_000, 400_000_000
 _ERROR_ALLOWED, _ERROR_AIMED_AT = 0.022, 0.016
-
-Members = Sequence[tuple[float, "Model"]]  # weights that sum to 1; the first supplies the regimes
 
 
 @dataclass(frozen=True)
@@ -79,12 +74,12 @@ def forecast(
 ) -> pd.DataFrame:
     """A row a step. What has a closed form is exact; the rest comes from seeded paths."""
     units = units or Units()
-    outlook, skipped = _outlook(members, sample, request.horizon, units)
-    rows, error = _rows(outlook, request, units, _FIRST_PATHS)
+    predictive, skipped = _predictive(members, sample, request.horizon, units)
+    rows, error = _rows(predictive, request, units, _FIRST_PATHS)
     if error > _ERROR_ALLOWED:
         most = min(_MOST_PATHS, _MOST_VALUES // (len(rows) + members[0][1].order))
         paths = min(_FIRST_PATHS * (error / _ERROR_AIMED_AT) ** 2, max(most, _FIRST_PATHS))
-        rows, _ = _rows(outlook, request, units, int(paths))
+        rows, _ = _rows(predictive, request, units, int(paths))
     columns = [
         *("mean", "std", *request.probabilities),
         *(f"es_{probability:.12g}" for probability in request.shortfall),
@@ -102,34 +97,38 @@ def sample_paths(
     """A row a step, and a column a path."""
     units = units or Units()
     whole_number("The number of paths", count, 1, MAX_PATH_VALUES // request.horizon)
-    outlook, skipped = _outlook(members, sample, request.horizon, units)
-    paths = np.array(list(_paths(outlook, count, request.seed, units))[skipped:])
+    predictive, skipped = _predictive(members, sample, request.horizon, units)
+    paths = np.array(list(_paths(predictive, count, request.seed, units))[skipped:])
     # Paths come grouped by model; shuffled, any of them are a fair sample.
     paths = paths[:, generator(request.seed).permutation(count)]
     return _frame(paths, list(range(count)), sample, units)
 
 
-def _outlook(members: Members, sample: Sample, horizon: int, units: Units) -> tuple[Outlook, int]:
+def _predictive(
+    members: Members, sample: Sample, horizon: int, units: Units
+) -> tuple[Predictive, int]:
     """Missing last differences must be forecast too, to be summed; their count is returned."""
     skipped = units.missing if units.transform.differences else 0
     past = sample.window(0, len(sample.values) - skipped)
     origins = [
-        origin_at(m, past, m._filter(past).log_filtered, skipped + horizon) for _, m in members
+        origin_at(m, past, m.filter(past).log_filtered, skipped + horizon) for _, m in members
     ]
-    return Outlook(np.array([weight for weight, _ in members]), origins), skipped
+    return Predictive(np.array([weight for weight, _ in members]), origins), skipped
 
 
-def _rows(outlook: Outlook, request: Request, units: Units, count: int) -> tuple[Floats, float]:
+def _rows(
+    predictive: Predictive, request: Request, units: Units, count: int
+) -> tuple[Floats, float]:
     """The table's numbers, and the largest Monte Carlo error of a 95% bound, in deviations."""
-    transform, steps = units.transform, range(len(outlook.mean))
+    transform, steps = units.transform, range(len(predictive.mean))
     undo = partial(transform.undo, previous=units.last)
     # Past the first step, a level is a sum of differences, whose joint law takes paths.
     summed = [transform.differences and step > 0 for step in steps]
-    laws = [None if summed[step] else outlook.exact_law(step) for step in steps]
-    paths = _paths(outlook, count if transform.logs or None in laws else 0, request.seed, units)
+    laws = [None if summed[step] else predictive.exact_law(step) for step in steps]
+    paths = _paths(predictive, count if transform.logs or None in laws else 0, request.seed, units)
     probabilities = np.array(list(request.probabilities.values()))
-    means = undo(outlook.mean.cumsum() if transform.differences else outlook.mean)
-    stds, regimes = outlook.std / transform.scale, outlook.origins[0].moments.regimes
+    means = undo(predictive.mean.cumsum() if transform.differences else predictive.mean)
+    stds, regimes = predictive.std / transform.scale, predictive.origins[0].moments.regimes
 
     rows, error = [], 0.0
     for step, law in enumerate(laws):
@@ -149,9 +148,9 @@ def _rows(outlook: Outlook, request: Request, units: Units, count: int) -> tuple
     return np.array(rows), error
 
 
-def _paths(outlook: Outlook, count: int, seed: int, units: Units) -> Iterator[Floats]:
+def _paths(predictive: Predictive, count: int, seed: int, units: Units) -> Iterator[Floats]:
     values = np.full(count, units.last)
-    for modelled in outlook.paths(count, generator(seed)):
+    for modelled in predictive.paths(count, generator(seed)):
         values = units.transform.undo(modelled, values)
         yield values
 

@@ -2,20 +2,22 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, log_ndtr, logsumexp, ndtri_exp
+from scipy.special import chdtrc, logsumexp, ndtri_exp
 
-from ..api.model import Model
 from ..arrays import Floats
+from ..model.parameters import Parameters
 from ..series.sample import Sample
 
 
-def one_step_residuals(model: Model, sample: Sample, log_predicted: Floats) -> pd.DataFrame:
+def one_step_residuals(model: Parameters, sample: Sample, log_predicted: Floats) -> pd.DataFrame:
     """Under the model, the PIT is uniform and the quantile residual is standard normal."""
     observed = sample.observed
-    values, means = sample.response[observed], model._means(sample)[observed]
-    log_weights, z = log_predicted[observed], (values[:, None] - means) / model.sigma
+    values, means = sample.response[observed], model.means(sample)[observed]
+    log_weights, residuals = log_predicted[observed], values[:, None] - means
     # Each tail is summed in logarithms, so that an outlier's residual stays finite.
-    below, above = (logsumexp(log_weights + log_ndtr(side * z), axis=1) for side in (1, -1))
+    below, above = (
+        logsumexp(log_weights + model.noise.log_below(side * residuals), axis=1) for side in (1, -1)
+    )
     fitted = (np.exp(log_weights) * means).sum(axis=1)
     quantile = np.sign(below - above) * -ndtri_exp(np.minimum(below, above))
     table = np.full((len(observed), 4), np.nan)

@@ -5,6 +5,7 @@ its central difference. Both are taken on the standardised design, and mapped ba
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,11 +14,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import expit, logit, ndtr, ndtri
 
-from ..api.model import Model
 from ..arrays import Floats
 from ..errors import InputError
 from ..model import posterior
-from ..model.long_run import stationary
+from ..model.chain import Chain, stationary
+from ..model.noise import Normal
+from ..model.parameters import Parameters
 from ..search.design import standardise
 from ..series.sample import Sample, regressor_names
 
@@ -32,11 +34,11 @@ class Information:
     Directions keep the constraints, so a shared σ or a row of P is handled like any parameter.
     """
 
-    def __init__(self, model: Model, sample: Sample, min_sigma: float, status: str) -> None:
+    def __init__(self, model: Parameters, sample: Sample, min_sigma: float, status: str) -> None:
         self.model, self.sample, self.status = model, sample, status
-        self.design = design = standardise(sample, model._spec)
-        coefs, sigma = design.standard(model._free_coefs), model.sigma / design.unit
-        self.estimate = np.concatenate([coefs.ravel(), sigma, model.transition.ravel()])
+        self.design = design = standardise(sample, model.spec)
+        coefs, sigma = design.standard(model.free_coefs), model.noise.sigma / design.unit
+        self.estimate = np.concatenate([coefs.ravel(), sigma, model.chain.transition.ravel()])
         coef_at, sigma_at, transition_at = self._split(np.arange(len(self.estimate)))
         directions = []
 
@@ -47,12 +49,12 @@ class Information:
 
         for (k, _), at in np.ndenumerate(coef_at):
             free(sigma[k], at)
-        for k in range(model.regimes if model.switching_variance else 1):
-            if model.sigma[k] > min_sigma * (1 + 1e-9):
-                free(sigma[k], sigma_at[k] if model.switching_variance else sigma_at)
-        visits = model._smooth(sample).probabilities.sum(axis=0)
-        independent = model.dynamics == "independent"
-        for i, row in enumerate(model.transition[: 1 if independent else None]):
+        for k in range(model.regimes if model.spec.switching_variance else 1):
+            if model.noise.sigma[k] > min_sigma * (1 + 1e-9):
+                free(sigma[k], sigma_at[k] if model.spec.switching_variance else sigma_at)
+        visits = model.smooth(sample).probabilities.sum(axis=0)
+        independent = model.spec.dynamics == "independent"
+        for i, row in enumerate(model.chain.transition[: 1 if independent else None]):
             rows = slice(None) if independent else i
             for j in np.flatnonzero(row * visits[rows].sum() > _BOUNDARY):
                 if j != row.argmax():
@@ -65,32 +67,35 @@ class Information:
         model, k = self.model, self.model.regimes
         errors = self._std_errors(robust)
         coefs, sigma, transition = self._split(errors)
-        names = regressor_names(model.order, model.exog_names)[0 if model.intercept else 1 :]
+        names = regressor_names(model.order, model.exog_names)[0 if model.spec.intercept else 1 :]
         rows = [
-            (f"{name}[{i}]", "coef", model._free_coefs[i, d], coefs[i, d])
+            (f"{name}[{i}]", "coef", model.free_coefs[i, d], coefs[i, d])
             for i in range(k)
             for d, name in enumerate(names)
         ]
-        if model.switching_variance:
-            rows += [(f"sigma[{i}]", "sigma", model.sigma[i], sigma[i]) for i in range(k)]
+        if model.spec.switching_variance:
+            rows += [(f"sigma[{i}]", "sigma", model.noise.sigma[i], sigma[i]) for i in range(k)]
         else:
-            rows += [("sigma", "sigma", model.sigma[0], sigma[0])]
-        if k > 1 and model.dynamics == "independent":
+            rows += [("sigma", "sigma", model.noise.sigma[0], sigma[0])]
+        if k > 1 and model.spec.dynamics == "independent":
             rows += [
-                (f"weight[{j}]", "share", model.initial[j], transition[0, j]) for j in range(k)
+                (f"weight[{j}]", "share", model.chain.initial[j], transition[0, j])
+                for j in range(k)
             ]
         elif k > 1:
             rows += [
                 (f"transition[{i},{j}]", "share", value, transition[i, j])
-                for (i, j), value in np.ndenumerate(model.transition)
+                for (i, j), value in np.ndenumerate(model.chain.transition)
             ]
-            if model.initial_rule != "stationary":
-                rows += [(f"initial[{i}]", "initial", model.initial[i], 0.0) for i in range(k)]
+            if model.spec.initial != "stationary":
+                rows += [
+                    (f"initial[{i}]", "initial", model.chain.initial[i], 0.0) for i in range(k)
+                ]
 
         labels, kind, estimate, error = (np.array(column) for column in zip(*rows, strict=True))
         note = np.select(
             [
-                (kind == "initial") & (model.initial_rule == "occupancy"),
+                (kind == "initial") & (model.spec.initial == "occupancy"),
                 error == 0,
                 np.isnan(error),
             ],
@@ -148,14 +153,15 @@ class Information:
 
     def _score(self, vector: Floats) -> Floats:
         """The log-likelihood's slope along each direction."""
-        _, sigma, transition = self._split(vector)
+        noise, chain = self._parts(vector)
         means, filtered = self._filter(vector)
-        smoothed, moves = posterior.smooth_regimes(filtered, transition)
+        smoothed, moves = posterior.smooth_regimes(filtered, chain)
+        transition = chain.transition
         weights = smoothed * self.design.observed[:, None]
-        z = (self.design.data[:, -1:] - means) / sigma
+        in_mean, in_sigma = noise.slopes(self.design.data[:, -1:] - means)
         parts = (
-            np.einsum("tk,td->kd", weights * z / sigma, self.design.data[:, :-1]),
-            (weights * (z**2 - 1)).sum(axis=0) / sigma,
+            np.einsum("tk,td->kd", weights * in_mean, self.design.data[:, :-1]),
+            (weights * in_sigma).sum(axis=0),
             moves / transition,
         )
         score = self.directions @ np.concatenate([part.ravel() for part in parts])
@@ -168,15 +174,21 @@ class Information:
         return score
 
     def _filter(self, vector: Floats) -> tuple[Floats, posterior.Filtered]:
-        coefs, sigma, transition = self._split(vector)
+        noise, chain = self._parts(vector)
         data = self.design.data
-        means = posterior.regime_means(coefs, data.T, len(data))
-        densities = posterior.log_densities(data[:, -1], means, sigma, self.design.observed)
-        return means, posterior.filter_regimes(densities, transition, self._initial(transition))
+        means = posterior.regime_means(self._split(vector)[0], data.T, len(data))
+        densities = posterior.log_densities(data[:, -1], means, noise, self.design.observed)
+        return means, posterior.filter_regimes(densities, chain)
+
+    def _parts(self, vector: Floats) -> tuple[Normal, Chain]:
+        _, sigma, transition = self._split(vector)
+        return replace(self.model.noise, sigma=sigma), Chain(transition, self._initial(transition))
 
     def _initial(self, transition: Floats) -> Floats:
-        follows = self.model.dynamics == "independent" or self.model.initial_rule == "stationary"
-        return stationary(transition) if follows else self.model.initial
+        follows = (
+            self.model.spec.dynamics == "independent" or self.model.spec.initial == "stationary"
+        )
+        return stationary(transition) if follows else self.model.chain.initial
 
     def _split(self, vector: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
         k, d = self.model.regimes, self.design.regressors

@@ -1,21 +1,13 @@
-"""The long run of the process: regime shares, stability, mean and variance."""
+"""The long run of the process: stability, mean and variance."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from ..arrays import Floats
-from ..kernel import chain
+from .chain import stationary
 
 _DENSE = 400  # above this size an operator is applied, and never written out as a matrix
-
-
-def stationary(transition: Floats) -> Floats:
-    """The long-run share of each regime. Where it is not unique, zeros count as equally tiny."""
-    shares = np.empty(len(transition))
-    positive = np.ascontiguousarray(np.maximum(transition, 1e-100))
-    chain.stationary(positive, np.empty(transition.shape), shares)
-    return shares
 
 
 def companions(slopes: Floats) -> Floats:
@@ -45,7 +37,7 @@ def spectral_radius(slopes: Floats, transition: Floats) -> float:
     return float(eigs(operator, 1, which="LR", v0=start, ncv=80, tol=1e-9)[0][0].real)
 
 
-def long_run_moments(coefs: Floats, sigma: Floats, transition: Floats) -> tuple[float, float]:
+def long_run_moments(coefs: Floats, variance: Floats, transition: Floats) -> tuple[float, float]:
     """The unconditional mean and variance of a stable process."""
     matrices, shares = companions(coefs[:, 1:]), stationary(transition)
     regimes, order = matrices.shape[:2]
@@ -62,7 +54,7 @@ def long_run_moments(coefs: Floats, sigma: Floats, transition: Floats) -> tuple[
     added = np.zeros_like(matrices)
     added[:, 0, :] += intercepts[:, None] * carried
     added[:, :, 0] += intercepts[:, None] * carried
-    added[:, 0, 0] += shares * (intercepts**2 + sigma**2)
+    added[:, 0, 0] += shares * (intercepts**2 + variance)
 
     apply, size = _operator(matrices, transition)
     if size <= _DENSE:

@@ -1,6 +1,5 @@
 """What the data say of the hidden regimes, given the parameters. Arrays over time are (T, K)."""
 
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -8,9 +7,8 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Integers
 from ..kernel import recursions
-
-# A residual counts as at most this many σ, so that any finite series has a finite likelihood.
-_LARGEST_RESIDUAL = 1e100
+from .chain import Chain
+from .noise import Normal
 
 
 class Filtered(NamedTuple):
@@ -33,43 +31,40 @@ def regime_means(coefs: Floats, regressors: Iterable[Floats], steps: int) -> Flo
     return means
 
 
-def log_densities(response: Floats, means: Floats, sigma: Floats, observed: Flags) -> Floats:
+def log_densities(response: Floats, means: Floats, noise: Normal, observed: Flags) -> Floats:
     with np.errstate(over="ignore", invalid="ignore"):
-        residuals = np.fmin(np.abs(response[:, None] - means) / sigma, _LARGEST_RESIDUAL)
-    densities = -0.5 * residuals**2 - (np.log(sigma) + 0.5 * math.log(2 * math.pi))
+        densities = noise.log_density(response[:, None] - means)
     densities[~observed] = 0.0
     return densities
 
 
-def filter_regimes(log_density: Floats, transition: Floats, initial: Floats) -> Filtered:
+def filter_regimes(log_density: Floats, chain: Chain) -> Filtered:
     out = Filtered(
         np.empty_like(log_density), np.empty_like(log_density), np.empty(len(log_density))
     )
-    recursions.filter_forward(log_density, _log(transition), _log(initial), *out)
+    recursions.filter_forward(log_density, _log(chain.transition), _log(chain.initial), *out)
     return out
 
 
-def smooth_regimes(filtered: Filtered, transition: Floats) -> Smoothed:
-    out = Smoothed(np.zeros_like(filtered.log_filtered), np.zeros(transition.shape))
+def smooth_regimes(filtered: Filtered, chain: Chain) -> Smoothed:
+    out = Smoothed(np.zeros_like(filtered.log_filtered), np.zeros(chain.transition.shape))
     if len(out.probabilities):
-        recursions.smooth_backward(*filtered[:2], _log(transition), *out)
+        recursions.smooth_backward(*filtered[:2], _log(chain.transition), *out)
     return out
 
 
-def likeliest_path(log_density: Floats, transition: Floats, initial: Floats) -> Integers:
+def likeliest_path(log_density: Floats, chain: Chain) -> Integers:
     path = np.zeros(len(log_density), dtype=np.int64)
-    recursions.best_path(log_density.copy(), _log(transition), _log(initial), path)
+    recursions.best_path(log_density.copy(), _log(chain.transition), _log(chain.initial), path)
     return path
 
 
-def path_entropy(
-    log_density: Floats, transition: Floats, initial: Floats, loglik: float, smoothed: Smoothed
-) -> float:
+def path_entropy(log_density: Floats, chain: Chain, loglik: float, smoothed: Smoothed) -> float:
     """The entropy of the regime path given the data: loglik less its complete-data expectation."""
     terms = (
         (smoothed.probabilities, log_density),
-        (smoothed.moves, _log(transition)),
-        (smoothed.probabilities[0], _log(initial)),
+        (smoothed.moves, _log(chain.transition)),
+        (smoothed.probabilities[0], _log(chain.initial)),
     )
     complete = sum((weight[weight > 0] * log[weight > 0]).sum() for weight, log in terms)
     return max(loglik - float(complete), 0.0)

@@ -7,9 +7,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..api.model import Model
 from ..arrays import Flags, Floats, Integers
-from .options import Spec
+from ..model.parameters import Parameters
+from ..model.spec import Spec
 
 Status = Literal["ok", "unconverged", "degenerate", "failed"]
 
@@ -45,7 +45,7 @@ class Cell:
     n_params: int
     status: Status = "failed"
     reason: str = ""
-    model: Model | None = None
+    model: Parameters | None = None
     loglik: float = math.nan
     entropy: float = math.nan
     trace: Floats = field(default_factory=lambda: np.empty(0))

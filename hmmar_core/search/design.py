@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..errors import InputError
+from ..model.spec import Spec
 from ..series.sample import Sample
-from .options import Spec
 
 
 @dataclass(frozen=True, eq=False)

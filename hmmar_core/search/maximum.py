@@ -4,18 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..api.model import Model
 from ..arrays import Floats, Integers
 from ..errors import InputError
 from ..kernel.em import COLLAPSED, SETTLED, STEPS_PER_CYCLE
 from ..kernel.lanes import WIDTH
 from ..kernel.storage import LEAST_PROBABILITY
+from ..model.arguments import from_arguments
 from ..model.numbering import by_sigma
+from ..model.parameters import Parameters
 from ..model.posterior import filter_regimes, path_entropy, smooth_regimes
+from ..model.spec import Spec
 from ..series.sample import Sample
 from .cell import SAME_MAXIMUM, Cell, Starts, Status
 from .design import Design, standardise
-from .options import Search, Spec
+from .options import Search
 from .race import Race
 from .starts import fresh_starts, variations
 
@@ -25,7 +27,7 @@ _PARENTS = 10
 
 
 def fit_cell(
-    sample: Sample, spec: Spec, search: Search, warm: Model | None = None, workers: int = 1
+    sample: Sample, spec: Spec, search: Search, warm: Parameters | None = None, workers: int = 1
 ) -> Cell:
     """Fit one (K, p). It depends on no other cell, and reports a failure instead of raising it.
 
@@ -44,9 +46,9 @@ def fit_cell(
     best = race.ranking[0]
     model = _model(race.runs.params[best], design, spec, sample)
 
-    log_density = model._log_density(sample)
-    filtered = filter_regimes(log_density, model.transition, model.initial)
-    smoothed = smooth_regimes(filtered, model.transition)
+    log_density = model.log_density(sample)
+    filtered = filter_regimes(log_density, model.chain)
+    smoothed = smooth_regimes(filtered, model.chain)
     loglik = float(filtered.logliks.sum())
     status, reason = _verdict(race, best, sample)
     return replace(
@@ -55,7 +57,7 @@ def fit_cell(
         reason=reason,
         model=by_sigma(model, sample, smoothed.probabilities),
         loglik=loglik,
-        entropy=path_entropy(log_density, model.transition, model.initial, loglik, smoothed),
+        entropy=path_entropy(log_density, model.chain, loglik, smoothed),
         trace=np.append(race.trace(best) + design.loglik_shift, loglik),
         starts=_outcomes(race, ancestors),
     )
@@ -67,14 +69,14 @@ def _default_restarts(steps: int, regimes: int) -> int:
     return WIDTH * max(round(batches), 2)
 
 
-def _run(race: Race, sample: Sample, warm: Model | None) -> Integers:
+def _run(race: Race, sample: Sample, warm: Parameters | None) -> Integers:
     """Race fresh starts, then variations on the leaders. Returns each run's fresh start."""
     design, spec, search = race.design, race.spec, race.search
     rng = np.random.default_rng([search.seed, spec.regimes, spec.order])
     count = search.restarts or _default_restarts(len(design.data), spec.regimes)
     count = count if spec.regimes > 1 else 1
     fresh = fresh_starts(design, spec.regimes, count, race.rules, race.storages[0], rng)
-    if warm is not None and (warm._spec, warm.exog_names) == (spec, sample.exog_names):
+    if warm is not None and (warm.spec, warm.exog_names) == (spec, sample.exog_names):
         fresh = np.concatenate([fresh, _params(warm, design)[None]])
     race.enter(fresh)
     ancestors = np.arange(len(fresh))
@@ -97,7 +99,7 @@ def _run(race: Race, sample: Sample, warm: Model | None) -> Integers:
     return ancestors
 
 
-def _model(params: Floats, design: Design, spec: Spec, sample: Sample) -> Model:
+def _model(params: Floats, design: Design, spec: Spec, sample: Sample) -> Parameters:
     d = design.regressors
     coefs = design.original(params[:, :d])
     if not spec.intercept:
@@ -105,7 +107,7 @@ def _model(params: Floats, design: Design, spec: Spec, sample: Sample) -> Model:
     transition = np.maximum(params[:, d + 1 : -1] ** 2, LEAST_PROBABILITY)
     transition /= transition.sum(axis=1, keepdims=True)
     initial = params[:, -1] ** 2 / (params[:, -1] ** 2).sum()
-    return Model(
+    return from_arguments(
         coefs=coefs[:, : spec.order + 1],
         sigma=design.unit * np.exp(params[:, d]),
         transition=transition,
@@ -121,14 +123,14 @@ def _model(params: Floats, design: Design, spec: Spec, sample: Sample) -> Model:
     )
 
 
-def _params(model: Model, design: Design) -> Floats:
+def _params(model: Parameters, design: Design) -> Floats:
     """The inverse of `_model`, but that a move never seen so far is made possible again."""
     return np.column_stack(
         [
-            design.standard(model._free_coefs),
-            np.log(model.sigma / design.unit),
-            np.sqrt(model.transition + 1e-4),
-            np.sqrt(model.initial),
+            design.standard(model.free_coefs),
+            np.log(model.noise.sigma / design.unit),
+            np.sqrt(model.chain.transition + 1e-4),
+            np.sqrt(model.chain.initial),
         ]
     )
 

@@ -6,12 +6,13 @@ import math
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from ..kernel import storage
-from ..kernel.em import RUNNING, SETTLED, STEPS_PER_CYCLE, Runs, advance
+from ..kernel import em, storage
+from ..kernel.em import RUNNING, SETTLED, STEPS_PER_CYCLE, Runs
 from ..kernel.lanes import WIDTH
+from ..model.spec import Spec
 from ..threads import in_threads
 from .design import Design
-from .options import Search, Spec
+from .options import Search
 
 _INITIAL_RULES = {
     "estimated": storage.ESTIMATED,
@@ -50,14 +51,12 @@ class Race:
         """Give each new run a little time, and ever fewer of them more."""
         first, places = len(self.runs.params), len(params)
         self.runs = Runs._make(map(np.concatenate, zip(self.runs, _new_runs(params), strict=True)))
-        self._advance(np.arange(first, first + places), 2, _SETTLED_IN_THE_RACE)
+        self.advance(np.arange(first, first + places), 2, _SETTLED_IN_THE_RACE)
         # The field falls to a third in each round, down to one batch. That batch gets a few more.
         rounds = round(math.log(max(places / WIDTH, 1), 3)) + 1 + places // 128
         for number in range(rounds):
             places = WIDTH * max(round(places / 3 / WIDTH), 1)
-            self._advance(
-                self._contenders(first)[:places], min(2 + number, 5), _SETTLED_IN_THE_RACE
-            )
+            self.advance(self._contenders(first)[:places], min(2 + number, 5), _SETTLED_IN_THE_RACE)
 
     def finish(self) -> None:
         """Run the leader to convergence; if it degenerates on the way, the next one."""
@@ -70,7 +69,7 @@ class Race:
             unfinished = ranking[self._open()[ranking]]
             if not len(unfinished) or unfinished[0] != ranking[0]:
                 return
-            self._advance(unfinished[:WIDTH], cycles, tolerance)
+            self.advance(unfinished[:WIDTH], cycles, tolerance)
 
     @property
     def ranking(self) -> Integers:
@@ -94,7 +93,8 @@ class Race:
         contenders = first + np.flatnonzero(hopeful[first:])
         return contenders[np.argsort(-(runs.loglik + runs.gain)[contenders], kind="stable")]
 
-    def _advance(self, chosen: Integers, cycles: int, tolerance: float) -> None:
+    def advance(self, chosen: Integers, cycles: int, tolerance: float) -> None:
+        """Take the `chosen` runs some cycles on; one that gains less than `tolerance` settles."""
         if not len(chosen):
             return
         cycles = min(cycles, self._most_cycles - self.runs.cycles[chosen].max())
@@ -104,7 +104,7 @@ class Race:
 
         def work(start: int) -> None:
             part = slice(start, start + share)
-            advance(*problem, chosen[part], trace[part], self.storages[start // share])
+            em.advance(*problem, chosen[part], trace[part], self.storages[start // share])
 
         list(in_threads(work, range(0, len(chosen), share), len(self.storages)))
         self._rounds.append((chosen, trace))

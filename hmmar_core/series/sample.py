@@ -63,6 +63,16 @@ class Sample:
             )
         return future
 
+    def with_future(self, exog: ArrayLike | None) -> "Sample":
+        """With `exog`, if it is given, in place of the covariates' future."""
+        if exog is None:
+            return self
+        past = self.exog[: len(self.values)]
+        future = match_covariates(self.exog_names, *as_covariates(exog, 0))
+        if len(future) > len(past) and np.array_equal(future[: len(past)], past, equal_nan=True):
+            raise InputError("Pass only the future rows of exog; the fit holds the past ones.")
+        return replace(self, exog=np.vstack([past, future]))
+
     def window(self, start: int, stop: int) -> "Sample":
         """The values from `start` to `stop`; later covariates become their future."""
         part = slice(start, stop)
@@ -128,6 +138,17 @@ def as_covariates(exog: ArrayLike | None, rows: int) -> tuple[Floats, tuple[str,
         if reserved or names.count(name) > 1:
             raise InputError(f"The covariate name {name!r} is already taken. Rename the column.")
     return _as_floats(table, "exog"), names
+
+
+def match_covariates(wanted: tuple[str, ...], exog: Floats, names: tuple[str, ...]) -> Floats:
+    """The columns in the `wanted` order: by name, or by position if either side has no names."""
+    if set(names) == set(wanted):
+        return exog[:, [names.index(name) for name in wanted]]
+    if len(names) == len(wanted) and default_names(len(names)) in (names, wanted):
+        return exog
+    raise InputError(
+        f"The model's covariates are {list(wanted) or 'none'}; exog has {list(names) or 'none'}."
+    )
 
 
 def default_names(covariates: int) -> tuple[str, ...]:

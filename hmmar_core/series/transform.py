@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..search.options import one_of
+from ..limits import one_of
 
 Kind = Literal["none", "log", "diff", "log-diff"]
 

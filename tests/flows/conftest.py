@@ -35,9 +35,9 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def prefect_url():
-    from hmmar_flows.orchestration.server import _temporary_server
+    from hmmar_flows.orchestration.server import temporary_server
 
-    return _temporary_server().api()
+    return temporary_server().api()
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,7 @@ import matplotlib
 import pytest
 
 from hmmar_flows.cli.flags import READING
-from hmmar_flows.config.loading import _keys
+from hmmar_flows.config.loading import keys_of
 from hmmar_flows.config.schema import Config
 from hmmar_flows.ingest import ReadOptions
 
@@ -49,7 +49,7 @@ def test_configs(config, cli):
 
 def test_every_key_and_flag_is_documented():
     reference, files = ((ROOT / f"docs/{name}.md").read_text() for name in ("reference", "files"))
-    keys = [key for key in _keys(Config) if not key.startswith("data")]
+    keys = [key for key in keys_of(Config) if not key.startswith("data")]
     assert [key for key in keys if f"`{key}" not in reference] == []
     assert list(READING) == list(ReadOptions.model_fields)
     assert [key for key in READING if f"--{key.replace('_', '-')}" not in files] == []

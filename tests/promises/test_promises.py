@@ -14,7 +14,7 @@ import typer
 import hmmar_core
 import hmmar_flows
 from hmmar_flows.cli.app import app
-from hmmar_flows.config.loading import _keys
+from hmmar_flows.config.loading import keys_of
 from hmmar_flows.config.schema import Config
 from hmmar_flows.jobs.reproduce import repeat
 from hmmar_flows.records import snapshot
@@ -56,7 +56,7 @@ def surface(folder):
         found[f"hmmar {name}"] = [
             flag for p in command.params for flag in p.opts + p.secondary_opts
         ]
-    found["config keys"] = _keys(Config)
+    found["config keys"] = keys_of(Config)
 
     y = snapshot.from_parquet(STORED / "snapshot.parquet")[0].values
     result = hmmar_flows.fit(

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hmmar_core.errors import InputError
+from hmmar_core import InputError
 
-from ..remarks import Findings, quoted
+from ..remarks import Remarks, quoted
 from .table import Column, Parsed, by_blocks, rows_where
 
 MISSING_MARKS = frozenset(
@@ -32,7 +32,7 @@ def parse_numbers(
     decimal: str | None,
     missing: Sequence[str],
     separator: str | None,
-    findings: Findings,
+    remarks: Remarks,
 ) -> list[Parsed]:
     """Each column as floats, NaN where missing, with one decimal mark for them all."""
     clean = [None if decimal == "," and _is_text(c) else as_floats(c.cells) for c in columns]
@@ -44,8 +44,8 @@ def parse_numbers(
     if decimal is None:
         plain = [c for c in columns if c not in texts and _is_text(c)]
         witnesses = [*texts.values(), *(column.cells[:1000] for column in plain)]
-        decimal = _decimal_mark(witnesses, separator, findings) if texts else "."
-    findings.guess(decimal=decimal)
+        decimal = _decimal_mark(witnesses, separator, remarks) if texts else "."
+    remarks.guess(decimal=decimal)
     sentinels = _parse(_tidy(pa.chunked_array([list(missing)], pa.string())), decimal).values
     sentinels = np.append(sentinels, [float(m) for m in missing if _is_float(m)])
     parsed = []
@@ -118,7 +118,7 @@ def _parse(cells: pa.ChunkedArray, decimal: str) -> Parsed:
     return Parsed(floats.to_numpy(), rows_where(pc.invert(valid)))
 
 
-def _decimal_mark(columns: list[pa.ChunkedArray], separator: str | None, findings: Findings) -> str:
+def _decimal_mark(columns: list[pa.ChunkedArray], separator: str | None, remarks: Remarks) -> str:
     """The mark under which more cells are numbers. Only the likes of 1,234 leave it open."""
     cells = pa.chunked_array([c for column in columns for c in column.cast(pa.string()).chunks])
 
@@ -140,7 +140,7 @@ def _decimal_mark(columns: list[pa.ChunkedArray], separator: str | None, finding
     if mark == "," and (grouped or separator in (",", ";")):
         decimal = "." if grouped or separator == "," else ","
         reading = example.replace(",", "" if decimal == "." else ".")
-        findings.warnings.add(
+        remarks.warnings.add(
             "read {about}; if that is wrong, give --decimal", about=f"{example} as {reading}"
         )
         return decimal

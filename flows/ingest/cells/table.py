@@ -10,9 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hmmar_core.errors import InputError
-from hmmar_core.limits import MAX_ROWS
-from hmmar_core.threads import in_threads
+from hmmar_core import InputError
+from hmmar_core.engine import in_threads, limits
 
 from ..remarks import listed, quoted
 
@@ -125,8 +124,10 @@ def plain(name: str) -> str:
 
 
 def check_rows(rows: int) -> None:
-    if rows > MAX_ROWS:
-        raise InputError(f"{rows:,} rows are past the limit of {MAX_ROWS:,}. Split the data.")
+    if rows > limits.MAX_ROWS:
+        raise InputError(
+            f"{rows:,} rows are past the limit of {limits.MAX_ROWS:,}. Split the data."
+        )
 
 
 def cell_text(cell: object) -> str:

@@ -12,7 +12,7 @@ from io import BytesIO
 from pathlib import PurePosixPath
 from typing import Any
 
-from hmmar_core.errors import InputError
+from hmmar_core import InputError
 
 from . import sources
 from .sources import File, check_size, natural_order

@@ -7,28 +7,28 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from hmmar_core.limits import MAX_ROWS
+from hmmar_core.engine import limits
 
 from ..cells.table import Origin, Table, check_rows
 from ..layout.body import body_table, columns_of
 from ..layout.shape import HEAD_ROWS, Layout, find_layout
 from ..options import NAMED_SEPARATORS, NONE, ReadOptions
-from ..remarks import Findings
+from ..remarks import Remarks
 from .separators import guess_separator, split
 from .sources import File
 
 _BATCH_ROWS = 20_000
 
 
-def read_delimited(file: File, options: ReadOptions, findings: Findings) -> Table:
+def read_delimited(file: File, options: ReadOptions, remarks: Remarks) -> Table:
     data, skipped = file.data, options.skip_rows or 0
-    if len(data) > MAX_ROWS:
+    if len(data) > limits.MAX_ROWS:
         check_rows(_count_lines(data) - skipped - HEAD_ROWS)
     lines = list(islice(_lines(data), skipped + HEAD_ROWS))
     separator = options.separator or guess_separator(lines[skipped:])
-    findings.guess(separator=separator)
+    remarks.guess(separator=separator)
     head = list(islice(split(_lines(data), separator), skipped + HEAD_ROWS))
-    layout = find_layout([row for _, row in head], options, findings)
+    layout = find_layout([row for _, row in head], options, remarks)
 
     first_line = head[layout.start][0]
     offset = sum(len(line.encode()) for line in islice(_lines(data), first_line - 1))
@@ -38,7 +38,7 @@ def read_delimited(file: File, options: ReadOptions, findings: Findings) -> Tabl
     else:
         origin = Origin("line {}", range(first_line, first_line + len(columns[0])))
     by_blanks = separator in ("whitespace", "aligned")
-    return body_table(columns, layout, origin, findings, cells_can_shift=by_blanks)
+    return body_table(columns, layout, origin, remarks, cells_can_shift=by_blanks)
 
 
 def _lines(data: bytes) -> TextIOWrapper:

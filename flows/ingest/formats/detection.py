@@ -2,11 +2,11 @@
 
 import re
 
-from hmmar_core.errors import InputError
+from hmmar_core import InputError
 
 from ..cells.table import Table
 from ..options import Format, ReadOptions
-from ..remarks import Findings
+from ..remarks import Remarks
 from .archives import ZIP
 from .delimited import read_delimited
 from .documents import read_json
@@ -26,19 +26,19 @@ _JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*([\[{"\]]|(-?[\d.eE+-]+|null|NaN)\s*[,\
 _MARKUP = re.compile(rb"\s*<(!doctype|html|\?xml|head|body|table)", re.IGNORECASE)
 
 
-def read_table(file: File, options: ReadOptions, findings: Findings) -> Table:
+def read_table(file: File, options: ReadOptions, remarks: Remarks) -> Table:
     signed = (kind for magic, kind in _SIGNATURES.items() if file.data.startswith(magic))
     kind = options.format or next(signed, None)
     if kind == "excel":
-        findings.guess(format=kind)
-        return read_workbook(file, options, findings)
+        remarks.guess(format=kind)
+        return read_workbook(file, options, remarks)
     if kind in ("parquet", "feather"):
-        findings.guess(format=kind)
+        remarks.guess(format=kind)
         return read_arrow(file, kind)
-    text = File(file.name, as_utf8(file, options.encoding, findings))
+    text = File(file.name, as_utf8(file, options.encoding, remarks))
     if _MARKUP.match(text.data):
         raise InputError(f"{file.name} is a web page or XML. Download the data as CSV or xlsx.")
     if kind in ("json", "jsonl") or (kind is None and _JSON.match(text.data)):
-        return read_json(text, findings)
-    findings.guess(format="csv")
-    return read_delimited(text, options, findings)
+        return read_json(text, remarks)
+    remarks.guess(format="csv")
+    return read_delimited(text, options, remarks)

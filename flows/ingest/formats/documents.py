@@ -3,17 +3,17 @@
 import json
 from typing import Any
 
-from hmmar_core.errors import InputError
+from hmmar_core import InputError
 
 from ..cells.kinds import is_datum
 from ..cells.table import Origin, Table, check_rows, table_of, text_column
-from ..remarks import Findings, listed, quoted
+from ..remarks import Remarks, listed, quoted
 from .sources import File
 
 Record = dict[str, Any]
 
 
-def read_json(file: File, findings: Findings) -> Table:
+def read_json(file: File, remarks: Remarks) -> Table:
     try:
         documents = _documents(file.data.decode())
         records = _records(documents[0] if len(documents) == 1 else documents)
@@ -23,7 +23,7 @@ def read_json(file: File, findings: Findings) -> Table:
         raise InputError(
             f"{file.name} is not valid JSON: {error}. Correct it, or give --format."
         ) from None
-    findings.guess(format="json" if len(documents) == 1 else "jsonl")
+    remarks.guess(format="json" if len(documents) == 1 else "jsonl")
     check_rows(len(records))
     names = dict.fromkeys(name for record in records for name in record)
     columns = [text_column(name, [record.get(name) for record in records]) for name in names]

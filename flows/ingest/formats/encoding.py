@@ -3,9 +3,9 @@
 import codecs
 import re
 
-from hmmar_core.errors import InputError
+from hmmar_core import InputError
 
-from ..remarks import Findings
+from ..remarks import Remarks
 from .sources import File
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
@@ -21,12 +21,12 @@ _CODE_PAGES = ["cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950", "cp850"
 _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}")
 
 
-def as_utf8(file: File, encoding: str | None, findings: Findings) -> bytes:
+def as_utf8(file: File, encoding: str | None, remarks: Remarks) -> bytes:
     """The file's text with no byte-order mark, and no end-of-file mark from DOS."""
     data, only_ascii = file.data, file.data.isascii()
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked(data, only_ascii, findings)
-    findings.guess(encoding=encoding)
+    encoding = marked or encoding or _unmarked(data, only_ascii, remarks)
+    remarks.guess(encoding=encoding)
     try:
         if encoding != "utf-8" or not only_ascii:
             data = data.decode(encoding).replace("\ufeff", "").encode()
@@ -43,7 +43,7 @@ def as_utf8(file: File, encoding: str | None, findings: Findings) -> bytes:
     return data.removesuffix(b"\x1a")
 
 
-def _unmarked(data: bytes, only_ascii: bool, findings: Findings) -> str:
+def _unmarked(data: bytes, only_ascii: bool, remarks: Remarks) -> str:
     head = data[:4096]
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if 2 * high_bytes.count(0) > len(high_bytes):
@@ -53,9 +53,7 @@ def _unmarked(data: bytes, only_ascii: bool, findings: Findings) -> str:
             data.decode()
     except UnicodeDecodeError:
         encoding = _code_page(data)
-        findings.notes.add(
-            "not UTF-8, so read as {about}; --encoding names another", about=encoding
-        )
+        remarks.notes.add("not UTF-8, so read as {about}; --encoding names another", about=encoding)
         return encoding
     return "utf-8"
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import pyarrow as pa
 
-from hmmar_core.errors import InputError
+from hmmar_core import InputError
 
 from ..cells.table import Column, Origin, Table, check_rows, table_of, text_column
 from .sources import File, check_size

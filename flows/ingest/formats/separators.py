@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
-from hmmar_core.errors import InputError
+from hmmar_core import InputError
 
 from ..cells.kinds import is_clock, is_date, is_datum
 from ..options import NAMED_SEPARATORS, NONE

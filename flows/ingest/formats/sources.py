@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from hmmar_core.errors import InputError
+from hmmar_core import InputError
 
 MAX_BYTES = 2**31 - 1
 SILENCE_SECONDS = 30.0

@@ -3,35 +3,35 @@
 from io import BytesIO
 from typing import TYPE_CHECKING
 
-from hmmar_core.errors import InputError
+from hmmar_core import InputError
 
 from ..cells.kinds import is_number
 from ..cells.table import Origin, Table, cell_text
 from ..layout.body import body_table, columns_of
 from ..layout.shape import HEAD_ROWS, find_layout
 from ..options import ReadOptions
-from ..remarks import Findings, listed, quoted
+from ..remarks import Remarks, listed, quoted
 from .sources import File
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook
 
 
-def read_workbook(file: File, options: ReadOptions, findings: Findings) -> Table:
+def read_workbook(file: File, options: ReadOptions, remarks: Remarks) -> Table:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
         with CalamineWorkbook.from_filelike(BytesIO(file.data)) as book:
-            sheet = _named(book, options.sheet) if options.sheet else _with_data(book, findings)
+            sheet = _named(book, options.sheet) if options.sheet else _with_data(book, remarks)
             rows = _rows(book, sheet)
     except CalamineError as error:
         raise InputError(
             f"Cannot read {file.name} as a workbook: {error}. Save it again, or give --format."
         ) from None
-    findings.guess(sheet=sheet)
-    layout = find_layout(rows[: HEAD_ROWS + (options.skip_rows or 0)], options, findings)
+    remarks.guess(sheet=sheet)
+    layout = find_layout(rows[: HEAD_ROWS + (options.skip_rows or 0)], options, remarks)
     origin = Origin("row {}", range(layout.start + 1, len(rows) + 1))
-    return body_table(columns_of(rows[layout.start :], layout.width), layout, origin, findings)
+    return body_table(columns_of(rows[layout.start :], layout.width), layout, origin, remarks)
 
 
 def _rows(book: "CalamineWorkbook", sheet: str, most: int | None = None) -> list[list[str]]:
@@ -48,7 +48,7 @@ def _named(book: "CalamineWorkbook", wanted: str) -> str:
     raise InputError(f"There is no sheet {quoted(wanted)}. Give --sheet one of {listed(names)}.")
 
 
-def _with_data(book: "CalamineWorkbook", findings: Findings) -> str:
+def _with_data(book: "CalamineWorkbook", remarks: Remarks) -> str:
     """The sheet with the data, passing over covers and notes."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
@@ -64,7 +64,7 @@ def _with_data(book: "CalamineWorkbook", findings: Findings) -> str:
     filled = [name for name in names if 4 * sizes[name] > max(sizes.values())]
     if len(filled) != 1:
         raise InputError(f"Choose among the sheets {listed(filled or names)} with --sheet.")
-    findings.notes.add("read the sheet {about}; --sheet names another", about=quoted(filled[0]))
+    remarks.notes.add("read the sheet {about}; --sheet names another", about=quoted(filled[0]))
     return filled[0]
 
 

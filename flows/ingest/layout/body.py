@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hmmar_core.errors import InputError
+from hmmar_core import InputError
 
 from ..cells.kinds import Row, filled, is_period
 from ..cells.table import Column, Origin, Table, by_blocks, plain, rows_where, table_of
-from ..remarks import Findings, quoted
+from ..remarks import Remarks, quoted
 from .shape import HEAD_ROWS, Layout, report_skipped
 
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "summe", "gesamt"}
@@ -33,19 +33,19 @@ def body_table(
     columns: Columns,
     layout: Layout,
     origin: Origin,
-    findings: Findings,
+    remarks: Remarks,
     *,
     cells_can_shift: bool = False,
 ) -> Table:
-    end = _end_of_data(columns, layout, findings)
+    end = _end_of_data(columns, layout, remarks)
     columns, numbers = [column[:end] for column in columns], origin.numbers[:end]
-    if len(asides := _asides(columns, layout, findings)):
+    if len(asides := _asides(columns, layout, remarks)):
         keep = np.ones(end, bool)
         keep[asides] = False
         columns, numbers = [column.filter(keep) for column in columns], np.asarray(numbers)[keep]
     origin = origin._replace(numbers=numbers)
     _refuse_long_rows(columns, layout, origin)
-    _report_short_rows(columns[: layout.width], origin, findings, cells_can_shift)
+    _report_short_rows(columns[: layout.width], origin, remarks, cells_can_shift)
     aliases = list(zip_longest(*layout.header, fillvalue=""))
     named = [
         Column(name, columns[at], aliases[at] if aliases else ())
@@ -59,14 +59,14 @@ def _rows(columns: Columns) -> list[Row]:
     return [list(row) for row in zip(*cells, strict=True)]
 
 
-def _end_of_data(columns: Columns, layout: Layout, findings: Findings) -> int:
+def _end_of_data(columns: Columns, layout: Layout, remarks: Remarks) -> int:
     """Where the footer starts. A long one is left in place, to be refused as data."""
     end = len(columns[0])
     footer: list[Row] = []
     while end and len(footer) < HEAD_ROWS:
         rows = _rows([column[max(0, end - 2) : end] for column in columns])
         if layout.shape.holds_data(rows[-1]) and not _sums_up(rows, layout):
-            report_skipped(footer[::-1], layout.shape, "below the table", findings)
+            report_skipped(footer[::-1], layout.shape, "below the table", remarks)
             return end
         footer += filter(filled, rows[-1:])
         end = end - 1 if any(map(filled, rows)) else _last_filled(columns, end)
@@ -85,7 +85,7 @@ def _last_filled(columns: Columns, end: int) -> int:
     return max((int(rows[-1]) + 1 for rows in map(rows_where, texts) if len(rows)), default=0)
 
 
-def _asides(columns: Columns, layout: Layout, findings: Findings) -> np.ndarray:
+def _asides(columns: Columns, layout: Layout, remarks: Remarks) -> np.ndarray:
     """The rows among the data that are empty, comments, or the header over again."""
     firsts = pc.utf8_ltrim_whitespace(columns[0].fill_null("")) if _padded(columns) else columns[0]
 
@@ -106,7 +106,7 @@ def _asides(columns: Columns, layout: Layout, findings: Findings) -> np.ndarray:
             empty.append(at)
         elif cells in headings or (cells[0][0] == "#" and not layout.shape.holds_data(row)):
             others.append(at)
-            report_skipped([row], layout.shape, "within the table", findings)
+            report_skipped([row], layout.shape, "within the table", remarks)
     # In a lone column an empty row is a missing value, unless the file is double-spaced.
     if layout.width == 1 and not layout.shape.dated and 2 * len(empty) + 1 < len(columns[0]):
         empty = []
@@ -129,7 +129,7 @@ def _refuse_long_rows(columns: Columns, layout: Layout, origin: Origin) -> None:
 
 
 def _report_short_rows(
-    columns: Columns, origin: Origin, findings: Findings, cells_can_shift: bool
+    columns: Columns, origin: Origin, remarks: Remarks, cells_can_shift: bool
 ) -> None:
     if len(columns) == 1 or not columns[-1].null_count:
         return
@@ -140,6 +140,6 @@ def _report_short_rows(
             f"There are fewer than {len(columns)} cells on {place}, and nothing shows which is "
             "missing. Write NA in its place, or give --separator or --header-rows."
         )
-    findings.warnings.add(
+    remarks.warnings.add(
         "took the last cells of {n} short row(s) as blank, first on {about}", len(rows), place
     )

@@ -3,13 +3,13 @@
 import re
 from dataclasses import dataclass
 
-from hmmar_core.errors import InputError
-from hmmar_core.limits import MAX_COVARIATES
+from hmmar_core import InputError
+from hmmar_core.engine import limits
 
 from ..cells.kinds import TIME_NAMES, is_date, is_missing, is_nearly_datum, is_number
 from ..cells.table import Column, Table, plain
 from ..options import NONE, ReadOptions
-from ..remarks import Findings, listed, quoted
+from ..remarks import Remarks, listed, quoted
 from ..times.columns import counts_rows, guess_time
 
 _VALUE_NAMES = {"y", "value", "obsvalue"}
@@ -25,9 +25,9 @@ class Roles:
     unused: list[Column]
 
 
-def assign_roles(table: Table, options: ReadOptions, stem: str, findings: Findings) -> Roles:
-    if len(options.exog) > MAX_COVARIATES:
-        raise InputError(f"--exog names more than the limit of {MAX_COVARIATES} covariates.")
+def assign_roles(table: Table, options: ReadOptions, stem: str, remarks: Remarks) -> Roles:
+    if len(options.exog) > limits.MAX_COVARIATES:
+        raise InputError(f"--exog names more than the limit of {limits.MAX_COVARIATES} covariates.")
     timeless = [name.lower() for name in options.time] == [NONE]
     ids = [_find(table, options.id, "--id")] if options.id else []
     time = [] if timeless else [_find(table, name, "--time") for name in options.time]
@@ -48,9 +48,9 @@ def assign_roles(table: Table, options: ReadOptions, stem: str, findings: Findin
     if not time and not timeless:
         time = guess_time(free(), has_values=bool(values))
         if not time:
-            findings.notes.add("found no time column, so the rows are consecutive steps")
-    values = values or [_guess_value(free(), options, stem, findings)]
-    findings.guess(
+            remarks.notes.add("found no time column, so the rows are consecutive steps")
+    values = values or [_guess_value(free(), options, stem, remarks)]
+    remarks.guess(
         id=ids[0].name if ids else None,
         time=[column.name for column in time] or [NONE],
         value=[column.name for column in values],
@@ -77,7 +77,7 @@ def _find(table: Table, wanted: str, flag: str) -> Column:
 
 
 def _guess_value(
-    columns: list[Column], options: ReadOptions, stem: str, findings: Findings
+    columns: list[Column], options: ReadOptions, stem: str, remarks: Remarks
 ) -> Column:
     numeric = [column for column in columns if _is_numeric(column, options.missing)]
     numeric = [c for c in numeric if plain(c.name) not in TIME_NAMES - {"t", "time"}]
@@ -89,7 +89,7 @@ def _guess_value(
         if len(choice) == 1:
             if others := [column.name for column in numeric if column is not choice[0]]:
                 about = f"{quoted(choice[0].name)} as the value, not {listed(others, 5)}"
-                findings.notes.add("took {about}; --value names another", about=about)
+                remarks.notes.add("took {about}; --value names another", about=about)
             return choice[0]
     if numeric:
         names = listed([column.name for column in numeric], 30)

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from hmmar_core.errors import InputError
+from hmmar_core import InputError
 
 from ..cells.kinds import (
     TIME_NAMES,
@@ -20,7 +20,7 @@ from ..cells.kinds import (
 )
 from ..cells.table import plain
 from ..options import ReadOptions
-from ..remarks import Findings, quoted
+from ..remarks import Remarks, quoted
 from .header import aligned, column_names, first_header_row
 
 HEAD_ROWS = 1_000
@@ -59,7 +59,7 @@ class Layout:
         return max(len(self.names), self.shape.width)
 
 
-def find_layout(rows: list[Row], options: ReadOptions, findings: Findings) -> Layout:
+def find_layout(rows: list[Row], options: ReadOptions, remarks: Remarks) -> Layout:
     top = options.skip_rows or 0
     shape = _shape(rows[top + (options.header_rows or 0) :])
     if options.header_rows is None:
@@ -71,33 +71,33 @@ def find_layout(rows: list[Row], options: ReadOptions, findings: Findings) -> La
         start = top + options.header_rows
     if start >= len(rows):
         raise InputError("No rows lie below the header. Check --skip-rows and --header-rows.")
-    findings.guess(skip_rows=top, header_rows=start - top)
+    remarks.guess(skip_rows=top, header_rows=start - top)
     if options.skip_rows is None:
-        report_skipped(rows[:top], shape, "above the table", findings)
+        report_skipped(rows[:top], shape, "above the table", remarks)
     header = aligned(rows[top:start], rows[start], shape.width)
     names = column_names(header, shape.width, shape.key)
     if len(names) > MAX_COLUMNS:
         raise InputError(f"The table has more than {MAX_COLUMNS:,} columns. Use a long table.")
     if options.header_rows is None:
         extra = [row for row in header if row[-1:] != names[-1:]]
-        report_skipped(extra if len(header) > 1 else [], shape, "in the header", findings)
+        report_skipped(extra if len(header) > 1 else [], shape, "in the header", remarks)
         if any(is_number(name) and not name.isdecimal() for name in names):
-            findings.warnings.add(
+            remarks.warnings.add(
                 "took {about} for the header; if it is data, give --header-rows 0",
                 about=quoted(" ".join(names)),
             )
     return Layout(start, shape, names, header)
 
 
-def report_skipped(rows: list[Row], shape: Shape, where: str, findings: Findings) -> None:
+def report_skipped(rows: list[Row], shape: Shape, where: str, remarks: Remarks) -> None:
     """Account for each row left out, with a warning if it might have been data."""
     for row in filter(filled, rows):
         text = quoted(" ".join(filled(row)))
         if len(row) >= shape.width > 1 and any(map(is_number, row)) and row[0][:1] != "#":
             message = f"skipped {{n}} row(s) with numbers {where}, such as {{about}}"
-            findings.warnings.add(message, about=text)
+            remarks.warnings.add(message, about=text)
         else:
-            findings.notes.add(f"skipped {{n}} row(s) {where}, such as {{about}}", about=text)
+            remarks.notes.add(f"skipped {{n}} row(s) {where}, such as {{about}}", about=text)
 
 
 def _shape(rows: list[Row]) -> Shape:

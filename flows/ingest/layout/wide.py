@@ -8,10 +8,10 @@ from ..cells.kinds import is_period
 from ..cells.spellings import parse_day
 from ..cells.table import Column, Table, check_rows
 from ..options import ReadOptions
-from ..remarks import Findings
+from ..remarks import Remarks
 
 
-def unfolded(table: Table, options: ReadOptions, findings: Findings) -> Table:
+def unfolded(table: Table, options: ReadOptions, remarks: Remarks) -> Table:
     """One row to a cell, in the new column "value"; any other table as it is."""
     if options.value not in ([], ["value"]) or any("value" in c.keys for c in table.columns):
         return table
@@ -19,7 +19,7 @@ def unfolded(table: Table, options: ReadOptions, findings: Findings) -> Table:
     if not across:
         return table
     check_rows(len(table) * len(across))
-    findings.notes.add("unfolded {n} columns, one for each {about}", len(across), name)
+    remarks.notes.add("unfolded {n} columns, one for each {about}", len(across), name)
     # Totals and averages stand to the right of the periods; labels stand to the left.
     labels = table.columns[: table.columns.index(across[0])]
     headings = [pa.repeat(column.name, len(table)) for column in across]

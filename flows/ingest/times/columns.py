@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from hmmar_core.series.calendar import infer_frequency
+from hmmar_core.engine import calendar
 
 from ..cells.kinds import TIME_NAMES, is_clock, is_date, is_missing, mostly
 from ..cells.table import Column, plain
@@ -51,7 +51,7 @@ def _unnamed_time(columns: list[Column]) -> list[Column]:
         return []
     times = from_numbers(numbers, kind).dropna()
     in_order = times.is_monotonic_increasing or times.is_monotonic_decreasing
-    regular = infer_frequency(times.unique().sort_values()) or (
+    regular = calendar.infer_frequency(times.unique().sort_values()) or (
         kind.startswith("unix") and columns[0].aliases == ("",)
     )
     if len(columns) < 2 or not (in_order and regular):

@@ -8,19 +8,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hmmar_core.errors import InputError
-from hmmar_core.series.calendar import infer_frequency
+from hmmar_core import InputError
+from hmmar_core.engine import calendar
 
 from ..cells.spellings import DAY_AND_CLOCK, ORDERS, Clock, Day, parse_clock, parse_day
 from ..cells.table import by_blocks
-from ..remarks import Findings, quoted
+from ..remarks import Remarks, quoted
 
 _NAT = np.datetime64("NaT", "D")
 # How far past today a two-digit year may reach.
 _YEARS_AHEAD = 15
 
 
-def parse_dates(cells: pa.ChunkedArray, order: str | None, findings: Findings) -> pd.DatetimeIndex:
+def parse_dates(cells: pa.ChunkedArray, order: str | None, remarks: Remarks) -> pd.DatetimeIndex:
     """NaT where a cell is not a date; in UTC if the cells state their offsets."""
     if (times := _iso(cells)) is not None:
         return times
@@ -30,9 +30,9 @@ def parse_dates(cells: pa.ChunkedArray, order: str | None, findings: Findings) -
     day_texts, day_codes = _distinct(day)
     clock_texts, clock_codes = _distinct(pc.binary_join_element_wise(clock, packed, ""))
     if len(day_texts) > 1 and all(map(_is_fiscal_year, day_texts)):
-        findings.notes.add("read years such as {about} by their first year", about=day_texts[0])
+        remarks.notes.add("read years such as {about} by their first year", about=day_texts[0])
         day_texts = [text[:4] for text in day_texts]
-    days = _days(day_texts, order) if order else _days_in_best_order(day_texts, findings)
+    days = _days(day_texts, order) if order else _days_in_best_order(day_texts, remarks)
     return _at_clocks(days[day_codes], [parse_clock(text) for text in clock_texts], clock_codes)
 
 
@@ -86,7 +86,7 @@ def _with_centuries(years: np.ndarray) -> np.ndarray:
     return horizon - (horizon - last) % 100 - (last - years) % 100
 
 
-def _days_in_best_order(texts: list[str], findings: Findings) -> np.ndarray:
+def _days_in_best_order(texts: list[str], remarks: Remarks) -> np.ndarray:
     readings: dict[str, np.ndarray] = {}
     for order in ORDERS:
         days = _days(texts, order)
@@ -104,14 +104,14 @@ def _days_in_best_order(texts: list[str], findings: Findings) -> np.ndarray:
             f"Dates such as {quoted(example)} could have the day or the month first. "
             "Give --date-format day-first or --date-format month-first."
         )
-    findings.guess(date_format=best[0])
+    remarks.guess(date_format=best[0])
     return readings[best[0]]
 
 
 def _merit(days: np.ndarray) -> tuple[int, bool, bool]:
     """The right order gives real dates, on a regular calendar, in sequence."""
     valid = pd.DatetimeIndex(days[~np.isnat(days)])
-    regular = len(valid) > 2 and infer_frequency(valid.unique().sort_values()) is not None
+    regular = len(valid) > 2 and calendar.infer_frequency(valid.unique().sort_values()) is not None
     return len(valid), regular, valid.is_monotonic_increasing or valid.is_monotonic_decreasing
 
 

@@ -3,28 +3,25 @@
 import numpy as np
 import pandas as pd
 
-from hmmar_core.errors import InputError
-from hmmar_core.limits import MAX_ROWS
-from hmmar_core.series.calendar import every_period, infer_frequency, period_numbers
+from hmmar_core import InputError
+from hmmar_core.engine import calendar, limits
 
 from ..options import NONE, ReadOptions
-from ..remarks import Findings
+from ..remarks import Remarks
 from .timeline import Rows
 
 
-def on_calendar(
-    rows: Rows, options: ReadOptions, findings: Findings
-) -> tuple[Rows, int, str | None]:
+def on_calendar(rows: Rows, options: ReadOptions, remarks: Remarks) -> tuple[Rows, int, str | None]:
     """The rows, how many come before the covariates' future, and their frequency."""
-    rows = _from_first_value(rows, findings)
+    rows = _from_first_value(rows, remarks)
     if (future := _future(rows)).any():
         rows = rows[: np.flatnonzero(future)[-1] + 1]
-    frequency = options.frequency or _frequency(rows, findings)
+    frequency = options.frequency or _frequency(rows, remarks)
     if frequency == "B":
-        rows = _open_days(rows, findings)
+        rows = _open_days(rows, remarks)
     elif frequency != NONE:
-        rows = _with_absent_periods(rows, frequency, findings)
-    rows = _treat_gaps(rows, options.gaps, findings)
+        rows = _with_absent_periods(rows, frequency, remarks)
+    rows = _treat_gaps(rows, options.gaps, remarks)
     return rows, _end_of_history(rows), None if frequency == NONE else frequency
 
 
@@ -46,85 +43,87 @@ def _end_of_history(rows: Rows) -> int:
     return len(rows.times) - trailing
 
 
-def _from_first_value(rows: Rows, findings: Findings) -> Rows:
+def _from_first_value(rows: Rows, remarks: Remarks) -> Rows:
     first = int(_blank(rows).argmin())
     if np.isnan(rows.numbers[first, 0]):
         raise InputError("There are no values: every one is blank. Check --value and --missing.")
-    findings.notes.add("trimmed {n} blank row(s) before the first value", first)
+    remarks.notes.add("trimmed {n} blank row(s) before the first value", first)
     return rows[first:] if first else rows
 
 
-def _frequency(rows: Rows, findings: Findings) -> str | None:
+def _frequency(rows: Rows, remarks: Remarks) -> str | None:
     if not isinstance(rows.times, pd.DatetimeIndex) or len(rows.times) < 2:
         return None
-    frequency = infer_frequency(rows.times)
+    frequency = calendar.infer_frequency(rows.times)
     if (blank := _blank(rows)).any():
         # Some portals list weekends too, with no value.
-        of_values = infer_frequency(rows.times[~blank])
+        of_values = calendar.infer_frequency(rows.times[~blank])
         if of_values == "B" or frequency is None:
             frequency = of_values
     if frequency is None:
-        findings.warnings.add(
+        remarks.warnings.add(
             "the times of {n} series are irregular, so the rows count as consecutive steps; "
             "--frequency sets a calendar"
         )
-    findings.guess(frequency=frequency or NONE)
+    remarks.guess(frequency=frequency or NONE)
     return frequency or NONE
 
 
-def _open_days(rows: Rows, findings: Findings) -> Rows:
-    if not isinstance(rows.times, pd.DatetimeIndex) or period_numbers(rows.times, "D") is None:
+def _open_days(rows: Rows, remarks: Remarks) -> Rows:
+    if (
+        not isinstance(rows.times, pd.DatetimeIndex)
+        or calendar.period_numbers(rows.times, "D") is None
+    ):
         raise _off_calendar("B")
     closed = _blank(rows) & ~_future(rows)
-    findings.notes.add("dropped {n} closed day(s)", int(closed.sum()))
+    remarks.notes.add("dropped {n} closed day(s)", int(closed.sum()))
     rows = rows[~closed] if closed.any() else rows
     days = rows.times.tz_localize(None).to_numpy().astype("M8[D]")
     absent = np.busday_count(days[0], days[-1] + 1) - np.is_busday(days).sum()
-    findings.notes.add("took {n} weekday(s) with no row as closed", max(0, absent - closed.sum()))
+    remarks.notes.add("took {n} weekday(s) with no row as closed", max(0, absent - closed.sum()))
     return rows
 
 
-def _with_absent_periods(rows: Rows, frequency: str | None, findings: Findings) -> Rows:
+def _with_absent_periods(rows: Rows, frequency: str | None, remarks: Remarks) -> Rows:
     dated = isinstance(rows.times, pd.DatetimeIndex)
     if frequency and dated:
-        if (periods := period_numbers(rows.times, frequency)) is None:
+        if (periods := calendar.period_numbers(rows.times, frequency)) is None:
             # Quarterly values in a monthly table.
             rows = rows[~_blank(rows) | _future(rows)]
-            periods = period_numbers(rows.times, frequency)
+            periods = calendar.period_numbers(rows.times, frequency)
         if periods is None:
             raise _off_calendar(frequency)
     elif frequency:
         raise InputError(f"--frequency {frequency} needs dates. Name their column with --time.")
-    elif dated or (periods := _step_numbers(rows.times.to_numpy(), findings)) is None:
+    elif dated or (periods := _step_numbers(rows.times.to_numpy(), remarks)) is None:
         return rows
     size = int(periods[-1]) + 1
     if size == len(periods):
         return rows
-    if size > MAX_ROWS:
+    if size > limits.MAX_ROWS:
         raise InputError(
-            f"The times span {size:,} periods, past the limit of {MAX_ROWS:,}. Check --frequency."
+            f"The times span {size:,} periods, past the limit of {limits.MAX_ROWS:,}. "
+            "Check --frequency."
         )
     numbers = np.full((size, rows.numbers.shape[1]), np.nan)
     numbers[periods] = rows.numbers
     if frequency:
-        return Rows(every_period(rows.times, periods, frequency), numbers)
+        return Rows(calendar.every_period(rows.times, periods, frequency), numbers)
     stride = (rows.times[-1] - rows.times[0]) // (size - 1)
     return Rows(pd.RangeIndex(rows.times[0], rows.times[-1] + 1, stride), numbers)
 
 
-def _step_numbers(steps: np.ndarray, findings: Findings) -> np.ndarray | None:
+def _step_numbers(steps: np.ndarray, remarks: Remarks) -> np.ndarray | None:
     if len(steps) < 2:
         return None
     numbers, remainders = np.divmod(steps - steps[0], np.diff(steps).min())
     if remainders.any() or numbers[-1] > 5 * len(numbers):
-        findings.warnings.add(
-            "the steps of {n} series are uneven, so the rows count as consecutive"
-        )
+        remarks.warnings.add("the steps of {n} series are uneven, so the rows count as consecutive")
         return None
     return numbers
 
 
-def _treat_gaps(rows: Rows, policy: str, findings: Findings) -> Rows:
+def _treat_gaps(rows: Rows, policy: str, remarks: Remarks) -> Rows:
     gaps = np.flatnonzero(_blank(rows)[: _end_of_history(rows)])
     if not len(gaps):
         return rows
@@ -135,11 +134,11 @@ def _treat_gaps(rows: Rows, policy: str, findings: Findings) -> Rows:
             "Fill them in, or give --gaps gap or --gaps drop."
         )
     if policy == "gap":
-        findings.warnings.add(
+        remarks.warnings.add(
             "kept {n} missing value(s) as gaps, first at {about}", len(gaps), first
         )
         return rows
-    findings.warnings.add("joined across {n} missing value(s), first at {about}", len(gaps), first)
+    remarks.warnings.add("joined across {n} missing value(s), first at {about}", len(gaps), first)
     return rows[np.delete(np.arange(len(rows.times)), gaps)]
 
 

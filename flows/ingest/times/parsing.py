@@ -8,13 +8,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hmmar_core.errors import InputError
+from hmmar_core import InputError
 
 from ..cells.kinds import PART_NAMES, is_date, mostly
 from ..cells.numbers import as_floats
 from ..cells.spellings import ORDERS
 from ..cells.table import Column, plain
-from ..remarks import Findings, listed, quoted
+from ..remarks import Remarks, listed, quoted
 from .dates import parse_dates
 from .serials import KINDS, from_numbers, guess_kind
 
@@ -23,7 +23,7 @@ _PREFIXES = {"quarter": " q", "week": " w", "minute": ":"}
 _SELF_EVIDENT = ("year", "compact", "steps")
 
 
-def parse_times(columns: Sequence[Column], spelling: str | None, findings: Findings) -> pd.Index:
+def parse_times(columns: Sequence[Column], spelling: str | None, remarks: Remarks) -> pd.Index:
     """A DatetimeIndex, or whole numbers as floats; missing where a row has no readable time."""
     if spelling and "%" not in spelling and spelling not in (*ORDERS, *KINDS):
         raise InputError(
@@ -36,11 +36,11 @@ def parse_times(columns: Sequence[Column], spelling: str | None, findings: Findi
     if spelling and "%" in spelling:
         return _by_pattern(columns, spelling)
     if (numbers := plain_numbers(column)) is None:
-        return parse_dates(column.text(), spelling if spelling in ORDERS else None, findings)
+        return parse_dates(column.text(), spelling if spelling in ORDERS else None, remarks)
     kind = spelling if spelling in KINDS else guess_kind(numbers, part_of(column) == "year")
     if kind != spelling and kind not in _SELF_EVIDENT:
-        findings.notes.add("read the times as {about}; --date-format says otherwise", about=kind)
-    findings.guess(date_format=kind)
+        remarks.notes.add("read the times as {about}; --date-format says otherwise", about=kind)
+    remarks.guess(date_format=kind)
     return from_numbers(numbers, kind)
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hmmar_core.errors import InputError
+from hmmar_core import InputError
 
 from ..panel import iso_times
-from ..remarks import Findings
+from ..remarks import Remarks
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def in_order(
     rows: Rows,
     timezone: str | None,
     explain_conflict: Callable[[int, int], str],
-    findings: Findings,
+    remarks: Remarks,
 ) -> Rows:
     """Oldest first, without exact duplicates. `explain_conflict` is given two row positions."""
     if timezone and isinstance(rows.times, pd.DatetimeIndex):
@@ -40,7 +40,7 @@ def in_order(
         return rows
     order = np.argsort(ticks, kind="stable")
     if (ticks[1:] < ticks[:-1]).any():
-        findings.notes.add("sorted the rows by time")
+        remarks.notes.add("sorted the rows by time")
     rows = rows[order]
     repeats = np.flatnonzero(np.diff(ticks[order]) == 0)
     earlier, later = rows.numbers[repeats], rows.numbers[repeats + 1]
@@ -51,7 +51,7 @@ def in_order(
         raise InputError(f"The time {rows.label(at)} has different values {cause}")
     if not len(repeats):
         return rows
-    findings.warnings.add(
+    remarks.warnings.add(
         "dropped {n} exact duplicate row(s), first at {about}", len(repeats), rows.label(repeats[0])
     )
     return rows[np.delete(np.arange(len(order)), repeats + 1)]

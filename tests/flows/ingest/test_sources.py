@@ -13,9 +13,9 @@ import pandas as pd
 import pytest
 import xlwt
 
+from hmmar_core import limits
 from hmmar_core.errors import InputError
 from hmmar_flows.ingest import ReadOptions, TransientError, read, to_csv
-from hmmar_flows.ingest.cells import table
 from hmmar_flows.ingest.formats import sources
 from hmmar_flows.masking import mask
 
@@ -45,7 +45,7 @@ def test_archives(load, monkeypatch, pack):
 
 
 def test_row_limit(load, monkeypatch):
-    monkeypatch.setattr(table, "MAX_ROWS", 2)
+    monkeypatch.setattr(limits, "MAX_ROWS", 2)
     for content in (CSV, FRAME.to_parquet()):
         with pytest.raises(InputError, match="3 rows are past the limit"):
             load(content)

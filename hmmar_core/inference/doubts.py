@@ -1,0 +1,27 @@
+"""Reasons to doubt a selection, in words."""
+
+from ..search.choice import Choice
+
+_CLOSE = 2.0  # a lead below this is weak evidence
+
+
+def doubts(choice: Choice) -> list[str]:
+    winner, name = choice.winner, choice.criterion.upper()
+    spec, found = winner.spec, []
+    if winner.status != "ok":
+        found.append(f"The selected model is {winner.status}: {winner.reason}.")
+    if spec.regimes > 1 and winner.starts.hits == 1:
+        found.append("Only one start found the selected maximum. More restarts may beat it.")
+    rivals = [cell for cell in choice.cells if cell.selectable and cell.spec != spec]
+    if rivals:
+        rival = min(rivals, key=lambda cell: cell.criteria[choice.criterion])
+        lead = rival.criteria[choice.criterion] - winner.criteria[choice.criterion]
+        if 0 <= lead < _CLOSE:
+            found.append(f"It is a close call: {rival.spec} is only {lead:.2f} {name} behind.")
+    for axis, option, least in (("regimes", "regimes", 1), ("order", "orders", 0)):
+        tried, chosen = {getattr(c.spec, axis) for c in choice.cells}, getattr(spec, axis)
+        if len(tried) > 1 and (chosen == max(tried) or least < chosen == min(tried)):
+            found.append(f"The winner is on the grid's edge ({axis} {chosen}). Widen {option}.")
+    if sunk := [cell for cell in choice.cells if "min_sigma" in cell.reason]:
+        found.append(f"In {len(sunk)} of {len(choice.cells)} cells, {sunk[0].reason}.")
+    return found

@@ -1,0 +1,121 @@
+"""Parameters to and from the flat arguments that `Model` takes and `model.json` holds."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..series.sample import as_covariates
+from .chain import Chain, stationary
+from .model_file import Document
+from .noise import Normal
+from .parameters import Parameters
+from .spec import Dynamics, Initial, Spec
+
+
+def from_arguments(
+    *,
+    coefs: ArrayLike,
+    sigma: ArrayLike,
+    transition: ArrayLike,
+    initial: ArrayLike | None = None,
+    exog_coefs: ArrayLike | None = None,
+    exog_names: Sequence[str] | None = None,
+    intercept: bool = True,
+    switching_variance: bool = True,
+    initial_rule: Initial = "estimated",
+    dynamics: Dynamics = "markov",
+) -> Parameters:
+    """Checked, and with arrays that cannot be changed."""
+    coefs = _array("coefs", coefs, ("K", "p + 1"))
+    k = len(coefs)
+    spec = Spec(k, coefs.shape[1] - 1, intercept, switching_variance, initial_rule, dynamics)
+    transition = _probabilities("transition", transition, (k, k))
+    initial = stationary(transition) if initial is None else initial
+    exog_coefs = np.empty((k, 0)) if exog_coefs is None else exog_coefs
+    exog_coefs = _array("exog_coefs", exog_coefs, (k, "m"))
+    sigma = _array("sigma", sigma, (k,))
+    chain = Chain(transition, _probabilities("initial", initial, (k,)))
+    names = _names(exog_names, exog_coefs.shape[1])
+    for broken, message in (
+        ((sigma <= 0).any(), "sigma must be positive."),
+        (not intercept and coefs[:, 0].any(), "With intercept=False, coefs[:, 0] must be 0."),
+        (not switching_variance and np.ptp(sigma), "A shared sigma must be one value."),
+        (
+            dynamics == "independent" and np.ptp(transition, axis=0).any(),
+            "With independent dynamics, the rows of transition must be equal.",
+        ),
+    ):
+        if broken:
+            raise InputError(message)
+    return Parameters(spec, coefs, exog_coefs, names, Normal(sigma), chain)
+
+
+NAMES = tuple(inspect.signature(from_arguments).parameters)
+
+
+def to_arguments(parameters: Parameters) -> dict[str, Any]:
+    spec = parameters.spec
+    return {
+        "coefs": parameters.coefs,
+        "sigma": parameters.noise.sigma,
+        "transition": parameters.chain.transition,
+        "initial": parameters.chain.initial,
+        "exog_coefs": parameters.exog_coefs,
+        "exog_names": parameters.exog_names,
+        "intercept": spec.intercept,
+        "switching_variance": spec.switching_variance,
+        "initial_rule": spec.initial,
+        "dynamics": spec.dynamics,
+    }
+
+
+def to_document(parameters: Parameters) -> Document:
+    return {name: np.asarray(value).tolist() for name, value in to_arguments(parameters).items()}
+
+
+def from_document(document: Mapping[str, Any]) -> Parameters:
+    for name in ("coefs", "sigma", "transition", "initial"):
+        if name not in document:
+            raise InputError(f"The stored model has no {name!r}.")
+    return from_arguments(**{name: document[name] for name in NAMES if name in document})
+
+
+def _array(name: str, given: Any, shape: tuple[int | str, ...]) -> Floats:
+    """A frozen copy; a size that is given by name is free."""
+    wanted = f"{name} must be finite numbers of shape ({', '.join(map(str, shape))})"
+    try:
+        array = np.array(given, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{wanted}.") from error
+    if array.ndim != len(shape) or any(
+        isinstance(want, int) and want != size
+        for want, size in zip(shape, array.shape, strict=True)
+    ):
+        raise InputError(f"{wanted}, not {array.shape}.")
+    if not np.isfinite(array).all():
+        raise InputError(f"{wanted}, but holds NaN or infinity.")
+    array.flags.writeable = False
+    return array
+
+
+def _probabilities(name: str, given: Any, shape: tuple[int, ...]) -> Floats:
+    array = _array(name, given, shape)
+    sums = array.sum(axis=-1)
+    if (array < 0).any() or np.abs(sums - 1).max() > 1e-8:
+        each = " in each row" if array.ndim > 1 else ""
+        raise InputError(f"{name} must be probabilities that sum to 1{each}; the sum is {sums}.")
+    return array
+
+
+def _names(given: Sequence[str] | None, count: int) -> tuple[str, ...]:
+    if given is not None and len(given) != count:
+        raise InputError(f"exog_names has {len(given)} names for {count} columns of exog_coefs.")
+    if not count:
+        return ()
+    return as_covariates(pd.DataFrame(np.zeros((1, count)), columns=given), 1)[1]

@@ -1,0 +1,102 @@
+"""A model as the layers below the public classes take it: a plain record of its parts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Integers
+from ..series.sample import Sample, as_sample, match_covariates
+from . import long_run, posterior
+from .chain import Chain
+from .noise import Normal
+from .spec import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """A regression for each regime, the noise about it, and the chain that picks the regime."""
+
+    spec: Spec
+    coefs: Floats  # (K, p + 1): the intercept, then the lags
+    exog_coefs: Floats  # (K, m)
+    exog_names: tuple[str, ...]
+    noise: Normal
+    chain: Chain
+
+    @property
+    def regimes(self) -> int:
+        return self.spec.regimes
+
+    @property
+    def order(self) -> int:
+        return self.spec.order
+
+    @property
+    def slopes(self) -> Floats:
+        """(K, p): the lags' coefficients."""
+        return self.coefs[:, 1:]
+
+    @property
+    def free_coefs(self) -> Floats:
+        """(K, D): the coefficients that were estimated, in the order of the regressors."""
+        return np.hstack([self.coefs[:, 0 if self.spec.intercept else 1 :], self.exog_coefs])
+
+    @cached_property
+    def spectral_radius(self) -> float:
+        return long_run.spectral_radius(self.slopes, self.chain.transition)
+
+    @property
+    def stable(self) -> bool:
+        return self.spectral_radius < 1 - 1e-12
+
+    @cached_property
+    def long_run(self) -> tuple[float, float] | tuple[None, None]:
+        """The unconditional mean and variance, where they exist."""
+        if self.exog_names or not self.stable:
+            return None, None
+        return long_run.long_run_moments(self.coefs, self.noise.variance, self.chain.transition)
+
+    def sample(self, y: ArrayLike, exog: ArrayLike | None, hold_back: int | None) -> Sample:
+        """A user's data, with the covariates in this model's order."""
+        sample = as_sample(y, exog, self.order, hold_back)
+        covariates = match_covariates(self.exog_names, sample.exog, sample.exog_names)
+        return replace(sample, exog=covariates, exog_names=self.exog_names)
+
+    def means(self, sample: Sample) -> Floats:
+        coefs = np.hstack([self.coefs, self.exog_coefs])
+        regressors = sample.regressors(self.order).values()
+        return posterior.regime_means(coefs, regressors, len(sample.response))
+
+    def log_density(self, sample: Sample) -> Floats:
+        means = self.means(sample)
+        return posterior.log_densities(sample.response, means, self.noise, sample.observed)
+
+    def filter(self, sample: Sample) -> posterior.Filtered:
+        return posterior.filter_regimes(self.log_density(sample), self.chain)
+
+    def smooth(self, sample: Sample) -> posterior.Smoothed:
+        return posterior.smooth_regimes(self.filter(sample), self.chain)
+
+    def viterbi(self, sample: Sample) -> Integers:
+        return posterior.likeliest_path(self.log_density(sample), self.chain)
+
+    def from_stationary(self) -> Self:
+        """For other data: a fit's ρ describes the first step of its training data alone."""
+        return replace(self, chain=replace(self.chain, initial=self.chain.stationary))
+
+    def reordered(self, order: Integers) -> Self:
+        """Regime k of the result is regime `order[k]` of this."""
+        return replace(
+            self,
+            coefs=self.coefs[order],
+            exog_coefs=self.exog_coefs[order],
+            noise=self.noise.reordered(order),
+            chain=self.chain.reordered(order),
+        )
+
+
+Members = Sequence[tuple[float, Parameters]]  # weights that sum to 1; the first supplies regimes

@@ -1,0 +1,69 @@
+"""The choice among the cells of a grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..model.parameters import Members, Parameters
+from ..series.sample import Sample
+from .cell import Cell
+from .options import Criterion, Search
+
+_NEGLIGIBLE = 1e-3  # of the weight in an averaged forecast
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    cells: Sequence[Cell]
+    winner: Cell  # one of them, which has a model
+    sample: Sample
+    search: Search
+    criterion: Criterion
+
+    @property
+    def model(self) -> Parameters:
+        assert self.winner.model is not None
+        return self.winner.model
+
+    def table(self) -> pd.DataFrame:
+        table = pd.DataFrame([cell.row() for cell in self.cells])
+        table.insert(table.columns.get_loc("status"), "weight", bic_weights(self.cells))
+        table["selected"] = [cell.spec == self.winner.spec for cell in self.cells]
+        return table
+
+    def members(self, average: bool) -> Members:
+        """What a forecast is made with: the winner, or all the cells by BIC weight."""
+        if not average or not self.winner.selectable:
+            return [(1.0, self.model)]
+        weights = bic_weights(self.cells)
+        chosen = np.array([cell.spec == self.winner.spec for cell in self.cells])
+        members = [(weights[chosen].sum(), self.model)] + [
+            (weight, cell.model)
+            for weight, cell in zip(weights * ~chosen, self.cells, strict=True)
+            if weight > _NEGLIGIBLE and cell.model
+        ]
+        total = sum(weight for weight, _ in members)
+        return [(weight / total, model) for weight, model in members]
+
+
+def bic_weights(cells: Sequence[Cell]) -> Floats:
+    bic = np.array([cell.criteria["bic"] if cell.selectable else np.inf for cell in cells])
+    if np.isinf(bic).all():
+        return np.zeros(len(cells))
+    weights = np.exp((bic.min() - bic) / 2)
+    return weights / weights.sum()
+
+
+def choose(cells: Sequence[Cell], sample: Sample, search: Search, criterion: Criterion) -> Choice:
+    """The lowest criterion wins; the first of equals is the smaller model."""
+    candidates = [cell for cell in cells if cell.selectable]
+    if not candidates:
+        raise InputError(
+            f"No model could be fitted. {cells[0].spec}: {cells[0].reason.rstrip('.')}."
+        )
+    winner = min(candidates, key=lambda cell: cell.criteria[criterion])
+    return Choice(cells, winner, sample, search, criterion)

@@ -1,0 +1,79 @@
+"""The options of a fit or a selection, as the one record in which they are passed on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..limits import one_of
+from ..model.spec import Spec, grid
+from ..series.sample import Sample, as_sample
+from ..threads import in_threads
+from .choice import Choice, choose
+from .design import standardise
+from .maximum import fit_cell
+from .options import Criterion, Search
+
+_FEWEST_OBSERVATIONS = 5
+_LARGEST_VALUE = 1e100  # its square, and sums of them, must not overflow
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A grid, and how to search it: all that a selection needs but the data."""
+
+    specs: Sequence[Spec]
+    search: Search
+    criterion: Criterion = "bic"
+    hold_back: int | None = None
+
+    def __post_init__(self) -> None:
+        one_of("criterion", self.criterion, Criterion)
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        """From the options of `select`, by name; other entries are passed over.
+
+        Each field of `Spec` and of `Search` is such an option, so a new one needs no change here.
+        """
+        form = {f.name: options[f.name] for f in fields(Spec) if f.name != "order"}
+        search = Search(**{f.name: options[f.name] for f in fields(Search)})
+        specs = grid(orders=options["orders"], **form)
+        return cls(specs, search, options["criterion"], options["hold_back"])
+
+    def sample(self, y: ArrayLike, exog: ArrayLike | None) -> Sample:
+        """The observations that all cells share, if any model can be fitted to them."""
+        sample = as_sample(y, exog, max(spec.order for spec in self.specs), self.hold_back)
+        self.check(sample)
+        return sample
+
+    def check(self, sample: Sample) -> None:
+        values = sample.response[sample.observed]
+        if len(values) < _FEWEST_OBSERVATIONS:
+            raise InputError(
+                f"The series is too short: of {len(sample.values)} values, {len(values)} are left "
+                f"after gaps and the {sample.hold_back} held back as lags. At least "
+                f"{_FEWEST_OBSERVATIONS} are needed; supply more data, or lower the order."
+            )
+        size = np.nanmax(np.abs(sample.values))
+        if np.ptp(values) <= 1e-14 * np.abs(values).max():
+            raise InputError(
+                f"The series is constant at {values[0]:g}, so there is nothing to fit."
+            )
+        if not 1 / _LARGEST_VALUE < size < _LARGEST_VALUE:
+            raise InputError(f"Values of size {size:g} cannot be squared safely. Rescale them.")
+        if sample.exog_names:
+            standardise(sample, Spec(1, 0, self.specs[0].intercept))  # names collinear covariates
+
+    def select(self, sample: Sample, workers: int) -> Choice:
+        share = max(workers // len(self.specs), 1)
+        # The largest cells go first, so that no thread is left with one at the end.
+        cells = in_threads(
+            lambda spec: fit_cell(sample, spec, self.search, workers=share),
+            self.specs[::-1],
+            workers,
+        )
+        return choose(list(cells)[::-1], sample, self.search, self.criterion)
