@@ -36,7 +36,13 @@ MODEL: Flags = {
     "regimes": (str, "Numbers of regimes to try; by default 1-4."),
     "orders": (str, "Numbers of lags to try; by default 0-4."),
     "criterion": (str, "bic, aic, hqic or icl."),
+    "intercept": (bool, "Give each regime an intercept, as by default."),
+    "switching_variance": (bool, "Give each regime its own sigma, as by default."),
+    "initial": (str, "The first regime's law: estimated, stationary or occupancy."),
+    "dynamics": (str, "markov, independent, or both with a comma."),
+    "hold_back": (int, "First values that serve only as lags; by default the largest order."),
     "restarts": (int, "Independent starts for each cell."),
+    "max_iterations": (int, "The most EM steps that one run may take; by default 3000."),
     "min_sigma": (float, "A floor on sigma, which keeps a regime of repeated values."),
 }
 FORECAST: Flags = {
@@ -58,6 +64,7 @@ BACKTEST: Flags = {
     "window": (int, "Fit to this many recent values, and not to all."),
     "refit_every": (int, "Origins between refits; by default 20."),
     "select_every": (int, "Origins between searches of the grid; by default 100."),
+    "naive": (str, "The naive baseline: the 'last' value, or 'zero'."),
 }
 JOB = {"Model": MODEL, "Forecast": FORECAST, "Output": OUTPUT, "Reading the file": READING}
 

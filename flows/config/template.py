@@ -46,7 +46,7 @@ def _render(config: Config, reading: ReadOptions, folder: Path) -> str:
     template = environment.from_string(
         (files(__package__) / "config.yaml.jinja").read_text("utf-8")
     )
-    return template.render(config=config, source=source, data=data)
+    return template.render(config=config, given=config.model_fields_set, source=source, data=data)
 
 
 def _flow_style(value: object) -> str:
