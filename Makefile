@@ -6,13 +6,17 @@ export UV_SYSTEM_CERTS ?= true
 INSTALL = $(1)/bin/python -m pip install --quiet uv && \
 	$(1)/bin/uv pip install --quiet --compile-bytecode --python $(1)
 
-.PHONY: demo test lint wheel bench oldest
+.PHONY: demo test quick lint wheel bench oldest
 
 demo: $(BIN)/.installed
 	$(BIN)/hmmar run configs/gdp.yaml
 
 test: $(BIN)/.installed
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+# The tests that need no server.
+quick: $(BIN)/.installed
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m 'not server'
 
 lint: $(BIN)/.installed
 	$(BIN)/ruff check .

@@ -28,6 +28,11 @@ import hmmar_flows.tracking  # noqa: E402, F401
 BIN = Path(sys.executable).parent
 
 
+def pytest_itemcollected(item):
+    if {"client", "prefect_url", "start"}.intersection(item.fixturenames):
+        item.add_marker("server")
+
+
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
