@@ -74,6 +74,8 @@ class Thresholds(Section):
     collapse: float = Degeneracy.collapse
     small: float = Degeneracy.small
     tight: float = Degeneracy.tight
+    least: float = Degeneracy.least
+    explosive: float = Degeneracy.explosive
 
 
 class Backtest(Section):

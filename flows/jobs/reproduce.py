@@ -12,6 +12,7 @@ from hmmar_core import InputError
 from hmmar_core.engine import arguments
 
 from ..config.loading import load_config
+from ..config.migration import as_it_ran
 from ..execution.grids import Means
 from ..execution.spreading import on_threads
 from ..ingest import Panel, Series
@@ -47,7 +48,8 @@ def repeat(run_id: str, folder: Path, workers: int | None = None) -> Reproductio
     for name in ("summary.json", "config.yaml", "snapshot.parquet", "environment.json"):
         if not (folder / name).exists():
             raise InputError(f"Run {run_id} has no {name}: it is not a finished hmmar run.")
-    summary, config = outputs.read_summary(folder), load_config(folder / "config.yaml", {})
+    summary = outputs.read_summary(folder)
+    config = as_it_ran(load_config(folder / "config.yaml", {}), summary["format_version"])
     series = snapshot.from_parquet(folder / "snapshot.parquet")
     differences = []
     if snapshot.data_hash(series) != summary["data_hash"]:

@@ -40,6 +40,7 @@ class Runs(NamedTuple):
     cycles: Integers  # (N,)
     status: Integers  # (N,)
     sound: Flags  # (N,): not degenerate, as it stands
+    fewest: Floats  # (N,): the expected observations of the smallest regime
 
 
 @compiled
@@ -83,7 +84,9 @@ def advance(
                 runs.loglik[run] = trace[offset + lane, cycle] = logliks[kept, lane]
                 runs.gain[run] = abs(logliks[kept, lane] - logliks[_START, lane])
                 runs.cycles[run] += 1
-                collapsed, spiked = _degeneracy(runs.params[run], counts[kept, lane], rules)
+                collapsed, spiked, runs.fewest[run] = _degeneracy(
+                    runs.params[run], counts[kept, lane], rules
+                )
                 runs.sound[run] = not (collapsed or spiked)
                 if collapsed or runs.gain[run] < tolerance:
                     runs.status[run] = COLLAPSED if collapsed else SETTLED
@@ -164,20 +167,20 @@ def _leap(points: Floats, lane: int, reach: Floats, run: int) -> None:
 
 
 @inner
-def _degeneracy(params: Floats, counts: Floats, rules: Rules) -> tuple[bool, bool]:
-    """Whether some regime has collapsed, and whether some regime is both small and tight."""
+def _degeneracy(params: Floats, counts: Floats, rules: Rules) -> tuple[bool, bool, float]:
+    """Whether a regime has collapsed, whether one is both small and tight, and the least count."""
     log_sigma = params.shape[1] - len(params) - 2
     total = squares = 0.0
-    least = least_of_the_small = math.inf
+    least = least_of_the_small = fewest = math.inf
     for k in range(len(params)):
         sigma = math.exp(params[k, log_sigma])
         total += counts[k]
         squares += counts[k] * sigma * sigma
-        least = min(least, sigma)
+        least, fewest = min(least, sigma), min(fewest, counts[k])
         if counts[k] < rules.small_count:
             least_of_the_small = min(least_of_the_small, sigma)
     pooled = math.sqrt(squares / total)
-    return least < rules.collapsed_sigma, least_of_the_small < rules.tight_ratio * pooled
+    return least < rules.collapsed_sigma, least_of_the_small < rules.tight_ratio * pooled, fewest
 
 
 @inner

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from .chain import stationary
 
 _DENSE = 400  # above this size an operator is applied, and never written out as a matrix
@@ -16,6 +16,20 @@ def companions(slopes: Floats) -> Floats:
     matrices = np.tile(np.eye(max(order, 1), k=-1), (regimes, 1, 1))
     matrices[:, 0, :order] = slopes
     return matrices
+
+
+def explosive(slopes: Floats) -> Flags:
+    """Which autoregressions (..., p) have a root on or outside the unit circle.
+
+    Levinson's recursion, run backwards, gives the partial autocorrelations with no eigenvalues.
+    """
+    found = np.zeros(slopes.shape[:-1], dtype=bool)
+    with np.errstate(all="ignore"):
+        while slopes.shape[-1]:
+            partial, rest = slopes[..., -1:], slopes[..., :-1]
+            found |= np.abs(partial[..., 0]) >= 1
+            slopes = (rest + partial * rest[..., ::-1]) / (1 - partial**2)
+    return found
 
 
 def carry(moments: Floats, transition: Floats, matrices: Floats) -> Floats:

@@ -147,7 +147,9 @@ def _verdict(race: Race, best: int, sample: Sample) -> tuple[Status, str]:
                 f"({repeats} of {len(values)}); set min_sigma to keep such a regime"
             )
     if not sound:
-        return "degenerate", reason or "in every start, a regime fitted some points almost exactly"
+        thin = race.support.lacking(race.runs.params, race.runs.fewest).any()
+        cause = "rested on a handful of points" if thin else "fitted some points almost exactly"
+        return "degenerate", reason or f"in every start, a regime {cause}"
     if race.runs.status[best] != SETTLED:
         return "unconverged", f"still rising at max_iterations={race.search.max_iterations}"
     return "ok", reason

@@ -10,17 +10,34 @@ from ..limits import not_negative, whole_number
 Criterion = Literal["bic", "aic", "hqic", "icl"]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Degeneracy:
     """When a solution is a spike in the likelihood, and no description of the data.
 
-    A regime makes it so when its σ is below `collapse` times the series' standard deviation, or
-    when it has under `small` observations per parameter and a σ below `tight` times the pooled σ.
+    A regime's size is its expected number of observations for each of its own parameters.
+
+    Attributes:
+        collapse: No σ may be below this share of the series' standard deviation.
+        small, tight: No regime under size `small` may have a σ below `tight` times the pooled σ.
+        least: Among several regimes, none may be under this size.
+        explosive: None may be under this size while a regime or the process is explosive.
     """
 
     collapse: float = 1e-6
     small: float = 5.0
     tight: float = 0.25
+    least: float = 2.0
+    explosive: float = 5.0
+
+    def __repr__(self) -> str:
+        """The last two are shown only when set, so that pinned signatures read as they did."""
+        optional = [
+            name for name in ("least", "explosive") if vars(self)[name] != vars(Degeneracy)[name]
+        ]
+        shown = (
+            f"{name}={vars(self)[name]!r}" for name in ("collapse", "small", "tight", *optional)
+        )
+        return f"Degeneracy({', '.join(shown)})"
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -13,6 +13,7 @@ from ..model.spec import Spec
 from ..threads import in_threads
 from .design import Design
 from .options import Search
+from .soundness import Support
 
 _INITIAL_RULES = {
     "estimated": storage.ESTIMATED,
@@ -41,6 +42,7 @@ class Race:
             small_count=float(degeneracy.small * (design.regressors + 1)),
             tight_ratio=float(degeneracy.tight),
         )
+        self.support = Support(design, spec, degeneracy)
         shape = (len(design.data), spec.regimes, design.regressors)
         self.storages = [storage.new_storage(*shape) for _ in range(workers)]
         self.runs = _new_runs(np.empty((0, spec.regimes, design.regressors + spec.regimes + 2)))
@@ -67,9 +69,15 @@ class Race:
         for cycles in itertools.chain((1, 2, 4), itertools.repeat(8)):
             ranking = self.ranking
             unfinished = ranking[self._open()[ranking]]
-            if not len(unfinished) or unfinished[0] != ranking[0]:
+            leader = ranking[0]
+            if len(unfinished) and unfinished[0] == leader:
+                self.advance(unfinished[:WIDTH], cycles, tolerance)
+            elif runs.sound[leader] and self.support.unstable(
+                runs.params[leader], runs.fewest[leader]
+            ):
+                runs.sound[leader] = False
+            else:
                 return
-            self.advance(unfinished[:WIDTH], cycles, tolerance)
 
     @property
     def ranking(self) -> Integers:
@@ -108,6 +116,8 @@ class Race:
 
         list(in_threads(work, range(0, len(chosen), share), len(self.storages)))
         self._rounds.append((chosen, trace))
+        runs = self.runs
+        runs.sound[chosen] &= ~self.support.lacking(runs.params[chosen], runs.fewest[chosen])
 
 
 def _new_runs(params: Floats) -> Runs:
@@ -120,4 +130,5 @@ def _new_runs(params: Floats) -> Runs:
         cycles=np.zeros(n, dtype=np.int64),
         status=np.full(n, RUNNING, dtype=np.int64),
         sound=np.ones(n, dtype=bool),
+        fewest=np.full(n, np.inf),
     )

@@ -109,8 +109,18 @@ def test_a_stored_refit_reproduces_from_the_champion_that_it_kept():
     assert outputs.read_champions(STORED)[None].stored.training.transform == "log-diff"
 
 
+def test_a_run_reproduces_under_the_soundness_rule_that_it_was_made_with():
+    """Its winner has a regime of three points, which today's rule sets aside."""
+    folder = HERE / "format_1_spike"
+    assert repeat("stored", folder).differences == []
+    then = hmmar_core.Model.load(folder / "model.json")
+    y = snapshot.from_parquet(folder / "snapshot.parquet")[0].values
+    now = hmmar_core.select(y, regimes=[2, 3], orders=1).best
+    assert then.smooth(y).sum().min() < 6 < now.smoothed.sum().min()
+
+
 def test_a_run_of_a_newer_format_is_refused(tmp_path):
     folder = shutil.copytree(STORED, tmp_path / "run")
-    (folder / "summary.json").write_text(json.dumps({"format_version": 2}))
-    with pytest.raises(hmmar_core.InputError, match="format_version 2"):
+    (folder / "summary.json").write_text(json.dumps({"format_version": 3}))
+    with pytest.raises(hmmar_core.InputError, match="format_version 3"):
         repeat("newer", folder)

@@ -37,7 +37,7 @@ def test_the_main_job_with_nothing_configured(start, root, tmp_path, prefect_url
     )
     assert process.wait(240) == 0, process.err()
     assert not any(member.is_running() for member in server)
-    assert process.err().splitlines() == [
+    assert [line for line in process.err().splitlines() if "Compiling" not in line] == [
         "Starting Prefect and MLflow",
         "Fitting",
         "Forecasting",
