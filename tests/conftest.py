@@ -40,6 +40,17 @@ def two_regimes():
 
 
 @pytest.fixture(scope="session")
+def seasonal():
+    """Twelve years of growing monthly sales, with a season that grows with them and 2% of noise."""
+    rng, steps = np.random.default_rng(0), np.arange(144)
+    shape = 0.2 * np.sin(2 * np.pi * steps / 12) + 0.3 * (steps % 12 == 11)
+    values = (100 + 1.5 * steps) * np.exp(shape + rng.normal(0, 0.02, 144))
+    return pd.Series(
+        values, pd.date_range("2010", periods=144, freq="MS", name="date"), name="sales"
+    )
+
+
+@pytest.fixture(scope="session")
 def random_model():
     def make(seed, regimes, order):
         rng = np.random.default_rng(seed)

@@ -1,5 +1,7 @@
 """The calendar of a series: its frequency, the periods that it skips and those that come next."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 from pandas.tseries import offsets
@@ -8,12 +10,14 @@ from pandas.tseries.frequencies import to_offset
 _WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _ANCHORS = ("{}S", "{}E", "B{}S", "B{}E")  # where in a month, a quarter or a year its label falls
+_PERIODS = {"B": "business day", "D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
 _MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
 # The share of its periods that a regular series holds. Stricter within the day, so that the
 # nights between trading sessions are not taken for gaps.
 _LEAST_FILL, _LEAST_INTRADAY_FILL = 0.2, 0.5
 # The share of dates on their usual day, when holidays move the others.
 _USUALLY = 0.8
+_A_MONDAY = pd.Timestamp("2001-01-01")
 
 
 def infer_frequency(index: pd.Index) -> str | None:
@@ -48,6 +52,48 @@ def future_index(index: pd.Index, steps: int, frequency: str | None = None) -> p
         return None
     last, stride = int(index[-1]), int(strides[0])
     return pd.RangeIndex(last + stride, last + stride * (steps + 1), stride, name=index.name)
+
+
+def periods_from(origin: pd.Timestamp, times: pd.DatetimeIndex, frequency: str) -> np.ndarray:
+    """How many periods each time lies after `origin`, on the local clock. Holidays count."""
+    offset, times = to_offset(frequency), times.tz_localize(None)
+    origin = origin.tz_localize(None)
+    if months := _months_in(offset):
+        apart = 12 * (times.year - origin.year) + times.month - origin.month
+        return np.asarray(apart // (months * offset.n), dtype=np.int64)
+    if isinstance(offset, offsets.Week | offsets.Day | offsets.Tick):
+        on_calendar = origin + offset
+        return np.rint((times - origin) / (on_calendar + offset - on_calendar)).to_numpy(np.int64)
+    if frequency == "B":
+        return np.busday_count(np.datetime64(origin.date()), _days(times))
+    grid = pd.date_range(min(origin, times.min()), max(origin, times.max()), freq=offset)
+    return np.asarray(grid.searchsorted(times) - grid.searchsorted(origin))
+
+
+@cache
+def natural_seasons(frequency: str | None) -> tuple[int, ...]:
+    """The periods in a day, a week or a year: the first two of these that hold several."""
+    if frequency is None:
+        return ()
+    offset = to_offset(frequency)
+    if months := _months_in(offset) * offset.n:
+        return (12 // months,) if months <= 6 and 12 % months == 0 else ()
+    if isinstance(offset, offsets.Tick) and offset.nanos < 60e9:  # a week would be too many
+        return ()
+    weeks = 12  # a whole number of any usual period
+    grid = pd.date_range(_A_MONDAY, _A_MONDAY + pd.Timedelta(weeks=weeks), freq=offset)
+    grid = grid[grid < _A_MONDAY + pd.Timedelta(weeks=weeks)]
+    a_week, a_day = len(grid) / weeks, len(grid) / max(grid.normalize().nunique(), 1)
+    whole = [round(count) for count in (a_day, a_week) if abs(count - round(count)) < 0.01]
+    return tuple(count for count in (*whole, round(a_week * 365.25 / 7)) if count > 1)[:2]
+
+
+def period_name(frequency: str | None) -> str:
+    """What one step is called."""
+    base = (frequency or "").split("-")[0]
+    if len(base) > 1 and base.isalpha():
+        base = base.removeprefix("B").removesuffix("S").removesuffix("E")
+    return _PERIODS.get(base) or {"h": "hour", "min": "minute"}.get(base, "step")
 
 
 def absent_periods(index: pd.Index) -> int:

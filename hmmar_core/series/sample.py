@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Flags, Floats
 from ..errors import InputError
 from ..limits import MAX_COVARIATES, MAX_ROWS, whole_number
+from .calendar import future_index, infer_frequency
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,15 @@ class Sample:
     exog: Floats  # (n or more, m): rows past the series' end are the covariates' future
     exog_names: tuple[str, ...]
     hold_back: int
+    frequency: str | None = None  # where the reader knows it; see `calendar`
+
+    @cached_property
+    def calendar(self) -> str | None:
+        """The frequency, as given or else as the index shows it."""
+        return self.frequency or infer_frequency(self.index)
+
+    def future_times(self, horizon: int) -> pd.Index | None:
+        return future_index(self.index, horizon, self.frequency)
 
     @cached_property
     def observed(self) -> Flags:
@@ -62,6 +72,11 @@ class Sample:
                 "file, as last rows with no value), or shorten the horizon."
             )
         return future
+
+    def matched(self, names: tuple[str, ...]) -> "Sample":
+        """With the covariates that a model has, in its order."""
+        exog = match_covariates(names, self.exog, self.exog_names)
+        return replace(self, exog=exog, exog_names=names)
 
     def with_future(self, exog: ArrayLike | None) -> "Sample":
         """With `exog`, if it is given, in place of the covariates' future."""
@@ -110,10 +125,7 @@ def as_sample(y: ArrayLike, exog: ArrayLike | None, order: int, hold_back: int |
     hold_back = whole_number(
         "hold_back", order if hold_back is None else hold_back, order, MAX_ROWS
     )
-    if len(values) < hold_back:
-        raise InputError(
-            f"The series is too short: {len(values)} values, but {hold_back} are held back as lags."
-        )
+    check_length(len(values), hold_back)
     covariates, names = as_covariates(exog, len(values))
     if names and len(covariates) < len(values):
         raise InputError(f"exog has {len(covariates)} rows, but the series has {len(values)}.")
@@ -121,6 +133,13 @@ def as_sample(y: ArrayLike, exog: ArrayLike | None, order: int, hold_back: int |
     if labelled and not pd.DataFrame(exog).index[: len(index)].equals(index):
         raise InputError("exog's index differs from the series'. Align them, or pass an array.")
     return Sample(values, index, covariates, names, hold_back)
+
+
+def check_length(length: int, hold_back: int) -> None:
+    if length < hold_back:
+        raise InputError(
+            f"The series is too short: {length} values, but {hold_back} are held back as lags."
+        )
 
 
 def as_covariates(exog: ArrayLike | None, rows: int) -> tuple[Floats, tuple[str, ...]]:

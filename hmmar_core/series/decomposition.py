@@ -1,0 +1,187 @@
+"""Estimating a season whose shape drifts.
+
+STL takes the trend out. Each phase is then averaged over the cycles, with weights that fall off
+geometrically at the rate that best predicts each cycle from those before it. STL's own smoother
+has no such rate, and takes no gaps. Last, each harmonic is shrunk by its share of noise.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from .sample import Sample
+from .season import Season
+from .seasonality import less_phase_means, on_grid, season_p_value
+
+_RATES = np.array([0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 0.97, 1.0])  # a cycle's weight against the next's
+_RATE_PRIOR = np.exp(-0.5 * ((_RATES - 0.8) / 0.2) ** 2) * [1, 1, 1, 1, 1, 1, 0.5, 0.5]
+_ADDITIVE_LEAD = 2.0  # in log-likelihood: the season of a positive series usually grows with it
+_RECENT_CYCLES = 6
+_CYCLES_TO_REPLACE = 3  # the weeks of hourly data that it takes to give each weekday its own shape
+
+
+class _Cycle(NamedTuple):
+    period: int
+    effects: Floats
+    errors: Floats  # of predicting each value from earlier cycles; NaN in the first ones
+    remainder: Floats
+    memory: float
+
+
+def estimate_season(
+    history: Sample,
+    positions: Integers,
+    periods: Sequence[int],
+    *,
+    tested: bool,
+    logs: bool = False,
+) -> Season | None:
+    """The season of `periods`, shortest first; if `tested`, of those that the series shows.
+
+    With `logs`, what is left will be logged, so the season must be multiplicative.
+    """
+    levels = on_grid(history.values, positions)
+    exog = on_grid(history.exog[: len(history.values)], positions)
+    positive = np.nanmin(levels) > 0
+    found, cycles = _cycles(np.log(levels) if positive else levels, exog, periods, tested)
+    if not cycles:
+        return None
+    multiplicative = bool(positive)
+    if positive and not logs:
+        additive = _cycles(levels, exog, found, tested=False)[1]
+        if _log_fit(additive, 0.0) - _log_fit(cycles, np.log(levels)) > _ADDITIVE_LEAD:
+            multiplicative, cycles = False, additive
+    # What the intervals would miss, because the effects were fitted to the values that they adjust.
+    step = sum(_square(np.diff(c.errors)) - _square(np.diff(c.remainder)) for c in cycles) / 2
+    most = sum(_square(c.errors) - _square(c.remainder) for c in cycles)
+    return Season(
+        periods=tuple(found),
+        multiplicative=multiplicative,
+        past=np.sum([cycle.effects for cycle in cycles], axis=0),
+        shapes=tuple(cycle.effects[-cycle.period :] for cycle in cycles),
+        memory=cycles[0].memory,
+        step_variance=max(step, 0.0),
+        most_variance=max(most, 0.0),
+    )
+
+
+def _cycles(
+    values: Floats, exog: Floats, periods: Sequence[int], tested: bool
+) -> tuple[list[int], list[_Cycle]]:
+    found: list[int] = []
+    cycles: list[_Cycle] = []
+    for period in periods:
+        nested = bool(cycles) and period % cycles[-1].period == 0
+        if len(values) < period * (_CYCLES_TO_REPLACE if nested else 2):
+            break
+        if not cycles:
+            values = values - _covariates_effect(values, exog, period)
+        if tested and not _shows(values, period):
+            continue
+        if nested:  # the longer shape holds the shorter one
+            values = values + cycles.pop().effects
+        found.append(period)
+        cycles.append(_cycle(values, period))
+        values = values - cycles[-1].effects
+    return found, cycles
+
+
+def _shows(values: Floats, period: int) -> bool:
+    """A short series gets the benefit of the doubt, since shrinking makes a false season cheap.
+
+    In a long one, a shape that drifts can average out, so its last cycles are tested too.
+    """
+    level = min(0.1 if period <= 24 else 0.01, 1.2 * period / len(values))
+    if season_p_value(values, period) <= level:
+        return True
+    recent = values[-_RECENT_CYCLES * period :]
+    return len(values) > 2 * len(recent) and season_p_value(recent, period) <= level / 10
+
+
+def _covariates_effect(values: Floats, exog: Floats, period: int) -> Floats | float:
+    """Roughly, so that a promotion does not pass for part of the season."""
+    changes = np.diff(np.column_stack([exog, values]), axis=0)
+    steps = np.flatnonzero(np.isfinite(changes).all(axis=1))
+    if not exog.shape[1] or len(steps) <= period + exog.shape[1]:
+        return 0.0
+    sizes = np.nanstd(exog, axis=0) + 1e-300
+    within = less_phase_means(changes[steps], steps % period)
+    # A covariate that only follows the season leaves rounding here, and gets no effect.
+    regressors = np.where(np.abs(within[:, :-1]) > 1e-9 * sizes, within[:, :-1] / sizes, 0.0)
+    return np.asarray(exog / sizes @ np.linalg.lstsq(regressors, within[:, -1])[0])
+
+
+def _cycle(values: Floats, period: int) -> _Cycle:
+    cycle = _fitted(values - _trend(values, period, np.zeros(len(values))), period)
+    if np.isnan(values).any():  # now the gaps can be filled with their season
+        cycle = _fitted(values - _trend(values, period, cycle.effects), period)
+    return cycle
+
+
+def _trend(values: Floats, period: int, effects: Floats) -> Floats:
+    from statsmodels.tsa.seasonal import STL  # it takes most of a second to load
+
+    steps, present = np.arange(len(values)), np.isfinite(values)
+    filled = np.interp(steps, steps[present], (values - effects)[present]) + effects
+    jumps = dict.fromkeys(("trend_jump", "low_pass_jump"), 1 + period // 24)
+    stl = STL(filled, period, seasonal=11, trend=2 * period + 1, seasonal_deg=0, **jumps)
+    return np.asarray(stl.fit(inner_iter=2, outer_iter=0).trend)
+
+
+def _fitted(detrended: Floats, period: int) -> _Cycle:
+    # A row a cycle, so that the last row is whole.
+    padding = -len(detrended) % period
+    table = np.append(np.full(padding, np.nan), detrended).reshape(-1, period)
+    untried = padding + period * (2 if len(detrended) > 3 * period else 1)
+    errors = [(table - _averages(table, rate)[0]).ravel()[untried:] for rate in _RATES]
+    fits = -np.isfinite(errors[0]).sum() / 2 * np.log([_square(e) + 1e-300 for e in errors])
+    belief = np.exp(fits - fits.max()) * _RATE_PRIOR
+    rate = float(belief @ _RATES / belief.sum())
+    predicted, smoothed = _averages(table, rate)
+
+    weights = rate ** np.arange(len(detrended) // period)
+    memory = float(weights.sum() ** 2 / (weights**2).sum())
+    gains = _gains(smoothed, (table - smoothed)[int(padding > 0) :], memory)
+    predicted, smoothed = (
+        np.fft.irfft(np.fft.rfft(shapes) * gains, period).ravel()[padding:]
+        for shapes in (predicted, smoothed)
+    )
+    predicted[: untried - padding] = np.nan
+    return _Cycle(period, smoothed, detrended - predicted, detrended - smoothed, memory)
+
+
+def _averages(table: Floats, rate: float) -> tuple[Floats, Floats]:
+    """Each phase's weighted mean over the earlier cycles, and over all; 0 where there are none."""
+    from scipy.signal import lfilter
+
+    terms = np.stack([np.nan_to_num(table), np.isfinite(table)])
+    earlier = lfilter([0, rate], [1, -rate], terms, axis=1)
+    both = earlier + lfilter([1], [1, -rate], terms[:, ::-1], axis=1)[:, ::-1]
+    return earlier[0] / (earlier[1] + 1e-300), both[0] / (both[1] + 1e-300)
+
+
+def _gains(shapes: Floats, remainder: Floats, memory: float) -> Floats:
+    """How much of each harmonic to keep. The more there are, the more must each one stand out."""
+    signal, noise = (
+        (np.abs(np.fft.rfft(np.nan_to_num(table))) ** 2).mean(axis=0)[1:]
+        for table in (shapes, remainder)
+    )
+    noise = np.convolve(np.pad(noise, 1, "edge"), np.full(3, 1 / 3), "valid")
+    caution = 0.5 + max(np.log(shapes.shape[1] / 12), 0.0)
+    return np.append(0.0, np.clip(1 - caution * noise / memory / (signal + 1e-300), 0, 1))
+
+
+def _log_fit(cycles: Sequence[_Cycle], log_slopes: Floats | float) -> float:
+    """The log-likelihood of the prediction errors, up to a constant, in the series' own units."""
+    errors = cycles[-1].errors
+    known = np.isfinite(errors)
+    jacobian = np.broadcast_to(log_slopes, errors.shape)[known].sum()
+    return float(-known.sum() / 2 * np.log(_square(errors) + 1e-300) - jacobian)
+
+
+def _square(values: Floats) -> float:
+    """The mean square of those that are there."""
+    present = values[np.isfinite(values)]
+    return float((present**2).sum() / max(len(present), 1))
