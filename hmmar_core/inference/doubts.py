@@ -1,13 +1,15 @@
 """Reasons to doubt a selection, in words."""
 
 from ..search.choice import Choice
+from .suitability import misfits
 
 _CLOSE = 2.0  # a lead below this is weak evidence
 
 
 def doubts(choice: Choice) -> list[str]:
     winner, name = choice.winner, choice.criterion.upper()
-    spec, found = winner.spec, []
+    unsuited = misfits(winner, choice.sample, choice.search.degeneracy.small)
+    spec, found = winner.spec, list(unsuited)
     if winner.status != "ok":
         found.append(f"The selected model is {winner.status}: {winner.reason}.")
     if spec.regimes > 1 and winner.starts.hits == 1:
@@ -20,7 +22,8 @@ def doubts(choice: Choice) -> list[str]:
             found.append(f"It is a close call: {rival.spec} is only {lead:.2f} {name} behind.")
     for axis, option, least in (("regimes", "regimes", 1), ("order", "orders", 0)):
         tried, chosen = {getattr(c.spec, axis) for c in choice.cells}, getattr(spec, axis)
-        if len(tried) > 1 and (chosen == max(tried) or least < chosen == min(tried)):
+        on_edge = len(tried) > 1 and (chosen == max(tried) or least < chosen == min(tried))
+        if on_edge and not unsuited:  # a wider grid is no cure for the wrong kind of model
             found.append(f"The winner is on the grid's edge ({axis} {chosen}). Widen {option}.")
     if sunk := [cell for cell in choice.cells if "min_sigma" in cell.reason]:
         found.append(f"In {len(sunk)} of {len(choice.cells)} cells, {sunk[0].reason}.")

@@ -1,0 +1,133 @@
+"""Signs that a model does not suit its data, each with its cure."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..model.parameters import Parameters
+from ..model.posterior import Filtered, smooth_regimes
+from ..search.cell import Cell
+from ..series.anchor import Anchor
+from ..series.calendar import natural_seasons, period_name
+from ..series.sample import Sample
+from ..series.seasonality import on_grid, season_p_value
+from .diagnostics import one_step_residuals, residual_tests
+
+_AUTO = "--auto (hm.auto)"
+# The levels are strict, because a warning that is often wrong is soon ignored.
+_SURE, _SURE_UNDATED, _SURE_OF_RESIDUALS = 1e-3, 1e-6, 1e-5
+_USUAL_SEASONS = (4, 7, 12, 24)
+_MONOTONE = 0.9  # a rank correlation with time
+_TREND_LEAD = 6.0  # in BIC
+# On a long series, a test also rejects faults that are too small to matter. This is the least
+# statistic for each observation: for Ljung-Box, that is the sum of the squared autocorrelations.
+_LEAST_FAULT = {"ljung_box": 0.03, "ljung_box_squares": 0.1, "jarque_bera": 0.3}
+_FAULTS = {
+    "ljung_box": "The residuals are still autocorrelated (p = {:.1g}), so the lags miss some of "
+    f"the series' memory. Use {_AUTO}, or add the covariate or the long lag that explains it.",
+    "ljung_box_squares": "Large residuals still come in clusters (p = {:.1g}), so the intervals "
+    "will be too narrow in rough times. If the swings grow with the level, model the log.",
+    "jarque_bera": "The residuals are far from normal (p = {:.1g}), so do not trust the "
+    "intervals' tails. Check the data for typos, and give one-off events a covariate.",
+}
+
+
+def misfits(cell: Cell, sample: Sample, small: float) -> list[str]:
+    """`small` is the size under which a regime rests on few points."""
+    model = cell.model
+    assert model is not None
+    filtered = model.filter(sample)
+    residuals = one_step_residuals(model, sample, filtered.log_predicted)["quantile_residual"]
+    smoothed = smooth_regimes(filtered, model.chain).probabilities
+    found = [_season(sample, residuals.to_numpy(), smoothed), _trend(cell, sample)]
+    if not any(found):  # either would explain the rest
+        found += _failed_tests(residuals.to_numpy(), model.order)
+    found += [_instability(model), _thin_regime(model, sample, filtered, smoothed, small)]
+    return list(filter(None, found))
+
+
+def shown_season(sample: Sample) -> int | None:
+    """A season that the series clearly has: its calendar's, or without one a usual length."""
+    periods = natural_seasons(sample.calendar) if sample.calendar else _USUAL_SEASONS
+    p_values = {period: _p_value(sample.response, sample, period) for period in periods}
+    level = _SURE if sample.calendar else _SURE_UNDATED
+    best = min(p_values, key=p_values.__getitem__, default=None)
+    return best if best and p_values[best] < level else None
+
+
+def trends(sample: Sample) -> bool:
+    """Whether the series hardly ever turns back, by its rank correlation with time."""
+    values = sample.response[sample.observed]
+    ordered = np.sort(values)
+    ranks = ordered.searchsorted(values) + ordered.searchsorted(values, "right")  # ties share one
+    return bool(np.ptp(ranks) and abs(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1]) > _MONOTONE)
+
+
+def _p_value(values: Floats, sample: Sample, period: int) -> float:
+    positions = Anchor.of(sample).own_positions(sample)[sample.hold_back :]
+    return season_p_value(on_grid(values, positions), period)
+
+
+def _season(sample: Sample, residuals: Floats, smoothed: Floats) -> str | None:
+    if (period := shown_season(sample)) is None:
+        return None
+    season = f"a season of {period:,} {period_name(sample.calendar)}s"
+    cure = f"Use {_AUTO}, or take it out with --season {period}."
+    regimes = smoothed.T if smoothed.shape[1] > 1 else ()
+    if any(_p_value(chances, sample, period) < _SURE for chances in regimes):
+        return f"The regimes are mimicking {season}. {cure}"
+    if _p_value(residuals, sample, period) < _SURE:
+        return f"The series has {season}, which the model leaves out. {cure}"
+    return None
+
+
+def _trend(cell: Cell, sample: Sample) -> str | None:
+    """A series that hardly turns back, or one that a line in time describes better."""
+    observed = sample.observed
+    values, steps = sample.response[observed], np.flatnonzero(observed)
+    if not sample.exog_names and trends(sample):
+        trending = True
+    else:
+        regressors = [column[observed] for column in sample.regressors(cell.spec.order).values()]
+        columns = np.column_stack([*regressors, steps])
+        columns /= np.abs(columns).max(axis=0) + 1e-300
+        variance = np.var(values - columns @ np.linalg.lstsq(columns, values)[0]) + 1e-300
+        bic = len(values) * (np.log(2 * np.pi * variance) + 1)
+        bic += (columns.shape[1] + 1) * np.log(len(values))
+        trending = cell.spec.intercept and bic < cell.criteria["bic"] - _TREND_LEAD
+    if not trending:
+        return None
+    return (
+        "The series has a trend, which the model has no term for. "
+        f"Use {_AUTO}, or model its changes with --transform diff or log-diff."
+    )
+
+
+def _failed_tests(residuals: Floats, order: int) -> list[str]:
+    tests, n = residual_tests(residuals, order), np.isfinite(residuals).sum()
+    return [
+        _FAULTS[name].format(max(test["p_value"], 1e-300))
+        for name, test in tests.to_dict("index").items()
+        if test["p_value"] < _SURE_OF_RESIDUALS and test["statistic"] > n * _LEAST_FAULT[name]
+    ]
+
+
+def _instability(model: Parameters) -> str | None:
+    if model.stable:
+        return None
+    return (
+        f"The model is not stable (spectral radius {model.spectral_radius:.4g}), so far ahead its "
+        f"forecasts spread without bound. Use {_AUTO}, or model the series' changes."
+    )
+
+
+def _thin_regime(
+    model: Parameters, sample: Sample, filtered: Filtered, smoothed: Floats, small: float
+) -> str | None:
+    now = int(filtered.log_filtered[-1].argmax())
+    count = smoothed[sample.observed, now].sum()
+    if model.regimes == 1 or count >= small * (model.free_coefs.shape[1] + 1):
+        return None
+    return (
+        f"The current regime ({now}) rests on only about {count:.0f} values, and the forecast "
+        f"leans on it. Check the last values for typos, and use {_AUTO} or --parameter-uncertainty."
+    )
