@@ -1,6 +1,7 @@
 """Hidden Markov mixture autoregressions: fit, select, forecast and backtest."""
 
 from .api.backtesting import Backtest, backtest
+from .api.ensemble import Ensemble, auto
 from .api.fit import Fit
 from .api.fitting import fit, select
 from .api.model import Model
@@ -11,11 +12,13 @@ from .search.options import Degeneracy
 __all__ = [
     "Backtest",
     "Degeneracy",
+    "Ensemble",
     "Fit",
     "FitWarning",
     "InputError",
     "Model",
     "Selection",
+    "auto",
     "backtest",
     "fit",
     "select",

@@ -3,19 +3,27 @@
 from . import limits
 from .api.selection import selection_of
 from .api.summary import describe_process
-from .api.trial import Naive, Trial
 from .arrays import Floats, Integers
-from .forecast.tables import Request, Units, forecast, sample_paths
+from .forecast.filtering import Filtering
+from .forecast.tables import Request, forecast, sample_paths
 from .inference.diagnostics import autocorrelations, one_step_residuals
-from .model import arguments, model_file, numbering
+from .inference.suitability import shown_season, trends
+from .model import arguments, model_file, numbering, pool_file
 from .model.parameters import Parameters
+from .model.pool import Pool
 from .model.spec import Dynamics, Initial, Spec
+from .recipes.auto import Auto
+from .recipes.baselines import Naive
+from .recipes.plain import Plain
+from .recipes.recipe import Draft, Outcome, Recipe
+from .recipes.trial import Trial
 from .search.cell import Cell, Starts
-from .search.choice import Choice, choose
-from .search.maximum import fit_cell
+from .search.choice import Choice
+from .search.maximum import Order, fit_cell
 from .search.options import Criterion, Search
-from .search.plan import Plan
 from .series import calendar
-from .series.sample import Sample
+from .series.form import Form
+from .series.sample import Sample, as_sample
+from .series.season import Season
 from .series.transform import Kind, Transform
 from .threads import in_threads, worker_count

@@ -82,7 +82,7 @@ def fit(
 def backtest(
     source: Source, workspace: Workspace = None, json: Json = False, *, settings: Settings
 ) -> None:
-    """Score forecasts made from the past alone, beside two baselines."""
+    """Score forecasts made from the past alone, beside simple baselines."""
     _job("backtest", source, json, workspace=workspace, **settings)
 
 
@@ -135,8 +135,10 @@ def init(
         from ..config.job import Job
         from ..config.template import write_starter
 
-        path = write_starter(Job(file, settings), out, force)
+        path, advice = write_starter(Job(file, settings), out, force)
         print(f"Wrote {path}")
+        if advice:
+            print(advice)
 
 
 @app.command()

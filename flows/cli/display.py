@@ -24,7 +24,7 @@ from ..report import wording
 from ..report.wording import Summary, number, numbers
 from .terminal import printable, warn
 
-_MOST_ROWS = 24
+_MOST_ROWS, _MOST_MEMBERS = 24, 6
 
 _stdout = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
 
@@ -61,8 +61,40 @@ def _warn_of(failures: Sequence[Summary]) -> None:
 
 
 def _show_one(result: Result) -> None:
-    summary, name = result.summary, result.summary["criterion"]
-    selection = result.tables["selection"]
+    summary = result.summary
+    if "ensemble" in summary:
+        members = (
+            result.tables["members"]
+            .head(_MOST_MEMBERS)
+            .drop(columns=["loglik", "n_params", "n_obs"])
+        )
+        _frame("The heaviest models", members.assign(weight=members["weight"].map("{:.0%}".format)))
+    else:
+        _grid(result.tables["selection"], summary)
+    for sentence in summary.get("explanation", []):
+        _say(sentence)
+    _say(f"{wording.headline(summary)} {wording.current_regime(summary)}")
+    covariates = map(printable, summary["regimes"][0]["exog_coefs"])
+    _table(
+        f"Regimes of {summary['modelled']}" if "explanation" in summary else "Regimes",
+        ["regime", "intercept", "lags", *covariates, "sigma", "duration", "share", "now"],
+        [_regime_row(k, regime, summary) for k, regime in enumerate(summary["regimes"])],
+    )
+    _forecast(f"Forecast of {summary['value']}", result.tables["forecast"])
+    if backtest := summary.get("backtest"):
+        scores = result.tables["scores"].filter(
+            regex="^(step|model|crps|log_score|mae|mase|rmse|coverage.*)$"
+        )
+        steps = scores["step"].unique()
+        _frame(
+            f"Backtest of {backtest['of']}, from {backtest['origins']} origins",
+            scores[scores["step"].isin(steps[[0, len(steps) // 2, -1]])],
+        )
+        _say("\n".join(backtest["verdict"]))
+
+
+def _grid(selection: pd.DataFrame, summary: Summary) -> None:
+    name = summary["criterion"]
     rows: dict[str, list[Text]] = {}
     for cell in selection.to_dict("records"):
         label = f"K={cell['regimes']}" + (" independent" * (cell["dynamics"] == "independent"))
@@ -74,24 +106,6 @@ def _show_one(result: Result) -> None:
         ["", *(f"p={order}" for order in selection["order"].unique())],
         [[label, *cells] for label, cells in rows.items()],
     )
-    _say(f"{wording.headline(summary)} {wording.current_regime(summary)}")
-    covariates = map(printable, summary["regimes"][0]["exog_coefs"])
-    _table(
-        "Regimes",
-        ["regime", "intercept", "lags", *covariates, "sigma", "duration", "share", "now"],
-        [_regime_row(k, regime, summary) for k, regime in enumerate(summary["regimes"])],
-    )
-    _forecast(f"Forecast of {summary['value']}", result.tables["forecast"])
-    if backtest := summary.get("backtest"):
-        scores = result.tables["scores"].filter(
-            regex="^(step|model|crps|log_score|mae|rmse|coverage.*)$"
-        )
-        steps = scores["step"].unique()
-        _frame(
-            f"Backtest of the modelled series, from {backtest['origins']} origins",
-            scores[scores["step"].isin(steps[[0, len(steps) // 2, -1]])],
-        )
-        _say("\n".join(backtest["verdict"]))
 
 
 def _regime_row(k: int, regime: Summary, summary: Summary) -> list[object]:

@@ -31,6 +31,8 @@ READING: Flags = {
 }
 MODEL: Flags = {
     "name": (str, "The job's name; by default the file's."),
+    "auto": (bool, "Find the season, choose logs and differences, and mix the best fits."),
+    "season": (int, "Take out a season of this many steps; 1 is none."),
     "transform": (str, "none, log, diff or log-diff."),
     "scale": (float, "Multiplies the transformed series."),
     "regimes": (str, "Numbers of regimes to try; by default 1-4."),
@@ -54,6 +56,7 @@ FORECAST: Flags = {
 }
 OUTPUT: Flags = {
     "average": (bool, "Mix the grid's forecasts by BIC weight."),
+    "parameter_uncertainty": (bool, "Let the intervals allow for estimated parameters."),
     "paths": (int, "Also write this many sample paths."),
     "out": (Path, "Output folder; by default output/NAME."),
     "report": (bool, "Write report.html."),

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from hmmar_core.engine import Plan
+from hmmar_core import Degeneracy
 
 from .schema import Config
 
@@ -11,10 +11,8 @@ class _Format1(Config):
     """The rules change and the keys do not, so that the fingerprint stays the recorded one."""
 
     @property
-    def plan(self) -> Plan:
-        plan = super().plan
-        degeneracy = replace(plan.search.degeneracy, least=0.0, explosive=0.0)
-        return replace(plan, search=replace(plan.search, degeneracy=degeneracy))
+    def thresholds(self) -> Degeneracy:
+        return replace(super().thresholds, least=0.0, explosive=0.0)
 
 
 def as_it_ran(config: Config, format_version: int) -> Config:

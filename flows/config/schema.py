@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -13,12 +14,14 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_valida
 
 from hmmar_core import Degeneracy
 from hmmar_core.engine import (
+    Auto,
     Criterion,
     Dynamics,
     Initial,
     Kind,
     Naive,
-    Plan,
+    Plain,
+    Recipe,
     Request,
     Search,
     Transform,
@@ -127,6 +130,8 @@ class Config(Section):
     data: Data = Data()
     transform: Kind = "none"
     scale: float = 1.0
+    auto: bool = False
+    season: int | None = None
 
     regimes: Range = [1, 2, 3, 4]
     orders: Range = [0, 1, 2, 3, 4]
@@ -149,6 +154,7 @@ class Config(Section):
     shortfall: Numbers = []
     paths: int = Field(0, ge=0)
     average: bool = False
+    parameter_uncertainty: bool = False
 
     backtest: Backtest = Backtest()
     refit: Refit = Refit()
@@ -187,8 +193,13 @@ class Config(Section):
         return Transform(self.transform, self.scale)
 
     @property
-    def plan(self) -> Plan:
-        return Plan.of(dict(self) | {"degeneracy": Degeneracy(**dict(self.degeneracy))})
+    def thresholds(self) -> Degeneracy:
+        return Degeneracy(**dict(self.degeneracy))
+
+    @property
+    def recipe(self) -> Recipe:
+        records = {"degeneracy": self.thresholds, "transform": self.transformation}
+        return (Auto if self.auto else Plain).of(dict(self) | records)
 
     @property
     def request(self) -> Request:
@@ -196,13 +207,16 @@ class Config(Section):
 
     @property
     def trial(self) -> Trial:
+        """A season must be estimated afresh at each origin, so a recipe that has one is tested in
+        the file's units. Any other is tested on the modelled series.
+        """
+        recipe = self.recipe
         # No change in the user's units is a zero in a differenced series.
-        naive: Naive = "zero" if self.transformation.differences else "last"
+        naive: Naive = "zero" if recipe.transform.differences and not recipe.seasonal else "last"
         return Trial(
-            plan=self.plan,
+            recipe=recipe if recipe.seasonal else replace(recipe, transform=Transform()),
             request=Request(self.horizon, self.request.levels, seed=self.seed),
             naive=self.backtest.naive or naive,
-            average=self.average,
             **self.backtest.model_dump(exclude={"naive"}),
         )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
-from hmmar_core.engine import Cell, Parameters, Plan, Sample, Spec, fit_cell
+from hmmar_core.engine import Cell, Order, Spec, fit_cell
 
 from ..ingest import Series
 from ..records.failures import Failures, listing_failure
@@ -31,12 +31,11 @@ class Grid(NamedTuple, Generic[Outcome]):
     """`then` runs on a worker too. In the flow's process, it would keep a cluster waiting."""
 
     series: Series
-    sample: Sample
-    warm: Parameters | None
+    orders: Sequence[Order]
     then: Callable[[list[Cell]], Outcome]
 
 
-class _Order(NamedTuple):
+class _Missing(NamedTuple):
     """A cell to fit, and the key to cache it under."""
 
     spec: Spec
@@ -44,21 +43,23 @@ class _Order(NamedTuple):
     key: str
 
 
-_Slots = list[Cell | _Order]  # a grid's cells, with an order for each that is not fitted yet
+_Slots = list[Cell | _Missing]  # a grid's cells, some of which are not fitted yet
 
 
 def fit_grids(
-    grids: Sequence[Grid[Outcome]], plan: Plan, means: Means, failures: Failures
+    grids: Sequence[Grid[Outcome]], means: Means, failures: Failures
 ) -> Iterator[Outcome]:
     """What each grid's `then` makes of its cells, as they come. Those that fail are listed."""
     spread, cache = means.spread, means.cache
-    table = [_look_up(grid, plan, cache) for grid in grids]
-    missing = [(row, n) for row in table for n, slot in enumerate(row) if isinstance(slot, _Order)]
-    if (total := len(grids) * len(plan.specs)) > len(missing):
+    table = [[_look_up(order, cache) for order in grid.orders] for grid in grids]
+    missing = [
+        (row, n) for row in table for n, slot in enumerate(row) if isinstance(slot, _Missing)
+    ]
+    if (total := sum(map(len, table))) > len(missing):
         log.info("%d of %d cells come from the cache.", total - len(missing), total)
 
     stage = "Fitting"
-    if len(missing) <= _FEW_GRIDS * len(plan.specs):
+    if len(missing) <= _FEW_GRIDS * max(map(len, table), default=0):
         missing.reverse()  # the largest go first, so that no worker is left with one at the end
         work = [Work(str(row[n].spec), partial(_fitted, row[n])) for row, n in missing]
         for (row, n), cell in zip(missing, with_progress(spread, stage, work), strict=True):
@@ -77,24 +78,19 @@ def fit_grids(
         cache.prune()
 
 
-def _look_up(grid: Grid[Outcome], plan: Plan, cache: CellCache | None) -> _Slots:
-    slots: _Slots = []
-    for spec in plan.specs:
-        warm = grid.warm if grid.warm and grid.warm.spec == spec else None
-        arguments = (grid.sample, spec, plan.search, warm)
-        key = cell_key(*arguments) if cache else ""
-        kept = cache.get(key) if cache else None
-        slots.append(kept or _Order(spec, partial(fit_cell, *arguments), key))
-    return slots
+def _look_up(order: Order, cache: CellCache | None) -> Cell | _Missing:
+    key = cell_key(*order) if cache else ""
+    kept = cache.get(key) if cache else None
+    return kept or _Missing(order.spec, partial(fit_cell, *order), key)
 
 
-def _keep(slot: Cell | _Order, cell: Cell, cache: CellCache | None) -> None:
-    if cache and isinstance(slot, _Order):
+def _keep(slot: Cell | _Missing, cell: Cell, cache: CellCache | None) -> None:
+    if cache and isinstance(slot, _Missing):
         cache.put(slot.key, cell)
 
 
-def _fitted(slot: Cell | _Order) -> Cell:
-    return slot.fit() if isinstance(slot, _Order) else slot
+def _fitted(slot: Cell | _Missing) -> Cell:
+    return slot.fit() if isinstance(slot, _Missing) else slot
 
 
 def _finish(grid: Grid[Outcome], slots: _Slots) -> tuple[list[Cell], Outcome | None, Failures]:

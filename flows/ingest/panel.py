@@ -1,10 +1,12 @@
 """What the reader returns."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+
+from hmmar_core.engine import Sample, as_sample
 
 from .options import ReadOptions
 
@@ -19,6 +21,11 @@ class Series:
     values: pd.Series  # float64: finite, or NaN in a gap
     exog: pd.DataFrame | None  # the rows of `values`, then the covariates' future
     frequency: str | None
+
+    @property
+    def history(self) -> Sample:
+        """As the core takes it."""
+        return replace(as_sample(self.values, self.exog, 0, None), frequency=self.frequency)
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def evaluate(panel: Panel, config: Config, means: Means) -> Findings:
     for result in findings.results:
         assert result.choice is not None
         with listing_failure(result.series, failures):
-            sample = result.choice.sample
+            sample = result.series.history if trial.recipe.seasonal else result.choice.sample
             calls = [partial(_run, trial, sample, block) for block in trial.blocks(sample)]
             planned.append((result, calls))
 
@@ -61,6 +61,7 @@ def _with_scores(
     first = backtest.scores[backtest.scores["step"] == backtest.scores["step"].min()]
     summary = {
         "origins": backtest.forecasts["origin"].nunique(),
+        "of": result.summary["value" if trial.recipe.seasonal else "modelled"],
         "verdict": backtest.verdict,
         "first_step": first.set_index("model").drop(columns="step").to_dict("index"),
     }

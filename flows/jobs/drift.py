@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtr, chdtrc, ndtr
 
-from hmmar_core.engine import Sample, one_step_residuals
+from hmmar_core import InputError
+from hmmar_core.engine import Filtering, one_step_residuals
 
 from ..ingest import Series
 from ..ingest.panel import iso_times
@@ -45,15 +46,19 @@ def revisions(new: Series, old: Series) -> int:
     return int(((now != then) & (now.notna() | then.notna())).any(axis=1).sum())
 
 
-def score_unseen(champion: SeriesResult, sample: Sample, level: float) -> dict[str, Any] | None:
+def score_unseen(champion: SeriesResult, series: Series, level: float) -> dict[str, Any] | None:
     """The champion's one-step forecasts of what came after its data, and whether they drifted.
 
     Their quantile residuals should be standard normal. Drift is a mean or a variance that says
     otherwise, with a chance of `level` of a false alarm.
     """
-    model = champion.stored.model.from_stationary()
+    pool = champion.stored.pool.for_other_data()
+    try:
+        model, sample = Filtering(pool, series.history.matched(pool.exog_names), 0).leader()
+    except InputError:  # it has other covariates, or its logs cannot take these values
+        return None
     unseen = sample.observed & (sample.steps > champion.series.values.last_valid_index())
-    if model.order > sample.hold_back or not unseen.any():
+    if not unseen.any():
         return None
     filtered = model.filter(sample)
     z = one_step_residuals(model, sample, filtered.log_predicted)["quantile_residual"][unseen]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hmmar_core.engine import Cell, Choice, Parameters, Sample, choose, numbering
+from hmmar_core.engine import Cell, Choice, Draft, Parameters, numbering
 
 from ..config.schema import Config
 from ..execution.grids import Grid, Means, fit_grids
@@ -42,10 +42,10 @@ def refit(
             if reason:
                 verdicts[id] = {"status": "rejected", "reason": reason}
 
-    samples = prepare([s for s in panel.series if s.id not in verdicts], config, failures)
-    grids = [_grid(s, sample, champions.get(s.id), config, force) for s, sample in samples]
+    drafts = prepare([s for s in panel.series if s.id not in verdicts], config, means, failures)
+    grids = [_grid(s, draft, champions.get(s.id), config, force) for s, draft in drafts]
     promoted = {}
-    for id, verdict, result in fit_grids(grids, config.plan, means, failures):
+    for id, verdict, result in fit_grids(grids, means, failures):
         verdicts[id] = verdict
         if result:
             means.on_result(result)
@@ -93,68 +93,71 @@ def _unchanged(series: Series, champion: SeriesResult, config: Config) -> bool:
 
 
 def _grid(
-    series: Series, sample: Sample, champion: SeriesResult | None, config: Config, force: bool
+    series: Series, draft: Draft, champion: SeriesResult | None, config: Config, force: bool
 ) -> Grid[_Judgement]:
-    judge = partial(_judge, series, sample, champion, config, force)
-    return Grid(series, sample, _warm(champion, sample, config), judge)
+    warm = _warm(champion, draft, config)
+    orders = [o._replace(warm=warm) if warm and warm.spec == o.spec else o for o in draft.orders]
+    return Grid(series, orders, partial(_judge, series, draft, champion, config, force))
 
 
 def _judge(
     series: Series,
-    sample: Sample,
+    draft: Draft,
     champion: SeriesResult | None,
     config: Config,
     force: bool,
     cells: list[Cell],
 ) -> _Judgement:
-    choice = _select(cells, sample, series, champion, config)
+    choice = _renumbered(_choose(cells, draft, champion, config), series, champion)
     verdict = _verdict(series, choice, champion, config, force)
     if verdict["status"] != "promoted":
         return series.id, verdict, None
-    result = conclude(series, choice, config)
+    result = conclude(series, draft, config.recipe.finish(draft, cells, choice), config)
     result.summary["settings_hash"] = config.fingerprint
     return series.id, verdict, result
 
 
-def _warm(champion: SeriesResult | None, sample: Sample, config: Config) -> Parameters | None:
-    """The champion's model, if it describes the same quantity as the sample."""
-    if champion is None or champion.stored.model.exog_names != sample.exog_names:
+def _warm(champion: SeriesResult | None, draft: Draft, config: Config) -> Parameters | None:
+    """The champion's model, if it describes the quantity that the grid does.
+
+    A mix needs no such steadying: its weights move smoothly, where a winner would flip.
+    """
+    if champion is None or config.auto:
         return None
-    training = champion.stored.training
-    same = (training.transform, training.scale) == (config.transform, config.scale)
-    return champion.stored.model if same else None
+    model, form = champion.stored.model, champion.stored.pool.members[0].form
+    same = (form.transform, model.exog_names) == (config.transformation, draft.history.exog_names)
+    return model if same else None
 
 
-def _select(
-    cells: Sequence[Cell],
-    sample: Sample,
-    series: Series,
-    champion: SeriesResult | None,
-    config: Config,
+def _choose(
+    cells: Sequence[Cell], draft: Draft, champion: SeriesResult | None, config: Config
 ) -> Choice:
-    """The champion's cell stays unless it loses by the margin, and so do its regimes' numbers."""
-    search, criterion = config.plan.search, config.criterion
-    degenerate = [cell for cell in cells if cell.status == "degenerate"]
-    if degenerate and not any(cell.selectable for cell in cells):
-        winner = degenerate[0]  # to be rejected, unless forced
-    else:
-        winner = choose(cells, sample, search, criterion).winner
-    if warm := _warm(champion, sample, config):
-        limit = winner.criteria[criterion] + config.refit.margin
-        held = (c for c in cells if c.spec == warm.spec and c.status == "ok")
-        winner = next((cell for cell in held if cell.criteria[criterion] <= limit), winner)
-
-    model = winner.model
-    assert model is not None
-    if champion and drift.comparable(series, champion.series):
-        names = [f"smoothed_{k}" for k in range(champion.stored.model.regimes)]
-        theirs = champion.tables["regimes.parquet"].set_index("time")[names]
-        model = numbering.like(
-            model, sample, theirs.reindex(sample.steps, fill_value=0.0).to_numpy()
+    """The champion's cell stays unless it loses by the margin."""
+    criterion, statuses = config.criterion, [cell.status for cell in cells]
+    if not config.auto and "degenerate" in statuses and not any(c.selectable for c in cells):
+        first = statuses.index("degenerate")  # to be rejected, unless forced
+        return Choice(
+            cells, cells[first], draft.orders[0].sample, draft.orders[0].search, criterion
         )
-    renumbered = replace(winner, model=model)
-    cells = [renumbered if cell is winner else cell for cell in cells]
-    return Choice(cells, renumbered, sample, search, criterion)
+    choice = config.recipe.choose(draft, cells)
+    if warm := _warm(champion, draft, config):
+        limit = choice.winner.criteria[criterion] + config.refit.margin
+        for cell in cells:
+            if cell.spec == warm.spec and cell.status == "ok" and cell.criteria[criterion] <= limit:
+                return replace(choice, winner=cell)
+    return choice
+
+
+def _renumbered(choice: Choice, series: Series, champion: SeriesResult | None) -> Choice:
+    """The winner's regimes keep the numbers that the champion gave them."""
+    if champion is None or not drift.comparable(series, champion.series):
+        return choice
+    names = [f"smoothed_{k}" for k in range(champion.stored.model.regimes)]
+    theirs = champion.tables["regimes.parquet"].set_index("time")[names]
+    theirs = theirs.reindex(choice.sample.steps, fill_value=0.0).to_numpy()
+    winner = replace(choice.winner, model=numbering.like(choice.model, choice.sample, theirs))
+    cells = [winner if cell is choice.winner else cell for cell in choice.cells]
+    return replace(choice, cells=cells, winner=winner)
 
 
 def _verdict(
@@ -174,13 +177,9 @@ def _verdict(
     }
     verdict["current_regime"] = np.argmax(model.filter(choice.sample).log_filtered[-1])
     verdict["regimes_changed"] = model.regimes != before.regimes
-    verdict["held"] = bool(
-        choice.table()[config.criterion].min() < winner.criteria[config.criterion]
-    )
+    best = choice.table()[config.criterion].min()
+    verdict["held"] = not config.auto and bool(best < winner.criteria[config.criterion])
     if drift.comparable(series, champion.series):
         verdict["revised"] = drift.revisions(series, champion.series)
-        if _warm(champion, choice.sample, config):
-            verdict["unseen"] = drift.score_unseen(
-                champion, choice.sample, config.refit.drift_level
-            )
+        verdict["unseen"] = drift.score_unseen(champion, series, config.refit.drift_level)
     return verdict

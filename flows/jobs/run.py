@@ -1,6 +1,6 @@
 """The main job, as plain functions: transform → fit each (K, p) → select → forecast."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -8,95 +8,140 @@ import numpy as np
 import pandas as pd
 
 from hmmar_core import Fit
-from hmmar_core.engine import Cell, Choice, Sample, choose, forecast, sample_paths, selection_of
+from hmmar_core.engine import (
+    Cell,
+    Draft,
+    Filtering,
+    Outcome,
+    Recipe,
+    Sample,
+    forecast,
+    sample_paths,
+    selection_of,
+)
 
 from ..config.schema import Config
 from ..execution.grids import Grid, Means, fit_grids
+from ..execution.spreading import in_batches
 from ..ingest import Panel, Series
 from ..ingest.panel import iso_times
 from ..records.failures import Failures, listing_failure
 from ..records.results import Findings, SeriesResult, plain
 from ..records.snapshot import series_hash
-from ..records.stored_model import KEPT_READING, StoredModel, Training, modelled, units, with_times
+from ..records.stored_model import KEPT_READING, StoredModel, Training, with_times
 
 
 def analyse(panel: Panel, config: Config, means: Means) -> Findings:
     failures, results = dict(panel.failures), []
     grids = [
-        Grid(series, sample, None, partial(_select_and_conclude, series, sample, config))
-        for series, sample in prepare(panel.series, config, failures)
+        Grid(series, draft.orders, partial(_choose_and_conclude, series, draft, config))
+        for series, draft in prepare(panel.series, config, means, failures)
     ]
-    for result in fit_grids(grids, config.plan, means, failures):
+    for result in fit_grids(grids, means, failures):
         means.on_result(result)
         results.append(result)
     return Findings.of(results, failures)
 
 
 def prepare(
-    many: Iterable[Series], config: Config, failures: Failures
-) -> list[tuple[Series, Sample]]:
-    samples, plan = [], config.plan
-    for series in many:
-        with listing_failure(series, failures):
-            sample = plan.sample(*modelled(series, config.transformation))
-            if sample.exog_names:  # before the fits, and not after them
-                sample.future_covariates(config.horizon)
-            samples.append((series, sample))
-    return samples
+    many: Sequence[Series], config: Config, means: Means, failures: Failures
+) -> list[tuple[Series, Draft]]:
+    """Estimating a season is work for the workers; a plain draft is not worth the journey."""
+    recipe, drafts = config.recipe, []
+    calls = [partial(_draft, series, recipe, config.horizon) for series in many]
+    done = in_batches(means.spread, "Preparing", calls) if recipe.seasonal else (c() for c in calls)
+    for series, (draft, failed) in zip(many, done, strict=True):
+        failures |= failed
+        if draft:
+            drafts.append((series, draft))
+    return drafts
 
 
-def _select_and_conclude(
-    series: Series, sample: Sample, config: Config, cells: list[Cell]
+def _draft(series: Series, recipe: Recipe, horizon: int) -> tuple[Draft | None, Failures]:
+    failed = Failures()
+    with listing_failure(series, failed):
+        draft = recipe.draft(series.history)
+        if draft.history.exog_names:  # before the fits, and not after them
+            draft.history.future_covariates(horizon)
+        return draft, failed
+    return None, failed
+
+
+def _choose_and_conclude(
+    series: Series, draft: Draft, config: Config, cells: list[Cell]
 ) -> SeriesResult:
-    return conclude(series, choose(cells, sample, config.plan.search, config.criterion), config)
+    recipe = config.recipe
+    return conclude(series, draft, recipe.finish(draft, cells, recipe.choose(draft, cells)), config)
 
 
-def conclude(series: Series, choice: Choice, config: Config) -> SeriesResult:
+def conclude(series: Series, draft: Draft, outcome: Outcome, config: Config) -> SeriesResult:
     """The forecast, the tables and the summary of one series."""
-    selection = selection_of(choice)
-    fit, transform = selection.best, config.transformation
-    arguments = (choice.members(config.average), choice.sample, config.request)
+    pool, choice, history = outcome.pool, outcome.choice, draft.history
+    selection, form = selection_of(choice), pool.members[0].form
+    fit = selection.best
     tables = {
         "selection.csv": selection.table,
-        "forecast.csv": with_times(forecast(*arguments, units(series, transform))),
+        "forecast.csv": with_times(forecast(pool, history, config.request)),
         "params.csv": fit.params.reset_index(),
-        "regimes.parquet": _regimes(series, choice, fit),
+        "regimes.parquet": _regimes(history, outcome, fit),
     }
+    if outcome.members is not None:
+        tables["members.csv"] = outcome.members
     if config.paths:
-        paths = with_times(sample_paths(*arguments, config.paths, units(series, transform)))
-        paths.insert(1, "step", np.arange(1, config.horizon + 1))
-        tables["paths.parquet"] = paths.melt(["time", "step"], var_name="path").astype(
-            {"path": int}
-        )
+        drawn = sample_paths(pool, history, config.request, config.paths)
+        paths = {
+            name: np.tile(tables["forecast.csv"][name], config.paths) for name in ("time", "step")
+        }
+        paths["path"] = np.arange(config.paths).repeat(config.horizon)
+        tables["paths.parquet"] = pd.DataFrame(paths | {"value": drawn.to_numpy().T.ravel()})
     training = Training(
         value=series.values.name,
         **config.data.model_dump(include={"id", *KEPT_READING}),
         frequency=series.frequency,
-        transform=config.transform,
-        scale=config.scale,
+        transform=form.transform.kind,
+        scale=form.transform.scale,
         hold_back=fit.hold_back,
         data_hash=series_hash(series),
     )
-    summary = _summary(series, choice, fit, config) | {"warnings": selection.warnings}
-    return SeriesResult(series, StoredModel(choice.model, training), summary, tables, choice)
+    summary = _summary(series, outcome, fit) | _choices(outcome)
+    summary["warnings"] = config.recipe.warnings(outcome)
+    return SeriesResult(series, StoredModel(pool, training), summary, tables, choice)
 
 
-def _regimes(series: Series, choice: Choice, fit: Fit) -> pd.DataFrame:
-    sample = choice.sample
+def _regimes(history: Sample, outcome: Outcome, fit: Fit) -> pd.DataFrame:
+    sample = outcome.choice.sample
+    rows = slice(-len(sample.steps), None)
     columns = {
         "time": sample.steps,
-        "value": series.values.to_numpy()[-len(sample.steps) :],
+        "value": history.values[rows],
         "modelled": sample.response,
-        "regime": choice.model.viterbi(sample),
+        "regime": outcome.choice.model.viterbi(sample),
     }
+    if outcome.pool.season:
+        columns["adjusted"] = Filtering(outcome.pool, history, 0).adjusted.values[rows]
     for kind, table in (("filtered", fit.filtered), ("smoothed", fit.smoothed)):
         columns |= {f"{kind}_{k}": column for k, column in enumerate(table.to_numpy().T)}
     return pd.DataFrame(columns)
 
 
-def _summary(series: Series, choice: Choice, fit: Fit, config: Config) -> dict[str, Any]:
+def _choices(outcome: Outcome) -> dict[str, Any]:
+    """What the recipe chose for itself, if anything."""
+    if not outcome.explanation:
+        return {}
+    season, members = outcome.pool.season, outcome.pool.members
+    chosen: dict[str, Any] = {
+        "season": season and {"periods": season.periods, "multiplicative": season.multiplicative},
+        "explanation": outcome.explanation,
+    }
+    if outcome.members is not None:
+        chosen["ensemble"] = {"members": len(members), "heaviest": members[0].weight}
+    return dict(plain(chosen))
+
+
+def _summary(series: Series, outcome: Outcome, fit: Fit) -> dict[str, Any]:
     model, now = fit.model, fit.filtered.to_numpy()[-1]
-    modelled = config.transformation.describe(str(series.values.name))
+    name = "seasonally adjusted " * bool(outcome.pool.season) + str(series.values.name)
+    modelled = outcome.pool.members[0].form.transform.describe(name)
     start, end = iso_times(series.values.index[[0, -1]])
     regimes = {
         "coefs": model.coefs,
@@ -113,7 +158,7 @@ def _summary(series: Series, choice: Choice, fit: Fit, config: Config) -> dict[s
                 "order": model.order,
                 "dynamics": model.dynamics,
                 "loglik": fit.loglik,
-                **choice.winner.criteria,
+                **outcome.choice.winner.criteria,
                 "n_obs": fit.n_obs,
                 "n_params": fit.n_params,
                 "converged": fit.converged,

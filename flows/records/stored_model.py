@@ -5,20 +5,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from hmmar_core import InputError
 from hmmar_core.engine import (
+    Form,
     Kind,
     Parameters,
+    Pool,
     Request,
     Transform,
-    Units,
     arguments,
     forecast,
     model_file,
+    pool_file,
 )
 
 from ..ingest import Panel, Series
@@ -47,35 +48,24 @@ class Training(BaseModel, frozen=True):
 
 @dataclass(frozen=True)
 class StoredModel:
-    model: Parameters
+    pool: Pool
     training: Training
+
+    @property
+    def model(self) -> Parameters:
+        return self.pool.model
 
     def forecast(self, series: Series, request: Request) -> pd.DataFrame:
         """In the units of `series`, which may be any stretch of data."""
-        model, hold_back = self.model, self.training.hold_back
-        if series_hash(series) != self.training.data_hash:
-            model, hold_back = model.from_stationary(), None
-        transform = Transform(self.training.transform, self.training.scale)
-        needed = model.order + transform.differences
+        own = series_hash(series) == self.training.data_hash
+        pool = self.pool if own else self.pool.for_other_data()
+        needed = max(m.form.hold_back + m.form.transform.differences for m in pool.members)
         if len(series.values) < needed:
             raise InputError(f"The model needs at least {needed} values of history.")
-        sample = model.sample(*modelled(series, transform), hold_back)
-        return with_times(forecast([(1.0, model)], sample, request, units(series, transform)))
+        return with_times(forecast(pool, series.history.matched(pool.exog_names), request))
 
 
 Models = Mapping[str | None, StoredModel]
-
-
-def modelled(series: Series, transform: Transform) -> tuple[pd.Series, pd.DataFrame | None]:
-    """The transformed values, and the covariates on the same rows."""
-    exog = None if series.exog is None else series.exog.iloc[int(transform.differences) :]
-    return transform.apply(series.values), exog
-
-
-def units(series: Series, transform: Transform) -> Units:
-    values = series.values.to_numpy()
-    last = np.flatnonzero(~np.isnan(values))[-1]
-    return Units(transform, values[last], int(len(values) - 1 - last), series.frequency)
 
 
 def with_times(table: pd.DataFrame) -> pd.DataFrame:
@@ -92,7 +82,7 @@ def reading_for(models: Models) -> dict[str, Any]:
     settings = first.training.model_dump(include=KEPT_READING)
     if len({stored.training.frequency for stored in models.values()}) == 1:
         settings["frequency"] = first.training.frequency
-    return settings | {"exog": list(first.model.exog_names)}
+    return settings | {"exog": list(first.pool.exog_names)}
 
 
 def forecast_panel(models: Models, panel: Panel, request: Request) -> tuple[pd.DataFrame, Failures]:
@@ -118,7 +108,7 @@ def forecast_panel(models: Models, panel: Panel, request: Request) -> tuple[pd.D
 def dumps(models: Models) -> str:
     return model_file.dumps(
         {
-            id: arguments.to_document(s.model) | {"series": s.training.model_dump()}
+            id: pool_file.to_document(s.pool) | {"series": s.training.model_dump()}
             for id, s in models.items()
         }
     )
@@ -126,11 +116,14 @@ def dumps(models: Models) -> str:
 
 def load(path: Path) -> Models:
     try:
-        return {
-            id: StoredModel(
-                arguments.from_document(entry), Training.model_validate(entry.get("series", {}))
-            )
-            for id, entry in model_file.read(path).items()
-        }
+        return {id: _stored(entry) for id, entry in model_file.read(path).items()}
     except ValidationError as error:
         raise InputError(f"The 'series' section of {path} is damaged: {error}") from None
+
+
+def _stored(entry: Mapping[str, Any]) -> StoredModel:
+    """Format 1 lists no members, so its model's form comes from the `series` section."""
+    training = Training.model_validate(entry.get("series", {}))
+    hold_back = max(training.hold_back or 0, arguments.from_document(entry).order)
+    form = Form(Transform(training.transform, training.scale), hold_back)
+    return StoredModel(pool_file.from_document(entry, form), training)

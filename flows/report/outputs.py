@@ -26,10 +26,10 @@ from ..records.results import Findings, Result, SeriesResult
 
 TABLES = (
     *("selection.csv", "forecast.csv", "params.csv", "regimes.parquet", "paths.parquet"),
-    *("scores.csv", "backtest.csv"),
+    *("members.csv", "scores.csv", "backtest.csv"),
 )
 # These describe one particular fit, and would mislead beside a later one.
-_OPTIONAL = ("report.html", "paths.parquet")
+_OPTIONAL = ("report.html", "paths.parquet", "members.csv")
 
 
 def summarise(
@@ -170,7 +170,7 @@ def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
 
 _OF_A_SERIES = {
     *("selected", "value", "modelled", "note", "start", "end", "frequency", "current_regime"),
-    *("regimes", "stable", "warnings", "settings_hash"),
+    *("regimes", "stable", "warnings", "settings_hash", "season", "explanation", "ensemble"),
 }
 
 

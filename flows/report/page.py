@@ -17,7 +17,7 @@ from hmmar_core.engine import describe_process, selection_of
 
 from ..config.schema import Config
 from ..records.results import Findings, SeriesResult
-from . import plots, wording
+from . import plots, season_plots, wording
 from .drawing import colour
 
 _MOST_ROWS = 200
@@ -74,6 +74,10 @@ def _one(result: SeriesResult, summary: wording.Summary) -> dict[str, Any]:
             figures[kind] = _svg("strip", partial(plots.probabilities, fit, kind=kind))
     if summary["modelled"] != summary["value"]:
         figures["modelled"] = _svg("wide", partial(plots.regimes, fit))
+    if season := result.stored.pool.season:
+        table = result.tables["regimes.parquet"]
+        figures["adjusted"] = _svg("wide", partial(season_plots.adjusted, table, season))
+        figures["shape"] = _svg("wide", partial(season_plots.shape, season))
     if (scores := result.tables.get("scores.csv")) is not None:
         for score in ("crps", "log_score"):
             figures[score] = _svg("half", partial(plots.scores, scores, score=score))

@@ -190,8 +190,9 @@ def autocorrelation(fit: Fit, *, ax: Axes | None = None) -> Axes:
 def scores(table: pd.DataFrame, *, score: str = "crps", ax: Axes | None = None) -> Axes:
     """One column of a backtest's `scores`, by step, for hmmar and its baselines."""
     ax = prepared(ax)
-    for model, style, ink in (("hmmar", "o-", INK), ("ar", "s--", MUTED), ("naive", "^:", MUTED)):
-        rows = table[table["model"] == model]
+    styles = {"hmmar": "o-", "ar": "s--", "naive": "^:", "seasonal_naive": "D-."}
+    for model, rows in table.groupby("model", sort=False):
+        style, ink = styles[model], INK if model == "hmmar" else MUTED
         every = -(-len(rows) // 24)
         ax.plot(
             rows["step"], rows[score], style, color=ink, markersize=4, markevery=every, label=model

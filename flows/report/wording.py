@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-Summary = Mapping[str, Any]
+from hmmar_core.engine import calendar
 
-_PERIODS = {"B": "business day", "D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
+Summary = Mapping[str, Any]
 
 
 def count(number: float, noun: str) -> str:
@@ -38,20 +38,12 @@ def duration(steps: float | None, summary: Summary) -> str:
     """A stay far longer than the data is one that the data never show ending."""
     if steps is None or steps > 100 * summary["selected"]["n_obs"]:
         return "endless"
-    return f"{steps:,.{int(steps < 10)}f} {period(summary['frequency'])}s"
-
-
-def period(frequency: str | None) -> str:
-    """What one step is called."""
-    base = (frequency or "").split("-")[0]
-    if len(base) > 1 and base.isalpha():
-        base = base.removeprefix("B").removesuffix("S").removesuffix("E")
-    return _PERIODS.get(base) or {"h": "hour", "min": "minute"}.get(base, "step")
+    return f"{steps:,.{int(steps < 10)}f} {calendar.period_name(summary['frequency'])}s"
 
 
 def when(time: str, summary: Summary) -> str:
     """An ISO time as its period: 2010, 2010Q4 or 2010-10."""
-    step = period(summary["frequency"])
+    step = calendar.period_name(summary["frequency"])
     if step == "quarter":
         return f"{time[:4]}Q{(int(time[5:7]) + 2) // 3}"
     return time[: {"year": 4, "month": 7}.get(step)]
@@ -65,6 +57,11 @@ def form(selected: Summary) -> str:
 
 def headline(summary: Summary) -> str:
     """One sentence, which holds none of the user's text."""
+    if ensemble := summary.get("ensemble"):
+        return (
+            f"The forecast is a mix of {count(ensemble['members'], 'model')}. The heaviest, with "
+            f"{percent(ensemble['heaviest'])} of the weight, has {form(summary['selected'])}."
+        )
     if selected := summary["selected"]:
         name = summary["criterion"]
         return f"The model has {form(selected)} ({name.upper()} {selected[name]:,.2f})."

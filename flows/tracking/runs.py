@@ -120,7 +120,9 @@ class Run:
     def _log_cell(self, cell: Cell, result: SeriesResult) -> None:
         row, files = cell.row(), {}
         if cell.model:
-            stored = stored_model.StoredModel(cell.model, result.stored.training)
+            stored = stored_model.StoredModel(
+                result.stored.pool.alone(cell.model), result.stored.training
+            )
             files["model.json"] = stored_model.dumps({None: stored}).encode()
             files["restarts.csv"] = tables.to_csv(cell.starts.table().reset_index())
         params = {name: row.pop(name) for name in ("regimes", "order", "dynamics")}

@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike
 from ..forecast.scores import verdict
 from ..forecast.tables import Request
 from ..model.spec import Dynamics, Initial
+from ..recipes.auto import Auto
+from ..recipes.baselines import Naive
+from ..recipes.plain import Plain
+from ..recipes.trial import Trial
 from ..search.options import Criterion, Degeneracy, Search
-from ..search.plan import Plan
+from ..series.sample import as_sample
 from ..threads import in_threads, worker_count
-from .fitting import warn_of_absent_periods
-from .trial import Naive, Trial
+from .fitting import ORDERS, REGIMES, warn_of_absent_periods
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,10 +44,13 @@ def backtest(
     refit_every: int = 20,
     select_every: int = 100,
     naive: Naive = "last",
+    auto: bool = False,
+    season: int | None = None,
     average: bool = False,
+    parameter_uncertainty: bool = False,
     levels: Sequence[float] = (80, 95),
-    regimes: int | Iterable[int] = range(1, 5),
-    orders: int | Iterable[int] = range(5),
+    regimes: int | Iterable[int] = REGIMES,
+    orders: int | Iterable[int] = ORDERS,
     criterion: Criterion = "bic",
     exog: ArrayLike | None = None,
     intercept: bool = True,
@@ -67,14 +73,18 @@ def backtest(
         refit_every: Origins between refits of the selected cell. In between, it only filters.
         select_every: Origins between searches of the whole grid.
         naive: "last" repeats the last value; "zero" suits returns and other changes.
+        auto: Test `auto`. It makes all its choices afresh at each refit, from the past alone.
+        season: Take out a season of this many steps. With it or `auto`, a series that can have a
+            season also gets a seasonal naive baseline.
         average: Mix the cells by BIC weight.
+        parameter_uncertainty: Allow for the parameters being estimated, as `auto` always does.
 
     The rest are the options of `select`. Covariates take their actual future values.
     """
-    plan = Plan.of(locals())
+    recipe = (Auto if auto else Plain).of(locals())
     request = Request(horizon, levels, seed=seed)
-    trial = Trial(plan, request, origins, window, refit_every, select_every, naive, average)
-    sample = plan.sample(y, exog)
+    trial = Trial(recipe, request, origins, window, refit_every, select_every, naive)
+    sample = as_sample(y, exog, 0, None)
     warn_of_absent_periods(sample)
     blocks, threads = trial.blocks(sample), worker_count(workers)
     share = max(threads // len(blocks), 1)

@@ -12,7 +12,9 @@ from ..arrays import Floats
 from ..forecast import tables
 from ..inference.diagnostics import one_step_residuals, residual_tests
 from ..inference.standard_errors import Information
+from ..inference.uncertainty import uncertainty_of
 from ..model.parameters import Parameters
+from ..model.pool import Pool
 from ..model.posterior import Filtered, smooth_regimes
 from ..search.cell import Cell
 from ..search.options import Search
@@ -153,23 +155,37 @@ class Fit:
         shortfall: Sequence[float] = (),
         exog: ArrayLike | None = None,
         seed: int = 0,
+        parameter_uncertainty: bool = False,
     ) -> pd.DataFrame:
         """A row a step: step, mean, std, median, lo_80, hi_80, ..., regime_0, ...
 
         `quantiles=[0.01]` adds `q_0.01`. `shortfall=[0.05]` adds `es_0.05`, the mean below that
         quantile (above it, for a probability over one half). `exog` is the covariates' future.
+        `parameter_uncertainty` widens the intervals to allow for the parameters being estimated.
         """
         request = tables.Request(horizon, levels, quantiles, shortfall, seed)
-        return tables.forecast([(1.0, self._parameters)], self._sample.with_future(exog), request)
+        return tables.forecast(
+            self._pool(parameter_uncertainty), self._sample.with_future(exog), request
+        )
 
     def sample_paths(
-        self, horizon: int, *, paths: int = 1000, exog: ArrayLike | None = None, seed: int = 0
+        self,
+        horizon: int,
+        *,
+        paths: int = 1000,
+        exog: ArrayLike | None = None,
+        seed: int = 0,
+        parameter_uncertainty: bool = False,
     ) -> pd.DataFrame:
         """Simulated futures: a row a step, and a column a path."""
         request = tables.Request(horizon, seed=seed)
         return tables.sample_paths(
-            [(1.0, self._parameters)], self._sample.with_future(exog), request, paths
+            self._pool(parameter_uncertainty), self._sample.with_future(exog), request, paths
         )
+
+    def _pool(self, uncertain: bool) -> Pool:
+        uncertainty = uncertainty_of(self._parameters, self._sample) if uncertain else None
+        return Pool.of(self._parameters, self.hold_back, uncertainty)
 
     @cached_property
     def _parameters(self) -> Parameters:

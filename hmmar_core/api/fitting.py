@@ -17,6 +17,8 @@ from ..threads import worker_count
 from .fit import Fit, fit_of
 from .selection import Selection, selection_of
 
+REGIMES, ORDERS = range(1, 5), range(5)  # the default grid
+
 
 def fit(
     y: ArrayLike,
@@ -72,8 +74,8 @@ def fit(
 def select(
     y: ArrayLike,
     *,
-    regimes: int | Iterable[int] = range(1, 5),
-    orders: int | Iterable[int] = range(5),
+    regimes: int | Iterable[int] = REGIMES,
+    orders: int | Iterable[int] = ORDERS,
     criterion: Criterion = "bic",
     exog: ArrayLike | None = None,
     intercept: bool = True,

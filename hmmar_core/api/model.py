@@ -17,6 +17,7 @@ from ..forecast import tables
 from ..forecast.origin import simulate
 from ..model import arguments, long_run, model_file
 from ..model.parameters import Parameters
+from ..model.pool import Pool
 from ..model.spec import Dynamics, Initial
 
 
@@ -157,7 +158,7 @@ class Model:
         """Forecast the steps after `y`, as `Fit.forecast` does. `exog` covers past and future."""
         request = tables.Request(horizon, levels, quantiles, shortfall, seed)
         sample = self._parameters.sample(y, exog, hold_back)
-        return tables.forecast([(1.0, self._parameters)], sample, request)
+        return tables.forecast(Pool.of(self._parameters, sample.hold_back), sample, request)
 
     def simulate(
         self, n: int, seed: int = 0, *, exog: ArrayLike | None = None, with_regimes: bool = False

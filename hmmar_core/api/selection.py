@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 
 from ..forecast import tables
 from ..inference.doubts import doubts
+from ..model.pool import Pool
+from ..recipes.plain import members_of
 from ..search.choice import Choice
 from ..search.options import Criterion
+from ..series.form import Form
 from .fit import Fit, fit_of
 
 
@@ -33,7 +36,7 @@ class Selection:
 
     @property
     def warnings(self) -> list[str]:
-        """Reasons to doubt the choice."""
+        """Reasons to doubt the choice, first among them that the model does not suit the data."""
         return doubts(self._choice)
 
     def forecast(
@@ -46,6 +49,7 @@ class Selection:
         shortfall: Sequence[float] = (),
         exog: ArrayLike | None = None,
         seed: int = 0,
+        parameter_uncertainty: bool = False,
     ) -> pd.DataFrame:
         """As `best.forecast`; with `average`, of the cells mixed by BIC weight.
 
@@ -53,7 +57,9 @@ class Selection:
         """
         request = tables.Request(horizon, levels, quantiles, shortfall, seed)
         sample = self._choice.sample.with_future(exog)
-        return tables.forecast(self._choice.members(average), sample, request)
+        form = Form(hold_back=sample.hold_back)
+        members = members_of(self._choice, form, average, parameter_uncertainty)
+        return tables.forecast(Pool(members), sample, request)
 
 
 def selection_of(choice: Choice) -> Selection:

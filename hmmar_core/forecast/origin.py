@@ -14,8 +14,11 @@ from ..kernel.walk import walk
 from ..limits import MAX_ROWS, whole_number
 from ..model.long_run import carry, companions
 from ..model.parameters import Parameters
+from ..model.uncertainty import Uncertainty, Variants
 from ..series.sample import Sample, as_covariates, match_covariates
 from .distributions import Mixture
+
+_MOST_VARIANTS = 4096
 
 
 class Moments(NamedTuple):
@@ -39,11 +42,11 @@ class Origin:
     exog: Floats  # (S, m)
     known: Floats  # (S,), NaN where not
     lead_in: int = 0
+    uncertainty: Uncertainty | None = None  # only paths allow for it
 
     @cached_property
     def drift(self) -> Floats:
-        """(S, K): the part of each regime's mean that does not depend on the lags."""
-        return self.model.coefs[:, 0] + np.einsum("sm,km->sk", self.exog, self.model.exog_coefs)
+        return _drift(Variants.only(self.model), self.exog)[0]
 
     @cached_property
     def moments(self) -> Moments:
@@ -81,45 +84,76 @@ class Origin:
             return Mixture(self.moments.regimes[step], means, model.noise.sigma)
         return None
 
+    def variants(self, paths: int, rng: np.random.Generator) -> Variants:
+        if self.uncertainty is None:
+            return Variants.only(self.model)
+        return self.uncertainty.draw(self.model, min(paths, _MOST_VARIANTS), rng)
+
     def walk(
-        self, paths: int, rng: np.random.Generator, stride: int = 1
+        self, variants: Variants, paths: int, rng: np.random.Generator, stride: int = 1
     ) -> Iterator[tuple[Floats, Integers]]:
         """Values and regimes, (stride, paths) at a time, from the start of the lead-in."""
-        model = self.model
-        regression = (model.slopes.copy(), model.noise.sigma.copy())
-        cumulative = np.vstack([model.chain.transition, self.regimes]).cumsum(axis=1)
-        lags, current = np.tile(self.lags, (paths, 1)), np.full(paths, model.regimes)
+        regression = (variants.coefs[..., 1:].copy(), variants.sigma.copy())
+        first = np.broadcast_to(self.regimes, variants.transition[:, :1].shape)
+        cumulative = np.concatenate([variants.transition, first], axis=1).cumsum(axis=2)
+        lags, current = np.tile(self.lags, (paths, 1)), np.full(paths, self.model.regimes)
         for start in range(0, len(self.known), stride):
-            drift, known = self.drift[start : start + stride], self.known[start : start + stride]
+            part = slice(start, start + stride)
+            drift, known = _drift(variants, self.exog[part]), self.known[part]
             shape = (len(known), paths)
-            uniforms, values = rng.random(shape), model.noise.shocks(rng, shape)
+            uniforms, values = rng.random(shape), self.model.noise.shocks(rng, shape)
             regimes = np.empty((len(known) + 1, paths), dtype=np.int64)
             regimes[0] = current
-            walk(drift.copy(), *regression, cumulative, known, uniforms, values, regimes, lags)
+            walk(drift, *regression, cumulative, known, uniforms, values, regimes, lags)
             current = regimes[-1]
             yield values, regimes[1:]
 
-    def given_regimes(self, regimes: Integers) -> tuple[Floats, Floats]:
-        """Means and variances (horizon, N) along regime paths (S, N), given which y is normal."""
-        model, paths = self.model, regimes.shape[1]
-        slopes = companions(model.slopes)[:, 0].T
-        order = len(slopes)
-        lags = np.tile((self.lags if model.order else np.zeros(1))[:, None], paths)
-        covariance = np.zeros((order, order, paths))
+    def given_regimes(
+        self, variants: Variants, regimes: Integers, summed: bool
+    ) -> tuple[Floats, Floats]:
+        """Means and variances (horizon, N) along regime paths (S, N), given which y is normal.
+
+        If `summed`, they are those of y's running total after the lead-in.
+        """
+        order, paths = max(self.model.order, 1), regimes.shape[1]
+        version = np.arange(paths) % len(variants.sigma)
+        # The state is the lags, newest first, and then the total.
+        state, covariance = np.zeros((order + 1, paths)), np.zeros((order + 1, order + 1, paths))
+        state[: len(self.lags)], slope = self.lags[:, None], np.zeros_like(state)
         means, variances = np.empty(regimes.shape), np.empty(regimes.shape)
+        shown, drift = order if summed else 0, _drift(variants, self.exog)
         for s, (k, known) in enumerate(zip(regimes, self.known, strict=True)):
             random = np.isnan(known)
-            slope = slopes[:, k] * random
+            slope[: len(self.lags)] = variants.coefs[version, k, 1:].T * random
             cross = (covariance * slope).sum(axis=1)
-            means[s] = self.drift[s, k] + (slope * lags).sum(axis=0) if random else known
-            variances[s] = (cross * slope).sum(axis=0) + random * model.noise.variance[k]
-            lags[1:], covariance[1:, 1:] = lags[:-1], covariance[:-1, :-1]
-            lags[0], covariance[0, 0] = means[s], variances[s]
-            covariance[0, 1:] = covariance[1:, 0] = cross[:-1]
+            mean = drift[version, s, k] + (slope * state).sum(axis=0) if random else known
+            variance = (cross * slope).sum(axis=0) + random * variants.sigma[version, k] ** 2
+            # The new value pushes the other lags back, and joins the total.
+            kept = np.r_[0, 0 : order - 1, order]
+            state, covariance, cross = state[kept], covariance[np.ix_(kept, kept)], cross[kept]
+            state[0], cross[0] = mean, variance
+            covariance[0], covariance[:, 0] = cross, cross
+            if s >= self.lead_in:
+                state[order] += state[0]
+                covariance[order] += covariance[0]
+                covariance[:, order] += covariance[:, 0]
+            means[s], variances[s] = state[shown], covariance[shown, shown]
         return means[self.lead_in :], variances[self.lead_in :]
 
 
-def origin_at(model: Parameters, sample: Sample, log_filtered: Floats, horizon: int) -> Origin:
+def _drift(variants: Variants, exog: Floats) -> Floats:
+    """(V, S, K): the part of each regime's mean that does not depend on the lags."""
+    effects = np.einsum("sm,vkm->vsk", exog, variants.exog_coefs)
+    return np.ascontiguousarray(variants.coefs[:, None, :, 0] + effects)
+
+
+def origin_at(
+    model: Parameters,
+    sample: Sample,
+    log_filtered: Floats,
+    horizon: int,
+    uncertainty: Uncertainty | None = None,
+) -> Origin:
     """The origin at the end of `sample`. Rows of `log_filtered` past that end are not read."""
     values, end = sample.values, len(sample.values)
     start = end
@@ -138,7 +172,7 @@ def origin_at(model: Parameters, sample: Sample, log_filtered: Floats, horizon: 
     steps = start - sample.hold_back
     regimes = model.chain.after(np.exp(log_filtered[steps - 1])) if steps else model.chain.initial
     lags = values[start - model.order : start][::-1].copy()
-    return Origin(model, lags, regimes, np.nan_to_num(exog), known, end - start)
+    return Origin(model, lags, regimes, np.nan_to_num(exog), known, end - start, uncertainty)
 
 
 def simulate(
@@ -151,7 +185,7 @@ def simulate(
         raise InputError(f"exog must have {n} complete rows, one for each value drawn.")
     lags = np.full(model.order, model.long_run[0] or 0.0)
     origin = Origin(model, lags, model.chain.initial, covariates, np.full(n, np.nan))
-    values, regimes = next(origin.walk(1, rng, n))
+    values, regimes = next(origin.walk(Variants.only(model), 1, rng, n))
     if not np.isfinite(values).all():
         raise InputError("The process is explosive, and its values overflow. Draw fewer.")
     return values[:, 0], regimes[:, 0]

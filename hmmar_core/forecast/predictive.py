@@ -1,57 +1,76 @@
-"""The predictive distribution of one model, or of several mixed by weight."""
+"""The predictive distribution of a pool: its branches mixed, and the season put back."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import islice
+from functools import partial
 
 import numpy as np
+from scipy.special import logsumexp
 
 from ..arrays import Floats
-from .distributions import Draws, Mixture
-from .origin import Origin
+from ..series.season import Season
+from .branch import Branch, Sampled, shares
+from .distributions import Draws
 
 
 @dataclass(frozen=True, eq=False)
 class Predictive:
     weights: Floats  # sum to 1
-    origins: Sequence[Origin]
-
-    @cached_property
-    def mean(self) -> Floats:
-        return self.weights @ np.array([origin.moments.mean for origin in self.origins])
+    branches: Sequence[Branch]
+    season: Season | None
+    effects: Floats  # (horizon,): the season's
+    never_negative: bool
 
     @property
-    def std(self) -> Floats:
-        about = [o.moments.variance + (o.moments.mean - self.mean) ** 2 for o in self.origins]
-        return np.sqrt(self.weights @ np.array(about))
-
-    def exact_law(self, step: int) -> Mixture | None:
-        parts = []
-        for weight, origin in zip(self.weights, self.origins, strict=True):
-            if (law := origin.exact_law(step)) is None:
-                return None
-            parts.append((weight * law.weights, law.means, law.sigmas))
-        return Mixture(*np.hstack(parts))
+    def closed(self) -> Branch | None:
+        """The one branch whose closed forms are the whole story, if there is such."""
+        simple = len(self.branches) == 1 and self.season is None and not self.never_negative
+        return self.branches[0] if simple and self.branches[0].certain else None
 
     def paths(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
-        """`count` sample paths, a step at a time, so that memory does not grow with the horizon."""
-        walks = [islice(o.walk(share, rng), o.lead_in, None) for o, share in self._shares(count)]
-        for steps in zip(*walks, strict=True):
-            yield np.concatenate([values[0] for values, _ in steps])
+        """`count` sample paths, a step at a time."""
+        walks = [b.paths(n, rng) for b, n in shares(self.branches, self.weights, count)]
+        for step, parts in enumerate(zip(*walks, strict=True)):
+            yield self._finished(np.concatenate(parts), self._effects(step, count, rng))
 
-    def sampled_laws(self, count: int, rng: np.random.Generator) -> list[tuple[Draws, Mixture]]:
-        """For each step, draws and a density: the mean of the normal ones along regime paths."""
-        parts = []
-        for origin, share in self._shares(count):
-            values, regimes = next(origin.walk(share, rng, len(origin.known)))
-            parts.append((values[origin.lead_in :], *origin.given_regimes(regimes)))
-        equal = np.full(count, 1 / count)
-        return [
-            (Draws(values), Mixture(equal, means, np.sqrt(variances)))
-            for values, means, variances in zip(*np.concatenate(parts, axis=2), strict=True)
-        ]
+    def sampled_laws(
+        self, count: int, rng: np.random.Generator
+    ) -> list[tuple[Draws, Callable[[float], float]]]:
+        """For each step, draws and a log density: the mean of the normal ones along the paths."""
+        parts = [(b, b.sampled(n, rng)) for b, n in shares(self.branches, self.weights, count)]
+        laws: list[tuple[Draws, Callable[[float], float]]] = []
+        for step, values in enumerate(np.hstack([sampled.values for _, sampled in parts])):
+            effects = self._effects(step, count, rng)
+            density = partial(self._log_density, parts, step, effects)
+            laws.append((Draws(self._finished(values, effects)), density))
+        return laws
 
-    def _shares(self, count: int) -> list[tuple[Origin, int]]:
-        shares = np.diff(np.round(self.weights.cumsum() * count), prepend=0).astype(int)
-        return [(o, int(n)) for o, n in zip(self.origins, shares, strict=True) if n]
+    def _effects(self, step: int, count: int, rng: np.random.Generator) -> Floats:
+        """Each path's seasonal effect. It is uncertain if the parameters are."""
+        effects = np.full(count, self.effects[step])
+        if self.season and not self.branches[0].certain:
+            effects += self.season.error(step + 1) * rng.standard_normal(count)
+        return effects
+
+    def _finished(self, adjusted: Floats, effects: Floats) -> Floats:
+        values = self.season.restore(adjusted, effects) if self.season else adjusted
+        return np.maximum(values, 0.0) if self.never_negative else values
+
+    @np.errstate(invalid="ignore", divide="ignore")
+    def _log_density(
+        self, parts: Sequence[tuple[Branch, Sampled]], step: int, effects: Floats, value: float
+    ) -> float:
+        """It is that of the paths before any floor or ceiling."""
+        adjusted = self.season.remove(value, effects) if self.season else value + effects
+        ends = np.cumsum([sampled.values.shape[1] for _, sampled in parts])
+        logs = []
+        for (branch, sampled), own in zip(parts, np.split(adjusted, ends), strict=False):
+            level, slope = branch.transform.level(own)
+            squares = (level - sampled.means[step]) ** 2 / sampled.variances[step]
+            logs.append(np.log(slope) - (squares + np.log(math.tau * sampled.variances[step])) / 2)
+        scaled = effects if self.season and self.season.multiplicative else 0.0
+        densities = np.concatenate(logs) - scaled  # NaN where a log rules the value out
+        return float(
+            logsumexp(np.where(np.isnan(densities), -np.inf, densities), b=1 / len(effects))
+        )

@@ -9,8 +9,12 @@ from scipy.special import stdtr
 from ..arrays import Floats
 from .tables import Request
 
-MODEL = "hmmar"
-BASELINES = {"ar": "the AR baseline", "naive": "the naive forecast"}
+MODEL, SEASONAL = "hmmar", "seasonal_naive"
+BASELINES = {
+    "ar": "the AR baseline",
+    "naive": "the naive forecast",
+    SEASONAL: "the seasonal naive forecast",
+}
 _SIGNIFICANT = 0.05
 
 
@@ -41,7 +45,7 @@ def score_table(forecasts: pd.DataFrame, levels: Sequence[float]) -> pd.DataFram
                 excess = sign * (made[score].to_numpy() - ours[score].to_numpy())
                 test = (np.nan, np.nan) if name == MODEL else diebold_mariano(excess, step)
                 row[f"dm_{score}"], row[f"p_{score}"] = test
-            rows.append(row)
+            rows.append(row | {"mase": ((actual - made["median"]).abs() / made["scale"]).mean()})
     return pd.DataFrame(rows)
 
 
@@ -72,6 +76,8 @@ def verdict(scores: pd.DataFrame) -> list[str]:
     sentences = []
     for name, label in BASELINES.items():
         theirs = scores[scores["model"] == name].set_index("step")
+        if theirs.empty:
+            continue
         first = theirs.index[0]
         for score, words, sign in (("crps", "CRPS", 1), ("log_score", "log score", -1)):
             lead = sign * (theirs[score] - ours[score])

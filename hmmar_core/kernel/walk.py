@@ -18,25 +18,26 @@ def walk(
     regimes: Integers,
     lags: Floats,
 ) -> None:
-    """Take N paths S steps on.
+    """Take N paths S steps on. Path n follows version n modulo V of the model.
 
-    drift (S, K), slopes (K, p), sigma (K,): each regime's regression.
-    cumulative (K + 1, K): running sums of the transition rows, then of the first step's law.
+    drift (V, S, K), slopes (V, K, p), sigma (V, K): each regime's regression.
+    cumulative (V, K + 1, K): running sums of the transition rows, then of the first step's law.
     known (S,): a value that every path takes at that step, or NaN.
     uniforms, values (S, N): `values` comes in as standard normal shocks, and is overwritten.
     regimes (S + 1, N): row 0 is where each path stands (K before its first step); the rest is set.
     lags (N, p): newest first, and kept up to date.
     """
     steps, paths = values.shape
-    order = slopes.shape[1]
+    versions, count, order = slopes.shape
     for s in range(steps):
+        v = -1
         for n in range(paths):
-            k = 0
-            for j in range(len(sigma) - 1):
-                k += uniforms[s, n] >= cumulative[regimes[s, n], j]
-            value = drift[s, k] + sigma[k] * values[s, n]
+            k, v = 0, v + 1 if v + 1 < versions else 0
+            for j in range(count - 1):
+                k += uniforms[s, n] >= cumulative[v, regimes[s, n], j]
+            value = drift[v, s, k] + sigma[v, k] * values[s, n]
             for lag in range(order):
-                value += slopes[k, lag] * lags[n, lag]
+                value += slopes[v, k, lag] * lags[n, lag]
             if not math.isnan(known[s]):
                 value = known[s]
             for lag in range(order - 1, -1, -1):

@@ -1,6 +1,5 @@
 """A model as the layers below the public classes take it: a plain record of its parts."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Integers
-from ..series.sample import Sample, as_sample, match_covariates
+from ..series.sample import Sample, as_sample
 from . import long_run, posterior
 from .chain import Chain
 from .noise import Normal
@@ -62,9 +61,7 @@ class Parameters:
 
     def sample(self, y: ArrayLike, exog: ArrayLike | None, hold_back: int | None) -> Sample:
         """A user's data, with the covariates in this model's order."""
-        sample = as_sample(y, exog, self.order, hold_back)
-        covariates = match_covariates(self.exog_names, sample.exog, sample.exog_names)
-        return replace(sample, exog=covariates, exog_names=self.exog_names)
+        return as_sample(y, exog, self.order, hold_back).matched(self.exog_names)
 
     def means(self, sample: Sample) -> Floats:
         coefs = np.hstack([self.coefs, self.exog_coefs])
@@ -97,6 +94,3 @@ class Parameters:
             noise=self.noise.reordered(order),
             chain=self.chain.reordered(order),
         )
-
-
-Members = Sequence[tuple[float, Parameters]]  # weights that sum to 1; the first supplies regimes

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..model.parameters import Members, Parameters
+from ..model.parameters import Parameters
 from ..series.sample import Sample
 from .cell import Cell
 from .options import Criterion, Search
@@ -35,7 +35,7 @@ class Choice:
         table["selected"] = [cell.spec == self.winner.spec for cell in self.cells]
         return table
 
-    def members(self, average: bool) -> Members:
+    def members(self, average: bool) -> list[tuple[float, Parameters]]:
         """What a forecast is made with: the winner, or all the cells by BIC weight."""
         if not average or not self.winner.selectable:
             return [(1.0, self.model)]

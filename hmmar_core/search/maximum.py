@@ -1,6 +1,8 @@
 """The search for one cell's best sound maximum."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from ..model.parameters import Parameters
 from ..model.posterior import filter_regimes, path_entropy, smooth_regimes
 from ..model.spec import Spec
 from ..series.sample import Sample
+from ..threads import in_threads
 from .cell import SAME_MAXIMUM, Cell, Starts, Status
 from .design import Design, standardise
 from .options import Search
@@ -24,6 +27,22 @@ from .starts import fresh_starts, variations
 _GENERATIONS, _MOST_GENERATIONS = 3, 15
 _LEAP = 1.0  # in log-likelihood
 _PARENTS = 10
+
+
+class Order(NamedTuple):
+    """A cell to be fitted: the arguments of `fit_cell`."""
+
+    sample: Sample
+    spec: Spec
+    search: Search
+    warm: Parameters | None = None
+
+
+def fit_cells(orders: Sequence[Order], workers: int) -> list[Cell]:
+    share = max(workers // max(len(orders), 1), 1)
+    # The largest cells go first, so that no thread is left with one at the end.
+    cells = in_threads(lambda order: fit_cell(*order, workers=share), orders[::-1], workers)
+    return list(cells)[::-1]
 
 
 def fit_cell(

@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..limits import one_of
+from ..limits import MAX_ROWS, one_of, whole_number
 from ..model.spec import Spec, grid
 from ..series.sample import Sample, as_sample
-from ..threads import in_threads
 from .choice import Choice, choose
 from .design import standardise
-from .maximum import fit_cell
+from .maximum import Order, fit_cells
 from .options import Criterion, Search
 
 _FEWEST_OBSERVATIONS = 5
@@ -44,9 +43,16 @@ class Plan:
         specs = grid(orders=options["orders"], **form)
         return cls(specs, search, options["criterion"], options["hold_back"])
 
+    @property
+    def held_back(self) -> int:
+        """How many first values serve only as lags."""
+        largest = max(spec.order for spec in self.specs)
+        given = largest if self.hold_back is None else self.hold_back
+        return whole_number("hold_back", given, largest, MAX_ROWS)
+
     def sample(self, y: ArrayLike, exog: ArrayLike | None) -> Sample:
         """The observations that all cells share, if any model can be fitted to them."""
-        sample = as_sample(y, exog, max(spec.order for spec in self.specs), self.hold_back)
+        sample = as_sample(y, exog, self.held_back, None)
         self.check(sample)
         return sample
 
@@ -69,11 +75,5 @@ class Plan:
             standardise(sample, Spec(1, 0, self.specs[0].intercept))  # names collinear covariates
 
     def select(self, sample: Sample, workers: int) -> Choice:
-        share = max(workers // len(self.specs), 1)
-        # The largest cells go first, so that no thread is left with one at the end.
-        cells = in_threads(
-            lambda spec: fit_cell(sample, spec, self.search, workers=share),
-            self.specs[::-1],
-            workers,
-        )
-        return choose(list(cells)[::-1], sample, self.search, self.criterion)
+        orders = [Order(sample, spec, self.search) for spec in self.specs]
+        return choose(fit_cells(orders, workers), sample, self.search, self.criterion)

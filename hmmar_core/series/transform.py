@@ -51,6 +51,12 @@ class Transform:
             values = np.log(values)
         return self.scale * (values.diff().iloc[1:] if self.differences else values)
 
+    def level(self, values: Floats | float) -> tuple[Floats, Floats | float]:
+        """Values on the modelled scale, before any differencing, and the slope of that map."""
+        if self.logs:
+            return self.scale * np.log(values), self.scale / values
+        return self.scale * np.asarray(values), self.scale
+
     def undo(self, modelled: Floats, previous: Floats | float) -> Floats:
         """One step in the user's units, given the step before in those units. It is increasing."""
         values = modelled / self.scale

@@ -43,6 +43,7 @@ def test_the_functions_agree_with_the_records_that_carry_their_options():
     [
         (hm.select, "run"),
         (hm.select, "refit"),
+        (hm.auto, "fit"),
         (hm.Selection.forecast, "fit"),
         (hm.backtest, "backtest"),
     ],
@@ -55,10 +56,10 @@ def test_each_option_is_a_key_and_a_flag(function, command):
 
 def test_the_config_has_the_librarys_defaults():
     config = load_config(None, {})
-    assert config.plan == type(config.plan).of(options(hm.select))
+    assert config.recipe == type(config.recipe).of(options(hm.backtest))
     for name in ("levels", "quantiles", "shortfall", "seed"):
         assert getattr(config.request, name) == options(hm.Fit.forecast)[name]
-    for name in ("origins", "window", "refit_every", "select_every", "naive", "average"):
+    for name in ("origins", "window", "refit_every", "select_every", "naive"):
         assert getattr(config.trial, name) == options(hm.backtest)[name]
 
 

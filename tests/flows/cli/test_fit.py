@@ -47,8 +47,8 @@ def test_forecasts_come_back_in_the_files_units(monthly, transform, missing):
     found = hmmar_flows.fit(values, horizon=4, shortfall=0.1, paths=20_000, **settings).tables
 
     fit = hm.fit(monthly.iloc[int(sums) : len(monthly) - missing])
-    paths = fit.sample_paths(4 + missing, paths=200_000, seed=9) / 20
-    paths = (paths.cumsum() + level.iloc[-1 - missing] if sums else paths).iloc[missing:]
+    paths = fit.sample_paths(4 + missing, paths=200_000, seed=9).to_numpy() / 20
+    paths = (paths.cumsum(axis=0) + level.iloc[-1 - missing] if sums else paths)[missing:]
     paths = np.sort(np.exp(paths) if logs else paths)
     forecast, spread = found["forecast"], paths.std(axis=1)
     expected = {"mean": paths.mean(axis=1), "std": spread, "hi_95": paths[:, 195_000]}

@@ -67,10 +67,10 @@ def test_the_record_loads_back_and_holds_no_secret():
     config = load("data: https://me:hunter2@host.test/a.csv?key=hunter2\nschedule: {interval: 1d}")
     assert "hunter2" not in config.to_yaml()
     again = load(config.to_yaml())
-    assert (again.fingerprint, again.schedule, again.plan) == (
+    assert (again.fingerprint, again.schedule, again.recipe) == (
         config.fingerprint,
         config.schedule,
-        config.plan,
+        config.recipe,
     )
 
 

@@ -1,0 +1,119 @@
+"""`auto`, and what it returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..forecast import tables
+from ..forecast.filtering import Filtering
+from ..limits import MAX_HORIZON
+from ..model.pool import Pool
+from ..model.spec import grid
+from ..recipes.auto import Auto
+from ..search.options import Search
+from ..search.plan import Plan
+from ..series.sample import Sample, as_sample
+from ..threads import worker_count
+from .fit import Fit, fit_of
+from .fitting import ORDERS, REGIMES, warn_of_absent_periods
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble:
+    """What `auto` returns.
+
+    Attributes:
+        members: A row for each model in the mix, heaviest first, with its `weight`.
+        best: The heaviest member. It describes its own transformed series, which is `best.y`.
+        explanation: What was chosen and why, in sentences.
+        warnings: Reasons to doubt it.
+    """
+
+    members: pd.DataFrame
+    best: Fit
+    explanation: list[str]
+    warnings: list[str]
+    _pool: Pool
+    _history: Sample
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.explanation, *self.warnings])
+
+    @property
+    def season(self) -> int:
+        """The length of the season that was found, or the shorter of two; 1 if there is none."""
+        return self._pool.season.periods[0] if self._pool.season else 1
+
+    @property
+    def adjusted(self) -> pd.Series:
+        """The series with its season taken out."""
+        sample = Filtering(self._pool, self._history, 0).adjusted
+        return pd.Series(sample.values, sample.index, copy=True)
+
+    def forecast(
+        self,
+        horizon: int,
+        *,
+        levels: Sequence[float] = (80, 95),
+        quantiles: Sequence[float] = (),
+        shortfall: Sequence[float] = (),
+        exog: ArrayLike | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """As `Fit.forecast`, in the series' own units. The regimes are those of `best`."""
+        request = tables.Request(horizon, levels, quantiles, shortfall, seed)
+        return tables.forecast(self._pool, self._history.with_future(exog), request)
+
+    def sample_paths(
+        self, horizon: int, *, paths: int = 1000, exog: ArrayLike | None = None, seed: int = 0
+    ) -> pd.DataFrame:
+        """Simulated futures: a row a step, and a column a path."""
+        request = tables.Request(horizon, seed=seed)
+        return tables.sample_paths(self._pool, self._history.with_future(exog), request, paths)
+
+
+def auto(
+    y: ArrayLike,
+    *,
+    season: int | None = None,
+    exog: ArrayLike | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+) -> Ensemble:
+    """A good forecast with no choices to make.
+
+    It takes out the season, weighs logs against none and changes against levels, and mixes the
+    sound, stable HM-MAR fits of each. Print the result to see what it chose.
+
+    Args:
+        y: A list, array or Series, oldest first. NaN is a gap.
+        season: The length of a cycle, in steps. None reads it from the calendar, and 1 is none.
+            It is used if the series shows it.
+        exog: Covariates, a row for each value. Further rows are their future.
+        seed: The same seed gives the same bits, whatever `workers` is.
+        workers: Threads; by default, one for each core.
+    """
+    recipe = Auto(Plan(grid(REGIMES, ORDERS, "markov"), Search(seed)), season=season)
+    history = as_sample(y, exog, 0, None)
+    warn_of_absent_periods(history)
+    outcome = recipe.run(history, worker_count(workers))
+    choice, form = outcome.choice, outcome.pool.members[0].form
+    assert outcome.members is not None
+    best = fit_of(
+        choice.winner,
+        _with_trend_ahead(choice.sample) if form.trend else choice.sample,
+        choice.search,
+    )
+    return Ensemble(
+        outcome.members, best, outcome.explanation, recipe.warnings(outcome), outcome.pool, history
+    )
+
+
+def _with_trend_ahead(sample: Sample) -> Sample:
+    """So that `best.forecast` does not ask for a covariate that the user never gave."""
+    if len(sample.exog_names) > 1:
+        return sample
+    return replace(sample, exog=np.vstack([sample.exog, 1.0 + np.arange(MAX_HORIZON)[:, None]]))

@@ -1,0 +1,122 @@
+"""The future according to the members that share a form, with the transform undone."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ..arrays import Floats
+from ..series.transform import Transform
+from .distributions import Mixture
+from .origin import Origin
+
+Item = TypeVar("Item")
+
+# Through a log, the heavy tails of uncertain parameters have no mean. Such paths are held below
+# this many times the largest value seen, or their own median if that is more.
+_CEILING = 10.0
+
+
+class Sampled(NamedTuple):
+    """Paths (horizon, N), and along each path's regimes the normal law of its level."""
+
+    values: Floats
+    means: Floats
+    variances: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    weights: Floats  # sum to 1
+    origins: Sequence[Origin]
+    transform: Transform
+    last: float  # the last value that is not missing, from which differences are summed
+    largest: float
+    skipped: int  # missing last differences, which are forecast too, in order to be summed
+
+    @property
+    def certain(self) -> bool:
+        """Whether the parameters are taken as known. Only then do the closed forms hold."""
+        return all(origin.uncertainty is None for origin in self.origins)
+
+    @property
+    def regimes(self) -> Floats:
+        return self.origins[0].moments.regimes[self.skipped :]
+
+    def undo(self, modelled: Floats) -> Floats:
+        """From the scale of `exact_law`."""
+        return self.transform.undo(modelled, self.last)
+
+    def exact_mean(self, step: int) -> float | None:
+        return None if self.transform.logs else self._means[step + self.skipped]
+
+    def exact_std(self, step: int) -> float | None:
+        return None if self.transform.logs or self._summed(step) else self._stds[step]
+
+    def exact_law(self, step: int) -> Mixture | None:
+        """Of the modelled value, where it is a small normal mixture that `undo` maps back."""
+        parts = []
+        for weight, origin in zip(self.weights, self.origins, strict=True):
+            if self._summed(step) or (law := origin.exact_law(step)) is None:
+                return None
+            parts.append((weight * law.weights, law.means, law.sigmas))
+        return Mixture(*np.hstack(parts))
+
+    def paths(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """`count` sample paths, a step at a time, so that memory does not grow with the horizon."""
+        walks = [
+            islice(origin.walk(origin.variants(share, rng), share, rng), origin.lead_in, None)
+            for origin, share in shares(self.origins, self.weights, count)
+        ]
+        steps = zip(*walks, strict=True)
+        return self._undone(np.concatenate([values[0] for values, _ in step]) for step in steps)
+
+    def sampled(self, count: int, rng: np.random.Generator) -> Sampled:
+        parts, summed = [], self.transform.differences
+        for origin, share in shares(self.origins, self.weights, count):
+            variants = origin.variants(share, rng)
+            values, regimes = next(origin.walk(variants, share, rng, len(origin.known)))
+            laws = origin.given_regimes(variants, regimes, summed)
+            parts.append((values[origin.lead_in :], *laws))
+        values, means, variances = np.concatenate(parts, axis=2)
+        start = self.transform.level(self.last)[0] if summed else 0.0
+        paths = np.array(list(self._undone(iter(values))))
+        return Sampled(paths, start + means[self.skipped :], variances[self.skipped :])
+
+    def _undone(self, steps: Iterator[Floats]) -> Iterator[Floats]:
+        values: Floats | float = self.last
+        for step, modelled in enumerate(steps):
+            values = shown = self.transform.undo(modelled, values)
+            if self.transform.logs and not self.certain:
+                median = float(np.median(shown[:: len(shown) // 200 + 1]))
+                shown = np.minimum(shown, _CEILING * max(self.largest, median))
+            if step >= self.skipped:
+                yield shown
+
+    def _summed(self, step: int) -> bool:
+        """Past the first step, a level is a sum of differences, whose joint law takes paths."""
+        return self.transform.differences and step + self.skipped > 0
+
+    @cached_property
+    def _modelled_means(self) -> Floats:
+        return self.weights @ np.array([origin.moments.mean for origin in self.origins])
+
+    @cached_property
+    def _means(self) -> Floats:
+        means = self._modelled_means
+        return self.undo(means.cumsum() if self.transform.differences else means)
+
+    @cached_property
+    def _stds(self) -> Floats:
+        mean = self._modelled_means
+        about = [o.moments.variance + (o.moments.mean - mean) ** 2 for o in self.origins]
+        return np.sqrt(self.weights @ np.array(about)) / self.transform.scale
+
+
+def shares(items: Sequence[Item], weights: Floats, count: int) -> list[tuple[Item, int]]:
+    """How many of `count` paths each item gets, for those that get any."""
+    counts = np.diff(np.round(weights.cumsum() * count), prepend=0).astype(int)
+    return [(item, int(n)) for item, n in zip(items, counts, strict=True) if n]

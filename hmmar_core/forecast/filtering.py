@@ -1,0 +1,126 @@
+"""A pool, run over a series. The filter is causal, so one pass serves every origin."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..errors import InputError
+from ..model.parameters import Parameters
+from ..model.pool import Member, Pool
+from ..series.form import Form
+from ..series.sample import Sample
+from .branch import Branch
+from .origin import origin_at
+from .predictive import Predictive
+
+_UNPLACED = (
+    "The model has a season or a trend, and cannot tell where these values lie in time. "
+    "Give them dates, or include the last values that it was fitted to."
+)
+
+
+class _Run(NamedTuple):
+    """The members that share a form, on the first `rows` of the series."""
+
+    form: Form
+    rows: int
+    sample: Sample
+    members: list[Member]
+    log_filtered: list[Floats]
+
+
+class Filtering:
+    def __init__(self, pool: Pool, history: Sample, horizon: int) -> None:
+        """`history` is in the series' own units. No forecast will be longer than `horizon`."""
+        self.pool, self.history, self.horizon = pool, history, horizon
+
+    def predictive(self, stop: int, horizon: int) -> Predictive:
+        """Given the first `stop` values."""
+        runs = [run for run in self._runs if run.rows >= stop]
+        if not runs:  # every form takes logs, and this raises the error that names the value
+            self.pool.members[0].form.sample(self.adjusted.window(0, stop), self.positions)
+        weights = np.array([sum(member.weight for member in run.members) for run in runs])
+        branches = [self._branch(run, stop, horizon) for run in runs]
+        floor = self.pool.never_negative and not (self.history.values[:stop] < 0).any()
+        effects = self.effects[stop : stop + horizon]
+        return Predictive(weights / weights.sum(), branches, self.pool.season, effects, floor)
+
+    def leader(self) -> tuple[Parameters, Sample]:
+        """The first member and what it models, for judging new values one step ahead.
+
+        Its noise is widened by the season's error, which its own residuals never showed.
+        """
+        member, season = self.pool.members[0], self.pool.season
+        if member.form.trend and self.positions is None:
+            raise InputError(_UNPLACED)
+        model, sample = member.model, member.form.sample(self.adjusted, self.positions)
+        if season:
+            level = self.adjusted.values[~np.isnan(self.adjusted.values)][-1]
+            slope = member.form.transform.level(level)[1] * (level if season.multiplicative else 1)
+            sigma = np.hypot(model.noise.sigma, np.sqrt(2) * season.error(1) * slope)
+            model = replace(model, noise=replace(model.noise, sigma=sigma))
+        return model, sample
+
+    @cached_property
+    def positions(self) -> Integers | None:
+        anchor = self.pool.anchor
+        positions = anchor.positions(self.history, self.horizon) if anchor else None
+        timeless = not self.pool.season and not all(m.form.trend for m in self.pool.members)
+        if positions is None and not timeless:
+            raise InputError(_UNPLACED)
+        return positions
+
+    @cached_property
+    def effects(self) -> Floats:
+        """The season's, over the rows and the horizon."""
+        if self.positions is None or self.pool.season is None:
+            return np.zeros(len(self.history.values) + self.horizon)
+        return self.pool.season.effects(self.positions)
+
+    @cached_property
+    def adjusted(self) -> Sample:
+        if self.positions is None or self.pool.season is None:
+            return self.history
+        return self.pool.season.adjust(self.history, self.positions)
+
+    @cached_property
+    def _runs(self) -> list[_Run]:
+        """Members that cannot follow the data drop out: logs at a zero, a trend without times."""
+        by_form: dict[Form, list[Member]] = {}
+        for member in self.pool.members:
+            if self.positions is not None or not member.form.trend:
+                by_form.setdefault(member.form, []).append(member)
+        positive = int(np.append(self.adjusted.values <= 0, True).argmax())
+        runs = []
+        for form, members in by_form.items():
+            rows = positive if form.transform.logs else len(self.history.values)
+            if rows < len(self.history.values) and rows <= form.hold_back:
+                continue
+            sample = form.sample(self.adjusted.window(0, rows), self.positions)
+            runs.append(_Run(form, rows, sample, members, [_filter(m, sample) for m in members]))
+        return runs
+
+    def _branch(self, run: _Run, stop: int, horizon: int) -> Branch:
+        values, transform = self.adjusted.values[:stop], run.form.transform
+        present = np.flatnonzero(~np.isnan(values))
+        if transform.differences and not len(present):
+            raise InputError("A forecast of changes needs a value to start from, and all are gaps.")
+        last = present[-1] if transform.differences else stop - 1
+        skipped = int(stop - 1 - last)
+        past = run.sample.window(0, last + 1 - transform.differences)
+        origins = [
+            origin_at(member.model, past, logs, skipped + horizon, member.uncertainty)
+            for member, logs in zip(run.members, run.log_filtered, strict=True)
+        ]
+        weights = np.array([member.weight for member in run.members])
+        start, largest = values[last] if len(present) else 0.0, values[present].max(initial=0.0)
+        return Branch(weights / weights.sum(), origins, transform, start, largest, skipped)
+
+
+def _filter(member: Member, sample: Sample) -> Floats:
+    if member.model.regimes == 1:  # nothing to filter
+        return np.zeros((len(sample.response), 1))
+    return member.model.filter(sample).log_filtered

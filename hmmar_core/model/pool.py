@@ -1,0 +1,54 @@
+"""All that a forecast in the series' own units is made with. A lone model is a pool of one."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from ..series.anchor import Anchor
+from ..series.form import Form
+from ..series.season import Season
+from .parameters import Parameters
+from .uncertainty import Uncertainty
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    weight: float
+    model: Parameters
+    form: Form
+    uncertainty: Uncertainty | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """The season is taken out first, and then each member's form makes what that member models."""
+
+    members: tuple[Member, ...]  # the weights sum to 1; the first supplies the regimes
+    season: Season | None = None
+    anchor: Anchor | None = None  # for a season or a trend
+    never_negative: bool = False
+
+    @classmethod
+    def of(cls, model: Parameters, hold_back: int, uncertainty: Uncertainty | None = None) -> Self:
+        return cls((Member(1.0, model, Form(hold_back=hold_back), uncertainty),))
+
+    @property
+    def model(self) -> Parameters:
+        return self.members[0].model
+
+    @property
+    def exog_names(self) -> tuple[str, ...]:
+        """The covariates that a user supplies."""
+        return self.model.exog_names[: -1 if self.members[0].form.trend else None]
+
+    def alone(self, model: Parameters) -> Self:
+        """With one model, in the first member's form, in place of the members."""
+        return replace(self, members=(Member(1.0, model, self.members[0].form),))
+
+    def for_other_data(self) -> Self:
+        """Each model starts from its stationary distribution, and holds back only what it must."""
+        lags = max(member.model.order for member in self.members)
+        members = (
+            replace(m, model=m.model.from_stationary(), form=replace(m.form, hold_back=lags))
+            for m in self.members
+        )
+        return replace(self, members=tuple(members))

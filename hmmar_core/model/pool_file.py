@@ -1,0 +1,76 @@
+"""A pool as `model.json` holds it. The first member stands at the top, as a lone model does."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..series.anchor import Anchor
+from ..series.form import Form
+from ..series.season import Season
+from ..series.transform import Transform
+from . import arguments
+from .model_file import Document
+from .pool import Member, Pool
+from .uncertainty import Uncertainty
+
+
+def to_document(pool: Pool) -> Document:
+    members = [
+        {"weight": m.weight, "form": asdict(m.form), "uncertainty": _lists(m.uncertainty)}
+        | ({"model": arguments.to_document(m.model)} if number else {})
+        for number, m in enumerate(pool.members)
+    ]
+    return arguments.to_document(pool.model) | {
+        "members": members,
+        "season": _lists(pool.season),
+        "anchor": _lists(pool.anchor),
+        "never_negative": pool.never_negative,
+    }
+
+
+def from_document(document: Mapping[str, Any], form: Form) -> Pool:
+    """Format 1 and `Model.save` store one model and no members. That model gets `form`."""
+    if "members" not in document:
+        return Pool((Member(1.0, arguments.from_document(document), form),))
+    try:
+        members = tuple(_member(entry, document) for entry in document["members"])
+        season, anchor = document["season"], document["anchor"]
+        pool = Pool(
+            members,
+            season and _season(season),
+            anchor and Anchor(**anchor | {"tail": tuple(anchor["tail"])}),
+            document["never_negative"],
+        )
+        if abs(sum(member.weight for member in members) - 1) > 1e-8:
+            raise ValueError("their weights do not sum to 1")
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"The stored model's members are damaged: {error}") from None
+    return pool
+
+
+def _member(entry: Mapping[str, Any], first: Mapping[str, Any]) -> Member:
+    model = arguments.from_document(entry.get("model", first))
+    form = Form(**entry["form"] | {"transform": Transform(**entry["form"]["transform"])})
+    if uncertainty := entry["uncertainty"]:
+        width = model.free_coefs.shape[1]
+        roots = np.array(uncertainty["roots"], dtype=float).reshape(model.regimes, width, width)
+        uncertainty = Uncertainty(np.array(uncertainty["counts"], dtype=float), roots)
+    return Member(entry["weight"], model, form, uncertainty)
+
+
+def _season(entry: dict[str, Any]) -> Season:
+    entry = entry | {"periods": tuple(entry["periods"]), "past": np.array(entry["past"])}
+    entry["shapes"] = tuple(map(np.array, entry["shapes"]))
+    return Season(**entry)
+
+
+def _lists(value: Any) -> Any:
+    """A record as JSON holds it."""
+    if hasattr(value, "__dataclass_fields__"):
+        return {name: _lists(item) for name, item in vars(value).items()}
+    if isinstance(value, tuple):
+        return [_lists(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray) else value

@@ -1,0 +1,219 @@
+"""The recipe that decides for itself: the season, logs, differences, and a mix of sound fits."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Integers
+from ..errors import InputError
+from ..inference.suitability import shown_season
+from ..inference.uncertainty import uncertainty_of
+from ..model.pool import Member, Pool
+from ..model.spec import Spec
+from ..search.cell import Cell
+from ..search.choice import Choice
+from ..search.maximum import Order, fit_cell
+from ..series.anchor import Anchor
+from ..series.calendar import natural_seasons
+from ..series.decomposition import estimate_season
+from ..series.form import Form
+from ..series.sample import Sample
+from ..series.transform import Transform
+from .explanation import explain
+from .recipe import Draft, Outcome, Recipe
+from .weights import Entry, weights_of
+
+_VALUES_A_LAG = 6
+_LEAST_KEPT = 0.6  # of the values: lags may not cost more than the rest, at the start and in gaps
+_LEAST_WEIGHT = 0.004
+# Regimes are looked for in the families that do best with one, where each could be of this size.
+_FAMILIES_SEARCHED, _ROOM_FOR_A_REGIME = 3, 12
+# Large regimes are easy to find. A series of middling length has the most maxima that matter.
+_RESTARTS, _MORE_RESTARTS, _MIDDLING = 32, 96, range(150, 1000)
+
+
+@dataclass(frozen=True, eq=False)
+class _Draft(Draft):
+    fitted: Sequence[Entry] = ()  # those with one regime, which are quick
+    log_slope: float = 0.0
+    periods: Sequence[int] = ()  # the seasons that were looked for
+
+
+@dataclass(frozen=True)
+class Auto(Recipe):
+    """A `transform` settles what it names, and `auto` decides the rest."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        plan = self.plan
+        for name, changed in (
+            ("criterion", plan.criterion != "bic"),
+            ("intercept", not plan.specs[0].intercept),
+            ("hold_back", plan.hold_back is not None),
+            ("min_sigma", plan.search.min_sigma > 0),
+        ):
+            if changed:
+                raise InputError(f"auto sets {name} itself. Leave one of the two out.")
+
+    @property
+    def seasonal(self) -> bool:
+        return True
+
+    def draft(self, history: Sample) -> Draft:
+        self.plan.check(Form(Transform("log" if self.transform.logs else "none")).sample(history))
+        anchor = Anchor.of(history)
+        positions = anchor.own_positions(history)
+        periods = natural_seasons(history.calendar) if self.season is None else (self.season,)
+        periods = tuple(period for period in periods if period > 1)
+        season = estimate_season(history, positions, periods, tested=True, logs=self.transform.logs)
+        adjusted = season.adjust(history, positions) if season else history
+
+        hold_back = self._hold_back(adjusted)
+        positive = bool(np.nanmin([history.values, adjusted.values]) > 0)
+        observed = replace(adjusted, hold_back=hold_back)
+        log_slope = -np.log(observed.response[observed.observed]).mean() if positive else 0.0
+        fitted = [
+            Entry(form, order.sample, fit_cell(*order), log_slope * form.transform.logs)
+            for form, order in self._single_orders(adjusted, positions, hold_back, positive)
+        ]
+        searches = list(self._regime_orders(fitted))
+        orders, forms = [order for _, order in searches], [form for form, _ in searches]
+        return _Draft(history, orders, forms, season, anchor, fitted, log_slope, periods)
+
+    def choose(self, draft: Draft, cells: Sequence[Cell]) -> Choice:
+        entries, weights = self._weighed(draft, cells)
+        best = entries[int(weights.argmax())]
+        family = [entry.cell for entry in entries if entry.family == best.family]
+        return Choice(family, best.cell, best.sample, self.plan.search, "bic")
+
+    def finish(self, draft: Draft, cells: Sequence[Cell], choice: Choice) -> Outcome:
+        assert isinstance(draft, _Draft)
+        entries, weights = self._weighed(draft, cells)
+        ranking = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+        spare = [number for number in ranking if not entries[number].form.transform.logs][:1]
+        kept = [number for number in ranking if weights[number] >= _LEAST_WEIGHT or number in spare]
+        weights = weights[kept] / weights[kept].sum()
+        chosen = [entries[kept[0]]._replace(cell=choice.winner), *(entries[n] for n in kept[1:])]
+        members = tuple(
+            Member(float(weight), model, entry.form, uncertainty_of(model, entry.sample))
+            for weight, entry in zip(weights, chosen, strict=True)
+            if (model := entry.cell.model)
+        )
+        never_negative = bool(np.nanmin(draft.history.values) >= 0)
+        pool = Pool(members, draft.season, draft.anchor, never_negative)
+        table = pd.DataFrame(map(_row, weights, chosen))
+        said = explain(pool, table, draft.history, draft.periods, self.season, self.transform)
+        return Outcome(pool, choice, table, said)
+
+    def warnings(self, outcome: Outcome) -> list[str]:
+        sample = outcome.choice.sample
+        if self.season is None and sample.calendar is None and (period := shown_season(sample)):
+            return [
+                f"The series has no calendar, but seems to repeat every {period} steps. "
+                f"If so, set season to {period} (--season {period})."
+            ]
+        return []
+
+    def narrowed(self, outcome: Outcome) -> Self:
+        """All is chosen afresh, but several regimes are tried only where they earned weight."""
+        earned = {(member.model.regimes, member.model.order) for member in outcome.pool.members}
+        specs = [s for s in self.plan.specs if s.regimes == 1 or (s.regimes, s.order) in earned]
+        return replace(self, plan=replace(self.plan, specs=specs))
+
+    def _hold_back(self, adjusted: Sample) -> int:
+        """For the values themselves. It is one more than the lags, as differences lose a value."""
+        orders = [spec.order for spec in self.plan.specs]
+        present = int(np.isfinite(adjusted.values).sum())
+        most = max(min(max(orders), present // _VALUES_A_LAG), min(orders))
+        least = min(orders) + self.transform.differences
+        for hold_back in range(min(most + 1, len(adjusted.values)), least, -1):
+            if replace(adjusted, hold_back=hold_back).n_obs >= max(_LEAST_KEPT * present, 5):
+                return hold_back
+        self.plan.check(Form(hold_back=least).sample(adjusted))
+        return least
+
+    def _single_orders(
+        self, adjusted: Sample, positions: Integers, hold_back: int, positive: bool
+    ) -> Iterator[tuple[Form, Order]]:
+        """Every family's cells with one regime. An exact fit is no fault in those."""
+        search = self.plan.search
+        search = replace(search, degeneracy=replace(search.degeneracy, collapse=0.0))
+        orders = sorted({spec.order for spec in self.plan.specs})
+        for form, intercepts in self._forms(hold_back, positive):
+            sample = form.sample(adjusted, positions)
+            if not sample.n_obs or not sample.response[sample.observed].any():
+                continue
+            for intercept in intercepts:
+                for order in (order for order in orders if order <= form.hold_back):
+                    spec = replace(self.plan.specs[0], regimes=1, order=order, intercept=intercept)
+                    yield form, Order(sample, spec, search)
+
+    def _forms(self, hold_back: int, positive: bool) -> Iterator[tuple[Form, tuple[bool, ...]]]:
+        """Each form, and whether its models have an intercept, lack one, or both."""
+        given = self.transform
+        for logs in (False, True) if given.kind == "none" and positive else (given.logs,):
+            if hold_back:
+                changes = Transform("log-diff" if logs else "diff", given.scale)
+                yield Form(changes, hold_back - 1, exog_changes=True), (False, True)
+            if not given.differences:
+                for trend in (False, True):
+                    yield (
+                        Form(Transform("log" if logs else "none", given.scale), hold_back, trend),
+                        (True,),
+                    )
+
+    def _regime_orders(self, fitted: Sequence[Entry]) -> Iterator[tuple[Form, Order]]:
+        totals: dict[object, tuple[float, Entry]] = {}
+        for weight, entry in zip(weights_of(fitted), fitted, strict=True):
+            totals[entry.family] = (totals.get(entry.family, (0.0, entry))[0] + weight, entry)
+        leaders = sorted(totals.values(), key=lambda total: -total[0])[:_FAMILIES_SEARCHED]
+        for weight, (form, sample, cell, _) in leaders:
+            search, rule = self.plan.search, self.plan.search.degeneracy
+            search = replace(
+                search,
+                restarts=search.restarts
+                or (_MORE_RESTARTS if cell.n_obs in _MIDDLING else _RESTARTS),
+                degeneracy=replace(rule, least=max(rule.least, rule.small)),
+            )
+            for spec in self.plan.specs if weight >= _LEAST_WEIGHT else ():
+                spec = replace(spec, intercept=cell.spec.intercept)
+                if spec.regimes > 1 and _has_room(spec, sample):
+                    yield form, Order(sample, spec, search)
+
+    def _weighed(self, draft: Draft, cells: Sequence[Cell]) -> tuple[list[Entry], Floats]:
+        assert isinstance(draft, _Draft)
+        searched = [
+            Entry(form, order.sample, cell, draft.log_slope * form.transform.logs)
+            for form, order, cell in zip(draft.forms, draft.orders, cells, strict=True)
+        ]
+        single = draft.fitted if any(spec.regimes == 1 for spec in self.plan.specs) else ()
+        entries = [*single, *searched]
+        if not entries or not (weights := weights_of(entries)).any():
+            raise InputError(
+                "No model in the grid is both sound and stable on this series. "
+                "Allow one regime and no lags, or supply more data."
+            )
+        return entries, weights
+
+
+def _has_room(spec: Spec, sample: Sample) -> bool:
+    own = spec.intercept + spec.order + len(sample.exog_names) + 1
+    needed = spec.regimes * _ROOM_FOR_A_REGIME * max(own, 2)
+    return spec.order <= sample.hold_back and needed <= sample.n_obs
+
+
+def _row(weight: float, entry: Entry) -> dict[str, object]:
+    cell = entry.cell
+    return {
+        "weight": weight,
+        "transform": entry.form.transform.kind,
+        "motion": entry.motion,
+        "regimes": cell.spec.regimes,
+        "order": cell.spec.order,
+        "loglik": cell.loglik,
+        "n_params": cell.n_params,
+        "n_obs": cell.n_obs,
+    }

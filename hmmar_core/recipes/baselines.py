@@ -1,0 +1,56 @@
+"""What a backtest compares hmmar with."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import Floats
+from ..forecast.distributions import Mixture
+from ..model.arguments import from_arguments
+from ..model.pool import Pool
+from ..model.spec import Spec
+from ..search.plan import Plan
+from ..series.sample import Sample
+
+Naive = Literal["last", "zero"]
+
+
+def autoregression(plan: Plan, past: Sample) -> Pool:
+    """With an intercept, the covariates, and the plan's order that BIC likes best."""
+    specs = [Spec(1, order) for order in sorted({spec.order for spec in plan.specs})]
+    return Pool.of(Plan(specs, plan.search).select(past, 1).model, past.hold_back)
+
+
+def no_change(past: Sample, naive: Naive) -> Pool:
+    """A random walk or white noise, with the spread of its own past errors."""
+    errors = np.diff(past.values) if naive == "last" else past.values
+    coefs = [0.0, 1.0] if naive == "last" else [0.0]
+    sigma = np.sqrt(np.nanmean(errors**2))
+    return Pool.of(from_arguments(coefs=[coefs], sigma=[sigma], transition=[[1.0]]), past.hold_back)
+
+
+def seasonal_naive(values: Floats, period: int, horizon: int) -> list[Mixture]:
+    """Each step repeats the last value of its phase: a random walk for each phase."""
+    errors = _changes(values, period)
+    sigma = max(math.sqrt((errors**2).mean()), 1e-12 * np.nanmax(np.abs(values)))
+    laws = []
+    for target in range(len(values), len(values) + horizon):
+        earlier = np.arange(target % period, len(values), period)
+        # A phase that has never been seen takes the last value of any.
+        source = [*np.flatnonzero(~np.isnan(values))[-1:], *earlier[~np.isnan(values[earlier])]][-1]
+        spread = sigma * math.sqrt(math.ceil((target - source) / period))
+        laws.append(Mixture(np.ones(1), values[[source]], np.array([spread])))
+    return laws
+
+
+def naive_scale(values: Floats, period: int) -> float:
+    """MASE's unit: the mean absolute error of the seasonal naive forecast on the past."""
+    return float(np.abs(_changes(values, period)).mean()) or math.nan
+
+
+def _changes(values: Floats, period: int) -> Floats:
+    """Over one cycle; or from each value to the next, if no two lie a cycle apart."""
+    changes = values[period:] - values[:-period]
+    changes = changes[~np.isnan(changes)]
+    return changes if len(changes) else np.diff(values[~np.isnan(values)])

@@ -1,0 +1,105 @@
+"""What a recipe chose and why, in plain words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..model.pool import Pool
+from ..series.calendar import period_name
+from ..series.sample import Sample
+from ..series.season import Season
+from ..series.transform import Transform
+
+_MOTIONS = {
+    "drift": "changes with a steady drift",
+    "changes": "changes with no drift",
+    "trend": "swings about a straight trend",
+    "level": "swings about a fixed level",
+}
+_WORTH_NAMING = 0.05
+
+
+def explain(
+    pool: Pool,
+    members: pd.DataFrame,
+    history: Sample,
+    periods: Sequence[int],
+    asked: int | None,
+    given: Transform,
+) -> list[str]:
+    """`periods` are the seasons that were looked for, and `asked` is the user's own."""
+    season = pool.season
+    bounds = " The series has never been negative, so no bound is." * pool.never_negative
+    return [
+        describe_season(season, history.calendar)
+        if season
+        else _no_season(history, periods, asked),
+        _logs(members, history, given),
+        _motions(members),
+        _regimes(members),
+        f"The intervals allow for the parameters being estimated.{bounds}",
+    ]
+
+
+def describe_season(season: Season, frequency: str | None) -> str:
+    lengths = " and of ".join(_steps(period, frequency) for period in season.periods)
+    kind = (
+        "Its swings grow with the level, so it is divided out"
+        if season.multiplicative
+        else "Its swings keep their size, so it is subtracted"
+    )
+    cycles = max(round(season.memory), 2)
+    return (
+        f"There is a season of {lengths}. {kind}. Its shape may drift, and the forecast takes it "
+        f"from about the last {cycles:,} cycles."
+    )
+
+
+def _no_season(history: Sample, periods: Sequence[int], asked: int | None) -> str:
+    if asked == 1:
+        return "No season is taken out, as asked."
+    if not periods:
+        why = "its calendar has none" if history.calendar else "it has no calendar that shows one"
+        return f"The series is taken to have no season, because {why}."
+    length = _steps(periods[0], history.calendar)
+    if len(history.values) < 2 * periods[0]:
+        return f"The series is too short to show a season of {length}, which takes two cycles."
+    return f"A test finds no season of {length}."
+
+
+def _logs(members: pd.DataFrame, history: Sample, given: Transform) -> str:
+    if given.kind != "none":
+        return f"The transform {given.kind} is used, as asked."
+    if np.nanmin(history.values) <= 0:
+        return "Logs are not used, because the series is not always above zero."
+    share = members["weight"][members["transform"].str.startswith("log")].sum()
+    if share >= 0.5:
+        why = "its swings grow with its level"
+    elif share >= 0.15:
+        why = "the data leave open whether its swings grow with its level"
+    else:
+        why = "its swings do not grow with its level"
+    return f"Models of the series' log have {share:.0%} of the weight, because {why}."
+
+
+def _motions(members: pd.DataFrame) -> str:
+    shares = members.groupby("motion")["weight"].sum().sort_values(ascending=False)
+    parts = [
+        f"{_MOTIONS[name]} ({share:.0%})"
+        for name, share in shares.items()
+        if share >= _WORTH_NAMING
+    ]
+    listed = f"{', '.join(parts[:-1])} and {parts[-1]}" if parts[1:] else parts[0]
+    return f"By how well each fits, the weight goes to {listed}."
+
+
+def _regimes(members: pd.DataFrame) -> str:
+    share = members["weight"][members["regimes"] > 1].sum()
+    if share < _WORTH_NAMING:
+        return "The data show little sign of more than one regime."
+    return f"Models with several regimes fit well enough to earn {share:.0%} of the weight."
+
+
+def _steps(count: int, frequency: str | None) -> str:
+    return f"{count:,} {period_name(frequency)}s"

@@ -1,0 +1,63 @@
+"""The recipe that does as it is told: one transform, one grid, one criterion."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+from ..errors import InputError
+from ..inference.doubts import doubts
+from ..inference.uncertainty import uncertainty_of
+from ..model.pool import Member, Pool
+from ..search.cell import Cell
+from ..search.choice import Choice, choose
+from ..search.maximum import Order
+from ..series.anchor import Anchor
+from ..series.decomposition import estimate_season
+from ..series.form import Form
+from ..series.sample import Sample
+from .explanation import describe_season
+from .recipe import Draft, Outcome, Recipe
+
+
+@dataclass(frozen=True)
+class Plain(Recipe):
+    def draft(self, history: Sample) -> Draft:
+        plan, form = self.plan, Form(self.transform, self.plan.held_back)
+        sample, season, anchor = form.sample(history), None, None
+        plan.check(sample)
+        if self.season and self.season > 1:
+            anchor = Anchor.of(history)
+            positions = anchor.own_positions(history)
+            season = estimate_season(
+                history, positions, [self.season], tested=False, logs=self.transform.logs
+            )
+            if season is None:
+                raise InputError(
+                    f"A season of {self.season} takes {2 * self.season} values, and the series has "
+                    f"{len(history.values)}. Supply more data, or leave the season out."
+                )
+            sample = form.sample(season.adjust(history, positions))
+        orders = [Order(sample, spec, plan.search) for spec in plan.specs]
+        return Draft(history, orders, [form] * len(orders), season, anchor)
+
+    def choose(self, draft: Draft, cells: Sequence[Cell]) -> Choice:
+        return choose(cells, draft.orders[0].sample, self.plan.search, self.plan.criterion)
+
+    def finish(self, draft: Draft, cells: Sequence[Cell], choice: Choice) -> Outcome:
+        members = members_of(choice, draft.forms[0], self.average, self.parameter_uncertainty)
+        said = [describe_season(draft.season, draft.history.calendar)] if draft.season else []
+        return Outcome(Pool(members, draft.season, draft.anchor), choice, explanation=said)
+
+    def warnings(self, outcome: Outcome) -> list[str]:
+        return doubts(outcome.choice)
+
+    def narrowed(self, outcome: Outcome) -> Self:
+        specs = [member.model.spec for member in outcome.pool.members]
+        return replace(self, plan=replace(self.plan, specs=specs, hold_back=self.plan.held_back))
+
+
+def members_of(choice: Choice, form: Form, average: bool, uncertain: bool) -> tuple[Member, ...]:
+    return tuple(
+        Member(weight, model, form, uncertainty_of(model, choice.sample) if uncertain else None)
+        for weight, model in choice.members(average)
+    )

@@ -1,0 +1,92 @@
+"""The steps that every recipe takes. They are apart so that the cells can be fitted elsewhere."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import pandas as pd
+
+from ..errors import InputError
+from ..limits import MAX_ROWS, whole_number
+from ..model.pool import Pool
+from ..search.cell import Cell
+from ..search.choice import Choice
+from ..search.maximum import Order, fit_cells
+from ..search.plan import Plan
+from ..series.anchor import Anchor
+from ..series.form import Form
+from ..series.sample import Sample
+from ..series.season import Season
+from ..series.transform import Transform
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """All that is settled before the search."""
+
+    history: Sample
+    orders: Sequence[Order]  # the cells that are left to fit
+    forms: Sequence[Form]  # of each order
+    season: Season | None = None
+    anchor: Anchor | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    pool: Pool
+    choice: Choice  # among the cells in the form of the pool's first member, which is the winner
+    members: pd.DataFrame | None = None  # a row for each, where the recipe chose them
+    explanation: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Recipe(ABC):
+    plan: Plan
+    transform: Transform = Transform()  # noqa: RUF009
+    season: int | None = None
+    average: bool = False
+    parameter_uncertainty: bool = False
+
+    def __post_init__(self) -> None:
+        if self.season is not None:
+            whole_number("season", self.season, 1, MAX_ROWS)
+        for name in ("average", "parameter_uncertainty"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+
+    @classmethod
+    def of(cls, options: dict[str, Any]) -> Self:
+        """From options by name, as `Plan.of` takes them."""
+        given = {f.name: options[f.name] for f in fields(cls)[1:] if f.name in options}
+        return cls(Plan.of(options), **given)
+
+    @property
+    def seasonal(self) -> bool:
+        """Whether it deals with a season."""
+        return (self.season or 1) > 1
+
+    @abstractmethod
+    def draft(self, history: Sample) -> Draft:
+        """`history` is in the series' own units."""
+
+    @abstractmethod
+    def choose(self, draft: Draft, cells: Sequence[Cell]) -> Choice:
+        """`cells` answer the draft's orders."""
+
+    @abstractmethod
+    def finish(self, draft: Draft, cells: Sequence[Cell], choice: Choice) -> Outcome:
+        """`choice` is what `choose` gave, perhaps with the winner's regimes renumbered."""
+
+    @abstractmethod
+    def warnings(self, outcome: Outcome) -> list[str]:
+        """Reasons to doubt the outcome."""
+
+    @abstractmethod
+    def narrowed(self, outcome: Outcome) -> Self:
+        """The recipe for a quick refit, once a few more values have come."""
+
+    def run(self, history: Sample, workers: int) -> Outcome:
+        draft = self.draft(history)
+        cells = fit_cells(draft.orders, workers)
+        return self.finish(draft, cells, self.choose(draft, cells))

@@ -1,0 +1,165 @@
+"""Rolling-origin evaluation. An origin is the count of values that a forecast may see."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..forecast.distributions import Draws, Mixture
+from ..forecast.filtering import Filtering
+from ..forecast.predictive import Predictive
+from ..forecast.scores import MODEL, SEASONAL, score_table
+from ..forecast.tables import Request
+from ..limits import MAX_ROWS, one_of, whole_number
+from ..model.pool import Pool
+from ..series.calendar import natural_seasons
+from ..series.sample import Sample
+from ..series.transform import Transform
+from . import baselines
+from .baselines import Naive
+from .recipe import Outcome, Recipe
+
+_PATHS = 4000  # at each origin, for the steps that have no closed form
+
+
+class _Step(NamedTuple):
+    mean: float
+    law: Mixture | Draws
+    log_density: Callable[[float], float]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A backtest, cut into blocks of origins that each start with a selection of their own."""
+
+    recipe: Recipe
+    request: Request
+    origins: int | None
+    window: int | None
+    refit_every: int
+    select_every: int
+    naive: Naive
+
+    def __post_init__(self) -> None:
+        one_of("naive", self.naive, Naive)
+        for name in ("origins", "window", "refit_every", "select_every"):
+            if getattr(self, name) is not None or name.endswith("every"):
+                whole_number(name, getattr(self, name), 1, MAX_ROWS)
+
+    def blocks(self, history: Sample) -> list[range]:
+        n = len(history.values)
+        first = n - (self.origins or max(min(n // 4, 500), 1))
+        try:
+            self.recipe.draft(self._past(history, max(first, 0), first))
+        except InputError as error:
+            raise InputError(
+                f"The first of {n - first} origins leaves too little to fit. Ask for fewer "
+                f"origins, or a longer window. {error}"
+            ) from error
+        return [range(n)[at : at + self.select_every] for at in range(first, n, self.select_every)]
+
+    def run(self, history: Sample, block: range, workers: int = 1) -> pd.DataFrame:
+        """The forecasts from one block's origins."""
+        recipe, rows = self.recipe, list[dict[str, Any]]()
+        for first in block[:: self.refit_every]:
+            origins = range(first, min(first + self.refit_every, block.stop))
+            past = self._past(history, first, first)
+            outcome = self._refit(recipe, past, workers)
+            recipe = recipe.narrowed(outcome)
+            form = outcome.pool.members[0].form
+            lagged = replace(past, hold_back=form.hold_back + form.transform.differences)
+            pools = {
+                MODEL: outcome.pool,
+                "ar": baselines.autoregression(self.recipe.plan, lagged),
+                "naive": baselines.no_change(lagged, self.naive),
+            }
+            onward = self._past(history, first, len(history.values))
+            rows += self._forecasts(pools, onward, origins, first - len(past.values))
+        return pd.DataFrame(rows)
+
+    def gather(self, blocks: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The scores, and all the forecasts."""
+        forecasts = pd.concat(blocks, ignore_index=True)
+        if forecasts.empty:
+            raise InputError("Gaps leave no value to forecast at these origins. Ask for more.")
+        return score_table(forecasts, self.request.levels), forecasts
+
+    def _past(self, history: Sample, origin: int, stop: int) -> Sample:
+        """From the start of the origin's window."""
+        return history.window(max(origin - (self.window or origin), 0), max(stop, 0))
+
+    def _refit(self, recipe: Recipe, past: Sample, workers: int) -> Outcome:
+        try:
+            return recipe.run(past, workers)
+        except InputError:  # the selected cell has become degenerate
+            return self.recipe.run(past, workers)
+
+    def _forecasts(
+        self, pools: dict[str, Pool], history: Sample, origins: range, offset: int
+    ) -> Iterator[dict[str, Any]]:
+        """`history` starts at row `offset` of the whole series."""
+        horizon, seen = self.request.horizon, history.window(0, origins[-1] - offset)
+        filterings = {name: Filtering(pool, seen, horizon) for name, pool in pools.items()}
+        period = self.recipe.season or (*natural_seasons(history.calendar), 1)[0]
+        for origin in origins:
+            at = origin - offset
+            past, actual = history.values[:at], history.values[at : at + horizon]
+            unknown = np.isnan(history.exog[at : at + len(actual)]).any(axis=1)
+            actual = actual[: unknown.argmax() if unknown.any() else None]
+            if np.isnan(actual).all():
+                continue
+            try:
+                predictives = {
+                    name: f.predictive(at, len(actual)) for name, f in filterings.items()
+                }
+            except InputError:  # a gap just before took its covariates with it; no model is scored
+                continue
+            made = {name: self._steps(one, origin) for name, one in predictives.items()}
+            if self.recipe.seasonal and period > 1:
+                laws = baselines.seasonal_naive(past, period, len(actual))
+                made[SEASONAL] = [_Step(law.means[0], law, law.log_density) for law in laws]
+            shared = {"scale": baselines.naive_scale(past, period)}
+            for name, steps in made.items():
+                model = pools[name].model if name in pools else None
+                for step in np.flatnonzero(~np.isnan(actual)):
+                    yield {
+                        "model": name,
+                        "origin": history.index[at - 1],
+                        "time": history.index[at + step],
+                        "step": step + 1,
+                        "regimes": model.regimes if model else 1,
+                        "order": model.order if model else period,
+                        **self._scored(steps[step], actual[step]),
+                        **shared,
+                    }
+
+    def _steps(self, predictive: Predictive, origin: int) -> list[_Step]:
+        closed, steps = predictive.closed, range(len(predictive.effects))
+        if closed and closed.transform != Transform():  # its laws are not in the series' units
+            closed = None
+        exact = [closed.exact_law(step) if closed else None for step in steps]
+        rng = np.random.default_rng([self.request.seed, origin])
+        sampled = predictive.sampled_laws(_PATHS, rng) if None in exact else []
+        found = []
+        for step, mixture in zip(steps, exact, strict=True):
+            mean = closed.exact_mean(step) if closed else None
+            if mixture and mean is not None:
+                found.append(_Step(mean, mixture, mixture.log_density))
+            else:
+                draws, density = sampled[step]
+                found.append(_Step(draws.values.mean() if mean is None else mean, draws, density))
+        return found
+
+    def _scored(self, step: _Step, actual: float) -> dict[str, float]:
+        columns = self.request.probabilities
+        quantiles = step.law.quantiles(np.array(list(columns.values())))
+        return {
+            "actual": actual,
+            "mean": step.mean,
+            **dict(zip(columns, quantiles, strict=True)),
+            "crps": step.law.crps(actual),
+            "log_score": step.log_density(actual),
+        }

@@ -1,0 +1,88 @@
+"""How `auto` shares the weight among fits.
+
+Likelihoods judge one step ahead, where the forms differ little; they part at longer horizons. So
+the evidence between forms is discounted, and a short series keeps several of them alive. A long
+one still settles on its best.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from ..arrays import Floats
+from ..search.cell import Cell
+from ..series.form import Form
+from ..series.sample import Sample
+
+Motion = Literal["changes", "drift", "level", "trend"]
+
+_PRIORS: dict[Motion, float] = {"changes": 1.0, "drift": 1.0, "level": 0.3, "trend": 0.3}
+_LOGS_PRIOR = 1 / 3  # against the values as they are; growth that compounds is a bold forecast
+_MOTION_DISCOUNT, _LOGS_DISCOUNT = 4.0, 30.0
+_MOST_IN_LOGS = 0.99  # the rest can go on when a zero comes
+
+
+class Entry(NamedTuple):
+    """A fit, and what it was fitted to."""
+
+    form: Form
+    sample: Sample
+    cell: Cell
+    log_slope: float  # the mean log Jacobian of the form's logs, or 0
+
+    @property
+    def motion(self) -> Motion:
+        if self.form.transform.differences:
+            return "drift" if self.cell.spec.intercept else "changes"
+        return "trend" if self.form.trend else "level"
+
+    @property
+    def family(self) -> tuple[bool, Motion]:
+        return self.form.transform.logs, self.motion
+
+    @property
+    def eligible(self) -> bool:
+        return self.cell.status == "ok" and self.cell.model is not None and self.cell.model.stable
+
+
+def weights_of(entries: Sequence[Entry]) -> Floats:
+    """They sum to 1, unless no entry is eligible."""
+    weights, n_obs = np.zeros(len(entries)), min((e.cell.n_obs for e in entries), default=0)
+    families: dict[tuple[bool, Motion], list[int]] = {}
+    for number, entry in enumerate(entries):
+        if entry.eligible:
+            families.setdefault(entry.family, []).append(number)
+    scores = {
+        family: np.array([_score(entries[number], n_obs) for number in numbers])
+        for family, numbers in families.items()
+    }
+    evidence = {family: logsumexp(score) for family, score in scores.items()}
+    best = [
+        max((found for (logs, _), found in evidence.items() if logs == side), default=-np.inf)
+        for side in (False, True)
+    ]
+    if not families:
+        return weights
+    in_logs = softmax(np.array(best) / _LOGS_DISCOUNT + np.log([1, _LOGS_PRIOR]))[1]
+    in_logs = min(in_logs, _MOST_IN_LOGS) if np.isfinite(best[0]) else 1.0
+    for side, share in ((False, 1 - in_logs), (True, in_logs)):
+        own = [family for family in families if family[0] == side]
+        odds = [evidence[f] / _MOTION_DISCOUNT + math.log(_PRIORS[f[1]]) for f in own]
+        for family, part in zip(own, softmax(odds) if own else (), strict=True):
+            weights[families[family]] = share * part * softmax(scores[family])
+    return weights
+
+
+def _score(entry: Entry, n_obs: int) -> float:
+    """The log-likelihood of the series itself, less AICc's price for one regime's parameters and
+    BIC's for all the others: a spare lag does little harm, and a spare regime does much.
+
+    A missing covariate costs differences one more observation, so all are scaled to `n_obs`.
+    """
+    cell = entry.cell
+    own = cell.spec.intercept + cell.spec.order + len(entry.sample.exog_names) + 1
+    price = own * n_obs / max(n_obs - own - 1, 0.5) + (cell.n_params - own) * math.log(n_obs) / 2
+    return n_obs * (cell.loglik / cell.n_obs + entry.log_slope) - price

@@ -1,0 +1,42 @@
+"""How a series and its covariates become what a model is fitted to."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Integers
+from .sample import Sample, check_length
+from .transform import Transform
+
+
+@dataclass(frozen=True)
+class Form:
+    transform: Transform = Transform()  # noqa: RUF009
+    hold_back: int = 0
+    trend: bool = False  # time is a last covariate
+    exog_changes: bool = False  # the covariates are differenced along with the series
+
+    def sample(self, history: Sample, positions: Integers | None = None) -> Sample:
+        """A trend needs the `positions` of the rows, and of the steps that will be forecast."""
+        values = self.transform.apply(pd.Series(history.values, history.index, copy=False))
+        check_length(len(values), self.hold_back)
+        lost, names = int(self.transform.differences), history.exog_names
+        exog = np.diff(history.exog, axis=0) if self.exog_changes else history.exog[lost:]
+        if self.trend:
+            assert positions is not None
+            times = positions[lost:][: len(exog) if names else None, None].astype(float)
+            exog = np.hstack([exog[: len(times)], times]) if names else times
+            names = (*names, _unused("trend", names))
+        return replace(
+            history,
+            values=values.to_numpy(),
+            index=values.index,
+            exog=exog,
+            exog_names=names,
+            hold_back=self.hold_back,
+        )
+
+
+def _unused(name: str, taken: tuple[str, ...]) -> str:
+    return _unused(f"{name}_", taken) if name in taken else name
