@@ -8,7 +8,7 @@ import sys
 
 NAMES = (
     *("kernel", "selection", "scaling", "startup", "reading", "many_series"),
-    *("seeds", "recovery", "coverage", "forecasts"),
+    *("seeds", "recovery", "coverage", "forecasts", "m3"),
 )
 
 if __name__ == "__main__":

@@ -43,11 +43,16 @@ def garch(y: Floats, start: int, stop: int) -> Scores:
 
 def main() -> None:
     series = shipped() | from_packages()
-    header("series", "origins", "hmmar", "averaged", "AR", "AutoARIMA", "GARCH-t")
+    header("series", "origins", "hmmar", "averaged", "auto", "AR", "AutoARIMA", "GARCH-t")
+    ratios = []
     for name in NAMES:
         y = series[name]
-        best, mixed = (hm.backtest(y, average=a).scores.set_index("model") for a in (False, True))
-        rows = (best.loc["hmmar"], mixed.loc["hmmar"], best.loc["ar"])
+        best, mixed, auto = (
+            hm.backtest(y, **options).scores.set_index("model")
+            for options in ({}, {"average": True}, {"auto": True})
+        )
+        rows = (best.loc["hmmar"], mixed.loc["hmmar"], auto.loc["hmmar"], best.loc["ar"])
+        ratios.append(rows[2]["crps"] / rows[0]["crps"])
         scores = [(entry["log_score"], entry["crps"]) for entry in rows]
         origins = int(rows[0]["n"])
         for peer in (arima, garch):
@@ -61,6 +66,7 @@ def main() -> None:
             for a, b in scores
         ]
         row(name, origins, *cells)
+    print(f"\nMean CRPS of auto, relative to plain select: {np.mean(ratios):.3f}")
 
 
 def _marked(text: str, best: bool) -> str:
