@@ -14,7 +14,7 @@ from hmmar_core.search.design import standardise
 from hmmar_core.search.options import Search
 from hmmar_core.search.race import Race
 from hmmar_core.search.starts import fresh_starts
-from hmmar_core.series.sample import as_sample
+from hmmar_core.series.intake import as_sample
 
 from .series import THREE
 from .timing import header, in_turns, row

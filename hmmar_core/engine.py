@@ -23,7 +23,9 @@ from .search.maximum import Order, fit_cell
 from .search.options import Criterion, Search
 from .series import calendar
 from .series.form import Form
-from .series.sample import Sample, as_sample
+from .series.intake import as_sample
+from .series.labels import read_times
+from .series.sample import Sample
 from .series.season import Season
 from .series.transform import Kind, Transform
 from .threads import in_threads, worker_count

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,8 +25,12 @@ class Series:
 
     @property
     def history(self) -> Sample:
-        """As the core takes it."""
-        return replace(as_sample(self.values, self.exog, 0, None), frequency=self.frequency)
+        """As the core takes it. The rows are on their calendar already, the future ones too."""
+        if self.exog is None:
+            return replace(as_sample(self.values, None, 0, None), frequency=self.frequency)
+        columns: Any = {name: column.to_numpy() for name, column in self.exog.items()}
+        sample = as_sample(self.values, columns, 0, None)
+        return replace(sample, times=self.exog.index, frequency=self.frequency)
 
 
 @dataclass(frozen=True)

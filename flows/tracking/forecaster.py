@@ -16,7 +16,7 @@ from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 from mlflow.types.schema import AnyType
 
 from hmmar_core import InputError
-from hmmar_core.engine import Request
+from hmmar_core.engine import Request, read_times
 
 from ..config.schema import Config
 from ..ingest import ReadOptions, read
@@ -43,6 +43,8 @@ class Forecaster(PythonModel):
     def predict(
         self, context: Any, model_input: pd.DataFrame, params: dict[str, Any] | None = None
     ) -> pd.DataFrame:
+        if "time" not in model_input and (times := read_times(model_input.index)) is not None:
+            model_input = model_input.assign(time=times)
         columns = {
             "value": "value",
             "time": "time" if "time" in model_input else "none",

@@ -14,7 +14,7 @@ from ..recipes.baselines import Naive
 from ..recipes.plain import Plain
 from ..recipes.trial import Trial
 from ..search.options import Criterion, Degeneracy, Search
-from ..series.sample import as_sample
+from ..series.intake import as_sample
 from ..threads import in_threads, worker_count
 from .fitting import ORDERS, REGIMES, warn_of_absent_periods
 

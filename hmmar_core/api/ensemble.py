@@ -15,7 +15,8 @@ from ..model.spec import grid
 from ..recipes.auto import Auto
 from ..search.options import Search
 from ..search.plan import Plan
-from ..series.sample import Sample, as_sample
+from ..series.intake import as_sample, with_future
+from ..series.sample import Sample
 from ..threads import worker_count
 from .fit import Fit, fit_of
 from .fitting import ORDERS, REGIMES, warn_of_absent_periods
@@ -65,14 +66,14 @@ class Ensemble:
     ) -> pd.DataFrame:
         """As `Fit.forecast`, in the series' own units. The regimes are those of `best`."""
         request = tables.Request(horizon, levels, quantiles, shortfall, seed)
-        return tables.forecast(self._pool, self._history.with_future(exog), request)
+        return tables.forecast(self._pool, with_future(self._history, exog), request)
 
     def sample_paths(
         self, horizon: int, *, paths: int = 1000, exog: ArrayLike | None = None, seed: int = 0
     ) -> pd.DataFrame:
         """Simulated futures: a row a step, and a column a path."""
         request = tables.Request(horizon, seed=seed)
-        return tables.sample_paths(self._pool, self._history.with_future(exog), request, paths)
+        return tables.sample_paths(self._pool, with_future(self._history, exog), request, paths)
 
 
 def auto(

@@ -18,6 +18,7 @@ from ..model.pool import Pool
 from ..model.posterior import Filtered, smooth_regimes
 from ..search.cell import Cell
 from ..search.options import Search
+from ..series.intake import with_future
 from ..series.sample import Sample
 from .model import Model, model_of, parameters_of
 from .summary import Summary, summarise
@@ -165,7 +166,7 @@ class Fit:
         """
         request = tables.Request(horizon, levels, quantiles, shortfall, seed)
         return tables.forecast(
-            self._pool(parameter_uncertainty), self._sample.with_future(exog), request
+            self._pool(parameter_uncertainty), with_future(self._sample, exog), request
         )
 
     def sample_paths(
@@ -180,7 +181,7 @@ class Fit:
         """Simulated futures: a row a step, and a column a path."""
         request = tables.Request(horizon, seed=seed)
         return tables.sample_paths(
-            self._pool(parameter_uncertainty), self._sample.with_future(exog), request, paths
+            self._pool(parameter_uncertainty), with_future(self._sample, exog), request, paths
         )
 
     def _pool(self, uncertain: bool) -> Pool:

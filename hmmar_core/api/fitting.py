@@ -102,7 +102,7 @@ def select(
 
 
 def warn_of_absent_periods(sample: Sample) -> None:
-    if absent := absent_periods(sample.index):
+    if absent := absent_periods(sample.past_times):
         warnings.warn(
             f"The index skips {absent} periods, and the rows are taken as consecutive. "
             "To make those periods gaps, add them as NaN, as y.asfreq(...) does.",

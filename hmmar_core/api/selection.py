@@ -14,6 +14,7 @@ from ..recipes.plain import members_of
 from ..search.choice import Choice
 from ..search.options import Criterion
 from ..series.form import Form
+from ..series.intake import with_future
 from .fit import Fit, fit_of
 
 
@@ -56,7 +57,7 @@ class Selection:
         Regimes cannot be matched across cells, so the regime columns are always the best's.
         """
         request = tables.Request(horizon, levels, quantiles, shortfall, seed)
-        sample = self._choice.sample.with_future(exog)
+        sample = with_future(self._choice.sample, exog)
         form = Form(hold_back=sample.hold_back)
         members = members_of(self._choice, form, average, parameter_uncertainty)
         return tables.forecast(Pool(members), sample, request)

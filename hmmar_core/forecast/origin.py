@@ -15,7 +15,9 @@ from ..limits import MAX_ROWS, whole_number
 from ..model.long_run import carry, companions
 from ..model.parameters import Parameters
 from ..model.uncertainty import Uncertainty, Variants
-from ..series.sample import Sample, as_covariates, match_covariates
+from ..series.inputs import as_covariates
+from ..series.intake import as_sample
+from ..series.sample import Sample
 from .distributions import Mixture
 
 _MOST_VARIANTS = 4096
@@ -180,8 +182,9 @@ def simulate(
 ) -> tuple[Floats, Integers]:
     """Values and regimes. The first regime is drawn from ρ; the lags start at the mean, or zero."""
     whole_number("n", n, 1, MAX_ROWS)
-    covariates = match_covariates(model.exog_names, *as_covariates(exog, n))
-    if len(covariates) != n or np.isnan(covariates).any():
+    given = len(as_covariates(exog).numbers) if exog is not None else n
+    covariates = as_sample(np.zeros(given), exog, 0, None).matched(model.exog_names).exog
+    if given != n or np.isnan(covariates).any():
         raise InputError(f"exog must have {n} complete rows, one for each value drawn.")
     lags = np.full(model.order, model.long_run[0] or 0.0)
     origin = Origin(model, lags, model.chain.initial, covariates, np.full(n, np.nan))

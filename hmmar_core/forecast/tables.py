@@ -126,5 +126,4 @@ def _frame(rows: Floats, columns: Sequence[str | int], history: Sample) -> pd.Da
             f"The forecast overflows at step {finite.argmin() + 1}, because the model is "
             "explosive. Shorten the horizon, or model the series' changes."
         )
-    index = history.future_times(len(rows))
-    return pd.DataFrame(rows, None if index is None else index.rename("time"), columns)
+    return pd.DataFrame(rows, history.future_labels(len(rows)), columns)

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..series.sample import as_covariates
+from ..limits import MAX_COVARIATES, whole_number
+from ..series.inputs import covariate_names
 from .chain import Chain, stationary
 from .model_file import Document
 from .noise import Normal
@@ -116,6 +116,5 @@ def _probabilities(name: str, given: Any, shape: tuple[int, ...]) -> Floats:
 def _names(given: Sequence[str] | None, count: int) -> tuple[str, ...]:
     if given is not None and len(given) != count:
         raise InputError(f"exog_names has {len(given)} names for {count} columns of exog_coefs.")
-    if not count:
-        return ()
-    return as_covariates(pd.DataFrame(np.zeros((1, count)), columns=given), 1)[1]
+    whole_number("The number of covariates", count, 0, MAX_COVARIATES)
+    return covariate_names(range(count) if given is None else list(given))

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Integers
-from ..series.sample import Sample, as_sample
+from ..series.intake import as_sample
+from ..series.sample import Sample
 from . import long_run, posterior
 from .chain import Chain
 from .noise import Normal

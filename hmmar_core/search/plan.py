@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..limits import MAX_ROWS, one_of, whole_number
 from ..model.spec import Spec, grid
-from ..series.sample import Sample, as_sample
+from ..series.intake import as_sample
+from ..series.sample import Sample
 from .choice import Choice, choose
 from .design import standardise
 from .maximum import Order, fit_cells

@@ -25,14 +25,14 @@ class Anchor:
 
     @classmethod
     def of(cls, history: Sample) -> Self:
-        times = _times(history.index) if history.calendar else None
+        times = _times(history.past_times) if history.calendar else None
         time = None if times is None else times[-1].tz_localize(None).isoformat()
         tail = tuple(None if np.isnan(value) else float(value) for value in history.values[-_TAIL:])
         return cls(time, history.calendar, len(history.values), tail)
 
     def positions(self, history: Sample, ahead: int = 0) -> Integers | None:
         """Of the rows, and of `ahead` steps after them; None if that cannot be told."""
-        rows, times = len(history.values), _times(history.index)
+        rows, times = len(history.values), _times(history.past_times)
         if self.time is None or self.frequency is None or times is None:
             last = self._find(history)
             return None if last is None else np.arange(rows + ahead) - last

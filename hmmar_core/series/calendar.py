@@ -1,6 +1,7 @@
 """The calendar of a series: its frequency, the periods that it skips and those that come next."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ _MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
 _LEAST_FILL, _LEAST_INTRADAY_FILL = 0.2, 0.5
 # The share of dates on their usual day, when holidays move the others.
 _USUALLY = 0.8
+LONGEST_HOLIDAY = 7  # in business days: the Lunar New Year closes some exchanges for that long
 _A_MONDAY = pd.Timestamp("2001-01-01")
 
 
@@ -45,13 +47,12 @@ def future_index(index: pd.Index, steps: int, frequency: str | None = None) -> p
     if isinstance(index, pd.DatetimeIndex):
         offset = frequency or index.freq or infer_frequency(index)
         return _grid(index, -1, steps + 1, to_offset(offset))[1:] if offset else None
-    if not pd.api.types.is_integer_dtype(index):
+    if (stride := _number_stride(index)) is None:
         return None
-    strides = [index.step] if isinstance(index, pd.RangeIndex) else np.unique(np.diff(index))
-    if len(strides) != 1 or strides[0] <= 0:
-        return None
-    last, stride = int(index[-1]), int(strides[0])
-    return pd.RangeIndex(last + stride, last + stride * (steps + 1), stride, name=index.name)
+    if pd.api.types.is_integer_dtype(index):
+        last = int(index[-1])
+        return pd.RangeIndex(last + stride, last + stride * (steps + 1), stride, name=index.name)
+    return pd.Index(index[-1] + stride * np.arange(1, steps + 1), name=index.name)
 
 
 def periods_from(origin: pd.Timestamp, times: pd.DatetimeIndex, frequency: str) -> np.ndarray:
@@ -88,6 +89,15 @@ def natural_seasons(frequency: str | None) -> tuple[int, ...]:
     return tuple(count for count in (*whole, round(a_week * 365.25 / 7)) if count > 1)[:2]
 
 
+def on_open_days(last: pd.Timestamp, later: pd.DatetimeIndex, frequency: str) -> np.ndarray | None:
+    """Which `later` times follow `last` with only holidays between; None if it has no holidays."""
+    if frequency != "B":
+        return None
+    rows = np.flatnonzero(np.is_busday(_days(later)))
+    steps = np.diff(periods_from(last, later[rows], frequency), prepend=0)
+    return rows[: np.append((steps < 1) | (steps > LONGEST_HOLIDAY + 1), True).argmax()]
+
+
 def period_name(frequency: str | None) -> str:
     """What one step is called."""
     base = (frequency or "").split("-")[0]
@@ -100,6 +110,8 @@ def absent_periods(index: pd.Index) -> int:
     """How many periods a regular index skips. Holidays among business days do not count."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
+    if _are_years(index) and (stride := _number_stride(index)):
+        return int((index[-1] - index[0]) // stride + 1 - len(index))
     frequency = infer_frequency(index)
     numbers = None if frequency in (None, "B") else period_numbers(index, str(frequency))
     return 0 if numbers is None else int(numbers[-1]) + 1 - len(index)
@@ -135,6 +147,25 @@ def every_period(index: pd.DatetimeIndex, numbers: np.ndarray, frequency: str) -
     """`index`, whose `period_numbers` are `numbers`, with a label for each period it skips."""
     grid = _grid(index, 0, int(numbers[-1]) + 1, to_offset(frequency))
     return index.append(grid.delete(numbers)).sort_values()
+
+
+def _number_stride(index: pd.Index) -> Any:
+    """The step of evenly spaced numbers or durations, of which some years may be absent."""
+    if isinstance(index, pd.RangeIndex):
+        return index.step if index.step > 0 else None
+    if index.dtype.kind not in "iufm" or len(index) < 2:
+        return None
+    steps = np.diff(index.to_numpy())
+    if index.dtype.kind == "f":
+        return steps.mean() if np.ptp(steps) < 0.02 * steps.min() else None
+    if _are_years(index):
+        return _stride(steps) or None
+    even = steps[0].astype(np.int64) > 0 and (steps == steps[0]).all()
+    return (steps[0] if index.dtype.kind == "m" else int(steps[0])) if even else None
+
+
+def _are_years(index: pd.Index) -> bool:
+    return index.dtype.kind in "iu" and 1000 <= index.min() <= index.max() < 2300
 
 
 def _grid(index: pd.DatetimeIndex, at: int, size: int, offset: pd.DateOffset) -> pd.DatetimeIndex:

@@ -32,6 +32,8 @@ class Form:
             history,
             values=values.to_numpy(),
             index=values.index,
+            times=history.times[lost:],
+            keys=None if history.keys is None else history.keys[lost:],
             exog=exog,
             exog_names=names,
             hold_back=self.hold_back,

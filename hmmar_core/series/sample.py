@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ..arrays import Flags, Floats
 from ..errors import InputError
-from ..limits import MAX_COVARIATES, MAX_ROWS, whole_number
 from .calendar import future_index, infer_frequency
+from .inputs import match_columns
+from .labels import as_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,19 +19,41 @@ class Sample:
     """A series whose first `hold_back` values serve only as lags. NaN is a gap."""
 
     values: Floats  # (n,)
-    index: pd.Index
+    index: pd.Index  # (n,): the user's labels
+    times: pd.Index  # (n or more): the labels read as times, if they can be; then known future ones
     exog: Floats  # (n or more, m): rows past the series' end are the covariates' future
     exog_names: tuple[str, ...]
     hold_back: int
     frequency: str | None = None  # where the reader knows it; see `calendar`
+    keys: pd.Index | None = None  # (n,): what labelled future covariates must follow
+    named: bool = True  # whether the user's columns had names
 
     @cached_property
     def calendar(self) -> str | None:
         """The frequency, as given or else as the index shows it."""
-        return self.frequency or infer_frequency(self.index)
+        return self.frequency or infer_frequency(self.past_times)
+
+    @property
+    def past_times(self) -> pd.Index:
+        return self.times[: len(self.values)]
 
     def future_times(self, horizon: int) -> pd.Index | None:
-        return future_index(self.index, horizon, self.frequency)
+        """The known ones, and then the calendar's; None if neither tells."""
+        rows = len(self.values)
+        known = self.times[: rows + horizon]
+        if len(known) == rows + horizon:
+            return known[rows:]
+        rest = future_index(known, rows + horizon - len(known), self.frequency)
+        return known[rows:].append(rest) if rest is not None and len(known) > rows else rest
+
+    def future_labels(self, horizon: int) -> pd.Index:
+        """Times, under the name "time"; or else numbers that the series' own labels do not hold."""
+        if (times := self.future_times(horizon)) is not None:
+            return times.rename("time")
+        first = len(self.values)
+        if pd.api.types.is_numeric_dtype(self.index):
+            first = max(first, int(self.index.max()) + 1)
+        return pd.RangeIndex(first, first + horizon)
 
     @cached_property
     def observed(self) -> Flags:
@@ -66,34 +88,42 @@ class Sample:
     def future_covariates(self, horizon: int) -> Floats:
         future = self.exog[len(self.values) :][:horizon]
         if len(future) < horizon:
+            times = self._following(len(future) + 1)
+            lacking = "" if times is None else f": there is none for {as_text(times[-1])}"
             raise InputError(
                 f"A forecast of {horizon} steps needs {horizon} future rows of the covariates "
-                f"({', '.join(self.exog_names)}), and has {len(future)}. Supply them as exog (in a "
-                "file, as last rows with no value), or shorten the horizon."
+                f"({', '.join(self.exog_names)}), and has {len(future)}{lacking}. Supply them as "
+                "exog (in a file, as last rows with no value), or shorten the horizon."
             )
         return future
 
     def matched(self, names: tuple[str, ...]) -> "Sample":
         """With the covariates that a model has, in its order."""
-        exog = match_covariates(names, self.exog, self.exog_names)
-        return replace(self, exog=exog, exog_names=names)
+        columns = match_columns(names, self.exog_names, self.named)
+        return self.keeping(columns, names)
 
-    def with_future(self, exog: ArrayLike | None) -> "Sample":
-        """With `exog`, if it is given, in place of the covariates' future."""
-        if exog is None:
-            return self
-        past = self.exog[: len(self.values)]
-        future = match_covariates(self.exog_names, *as_covariates(exog, 0))
-        if len(future) > len(past) and np.array_equal(future[: len(past)], past, equal_nan=True):
-            raise InputError("Pass only the future rows of exog; the fit holds the past ones.")
-        return replace(self, exog=np.vstack([past, future]))
+    def keeping(self, columns: Sequence[int], names: tuple[str, ...] | None = None) -> "Sample":
+        """With these covariates alone."""
+        names = tuple(self.exog_names[c] for c in columns) if names is None else names
+        return replace(self, exog=self.exog[:, list(columns)], exog_names=names, named=True)
 
     def window(self, start: int, stop: int) -> "Sample":
-        """The values from `start` to `stop`; later covariates become their future."""
+        """The values from `start` to `stop`; later times and covariates become their future."""
         part = slice(start, stop)
         return replace(
-            self, values=self.values[part], index=self.index[part], exog=self.exog[start:]
+            self,
+            values=self.values[part],
+            index=self.index[part],
+            times=self.times[start:],
+            exog=self.exog[start:],
+            keys=None,
         )
+
+    def _following(self, steps: int) -> pd.Index | None:
+        """The labels that future covariates must have."""
+        if self.keys is None or self.keys.equals(self.past_times):
+            return self.future_times(steps)
+        return future_index(self.keys, steps)
 
     def by_regime(self, probabilities: Floats) -> pd.DataFrame:
         return pd.DataFrame(probabilities, self.steps, regime_names(probabilities.shape[1]))
@@ -107,96 +137,8 @@ def regressor_names(order: int, exog_names: Sequence[str]) -> list[str]:
     return ["intercept", *(f"lag{lag}" for lag in range(1, order + 1)), *exog_names]
 
 
-def as_sample(y: ArrayLike, exog: ArrayLike | None, order: int, hold_back: int | None) -> Sample:
-    """Check what a user passed. `hold_back` defaults to `order`, and cannot be less."""
-    table = _as_table(y, "The series")
-    if table.shape[1] != 1:
-        raise InputError(f"The series must be one column of numbers, not {table.shape[1]}.")
-    if table.empty:
-        raise InputError("The series is empty.")
-    index = table.index
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and not (
-        index.is_monotonic_increasing and index.is_unique
-    ):
-        raise InputError(
-            "The series' times must rise, with none repeated or missing. Try y.sort_index()."
-        )
-    values = _as_floats(table, "The series")[:, 0].copy()
-    hold_back = whole_number(
-        "hold_back", order if hold_back is None else hold_back, order, MAX_ROWS
-    )
-    check_length(len(values), hold_back)
-    covariates, names = as_covariates(exog, len(values))
-    if names and len(covariates) < len(values):
-        raise InputError(f"exog has {len(covariates)} rows, but the series has {len(values)}.")
-    labelled = all(isinstance(given, pd.Series | pd.DataFrame) for given in (y, exog))
-    if labelled and not pd.DataFrame(exog).index[: len(index)].equals(index):
-        raise InputError("exog's index differs from the series'. Align them, or pass an array.")
-    return Sample(values, index, covariates, names, hold_back)
-
-
 def check_length(length: int, hold_back: int) -> None:
     if length < hold_back:
         raise InputError(
             f"The series is too short: {length} values, but {hold_back} are held back as lags."
         )
-
-
-def as_covariates(exog: ArrayLike | None, rows: int) -> tuple[Floats, tuple[str, ...]]:
-    """Covariates as an array, with their names; unnamed ones are x0, x1, ..."""
-    if exog is None:
-        return np.empty((rows, 0)), ()
-    table = _as_table(exog, "exog")
-    whole_number("The number of covariates", table.shape[1], 1, MAX_COVARIATES)
-    names = tuple(
-        name if isinstance(name, str) else unnamed
-        for name, unnamed in zip(table.columns, default_names(table.shape[1]), strict=True)
-    )
-    for name in names:
-        reserved = name in ("intercept", "sigma") or (name[:3] == "lag" and name[3:].isdigit())
-        if reserved or names.count(name) > 1:
-            raise InputError(f"The covariate name {name!r} is already taken. Rename the column.")
-    return _as_floats(table, "exog"), names
-
-
-def match_covariates(wanted: tuple[str, ...], exog: Floats, names: tuple[str, ...]) -> Floats:
-    """The columns in the `wanted` order: by name, or by position if either side has no names."""
-    if set(names) == set(wanted):
-        return exog[:, [names.index(name) for name in wanted]]
-    if len(names) == len(wanted) and default_names(len(names)) in (names, wanted):
-        return exog
-    raise InputError(
-        f"The model's covariates are {list(wanted) or 'none'}; exog has {list(names) or 'none'}."
-    )
-
-
-def default_names(covariates: int) -> tuple[str, ...]:
-    return tuple(f"x{number}" for number in range(covariates))
-
-
-def _as_table(given: ArrayLike, what: str) -> pd.DataFrame:
-    if isinstance(given, np.ma.MaskedArray):
-        given = np.ma.filled(given.astype(float), np.nan)
-    try:
-        table = pd.DataFrame(given)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"{what} must be a list, an array or a pandas object of numbers."
-        ) from error
-    if given is None or len(table) > MAX_ROWS:
-        raise InputError(f"{what} must hold between 1 and {MAX_ROWS:,} numbers.")
-    return table if len(table.columns) or len(table) else pd.DataFrame({0: []})
-
-
-def _as_floats(table: pd.DataFrame, what: str) -> Floats:
-    for _, column in table.items():
-        if column.dtype.kind in "biuf":
-            continue
-        for label, value in column.dropna().items():
-            if isinstance(value, str | bytes | complex) or not hasattr(value, "__float__"):
-                raise InputError(f"{what} must be numeric, but holds {value!r} at {label}.")
-    values = np.array(table.mask(table.isna(), np.nan).astype(float), order="C")
-    if np.isinf(values).any():
-        label = table.index[np.isinf(values).any(axis=1).argmax()]
-        raise InputError(f"{what} is infinite at {label}. Correct it, or mark it missing with NaN.")
-    return values

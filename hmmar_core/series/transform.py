@@ -10,6 +10,7 @@ import pandas as pd
 from ..arrays import Floats
 from ..errors import InputError
 from ..limits import one_of
+from .labels import as_text
 
 Kind = Literal["none", "log", "diff", "log-diff"]
 
@@ -43,7 +44,7 @@ class Transform:
         if self.logs:
             if (refused := values <= 0).any():
                 row = int(refused.argmax())
-                time = str(values.index[row]).removesuffix(" 00:00:00")
+                time = as_text(values.index[row])
                 raise InputError(
                     f"Cannot take the log of {values.iloc[row]:g} at {time} (row {row + 1} of the "
                     "series). Use --transform diff or none, or mark it with --missing."

@@ -4,6 +4,7 @@ import pandas as pd
 import pyarrow as pa
 
 from hmmar_core import InputError
+from hmmar_core.engine import read_times
 
 from ..cells.table import Column, Origin, Table, check_rows, table_of, text_column
 from .sources import File, check_size
@@ -24,6 +25,8 @@ def read_frame(data: pd.DataFrame | pd.Series) -> Table:
             levels.append(Column("index" if name in taken else name, cells, ("time",)))
         elif name not in taken and (name or not pd.api.types.is_integer_dtype(level)):
             levels.append(_column(name, level.to_series()))
+        elif not name and (read_times(level) is not None or _restarts(level, data.index)):
+            levels.append(Column("", _column("", level.to_series()).cells, ("time",)))
     return table_of(levels + columns, Origin("row {}", range(1, len(data) + 1)))
 
 
@@ -46,6 +49,11 @@ def read_arrow(file: File, kind: str) -> Table:
         ) from None
     # Through pandas, which restores the index that it saved.
     return read_frame(table.to_pandas(date_as_object=False, integer_object_nulls=True))
+
+
+def _restarts(level: pd.Index, index: pd.Index) -> bool:
+    """Whether row numbers start again under another level, as those of stacked series do."""
+    return index.nlevels > 1 and not level.is_unique and level.equals(index.get_level_values(-1))
 
 
 def _name(label: object) -> str:

@@ -5,7 +5,7 @@ from statsmodels.api import OLS
 
 from hmmar_core.series.calendar import natural_seasons, periods_from
 from hmmar_core.series.decomposition import estimate_season
-from hmmar_core.series.sample import as_sample
+from hmmar_core.series.intake import as_sample
 from hmmar_core.series.seasonality import season_p_value
 
 

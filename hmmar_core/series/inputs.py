@@ -1,0 +1,120 @@
+"""What users pass for a series or its covariates, as numbers with their labels."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..limits import MAX_COVARIATES, MAX_ROWS, whole_number
+from .labels import check_rising, read_times
+
+
+class Given(NamedTuple):
+    numbers: Floats  # (rows, columns)
+    index: pd.Index
+    labelled: bool  # whether the index is the user's own
+    times: pd.Index | None  # if the labels read as times
+    names: tuple[str, ...] = ()
+    named: bool = False  # whether the names are the user's own
+
+
+def as_series(y: ArrayLike) -> Given:
+    table, labelled, _ = _as_table(y, "The series")
+    if table.shape[1] != 1:
+        raise InputError(f"The series must be one column of numbers, not {table.shape[1]}.")
+    if table.empty:
+        raise InputError("The series is empty.")
+    if (times := read_times(table.index)) is not None:
+        check_rising(times, "The series'", "y")
+    return Given(_as_floats(table, "The series"), table.index, labelled, times)
+
+
+def as_covariates(exog: ArrayLike) -> Given:
+    table, labelled, named = _as_table(exog, "exog")
+    whole_number("The number of covariates", table.shape[1], 1, MAX_COVARIATES)
+    if (times := read_times(table.index)) is not None:
+        check_rising(times.sort_values(), "exog's", "exog")
+    names = covariate_names(list(table.columns))
+    return Given(_as_floats(table, "exog"), table.index, labelled, times, names, named)
+
+
+def covariate_names(labels: Sequence[Any]) -> tuple[str, ...]:
+    """Labels as text. The numbers 0, 1, ... that pandas gives unnamed columns are x0, x1, ..."""
+    numbers = [n for n in labels if isinstance(n, Integral) and not isinstance(n, bool)]
+    unnamed = numbers if sorted(map(int, numbers)) == list(range(len(numbers))) else []
+    names = tuple(
+        " ".join(map(str, label))
+        if isinstance(label, tuple)
+        else "x" * (label in unnamed) + str(label)
+        for label in labels
+    )
+    for name in names:
+        reserved = name in ("intercept", "sigma") or (name[:3] == "lag" and name[3:].isdigit())
+        if reserved or names.count(name) > 1:
+            raise InputError(f"The covariate name {name!r} is already taken. Rename the column.")
+    return names
+
+
+def match_columns(wanted: tuple[str, ...], names: tuple[str, ...], named: bool) -> list[int]:
+    """Where each `wanted` covariate is: by name, or by position if either side has no names."""
+    if named and set(names) == set(wanted):
+        return [names.index(name) for name in wanted]
+    nameless = covariate_names(range(len(names))) in (names, wanted) and not set(names) & set(
+        wanted
+    )
+    if len(names) == len(wanted) and (nameless or not named):
+        return list(range(len(wanted)))
+    raise InputError(
+        f"The model's covariates are {list(wanted) or 'none'}; exog has {list(names) or 'none'}."
+    )
+
+
+def _as_table(given: Any, what: str) -> tuple[pd.DataFrame, bool, bool]:
+    """The table, and whether its rows and its columns have labels of the user's."""
+    labelled = isinstance(given, pd.Series | pd.DataFrame)
+    if isinstance(given, np.ma.MaskedArray):
+        given = np.ma.filled(given.astype(float), np.nan)
+    elif not labelled and hasattr(given, "to_pandas"):  # polars, Arrow and xarray
+        given = given.to_pandas()
+    if isinstance(given, pd.Series) and given.name == "":
+        given = given.rename(None)
+    try:
+        if isinstance(given, set | frozenset):
+            raise TypeError("a set has no order")
+        table = pd.DataFrame(given)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{what} must be a list, an array or a pandas object of numbers."
+        ) from error
+    if given is None or len(table) > MAX_ROWS:
+        raise InputError(f"{what} must hold between 1 and {MAX_ROWS:,} numbers.")
+    if not len(table.columns) and not len(table):
+        table = pd.DataFrame({0: []})
+    # Without an index, as in polars, the times are a column.
+    dated = [name for name, kind in table.dtypes.items() if kind.kind == "M"]
+    if len(dated) == 1 and table.shape[1] > 1 and read_times(table.index) is None:
+        table = table.set_index(dated[0])
+    labelled = labelled or not table.index.equals(pd.RangeIndex(len(table)))
+    named = isinstance(given, pd.DataFrame) or list(table.columns) != list(range(table.shape[1]))
+    return table, labelled, named
+
+
+def _as_floats(table: pd.DataFrame, what: str) -> Floats:
+    columns = []
+    for _, column in table.items():
+        if column.dtype.kind not in "biuf":
+            for label, value in column.dropna().items():
+                if isinstance(value, str | bytes | complex) or not hasattr(value, "__float__"):
+                    raise InputError(f"{what} must be numeric, but holds {value!r} at {label}.")
+            column = column.astype(object)
+        columns.append(column.to_numpy(dtype=float, na_value=np.nan))
+    values = np.column_stack(columns) if columns else np.empty((len(table), 0))
+    if np.isinf(values).any():
+        label = table.index[np.isinf(values).any(axis=1).argmax()]
+        raise InputError(f"{what} is infinite at {label}. Correct it, or mark it missing with NaN.")
+    return np.ascontiguousarray(values)
