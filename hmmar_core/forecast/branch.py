@@ -91,8 +91,8 @@ class Branch:
         for step, modelled in enumerate(steps):
             values = shown = self.transform.undo(modelled, values)
             if self.transform.logs and not self.certain:
-                median = float(np.median(shown[:: len(shown) // 200 + 1]))
-                shown = np.minimum(shown, _CEILING * max(self.largest, median))
+                median = float(np.nanmedian(shown[:: len(shown) // 200 + 1]))
+                shown = np.fmin(shown, _CEILING * max(self.largest, median))
             if step >= self.skipped:
                 yield shown
 

@@ -31,6 +31,7 @@ _LEAST_KEPT = 0.6  # of the values: lags may not cost more than the rest, at the
 _LEAST_WEIGHT = 0.004
 # Regimes are looked for in the families that do best with one, where each could be of this size.
 _FAMILIES_SEARCHED, _ROOM_FOR_A_REGIME = 3, 12
+_LEAST_SIZE, _SIZE_IF_EXPLOSIVE = 5.0, 15.0  # an explosive regime makes for very heavy tails
 # Large regimes are easy to find. A series of middling length has the most maxima that matter.
 _RESTARTS, _MORE_RESTARTS, _MIDDLING = 32, 96, range(150, 1000)
 
@@ -176,7 +177,11 @@ class Auto(Recipe):
                 search,
                 restarts=search.restarts
                 or (_MORE_RESTARTS if cell.n_obs in _MIDDLING else _RESTARTS),
-                degeneracy=replace(rule, least=max(rule.least, rule.small)),
+                degeneracy=replace(
+                    rule,
+                    least=max(rule.least, _LEAST_SIZE),
+                    explosive=max(rule.explosive, _SIZE_IF_EXPLOSIVE),
+                ),
             )
             for spec in self.plan.specs if weight >= _LEAST_WEIGHT else ():
                 spec = replace(spec, intercept=cell.spec.intercept)
