@@ -5,10 +5,11 @@ from .api.selection import selection_of
 from .api.summary import describe_process
 from .arrays import Floats, Integers
 from .forecast.filtering import Filtering
-from .forecast.tables import Request, forecast, sample_paths
+from .forecast.tables import Request, Warn, forecast, sample_paths
 from .inference.diagnostics import autocorrelations, one_step_residuals
 from .inference.suitability import shown_season, trends
 from .model import arguments, model_file, numbering, pool_file
+from .model.numbering import Numbering
 from .model.parameters import Parameters
 from .model.pool import Pool
 from .model.spec import Dynamics, Initial, Spec

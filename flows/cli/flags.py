@@ -42,6 +42,7 @@ MODEL: Flags = {
     "switching_variance": (bool, "Give each regime its own sigma, as by default."),
     "initial": (str, "The first regime's law: estimated, stationary or occupancy."),
     "dynamics": (str, "markov, independent, or both with a comma."),
+    "numbering": (str, "Number the regimes by rising sigma (the default) or mean."),
     "hold_back": (int, "First values that serve only as lags; by default the largest order."),
     "restarts": (int, "Independent starts for each cell."),
     "max_iterations": (int, "The most EM steps that one run may take; by default 3000."),

@@ -20,6 +20,7 @@ from hmmar_core.engine import (
     Initial,
     Kind,
     Naive,
+    Numbering,
     Plain,
     Recipe,
     Request,
@@ -147,6 +148,7 @@ class Config(Section):
     max_iterations: int = Search.max_iterations
     min_sigma: float = 0.0
     degeneracy: Thresholds = Thresholds()
+    numbering: Numbering = "sigma"
 
     horizon: int = 12
     levels: Numbers = [80, 95]

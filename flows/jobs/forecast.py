@@ -1,5 +1,6 @@
 """A stored model, applied to a file."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,9 @@ def apply_model(
         log.warning(
             "Warning: forecasting %s with a model of %s.", panel.options.value, sorted(names)[:5]
         )
-    table, failures = stored_model.forecast_panel(models, panel, job.config.request)
+    table, failures = stored_model.forecast_panel(
+        models, panel, job.config.request, partial(log.warning, "Warning: %s")
+    )
     if out:
         outputs.check_folder(out, file)
         outputs.write({"forecast.csv": tables.to_csv(table)}, out, amend=True)

@@ -78,17 +78,17 @@ def conclude(series: Series, draft: Draft, outcome: Outcome, config: Config) -> 
     """The forecast, the tables and the summary of one series."""
     pool, choice, history = outcome.pool, outcome.choice, draft.history
     selection, form = selection_of(choice), pool.members[0].form
-    fit = selection.best
+    fit, cautions = selection.best, list[str]()
     tables = {
         "selection.csv": selection.table,
-        "forecast.csv": with_times(forecast(pool, history, config.request)),
+        "forecast.csv": with_times(forecast(pool, history, config.request, cautions.append)),
         "params.csv": fit.params.reset_index(),
         "regimes.parquet": _regimes(history, outcome, fit),
     }
     if outcome.members is not None:
         tables["members.csv"] = outcome.members
     if config.paths:
-        drawn = sample_paths(pool, history, config.request, config.paths)
+        drawn = sample_paths(pool, history, config.request, config.paths, lambda _: None)
         paths = {
             name: np.tile(tables["forecast.csv"][name], config.paths) for name in ("time", "step")
         }
@@ -104,7 +104,7 @@ def conclude(series: Series, draft: Draft, outcome: Outcome, config: Config) -> 
         data_hash=series_hash(series),
     )
     summary = _summary(series, outcome, fit) | _choices(outcome)
-    summary["warnings"] = config.recipe.warnings(outcome)
+    summary["warnings"] = cautions + config.recipe.warnings(outcome)
     return SeriesResult(series, StoredModel(pool, training), summary, tables, choice)
 
 

@@ -16,6 +16,7 @@ from hmmar_core.engine import (
     Pool,
     Request,
     Transform,
+    Warn,
     arguments,
     forecast,
     model_file,
@@ -55,14 +56,16 @@ class StoredModel:
     def model(self) -> Parameters:
         return self.pool.model
 
-    def forecast(self, series: Series, request: Request) -> pd.DataFrame:
+    def forecast(self, series: Series, request: Request, warn: Warn) -> pd.DataFrame:
         """In the units of `series`, which may be any stretch of data."""
         own = series_hash(series) == self.training.data_hash
         pool = self.pool if own else self.pool.for_other_data()
         needed = max(m.form.hold_back + m.form.transform.differences for m in pool.members)
         if len(series.values) < needed:
             raise InputError(f"The model needs at least {needed} values of history.")
-        return with_times(forecast(pool, series.history.matched(pool.exog_names), request))
+        about = "" if series.id is None else f"Series {series.id!r}: "
+        history = series.history.matched(pool.exog_names)
+        return with_times(forecast(pool, history, request, lambda text: warn(about + text)))
 
 
 Models = Mapping[str | None, StoredModel]
@@ -85,7 +88,9 @@ def reading_for(models: Models) -> dict[str, Any]:
     return settings | {"exog": list(first.pool.exog_names)}
 
 
-def forecast_panel(models: Models, panel: Panel, request: Request) -> tuple[pd.DataFrame, Failures]:
+def forecast_panel(
+    models: Models, panel: Panel, request: Request, warn: Warn
+) -> tuple[pd.DataFrame, Failures]:
     """One long table, and the series that are not in it.
 
     A lone model serves any series; otherwise each needs its own, by id.
@@ -99,7 +104,7 @@ def forecast_panel(models: Models, panel: Panel, request: Request) -> tuple[pd.D
                 raise InputError(
                     f"No model has the id {series.id!r}. Their ids begin {ids}; see --id."
                 )
-            tables[series.id] = stored.forecast(series, request)
+            tables[series.id] = stored.forecast(series, request, warn)
     if not tables:
         raise all_failed(failures)
     return stack(tables), failures

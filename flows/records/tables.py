@@ -10,7 +10,7 @@ from pyarrow import csv
 
 from ..ingest.panel import as_text
 
-_USERS_TEXT = ("id", "parameter", "reason")
+_USERS_TEXT = ("id", "parameter", "reason", "left_out")
 _TEXT = (*_USERS_TEXT, "time", "origin", "note")
 
 

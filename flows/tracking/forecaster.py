@@ -5,6 +5,8 @@ name and the artefact key "model" must therefore never change.
 """
 
 import tempfile
+import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from mlflow.pyfunc.model import PythonModel
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 from mlflow.types.schema import AnyType
 
-from hmmar_core import InputError
+from hmmar_core import FitWarning, InputError
 from hmmar_core.engine import Request, read_times
 
 from ..config.schema import Config
@@ -55,7 +57,9 @@ class Forecaster(PythonModel):
             settings["frequency"] = None
         panel = read(model_input.reset_index(drop=True), ReadOptions.model_validate(settings))
         request = Request(**(params or {"horizon": 12}))
-        table, failures = stored_model.forecast_panel(self.models, panel, request)
+        table, failures = stored_model.forecast_panel(
+            self.models, panel, request, partial(warnings.warn, category=FitWarning)
+        )
         for id, reason in failures.items():  # a table has no place to say what it lacks
             raise InputError(f"Series {id!r}: {reason}")
         return table

@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike
 
 from ..forecast.scores import verdict
 from ..forecast.tables import Request
+from ..model.numbering import Numbering
 from ..model.spec import Dynamics, Initial
 from ..recipes.auto import Auto
 from ..recipes.baselines import Naive
 from ..recipes.plain import Plain
 from ..recipes.trial import Trial
 from ..search.options import Criterion, Degeneracy, Search
-from ..series.intake import as_sample
+from ..series.intake import as_sample, warn_of_absent_periods
 from ..threads import in_threads, worker_count
-from .fitting import ORDERS, REGIMES, warn_of_absent_periods
+from .fitting import ORDERS, REGIMES
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,8 +32,15 @@ class Backtest:
 
     @property
     def verdict(self) -> list[str]:
-        """Who wins, in words."""
-        return verdict(self.scores)
+        """Who wins, in words; and the covariates that some windows had to do without."""
+        sentences, origins = verdict(self.scores), self.forecasts.drop_duplicates("origin")
+        for names, rows in origins.groupby("left_out") if "left_out" in origins else ():
+            if names:
+                sentences.append(
+                    f"At {len(rows)} of {len(origins)} origins the models did without {names}, "
+                    "whose effect the past could not yet show."
+                )
+        return sentences
 
 
 def backtest(
@@ -63,6 +71,7 @@ def backtest(
     max_iterations: int = Search.max_iterations,
     min_sigma: float = 0.0,
     degeneracy: Degeneracy = Search.degeneracy,
+    numbering: Numbering = "sigma",
     workers: int | None = None,
 ) -> Backtest:
     """Forecast the end of `y` from its past alone, beside an AR chosen by BIC and a naive forecast.

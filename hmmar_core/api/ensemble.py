@@ -15,11 +15,11 @@ from ..model.spec import grid
 from ..recipes.auto import Auto
 from ..search.options import Search
 from ..search.plan import Plan
-from ..series.intake import as_sample, with_future
+from ..series.intake import as_sample, warn_of_absent_periods, with_future
 from ..series.sample import Sample
 from ..threads import worker_count
 from .fit import Fit, fit_of
-from .fitting import ORDERS, REGIMES, warn_of_absent_periods
+from .fitting import ORDERS, REGIMES
 
 
 @dataclass(frozen=True, eq=False, repr=False)

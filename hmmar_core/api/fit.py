@@ -16,9 +16,9 @@ from ..inference.uncertainty import uncertainty_of
 from ..model.parameters import Parameters
 from ..model.pool import Pool
 from ..model.posterior import Filtered, smooth_regimes
-from ..search.cell import Cell
+from ..search.cell import Cell, scored
 from ..search.options import Search
-from ..series.intake import with_future
+from ..series.intake import extended, warn_of_absent_periods, with_future
 from ..series.sample import Sample
 from .model import Model, model_of, parameters_of
 from .summary import Summary, summarise
@@ -32,6 +32,7 @@ class Fit:
     _cell: Cell
     _sample: Sample
     _search: Search
+    _training: tuple[Parameters, Sample] | None = None  # if it was fitted to other data
 
     def __repr__(self) -> str:
         return (
@@ -184,8 +185,33 @@ class Fit:
             self._pool(parameter_uncertainty), with_future(self._sample, exog), request, paths
         )
 
+    def apply(self, y: ArrayLike, *, exog: ArrayLike | None = None) -> "Fit":
+        """The same parameters on a separate stretch, which starts from the stationary distribution.
+
+        Nothing is refitted. The likelihood, the tables over time and the forecasts are of `y`;
+        the standard errors and the search's record stay those of the training data.
+        """
+        model = self._parameters.from_stationary()
+        return self._on(model, model.sample(y, exog, None))
+
+    def append(self, y: ArrayLike, *, exog: ArrayLike | None = None) -> "Fit":
+        """The same parameters on these data and then `y`, which must come right after them.
+
+        As in `apply`, nothing is refitted. `exog` is for the new values, and perhaps their future.
+        """
+        return self._on(self._parameters, extended(self._sample, y, exog))
+
+    def _on(self, model: Parameters, sample: Sample) -> "Fit":
+        warn_of_absent_periods(sample, stacklevel=4)
+        cell = scored(self._cell, model, sample)[0]
+        return Fit(model_of(model), cell, sample, self._search, self._trained)
+
+    @property
+    def _trained(self) -> tuple[Parameters, Sample]:
+        return self._training or (self._parameters, self._sample)
+
     def _pool(self, uncertain: bool) -> Pool:
-        uncertainty = uncertainty_of(self._parameters, self._sample) if uncertain else None
+        uncertainty = uncertainty_of(*self._trained) if uncertain else None
         return Pool.of(self._parameters, self.hold_back, uncertainty)
 
     @cached_property
@@ -198,7 +224,7 @@ class Fit:
 
     @cached_property
     def _information(self) -> Information:
-        return Information(self._parameters, self._sample, self._search.min_sigma, self.status)
+        return Information(*self._trained, self._search.min_sigma, self.status)
 
 
 def fit_of(cell: Cell, sample: Sample, search: Search) -> Fit:

@@ -7,12 +7,12 @@ from dataclasses import fields
 from numpy.typing import ArrayLike
 
 from ..errors import FitWarning, InputError
+from ..model.numbering import Numbering
 from ..model.spec import Dynamics, Initial, Spec
 from ..search.maximum import fit_cell
 from ..search.options import Criterion, Degeneracy, Search
 from ..search.plan import Plan
-from ..series.calendar import absent_periods
-from ..series.sample import Sample
+from ..series.intake import warn_of_absent_periods
 from ..threads import worker_count
 from .fit import Fit, fit_of
 from .selection import Selection, selection_of
@@ -36,6 +36,7 @@ def fit(
     max_iterations: int = Search.max_iterations,
     min_sigma: float = 0.0,
     degeneracy: Degeneracy = Search.degeneracy,
+    numbering: Numbering = "sigma",
     workers: int | None = None,
 ) -> Fit:
     """Fit one HM-MAR(regimes, order) by maximum likelihood.
@@ -53,6 +54,7 @@ def fit(
         max_iterations: The most EM steps that one run may take.
         min_sigma: A floor on σ, in y's units, which keeps a regime of repeated values.
         degeneracy: The thresholds of the rule that sets spurious maxima aside.
+        numbering: Number the regimes by rising "sigma", or by the "mean" of their values.
         workers: Threads; by default, one for each core.
 
     An unconverged or degenerate result comes with a `FitWarning`, and says so in `status`.
@@ -88,6 +90,7 @@ def select(
     max_iterations: int = Search.max_iterations,
     min_sigma: float = 0.0,
     degeneracy: Degeneracy = Search.degeneracy,
+    numbering: Numbering = "sigma",
     workers: int | None = None,
 ) -> Selection:
     """Fit every (regimes, order) on the same observations, and choose by `criterion`.
@@ -99,13 +102,3 @@ def select(
     sample = plan.sample(y, exog)
     warn_of_absent_periods(sample)
     return selection_of(plan.select(sample, worker_count(workers)))
-
-
-def warn_of_absent_periods(sample: Sample) -> None:
-    if absent := absent_periods(sample.past_times):
-        warnings.warn(
-            f"The index skips {absent} periods, and the rows are taken as consecutive. "
-            "To make those periods gaps, add them as NaN, as y.asfreq(...) does.",
-            FitWarning,
-            stacklevel=3,
-        )

@@ -1,7 +1,8 @@
 """The public handle on a model's parameters."""
 
 import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,13 +13,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..errors import InputError
+from ..errors import FitWarning, InputError
 from ..forecast import tables
 from ..forecast.origin import simulate
 from ..model import arguments, long_run, model_file
 from ..model.parameters import Parameters
 from ..model.pool import Pool
 from ..model.spec import Dynamics, Initial
+from ..series.intake import warn_of_absent_periods
+from ..series.sample import Sample
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -27,7 +30,9 @@ class Model:
 
     The regime k follows a Markov chain: `transition[i, j]` is the probability of moving from i to
     j, and `initial` (by default the stationary distribution) is its law at the first step. The
-    last four arguments record the constraints of the fit, and set `n_params`.
+    next four arguments record the constraints of the fit, and set `n_params`. `unsupported` maps
+    each coefficient that rests on few observations, such as "promo[1]", to the covariate's usual
+    value in that regime; a forecast at another value warns.
     """
 
     coefs: Floats  # (K, p + 1)
@@ -40,6 +45,7 @@ class Model:
     switching_variance: bool
     initial_rule: Initial
     dynamics: Dynamics
+    unsupported: dict[str, float]
 
     def __init__(
         self,
@@ -54,6 +60,7 @@ class Model:
         switching_variance: bool = True,
         initial_rule: Initial = "estimated",
         dynamics: Dynamics = "markov",
+        unsupported: Mapping[str, float] | None = None,
     ) -> None:
         given = locals()
         parameters = arguments.from_arguments(**{name: given[name] for name in arguments.NAMES})
@@ -119,28 +126,28 @@ class Model:
         self, y: ArrayLike, hold_back: int | None = None, *, exog: ArrayLike | None = None
     ) -> float:
         """The log-likelihood of `y`, given its first `hold_back` values (by default p)."""
-        sample = self._parameters.sample(y, exog, hold_back)
+        sample = self._sample(y, exog, hold_back)
         return float(self._parameters.filter(sample).logliks.sum())
 
     def filter(
         self, y: ArrayLike, *, hold_back: int | None = None, exog: ArrayLike | None = None
     ) -> pd.DataFrame:
         """Each regime's probability at each step after those held back, given the data so far."""
-        sample = self._parameters.sample(y, exog, hold_back)
+        sample = self._sample(y, exog, hold_back)
         return sample.by_regime(np.exp(self._parameters.filter(sample).log_filtered))
 
     def smooth(
         self, y: ArrayLike, *, hold_back: int | None = None, exog: ArrayLike | None = None
     ) -> pd.DataFrame:
         """Each regime's probability at each step after those held back, given all the data."""
-        sample = self._parameters.sample(y, exog, hold_back)
+        sample = self._sample(y, exog, hold_back)
         return sample.by_regime(self._parameters.smooth(sample).probabilities)
 
     def viterbi(
         self, y: ArrayLike, *, hold_back: int | None = None, exog: ArrayLike | None = None
     ) -> pd.Series:
         """The likeliest sequence of regimes."""
-        sample = self._parameters.sample(y, exog, hold_back)
+        sample = self._sample(y, exog, hold_back)
         return pd.Series(self._parameters.viterbi(sample), sample.steps, name="regime")
 
     def forecast(
@@ -157,7 +164,7 @@ class Model:
     ) -> pd.DataFrame:
         """Forecast the steps after `y`, as `Fit.forecast` does. `exog` covers past and future."""
         request = tables.Request(horizon, levels, quantiles, shortfall, seed)
-        sample = self._parameters.sample(y, exog, hold_back)
+        sample = self._sample(y, exog, hold_back)
         return tables.forecast(Pool.of(self._parameters, sample.hold_back), sample, request)
 
     def simulate(
@@ -184,6 +191,19 @@ class Model:
             ids = ", ".join(repr(known) for known in list(models)[:5])
             raise InputError(f"{path} has no model with id={id!r}. Its ids begin {ids}.")
         return cls(**arguments.to_arguments(arguments.from_document(models[id])))
+
+    def _sample(self, y: ArrayLike, exog: ArrayLike | None, hold_back: int | None) -> Sample:
+        sample = self._parameters.sample(y, exog, hold_back)
+        warn_of_absent_periods(sample, stacklevel=4)
+        if self._parameters.starts_wrongly(sample):
+            warnings.warn(
+                f"The model starts in regime {self.initial.argmax()} for certain, as its training "
+                "data did, but the first value here all but rules that out. For other data, use "
+                "fit.apply(y), or dataclasses.replace(model, initial=None).",
+                FitWarning,
+                stacklevel=3,
+            )
+        return sample
 
     @cached_property
     def _parameters(self) -> Parameters:

@@ -13,6 +13,8 @@ from ..series.season import Season
 from .branch import Branch, Sampled, shares
 from .distributions import Draws
 
+_LEANS = 0.025  # the chance of a regime, from which it shapes a 95% interval
+
 
 @dataclass(frozen=True, eq=False)
 class Predictive:
@@ -27,6 +29,25 @@ class Predictive:
         """The one branch whose closed forms are the whole story, if there is such."""
         simple = len(self.branches) == 1 and self.season is None and not self.never_negative
         return self.branches[0] if simple and self.branches[0].certain else None
+
+    def cautions(self) -> list[str]:
+        """The coefficients that rest on few observations, and on which the forecast leans."""
+        leaning: dict[str, Floats] = {}
+        for weight, branch in zip(self.weights, self.branches, strict=True):
+            for share, origin in zip(weight * branch.weights, branch.origins, strict=True):
+                model, steps = origin.model, slice(-len(self.effects), None)
+                for k, m in np.argwhere(~np.isnan(model.usual)):
+                    chance = origin.moments.regimes[steps, k] * share
+                    unusual = origin.exog[steps, m] != model.usual[k, m]
+                    name = model.exog_names[m]
+                    leaning[name] = leaning.get(name, 0.0) + chance * unusual
+        return [
+            f"From step {(chances > _LEANS).argmax() + 1}, the forecast leans on the effect of "
+            f"{name!r} in a regime that has hardly seen it vary. Do not trust it there; leave "
+            "the covariate out, or use fewer regimes."
+            for name, chances in leaning.items()
+            if chances.max() > _LEANS
+        ]
 
     def paths(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         """`count` sample paths, a step at a time."""

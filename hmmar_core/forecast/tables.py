@@ -1,13 +1,14 @@
 """Forecast tables and sample paths."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..errors import InputError
+from ..errors import FitWarning, InputError
 from ..limits import MAX_HORIZON, MAX_PATH_VALUES, MAX_SEED, whole_number
 from ..model.pool import Pool
 from ..series.sample import Sample, regime_names
@@ -51,14 +52,21 @@ class Request:
         return columns | {f"q_{quantile:.12g}": quantile for quantile in self.quantiles}
 
 
+Warn = Callable[[str], None]
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, FitWarning, stacklevel=6)  # the caller of the public method
+
+
 def generator(seed: int) -> np.random.Generator:
     return np.random.default_rng(whole_number("seed", seed, 0, MAX_SEED))
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def forecast(pool: Pool, history: Sample, request: Request) -> pd.DataFrame:
+def forecast(pool: Pool, history: Sample, request: Request, warn: Warn = _warn) -> pd.DataFrame:
     """A row a step. What has a closed form is exact; the rest comes from seeded paths."""
-    predictive = _at_the_end(pool, history, request.horizon)
+    predictive = _at_the_end(pool, history, request.horizon, warn)
     rows, error = _rows(predictive, request, _FIRST_PATHS)
     if error > _ERROR_ALLOWED and np.isfinite(rows).all():
         most = min(_MOST_PATHS, _MOST_VALUES // (len(rows) + pool.model.order))
@@ -76,20 +84,25 @@ def forecast(pool: Pool, history: Sample, request: Request) -> pd.DataFrame:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def sample_paths(pool: Pool, history: Sample, request: Request, count: int) -> pd.DataFrame:
+def sample_paths(
+    pool: Pool, history: Sample, request: Request, count: int, warn: Warn = _warn
+) -> pd.DataFrame:
     """A row a step, and a column a path."""
     whole_number("The number of paths", count, 1, MAX_PATH_VALUES // request.horizon)
-    predictive = _at_the_end(pool, history, request.horizon)
+    predictive = _at_the_end(pool, history, request.horizon, warn)
     paths = np.array(list(predictive.paths(count, generator(request.seed))))
     # Paths come grouped by model; shuffled, any of them are a fair sample.
     paths = paths[:, generator(request.seed).permutation(count)]
     return _frame(paths, list(range(count)), history)
 
 
-def _at_the_end(pool: Pool, history: Sample, horizon: int) -> Predictive:
+def _at_the_end(pool: Pool, history: Sample, horizon: int, warn: Warn) -> Predictive:
     if history.exog_names:  # asked first, so that the error names the user's covariates alone
         history.future_covariates(horizon)
-    return Filtering(pool, history, horizon).predictive(len(history.values), horizon)
+    predictive = Filtering(pool, history, horizon).predictive(len(history.values), horizon)
+    for caution in predictive.cautions():
+        warn(caution)
+    return predictive
 
 
 def _rows(predictive: Predictive, request: Request, count: int) -> tuple[Floats, float]:

@@ -45,10 +45,18 @@ class Information:
         def free(scale: Any, up: Any, down: Any = None) -> None:
             directions.append(np.zeros(len(self.estimate)))
             directions[-1][up] = _STEP * scale
-            directions[-1][[] if down is None else down] = -_STEP * scale
+            if down is not None:
+                directions[-1][down] = -_STEP * scale
 
-        for (k, _), at in np.ndenumerate(coef_at):
-            free(sigma[k], at)
+        # A coefficient that few observations support is held fixed, as one on a boundary is.
+        self.unsupported = np.zeros(coef_at.shape, dtype=bool)
+        self.unsupported[:, design.regressors - len(model.exog_names) :] = ~np.isnan(model.usual)
+        for k, held in enumerate(self.unsupported):
+            basis = np.eye(len(held))
+            if held.any():
+                basis = np.linalg.qr(design.triangle[:-1, :-1][:, ~held])[0]
+            for direction in basis.T:
+                free(sigma[k] * direction, coef_at[k])
         for k in range(model.regimes if model.spec.switching_variance else 1):
             if model.noise.sigma[k] > min_sigma * (1 + 1e-9):
                 free(sigma[k], sigma_at[k] if model.spec.switching_variance else sigma_at)
@@ -95,11 +103,13 @@ class Information:
         labels, kind, estimate, error = (np.array(column) for column in zip(*rows, strict=True))
         note = np.select(
             [
+                np.isin(np.arange(len(rows)), np.flatnonzero(self.unsupported)),
                 (kind == "initial") & (model.spec.initial == "occupancy"),
                 error == 0,
                 np.isnan(error),
             ],
             [
+                "few observations",
                 "set by rule",
                 "boundary",
                 "singular information" if self.status == "ok" else self.status,

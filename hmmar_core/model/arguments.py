@@ -30,6 +30,7 @@ def from_arguments(
     switching_variance: bool = True,
     initial_rule: Initial = "estimated",
     dynamics: Dynamics = "markov",
+    unsupported: Mapping[str, float] | None = None,
 ) -> Parameters:
     """Checked, and with arrays that cannot be changed."""
     coefs = _array("coefs", coefs, ("K", "p + 1"))
@@ -53,7 +54,9 @@ def from_arguments(
     ):
         if broken:
             raise InputError(message)
-    return Parameters(spec, coefs, exog_coefs, names, Normal(sigma), chain)
+    return Parameters(
+        spec, coefs, exog_coefs, names, Normal(sigma), chain, _usual(unsupported or {}, k, names)
+    )
 
 
 NAMES = tuple(inspect.signature(from_arguments).parameters)
@@ -72,6 +75,11 @@ def to_arguments(parameters: Parameters) -> dict[str, Any]:
         "switching_variance": spec.switching_variance,
         "initial_rule": spec.initial,
         "dynamics": spec.dynamics,
+        "unsupported": {
+            f"{parameters.exog_names[m]}[{k}]": float(value)
+            for (k, m), value in np.ndenumerate(parameters.usual)
+            if not np.isnan(value)
+        },
     }
 
 
@@ -111,6 +119,11 @@ def _probabilities(name: str, given: Any, shape: tuple[int, ...]) -> Floats:
         each = " in each row" if array.ndim > 1 else ""
         raise InputError(f"{name} must be probabilities that sum to 1{each}; the sum is {sums}.")
     return array
+
+
+def _usual(unsupported: Mapping[str, float], regimes: int, names: tuple[str, ...]) -> Floats:
+    values = [[unsupported.get(f"{name}[{k}]", np.nan) for name in names] for k in range(regimes)]
+    return np.array(values, dtype=float).reshape(regimes, len(names))
 
 
 def _names(given: Sequence[str] | None, count: int) -> tuple[str, ...]:

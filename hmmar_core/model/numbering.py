@@ -1,17 +1,24 @@
 """Which regime gets which number."""
 
+from typing import Literal
+
 import numpy as np
 
 from ..arrays import Floats
 from ..series.sample import Sample
 from .parameters import Parameters
 
+Numbering = Literal["sigma", "mean"]
 
-def by_sigma(model: Parameters, sample: Sample, smoothed: Floats) -> Parameters:
-    """By rising σ; ties go by the mean of the values in the regime, which even an explosive has."""
+
+def numbered(model: Parameters, sample: Sample, smoothed: Floats, by: Numbering) -> Parameters:
+    """By rising σ or mean, and ties by the other. The mean is that of the values in the regime,
+    which even an explosive one has.
+    """
     weights = smoothed[sample.observed] + 1e-300
     means = (weights * sample.response[sample.observed, None]).sum(axis=0) / weights.sum(axis=0)
-    return model.reordered(np.lexsort((means, model.noise.sigma)))
+    keys = (means, model.noise.sigma)
+    return model.reordered(np.lexsort(keys if by == "sigma" else keys[::-1]))
 
 
 def like(model: Parameters, sample: Sample, theirs: Floats) -> Parameters:

@@ -15,6 +15,8 @@ from .chain import Chain
 from .noise import Normal
 from .spec import Spec
 
+_RULED_OUT = 3.0  # in log-likelihood: odds of 20 to 1
+
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
@@ -26,6 +28,7 @@ class Parameters:
     exog_names: tuple[str, ...]
     noise: Normal
     chain: Chain
+    usual: Floats  # (K, m): the one value at which a regime knows a covariate; else NaN
 
     @property
     def regimes(self) -> int:
@@ -82,6 +85,26 @@ class Parameters:
     def viterbi(self, sample: Sample) -> Integers:
         return posterior.likeliest_path(self.log_density(sample), self.chain)
 
+    def starts_wrongly(self, sample: Sample) -> bool:
+        """Whether ρ is certain of a regime that the first value all but rules out.
+
+        The later values must agree, so that the training data never count as such.
+        """
+        first = (
+            sample.window(0, sample.hold_back + 1 + int(sample.observed.argmax()))
+            if sample.n_obs
+            else None
+        )
+        if first is None or self.regimes == 1 or self.chain.initial.max() < 1 - 1e-6:
+            return False
+        even = replace(
+            self, chain=replace(self.chain, initial=np.full(self.regimes, 1 / self.regimes))
+        )
+        gains = (
+            even.filter(s).logliks.sum() - self.filter(s).logliks.sum() for s in (first, sample)
+        )
+        return all(gain > least for gain, least in zip(gains, (_RULED_OUT, 0.0), strict=True))
+
     def from_stationary(self) -> Self:
         """For other data: a fit's ρ describes the first step of its training data alone."""
         return replace(self, chain=replace(self.chain, initial=self.chain.stationary))
@@ -92,6 +115,7 @@ class Parameters:
             self,
             coefs=self.coefs[order],
             exog_coefs=self.exog_coefs[order],
+            usual=self.usual[order],
             noise=self.noise.reordered(order),
             chain=self.chain.reordered(order),
         )

@@ -15,6 +15,7 @@ from ..forecast.scores import MODEL, SEASONAL, score_table
 from ..forecast.tables import Request
 from ..limits import MAX_ROWS, one_of, whole_number
 from ..model.pool import Pool
+from ..search.design import estimable
 from ..series.calendar import natural_seasons
 from ..series.sample import Sample
 from ..series.transform import Transform
@@ -52,8 +53,10 @@ class Trial:
     def blocks(self, history: Sample) -> list[range]:
         n = len(history.values)
         first = n - (self.origins or max(min(n // 4, 500), 1))
+        self.recipe.plan.check(history)  # what no window could mend
         try:
-            self.recipe.draft(self._past(history, max(first, 0), first))
+            past = self._past(history, max(first, 0), first)
+            self.recipe.draft(past.keeping(self._usable(past)))
         except InputError as error:
             raise InputError(
                 f"The first of {n - first} origins leaves too little to fit. Ask for fewer "
@@ -67,6 +70,8 @@ class Trial:
         for first in block[:: self.refit_every]:
             origins = range(first, min(first + self.refit_every, block.stop))
             past = self._past(history, first, first)
+            usable = self._usable(past)
+            past = past.keeping(usable)
             outcome = self._refit(recipe, past, workers)
             recipe = recipe.narrowed(outcome)
             form = outcome.pool.members[0].form
@@ -76,8 +81,11 @@ class Trial:
                 "ar": baselines.autoregression(self.recipe.plan, lagged),
                 "naive": baselines.no_change(lagged, self.naive),
             }
-            onward = self._past(history, first, len(history.values))
-            rows += self._forecasts(pools, onward, origins, first - len(past.values))
+            onward = self._past(history, first, len(history.values)).keeping(usable)
+            left_out = ", ".join(name for name in history.exog_names if name not in past.exog_names)
+            note = {"left_out": left_out} if history.exog_names else {}
+            made = self._forecasts(pools, onward, origins, first - len(past.values))
+            rows += [row | note for row in made]
         return pd.DataFrame(rows)
 
     def gather(self, blocks: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -90,6 +98,11 @@ class Trial:
     def _past(self, history: Sample, origin: int, stop: int) -> Sample:
         """From the start of the origin's window."""
         return history.window(max(origin - (self.window or origin), 0), max(stop, 0))
+
+    def _usable(self, past: Sample) -> list[int]:
+        """A window does without a covariate that does not vary in it, such as an event to come."""
+        hold_back = min(self.recipe.plan.held_back + self.recipe.seasonal, len(past.values))
+        return estimable(replace(past, hold_back=hold_back))
 
     def _refit(self, recipe: Recipe, past: Sample, workers: int) -> Outcome:
         try:

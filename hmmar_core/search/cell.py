@@ -1,7 +1,7 @@
 """The outcome of fitting one cell of the grid. It holds no data, so it is cheap to send or keep."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -9,7 +9,9 @@ import pandas as pd
 
 from ..arrays import Flags, Floats, Integers
 from ..model.parameters import Parameters
+from ..model.posterior import Smoothed, filter_regimes, path_entropy, smooth_regimes
 from ..model.spec import Spec
+from ..series.sample import Sample
 
 Status = Literal["ok", "unconverged", "degenerate", "failed"]
 
@@ -57,11 +59,11 @@ class Cell:
 
     @property
     def criteria(self) -> dict[str, float]:
-        deviance, log_n = -2 * self.loglik, math.log(self.n_obs)
+        deviance, log_n = -2 * self.loglik, math.log(self.n_obs or 1)
         return {
             "bic": deviance + self.n_params * log_n,
             "aic": deviance + 2 * self.n_params,
-            "hqic": deviance + 2 * self.n_params * math.log(log_n),
+            "hqic": deviance + 2 * self.n_params * math.log(log_n or 1),
             "icl": deviance + self.n_params * log_n + 2 * self.entropy,
         }
 
@@ -82,3 +84,12 @@ class Cell:
             "degenerate": int(self.starts.degenerate.sum()),
             "reason": self.reason,
         }
+
+
+def scored(cell: Cell, model: Parameters, sample: Sample) -> tuple[Cell, Smoothed]:
+    """The cell with this model's likelihood on the sample."""
+    log_density = model.log_density(sample)
+    filtered = filter_regimes(log_density, model.chain)
+    smoothed, loglik = smooth_regimes(filtered, model.chain), float(filtered.logliks.sum())
+    entropy = path_entropy(log_density, model.chain, loglik, smoothed) if sample.n_obs else 0.0
+    return replace(cell, n_obs=sample.n_obs, loglik=loglik, entropy=entropy), smoothed

@@ -1,6 +1,7 @@
 """The regression in standard form, where neither the unit nor the origin of the data shows."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,6 +73,16 @@ def standardise(sample: Sample, spec: Spec) -> Design:
     data = np.zeros((len(observed), len(columns)))
     data[observed] = columns.T
     return Design(data, observed, triangle, spread)
+
+
+def estimable(sample: Sample) -> list[int]:
+    """The covariates that neither an intercept nor the earlier ones account for."""
+    kept: list[int] = []
+    for column in range(len(sample.exog_names) if sample.n_obs > 1 else 0):
+        with suppress(InputError), np.errstate(invalid="ignore"):  # the response may be constant
+            standardise(sample.keeping([*kept, column]), Spec(1, 0))
+            kept.append(column)
+    return kept
 
 
 def _collinear(names: list[str], triangle: Floats, j: int) -> str:

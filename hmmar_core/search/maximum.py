@@ -12,16 +12,16 @@ from ..kernel.em import COLLAPSED, SETTLED, STEPS_PER_CYCLE
 from ..kernel.lanes import WIDTH
 from ..kernel.storage import LEAST_PROBABILITY
 from ..model.arguments import from_arguments
-from ..model.numbering import by_sigma
+from ..model.numbering import numbered
 from ..model.parameters import Parameters
-from ..model.posterior import filter_regimes, path_entropy, smooth_regimes
 from ..model.spec import Spec
 from ..series.sample import Sample
 from ..threads import in_threads
-from .cell import SAME_MAXIMUM, Cell, Starts, Status
+from .cell import SAME_MAXIMUM, Cell, Starts, Status, scored
 from .design import Design, standardise
 from .options import Search
 from .race import Race
+from .soundness import unsupported_effects
 from .starts import fresh_starts, variations
 
 _GENERATIONS, _MOST_GENERATIONS = 3, 15
@@ -65,19 +65,17 @@ def fit_cell(
     best = race.ranking[0]
     model = _model(race.runs.params[best], design, spec, sample)
 
-    log_density = model.log_density(sample)
-    filtered = filter_regimes(log_density, model.chain)
-    smoothed = smooth_regimes(filtered, model.chain)
-    loglik = float(filtered.logliks.sum())
+    cell, smoothed = scored(cell, model, sample)
+    usual = unsupported_effects(model, sample, smoothed.probabilities, search.degeneracy.small)
     status, reason = _verdict(race, best, sample)
     return replace(
         cell,
         status=status,
         reason=reason,
-        model=by_sigma(model, sample, smoothed.probabilities),
-        loglik=loglik,
-        entropy=path_entropy(log_density, model.chain, loglik, smoothed),
-        trace=np.append(race.trace(best) + design.loglik_shift, loglik),
+        model=numbered(
+            replace(model, usual=usual), sample, smoothed.probabilities, search.numbering
+        ),
+        trace=np.append(race.trace(best) + design.loglik_shift, cell.loglik),
         starts=_outcomes(race, ancestors),
     )
 

@@ -5,7 +5,8 @@ from typing import Literal
 
 from .. import limits
 from ..errors import InputError
-from ..limits import not_negative, whole_number
+from ..limits import not_negative, one_of, whole_number
+from ..model.numbering import Numbering
 
 Criterion = Literal["bic", "aic", "hqic", "icl"]
 
@@ -53,6 +54,7 @@ class Search:
     max_iterations: int = 3000
     min_sigma: float = 0.0
     degeneracy: Degeneracy = Degeneracy()
+    numbering: Numbering = "sigma"
 
     def __post_init__(self) -> None:
         whole_number("seed", self.seed, 0, limits.MAX_SEED)
@@ -60,5 +62,6 @@ class Search:
             whole_number("restarts", self.restarts, 1, limits.MAX_RESTARTS)
         whole_number("max_iterations", self.max_iterations, 1, limits.MAX_ITERATIONS)
         not_negative("min_sigma", self.min_sigma)
+        one_of("numbering", self.numbering, Numbering)
         if not isinstance(self.degeneracy, Degeneracy):
             raise InputError(f"degeneracy must be a Degeneracy, not {self.degeneracy!r}.")

@@ -1,4 +1,4 @@
-"""Solutions with a regime that too few points support. The kernel finds those that are spikes."""
+"""Regimes and coefficients that too few points support. The kernel finds the spikes."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,9 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..model import long_run
+from ..model.parameters import Parameters
 from ..model.spec import Spec
+from ..series.sample import Sample
 from .design import Design
 from .options import Degeneracy
 
@@ -52,3 +54,35 @@ class Support:
         width, first = self.design.regressors, int(self.spec.intercept)
         coefs = self.design.original(params[..., :width].reshape(-1, width))
         return np.reshape(coefs, (*params.shape[:-1], width))[..., first : first + self.spec.order]
+
+
+def unsupported_effects(
+    model: Parameters, sample: Sample, smoothed: Floats, least: float
+) -> Floats:
+    """Where a regime has seen a covariate vary fewer than `least` times: its usual value there.
+
+    The search can lend such a regime a few odd points, which its coefficient then fits exactly.
+    A lone regime can borrow none. Elsewhere the result, (K, m), is NaN.
+    """
+    usual = np.full(model.exog_coefs.shape, np.nan)
+    if model.regimes == 1 or not model.exog_names:
+        return usual
+    seen, first = sample.observed, int(not model.spec.intercept)
+    columns = np.column_stack(list(sample.regressors(model.order).values())[first:])[seen]
+    scaled = columns / np.abs(columns).max(axis=0)
+    for k, weights in enumerate(smoothed[seen].T):
+        root = np.sqrt(weights)
+        for m, d in enumerate(range(-len(model.exog_names), 0)):
+            values, codes = np.unique(columns[:, d], return_inverse=True)
+            times = np.bincount(codes, weights)
+            # What the other regressors leave of it may sit in a few steps too. For a normal
+            # variable this count is that of all the steps.
+            others = np.delete(scaled, d, axis=1)
+            left = (
+                scaled[:, d]
+                - others @ np.linalg.lstsq(others * root[:, None], scaled[:, d] * root)[0]
+            )
+            spread = 3 * (weights @ left**2) ** 2 / (weights @ left**4 + 1e-300)
+            if min(times.sum() - times.max(), spread) < least:
+                usual[k, m] = values[times.argmax()]
+    return usual

@@ -1,14 +1,15 @@
 """From what a user passes to a `Sample`: a series, the covariates' future, or further values."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import FitWarning, InputError
 from ..limits import MAX_ROWS, whole_number
 from . import alignment
-from .calendar import future_index
+from .calendar import absent_periods, future_index
 from .inputs import as_covariates, as_series, match_columns
 from .labels import as_text
 from .sample import Sample, check_length
@@ -47,7 +48,8 @@ def with_future(sample: Sample, exog: ArrayLike | None) -> Sample:
         raise InputError("Pass only the future rows of exog; the fit holds the past ones.")
     if later is not None and times.equals(sample.keys):
         times = times.append(later)
-    return replace(sample: Sample, times=times, exog=np.vstack([past, future[rows]]))
+    return replace(sample, times=times, exog=np.vstack([past, future[rows]]))
+
 
 def extended(sample: Sample, y: ArrayLike, exog: ArrayLike | None) -> Sample:
     """With the values that came next. Their covariates are `exog`, or the future that it has."""
@@ -66,9 +68,7 @@ def extended(sample: Sample, y: ArrayLike, exog: ArrayLike | None) -> Sample:
     known = sample.times[len(past) :]
     labels = sample.future_labels(count).rename(sample.index.name) if later is None else later
     if not known[:count].equals(labels[: len(known)]) and len(known):
-        raise InputError(
-            "The new values and their covariates have different times."
-        )
+        raise InputError("The new values and their covariates have different times.")
     times = sample.times if len(known) >= count else past.append(labels)
     return replace(
         sample,
@@ -78,3 +78,12 @@ def extended(sample: Sample, y: ArrayLike, exog: ArrayLike | None) -> Sample:
         keys=times[: len(past) + count] if past.equals(sample.keys) else None,
     )
 
+
+def warn_of_absent_periods(sample: Sample, stacklevel: int = 3) -> None:
+    if absent := absent_periods(sample.past_times):
+        warnings.warn(
+            f"The index skips {absent} periods, and the rows are taken as consecutive. "
+            "To make those periods gaps, add them as NaN, as y.asfreq(...) does.",
+            FitWarning,
+            stacklevel=stacklevel,
+        )

@@ -129,13 +129,15 @@ def _from_levels(index: pd.MultiIndex) -> pd.Index | None:
     levels = [index.get_level_values(number) for number in range(index.nlevels)]
     levels = [level for level in levels if level.nunique() > 1] or levels[-1:]
     times = [read_times(level) for level in levels]
+    if len(levels) == 1 and times[0] is not None:
+        return times[0]
     for whole in times:
         if whole is not None and whole.is_unique:
             return whole
     if any(level.is_unique for level in levels):
         return None
     first, *parts = levels
-    if times[0] is None or not all(_is_part(part, first) for part in parts):
+    if times[0] is None or not parts or not all(_is_part(part, first) for part in parts):
         raise InputError(f"The index has several levels, as a stacked panel has. {_MANY}")
     a_year = {"quarter": 4, "month": 12}.get(str(parts[0].name).lower(), _per_year(parts[0]))
     if len(parts) == 1 and a_year and is_integer_dtype(times[0]) and is_integer_dtype(parts[0]):

@@ -22,6 +22,9 @@ DECORATION = (
     r"(?:US|[ACR])?\$|[€£¥₹₩₽₺₪%]|\b(?:USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN|kr)\b"
     r"""| [bdeprsu]{1,2}$|^'|^="|"$"""
 )
+# As spreadsheets write them in English, German, French and Spanish.
+_TRUTHS = dict.fromkeys(("true", "wahr", "vrai", "verdadero"), "1")
+_TRUTHS |= dict.fromkeys(("false", "falsch", "faux", "falso"), "0")
 _SPACES = r"[\s\x{a0}\x{2009}\x{202f}]"
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _OTHER = {".": ",", ",": "."}
@@ -86,7 +89,12 @@ def _bare(column: Column, missing: Sequence[str]) -> pa.ChunkedArray:
     """The cells as signs, digits and marks alone; null where missing."""
     cells = pc.utf8_trim_whitespace(column.text())
     marks = pa.array([*MISSING_MARKS, *(mark.strip().lower() for mark in missing)])
-    return _tidy(pc.if_else(pc.is_in(pc.utf8_lower(cells), marks), None, cells))
+    lower = pc.utf8_lower(cells)
+    cells = pc.if_else(pc.is_in(lower, marks), None, cells)
+    truths = pc.index_in(lower, pa.array(list(_TRUTHS)))
+    if truths.null_count == cells.null_count:  # a stray "true" among numbers stays an error
+        return pc.take(pa.array(list(_TRUTHS.values())), truths)
+    return _tidy(cells)
 
 
 def _tidy(cells: pa.ChunkedArray) -> pa.ChunkedArray:

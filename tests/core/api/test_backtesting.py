@@ -99,3 +99,21 @@ def test_gaps_and_covariates(usmacro):
 def test_too_many_origins_are_refused(real_series):
     with pytest.raises(hm.InputError, match="fewer origins"):
         hm.backtest(real_series["nile"], origins=500)
+
+
+@pytest.mark.parametrize(
+    "options", [QUICK, {"auto": True, "refit_every": 10}, QUICK | {"window": 60}], ids=str
+)
+def test_a_window_does_without_an_event_that_it_has_not_seen(options):
+    rng, steps = np.random.default_rng(0), np.arange(160)
+    exog = pd.DataFrame({"lockdown": (steps >= 135) & (steps < 141), "x": rng.normal(size=160)})
+    y = rng.normal(size=160) - 5 * exog["lockdown"] + exog["x"]
+    result = hm.backtest(y, exog=exog, **options)
+    made = result.forecasts.query("model == 'hmmar'").set_index("time")
+    assert (made.loc[:135, "left_out"] == "lockdown").all()
+    assert (made.loc[141:, "left_out"] == "").all()
+    assert "did without lockdown" in result.verdict[-1]
+    without = hm.backtest(y, exog=exog[["x"]], **options).forecasts.query("model == 'hmmar'")
+    np.testing.assert_array_equal(made["mean"].iloc[:10], without["mean"].iloc[:10])
+    with pytest.raises(hm.InputError, match="zero at every step"):
+        hm.backtest(y, exog=exog.assign(lockdown=0), **options)

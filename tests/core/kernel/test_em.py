@@ -51,6 +51,7 @@ def test_the_running_product_survives_a_run_of_impossible_moves():
     np.testing.assert_allclose(np.sort(fit.model.coefs[:, 0]), [0, 10], atol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:The model starts in regime")
 @pytest.mark.parametrize("name", ["fedfunds", "nile"])
 def test_the_initial_regime_is_the_best_vertex(real_series, name):
     y = real_series[name]

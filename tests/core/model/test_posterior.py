@@ -82,6 +82,7 @@ def test_a_regime_that_was_all_but_ruled_out_can_come_back():
     np.testing.assert_allclose(model.smooth(y), [[0, 1]] * 3, atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:The model starts in regime")
 @pytest.mark.parametrize("size", [1e3, 1e30, 1e200, 1.7e308])
 def test_any_finite_series_scores_finitely(two_regimes, size):
     model = hm.fit(two_regimes.simulate(200), order=2).model
