@@ -22,11 +22,11 @@ from .search.cell import Cell, Starts
 from .search.choice import Choice
 from .search.maximum import Order, fit_cell
 from .search.options import Criterion, Search
+from .season.shape import Season
 from .series import calendar
 from .series.form import Form
 from .series.intake import as_sample
 from .series.labels import read_times
 from .series.sample import Sample
-from .series.season import Season
 from .series.transform import Kind, Transform
 from .threads import in_threads, worker_count

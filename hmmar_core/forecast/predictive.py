@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ..arrays import Floats
-from ..series.season import Season
+from ..season.shape import Season
 from .branch import Branch, Sampled, shares
 from .distributions import Draws
 

@@ -6,10 +6,10 @@ from ..arrays import Floats
 from ..model.parameters import Parameters
 from ..model.posterior import Filtered, smooth_regimes
 from ..search.cell import Cell
-from ..series.anchor import Anchor
+from ..season.anchor import Anchor
+from ..season.detection import on_grid, season_p_value
 from ..series.calendar import natural_seasons, period_name
 from ..series.sample import Sample
-from ..series.seasonality import on_grid, season_p_value
 from .diagnostics import one_step_residuals, residual_tests
 
 _AUTO = "--auto (hm.auto)"

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from ..series.anchor import Anchor
+from ..season.anchor import Anchor
+from ..season.shape import Season
 from ..series.form import Form
-from ..series.season import Season
 from .parameters import Parameters
 from .uncertainty import Uncertainty
 

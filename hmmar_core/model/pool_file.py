@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..series.anchor import Anchor
+from ..season.anchor import Anchor
+from ..season.shape import Season
 from ..series.form import Form
-from ..series.season import Season
 from ..series.transform import Transform
 from . import arguments
 from .model_file import Document

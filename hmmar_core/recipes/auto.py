@@ -16,9 +16,9 @@ from ..model.spec import Spec
 from ..search.cell import Cell
 from ..search.choice import Choice
 from ..search.maximum import Order, fit_cell
-from ..series.anchor import Anchor
+from ..season.anchor import Anchor
+from ..season.decomposition import estimate_season
 from ..series.calendar import natural_seasons
-from ..series.decomposition import estimate_season
 from ..series.form import Form
 from ..series.sample import Sample
 from ..series.transform import Transform

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..model.pool import Pool
+from ..season.shape import Season
 from ..series.calendar import period_name
 from ..series.sample import Sample
-from ..series.season import Season
 from ..series.transform import Transform
 
 _MOTIONS = {

@@ -11,8 +11,8 @@ from ..model.pool import Member, Pool
 from ..search.cell import Cell
 from ..search.choice import Choice, choose
 from ..search.maximum import Order
-from ..series.anchor import Anchor
-from ..series.decomposition import estimate_season
+from ..season.anchor import Anchor
+from ..season.decomposition import estimate_season
 from ..series.form import Form
 from ..series.sample import Sample
 from .explanation import describe_season

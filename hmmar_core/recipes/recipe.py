@@ -14,10 +14,10 @@ from ..search.cell import Cell
 from ..search.choice import Choice
 from ..search.maximum import Order, fit_cells
 from ..search.plan import Plan
-from ..series.anchor import Anchor
+from ..season.anchor import Anchor
+from ..season.shape import Season
 from ..series.form import Form
 from ..series.sample import Sample
-from ..series.season import Season
 from ..series.transform import Transform
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Integers
-from .calendar import periods_from
-from .sample import Sample
+from ..series.calendar import periods_from
+from ..series.sample import Sample
 
 _TAIL = 6
 

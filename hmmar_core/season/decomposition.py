@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from .sample import Sample
-from .season import Season
-from .seasonality import less_phase_means, on_grid, season_p_value
+from ..series.sample import Sample
+from .detection import less_phase_means, on_grid, season_p_value
+from .shape import Season
 
 _RATES = np.array([0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 0.97, 1.0])  # a cycle's weight against the next's
 _RATE_PRIOR = np.exp(-0.5 * ((_RATES - 0.8) / 0.2) ** 2) * [1, 1, 1, 1, 1, 1, 0.5, 0.5]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Integers
-from .sample import Sample
+from ..series.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from statsmodels.api import OLS
 
+from hmmar_core.season.decomposition import estimate_season
+from hmmar_core.season.detection import season_p_value
 from hmmar_core.series.calendar import natural_seasons, periods_from
-from hmmar_core.series.decomposition import estimate_season
 from hmmar_core.series.intake import as_sample
-from hmmar_core.series.seasonality import season_p_value
 
 
 def season_of(y, period, exog=None):

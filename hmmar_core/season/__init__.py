@@ -1,0 +1,1 @@
+"""Finding a season, estimating it, and placing it on other data."""
