@@ -30,8 +30,8 @@ class Predictive:
         simple = len(self.branches) == 1 and self.season is None and not self.never_negative
         return self.branches[0] if simple and self.branches[0].certain else None
 
-    def cautions(self) -> list[str]:
-        """The coefficients that rest on few observations, and on which the forecast leans."""
+    def cautions(self, names: Sequence[str]) -> list[str]:
+        """Those of these covariates on whose unsupported effects the forecast leans."""
         leaning: dict[str, Floats] = {}
         for weight, branch in zip(self.weights, self.branches, strict=True):
             for share, origin in zip(weight * branch.weights, branch.origins, strict=True):
@@ -46,7 +46,7 @@ class Predictive:
             f"{name!r} in a regime that has hardly seen it vary. Do not trust it there; leave "
             "the covariate out, or use fewer regimes."
             for name, chances in leaning.items()
-            if chances.max() > _LEANS
+            if chances.max() > _LEANS and name in names
         ]
 
     def paths(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:

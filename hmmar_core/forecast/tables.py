@@ -100,7 +100,7 @@ def _at_the_end(pool: Pool, history: Sample, horizon: int, warn: Warn) -> Predic
     if history.exog_names:  # asked first, so that the error names the user's covariates alone
         history.future_covariates(horizon)
     predictive = Filtering(pool, history, horizon).predictive(len(history.values), horizon)
-    for caution in predictive.cautions():
+    for caution in predictive.cautions(history.exog_names):
         warn(caution)
     return predictive
 
