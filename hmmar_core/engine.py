@@ -28,5 +28,6 @@ from .series.form import Form
 from .series.intake import as_sample
 from .series.labels import read_times
 from .series.sample import Sample
+from .series.timetable import Timetable, timetable_of
 from .series.transform import Kind, Transform
 from .threads import in_threads, worker_count

@@ -14,10 +14,11 @@ Command = Callable[..., None]
 READING: Flags = {
     "value": (list[str], "Column of values. Repeat it for several series."),
     "time": (list[str], "Time column, or 'none'. Repeat it for year, month, ..."),
-    "id": (str, "Column that names the series in a long table."),
+    "id": (list[str], "Column that names the series in a long table. Repeat it for a longer key."),
     "exog": (list[str], "Column of a covariate. Repeat it for several."),
-    "format": (str, "csv, excel, parquet, feather, json or jsonl."),
+    "format": (str, "csv, excel, parquet, feather, json, jsonl or stata."),
     "sheet": (str, "Sheet of a workbook, by name or number."),
+    "table": (int, "One of several stacked tables, from 1."),
     "encoding": (str, "Such as utf-8 or cp1252."),
     "separator": (str, "A character, tab, whitespace, aligned or none."),
     "skip_rows": (int, "Rows above the header."),

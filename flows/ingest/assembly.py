@@ -3,15 +3,16 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
 from hmmar_core import InputError
+from hmmar_core.engine import calendar
 
-from .cells.kinds import is_missing, is_number
 from .cells.table import Column, Parsed, Table
+from .layout.keys import groups, settling_key
 from .layout.roles import Roles
 from .options import ReadOptions
 from .panel import Series
@@ -31,12 +32,14 @@ class Source:
     table: Table
     roles: Roles
     times: pd.Index | None
+    spans: np.ndarray | None  # the months in each row's period, where they differ
     numbers: dict[Column, Parsed]
 
     def members(self) -> Iterator[tuple[str | None, Column, Positions]]:
         """Each series' id, its column of values and its rows."""
         several = len(self.roles.values) > 1
-        for group, positions in self._groups():
+        whole: Sequence[tuple[str | None, Positions]] = [(None, slice(None))]
+        for group, positions in groups(self.table, self.roles.key) if self.roles.key else whole:
             for column in self.roles.values:
                 name = column.name if group is None else f"{group}/{column.name}"
                 yield name if several else group, column, positions
@@ -49,12 +52,14 @@ class Source:
         options: ReadOptions,
         remarks: Remarks,
     ) -> Series:
+        positions = self._finest(positions, options.frequency, remarks)
+
         def explain(first: int, second: int) -> str:
             return self._conflict(_row(positions, first), _row(positions, second))
 
         rows = self._rows([column, *self.roles.exog], positions)
         rows = in_order(rows, options.timezone, explain, remarks)
-        rows, end, frequency = on_calendar(rows, options, remarks)
+        rows, end, frequency = on_calendar(rows, options, remarks, padded=self.table.unfolded)
         times = rows.times.rename("time")
         _warn_of_sentinels(rows.numbers[:end, 0], remarks)
         values = pd.Series(rows.numbers[:end, 0], times[:end], name=column.name, copy=False)
@@ -62,21 +67,23 @@ class Source:
         exog = pd.DataFrame(rows.numbers[:, 1:], times, names) if names else None
         return Series(name, values, exog, frequency)
 
-    def _groups(self) -> Sequence[tuple[str | None, Positions]]:
-        if self.roles.id is None:
-            return [(None, slice(None))]
-        cells = self.roles.id.text().fill_null("")
-        ids = pc.unique(cells)
-        codes = pc.index_in(cells, ids).to_numpy()
-        positions = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
-        groups = list(zip(ids.to_pylist(), positions, strict=True))
-        for name, rows in groups:
-            if not name.strip():
-                raise InputError(
-                    f"{quoted(self.roles.id.name)} is blank on {self.table.place(rows[0])}, so "
-                    "the row belongs to no series. Fill it in, or check --id."
-                )
-        return groups
+    def _finest(self, positions: Positions, frequency: str | None, remarks: Remarks) -> Positions:
+        """Where a series mixes years, quarters and months: the rows of one of them."""
+        if self.spans is None:
+            return positions
+        rows = np.arange(len(self.spans))[positions]
+        spans = self.spans[rows]
+        found = np.unique(spans[spans > 0])
+        asked = [span for span in found if frequency and span == calendar.months_a_step(frequency)]
+        kept = (spans == [*asked, *found, 0][0]) | (spans == 0)
+        if not asked:
+            remarks.warnings.add(
+                "the times mix several frequencies; read the finest, and left out {n} row(s) such "
+                "as {about}; --frequency chooses another",
+                int((~kept).sum()),
+                quoted(self._time_text(rows[kept.argmin()])),
+            )
+        return rows[kept]
 
     def _rows(self, columns: list[Column], positions: Positions) -> Rows:
         numbers = np.column_stack([self.numbers[c].values[positions] for c in columns])
@@ -91,8 +98,11 @@ class Source:
                 raise self._bad_number(column, int(bad[0]))
         return Rows(times.astype(np.int64) if times.dtype.kind == "f" else times, numbers)
 
+    def _time_text(self, row: int) -> str:
+        return " ".join(column.cell(row) for column in self.roles.time).strip()
+
     def _bad_time(self, row: int) -> InputError:
-        text = " ".join(column.cell(row) for column in self.roles.time).strip()
+        text = self._time_text(row)
         place = self.table.place(row)
         if not text:
             return InputError(f"There is no time on {place}. Fill it in, or check --time.")
@@ -109,17 +119,27 @@ class Source:
 
     def _conflict(self, first: int, second: int) -> str:
         places = f"on {self.table.place(first)} and {self.table.place(second)}."
-        differing = [c for c in self.roles.unused if c.cell(first) != c.cell(second)]
-        # An id is a column that repeats itself, and more likely words than numbers.
-        differing.sort(key=lambda column: is_number(column.cell(first)))
-        for column in differing:
-            repeats = 2 * len(pc.unique(column.cells)) <= len(column.cells)
-            if repeats and not is_missing(column.cell(first)):
-                return f"{places} If these are several series, give --id {quoted(column.name)}."
         time = None if self.times is None else self.times[first]
-        if isinstance(time, pd.Timestamp) and time.tz is None and 0 < time.hour < 4:
+        key = self._settling_key
+        # Clocks go back early on a Sunday in spring or autumn. A longer key splits far more rows.
+        clocks = (
+            isinstance(time, pd.Timestamp)
+            and (time.tz, time.weekday()) == (None, 6)
+            and 0 < time.hour < 4
+            and time.month in (3, 4, 9, 10, 11)
+        )
+        if clocks and (not key or self.times.duplicated().mean() < 0.1):  # type: ignore[union-attr]
             return f"{places} If the clocks went back then, give --timezone; else remove one."
-        return f"{places} Remove one of the rows, or check --time."
+        if key:
+            flags = " ".join(f"--id {quoted(c.name)}" for c in self.table.columns if c in key)
+            return f"{places} If these are several series, give {flags}."
+        return f"{places} Remove one of the rows."
+
+    @cached_property
+    def _settling_key(self) -> list[Column]:
+        rows = {"time": self.times, "span": self.spans}
+        rows["value"] = self.numbers[self.roles.values[0]].values
+        return settling_key(pd.DataFrame(rows), self.roles.key, self.roles.unused)
 
 
 def _row(positions: Positions, at: int) -> int:

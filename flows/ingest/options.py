@@ -8,12 +8,21 @@ from zoneinfo import ZoneInfo
 from pandas.tseries.frequencies import to_offset
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-Format = Literal["csv", "excel", "parquet", "feather", "json", "jsonl"]
+from hmmar_core.engine import timetable_of
+
+Format = Literal["csv", "excel", "parquet", "feather", "json", "jsonl", "stata"]
 
 NONE = "none"
 NAMED_SEPARATORS = ("whitespace", "aligned", NONE)
 _SEPARATOR_SPELLINGS = {"tab": "\t", "\\t": "\t", " ": "whitespace", "space": "whitespace"}
-_FORMAT_SPELLINGS = {"tsv": "csv", "xlsx": "excel", "xls": "excel", "ndjson": "jsonl"}
+_FREQUENCY_SPELLINGS = {"monthly": "MS", "quarterly": "QS", "yearly": "YS", "annual": "YS"}
+_FORMAT_SPELLINGS = {
+    "dta": "stata",
+    "tsv": "csv",
+    "xlsx": "excel",
+    "xls": "excel",
+    "ndjson": "jsonl",
+}
 
 
 class ReadOptions(BaseModel):
@@ -27,15 +36,18 @@ class ReadOptions(BaseModel):
     time: list[str] = Field(
         default=[], description="Time column, or its parts (year, month, ...), or 'none'."
     )
-    id: str | None = Field(
-        default=None, description="Column that names the series in a long table."
+    id: str | list[str] | None = Field(
+        default=None, description="Column or columns that name the series in a long table."
     )
     exog: list[str] = Field(default=[], description="Columns of covariates.")
     format: Format | None = Field(
-        default=None, description="File format: csv, excel, parquet, feather, json or jsonl."
+        default=None, description="File format: csv, excel, parquet, feather, json, jsonl or stata."
     )
     sheet: str | None = Field(
         default=None, description="Sheet of a workbook, by name or number from 1."
+    )
+    table: int | None = Field(
+        default=None, ge=1, description="One of several stacked tables, from 1."
     )
     encoding: str | None = Field(
         default=None, description="Text encoding, such as utf-8 or cp1252."
@@ -75,11 +87,19 @@ class ReadOptions(BaseModel):
         return [given] if isinstance(given, str | int | float) else given
 
     @field_validator(
-        "id", "sheet", "encoding", "separator", "decimal", "date_format", "timezone", "frequency",
+        "sheet", "encoding", "separator", "decimal", "date_format", "timezone", "frequency",
         mode="before",
     )  # fmt: skip
     @classmethod
     def _empty_is_unsaid(cls, given: object) -> object:
+        return None if given == "" else given
+
+    @field_validator("id", mode="before")
+    @classmethod
+    def _id(cls, given: object) -> object:
+        """One column stays a plain name."""
+        if isinstance(given, list | tuple):
+            return list(given) if len(given) > 1 else next(iter(given), None)
         return None if given == "" else given
 
     @field_validator("format", mode="before")
@@ -120,11 +140,17 @@ class ReadOptions(BaseModel):
     def _frequency(cls, given: str | None) -> str | None:
         if given is None or given.lower() == NONE:
             return given and NONE
+        given = _FREQUENCY_SPELLINGS.get(given.lower(), given)
         try:
+            if timetable := timetable_of(given):
+                return str(timetable)
             with warnings.catch_warnings(action="ignore"):  # pandas 2 warns of old spellings
                 offset = to_offset(given)
         except (ValueError, OverflowError):
             offset = None
         if offset is None or offset.n < 1:
-            raise ValueError(f"{given!r} is not a frequency; try B, D, W-FRI, MS, QS, YS or h")
+            raise ValueError(
+                f"{given!r} is not a frequency; try B, D, W-FRI, MS, QS, YS, h, "
+                "or open hours such as 'h Mon-Fri 09:00-16:00'"
+            )
         return offset.freqstr

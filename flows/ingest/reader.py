@@ -12,6 +12,7 @@ from .cells.numbers import parse_numbers
 from .cells.table import Table, stack
 from .formats.archives import unpack
 from .formats.detection import read_table
+from .formats.encoding import warn_of_guessed_letters
 from .formats.frames import read_frame
 from .formats.sources import check_size, fetch
 from .layout.roles import assign_roles
@@ -68,10 +69,12 @@ def _parse(table: Table, stem: str, options: ReadOptions, remarks: Remarks) -> S
         raise InputError("There are no rows of data.")
     table = unfolded(table, options, remarks)
     roles = assign_roles(table, options, stem, remarks)
-    times = parse_times(roles.time, options.date_format, remarks) if roles.time else None
+    times, spans = (
+        parse_times(roles.time, options.date_format, remarks) if roles.time else (None, None)
+    )
     columns, separator = roles.values + roles.exog, remarks.filled_in(options).separator
     numbers = parse_numbers(columns, options.decimal, options.missing, separator, remarks)
-    return Source(table, roles, times, dict(zip(columns, numbers, strict=True)))
+    return Source(table, roles, times, spans, dict(zip(columns, numbers, strict=True)))
 
 
 def _panel(source: Source, options: ReadOptions, remarks: Remarks) -> Panel:
@@ -86,5 +89,7 @@ def _panel(source: Source, options: ReadOptions, remarks: Remarks) -> Panel:
     if not series:
         name, reason = next(iter(failures.items()))
         raise InputError(f"No series can be read. {quoted(name)}: {reason}")
+    names = [column.name for column in (*source.roles.values, *source.roles.exog)]
+    warn_of_guessed_letters([*names, *failures, *(one.id or "" for one in series)], remarks)
     notes, warnings = remarks.notes.messages(), remarks.warnings.messages()
     return Panel(tuple(series), failures, remarks.filled_in(options), notes, warnings)

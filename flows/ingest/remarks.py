@@ -30,6 +30,7 @@ class Messages:
 class Remarks:
     notes: Messages = field(default_factory=Messages)
     warnings: Messages = field(default_factory=Messages)
+    code_page: str | None = None  # a legacy encoding that had to be guessed
     _guesses: dict[str, object] = field(default_factory=dict)
 
     def guess(self, **guesses: object) -> None:

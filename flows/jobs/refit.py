@@ -15,6 +15,7 @@ from ..ingest import Panel, Series
 from ..records.failures import Failures, all_failed
 from ..records.results import Findings, SeriesResult, plain
 from ..records.snapshot import series_hash
+from ..records.stored_model import with_trimmed_ids
 from . import drift
 from .run import conclude, prepare
 
@@ -28,6 +29,10 @@ def refit(
     """The results are what is in service afterwards: new models, and champions that stay."""
     failures = dict(panel.failures)
     read = {series.id: series for series in panel.series}
+    champions = {
+        id: replace(old, series=replace(old.series, id=id))
+        for id, old in with_trimmed_ids(champions, panel).items()
+    }
     if champions and (None in champions) != (None in read):
         if not force:
             return _rejected(champions, "the data changed between one series and many")

@@ -121,6 +121,8 @@ def _compare(name: str, then: pd.DataFrame, now: pd.DataFrame) -> tuple[list[str
     differences, identical = [], True
     for column in then:
         old, new = then[column], now[column]
+        if column == "time" and (old == "").all():  # a calendar that its release did not know
+            continue
         same = (old == new) | (old.isna() & new.isna())
         identical &= bool(same.all())
         if old.dtype.kind == "f" and new.dtype.kind == "f":

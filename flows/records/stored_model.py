@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 from pydantic import BaseModel, ValidationError
@@ -29,6 +29,8 @@ from .failures import Failures, all_failed, listing_failure
 from .snapshot import series_hash
 from .tables import stack
 
+Item = TypeVar("Item")
+
 KEPT_READING = {"missing", "gaps", "timezone"}  # a model reads new data as it read its own
 
 
@@ -36,7 +38,7 @@ class Training(BaseModel, frozen=True):
     """The `series` section. A model saved from the library has none, and gets these defaults."""
 
     value: str | None = None
-    id: str | None = None
+    id: str | list[str] | None = None
     missing: list[str] = []
     gaps: str = "gap"
     timezone: str | None = None
@@ -88,6 +90,13 @@ def reading_for(models: Models) -> dict[str, Any]:
     return settings | {"exog": list(first.pool.exog_names)}
 
 
+def with_trimmed_ids(by_id: Mapping[str | None, Item], panel: Panel) -> dict[str | None, Item]:
+    """Format 1 kept the spaces around an id, which the reader now trims."""
+    read = {series.id for series in panel.series}
+    trimmed = {id: id.strip() for id in by_id if id and id not in read and id.strip() not in by_id}
+    return {trimmed.get(id or "", id): item for id, item in by_id.items()}
+
+
 def forecast_panel(
     models: Models, panel: Panel, request: Request, warn: Warn
 ) -> tuple[pd.DataFrame, Failures]:
@@ -95,7 +104,7 @@ def forecast_panel(
 
     A lone model serves any series; otherwise each needs its own, by id.
     """
-    tables, failures = {}, dict(panel.failures)
+    tables, failures, models = {}, dict(panel.failures), with_trimmed_ids(models, panel)
     for series in panel.series:
         with listing_failure(series, failures):
             stored = models.get(None) or models.get(series.id)

@@ -1,5 +1,6 @@
 """The calendar of a series: its frequency, the periods that it skips and those that come next."""
 
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -8,22 +9,23 @@ import pandas as pd
 from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
+from .timetable import DAY, Timetable, timetable_of
+
 _WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _ANCHORS = ("{}S", "{}E", "B{}S", "B{}E")  # where in a month, a quarter or a year its label falls
 _PERIODS = {"B": "business day", "D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
 _MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
-# The share of its periods that a regular series holds. Stricter within the day, so that the
-# nights between trading sessions are not taken for gaps.
+# The share of its periods that a regular series holds. Stricter within the day, so that
+# irregular sessions are not taken for gaps.
 _LEAST_FILL, _LEAST_INTRADAY_FILL = 0.2, 0.5
 # The share of dates on their usual day, when holidays move the others.
 _USUALLY = 0.8
-LONGEST_HOLIDAY = 7  # in business days: the Lunar New Year closes some exchanges for that long
 _A_MONDAY = pd.Timestamp("2001-01-01")
 
 
 def infer_frequency(index: pd.Index) -> str | None:
-    """The pandas alias of a sorted index, absent periods and holidays notwithstanding."""
+    """The pandas alias or timetable of a sorted index, whatever periods and holidays it skips."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 2 or index.hasnans:
@@ -33,6 +35,10 @@ def infer_frequency(index: pd.Index) -> str | None:
     if shortest <= pd.Timedelta(0):
         return None
     if shortest < pd.Timedelta(hours=23):
+        if steps.max() > steps.min() and (
+            hours := Timetable.infer(index, int(shortest.total_seconds()))
+        ):
+            return str(hours)
         return to_offset(shortest).freqstr if _stride(steps, _LEAST_INTRADAY_FILL) else None
     days = _days(index)
     return _monthly(days) or _weekly(days) or _daily(days)
@@ -46,6 +52,8 @@ def future_index(index: pd.Index, steps: int, frequency: str | None = None) -> p
         return pd.period_range(index[-1] + 1, periods=steps, name=index.name)
     if isinstance(index, pd.DatetimeIndex):
         offset = frequency or index.freq or infer_frequency(index)
+        if isinstance(offset, str) and (timetable := timetable_of(offset)):
+            return timetable.after(index, steps)
         return _grid(index, -1, steps + 1, to_offset(offset))[1:] if offset else None
     if (stride := _number_stride(index)) is None:
         return None
@@ -57,6 +65,8 @@ def future_index(index: pd.Index, steps: int, frequency: str | None = None) -> p
 
 def periods_from(origin: pd.Timestamp, times: pd.DatetimeIndex, frequency: str) -> np.ndarray:
     """How many periods each time lies after `origin`, on the local clock. Holidays count."""
+    if timetable := timetable_of(frequency):
+        return timetable.ranks(times)[0] - timetable.ranks(pd.DatetimeIndex([origin]))[0]
     offset, times = to_offset(frequency), times.tz_localize(None)
     origin = origin.tz_localize(None)
     if months := _months_in(offset):
@@ -65,8 +75,6 @@ def periods_from(origin: pd.Timestamp, times: pd.DatetimeIndex, frequency: str) 
     if isinstance(offset, offsets.Week | offsets.Day | offsets.Tick):
         on_calendar = origin + offset
         return np.rint((times - origin) / (on_calendar + offset - on_calendar)).to_numpy(np.int64)
-    if frequency == "B":
-        return np.busday_count(np.datetime64(origin.date()), _days(times))
     grid = pd.date_range(min(origin, times.min()), max(origin, times.max()), freq=offset)
     return np.asarray(grid.searchsorted(times) - grid.searchsorted(origin))
 
@@ -76,6 +84,8 @@ def natural_seasons(frequency: str | None) -> tuple[int, ...]:
     """The periods in a day, a week or a year: the first two of these that hold several."""
     if frequency is None:
         return ()
+    if timetable := timetable_of(frequency):
+        return _seasons(timetable.a_day, len(timetable.slots))
     offset = to_offset(frequency)
     if months := _months_in(offset) * offset.n:
         return (12 // months,) if months <= 6 and 12 % months == 0 else ()
@@ -84,36 +94,48 @@ def natural_seasons(frequency: str | None) -> tuple[int, ...]:
     weeks = 12  # a whole number of any usual period
     grid = pd.date_range(_A_MONDAY, _A_MONDAY + pd.Timedelta(weeks=weeks), freq=offset)
     grid = grid[grid < _A_MONDAY + pd.Timedelta(weeks=weeks)]
-    a_week, a_day = len(grid) / weeks, len(grid) / max(grid.normalize().nunique(), 1)
+    return _seasons(len(grid) / max(grid.normalize().nunique(), 1), len(grid) / weeks)
+
+
+def _seasons(a_day: float, a_week: float) -> tuple[int, ...]:
     whole = [round(count) for count in (a_day, a_week) if abs(count - round(count)) < 0.01]
     return tuple(count for count in (*whole, round(a_week * 365.25 / 7)) if count > 1)[:2]
 
 
 def on_open_days(last: pd.Timestamp, later: pd.DatetimeIndex, frequency: str) -> np.ndarray | None:
     """Which `later` times follow `last` with only holidays between; None if it has no holidays."""
-    if frequency != "B":
+    if (timetable := timetable_of(frequency)) is None:
         return None
-    rows = np.flatnonzero(np.is_busday(_days(later)))
-    steps = np.diff(periods_from(last, later[rows], frequency), prepend=0)
-    return rows[: np.append((steps < 1) | (steps > LONGEST_HOLIDAY + 1), True).argmax()]
+    rows = np.flatnonzero(timetable.ranks(later)[1])
+    gaps = timetable.gaps(later[rows].insert(0, last))
+    return rows[later[rows] < gaps[0]] if len(gaps) else rows
+
+
+def months_a_step(frequency: str) -> int:
+    """0 for a frequency that is not a number of months."""
+    with suppress(ValueError):
+        return int(_months_in(offset := to_offset(frequency)) * offset.n)
+    return 0
 
 
 def period_name(frequency: str | None) -> str:
     """What one step is called."""
-    base = (frequency or "").split("-")[0]
+    base = (frequency or "").split(" ")[0].split("-")[0]
     if len(base) > 1 and base.isalpha():
         base = base.removeprefix("B").removesuffix("S").removesuffix("E")
     return _PERIODS.get(base) or {"h": "hour", "min": "minute"}.get(base, "step")
 
 
 def absent_periods(index: pd.Index) -> int:
-    """How many periods a regular index skips. Holidays among business days do not count."""
+    """How many periods a regular index skips. Closed times and holidays do not count."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if _are_years(index) and (stride := _number_stride(index)):
         return int((index[-1] - index[0]) // stride + 1 - len(index))
     frequency = infer_frequency(index)
-    numbers = None if frequency in (None, "B") else period_numbers(index, str(frequency))
+    if timetable := timetable_of(frequency):
+        return len(timetable.gaps(index))
+    numbers = period_numbers(index, frequency) if frequency else None
     return 0 if numbers is None else int(numbers[-1]) + 1 - len(index)
 
 
@@ -253,11 +275,10 @@ def _daily(days: np.ndarray) -> str | None:
         open_days = days[np.is_busday(days)]
         if _stride(np.busday_count(open_days[:-1], open_days[1:])) == 1:
             return "B"
-    stride = _stride(steps)
     # A weekday that never comes is another country's weekend, not a gap every week.
-    if not stride or (stride == 1 and len(days) >= 28 and counts.min() == 0):
-        return None
-    return _times(stride, "D")
+    if steps.max() > steps.min() > 0 and (week := Timetable.infer(pd.DatetimeIndex(days), DAY)):
+        return str(week)
+    return _times(stride, "D") if (stride := _stride(steps)) else None
 
 
 def _stride(steps: np.ndarray, least_fill: float = _LEAST_FILL) -> int:

@@ -2,8 +2,8 @@
 
 import re
 
-from .numbers import DECORATION, MISSING_MARKS
-from .spellings import is_date, parse_clock
+from .numbers import DECORATION, FLAGGED_MISSING, MISSING_MARKS, SCALED
+from .spellings import is_date, parse_clock, start_of
 
 # What the parts of a split time are called, from the largest.
 PART_NAMES = {
@@ -11,7 +11,7 @@ PART_NAMES = {
     "quarter": {"quarter", "qtr", "quartal", "trimestre"},
     "month": {"month", "mon", "mo", "mm", "monat", "mois", "mes", "mese", "maand"},
     "week": {"week", "wk", "woche"},
-    "day": {"day", "dd", "dy", "tag", "jour", "dia", "día"},
+    "day": {"day", "dd", "dy", "tag", "jour", "dia", "día", "doy", "dayofyear", "jday", "yday"},
     "hour": {"hour", "hr", "hh", "stunde"},
     "minute": {"minute"},
 }
@@ -26,7 +26,7 @@ TIME_NAMES = CLOCK_NAMES.union(
 _NUMBER = re.compile(
     r"[-+−–(]*(\d+([.,'’\s]\d{2,3})*([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?[-)]?|[-+]?inf(inity)?", re.I
 )
-_DECORATION = re.compile(DECORATION)
+_DECORATION, _SCALED = re.compile(DECORATION), re.compile(SCALED)
 
 Row = list[str]
 
@@ -36,15 +36,24 @@ def filled(row: Row) -> Row:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in MISSING_MARKS
+    return bool(
+        (text := cell.strip().lower()) in MISSING_MARKS or re.fullmatch(FLAGGED_MISSING, text)
+    )
+
+
+def is_comment(row: Row) -> bool:
+    """Whether a row starts with a comment's mark, and not with an id or #N/A."""
+    return bool(row and re.match(r"\s*([#%!]+|//)(\s|$)", row[0]))
 
 
 def is_number(cell: str) -> bool:
-    return len(cell) < 400 and bool(_NUMBER.fullmatch(_DECORATION.sub("", cell.strip()).strip()))
+    return len(cell) < 400 and bool(
+        _NUMBER.fullmatch(_SCALED.sub(r"\1", _DECORATION.sub("", cell.strip()).strip()))
+    )
 
 
 def is_clock(cell: str) -> bool:
-    return ":" in cell and parse_clock(cell.strip().lower()) is not None
+    return ":" in cell and parse_clock(start_of(cell.strip().lower())) is not None
 
 
 def is_period(cell: str) -> bool:

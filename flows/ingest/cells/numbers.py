@@ -13,15 +13,19 @@ from .table import Column, Parsed, by_blocks, rows_where
 
 MISSING_MARKS = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "null", "none", "nil", "missing"}
-    | {".", "..", "...", "…", "-", "--", "---", "–", "—", ":", ": c", ": z", "?", "*", "***"}
+    | {".", "..", "...", "…", "-", "--", "---", "–", "—", ":", "?"}
     | {"nd", "n.d.", "(na)", "\\n", "#n/a", "#na", "#n/a n/a", "#nv", "#div/0!", "#value!"}
     | {"#num!", "#ref!", "#null!"}
 )
-# Currencies, percent signs, Eurostat's flags, and the marks by which Excel keeps a cell as text.
+# Currencies, percent signs, flags after a value, and Excel's marks for a cell of text.
 DECORATION = (
     r"(?:US|[ACR])?\$|[€£¥₹₩₽₺₪%]|\b(?:USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN|kr)\b"
-    r"""| [bdeprsu]{1,2}$|^'|^="|"$"""
+    r"""|^'|^="|"$| (?:[bcdefprsuz]{1,3}|n)$| ?(?:[*#†‡]+|[(\[][A-Za-z]{1,2}[)\]]|[PRprE])$"""
+    r"| \(?(?i:provisional|preliminary|estimated?|revised)\)?$"
 )
+FLAGGED_MISSING = r"(?:: ?|\.\.\.? )[a-z]{1,3}|\[[a-z]{1,2}\]|\*+"
+_POWERS = {"[Kk]": "e3", "M|mn": "e6", "B|bn": "e9", "T|tn": "e12"}
+SCALED = rf"(\d) ?(?:{'|'.join(_POWERS)})$"
 # As spreadsheets write them in English, German, French and Spanish.
 _TRUTHS = dict.fromkeys(("true", "wahr", "vrai", "verdadero"), "1")
 _TRUTHS |= dict.fromkeys(("false", "falsch", "faux", "falso"), "0")
@@ -55,12 +59,22 @@ def parse_numbers(
     for column, floats in zip(columns, clean, strict=True):
         if column in texts or floats is None:
             floats, bad_rows = _parse(texts[column], decimal)
+            bad_rows = np.union1d(bad_rows, _stray_suffixes(column, floats))
         else:
             bad_rows = np.empty(0, np.int64)
         if len(sentinels):
             floats = np.where(np.isin(floats, sentinels), np.nan, floats)
         parsed.append(Parsed(floats, np.union1d(bad_rows, np.flatnonzero(np.isinf(floats)))))
     return parsed
+
+
+def _stray_suffixes(column: Column, floats: np.ndarray) -> np.ndarray:
+    """The rows of a few values such as 1.2M that dwarf all the others: those are typos or flags."""
+    rows = rows_where(pc.match_substring_regex(pc.utf8_trim_whitespace(column.text()), SCALED))
+    plain = np.abs(np.delete(floats, rows))
+    if not 0 < len(rows) < np.isfinite(plain).sum():
+        return rows[:0]
+    return rows if np.abs(floats[rows]).min() > 1000 * max(np.nanmax(plain), 1) else rows[:0]
 
 
 def as_floats(cells: pa.ChunkedArray) -> np.ndarray | None:
@@ -90,7 +104,8 @@ def _bare(column: Column, missing: Sequence[str]) -> pa.ChunkedArray:
     cells = pc.utf8_trim_whitespace(column.text())
     marks = pa.array([*MISSING_MARKS, *(mark.strip().lower() for mark in missing)])
     lower = pc.utf8_lower(cells)
-    cells = pc.if_else(pc.is_in(lower, marks), None, cells)
+    flagged = pc.match_substring_regex(lower, f"^(?:{FLAGGED_MISSING})$")
+    cells = pc.if_else(pc.or_(pc.is_in(lower, marks), flagged), None, cells)
     truths = pc.index_in(lower, pa.array(list(_TRUTHS)))
     if truths.null_count == cells.null_count:  # a stray "true" among numbers stays an error
         return pc.take(pa.array(list(_TRUTHS.values())), truths)
@@ -103,6 +118,7 @@ def _tidy(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     for pattern, replacement in (
         (_SPACES, " "),
         (DECORATION, ""),
+        *((rf"(\d) ?(?:{suffix})( *\)?) *$", rf"\1{power}\2") for suffix, power in _POWERS.items()),
         ("[−–]", "-"),
         (r"^ *\( *(.*?) *\) *$|^ *(.*\d) *- *$", r"-\1\2"),
         (r"^ *([-+]?) *(.*?) *$", r"\1\2"),

@@ -1,13 +1,19 @@
 """Read one date or one time of day, as people spell them."""
 
 import re
-from datetime import date
+from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
 ORDERS = ("day-first", "month-first", "year-first")
 # Also run by Arrow, over whole columns, so it keeps to what RE2 knows.
 DAY_AND_CLOCK = r"^(?P<day>.*?)(?:[t ,_]+(?P<clock>\d{1,2}:\d\d.*)|t(?P<packed>\d{4}\S*))?$"
+
+# An interval, of which the first group is the start: "a - b", "a to b", or ISO 8601's "a/b".
+INTERVAL = (
+    r"^(?:(.{4,}?[\dmz)]) +(?:[-–]|to|bis) +\w[\w ./:+-]{3,}(?:\([a-z/]+\))?"
+    r"|(\d{4}-\d\d[^/]*)/\d{4}-\d\d[\w.:+-]*)$"
+)
 
 _MONTH_NAMES = (
     "january januar janvier enero gennaio januari janeiro jänner",
@@ -33,6 +39,7 @@ _MONTHS = {
 _WEEKDAY = r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b"
 _FILLER = re.compile(rf"{_WEEKDAY}|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b|[年月日]")
 _PERIODS = {"q": 3, "qtr": 3, "quarter": 3, "t": 3, "m": 1, "h": 6, "s": 6}
+_WHOLE_YEAR = {"a", "annual", "year", "yearly", "jahr"}
 _CLOCK = re.compile(
     r"(\d\d?):?([0-5]\d)(?::?([0-5]\d)(?:[.,](\d+))?)? ?([ap]m)? ?"
     r"(?:([a-z]{1,4})? ?(?:([-+])(\d\d?):?(\d\d)?)?)"
@@ -57,7 +64,7 @@ class Clock(NamedTuple):
 @lru_cache(maxsize=4096)
 def is_date(cell: str) -> bool:
     """Whether a cell is spelled like a date, and not like a number as well."""
-    text = cell.strip().lower()
+    text = start_of(cell.strip().lower())
     if len(text) > 60 or re.fullmatch(r"[-+(]?\d*([.,]\d*)?\)?", text):
         return False
     match = re.match(DAY_AND_CLOCK, text)
@@ -65,6 +72,11 @@ def is_date(cell: str) -> bool:
         return False
     days = (parse_day(match["day"], order) for order in ORDERS)
     return any(day and 1 <= day.month <= 12 and 1 <= day.day <= 31 for day in days)
+
+
+def start_of(text: str) -> str:
+    """Of a lower-case interval; any other text as it is."""
+    return re.sub(INTERVAL, r"\1\2", text) if len(text) < 100 else text
 
 
 def parse_day(text: str, order: str) -> Day | None:
@@ -76,8 +88,14 @@ def parse_day(text: str, order: str) -> Day | None:
     words = [token for token in tokens if token not in numbers]
     if len(words) > 1 or not numbers or max(map(len, numbers)) > 8:
         return None
-    if not words:
-        day = _all_numbers(numbers, order)
+    if not words:  # 2019,1.5 is two cells
+        day = None if "," in text and "." in text else _all_numbers(numbers, order)
+    elif words[0] in _WHOLE_YEAR and numbers[1:] in ([], ["01"]):
+        day = (
+            Day(numbers[0], 1, span=12)
+            if len(numbers[0]) == 4 and tokens[0] == numbers[0]
+            else None
+        )
     elif words[0] in _MONTHS:
         day = _named_month(numbers, _MONTHS[words[0]], order)
     else:
@@ -107,8 +125,13 @@ def _all_numbers(numbers: list[str], order: str) -> Day | None:
             return Day(year, 1, span=12)
         case [packed] if len(packed) == 8:
             return Day(packed[:4], int(packed[4:6]), int(packed[6:]))
+        case [packed] if len(packed) == 6:
+            return _part_of_year(packed[:4], int(packed[4:]), 1)
         case [year, month] if len(year) == 4 and len(month) <= 2:
-            return Day(year, int(month), span=1)
+            return _part_of_year(year, int(month), 1)
+        case [year, ordinal] if len(year) == 4 and len(ordinal) == 3 and "1500" <= year < "2300":
+            day = date(int(year), 1, 1) + timedelta(int(ordinal) - 1)
+            return Day(year, day.month, day.day) if day.year == int(year) else None
         case [month, year] if len(year) == 4 and len(month) <= 2:
             return Day(year, int(month), span=1)
         case [year, month, day] if len(year) == 4 or order == "year-first":
@@ -118,6 +141,12 @@ def _all_numbers(numbers: list[str], order: str) -> Day | None:
         case [month, day, year]:
             return Day(year, int(month), int(day))
     return None
+
+
+def _part_of_year(year: str, count: int, span: int) -> Day:
+    """A thirteenth month or a fifth quarter is the year's average."""
+    month = (count - 1) * span + 1
+    return Day(year, 1, span=12) if month == 13 else Day(year, month, span=span)
 
 
 def _named_month(numbers: list[str], month: int, order: str) -> Day | None:
@@ -139,7 +168,7 @@ def _period(tokens: list[str], numbers: list[str], letter: str) -> Day | None:
     year_last = tokens[0] == letter or len(second) == 4 or len(first) == 1
     year, count = (second, int(first)) if year_last else (first, int(second))
     if span := _PERIODS.get(letter):
-        return Day(year, (count - 1) * span + 1, span=span)
+        return _part_of_year(year, count, span)
     if letter != "w" or len(year) != 4:
         return None
     try:

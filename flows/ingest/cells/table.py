@@ -65,6 +65,7 @@ class Origin(NamedTuple):
 class Table:
     columns: tuple[Column, ...]
     origins: tuple[Origin, ...]
+    unfolded: bool = False  # it had a column for each period
 
     def __len__(self) -> int:
         return sum(len(origin.numbers) for origin in self.origins)
@@ -162,6 +163,12 @@ def by_blocks(
 
     list(in_threads(fill, range(0, len(cells), _BLOCK), pa.cpu_count()))
     return result
+
+
+def coded(cells: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
+    """The distinct cells, in order of first appearance, and each row's place among them."""
+    distinct = pc.unique(cells)
+    return distinct.to_pylist(), pc.index_in(cells, distinct).to_numpy()
 
 
 def rows_where(flags: pa.ChunkedArray) -> np.ndarray:

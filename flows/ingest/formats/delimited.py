@@ -7,17 +7,19 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from hmmar_core.engine import limits
+from hmmar_core.engine import in_threads, limits
 
-from ..cells.table import Origin, Table, check_rows
+from ..cells.table import Origin, RowNumbers, Table, check_rows
 from ..layout.body import body_table, columns_of
 from ..layout.shape import HEAD_ROWS, Layout, find_layout
+from ..layout.stacks import chosen_table
 from ..options import NAMED_SEPARATORS, NONE, ReadOptions
 from ..remarks import Remarks
-from .separators import guess_separator, split
+from .separators import guess_separator, split, with_cells_apart
 from .sources import File
 
 _BATCH_ROWS = 20_000
+_LARGE, _MARGIN = 2**19, 2**10  # bytes
 
 
 def read_delimited(file: File, options: ReadOptions, remarks: Remarks) -> Table:
@@ -27,18 +29,51 @@ def read_delimited(file: File, options: ReadOptions, remarks: Remarks) -> Table:
     lines = list(islice(_lines(data), skipped + HEAD_ROWS))
     separator = options.separator or guess_separator(lines[skipped:])
     remarks.guess(separator=separator)
+    if separator == "whitespace":
+        data = with_cells_apart(data, lines)
+    data, above = _one_table(data, separator, options, remarks)
     head = list(islice(split(_lines(data), separator), skipped + HEAD_ROWS))
     layout = find_layout([row for _, row in head], options, remarks)
-
     first_line = head[layout.start][0]
     offset = sum(len(line.encode()) for line in islice(_lines(data), first_line - 1))
-    columns = _rectangular(data, offset, separator, layout.width)
-    if columns is None:
-        columns, origin = _row_by_row(data, separator, layout)
+    numbers: RowNumbers
+    if (columns := _rectangular(data, offset, separator, layout.width)) is not None:
+        numbers = range(above + first_line, above + first_line + len(columns[0]))
     else:
-        origin = Origin("line {}", range(first_line, first_line + len(columns[0])))
+        columns, numbers = _row_by_row(data, separator, layout)
+        numbers += above
     by_blanks = separator in ("whitespace", "aligned")
-    return body_table(columns, layout, origin, remarks, cells_can_shift=by_blanks)
+    return body_table(
+        columns, layout, Origin("line {}", numbers), remarks, cells_can_shift=by_blanks
+    )
+
+
+def _one_table(
+    data: bytes, separator: str, options: ReadOptions, remarks: Remarks
+) -> tuple[bytes, int]:
+    """The table to read, and the number of lines above it.
+
+    Going through the rows is slow, so a large file is taken for one table if no line is empty.
+    """
+    if len(data) > _LARGE and (options.table or 1) == 1 and not _has_empty_line(data):
+        return data, 0
+    numbers, rows = zip(*split(_lines(data), separator), strict=True)
+    part = chosen_table(rows, options, remarks)
+    first, stop = (numbers[at] - 1 if at < len(numbers) else None for at in (part.start, part.stop))
+    return "".join(
+        islice(_lines(data), first, stop)
+    ).encode() if first or stop else data, first or 0
+
+
+def _has_empty_line(data: bytes) -> bool:
+    """Other than around a short title or footer."""
+    codes = np.frombuffer(data, np.uint8)[_MARGIN:-_MARGIN]
+
+    def search(at: int) -> bool:
+        ends = codes[at : at + _LARGE + 2] == ord("\n")
+        return bool((ends[:-2] & (ends[1:-1] | ends[2:])).any())
+
+    return any(in_threads(search, range(0, len(codes), _LARGE), pa.cpu_count()))
 
 
 def _lines(data: bytes) -> TextIOWrapper:
@@ -77,7 +112,7 @@ def _rectangular(
 
 def _row_by_row(
     data: bytes, separator: str, layout: Layout
-) -> tuple[list[pa.ChunkedArray], Origin]:
+) -> tuple[list[pa.ChunkedArray], np.ndarray]:
     rows = islice(split(_lines(data), separator), layout.start, None)
     numbers, batches = [], []
     while batch := list(islice(rows, _BATCH_ROWS)):
@@ -87,4 +122,4 @@ def _row_by_row(
         pa.chunked_array([chunk for piece in pieces for chunk in piece.chunks])
         for pieces in zip(*batches, strict=True)
     ]
-    return columns, Origin("line {}", np.concatenate(numbers))
+    return columns, np.concatenate(numbers)

@@ -5,7 +5,7 @@ import re
 
 from hmmar_core import InputError
 
-from ..remarks import Remarks
+from ..remarks import Remarks, quoted
 from .sources import File
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
@@ -43,6 +43,16 @@ def as_utf8(file: File, encoding: str | None, remarks: Remarks) -> bytes:
     return data.removesuffix(b"\x1a")
 
 
+def warn_of_guessed_letters(texts: list[str], remarks: Remarks) -> None:
+    """No byte says which code page it is in, and a wrong guess would stay in every output."""
+    text = next((text for text in texts if not text.isascii()), None)
+    if text and remarks.code_page:
+        remarks.warnings.add(
+            "read {about}, which is a guess; if its letters are wrong, give --encoding",
+            about=f"{quoted(text)} as {remarks.code_page}",
+        )
+
+
 def _unmarked(data: bytes, only_ascii: bool, remarks: Remarks) -> str:
     head = data[:4096]
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
@@ -52,7 +62,7 @@ def _unmarked(data: bytes, only_ascii: bool, remarks: Remarks) -> str:
         if not only_ascii:
             data.decode()
     except UnicodeDecodeError:
-        encoding = _code_page(data)
+        encoding = remarks.code_page = _code_page(data)
         remarks.notes.add("not UTF-8, so read as {about}; --encoding names another", about=encoding)
         return encoding
     return "utf-8"

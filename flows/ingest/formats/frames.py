@@ -1,5 +1,9 @@
 """Read what already has typed columns: pandas objects, Parquet and Feather."""
 
+import struct
+import warnings
+from io import BytesIO
+
 import pandas as pd
 import pyarrow as pa
 
@@ -7,6 +11,7 @@ from hmmar_core import InputError
 from hmmar_core.engine import read_times
 
 from ..cells.table import Column, Origin, Table, check_rows, table_of, text_column
+from ..options import ReadOptions
 from .sources import File, check_size
 
 
@@ -49,6 +54,24 @@ def read_arrow(file: File, kind: str) -> Table:
         ) from None
     # Through pandas, which restores the index that it saved.
     return read_frame(table.to_pandas(date_as_object=False, integer_object_nulls=True))
+
+
+def read_stata(file: File, options: ReadOptions) -> Table:
+    """Dates are dates. A column with value labels holds its numbers, unless it is an id."""
+    ids = [options.id] if isinstance(options.id, str) else options.id or []
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of the order of labels, and of encodings
+            frame = pd.read_stata(BytesIO(file.data), convert_categoricals=False)
+            if named := [name for name in frame if name.lower() in map(str.lower, ids)]:
+                frame[named] = pd.read_stata(BytesIO(file.data), columns=named)
+    except (ValueError, KeyError, IndexError, OverflowError, struct.error) as error:
+        raise InputError(
+            f"Cannot read {file.name} as Stata data: {error}. Save it again, or give --format."
+        ) from None
+    # Stata's default float has seven digits. Widened as it is, 1.03 would be 1.0299999713897705.
+    narrow = frame.select_dtypes("float32").columns
+    frame[narrow] = frame[narrow].to_numpy().astype(str).astype(float)
+    return read_frame(frame)
 
 
 def _restarts(level: pd.Index, index: pd.Index) -> bool:

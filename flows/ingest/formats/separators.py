@@ -18,6 +18,8 @@ _CELL = {
     "aligned": re.compile(r"[^ \t\r\n]+(?: [^ \t\r\n]+)*"),
     NONE: re.compile(r"[^\r\n]+"),
 }
+# Numbers run together by minus signs. Unlike a date, they have a point or a mark such as -999.
+_TOUCHING = re.compile(r"(?<!\S)(?=-|\S*(?:\.|-999))-?\d*\.?\d+(?:-\d*\.?\d+)+(?!\S)")
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -38,6 +40,31 @@ def split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]
         raise InputError(
             f"Line {number} opens a quote that it does not close, or is too long. Correct it."
         ) from None
+
+
+def with_cells_apart(data: bytes, head: list[str]) -> bytes:
+    """A space between the cells of a fixed-width table that have grown to touch.
+
+    A minus sign shows where; otherwise, the right edges that the fullest rows of numbers share.
+    """
+    lines = data.decode().splitlines(keepends=True)
+    rows = (list(_CELL["whitespace"].finditer(line)) for line in head)
+    layouts = Counter(
+        tuple(c.end() for c in row) for row in rows if all(is_datum(c[0]) for c in row)
+    )
+    edges = max((ends for ends, n in layouts.items() if n > 1), key=len, default=())
+    for number, line in enumerate(lines):
+        if len(edges) > len(line.split()) and len(line.rstrip()) == edges[-1]:
+            cells = [line[a:b] for a, b in pairwise((0, *edges))]
+            if all(
+                is_datum(cell) and cell == cell.rstrip() and len(cell.split()) == 1
+                for cell in cells
+            ):
+                line = " ".join(cells) + line[edges[-1] :]
+        lines[number] = (
+            _TOUCHING.sub(lambda cells: cells[0].replace("-", " -"), line) if "-" in line else line
+        )
+    return "".join(lines).encode()
 
 
 def guess_separator(lines: list[str]) -> str:

@@ -9,6 +9,7 @@ from ..cells.kinds import is_number
 from ..cells.table import Origin, Table, cell_text
 from ..layout.body import body_table, columns_of
 from ..layout.shape import HEAD_ROWS, find_layout
+from ..layout.stacks import chosen_table
 from ..options import ReadOptions
 from ..remarks import Remarks, listed, quoted
 from .sources import File
@@ -29,8 +30,10 @@ def read_workbook(file: File, options: ReadOptions, remarks: Remarks) -> Table:
             f"Cannot read {file.name} as a workbook: {error}. Save it again, or give --format."
         ) from None
     remarks.guess(sheet=sheet)
+    part = chosen_table(rows, options, remarks)
+    rows = rows[part]
     layout = find_layout(rows[: HEAD_ROWS + (options.skip_rows or 0)], options, remarks)
-    origin = Origin("row {}", range(layout.start + 1, len(rows) + 1))
+    origin = Origin("row {}", range(part.start + layout.start + 1, part.stop + 1))
     return body_table(columns_of(rows[layout.start :], layout.width), layout, origin, remarks)
 
 

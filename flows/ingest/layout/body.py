@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from hmmar_core import InputError
 
-from ..cells.kinds import Row, filled, is_period
+from ..cells.kinds import Row, filled, is_missing, is_number, is_period
 from ..cells.table import Column, Origin, Table, by_blocks, plain, rows_where, table_of
 from ..remarks import Remarks, quoted
 from .shape import HEAD_ROWS, Layout, report_skipped
@@ -44,8 +44,9 @@ def body_table(
         keep[asides] = False
         columns, numbers = [column.filter(keep) for column in columns], np.asarray(numbers)[keep]
     origin = origin._replace(numbers=numbers)
-    _refuse_long_rows(columns, layout, origin)
-    _report_short_rows(columns[: layout.width], origin, remarks, cells_can_shift)
+    width = _width_without_flags(columns, layout, remarks)
+    _refuse_long_rows(columns[:width], layout, origin)
+    _report_short_rows(columns[: min(width, layout.width)], origin, remarks, cells_can_shift)
     aliases = list(zip_longest(*layout.header, fillvalue=""))
     named = [
         Column(name, columns[at], aliases[at] if aliases else ())
@@ -91,6 +92,7 @@ def _asides(columns: Columns, layout: Layout, remarks: Remarks) -> np.ndarray:
 
     def suspect(block: pa.ChunkedArray) -> pa.ChunkedArray:
         flags = pc.less(block, "$")  # empty, or "#..."
+        flags = pc.or_(flags, pc.starts_with(block, "%"))
         for heading in {row[0] for row in layout.header if row}:
             flags = pc.or_(flags, pc.equal(block, heading))
         return flags
@@ -104,7 +106,7 @@ def _asides(columns: Columns, layout: Layout, remarks: Remarks) -> np.ndarray:
         cells = [cell.strip() for cell in filled(row)]
         if not cells:
             empty.append(at)
-        elif cells in headings or (cells[0][0] == "#" and not layout.shape.holds_data(row)):
+        elif cells in headings or (cells[0][0] in "#%" and not layout.shape.holds_data(row)):
             others.append(at)
             report_skipped([row], layout.shape, "within the table", remarks)
     # In a lone column an empty row is a missing value, unless the file is double-spaced.
@@ -115,6 +117,30 @@ def _asides(columns: Columns, layout: Layout, remarks: Remarks) -> np.ndarray:
 
 def _padded(columns: Columns) -> bool:
     return columns[0].null_count > 0 or columns[0][0].as_py().startswith(" ")
+
+
+def _width_without_flags(columns: Columns, layout: Layout, remarks: Remarks) -> int:
+    """How many columns are left without words such as "Provisional" after a row's last number."""
+    width = len(columns)
+    # With no header, a last column that only some rows have may be such words too.
+    while width > len(layout.names) - (not layout.header) and width > 1:
+        cells = pc.utf8_trim_whitespace(columns[width - 1])
+        rows = rows_where(pc.not_equal(cells, ""))
+        worded = not pc.any(pc.match_substring_regex(cells, r"\d")).as_py() if len(rows) else True
+        last = (
+            columns[max(min(len(layout.names), width - 1) - 1, 0)]
+            .take(rows[:HEAD_ROWS])
+            .to_pylist()
+        )
+        if not worded or not all(is_number(cell or "") or is_missing(cell or "") for cell in last):
+            break
+        if width <= len(layout.names) and not cells.null_count:
+            break
+        if len(rows):
+            about = quoted(cells[rows[0]].as_py())
+            remarks.notes.add("ignored a flag such as {about} on {n} row(s)", len(rows), about)
+        width -= 1
+    return width
 
 
 def _refuse_long_rows(columns: Columns, layout: Layout, origin: Origin) -> None:

@@ -2,8 +2,10 @@
 
 from collections import Counter
 
-from ..cells.kinds import TIME_NAMES, Row, filled, is_date
+from ..cells.kinds import TIME_NAMES, Row, filled, is_comment, is_date, is_period
 from ..cells.table import plain
+
+_PROSE = {"the", "of", "is", "are", "and", "for", "from", "by", "with"}
 
 
 def first_header_row(rows: list[Row], start: int, width: int) -> int:
@@ -11,9 +13,13 @@ def first_header_row(rows: list[Row], start: int, width: int) -> int:
     top = start
     for at in reversed(range(start)):
         row = rows[at]
-        if _is_comment(row, width) or (top < start and row[:1] == ["#"]):
-            # As NumPy writes it, the header is the last comment.
-            return at if top == start and len(filled(_uncommented(row, width))) == width else top
+        if _is_comment(row, rows[start]) or (top < start and is_comment(row)):
+            # As NumPy writes it, the header is the last comment. A sentence is no header.
+            names = filled(_uncommented(row, rows[start]))
+            prose = any(name.lower() in _PROSE for name in names) or "".join(names).endswith(
+                (".", ":")
+            )
+            return at if top == start and len(names) == width and not prose else top
         if _has_words(row) and not _is_title(row, width):
             top = at
         elif _has_words(row) or (top < start and not filled(row)):
@@ -24,7 +30,7 @@ def first_header_row(rows: list[Row], start: int, width: int) -> int:
 def aligned(rows: list[Row], first_data: Row, width: int) -> list[Row]:
     """The header's rows, each cell over its column."""
     header = [
-        _uncommented([cell.strip() for cell in row], width) for row in rows if _has_words(row)
+        _uncommented([cell.strip() for cell in row], first_data) for row in rows if _has_words(row)
     ]
     widest = max(header, key=len, default=[])
     # R leaves its row names unheaded.
@@ -67,14 +73,15 @@ def _has_words(row: Row) -> bool:
     return any(cell.strip(" -=_+:|") for cell in row)
 
 
-def _is_comment(row: Row, width: int) -> bool:
+def _is_comment(row: Row, first_data: Row) -> bool:
     first = row[0].strip() if row else ""
-    heads_row_numbers = first == "#" and len(row) == width
-    return first.startswith("#") and not heads_row_numbers
+    counted = first_data[0].strip().isdecimal() and not is_period(first_data[0])
+    heads_row_numbers = first == "#" and len(row) == len(first_data) and counted
+    return (first.startswith("#") or is_comment(row)) and not heads_row_numbers
 
 
-def _uncommented(row: Row, width: int) -> Row:
-    if not _is_comment(row, width):
+def _uncommented(row: Row, first_data: Row) -> Row:
+    if not _is_comment(row, first_data):
         return row
-    first = row[0].lstrip("# ")
+    first = row[0].lstrip("#%!/ ")
     return [first, *row[1:]] if first else row[1:]

@@ -10,7 +10,7 @@ from ..cells.kinds import TIME_NAMES, is_date, is_missing, is_nearly_datum, is_n
 from ..cells.table import Column, Table, plain
 from ..options import NONE, ReadOptions
 from ..remarks import Remarks, listed, quoted
-from ..times.columns import counts_rows, guess_time
+from ..times.columns import counts_rows, guess_time, looks_like_times
 
 _VALUE_NAMES = {"y", "value", "obsvalue"}
 _ROW_LABELS = re.compile(r"|index|idx|row|rownames?|rowid|obs|unnamed\d+|level\d")
@@ -18,7 +18,7 @@ _ROW_LABELS = re.compile(r"|index|idx|row|rownames?|rowid|obs|unnamed\d+|level\d
 
 @dataclass(frozen=True)
 class Roles:
-    id: Column | None
+    key: list[Column]  # of the id
     time: list[Column]
     values: list[Column]
     exog: list[Column]
@@ -29,7 +29,8 @@ def assign_roles(table: Table, options: ReadOptions, stem: str, remarks: Remarks
     if len(options.exog) > limits.MAX_COVARIATES:
         raise InputError(f"--exog names more than the limit of {limits.MAX_COVARIATES} covariates.")
     timeless = [name.lower() for name in options.time] == [NONE]
-    ids = [_find(table, options.id, "--id")] if options.id else []
+    names = [options.id] if isinstance(options.id, str) else options.id or []
+    ids = [_find(table, name, "--id") for name in names]
     time = [] if timeless else [_find(table, name, "--time") for name in options.time]
     values = [_find(table, name, "--value") for name in options.value]
     exog = [_find(table, name, "--exog") for name in options.exog]
@@ -47,15 +48,26 @@ def assign_roles(table: Table, options: ReadOptions, stem: str, remarks: Remarks
     ids = ids or [column for column in free() if plain(column.name) == "uniqueid"][:1]
     if not time and not timeless:
         time = guess_time(free(), has_values=bool(values))
-        if not time:
-            remarks.notes.add("found no time column, so the rows are consecutive steps")
     values = values or [_guess_value(free(), options, stem, remarks)]
+    if not time and not timeless:
+        _report_no_time(free(), remarks)
     remarks.guess(
-        id=ids[0].name if ids else None,
+        id=[column.name for column in ids] or None,
         time=[column.name for column in time] or [NONE],
         value=[column.name for column in values],
     )
-    return Roles(ids[0] if ids else None, time, values, exog, free())
+    return Roles(ids, time, values, exog, free())
+
+
+def _report_no_time(unused: list[Column], remarks: Remarks) -> None:
+    if column := next(filter(looks_like_times, unused), None):
+        remarks.warnings.add(
+            "{about} but cannot be read as such, so the rows count as consecutive steps in the "
+            "file's order; give --time and --date-format, or --time none",
+            about=f"{quoted(column.name)} looks like times, as in {quoted(column.sample()[0])},",
+        )
+    else:
+        remarks.notes.add("found no time column, so the rows are consecutive steps")
 
 
 def _find(table: Table, wanted: str, flag: str) -> Column:

@@ -10,6 +10,7 @@ from ..cells.kinds import (
     TIME_NAMES,
     Row,
     filled,
+    is_comment,
     is_date,
     is_datum,
     is_missing,
@@ -38,8 +39,10 @@ class Shape:
 
     def holds_data(self, row: Row) -> bool:
         key = row[self.key] if self.key < len(row) else ""
-        if not filled(row):
+        if not filled(row) or is_comment(row):
             return False
+        if self.dated and re.fullmatch(r"\d\d?", key.strip()) and sum(map(is_datum, row)) == 1:
+            return False  # a numbered footnote
         if is_missing(key):
             return any(map(is_datum, row)) or (bool(key.strip()) and not self.dated)
         # A word and a year beside a number is more likely a misspelt month than a heading.
@@ -93,7 +96,12 @@ def report_skipped(rows: list[Row], shape: Shape, where: str, remarks: Remarks) 
     """Account for each row left out, with a warning if it might have been data."""
     for row in filter(filled, rows):
         text = quoted(" ".join(filled(row)))
-        if len(row) >= shape.width > 1 and any(map(is_number, row)) and row[0][:1] != "#":
+        if (
+            len(row) >= shape.width > 1
+            and any(map(is_number, row))
+            and row[0][:1] != "#"
+            and not is_comment(row)
+        ):
             message = f"skipped {{n}} row(s) with numbers {where}, such as {{about}}"
             remarks.warnings.add(message, about=text)
         else:
@@ -101,7 +109,7 @@ def report_skipped(rows: list[Row], shape: Shape, where: str, remarks: Remarks) 
 
 
 def _shape(rows: list[Row]) -> Shape:
-    rows = [row for row in rows if any(map(is_nearly_datum, row))]
+    rows = [row for row in rows if any(map(is_nearly_datum, row)) and not is_comment(row)]
     if not rows:
         raise InputError(
             "Found no rows of numbers. If there are some, give --separator, --skip-rows or --sheet."
@@ -131,6 +139,9 @@ def _first_data_row(rows: list[Row], top: int, shape: Shape) -> int:
         if at - top > 2 and all(map(shape.holds_data, rows[at - 3 : at + 1])):
             break
     data = [at for at in range(top, len(rows)) if shape.holds_data(rows[at])]
+    # Units and formats, such as 2015=100 or 20d, look like typos; but no cell beside them is whole.
+    if data[1:] and data[0] and shape.width > 1 and not any(map(is_datum, rows[data[0]])):
+        data = data[1:]
     if not data:
         raise InputError("Found no rows of data. Give --skip-rows and --header-rows.")
     # A lone date or year is a title, unless only data lie between it and the first full row.

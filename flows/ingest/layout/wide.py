@@ -31,7 +31,7 @@ def unfolded(table: Table, options: ReadOptions, remarks: Remarks) -> Table:
         Column(name, pa.chunked_array(headings), (name,)),
         Column("value", pa.chunked_array([k for c in across for k in c.text().chunks]), ("value",)),
     )
-    return Table(columns, table.origins * len(across))
+    return Table(columns, table.origins * len(across), unfolded=True)
 
 
 def _across(columns: tuple[Column, ...]) -> tuple[str, list[Column]]:

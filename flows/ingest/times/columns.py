@@ -6,10 +6,16 @@ import numpy as np
 
 from hmmar_core.engine import calendar
 
-from ..cells.kinds import TIME_NAMES, is_clock, is_date, is_missing, mostly
+from ..cells.kinds import TIME_NAMES, is_clock, is_date, is_missing, is_number, mostly
+from ..cells.spellings import parse_day
 from ..cells.table import Column, plain
-from .parsing import part_of, plain_numbers
+from ..remarks import Remarks
+from .parsing import parse_times, part_of, plain_numbers
 from .serials import from_numbers, guess_kind
+
+_TIME_LIKE = re.compile(
+    r"(?<!\d)(1[89]|20)\d\d(?!\d)|\d:\d\d|\d[-/.]\d\d?[-/.]\d|(?i:\b(fy|q|wk?) ?\d\d?\b)"
+)
 
 
 def guess_time(columns: list[Column], has_values: bool) -> list[Column]:
@@ -32,7 +38,9 @@ def guess_time(columns: list[Column], has_values: bool) -> list[Column]:
     if days := [column for column in named if column not in hours]:
         day = max(days, key=lambda column: len(set(samples[column])))
         return [day, *(hours if len(samples[day][0]) == 8 else [])]
-    return _unnamed_time([c for c in columns if samples[c] and not counts_rows(c)])
+    others = [c for c in columns if samples[c] and not counts_rows(c)]
+    # A column with no heading, among others that have one, was an index.
+    return _unnamed_time(others) or _unnamed_time(sorted(others, key=lambda c: any(c.aliases)))
 
 
 def _within_year(
@@ -41,6 +49,8 @@ def _within_year(
     if "month" in parts:
         return [parts["month"], *([parts["day"], *hours] if "day" in parts else [])]
     periods = [parts[part] for part in ("quarter", "week") if part in parts]
+    if "day" in parts and (not periods or _largest(parts["day"]) > 31):
+        return [parts["day"], *hours]
     return (periods or [column for column in named if plain(column.name) == "period"])[:1]
 
 
@@ -51,15 +61,47 @@ def _unnamed_time(columns: list[Column]) -> list[Column]:
         return []
     times = from_numbers(numbers, kind).dropna()
     in_order = times.is_monotonic_increasing or times.is_monotonic_decreasing
+    if kind == "year" and in_order and not times.is_unique:
+        return _unnamed_parts(columns[:-1])
     regular = calendar.infer_frequency(times.unique().sort_values()) or (
         kind.startswith("unix") and columns[0].aliases == ("",)
     )
-    if len(columns) < 2 or not (in_order and regular):
-        return []
-    months = plain_numbers(columns[1]) if kind == "year" and len(columns) > 2 else None
-    if months is not None and not times.is_unique and set(months) == set(range(1, 13)):
-        return columns[:2]
-    return columns[:1]
+    return columns[:1] if len(columns) > 1 and in_order and regular else []
+
+
+def _unnamed_parts(columns: list[Column]) -> list[Column]:
+    """A year that repeats, and the fewest columns after it that make a regular calendar."""
+    for count in range(2, min(len(columns), 4) + 1):
+        if _largest(columns[count - 1]) > 366:
+            break
+        times = parse_times(columns[:count], None, Remarks()).index
+        if not times.hasnans and times.is_unique and calendar.infer_frequency(times.sort_values()):
+            return columns[:count]
+    return columns[:1] if columns and len(set(columns[0].sample())) > 1 else []
+
+
+def _largest(column: Column) -> float:
+    """Infinite, unless the column holds whole numbers."""
+    numbers = plain_numbers(column)
+    return np.inf if numbers is None or (numbers % 1 > 0).any() else np.nanmax(numbers, initial=0)
+
+
+def looks_like_times(column: Column) -> bool:
+    """Text with a year, a clock or a month in it; or numbers like times that run one way."""
+    cells = [cell for cell in column.sample() if not is_missing(cell)]
+    if len(set(cells)) < 2:
+        return False
+    if (numbers := plain_numbers(column)) is None:
+        dated = [_TIME_LIKE.search(c) or parse_day(f"{c.lower()} 2000", "") for c in cells]
+        return mostly(
+            [bool(found) and not is_number(c) for found, c in zip(dated, cells, strict=True)]
+        )
+    steps = np.diff(numbers[np.isfinite(numbers)])
+    in_order = max((steps >= 0).mean(), (steps <= 0).mean()) > 0.95
+    named = bool(re.search("date|time", plain(column.name)))
+    return in_order and (
+        named or (guess_kind(numbers, False) != "steps" and _largest(column) < np.inf)
+    )
 
 
 def counts_rows(column: Column) -> bool:

@@ -1,7 +1,9 @@
 """Read a column of written dates, with one order of day and month for all of it."""
 
 import re
+from collections import Counter
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,29 +13,52 @@ import pyarrow.compute as pc
 from hmmar_core import InputError
 from hmmar_core.engine import calendar
 
-from ..cells.spellings import DAY_AND_CLOCK, ORDERS, Clock, Day, parse_clock, parse_day
-from ..cells.table import by_blocks
+from ..cells.spellings import (
+    DAY_AND_CLOCK,
+    INTERVAL,
+    ORDERS,
+    Clock,
+    Day,
+    parse_clock,
+    parse_day,
+    start_of,
+)
+from ..cells.table import by_blocks, coded
 from ..remarks import Remarks, quoted
 
 _NAT = np.datetime64("NaT", "D")
 # How far past today a two-digit year may reach.
 _YEARS_AHEAD = 15
+_FEWEST_FINEST = 3
 
 
-def parse_dates(cells: pa.ChunkedArray, order: str | None, remarks: Remarks) -> pd.DatetimeIndex:
+class Times(NamedTuple):
+    index: pd.Index
+    spans: np.ndarray | None = None  # where the rows mix them: the months in each row's period
+
+
+def parse_dates(cells: pa.ChunkedArray, order: str | None, remarks: Remarks) -> Times:
     """NaT where a cell is not a date; in UTC if the cells state their offsets."""
     if (times := _iso(cells)) is not None:
-        return times
-    parts = pc.extract_regex(pc.utf8_lower(pc.utf8_trim_whitespace(cells)), DAY_AND_CLOCK)
+        return Times(times)
+    texts = pc.utf8_lower(pc.utf8_trim_whitespace(cells))
+    if (first := texts[0].as_py() or "") != start_of(first) and not _is_fiscal_year(first):
+        remarks.notes.add("read intervals such as {about} by their start", about=quoted(first))
+        texts = pc.replace_substring_regex(texts, INTERVAL, r"\1\2")
+    parts = pc.extract_regex(texts, DAY_AND_CLOCK)
     day, clock, packed = (pc.struct_field(parts, at).fill_null("") for at in range(3))
     # Days and clocks repeat, so only the distinct ones are read.
-    day_texts, day_codes = _distinct(day)
-    clock_texts, clock_codes = _distinct(pc.binary_join_element_wise(clock, packed, ""))
+    day_texts, day_codes = coded(day)
+    clock_texts, clock_codes = coded(pc.binary_join_element_wise(clock, packed, ""))
     if len(day_texts) > 1 and all(map(_is_fiscal_year, day_texts)):
         remarks.notes.add("read years such as {about} by their first year", about=day_texts[0])
         day_texts = [text[:4] for text in day_texts]
     days = _days(day_texts, order) if order else _days_in_best_order(day_texts, remarks)
-    return _at_clocks(days[day_codes], [parse_clock(text) for text in clock_texts], clock_codes)
+    times = _at_clocks(days[day_codes], [parse_clock(text) for text in clock_texts], clock_codes)
+    if not _spans(day_texts[:1]).any():
+        return Times(times)
+    spans = np.where(np.isnat(days), 0, _spans(day_texts))
+    return Times(times, spans[day_codes] if len(set(spans) - {0}) > 1 else None)
 
 
 def calendar_days(years: np.ndarray, months: np.ndarray, days: np.ndarray) -> np.ndarray:
@@ -55,22 +80,24 @@ def _iso(cells: pa.ChunkedArray) -> pd.DatetimeIndex | None:
     return times.tz_localize("UTC") if in_utc and not times.is_normalized else times
 
 
-def _distinct(cells: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
-    distinct = pc.unique(cells)
-    return distinct.to_pylist(), pc.index_in(cells, distinct).to_numpy()
-
-
 def _is_fiscal_year(text: str) -> bool:
     """2001-02 and 2001/2002, of which the first could also be a February."""
     match = re.fullmatch(r"(\d{4}) ?[-/–] ?(?:\d\d)?(\d\d)", text)
     return match is not None and (int(match[1]) + 1) % 100 == int(match[2])
 
 
+def _spans(texts: list[str]) -> np.ndarray:
+    return np.array([day.span if (day := parse_day(text, ORDERS[0])) else 0 for text in texts])
+
+
 def _days(texts: list[str], order: str) -> np.ndarray:
     parsed = [parse_day(text, order) for text in texts]
-    # Years among quarters, or quarters among months, are another series.
-    span = next((day.span for day in parsed if day), 0)
-    days = [day if day and day.span == span else Day("0000", 0) for day in parsed]
+    # Years, quarters and months may mix, unless the finest are so few as to be typos.
+    counts = Counter(day.span for day in parsed if day)
+    first = next(iter(counts), 0)
+    mixed = bool(first) and counts[min(counts.keys() - {0})] >= _FEWEST_FINEST
+    spans = counts.keys() - {0} if mixed else {first}
+    days = [day if day and day.span in spans else Day("0000", 0) for day in parsed]
     years = np.array([int(day.year) for day in days])
     short = np.array([len(day.year) == 2 for day in days])
     if short.any():

@@ -1,24 +1,33 @@
-"""Lay one series on its calendar: find the frequency, drop closed days, mark the gaps."""
+"""Lay one series on its calendar: find the frequency, drop closed times, mark the gaps."""
 
 import numpy as np
 import pandas as pd
 
 from hmmar_core import InputError
-from hmmar_core.engine import calendar, limits
+from hmmar_core.engine import Timetable, calendar, limits, timetable_of
 
 from ..options import NONE, ReadOptions
 from ..remarks import Remarks
 from .timeline import Rows
 
 
-def on_calendar(rows: Rows, options: ReadOptions, remarks: Remarks) -> tuple[Rows, int, str | None]:
-    """The rows, how many come before the covariates' future, and their frequency."""
+def on_calendar(
+    rows: Rows, options: ReadOptions, remarks: Remarks, *, padded: bool
+) -> tuple[Rows, int, str | None]:
+    """The rows, how many come before the covariates' future, and their frequency.
+
+    If `padded`, blanks after the last value only fill out a row of a wide table.
+    """
     rows = _from_first_value(rows, remarks)
+    if padded:
+        padding = int(_blank(rows)[::-1].argmin())
+        remarks.notes.add("trimmed {n} blank cell(s) after the last value", padding)
+        rows = rows[: len(rows.times) - padding]
     if (future := _future(rows)).any():
         rows = rows[: np.flatnonzero(future)[-1] + 1]
     frequency = options.frequency or _frequency(rows, remarks)
-    if frequency == "B":
-        rows = _open_days(rows, remarks)
+    if timetable := timetable_of(frequency):
+        rows = _open_times(rows, timetable, remarks)
     elif frequency != NONE:
         rows = _with_absent_periods(rows, frequency, remarks)
     rows = _treat_gaps(rows, options.gaps, remarks)
@@ -56,9 +65,10 @@ def _frequency(rows: Rows, remarks: Remarks) -> str | None:
         return None
     frequency = calendar.infer_frequency(rows.times)
     if (blank := _blank(rows)).any():
-        # Some portals list weekends too, with no value.
+        # Some portals list nights and weekends too, with no value.
         of_values = calendar.infer_frequency(rows.times[~blank])
-        if of_values == "B" or frequency is None:
+        recurs = rows.times[-1] - rows.times[0] > pd.Timedelta(weeks=2)
+        if of_values == "B" or (recurs and timetable_of(of_values)) or frequency is None:
             frequency = of_values
     if frequency is None:
         remarks.warnings.add(
@@ -69,19 +79,34 @@ def _frequency(rows: Rows, remarks: Remarks) -> str | None:
     return frequency or NONE
 
 
-def _open_days(rows: Rows, remarks: Remarks) -> Rows:
-    if (
-        not isinstance(rows.times, pd.DatetimeIndex)
-        or calendar.period_numbers(rows.times, "D") is None
-    ):
-        raise _off_calendar("B")
-    closed = _blank(rows) & ~_future(rows)
-    remarks.notes.add("dropped {n} closed day(s)", int(closed.sum()))
-    rows = rows[~closed] if closed.any() else rows
-    days = rows.times.tz_localize(None).to_numpy().astype("M8[D]")
-    absent = np.busday_count(days[0], days[-1] + 1) - np.is_busday(days).sum()
-    remarks.notes.add("took {n} weekday(s) with no row as closed", max(0, absent - closed.sum()))
-    return rows
+def _open_times(rows: Rows, timetable: Timetable, remarks: Remarks) -> Rows:
+    """Without the times at which it was closed, and with a row for each time in a gap."""
+    daily, times = timetable.a_day == 1, rows.times
+    if not isinstance(times, pd.DatetimeIndex) or (daily and not times.normalize().is_unique):
+        raise _off_calendar(str(timetable))
+    present = ~_blank(rows) | _future(rows)
+    ranks, is_open = timetable.ranks(times[present])
+    if 2 * is_open.sum() < len(ranks) and not daily:
+        raise _off_calendar(str(timetable))
+    unit = "day(s)" if daily else "step(s)"
+    if len(timetable.gaps(times[[np.flatnonzero(present)[-1], -1]])) > timetable.a_day:
+        remarks.warnings.add(
+            "{n} series ended long before the last row, the first at {about}",
+            about=rows.label(np.flatnonzero(present)[-1]),
+        )
+    gaps = timetable.gaps(times[present])
+    kept = present | times.isin(gaps)
+    remarks.notes.add(f"dropped {{n}} closed {unit}", int((~kept).sum()))
+    listed = timetable.ranks(times[~kept & (times < times[present][-1])])[1].sum()
+    absent = ranks[-1] + is_open[-1] - ranks[0] - is_open.sum() - len(gaps) - listed
+    remarks.notes.add(f"took {{n}} open {unit} with no row as holidays", max(int(absent), 0))
+    rows = rows if kept.all() else rows[kept]
+    if not len(gaps):
+        return rows
+    every = rows.times.union(gaps)
+    numbers = np.full((len(every), rows.numbers.shape[1]), np.nan)
+    numbers[every.get_indexer(rows.times)] = rows.numbers
+    return Rows(every, numbers)
 
 
 def _with_absent_periods(rows: Rows, frequency: str | None, remarks: Remarks) -> Rows:

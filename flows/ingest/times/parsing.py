@@ -15,7 +15,7 @@ from ..cells.numbers import as_floats
 from ..cells.spellings import ORDERS
 from ..cells.table import Column, plain
 from ..remarks import Remarks, listed, quoted
-from .dates import parse_dates
+from .dates import Times, parse_dates
 from .serials import KINDS, from_numbers, guess_kind
 
 _PLAIN_NUMBER = r"^-?\d+([.,]\d*)?([eE][-+]?\d+)?$"
@@ -23,7 +23,7 @@ _PREFIXES = {"quarter": " q", "week": " w", "minute": ":"}
 _SELF_EVIDENT = ("year", "compact", "steps")
 
 
-def parse_times(columns: Sequence[Column], spelling: str | None, remarks: Remarks) -> pd.Index:
+def parse_times(columns: Sequence[Column], spelling: str | None, remarks: Remarks) -> Times:
     """A DatetimeIndex, or whole numbers as floats; missing where a row has no readable time."""
     if spelling and "%" not in spelling and spelling not in (*ORDERS, *KINDS):
         raise InputError(
@@ -32,16 +32,16 @@ def parse_times(columns: Sequence[Column], spelling: str | None, remarks: Remark
         )
     column = columns[0] if len(columns) == 1 else Column("", _joined(columns))
     if pa.types.is_timestamp(column.cells.type):
-        return pd.DatetimeIndex(column.cells.to_pandas())
+        return Times(pd.DatetimeIndex(column.cells.to_pandas()))
     if spelling and "%" in spelling:
-        return _by_pattern(columns, spelling)
-    if (numbers := plain_numbers(column)) is None:
+        return Times(_by_pattern(columns, spelling))
+    if (numbers := plain_numbers(column)) is None or _months_with_years(numbers):
         return parse_dates(column.text(), spelling if spelling in ORDERS else None, remarks)
     kind = spelling if spelling in KINDS else guess_kind(numbers, part_of(column) == "year")
     if kind != spelling and kind not in _SELF_EVIDENT:
         remarks.notes.add("read the times as {about}; --date-format says otherwise", about=kind)
     remarks.guess(date_format=kind)
-    return from_numbers(numbers, kind)
+    return Times(from_numbers(numbers, kind))
 
 
 def plain_numbers(column: Column) -> np.ndarray | None:
@@ -53,6 +53,15 @@ def plain_numbers(column: Column) -> np.ndarray | None:
     cells = pc.utf8_trim_whitespace(column.text())
     cells = pc.if_else(pc.match_substring_regex(cells, _PLAIN_NUMBER), cells, None)
     return as_floats(pc.replace_substring(cells, ",", "."))
+
+
+def _months_with_years(numbers: np.ndarray) -> bool:
+    """Whether months written as 201501 are mixed with their years, as 2015 or as 201513."""
+    if not 150_000 < np.nanmax(numbers, initial=0) < 230_000:
+        return False
+    years = (numbers % 100 == 13) | ((numbers >= 1500) & (numbers < 2300))
+    months = (numbers > 150_000) & np.isin(numbers % 100, range(1, 13))
+    return bool(years.any() and months.any() and (years | months).all())
 
 
 def part_of(column: Column) -> str | None:
@@ -67,6 +76,8 @@ def _joined(columns: Sequence[Column]) -> pa.ChunkedArray:
         columns = sorted(columns, key=lambda column: list(PART_NAMES).index(str(part_of(column))))
     dated = mostly([is_date(cell) for cell in columns[0].sample()])
     by_position = ["", "hour", "minute"] if dated else ["year", "month", "day", "hour", "minute"]
+    if ordinal := _is_day_of_year(columns):
+        by_position.remove("month")
     pieces: list[pa.ChunkedArray | str] = []
     for at, column in enumerate(columns):
         part = part_of(column) or (by_position[at] if at < len(by_position) else "")
@@ -77,10 +88,20 @@ def _joined(columns: Sequence[Column]) -> pa.ChunkedArray:
             pieces += [" ", cells]
             continue
         cells = pc.replace_substring_regex(cells, r"[.,]0*$", "")
-        pieces += [_PREFIXES.get(part, " "), pc.utf8_lpad(cells, 2, "0")]
+        pieces += [_PREFIXES.get(part, " "), pc.utf8_lpad(cells, 2 + (ordinal and at == 1), "0")]
         if part == "hour" and column is columns[-1]:
             pieces.append(":00")
     return pc.binary_join_element_wise(*pieces, "")
+
+
+def _is_day_of_year(columns: Sequence[Column]) -> bool:
+    """Whether the part after the year is a day: by its name, or by counting past any week."""
+    if part_of(columns[0]) not in ("year", None) or is_date(columns[0].cell(0)):
+        return False
+    if part := part_of(columns[1]):
+        return part == "day"
+    numbers = plain_numbers(columns[1])
+    return numbers is not None and bool(np.nanmax(numbers, initial=0) > 53)
 
 
 def _by_pattern(columns: Sequence[Column], pattern: str) -> pd.DatetimeIndex:

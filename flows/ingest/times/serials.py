@@ -100,11 +100,14 @@ def _decimal_years(numbers: np.ndarray) -> np.ndarray:
 
 
 def _compact(numbers: np.ndarray) -> np.ndarray:
-    """YYYYQ, YYYYMM, or YYYYMMDD with the hour, the minute and the second or without."""
+    """YYYYQ, YYYYMM, YYYYDDD, or YYYYMMDD with the hour, the minute and the second or without."""
     known = numbers[numbers > 0]
     digits = len(str(int(np.median(known)))) if len(known) else 0
     if digits == 5 and len(known) > 3 and np.isin(known % 10, (1, 2, 3, 4)).all():
         return _dotted(numbers / 10, "year.quarter")
+    if digits == 7 and ((known % 1000 >= 1) & (known % 1000 <= 366)).all():
+        years = np.where((numbers >= 15e5) & (numbers < 23e5), numbers // 1000, 0)
+        return _months(years, np.ones(len(years))) + np.nan_to_num(numbers % 1000 - 1).astype(int)
     if digits not in (6, 8, 10, 12, 14):
         return np.full(len(numbers), np.datetime64("NaT", "D"))
     full = (numbers * 100 + 1) * 1e6 if digits == 6 else numbers * 10.0 ** (14 - digits)

@@ -30,8 +30,6 @@ def test_frequency_and_future_survive_absent_periods(frequency):
         dates("2020-01-03", "2020-01-02", "2020-01-01"),
         dates("2020-01-01", "2020-01-01", "2020-01-02"),
         dates("2020-01-01", "2020-01-09", "2020-03-20", "2020-03-23", "2021-01-01"),
-        pd.date_range("2020-01-01", periods=200, freq="bh"),
-        pd.bdate_range("2020-01-01", periods=60, freq="C", weekmask="Sun Mon Tue Wed Thu"),
     ],
 )
 def test_no_frequency(index):

@@ -170,7 +170,7 @@ def test_year_and_month_without_a_header(rows):
 def test_a_column_for_each_month(rows):
     header = "Year,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec,Annual\n"
     content = header + "2019" + ",9" * 13 + "\n2020,1.5,2.5,3.5" + ",***" * 10
-    assert rows(content)[11:16] == ["2019-12-01,9.0", *EXPECTED, "2020-04-01,"]
+    assert rows(content)[11:] == ["2019-12-01,9.0", *EXPECTED]
 
 
 def test_a_column_for_each_time(rows):
