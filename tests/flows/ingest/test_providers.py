@@ -164,7 +164,7 @@ def test_times_that_cannot_be_read_are_warned_of(load, cells):
 AROUND = {
     "prose comment": "# see the notes\n" + BODY.replace(",", " 1 ").replace("-01 1", "-01"),
     "percent comments": "% Means of 1951 - 1980\n% 12 stations\n%\n% date, v\n" + BODY,
-    "unheaded times last": "v,\n1.5,202001\n2.5,202002\n3.5,202003\n",
+    "unheaded times last": "site,v,\na,1.5,202001\na,2.5,202002\na,3.5,202003\n",
     "formats": "date,v\n10d,14n\n" + BODY,
     "base year": "date,v\n,2015=100\n" + BODY,
     "flags": "date,v\n2020-01-01,1.5*\n2020-02-01,2.5 (p)\n2020-03-01,3.5r\n",
