@@ -20,8 +20,8 @@ from ..records import snapshot, stored_model, tables
 from ..records.environment import package_versions
 from ..records.results import Findings
 from ..report import outputs
-from . import refit
 from .backtest import evaluate
+from .refit import judging
 from .run import analyse
 
 # Another processor or library may round otherwise, and EM then stops at a slightly other point.
@@ -62,7 +62,7 @@ def repeat(run_id: str, folder: Path, workers: int | None = None) -> Reproductio
     if summary["command"] == "refit":
         before = folder / "champion"
         champions = outputs.read_champions(before) if before.exists() else {}
-        findings = refit.refit(panel, config, champions, summary["force"], means)
+        findings = judging.refit(panel, config, champions, summary["force"], means)
     else:
         findings = (evaluate if summary["command"] == "backtest" else analyse)(panel, config, means)
     if findings.status != summary["status"]:

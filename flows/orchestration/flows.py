@@ -23,8 +23,8 @@ from ..execution.cache import CellCache
 from ..execution.grids import Means
 from ..execution.spreading import log
 from ..ingest import Panel
-from ..jobs import refit as refitting
 from ..jobs.backtest import evaluate
+from ..jobs.refit import judging as refitting
 from ..jobs.run import analyse
 from ..masking import mask
 from ..records import snapshot

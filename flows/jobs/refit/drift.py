@@ -9,9 +9,9 @@ from scipy.special import chdtr, chdtrc, ndtr
 from hmmar_core import InputError
 from hmmar_core.engine import Filtering, one_step_residuals
 
-from ..ingest import Series
-from ..ingest.panel import iso_times
-from ..records.results import SeriesResult
+from ...ingest import Series
+from ...ingest.panel import iso_times
+from ...records.results import SeriesResult
 
 
 def objection(new: Series, old: Series) -> str | None:

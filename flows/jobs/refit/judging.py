@@ -9,15 +9,15 @@ import numpy as np
 
 from hmmar_core.engine import Cell, Choice, Draft, Parameters, numbering
 
-from ..config.schema import Config
-from ..execution.grids import Grid, Means, fit_grids
-from ..ingest import Panel, Series
-from ..records.failures import Failures, all_failed
-from ..records.results import Findings, SeriesResult, plain
-from ..records.snapshot import series_hash
-from ..records.stored_model import with_trimmed_ids
+from ...config.schema import Config
+from ...execution.grids import Grid, Means, fit_grids
+from ...ingest import Panel, Series
+from ...records.failures import Failures, all_failed
+from ...records.results import Findings, SeriesResult, plain
+from ...records.snapshot import series_hash
+from ...records.stored_model import with_trimmed_ids
+from ..run import conclude, prepare
 from . import drift
-from .run import conclude, prepare
 
 Champions = Mapping[str | None, SeriesResult]
 _Judgement = tuple[str | None, dict[str, Any], SeriesResult | None]  # id, verdict, what it promotes
