@@ -73,6 +73,7 @@ def extended(sample: Sample, y: ArrayLike, exog: ArrayLike | None) -> Sample:
     return replace(
         sample,
         values=np.append(sample.values, new.numbers),
+        exog=sample.exog if sample.exog_names else np.empty((len(past) + count, 0)),
         index=sample.index.append(labels if later is None else new.index),
         times=times,
         keys=times[: len(past) + count] if past.equals(sample.keys) else None,

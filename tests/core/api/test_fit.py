@@ -101,3 +101,13 @@ def test_regimes_can_be_numbered_by_mean():
         for by, found in lowest.items():
             found.add(hm.fit(y, order=0, numbering=by, restarts=16).model.coefs[:, 0].argmin())
     assert lowest == {"sigma": {0, 1}, "mean": {0}}
+
+
+def test_append_with_no_covariates(usmacro):
+    y = usmacro["fedfunds"]
+    fit = hm.fit(y[:200])
+    for longer in (fit.append(y[200:]), fit.append(y[200:210]).append(y.to_numpy()[210:])):
+        assert longer.loglik == pytest.approx(fit.model.loglik(y))
+        pd.testing.assert_frame_equal(
+            longer.forecast(2), fit.model.forecast(y, 2), check_freq=False
+        )
