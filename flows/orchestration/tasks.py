@@ -1,11 +1,13 @@
 """Prefect tasks: thin wrappers over plain functions, on threads or on Dask."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
+from prefect.runtime import task_run
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from hmmar_core import InputError
@@ -19,6 +21,7 @@ from ..ingest import Panel, TransientError
 from ..masking import mask
 
 _PLAIN: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
+_DELAYS = [1.0, 3.0, 9.0]  # seconds before each further try
 _CONNECT = 10  # seconds for a Dask scheduler to answer
 
 
@@ -26,9 +29,14 @@ def _is_transient(_task: Any, _run: Any, state: Any) -> bool:
     return isinstance(state.result(raise_on_failure=False), TransientError)
 
 
-@task(retries=3, retry_delay_seconds=[1, 3, 9], retry_condition_fn=_is_transient, **_PLAIN)
+@task(retries=len(_DELAYS), retry_delay_seconds=_DELAYS, retry_condition_fn=_is_transient, **_PLAIN)
 def ingest(job: Job) -> Panel:
-    return job.read()
+    try:
+        return job.read()
+    except TransientError as error:
+        if task_run.run_count <= len(_DELAYS):  # Prefect then adds its own delay
+            time.sleep(max(error.wait - _DELAYS[task_run.run_count - 1], 0))
+        raise
 
 
 @task(task_run_name="{label}", **_PLAIN)

@@ -5,6 +5,7 @@ import re
 import sys
 import time
 from collections.abc import Iterable, Iterator
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -13,10 +14,13 @@ from hmmar_core import InputError
 MAX_BYTES = 2**31 - 1
 SILENCE_SECONDS = 30.0
 DOWNLOAD_SECONDS = 900.0
+LONGEST_WAIT = 300.0
 
 
 class TransientError(InputError):
     """A network fault that may pass, so that trying again makes sense."""
+
+    wait = 0.0  # the seconds that the server asked for
 
 
 class File(NamedTuple):
@@ -84,7 +88,7 @@ def _download(url: str) -> File:
             status = response.status_code
             answer = f"{url} answered {status} {response.reason_phrase}."
             if status in (408, 429) or status >= 500:
-                raise TransientError(f"{answer} Try again later.")
+                raise _busy(answer, response.headers.get("retry-after", ""))
             if not response.is_success:
                 raise InputError(f"{answer} Check the address and your access to it.")
             check_size(url, int(response.headers.get("content-length", 0)))
@@ -100,6 +104,24 @@ def _download(url: str) -> File:
             f"Cannot fetch {url} ({type(error).__name__}). Check the address."
         ) from None
     return File(httpx.URL(url).path.strip("/") or "the download", data)
+
+
+def _busy(answer: str, retry_after: str) -> InputError:
+    """The header holds seconds or a date. A long wait is left to the next scheduled run."""
+    try:
+        if retry_after.strip().isdecimal():
+            wait = float(retry_after)
+        else:
+            wait = parsedate_to_datetime(retry_after).timestamp() - time.time()
+    except (ValueError, OverflowError):
+        wait = 0.0
+    if wait > LONGEST_WAIT:
+        return InputError(
+            f"{answer} It asks for a wait of {wait / 60:,.0f} minutes. Try again then."
+        )
+    error = TransientError(f"{answer} Try again later.")
+    error.wait = max(wait, 0.0)
+    return error
 
 
 def _until_deadline(url: str, pieces: Iterable[bytes]) -> Iterator[bytes]:

@@ -3,6 +3,7 @@
 import http.server
 import json
 import threading
+import time
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -106,11 +107,13 @@ def test_backtest(cli, monthly, quick_flags, client):
 
 
 def test_passing_faults_are_retried_and_no_secret_is_kept(monthly, quick, client, prefect_url):
-    answers = [503, 200, 404]
+    answers, asked = [503, 200, 404], []
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
             self.send_response(answers.pop(0))
+            self.send_header("Retry-After", "3")
+            asked.append(time.monotonic())
             self.end_headers()
             self.wfile.write(monthly.to_csv().encode())
 
@@ -123,6 +126,7 @@ def test_passing_faults_are_retried_and_no_secret_is_kept(monthly, quick, client
             hmmar_flows.run(url, **quick)
         server.shutdown()
     assert answers == []
+    assert asked[1] - asked[0] >= 3
     from prefect.settings import get_current_settings
 
     for folder in (Path(), get_current_settings().home):
