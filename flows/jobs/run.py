@@ -96,7 +96,7 @@ def conclude(series: Series, draft: Draft, outcome: Outcome, config: Config) -> 
         tables["paths.parquet"] = pd.DataFrame(paths | {"value": drawn.to_numpy().T.ravel()})
     training = Training(
         value=series.values.name,
-        **config.data.model_dump(include={"id", *KEPT_READING}),
+        **config.data.model_dump(include={"id", "time", "date_format", *KEPT_READING}),
         frequency=series.frequency,
         transform=form.transform.kind,
         scale=form.transform.scale,

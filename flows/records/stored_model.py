@@ -39,6 +39,8 @@ class Training(BaseModel, frozen=True):
 
     value: str | None = None
     id: str | list[str] | None = None
+    time: list[str] = []
+    date_format: str | None = None
     missing: list[str] = []
     gaps: str = "gap"
     timezone: str | None = None

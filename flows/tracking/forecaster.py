@@ -11,20 +11,21 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from mlflow.exceptions import MlflowException
 from mlflow.models import ModelSignature
+from mlflow.protos.databricks_pb2 import BAD_REQUEST
 from mlflow.pyfunc import save_model
 from mlflow.pyfunc.model import PythonModel
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
-from mlflow.types.schema import AnyType
 
 from hmmar_core import FitWarning, InputError
-from hmmar_core.engine import Request, read_times
+from hmmar_core.engine import Request
 
 from ..config.schema import Config
-from ..ingest import ReadOptions, read
 from ..ingest.panel import iso_times
 from ..records import stored_model
 from ..records.environment import package_versions
+from ..records.requests import read_request
 from ..records.results import Findings, SeriesResult
 
 _SCRIPT = f"""from mlflow.models import set_model
@@ -37,7 +38,7 @@ _EXAMPLE_ROWS = 24
 
 
 class Forecaster(PythonModel):
-    _skip_type_hint_validation = True  # the signature says more than the hints can
+    _skip_type_hint_validation = True  # whatever makes a table will do
 
     def load_context(self, context: Any) -> None:
         self.models = stored_model.load(Path(context.artifacts["model"]))
@@ -45,35 +46,27 @@ class Forecaster(PythonModel):
     def predict(
         self, context: Any, model_input: pd.DataFrame, params: dict[str, Any] | None = None
     ) -> pd.DataFrame:
-        if "time" not in model_input and (times := read_times(model_input.index)) is not None:
-            model_input = model_input.assign(time=times)
-        columns = {
-            "value": "value",
-            "time": "time" if "time" in model_input else "none",
-            "id": None if None in self.models else "id",
-        }
-        settings = stored_model.reading_for(self.models) | columns
-        if "time" not in model_input:
-            settings["frequency"] = None
-        panel = read(model_input.reset_index(drop=True), ReadOptions.model_validate(settings))
-        request = Request(**(params or {"horizon": 12}))
-        table, failures = stored_model.forecast_panel(
-            self.models, panel, request, partial(warnings.warn, category=FitWarning)
-        )
-        for id, reason in failures.items():  # a table has no place to say what it lacks
-            raise InputError(f"Series {id!r}: {reason}")
+        try:
+            panel = read_request(model_input, self.models)
+            request = Request(**(params or {"horizon": 12}))
+            table, failures = stored_model.forecast_panel(
+                self.models, panel, request, partial(warnings.warn, category=FitWarning)
+            )
+            for id, reason in failures.items():  # a table has no place to say what it lacks
+                raise InputError(f"Series {id!r}: {reason}")
+        except InputError as error:
+            raise _RefusalError(str(error), BAD_REQUEST) from None
         return table
+
+
+class _RefusalError(MlflowException, InputError):
+    """MLflow's server shows the message only of an error of its own."""
 
 
 def model_files(findings: Findings, model_json: bytes, config: Config) -> dict[str, bytes]:
     """The MLflow model, as artefacts under `model/`. It holds code and JSON, and no pickle."""
     first, versions = findings.results[0], package_versions()
     example = _example(first, config.horizon)
-    inputs = [
-        ColSpec(AnyType(), name, required=False) if name == "time"
-        else ColSpec("string" if name == "id" else "double", name)
-        for name in example
-    ]  # fmt: skip
     kinds = {"id": "string", "time": "string", "step": "long"}
     outputs = [ColSpec(kinds.get(name, "double"), name) for name in findings.tables["forecast.csv"]]
     request = config.request
@@ -93,7 +86,8 @@ def model_files(findings: Findings, model_json: bytes, config: Config) -> dict[s
             str(folder / "model"),
             python_model=str(folder / "forecaster.py"),
             artifacts={"model": str(folder / "model.json")},
-            signature=ModelSignature(Schema([*inputs]), Schema([*outputs]), ParamSchema(params)),
+            # With a schema for the input, MLflow would drop the columns that it does not list.
+            signature=ModelSignature(None, Schema([*outputs]), ParamSchema(params)),
             input_example=example,
             # Stated, because inferring them takes seconds.
             pip_requirements=[f"{name}=={versions[name]}" for name in ("hmmar", "mlflow")],

@@ -23,7 +23,7 @@ os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
 atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
 
 import hmmar_flows.orchestration  # noqa: E402  (turns usage reports off)
-import hmmar_flows.tracking  # noqa: E402, F401
+import hmmar_flows.tracking  # noqa: E402
 
 BIN = Path(sys.executable).parent
 
@@ -194,3 +194,15 @@ def long_table(two_regimes):
         )
 
     return make
+
+
+@pytest.fixture
+def refit(client, quick):
+    return lambda data, **settings: (
+        hmmar_flows.refit(data, **{"name": "job"} | quick | settings).summary
+    )
+
+
+@pytest.fixture
+def champion(client):
+    return lambda name="job": int(client.get_model_version_by_alias(name, "champion").version)
