@@ -41,16 +41,17 @@ def fit(source: Source, **settings: Any) -> Result:
     panel = job.read()
     config = job.config.as_read(panel.options)
     findings = analyse(panel, config, Means(on_threads(config.workers)))
-    summary = outputs.summarise("fit", config, panel, findings, None, job.out)
-    outputs.write(outputs.render(summary, findings, config), job.out)
+    out = outputs.beside_a_refit(job.out, "fit")
+    summary = outputs.summarise("fit", config, panel, findings, None, out)
+    outputs.write(outputs.render(summary, findings, config), out)
     return outputs.as_result(summary, findings)
 
 
 def reproduce(run_id: str, *, workspace: Folder = None, workers: int | None = None) -> Reproduction:
     """Repeat a tracked run from its artefacts, and compare."""
-    from .tracking.store import Store
+    from .tracking.store import store_of_run
 
-    with Store(find_workspace(workspace), create=False).download(f"runs:/{run_id}/") as folder:
+    with store_of_run(run_id, find_workspace(workspace)).download(f"runs:/{run_id}/") as folder:
         summary = outputs.read_summary(folder) if (folder / "summary.json").exists() else {}
         if not (original := summary.get("champion_run_id")):
             return repeat(run_id, folder, workers)

@@ -1,4 +1,4 @@
-"""Hide the credentials in URIs before they reach a message, a log or a record."""
+"""Make text safe to show: no credentials, and nothing that a terminal would obey."""
 
 import re
 
@@ -13,6 +13,11 @@ _QUERY_VALUE = re.compile(r"=[^&]+?(?=&|[.,;:)']*$)")
 def mask(text: str) -> str:
     """`text` with the user, the password and the query values of each URI in it hidden."""
     return _URI.sub(_masked, text)
+
+
+def printable(text: object) -> str:
+    """The user's text, with its control characters spelled out."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
 
 
 def _masked(uri: re.Match[str]) -> str:

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .flags import BACKTEST, FORECAST, JOB, MODEL, READING, with_flags
+from . import operations
+from .flags import BACKTEST, FORECAST, JOB, MODEL, READING, Json, Workspace, with_flags
 from .terminal import session
 
 _EXIT_CODES = {"partial": 3, "untracked": 4}
@@ -21,11 +22,6 @@ app = typer.Typer(
 Settings = dict[str, Any]
 Source = Annotated[str, typer.Argument(metavar="CONFIG|FILE", help="A YAML config, or the data.")]
 File = Annotated[str, typer.Argument(metavar="FILE", help="A path, a glob, a URL, or - for stdin.")]
-Workspace = Annotated[
-    Path | None,
-    typer.Option(help="Holds the runs and the cache; by default .hmmar.", show_default=False),
-]
-Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON.")]
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="If it is taken, another is used.")]
 
@@ -48,7 +44,7 @@ def _options(
     pass
 
 
-def _job(command: str, source: str, as_json: bool, **arguments: Any) -> None:
+def _job(command: str, source: str, as_json: bool, strict: bool = False, **arguments: Any) -> None:
     with session(as_json) as terminal:
         from .. import commands
         from .display import show_result
@@ -56,7 +52,9 @@ def _job(command: str, source: str, as_json: bool, **arguments: Any) -> None:
         result = getattr(commands, command)(source, **arguments)
         terminal.end_progress()
         show_result(result, as_json)
-    raise typer.Exit(_EXIT_CODES.get(result.status, 0))
+    raise typer.Exit(
+        3 if strict and result.status == "rejected" else _EXIT_CODES.get(result.status, 0)
+    )
 
 
 @app.command()
@@ -93,13 +91,20 @@ def refit(
     force: Annotated[
         bool, typer.Option("--force", help="Promote whatever the checks say.")
     ] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 3 if it is rejected.")
+    ] = False,
     workspace: Workspace = None,
     json: Json = False,
     *,
     settings: Settings,
 ) -> None:
     """One production refit, which may replace the registry's champion."""
-    _job("refit", source, json, force=force, workspace=workspace, **settings)
+    _job("refit", source, json, strict, force=force, workspace=workspace, **settings)
+
+
+for _command in (operations.status, operations.promote, operations.rollback, operations.prune):
+    app.command()(_command)
 
 
 @app.command()

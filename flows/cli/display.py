@@ -17,12 +17,14 @@ from rich.text import Text
 from ..ingest import Panel, to_csv
 from ..ingest.panel import iso_times
 from ..jobs.reproduce import Reproduction
+from ..masking import printable
 from ..records import tables
 from ..records.failures import Failures, listed
 from ..records.results import Result, plain
 from ..report import wording
+from ..report.refit_notes import refit_notes
 from ..report.wording import Summary, number, numbers
-from .terminal import printable, warn
+from .terminal import warn
 
 _MOST_ROWS, _MOST_MEMBERS = 24, 6
 
@@ -37,20 +39,20 @@ def show_result(result: Result, as_json: bool) -> None:
     if "tracking_error" in summary:
         warn(f"The run was not tracked in full. {summary['tracking_error']}")
     if as_json:
-        _json(summary)
+        print_json(summary)
         return
     for note in summary["notes"]:
-        _say(note, "dim")
+        say(note, "dim")
     if "files" in summary:
         (_show_many if "series" in summary else _show_one)(result)
     if "refits" in summary:
-        _say(f"\nRefit: {summary['status']}", "bold")
-        for note in wording.refit_notes(summary):
-            _say(note)
+        say(f"\nRefit: {summary['status']}", "bold")
+        for note in refit_notes(summary):
+            say(note)
     if "files" in summary:
-        _say(f"\nWrote {', '.join(summary['files'])} to {_near(summary['out'])}")
+        say(f"\nWrote {', '.join(summary['files'])} to {near(summary['out'])}")
     if summary["run_id"]:
-        _say(f"MLflow run {summary['run_id']} (see it with `hmmar ui`)")
+        say(f"MLflow run {summary['run_id']} (see it with `hmmar ui`)")
 
 
 def _warn_of(failures: Sequence[Summary]) -> None:
@@ -72,8 +74,8 @@ def _show_one(result: Result) -> None:
     else:
         _grid(result.tables["selection"], summary)
     for sentence in summary.get("explanation", []):
-        _say(sentence)
-    _say(f"{wording.headline(summary)} {wording.current_regime(summary)}")
+        say(sentence)
+    say(f"{wording.headline(summary)} {wording.current_regime(summary)}")
     covariates = map(printable, summary["regimes"][0]["exog_coefs"])
     _table(
         f"Regimes of {summary['modelled']}" if "explanation" in summary else "Regimes",
@@ -90,7 +92,7 @@ def _show_one(result: Result) -> None:
             f"Backtest of {backtest['of']}, from {backtest['origins']} origins",
             scores[scores["step"].isin(steps[[0, len(steps) // 2, -1]])],
         )
-        _say("\n".join(backtest["verdict"]))
+        say("\n".join(backtest["verdict"]))
 
 
 def _grid(selection: pd.DataFrame, summary: Summary) -> None:
@@ -119,9 +121,9 @@ def _regime_row(k: int, regime: Summary, summary: Summary) -> list[object]:
 
 def _show_many(result: Result) -> None:
     _frame("Series", wording.overview(result.summary, result.tables["forecast"]))
-    _say(wording.headline(result.summary))
+    say(wording.headline(result.summary))
     if verdict := wording.backtest_tally(result.summary):
-        _say(verdict)
+        say(verdict)
 
 
 def show_forecast(
@@ -130,7 +132,9 @@ def show_forecast(
     _warn_of(listed(failures))
     if as_json:
         summary = {"status": "partial" if failures else "ok", "out": out and str(out.absolute())}
-        _json(summary | {"failures": listed(failures), "forecast": plain(table.to_dict("records"))})
+        print_json(
+            summary | {"failures": listed(failures), "forecast": plain(table.to_dict("records"))}
+        )
     elif as_csv:
         sys.stdout.write(tables.to_csv(table).decode())
     else:
@@ -162,7 +166,7 @@ def show_panel(panel: Panel, as_csv: bool, as_json: bool) -> None:
     ]
     if as_json:
         about = {"notes": panel.notes, "warnings": panel.warnings, "failures": panel.failures}
-        _json(plain({"status": "ok", "data": reading, "series": found, **about}))
+        print_json(plain({"status": "ok", "data": reading, "series": found, **about}))
         return
     flags = [
         [f"--{key.replace('_', '-')}", ", ".join(value) if isinstance(value, list) else value]
@@ -171,24 +175,24 @@ def show_panel(panel: Panel, as_csv: bool, as_json: bool) -> None:
     _table("Read as (each flag overrides its guess)", ["flag", "value"], flags, "left")
     _frame("Series", pd.DataFrame(found))
     for note in panel.notes:
-        _say(note)
+        say(note)
 
 
 def show_reproduction(outcome: Reproduction, as_json: bool) -> None:
     if as_json:
-        _json({"status": "match" if outcome.matches else "mismatch", **asdict(outcome)})
+        print_json({"status": "match" if outcome.matches else "mismatch", **asdict(outcome)})
         return
     how = "to the last bit" if outcome.identical else "up to rounding"
-    _say(
+    say(
         f"Run {outcome.run_id} "
         + (f"reproduces, {how}." if outcome.matches else "does not reproduce.")
     )
     for difference in outcome.differences:
-        _say(f"  {difference}")
+        say(f"  {difference}")
     for name, (then, now) in outcome.packages.items():
-        _say(f"  {name} was {then}, and is {now}")
+        say(f"  {name} was {then}, and is {now}")
     if not outcome.matches and not outcome.packages:
-        _say("  All package versions are the same.")
+        say("  All package versions are the same.")
 
 
 def _forecast(title: str, table: pd.DataFrame) -> None:
@@ -204,7 +208,7 @@ def _frame(title: str, frame: pd.DataFrame) -> None:
     columns = [numbers(c) if c.dtype.kind == "f" else list(c) for _, c in shown.items()]
     _table(title, list(frame.columns), zip(*columns, strict=True))
     if len(frame) > len(shown):
-        _say(f"... and {len(frame) - len(shown):,} more rows", "dim")
+        say(f"... and {len(frame) - len(shown):,} more rows", "dim")
 
 
 def _table(
@@ -215,17 +219,17 @@ def _table(
         table.add_column(Text(name), justify=justify, overflow="fold")
     for row in rows:
         table.add_row(*(cell if isinstance(cell, Text) else Text(printable(cell)) for cell in row))
-    _say(f"\n{title}", "bold")
+    say(f"\n{title}", "bold")
     _stdout.print(table)
 
 
-def _say(text: str, style: str = "") -> None:
+def say(text: str, style: str = "") -> None:
     _stdout.print(Text(printable(text), style), soft_wrap=True)
 
 
-def _json(content: Summary) -> None:
+def print_json(content: Summary) -> None:
     print(json.dumps(content, indent=1))
 
 
-def _near(path: str) -> str:
+def near(path: str) -> str:
     return os.path.relpath(path) if Path(path).is_relative_to(Path.cwd()) else path

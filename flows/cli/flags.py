@@ -10,6 +10,11 @@ import typer
 
 Flags = dict[str, tuple[Any, str]]
 Command = Callable[..., None]
+Workspace = Annotated[
+    Path | None,
+    typer.Option(help="Holds the runs and the cache; by default .hmmar.", show_default=False),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON.")]
 
 READING: Flags = {
     "value": (list[str], "Column of values. Repeat it for several series."),

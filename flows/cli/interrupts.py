@@ -8,7 +8,8 @@ import threading
 import time
 from types import FrameType
 
-_TO_UNWIND = 7.0  # seconds in which to record the run's end and stop the servers
+_TO_UNWIND = 6.0  # seconds in which to record the run's end and stop the servers
+_TO_RECORD = 1.0  # and then, to record it from another thread
 
 
 def stop_promptly() -> None:
@@ -34,5 +35,9 @@ def _watch(listener: socket.socket) -> None:
     time.sleep(_TO_UNWIND)
     from ..orchestration.tether import stop_descendants
 
+    if orphans := sys.modules.get("hmmar_flows.tracking.orphans"):
+        last = threading.Thread(target=orphans.end_open_runs, args=("KILLED", "Interrupted."))
+        last.start()
+        last.join(_TO_RECORD)
     stop_descendants(grace=0.5)
     os._exit(128 + number)

@@ -21,10 +21,10 @@ def serve_schedules(configs: list[Path], workspace: Path | None, host: str, port
             )
     jobs = {path: Job(path, {}, workspace) for path in configs}
 
-    from ..orchestration import schedules, server
+    from ..orchestration import deployments, server
     from ..tracking.store import Store
 
-    deployments = schedules.deployments(jobs)
+    made = deployments.deployments(jobs)
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         own = None
         if not server.configured_api():
@@ -36,7 +36,7 @@ def serve_schedules(configs: list[Path], workspace: Path | None, host: str, port
         names = ", ".join(job.config.name for job in jobs.values())
         address = own.url if own else mask(str(server.configured_api()))
         print(f"Serving {names}. Prefect is at {address}. Stop with Ctrl-C.", flush=True)
-        schedules.serve(deployments)
+        deployments.serve(made, own.keep_alive if own else lambda: None)
 
 
 def serve_interfaces(

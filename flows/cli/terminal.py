@@ -11,12 +11,9 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
+from ..masking import mask, printable
+
 _stderr = Console(stderr=True, highlight=False, soft_wrap=True)
-
-
-def printable(text: object) -> str:
-    """The user's text, with nothing in it that a terminal would obey."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
 
 
 def warn(message: str) -> None:
@@ -82,7 +79,6 @@ def _report(error: Exception, as_json: bool) -> int:
     from hmmar_core import InputError
 
     from ..errors import ServiceError
-    from ..masking import mask
 
     if not isinstance(error, InputError | ServiceError):
         sys.stderr.write(mask("".join(traceback.format_exception(error))))

@@ -36,7 +36,7 @@ class Job:
             raise InputError(f"The source must be a path, a DataFrame or a Series, not a {kind}.")
         if self._data is None:
             raise InputError(f"{source} names no data. Set data.source.")
-        self.out = (self.config.out or Path("output", self.config.name)).absolute()
+        self.out = (self.config.out or Path("output", self.config.name)).expanduser().absolute()
         self.workspace = find_workspace(workspace)
 
     def __repr__(self) -> str:

@@ -60,6 +60,16 @@ def _as_range(given: object) -> object:
     return numbers
 
 
+def _as_duration(given: object) -> object:
+    """Reads seconds, and the likes of "90min", "6h" and "2d"."""
+    if not isinstance(given, str):
+        return given
+    if given.isdigit():
+        return int(given)
+    return given if given[:1] == "P" else pd.Timedelta(given.replace("d", "D", 1)).to_pytimedelta()
+
+
+Duration = Annotated[timedelta, BeforeValidator(_as_duration), Field(ge=timedelta(seconds=1))]
 Range = Annotated[list[int], BeforeValidator(_as_range)]
 Numbers = Annotated[list[float], BeforeValidator(_as_list)]
 
@@ -93,23 +103,19 @@ class Backtest(Section):
 class Refit(Section):
     margin: float = Field(default=6.0, ge=0)
     drift_level: float = Field(default=0.01, gt=0, lt=1)
+    max_loss: float = Field(default=0.02, ge=0, le=1)
+    max_shrink: float = Field(default=0.1, ge=0, le=1)
+    max_revised: float = Field(default=0.25, ge=0, le=1)
+    max_change: float = Field(default=60.0, gt=0)
+    max_jump: int | None = Field(default=None, ge=0)
+    max_silence: Duration | None = None
+    timeout: Duration = timedelta(hours=3)
 
 
 class Schedule(Section):
     cron: str | None = None
-    interval: timedelta | None = Field(None, ge=timedelta(seconds=1))
+    interval: Duration | None = None
     timezone: str = "UTC"
-
-    @field_validator("interval", mode="before")
-    @classmethod
-    def _interval(cls, given: object) -> object:
-        if not isinstance(given, str):
-            return given
-        return (
-            int(given)
-            if given.isdigit()
-            else pd.Timedelta(given.replace("d", "D", 1)).to_pytimedelta()
-        )
 
     @field_validator("timezone")
     @classmethod

@@ -22,6 +22,7 @@ from ..records.results import Findings
 from ..report import outputs
 from .backtest import evaluate
 from .refit import judging
+from .refit.gate import FirstGate, Gate
 from .run import analyse
 
 # Another processor or library may round otherwise, and EM then stops at a slightly other point.
@@ -62,14 +63,19 @@ def repeat(run_id: str, folder: Path, workers: int | None = None) -> Reproductio
     if summary["command"] == "refit":
         before = folder / "champion"
         champions = outputs.read_champions(before) if before.exists() else {}
-        findings = judging.refit(panel, config, champions, summary["force"], means)
+        kind = FirstGate if summary["format_version"] == 1 else Gate
+        gate = None if summary["force"] else kind(config.refit, summary.get("hold"))
+        findings = judging.refit(panel, config, champions, gate, means)
     else:
         findings = (evaluate if summary["command"] == "backtest" else analyse)(panel, config, means)
     if findings.status != summary["status"]:
         differences.append(f"status: was {summary['status']}, is {findings.status}")
 
-    identical = not differences
-    for name, (then, now) in _pairs(folder, findings).items():
+    identical, pairs = not differences, _pairs(folder, findings)
+    if findings.challenger and (folder / "challenger").exists():
+        held = _pairs(folder / "challenger", findings.challenger)
+        pairs |= {f"challenger/{name}": pair for name, pair in held.items()}
+    for name, (then, now) in pairs.items():
         found, same = _compare(name, then, now)
         differences += found
         identical &= same

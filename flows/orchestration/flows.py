@@ -1,15 +1,13 @@
 """The flows: ingest → transform → fit each (K, p) → select → forecast → outputs, report, MLflow."""
 
-import tempfile
-from collections.abc import Callable, Iterator, Mapping
+import os
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 from uuid import UUID
 
-from filelock import FileLock
 from prefect import flow
 from prefect.client.orchestration import get_client
 from prefect.exceptions import PrefectException
@@ -24,16 +22,16 @@ from ..execution.grids import Means
 from ..execution.spreading import log
 from ..ingest import Panel
 from ..jobs.backtest import evaluate
-from ..jobs.refit import judging as refitting
+from ..jobs.refit.release import Release
 from ..jobs.run import analyse
+from ..jobs.service import one_at_a_time
 from ..masking import mask
-from ..records import snapshot
 from ..records.results import Findings, Result
 from ..report import outputs
-from ..tracking import orphans, registry
+from ..tracking import history, orphans
 from ..tracking.runs import Run
-from ..tracking.store import Store
-from .announcements import emit_refit_events, publish_summary
+from ..tracking.store import Store, users_store
+from .announcements import emit_failure, emit_refit_events, final_state, publish_summary
 from .tasks import ingest, on_tasks, step
 
 _FLOW: dict[str, Any] = {
@@ -54,54 +52,41 @@ def backtest(job: Job) -> Result:
 
 
 @flow(name="hmmar-refit", **_FLOW)
-def refit(job: Job, force: bool = False) -> Result:
-    return refit_and_publish(job, force)
+def refit(job: Job, force: bool = False) -> Any:
+    result = refit_and_publish(job, force)
+    return final_state(result.summary, result)
 
 
 def _analyse_and_publish(
     command: str, method: Callable[[Panel, Config, Means], Findings], job: Job
 ) -> Result:
-    with _tracked(job, command) as (record, means):
+    outputs.check_folder(job.out, job.config.data.source)
+    with _tracked(job, command, Store(job.workspace, uri=users_store())) as (record, means):
         panel, config = _ingest(job, record)
         findings = method(panel, config, means)
-        summary = outputs.summarise(command, config, panel, findings, record.id, job.out)
-        step("write outputs", partial(_write, summary, findings, config, job.out, record))
+        out = outputs.beside_a_refit(job.out, command)
+        summary = outputs.summarise(command, config, panel, findings, record.id, out)
+        step("write outputs", partial(_write, summary, findings, config, out, record))
         record.log_summary(summary)
     return _finish(summary, findings, record)
 
 
 def refit_and_publish(job: Job, force: bool) -> Result:
-    name = job.config.name
-    with _one_at_a_time(job), _tracked(job, "refit") as (record, means):
-        panel, config = _ingest(job, record)
-        fingerprint = f"{snapshot.data_hash(panel.series)} {config.fingerprint}"
-        champion = registry.find_champion(record.store, name)
-        champions, kept = _load(record.store, champion)
-        # The data and settings that were rolled back should not undo that.
-        rolled_back = champion and champion.rolled_back_from == fingerprint and not force
-        if rolled_back:
-            findings = refitting.unchanged(champions, dict(panel.failures))
-        else:
-            findings = refitting.refit(panel, config, champions, force, means)
-
-        promoted = any(result.choice for result in findings.results)
-        extra = {"force": force, "version": None, "champion": champion and champion.version}
-        findings = replace(findings, extra={**findings.extra, **extra})
-        summary = outputs.summarise("refit", config, panel, findings, record.id, job.out)
-        if rolled_back or findings.status == "unchanged":
-            summary["champion_run_id"] = champion and champion.run_id
-            outputs.restore(kept, job.out)  # after a roll-back, or in a new folder
-        else:
-            kept.pop("report.html", None)
-            record.log_files({f"champion/{name}": content for name, content in kept.items()})
-        if promoted:
-            files = step(
-                "write outputs", partial(_write, summary, findings, config, job.out, record)
-            )
-            step(
-                "register",
-                partial(_register, summary, findings, files, config, record, fingerprint),
-            )
+    """Its store never depends on the caller's open run, as the champion lives there."""
+    name, store = job.config.name, Store(job.workspace)
+    if (theirs := users_store()) and not store.is_at(theirs):
+        log.warning(
+            "Warning: this refit cannot nest in the open MLflow run, which is in another store "
+            "than the job's registry. Call mlflow.set_tracking_uri first, so that both use one."
+        )
+    outputs.check_folder(job.out, job.config.data.source)
+    with one_at_a_time(job.workspace, name), _tracked(job, "refit", store) as (record, means):
+        try:
+            release = Release.begin(record, name, job.out, force)
+            summary, findings = release.run(*_ingest(job, record), means, step)
+        except Exception as error:
+            emit_failure(name, record.id, mask(str(error)))
+            raise
         record.log_files({"summary.json": outputs.as_json(summary)})
         record.log_summary(summary)
         emit_refit_events(summary)
@@ -109,11 +94,12 @@ def refit_and_publish(job: Job, force: bool) -> Result:
 
 
 @contextmanager
-def _tracked(job: Job, command: str) -> Iterator[tuple[Run, Means]]:
+def _tracked(job: Job, command: str, store: Store) -> Iterator[tuple[Run, Means]]:
     """An MLflow run that ends as the block does, and the means to do the work with."""
-    record = Run(
-        Store(job.workspace), job.config.name, command, {"prefect.flow_run_id": flow_run.id}
-    )
+    tags = {"prefect.flow_run_id": flow_run.id}
+    with suppress(ValueError):  # on Windows, between two drives
+        tags[history.OUT] = os.path.relpath(job.out, job.workspace)
+    record = Run(store, job.config.name, command, tags)
     _bury_orphans(record)
     cache = CellCache(job.workspace / "cache")
     with on_tasks(job.config) as spread:
@@ -130,46 +116,15 @@ def _tracked(job: Job, command: str) -> Iterator[tuple[Run, Means]]:
 
 def _bury_orphans(record: Run) -> None:
     with suppress(ServiceError, PrefectException), get_client(sync_client=True) as client:
-        with record.store.reaching():
-            flow_runs = orphans.mark_orphans(record.store, record.experiment)
-        for id in flow_runs:
+        for id in orphans.mark_orphans(record.store, record.experiment):
             client.set_flow_run_state(UUID(id), Crashed(message=orphans.REASON), force=True)
 
 
-@contextmanager
-def _one_at_a_time(job: Job) -> Iterator[None]:
-    """The system frees this lock however its holder ends."""
-    lock = FileLock(job.workspace / "locks" / f"{job.config.name}.lock")
-    try:
-        lock.acquire(blocking=False)
-    except TimeoutError:
-        log.info("Waiting for another refit of %s to end.", job.config.name)
-        lock.acquire()
-    try:
-        yield
-    finally:
-        lock.release()
-
-
 def _ingest(job: Job, record: Run) -> tuple[Panel, Config]:
-    outputs.check_folder(job.out, job.config.data.source)
     panel = ingest(job)
     config = job.config.as_read(panel.options)
     record.log_inputs(config, panel)
     return panel, config
-
-
-def _load(
-    store: Store, champion: registry.Champion | None
-) -> tuple[refitting.Champions, dict[str, bytes]]:
-    """The models in service, and their files, which the new run keeps to be repeatable."""
-    if champion is None:
-        return {}, {}
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        registry.download_champion(store, champion, folder)
-        files = {path.name: path.read_bytes() for path in folder.iterdir()}
-        return outputs.read_champions(folder), files
 
 
 def _write(
@@ -184,32 +139,10 @@ def _write(
     return files
 
 
-def _register(
-    summary: dict[str, Any],
-    findings: Findings,
-    files: Mapping[str, bytes],
-    config: Config,
-    record: Run,
-    fingerprint: str,
-) -> None:
-    from ..tracking.forecaster import model_files  # MLflow's pyfunc takes a while to load
-
-    fitted = snapshot.to_parquet([result.series for result in findings.results])
-    record.log_files(
-        model_files(findings, files["model.json"], config) | {"fitted.parquet": fitted}
-    )
-    if record.failure is None:  # a version is made only of a complete record
-        try:
-            version = registry.promote(record.store, config.name, record.id, fingerprint)
-            summary["version"] = summary["champion"] = version
-        except ServiceError as error:
-            record.failure = str(error)
-
-
 def _finish(summary: dict[str, Any], findings: Findings, record: Run) -> Result:
     if record.failure:
         summary |= {"status": "untracked", "tracking_error": record.failure}
-    if "files" in summary and (record.failure or summary.get("version")):
+    if "files" in summary and (record.failure or summary.get("challenger")):
         outputs.write({"summary.json": outputs.as_json(summary)}, Path(summary["out"]), amend=True)
     publish_summary(summary, record.link)
     return outputs.as_result(summary, findings)

@@ -1,5 +1,7 @@
 """A server of our own, in a process that cannot outlive this one."""
 
+import logging
+import math
 import os
 import socket
 import subprocess
@@ -7,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import httpx
@@ -16,6 +19,7 @@ from ..masking import mask
 
 LOOPBACK = "127.0.0.1"
 _START_UP = 300.0  # seconds; a first start migrates a database, perhaps on a busy machine
+_SOON = 60.0  # seconds
 
 
 def free_port(host: str = LOOPBACK, preferred: int = 0) -> int:
@@ -40,7 +44,8 @@ class Server:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115  (closed by `stop`)
         python = [sys.executable, "-P"]  # -P: the user's folder must not shadow a package
         tether = str(Path(__file__).with_name("tether.py"))
-        self._process = subprocess.Popen(
+        self._start = partial(
+            subprocess.Popen,
             [*python, tether, *python, "-m", *arguments, "--host", host, "--port", str(port)],
             stdin=subprocess.PIPE,
             stdout=self._log,
@@ -48,6 +53,7 @@ class Server:
             env={**os.environ, **env},
             start_new_session=True,  # Ctrl-C must leave it up until the run's end is recorded
         )
+        self._process, self._restarted = self._start(), -math.inf
 
     def wait(self, health: str) -> None:
         deadline = time.monotonic() + _START_UP
@@ -67,6 +73,17 @@ class Server:
             self._log.seek(0)
             last = "\n".join(self._log.read().decode(errors="replace").splitlines()[-8:])
             raise ServiceError(f"The {self.name} server stopped. Its last words:\n{mask(last)}")
+
+    def keep_alive(self) -> None:
+        """Start it again if it has died; but dying twice in a short time is an error."""
+        if self._process.poll() is None:
+            return
+        if time.monotonic() - self._restarted < _SOON:
+            self.check()
+        logging.getLogger("hmmar").warning("The %s server died. Starting it again.", self.name)
+        assert self._process.stdin is not None
+        self._process.stdin.close()
+        self._process, self._restarted = self._start(), time.monotonic()
 
     def stop(self) -> None:
         assert self._process.stdin is not None

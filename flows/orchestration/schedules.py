@@ -1,105 +1,105 @@
-"""Refits on a schedule."""
+"""The flow that a deployment runs: one refit, on a schedule."""
 
-import asyncio
+import os
 from collections.abc import Mapping
+from contextlib import nullcontext
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 from uuid import UUID
 
-from prefect import flow
+from prefect import flow, get_run_logger
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import FlowRunFilter
-from prefect.deployments.runner import EntrypointType, RunnerDeployment
-from prefect.runner import Runner
-from prefect.runtime import deployment
-from prefect.schedules import Cron, Interval, Schedule
-from prefect.states import Cancelled
-
-from hmmar_core import InputError
+from prefect.context import FlowRunContext
+from prefect.events.worker import EventsWorker
+from prefect.runtime import deployment, flow_run
+from prefect.states import Cancelled, Failed
 
 from ..config.job import Job
 from ..errors import ServiceError
+from ..masking import mask, printable
+from ..report.refit_notes import reason
 from ..report.wording import headline
+from ..tracking.orphans import end_open_runs
+from .announcements import emit_failure, final_state
 from .flows import refit_and_publish
+from .time_limit import time_limit
 
-_POLL = 2  # seconds between looks for a run that is due
 _COVERED = "Another run has read newer data."
 
 
 @flow(name="hmmar-scheduled-refit", persist_result=False)
 def scheduled_refit(
     config: str, workspace: str | None = None, out: str | None = None, force: bool = False
-) -> dict[str, Any]:
-    """The entry point of a deployment. The config is read afresh for each run."""
+) -> Any:
+    """The entry point of a deployment, whose result is the summary. It reads the config afresh."""
     _cancel_backlog()
     try:
-        summary = refit_and_publish(
-            Job(config, {"out": out} if out else {}, workspace), force
-        ).summary
+        job = Job(config, {"out": out} if out else {}, workspace)
+        warnings = _passing_workspace(job, workspace)
+        limit = time_limit(job.config.refit.timeout, partial(_time_out, job))
+        with limit if deployment.id else nullcontext():
+            summary = refit_and_publish(job, force).summary
         if summary["status"] == "untracked":
             raise ServiceError(summary["tracking_error"])
     except Exception as error:
-        _say(Path(config).name, f"failed. {error}")
+        _say(Path(config).name, f"failed. {mask(str(error))}")
         raise
-    _say(summary["name"], f"{summary['status']}. {headline(summary)}")
-    return summary
+    summary["warnings"] += warnings
+    _say(summary["name"], " ".join([f"{summary['status']}.", *_news(summary)]))
+    return final_state(summary, summary)
 
 
-def deployments(jobs: Mapping[Path, Job]) -> list[RunnerDeployment]:
-    names = [job.config.name for job in jobs.values()]
-    made = []
-    for path, job in jobs.items():
-        if names.count(job.config.name) > 1:
-            raise InputError(f"Two configs have the name {job.config.name!r}. Change one.")
-        parameters = {"config": path.absolute(), "workspace": job.workspace, "out": job.out}
-        made.append(
-            RunnerDeployment.from_flow(
-                scheduled_refit,
-                name=job.config.name,
-                schedule=_schedule(path, job),
-                parameters={key: str(value) for key, value in parameters.items()},
-                entrypoint_type=EntrypointType.MODULE_PATH,
-            )
-        )
-    return made
+def _news(summary: Mapping[str, Any]) -> list[str]:
+    """The reason and its cure where something is wrong, and otherwise the model."""
+    stale = sum("stale_since" in refit for refit in summary["refits"])
+    news = [f"Reason: {why}." if (why := reason(summary)) else headline(summary)]
+    if summary["challenger"]:
+        news.append(f"`hmmar promote {summary['name']}` accepts version {summary['challenger']}.")
+    if stale:
+        news.append(f"{stale:,} series are overdue." if stale > 1 else "The feed is overdue.")
+    return news
 
 
-def serve(made: list[RunnerDeployment]) -> None:
-    """Until interrupted. One run at a time, as each uses all the cores; so none ever overlap."""
-    runner = Runner(name="hmmar", limit=1, query_seconds=_POLL, prefetch_seconds=_POLL)
-    for one in made:
-        runner.add_deployment(one)
-    asyncio.run(runner.start())
+def _time_out(job: Job) -> None:
+    why = f"It was stopped after {job.config.refit.timeout}, the limit in refit.timeout."
+    _say(job.config.name, f"failed. {why}")
+    end_open_runs("FAILED", why)
+    emit_failure(job.config.name, None, why)
+    with get_client(sync_client=True) as client:
+        client.set_flow_run_state(UUID(flow_run.id), Failed(name="TimedOut", message=why), True)
+    EventsWorker.drain_all(timeout=10)
 
 
-def _schedule(path: Path, job: Job) -> Schedule:
-    rule = job.config.schedule
-    if rule is None:
-        raise InputError(f"{path} has no schedule. Add one with a cron or an interval.")
-    if rule.interval:
-        return Interval(rule.interval, timezone=rule.timezone)
-    try:
-        return Cron(str(rule.cron), timezone=rule.timezone)
-    except ValueError:
-        raise InputError(f'In {path}, {rule.cron!r} is no cron rule; try "0 6 * * 1-5".') from None
+def _passing_workspace(job: Job, given: str | None) -> list[str]:
+    """A worker runs each flow in a new folder or container, and then throws that away."""
+    context = FlowRunContext.get()
+    on_a_worker = context and context.flow_run and context.flow_run.work_pool_name
+    if not on_a_worker or os.environ.get("MLFLOW_TRACKING_URI"):
+        return []
+    named = Path(given or os.environ.get("HMMAR_WORKSPACE") or "").expanduser()
+    if named.is_absolute() and ((job.workspace / "mlflow.db").exists() or not _runs("COMPLETED")):
+        return []
+    warning = (
+        f"The workspace {job.workspace} may not outlast this run, and the next would then start "
+        "with no champion. Set the deployment's `workspace` to an absolute path on a lasting "
+        "disk, or set MLFLOW_TRACKING_URI."
+    )
+    get_run_logger().warning(warning)
+    _say(job.config.name, f"warning. {warning}")
+    return [warning]
 
 
 def _cancel_backlog() -> None:
     """This run reads the newest data, so the others that are overdue have nothing left to do."""
     if not deployment.id:
         return
-    overdue = FlowRunFilter.model_validate(
-        {
-            "deployment_id": {"any_": [deployment.id]},
-            "state": {"type": {"any_": ["SCHEDULED"]}},
-            "expected_start_time": {"before_": datetime.now(UTC)},
-        }
-    )
     cancelled: set[UUID] = set()
     with get_client(sync_client=True) as client:
         # A cancelled run drops out of the filter, which brings up the next page.
-        while ids := {run.id for run in client.read_flow_runs(flow_run_filter=overdue)} - cancelled:
+        while ids := _runs("SCHEDULED") - cancelled:
             for id in ids:
                 client.set_flow_run_state(
                     id, Cancelled(name="Skipped", message=_COVERED), force=True
@@ -107,5 +107,18 @@ def _cancel_backlog() -> None:
             cancelled |= ids
 
 
+def _runs(state: str) -> set[UUID]:
+    """A page of this deployment's runs in that state, of those that were due by now."""
+    due = FlowRunFilter.model_validate(
+        {
+            "deployment_id": {"any_": [deployment.id]},
+            "state": {"type": {"any_": [state]}},
+            "expected_start_time": {"before_": datetime.now(UTC)},
+        }
+    )
+    with get_client(sync_client=True) as client:
+        return {run.id for run in client.read_flow_runs(flow_run_filter=due)}
+
+
 def _say(name: str, outcome: str) -> None:
-    print(f"{datetime.now():%Y-%m-%d %H:%M:%S} {name}: {outcome}", flush=True)
+    print(f"{datetime.now():%Y-%m-%d %H:%M:%S} {name}: {printable(outcome)}", flush=True)

@@ -33,6 +33,7 @@ class Findings:
     failures: Failures
     status: str
     extra: Mapping[str, Any] = field(default_factory=dict)  # for the summary
+    challenger: "Findings | None" = None  # of a refit: these, with what it held back
 
     @classmethod
     def of(cls, results: Sequence[SeriesResult], failures: Failures) -> Self:

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import logging
 import os
 import tempfile
 import uuid
@@ -115,7 +116,8 @@ def write(files: Mapping[str, bytes], out: Path, *, amend: bool = False) -> None
     try:
         out.mkdir(parents=True, exist_ok=True)
         with FileLock(_lock_file(out)):
-            outdated = set() if amend else _listed(out).intersection(_OPTIONAL).difference(files)
+            written = () if amend else _summary_in(out).get("files", ())
+            outdated = set(_OPTIONAL).intersection(written).difference(files)
             try:
                 for name, content in files.items():
                     drafts[name].write_bytes(content)
@@ -130,12 +132,32 @@ def write(files: Mapping[str, bytes], out: Path, *, amend: bool = False) -> None
         raise _unwritable(out, error) from None
 
 
-def restore(kept: Mapping[str, bytes], out: Path) -> None:
-    """Put an earlier job's outputs in `out`, unless its model is the one that is there."""
+def restore(kept: Mapping[str, bytes], out: Path, amendments: Mapping[str, Any]) -> None:
+    """Put an earlier job's outputs in `out`, unless they are there."""
+    summary = json.loads(kept["summary.json"]) | {**amendments, "out": str(out)}
+    files = {name: kept[name] for name in summary["files"] if name != "summary.json"}
     with suppress(OSError):
-        if (out / "model.json").read_bytes() == kept["model.json"]:
+        there = _summary_in(out)
+        same = all(there.get(key) == summary[key] for key in ("run_id", *amendments))
+        if same and all((out / name).read_bytes() == content for name, content in files.items()):
             return
-    write({name: kept[name] for name in json.loads(kept["summary.json"])["files"]}, out)
+    write(files | {"summary.json": as_json(summary)}, out)
+
+
+def refit_in(out: Path) -> str | None:
+    """The name of the job whose champion's outputs are in this folder, if there are any."""
+    summary = _summary_in(out)
+    return summary.get("name") if summary.get("command") == "refit" else None
+
+
+def beside_a_refit(out: Path, command: str) -> Path:
+    """Where `command` writes. A champion's outputs are replaced only by the next champion's."""
+    if not (job := refit_in(out)):
+        return out
+    logging.getLogger("hmmar").warning(
+        "Warning: %s holds the champion of %s, so these results go to %s.", out, job, out / command
+    )
+    return out / command
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -171,14 +193,15 @@ def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
 _OF_A_SERIES = {
     *("selected", "value", "modelled", "note", "start", "end", "frequency", "current_regime"),
     *("regimes", "stable", "warnings", "settings_hash", "season", "explanation", "ensemble"),
+    "moved",
 }
 
 
-def _listed(out: Path) -> set[str]:
-    """The files that the last job says it wrote here. All others are the user's."""
+def _summary_in(out: Path) -> dict[str, Any]:
+    """The last job's, which lists the files that it wrote. All others are the user's."""
     with suppress(OSError, ValueError, AttributeError, TypeError):
-        return set(read_summary(out).get("files", []))
-    return set()
+        return read_summary(out)
+    return {}
 
 
 def _lock_file(out: Path) -> Path:

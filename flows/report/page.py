@@ -19,6 +19,7 @@ from ..config.schema import Config
 from ..records.results import Findings, SeriesResult
 from . import plots, season_plots, wording
 from .drawing import colour
+from .refit_notes import refit_notes
 
 _MOST_ROWS = 200
 _MOST_CHARTS = 6
@@ -47,6 +48,7 @@ def render_report(summary: wording.Summary, findings: Findings, config: Config) 
     )
     environment.globals |= {
         "wording": wording,
+        "refit_notes": refit_notes,
         "colour": colour,
         "rows": _rows,
         "most_rows": _MOST_ROWS,

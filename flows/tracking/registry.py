@@ -1,59 +1,193 @@
-"""A job's registered model, whose alias `champion` points at the version in service."""
+"""A job's registered model. `champion` is the version in service, and `challenger` one that waits.
 
-from pathlib import Path
+Moving the alias `champion` is the one step that changes what is served. Tags say the rest.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import NamedTuple
 
+import pandas as pd
+from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 
-from ..report.outputs import TABLES
-from .store import Store
+from ..errors import ServiceError
+from .store import Store, artefact_folder, every
 
-ALIAS = "champion"
+CHAMPION, CHALLENGER = "champion", "challenger"
+# On the model.
 _LAST_PROMOTED = "hmmar.last_promoted"  # its version, a space and its fingerprint
-_KEPT = {*TABLES, "summary.json", "model.json", "report.html", "fitted.parquet"}
+_HELD = "hmmar.held"  # the version that a rollback chose
+# On a version. Those of format 1 have none.
+_FINGERPRINT = "hmmar.fingerprint"  # of the data and the settings
+_REASON = "hmmar.reason"  # why it was held back
+_REPLACED = "hmmar.replaced"  # the champion before it
 
 
-class Champion(NamedTuple):
-    version: int
+class Version(NamedTuple):
+    number: int
     run_id: str
-    rolled_back_from: str | None  # the fingerprint of the last promotion, if the alias has left it
+    folder: str  # of its files among the run's artefacts: "" or "challenger/"
+    created: pd.Timestamp
+    tags: Mapping[str, str]
+
+    @property
+    def fingerprint(self) -> str:
+        return self.tags.get(_FINGERPRINT, "")
+
+    @property
+    def reason(self) -> str | None:
+        return self.tags.get(_REASON)
 
 
-def find_champion(store: Store, name: str) -> Champion | None:
-    with store.reaching():
-        try:
-            model = store.client.get_registered_model(name)
-        except MlflowException as error:
-            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
-                return None
-            raise
-        if ALIAS not in model.aliases:
-            return None
-        version = store.client.get_model_version(name, model.aliases[ALIAS])
-    last, _, fingerprint = model.tags.get(_LAST_PROMOTED, "").partition(" ")
-    rolled_back = last != str(version.version)
-    return Champion(int(version.version), str(version.run_id), fingerprint if rolled_back else None)
+class Standing(NamedTuple):
+    champion: Version | None = None
+    challenger: Version | None = None
+    held: bool = False  # whether a rollback keeps the champion in place
+    rolled_back_from: str | None = None  # the last promotion's fingerprint, if the alias left it
 
 
-def download_champion(store: Store, champion: Champion, folder: Path) -> None:
-    """The artefacts that a refit starts from."""
-    with store.reaching():
-        for artefact in store.client.list_artifacts(champion.run_id):
-            if artefact.path in _KEPT:
-                store.client.download_artifacts(champion.run_id, artefact.path, str(folder))
+class UnconfirmedError(ServiceError):
+    """The alias may have moved, or not."""
 
 
-def promote(store: Store, name: str, run_id: str, fingerprint: str) -> int:
-    """Register the run's model. Moving the alias is the one step that changes what is served."""
-    client = store.client
-    with store.reaching():
-        try:
-            client.create_registered_model(name)
-        except MlflowException as error:
-            if error.error_code != "RESOURCE_ALREADY_EXISTS":
+@dataclass(frozen=True)
+class Registry:
+    store: Store
+    name: str
+
+    def standing(self) -> Standing:
+        with self.store.reaching():
+            try:
+                model = self.store.client.get_registered_model(self.name)
+            except MlflowException as error:
+                if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+                    return Standing()
                 raise
-        source = f"{client.get_run(run_id).info.artifact_uri}/model"
-        version = client.create_model_version(name, source, run_id).version
-        client.set_registered_model_alias(name, ALIAS, version)
-        client.set_registered_model_tag(name, _LAST_PROMOTED, f"{version} {fingerprint}")
-    return int(version)
+            champion, challenger = (
+                _version(self.store.client.get_model_version(self.name, model.aliases[alias]))
+                if alias in model.aliases
+                else None
+                for alias in (CHAMPION, CHALLENGER)
+            )
+        if champion is None:
+            return Standing(None, challenger)
+        last, _, fingerprint = model.tags.get(_LAST_PROMOTED, "0").partition(" ")
+        return Standing(
+            champion,
+            None if challenger == champion else challenger,
+            model.tags.get(_HELD) == str(champion.number),
+            fingerprint if int(last) > champion.number else None,
+        )
+
+    def versions(self) -> list[Version]:
+        """Oldest first."""
+        with self.store.reaching():
+            found = every(self.store.client.search_model_versions, f"name = '{self.name}'")
+            return sorted(map(_version, found), key=lambda version: version.number)
+
+    def aliased(self) -> set[int]:
+        with self.store.reaching():
+            return set(map(int, self.store.client.get_registered_model(self.name).aliases.values()))
+
+    def register(self, run_id: str, fingerprint: str, reason: str | None = None) -> Version:
+        """A new version of the run's model; with a `reason`, of the one that it held back."""
+        client = self.store.client
+        with self.store.reaching():
+            try:
+                client.create_registered_model(self.name, {"hmmar": "true"})
+            except MlflowException as error:
+                if error.error_code != "RESOURCE_ALREADY_EXISTS":
+                    raise
+            folder = f"{CHALLENGER}/" if reason else ""
+            source = f"{client.get_run(run_id).info.artifact_uri}/{folder}model"
+            tags = {_FINGERPRINT: fingerprint} | ({_REASON: reason[:4000]} if reason else {})
+            return _version(client.create_model_version(self.name, source, run_id, tags))
+
+    def promote(self, version: Version, before: Version | None) -> None:
+        """If this returns, the alias has moved, whatever became of the store afterwards."""
+        client, number = self.store.client, str(version.number)
+        with self.store.reaching():
+            replaced = str(before.number if before else "none")
+            client.set_model_version_tag(self.name, number, _REPLACED, replaced)
+        self._serve(version)
+        with suppress(ServiceError), self.store.reaching():
+            tag = f"{number} {version.fingerprint}"
+            client.set_registered_model_tag(self.name, _LAST_PROMOTED, tag)
+            self.release()
+
+    def roll_back(self, version: Version) -> None:
+        with self.store.reaching():
+            self.store.client.set_registered_model_tag(self.name, _HELD, str(version.number))
+        self._serve(version)
+
+    def release(self) -> None:
+        """End a rollback's hold."""
+        with self.store.reaching():
+            self.store.client.delete_registered_model_tag(self.name, _HELD)
+
+    def challenge(self, version: Version | None) -> None:
+        """Let this version wait for `promote`, or none."""
+        client = self.store.client
+        with self.store.reaching():
+            if version:
+                client.set_registered_model_alias(self.name, CHALLENGER, str(version.number))
+            else:
+                client.delete_registered_model_alias(self.name, CHALLENGER)
+
+    def delete(self, version: Version) -> None:
+        with self.store.reaching():
+            self.store.client.delete_model_version(self.name, str(version.number))
+
+    def _serve(self, version: Version) -> None:
+        try:
+            with self.store.reaching():
+                client = self.store.client
+                client.set_registered_model_alias(self.name, CHAMPION, str(version.number))
+        except ServiceError as error:  # perhaps only the answer was lost
+            try:
+                champion = self.standing().champion
+            except ServiceError:
+                raise UnconfirmedError(
+                    f"{error} It is not known whether version {version.number} became the "
+                    "champion; `hmmar status` will tell."
+                ) from None
+            if champion is None or champion.number != version.number:
+                raise
+
+
+def predecessor(champion: Version, versions: list[Version]) -> Version | None:
+    """The version that was in service before it, or else the last older one that ever was."""
+    served = [
+        version
+        for version in versions
+        if version.number < champion.number and (_REPLACED in version.tags or not version.tags)
+    ]
+    replaced = [
+        version for version in served if str(version.number) == champion.tags.get(_REPLACED)
+    ]
+    return next(reversed(replaced or served), None)
+
+
+def registered_jobs(store: Store) -> list[str]:
+    with store.reaching():
+        models = every(store.client.search_registered_models)
+        return [model.name for model in models if {"hmmar", _LAST_PROMOTED} & set(model.tags)]
+
+
+def registered_runs(store: Store) -> dict[tuple[str, int], str]:
+    """The run of each version of every model, hmmar's or not."""
+    with store.reaching():
+        found = every(store.client.search_model_versions)
+        return {(version.name, int(version.version)): version.run_id for version in found}
+
+
+def _version(entry: ModelVersion) -> Version:
+    return Version(
+        int(entry.version),
+        str(entry.run_id),
+        artefact_folder(entry),
+        pd.Timestamp(entry.creation_timestamp, unit="ms", tz="UTC"),
+        {key: value for key, value in entry.tags.items() if key.startswith("hmmar.")},
+    )

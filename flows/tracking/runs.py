@@ -5,11 +5,13 @@ import json
 import math
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec
 
+import mlflow
+import pandas as pd
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
 
 from hmmar_core.engine import Cell
@@ -20,9 +22,10 @@ from ..ingest import Panel
 from ..records import snapshot, stored_model, tables
 from ..records.environment import package_versions
 from ..records.results import SeriesResult
+from ..report import refit_notes
 from ..report.outputs import as_json
-from .orphans import owner_tags
-from .store import Store
+from .orphans import Pulse
+from .store import Store, users_store
 
 _LONGEST_TEXT = 5000  # MLflow refuses a parameter past 6,000 characters, and a tag past 8,000
 _LONGEST_NAME = 200
@@ -52,12 +55,18 @@ class Run:
     def __init__(self, store: Store, name: str, command: str, tags: Mapping[str, str]) -> None:
         self.store, self.client = store, store.client
         self.failure: str | None = None
-        self._owner = owner_tags()
+        self._pulse, self._user = Pulse(store), ""
         with suppress(OSError, KeyError):
-            self._owner["mlflow.user"] = getpass.getuser()
+            self._user = getpass.getuser()
+        tags = {"hmmar.command": command, **tags}
         with store.reaching():
-            self.experiment = store.experiment(name)
-            self.id = self._create(f"{name} {command}", {"hmmar.command": command, **tags})
+            if (outer := mlflow.active_run()) and store.is_at(users_store()):
+                self.experiment = outer.info.experiment_id
+                tags["mlflow.parentRunId"] = outer.info.run_id
+            else:
+                self.experiment = store.experiment(name)
+            self.id = self._create(f"{name} {command}", tags)
+        self._pulse.start(self.id)
         self.link = store.link(self.experiment, self.id)
 
     @_guarded
@@ -101,11 +110,20 @@ class Run:
         metrics = _metrics(summary)
         if "series" in summary:
             metrics |= {"series": len(summary["series"]), "failures": len(summary["failures"])}
-        self._log(self.id, metrics=metrics, tags={"hmmar.status": summary["status"]})
+        tags = {"hmmar.status": summary["status"]}
+        if "refits" in summary:
+            metrics |= _refit_metrics(summary["refits"])
+            tags |= {"hmmar.reason": why} if (why := refit_notes.reason(summary)) else {}
+        self._log(self.id, metrics=metrics, tags=tags)
 
     @_guarded
     def log_files(self, files: Mapping[str, bytes]) -> None:
         self._upload(self.id, files)
+
+    @_guarded
+    def attempt(self, call: Callable[[], object]) -> None:
+        """Any other work on the store, which is not tried once the record has failed."""
+        call()
 
     def end(self, status: str, reason: str | None = None) -> None:
         """Tried even after a failure, in case the store is back."""
@@ -116,6 +134,8 @@ class Run:
                 self.client.set_terminated(self.id, status)
         except ServiceError as error:
             self.failure = self.failure or str(error)
+        finally:
+            self._pulse.stop()
 
     def _log_cell(self, cell: Cell, result: SeriesResult) -> None:
         row, files = cell.row(), {}
@@ -155,7 +175,8 @@ class Run:
         self.client.set_terminated(run_id)
 
     def _create(self, name: str, tags: Mapping[str, str]) -> str:
-        tags = {key: _text(value) for key, value in {**self._owner, **tags}.items() if value}
+        tags = {**self._pulse.tags, "mlflow.user": self._user, **tags}
+        tags = {key: _text(value) for key, value in tags.items() if value}
         return str(self.client.create_run(self.experiment, tags=tags, run_name=name).info.run_id)
 
     def _log(
@@ -195,6 +216,27 @@ def _metrics(summary: Mapping[str, Any]) -> dict[str, Any]:
     }
     for model, scores in summary.get("backtest", {}).get("first_step", {}).items():
         metrics |= {f"backtest.{model}.{name}": value for name, value in scores.items()}
+    return metrics
+
+
+def _refit_metrics(refits: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Counts of series, and how their champions did on the new values, as a mean over those."""
+    metrics: dict[str, Any] = {
+        "refit.rejected": sum(refit["status"] == "rejected" for refit in refits),
+        "refit.stale": sum("stale_since" in refit for refit in refits),
+    }
+    if scored := [refit["unseen"] for refit in refits if refit.get("unseen")]:
+        unseen = pd.DataFrame(scored).astype(float)
+        means = unseen.mul(unseen["n"], axis=0).sum(min_count=1) / unseen["n"].sum()
+        metrics |= {
+            "champion.n": unseen["n"].sum(),
+            "champion.log_score": means["log_score"],
+            "champion.coverage_95": means["coverage_95"],
+            "drift.detected": unseen["drift"].sum(),
+            "drift.p_value": unseen["p_value"].min(),
+            "drift.residual_mean": means["residual_mean"],
+            "drift.residual_rms": means["residual_rms"],
+        }
     return metrics
 
 

@@ -2,22 +2,24 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Container, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import mlflow
 import sqlalchemy
-from filelock import FileLock
+from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 from mlflow.utils.credentials import get_default_host_creds
 from mlflow.utils.rest_utils import http_request
 
 from hmmar_core import InputError
-from hmmar_core.engine import model_file
 
 from ..errors import ServiceError
 from ..masking import mask
+from .workspace import embedded_uri, follow_a_move, is_embedded
 
 _LOCAL_INTERFACE = "http://127.0.0.1:5000"  # where `hmmar ui` serves it by default
 _PATIENCE = 5  # seconds for a server to answer at all
@@ -25,14 +27,17 @@ _NOT_FOUND = ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE")
 
 
 class Store:
-    def __init__(self, workspace: Path, *, create: bool = True) -> None:
+    def __init__(self, workspace: Path, *, create: bool = True, uri: str | None = None) -> None:
         self.workspace = workspace
-        self.uri = os.environ.get("MLFLOW_TRACKING_URI") or _embedded(workspace, create)
+        self.uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or embedded_uri(workspace, create)
+        self.embedded = is_embedded(self.uri, workspace)
         self.remote = self.uri.startswith(("http://", "https://"))
         with self.reaching():
             self._probe()
             registry = os.environ.get("MLFLOW_REGISTRY_URI") or self.uri
             self.client = mlflow.MlflowClient(self.uri, registry)
+            if self.embedded:
+                follow_a_move(workspace)
 
     @contextmanager
     def reaching(self) -> Iterator[None]:
@@ -47,6 +52,9 @@ class Store:
                 f"MLflow tracking failed at {mask(self.uri)}: {cause[:400]} "
                 "(check MLFLOW_TRACKING_URI and the server)"
             ) from None
+
+    def is_at(self, uri: str | None) -> bool:
+        return uri == self.uri or (self.embedded and is_embedded(uri or "", self.workspace))
 
     def experiment(self, name: str) -> str:
         """The id of the job's experiment, made on first use."""
@@ -87,6 +95,22 @@ class Store:
                     ) from None
             yield Path(path)
 
+    def read_files(self, run_id: str, folder: str, names: Container[str]) -> dict[str, bytes]:
+        """Those of these artefacts that the run has in `folder`. A subfolder counts as empty."""
+        with tempfile.TemporaryDirectory() as scratch, self.reaching():
+            try:
+                listed = self.client.list_artifacts(run_id, folder.rstrip("/") or None)
+            except MlflowException as error:
+                if error.error_code not in _NOT_FOUND:
+                    raise
+                return {}
+            fetch = partial(self.client.download_artifacts, run_id, dst_path=scratch)
+            return {
+                name: b"" if entry.is_dir else Path(fetch(entry.path)).read_bytes()
+                for entry in listed
+                if (name := entry.path.removeprefix(folder)) in names
+            }
+
     def _fetch(self, uri: str, folder: str) -> str:
         scheme, _, rest = uri.partition(":/")
         if scheme == "runs":
@@ -99,7 +123,8 @@ class Store:
             if not number.isdecimal():
                 raise InputError(f"Write models:/{name}@champion, or models:/{name}/VERSION.")
             version = self.client.get_model_version(name, number)
-        return str(self.client.download_artifacts(str(version.run_id), "model.json", folder))
+        path = artefact_folder(version) + "model.json"
+        return str(self.client.download_artifacts(str(version.run_id), path, folder))
 
     def _probe(self) -> None:
         """Ask once and briefly, where MLflow would retry for minutes."""
@@ -112,30 +137,33 @@ class Store:
             engine.dispose()
 
 
-def _embedded(workspace: Path, create: bool) -> str:
-    database = workspace / "mlflow.db"
-    if not database.exists():
-        if not create:
-            raise InputError(f"{workspace} holds no runs. Pass --workspace, or run a job first.")
-        try:
-            workspace.mkdir(parents=True, exist_ok=True)
-            with FileLock(workspace / "mlflow.lock"):
-                if not database.exists():
-                    model_file.write_atomically(database, _empty_database())
-        except OSError as error:
-            raise InputError(
-                f"Cannot use the workspace {workspace}: {error.strerror}. Pass another --workspace."
-            ) from None
-    return _sqlite(database)
+def users_store() -> str | None:
+    """That of the caller's own `mlflow.start_run()`, if one is open."""
+    return mlflow.get_tracking_uri() if mlflow.active_run() else None
 
 
-def _empty_database() -> bytes:
-    """Built elsewhere, so that a kill cannot leave half a schema in the workspace."""
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        draft = Path(folder, "mlflow.db")
-        mlflow.MlflowClient(_sqlite(draft)).search_experiments()
-        return draft.read_bytes()
+def store_of_run(run_id: str, workspace: Path) -> Store:
+    """The workspace's, unless the run nested in one that MLflow kept in its default database."""
+    default = mlflow.get_tracking_uri()
+    if (
+        not os.environ.get("MLFLOW_TRACKING_URI")
+        and Path(default.removeprefix("sqlite:///")).is_file()
+    ):
+        with suppress(MlflowException):
+            mlflow.MlflowClient(default).get_run(run_id)
+            return Store(workspace, uri=default)
+    return Store(workspace, create=False)
 
 
-def _sqlite(path: Path) -> str:
-    return "sqlite:///" + str(path).replace("%", "%25").replace("?", "%3F")
+def every(search: Callable[..., Any], *arguments: Any, **options: Any) -> list[Any]:
+    """All the pages of one of the client's searches."""
+    page = search(*arguments, **options)
+    found = list(page)
+    while page.token:
+        found += (page := search(*arguments, **options, page_token=page.token))
+    return found
+
+
+def artefact_folder(version: ModelVersion) -> str:
+    """Where a version's files lie among its run's: a refit keeps what it held back apart."""
+    return "challenger/" if str(version.source).endswith("/challenger/model") else ""

@@ -1,49 +1,15 @@
-"""New data, held against the model in service and the data that it was fitted to."""
+"""How the model in service did on the values that came after its own."""
 
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.special import chdtr, chdtrc, ndtr
+from scipy.special import chdtr, chdtrc, ndtr, ndtri
 
 from hmmar_core import InputError
 from hmmar_core.engine import Filtering, one_step_residuals
 
 from ...ingest import Series
-from ...ingest.panel import iso_times
 from ...records.results import SeriesResult
-
-
-def objection(new: Series, old: Series) -> str | None:
-    """Why the new data should not replace the old, if there is a reason."""
-    now, then = new.values.dropna(), old.values.dropna()
-    if not comparable(new, old):
-        return "the time column is of another kind than the champion's"
-    if len(now) < len(then):
-        return f"the data shrank from {len(then)} to {len(now)} values"
-    if now.index[-1] < then.index[-1]:
-        ends = [iso_times(values.index[-1:])[0] for values in (now, then)]
-        return f"the data end earlier, at {ends[0]} instead of {ends[1]}"
-    return None
-
-
-def comparable(new: Series, old: Series) -> bool:
-    """Whether both are undated, both in local time, or both in some time zone."""
-    kinds = {
-        (isinstance(index, pd.DatetimeIndex), getattr(index, "tz", None) is None)
-        for index in (new.values.index, old.values.index)
-    }
-    return len(kinds) == 1
-
-
-def revisions(new: Series, old: Series) -> int:
-    """How many values or covariates have changed, appeared or gone within the span of both."""
-    first = max(new.values.index[0], old.values.index[0])
-    frames = [pd.concat([s.values, s.exog], axis=1, ignore_index=True) for s in (new, old)]
-    span = slice(first, old.values.last_valid_index())
-    now, then = frames[0].loc[span].align(frames[1].loc[span], join="outer", axis=0)
-    now, then = now.align(then, join="inner", axis=1)
-    return int(((now != then) & (now.notna() | then.notna())).any(axis=1).sum())
 
 
 def score_unseen(champion: SeriesResult, series: Series, level: float) -> dict[str, Any] | None:
@@ -72,6 +38,7 @@ def score_unseen(champion: SeriesResult, series: Series, level: float) -> dict[s
         "n": n,
         "log_score": filtered.logliks[unseen].mean(),
         "training_log_score": fitted["loglik"] / fitted["n_obs"],
+        "coverage_95": (z.abs() < ndtri(0.975)).mean(),
         "residual_mean": z.mean(),
         "residual_rms": np.sqrt(squares / n),
         "p_value": p_value,

@@ -1,4 +1,4 @@
-"""A production refit: for each series, whether a new model takes the champion's place."""
+"""For each series, whether a new model takes the champion's place."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hmmar_core import InputError
 from hmmar_core.engine import Cell, Choice, Draft, Parameters, numbering
 
 from ...config.schema import Config
@@ -17,17 +18,22 @@ from ...records.results import Findings, SeriesResult, plain
 from ...records.snapshot import series_hash
 from ...records.stored_model import with_trimmed_ids
 from ..run import conclude, prepare
-from . import drift
+from . import drift, overlap
+from .gate import Gate
 
 Champions = Mapping[str | None, SeriesResult]
-_Judgement = tuple[str | None, dict[str, Any], SeriesResult | None]  # id, verdict, what it promotes
+Verdicts = dict[str | None, dict[str, Any]]
+_Judgement = tuple[str | None, dict[str, Any], SeriesResult | None]  # id, verdict, a usable result
 
 
 def refit(
-    panel: Panel, config: Config, champions: Champions, force: bool, means: Means
+    panel: Panel, config: Config, champions: Champions, gate: Gate | None, means: Means
 ) -> Findings:
-    """The results are what is in service afterwards: new models, and champions that stay."""
-    failures = dict(panel.failures)
+    """The results are what is in service afterwards: new models, and champions that stay.
+
+    With no `gate`, the refit is forced. What a gate holds back is the findings' `challenger`.
+    """
+    failures, force = dict(panel.failures), gate is None
     read = {series.id: series for series in panel.series}
     champions = {
         id: replace(old, series=replace(old.series, id=id))
@@ -37,33 +43,64 @@ def refit(
         if not force:
             return _rejected(champions, "the data changed between one series and many")
         champions = {}
+    match = gate.matched if gate else overlap.in_steps_of
+    before = {id: match(read[id], old) for id, old in champions.items() if id in read}
 
-    verdicts: dict[str | None, dict[str, Any]] = {}
-    for id, old in {} if force else champions.items():
-        if id in read and _unchanged(read[id], old, config):
+    verdicts: Verdicts = {}
+    suspicions: dict[str | None, str] = {}
+    for id, old in champions.items() if gate else ():
+        assert gate is not None
+        if id in failures:
+            continue
+        if id not in read:
+            verdicts[id] = {"status": "rejected", "reason": "the series is gone"}
+        elif _unchanged(read[id], old, config):
             verdicts[id] = {"status": "unchanged"}
-        elif id not in failures:
-            reason = drift.objection(read[id], old.series) if id in read else "the series is gone"
-            if reason:
-                verdicts[id] = {"status": "rejected", "reason": reason}
+        elif reason := gate.objection(read[id], before[id].series):
+            verdicts[id] = {"status": "rejected", "reason": reason}
+        elif reason := gate.suspicion(read[id], before[id].series):
+            suspicions[id] = reason
 
-    drafts = prepare([s for s in panel.series if s.id not in verdicts], config, means, failures)
-    grids = [_grid(s, draft, champions.get(s.id), config, force) for s, draft in drafts]
-    promoted = {}
-    for id, verdict, result in fit_grids(grids, means, failures):
-        verdicts[id] = verdict
-        if result:
-            means.on_result(result)
-            promoted[id] = result
+    promoted: dict[str | None, SeriesResult] = {}
+    held: dict[str | None, SeriesResult] = {}
+    to_fit = [series for series in panel.series if series.id not in verdicts]
+    try:
+        grids = [
+            _grid(series, draft, before.get(series.id), config, force)
+            for series, draft in prepare(to_fit, config, means, failures)
+        ]
+        for id, verdict, result in fit_grids(grids, means, failures):
+            doubt = suspicions.get(id) or (gate and gate.hold)
+            verdicts[id] = _held_back(verdict, doubt) if doubt else verdict
+            if result:
+                means.on_result(result)
+                (held if doubt else promoted)[id] = result
+    except InputError as error:
+        if None not in suspicions:
+            raise
+        reason = f"{suspicions[None]}, and the fit failed: {str(error).rstrip('.')}"
+        return _rejected(champions, reason)
 
     kept = {id: old for id, old in champions.items() if not force or id in read or id in failures}
-    serving = [
-        promoted.get(id) or kept[id] for id in {**read, **kept} if id in promoted or id in kept
-    ]
     verdicts = {id: verdict for id, verdict in verdicts.items() if id not in failures}
     if not verdicts:
         raise all_failed(failures)
-    return _findings(serving, verdicts, failures)
+
+    def in_order(results: Champions) -> list[SeriesResult]:
+        return [results[id] for id in {**read, **kept} if id in results]
+
+    findings = _findings(in_order(kept | promoted), verdicts, failures)
+    if not held:
+        return findings
+    accepted = verdicts | {id: verdicts[id] | {"status": "promoted"} for id in held}
+    challenger = _findings(in_order(kept | promoted | held), accepted, failures)
+    return replace(findings, challenger=challenger)
+
+
+def _held_back(verdict: dict[str, Any], doubt: str) -> dict[str, Any]:
+    if verdict["status"] == "rejected":
+        return verdict | {"reason": f"{doubt}, and {verdict['reason']}"}
+    return verdict | {"status": "rejected", "reason": doubt, "challenger": True}
 
 
 def unchanged(champions: Champions, failures: Failures) -> Findings:
@@ -77,9 +114,7 @@ def _rejected(champions: Champions, reason: str) -> Findings:
 
 
 def _findings(
-    serving: Sequence[SeriesResult],
-    verdicts: Mapping[str | None, dict[str, Any]],
-    failures: Failures,
+    serving: Sequence[SeriesResult], verdicts: Mapping[str | None, Any], failures: Failures
 ) -> Findings:
     statuses = {verdict["status"] for verdict in verdicts.values()}
     if failures or {"promoted", "rejected"} <= statuses:
@@ -155,7 +190,7 @@ def _choose(
 
 def _renumbered(choice: Choice, series: Series, champion: SeriesResult | None) -> Choice:
     """The winner's regimes keep the numbers that the champion gave them."""
-    if champion is None or not drift.comparable(series, champion.series):
+    if champion is None or not overlap.comparable(series, champion.series):
         return choice
     names = [f"smoothed_{k}" for k in range(champion.stored.model.regimes)]
     theirs = champion.tables["regimes.parquet"].set_index("time")[names]
@@ -184,7 +219,7 @@ def _verdict(
     verdict["regimes_changed"] = model.regimes != before.regimes
     best = choice.table()[config.criterion].min()
     verdict["held"] = not config.auto and bool(best < winner.criteria[config.criterion])
-    if drift.comparable(series, champion.series):
-        verdict["revised"] = drift.revisions(series, champion.series)
+    if overlap.comparable(series, champion.series):
+        verdict["revised"] = overlap.revisions(series, champion.series)
         verdict["unseen"] = drift.score_unseen(champion, series, config.refit.drift_level)
     return verdict

@@ -34,7 +34,7 @@ def test_kill_9_at_several_stages_loses_nothing(
     stages = [
         lambda: runs("sales", "attributes.status = 'RUNNING'"),
         lambda: len(cached() - known) >= 2,
-        lambda: model.read_bytes() != served,
+        lambda: len(list(Path(".hmmar/artifacts").glob("*/*/champion"))) > 0,
     ]
     for reached in stages:
         process = start("hmmar", "refit", "sales.csv", *SLOW, PREFECT_API_URL=prefect_url)
@@ -42,6 +42,7 @@ def test_kill_9_at_several_stages_loses_nothing(
         process.kill()
         assert process.wait() == -signal.SIGKILL
         assert int(client.get_model_version_by_alias("sales", "champion").version) == 1
+        assert model.read_bytes() == served
     assert "mean" in cli("forecast", "models:/sales@champion", "sales.csv")[0]
 
     summary, errors = cli("refit", "sales.csv", *SLOW, "--json")

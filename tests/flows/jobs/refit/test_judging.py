@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,22 +8,11 @@ import pytest
 
 import hmmar_core as hm
 import hmmar_flows
-from hmmar_flows.report import wording
+from hmmar_flows.report.refit_notes import refit_notes
 
 
-@pytest.fixture
-def refit(client, quick):
-    return lambda data, **settings: (
-        hmmar_flows.refit(data, **{"name": "job"} | quick | settings).summary
-    )
-
-
-def champion(client):
-    return int(client.get_model_version_by_alias("job", "champion").version)
-
-
-def test_the_life_of_a_job(refit, client, monthly):
-    assert (refit(monthly[:200])["status"], champion(client)) == ("promoted", 1)
+def test_the_life_of_a_job(refit, champion, client, monthly):
+    assert (refit(monthly[:200])["status"], champion()) == ("promoted", 1)
     same = refit(monthly[:200], workers=1)
     assert (same["status"], same["version"], same["selected"]["regimes"]) == ("unchanged", None, 2)
     assert hmmar_flows.reproduce(same["run_id"]).identical
@@ -51,15 +38,15 @@ def test_the_life_of_a_job(refit, client, monthly):
         (monthly * 0 + (np.arange(260) > 130), {"regimes": 2, "orders": 0}, "degenerate"),
     ):
         rejected = refit(data, **settings)
-        assert (rejected["status"], champion(client)) == ("rejected", 2)
+        assert (rejected["status"], champion()) == ("rejected", 2)
         assert reason in rejected["refits"][0]["reason"]
     assert hmmar_flows.reproduce(rejected["run_id"]).matches
     assert Path("output/job/model.json").read_bytes() == served
 
     client.set_registered_model_alias("job", "champion", 1)
-    assert (refit(revised)["status"], champion(client)) == ("unchanged", 1)
+    assert (refit(revised)["status"], champion()) == ("unchanged", 1)
     assert hm.Model.load("output/job/model.json") == first
-    assert (refit(monthly[:150], force=True)["status"], champion(client)) == ("promoted", 3)
+    assert (refit(monthly[:150], force=True)["status"], champion()) == ("promoted", 3)
 
 
 def test_a_regime_keeps_its_number_when_the_sigmas_cross(refit):
@@ -147,7 +134,7 @@ def test_a_failed_series_is_reported_until_it_is_mended(refit, long_table, cli, 
     assert "models:/job@champion" in cli("forecast", "models:/job", "many.csv", code=2)[1]
 
 
-def test_an_unreadable_series_does_not_undo_a_roll_back(refit, long_table, client):
+def test_an_unreadable_series_does_not_undo_a_roll_back(refit, champion, long_table, client):
     for length in (100, 110):
         table = long_table(["typo", "good"], length).astype({"y": object}).reset_index(drop=True)
         table.loc[5, "y"] = "1o.5"
@@ -155,7 +142,7 @@ def test_an_unreadable_series_does_not_undo_a_roll_back(refit, long_table, clien
         refit("many.csv")
     client.set_registered_model_alias("job", "champion", 1)
     summary = refit("many.csv")
-    assert (summary["status"], summary["version"], champion(client)) == ("partial", None, 1)
+    assert (summary["status"], summary["version"], champion()) == ("partial", None, 1)
     assert hmmar_flows.reproduce(summary["run_id"]).identical
 
 
@@ -167,40 +154,6 @@ def test_drift_is_put_in_terms_of_the_residuals(refit):
     z, unseen = (y[200:] - y[:200].mean()) / y[:200].std(ddof=0), summary["refits"][0]["unseen"]
     assert unseen["residual_mean"] == pytest.approx(z.mean())
     assert unseen["residual_rms"] == pytest.approx((z**2).mean() ** 0.5)
-    note = wording.refit_notes(summary)[1]
+    note = refit_notes(summary)[1]
     assert note.startswith("Drift")
     assert f"a size of {unseen['residual_rms']:.2f}" in note
-
-
-def test_the_logged_model_serves_three_ways(refit, monthly, cli, serving, tmp_path):
-    values = np.exp(monthly.cumsum() / 50)
-    refit(values, transform="log-diff")
-    expected = pd.read_csv("output/job/forecast.csv")
-    assert not [
-        path for path in Path(".hmmar").rglob("*") if "pkl" in path.name or "pickle" in path.name
-    ]
-    history = pd.DataFrame({"time": values.index.strftime("%F"), "value": values.to_numpy()})[-40:]
-    history.to_csv("recent.csv", index=False)
-    uri, env = (
-        "models:/job@champion",
-        {"MLFLOW_TRACKING_URI": f"sqlite:///{tmp_path}/.hmmar/mlflow.db"},
-    )
-
-    by_command = cli("forecast", uri, "recent.csv", "--horizon", 3, "--json")[0]["forecast"]
-    code = f"""
-import mlflow, pandas as pd
-mlflow.set_tracking_uri({env["MLFLOW_TRACKING_URI"]!r})
-model = mlflow.pyfunc.load_model({uri!r})
-assert len(model.predict(model.input_example, params={{"horizon": 7}})) == 7
-assert len(model.predict(model.input_example[["value"]])) == 3
-model.predict(pd.read_csv("recent.csv", parse_dates=["time"])).to_csv("loaded.csv")
-"""
-    subprocess.run([sys.executable, "-c", code], check=True)
-    server = serving(
-        "mlflow", "models", "serve", "-m", uri, "--env-manager", "local", health="/ping", **env
-    )
-    body = {"dataframe_records": history.to_dict("records")}
-    by_http = httpx.post(f"{server.url}/invocations", json=body, trust_env=False, timeout=60).json()
-
-    for found in (by_command, pd.read_csv("loaded.csv", index_col=0), by_http["predictions"]):
-        pd.testing.assert_frame_equal(pd.DataFrame(found), expected, rtol=1e-6)

@@ -1,0 +1,73 @@
+"""The commands that look after a job in service."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .flags import Json, Workspace
+from .terminal import session
+
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The job's name.")]
+AnyName = Annotated[str | None, typer.Argument(metavar="[NAME]", help="One job; by default all.")]
+Out = Annotated[
+    Path | None, typer.Option(help="The output folder to update; by default the last refit's.")
+]
+
+
+def status(name: AnyName = None, workspace: Workspace = None, json: Json = False) -> None:
+    """Show what is in service, and how it is doing."""
+    with session(json):
+        from ..config.job import find_workspace
+        from ..jobs.status import statuses
+        from .reports import show_statuses
+
+        show_statuses(statuses(name, find_workspace(workspace)), json)
+
+
+def promote(name: Name, out: Out = None, workspace: Workspace = None, json: Json = False) -> None:
+    """Put the waiting challenger in service, and end a rollback's hold."""
+    with session(json):
+        from ..config.job import find_workspace
+        from ..jobs import service
+        from .reports import show_change
+
+        show_change(service.promote(name, find_workspace(workspace), out), json)
+
+
+def rollback(
+    name: Name,
+    version: Annotated[
+        int | None, typer.Argument(metavar="[VERSION]", help="By default the champion before.")
+    ] = None,
+    out: Out = None,
+    workspace: Workspace = None,
+    json: Json = False,
+) -> None:
+    """Go back to an earlier version, and stay there until promote or refit --force."""
+    with session(json):
+        from ..config.job import find_workspace
+        from ..jobs import service
+        from .reports import show_change
+
+        show_change(service.roll_back(name, version, find_workspace(workspace), out), json)
+
+
+def prune(
+    name: AnyName = None,
+    keep: Annotated[
+        int, typer.Option(min=0, help="The newest versions to keep, and runs of each command.")
+    ] = 20,
+    yes: Annotated[
+        bool, typer.Option("--yes", help="Delete them, and not only list them.")
+    ] = False,
+    workspace: Workspace = None,
+    json: Json = False,
+) -> None:
+    """List old runs and versions that no alias needs; with --yes, delete them."""
+    with session(json):
+        from ..config.job import find_workspace
+        from ..jobs import prune as pruning
+        from .reports import show_pruning
+
+        show_pruning(pruning.prune(name, find_workspace(workspace), keep, yes), json)

@@ -1,0 +1,109 @@
+"""Standard output of the commands that look after a job in service."""
+
+from collections.abc import Iterator, Sequence
+
+from ..report.wording import Summary, count, percent
+from .display import near, print_json, say
+
+_UNITS = (("day", 86_400), ("hour", 3_600), ("minute", 60))
+
+
+def show_statuses(jobs: Sequence[Summary], as_json: bool) -> None:
+    if as_json:
+        print_json({"status": "ok", "jobs": jobs})
+        return
+    if not jobs:
+        say("No job has been refitted here. `hmmar refit` puts a model in service.")
+    for number, job in enumerate(jobs):
+        say("\n" * bool(number) + job["name"], "bold")
+        for label, text in _facts(job):
+            say(f"  {label:<12}{text}")
+
+
+def show_change(change: Summary, as_json: bool) -> None:
+    if as_json:
+        print_json(change)
+        return
+    name, version = change["name"], change["champion"]
+    if change["status"] == "released":
+        say(f"No challenger was waiting. Version {version} of {name} is no longer held.")
+    else:
+        say(f"Version {version} of {name} is now the champion.")
+    if change["status"] == "rolled back":
+        say(f"It stays until `hmmar promote {name}` or a refit with --force.")
+    if change["out"]:
+        say(f"Its outputs are in {near(change['out'])}")
+    else:
+        say("The output folder was not found. Pass --out, or let the next refit update it.")
+
+
+def show_pruning(pruning: Summary, as_json: bool) -> None:
+    if as_json:
+        print_json(pruning)
+        return
+    jobs = [job for job in pruning["jobs"] if job["versions"] or job["runs"]]
+    for job in jobs:
+        versions = job["versions"]
+        which = f" (from {versions[0]} to {versions[-1]})" if versions else ""
+        say(
+            f"{job['name']}: {'deleted' if pruning['deleted'] else 'would delete'} "
+            f"{count(len(versions), 'version')}{which} and {count(len(job['runs']), 'run')}, "
+            f"with {job['bytes'] / 1e6:,.1f} MB of artefacts in the workspace."
+        )
+    if not jobs:
+        say("Nothing is old enough to delete; see --keep.")
+    elif not pruning["deleted"]:
+        say("Nothing was deleted. Pass --yes to go ahead, or --json to list the runs.")
+    elif not pruning["freed"]:
+        say("The runs are marked as deleted. `mlflow gc`, where the store is, frees their space.")
+
+
+def _facts(job: Summary) -> Iterator[tuple[str, str]]:
+    if champion := job["champion"]:
+        held = ", held since a rollback" * champion["held"]
+        yield "Champion", f"version {champion['version']}, made {_ago(champion)}{held}"
+        yield from _contents(champion)
+    else:
+        yield "Champion", "none"
+    if last := job["last_refit"]:
+        why = f": {last['reason']}" if last["reason"] else ""
+        yield "Last refit", f"{_ago(last)}, {last['status']}{why}"
+        if last["stale"]:
+            yield "Feed", "overdue" + f" in {last['stale']:,} series" * (last["stale"] > 1)
+    if drift := job["drift"]:
+        found = f"in {drift['detected']:,} series" if drift["detected"] > 1 else "yes"
+        seen = f"{count(drift['n'], 'new value')}, {_ago(drift)}"
+        yield (
+            "Drift",
+            f"{found if drift['detected'] else 'none'} (p = {drift['p_value']:.2g} on {seen})",
+        )
+    if waiting := job["challenger"]:
+        yield (
+            "Challenger",
+            f"version {waiting['version']}, made {_ago(waiting)}: {waiting['reason']}",
+        )
+        yield "", f"`hmmar promote {job['name']}` accepts it"
+
+
+def _contents(champion: Summary) -> Iterator[tuple[str, str]]:
+    if champion["lost"]:
+        yield "", "its artefacts are lost; `hmmar refit --force` starts afresh"
+        return
+    yield "Data end", champion["end"]
+    if "current_regimes" in champion:
+        shares = (f"{n:,} series in {k}" for k, n in champion["current_regimes"].items())
+        yield "Regimes", ", ".join(shares)
+    elif champion["regimes"] == 1:
+        yield "Regime", "the model has only one"
+    else:
+        chance = percent(champion["probability"])
+        yield (
+            "Regime",
+            f"{champion['current_regime']} (of 0 to {champion['regimes'] - 1}), at {chance}",
+        )
+
+
+def _ago(event: Summary) -> str:
+    age = event["age_seconds"]
+    spans = (f"{count(age // length, unit)} ago" for unit, length in _UNITS if age >= length)
+    return next(spans, "just now")

@@ -1,0 +1,87 @@
+"""What is in service, and how it is doing."""
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..config.schema import safe_name
+from ..tracking import history
+from ..tracking.history import Record
+from ..tracking.registry import Registry, Version, registered_jobs
+from ..tracking.store import Store
+from .service import check_job
+
+_LOOKED_BACK = 50  # refits, for the last one that saw new values
+
+
+def statuses(name: str | None, workspace: Path) -> list[dict[str, Any]]:
+    store = Store(workspace, create=False)
+    tried = [
+        n
+        for n in history.job_experiments(store)
+        if n == safe_name(n) and history.last_refits(store, n, 1)
+    ]
+    jobs = sorted({*registered_jobs(store), *tried})
+    if name is not None:
+        check_job(store, name, jobs)
+    return [_status(store, job) for job in jobs if name in (None, job)]
+
+
+def _status(store: Store, name: str) -> dict[str, Any]:
+    champion, challenger, held, _ = Registry(store, name).standing()
+    refits = history.last_refits(store, name, _LOOKED_BACK)
+    scored = next((refit for refit in refits if "drift.detected" in refit.metrics), None)
+    return {
+        "name": name,
+        "champion": champion and _version(champion) | {"held": held} | _contents(store, champion),
+        "challenger": challenger and _version(challenger) | {"reason": challenger.reason},
+        "last_refit": _outcome(refits[0]) if refits else None,
+        "drift": scored and _drift(scored),
+    }
+
+
+def _version(version: Version) -> dict[str, Any]:
+    return {"version": version.number, "run_id": version.run_id, **_time(version.created)}
+
+
+def _contents(store: Store, champion: Version) -> dict[str, Any]:
+    """Where its data end and in which regime; for many series, how many are in each."""
+    files = store.read_files(champion.run_id, champion.folder, ["summary.json"])
+    try:
+        summary = json.loads(files["summary.json"])
+    except (KeyError, ValueError):
+        return {"lost": True}
+    series = summary.get("series", [summary])
+    found = {"lost": False, "series": len(series), "end": max(one["end"] for one in series)}
+    if "series" in summary:
+        regimes = Counter(str(one["current_regime"]) for one in series)
+        return found | {"current_regimes": dict(sorted(regimes.items()))}
+    now = summary["current_regime"]
+    return found | {
+        "regimes": summary["selected"]["regimes"],
+        "order": summary["selected"]["order"],
+        "current_regime": now,
+        "probability": summary["regimes"][now]["probability"],
+    }
+
+
+def _outcome(refit: Record) -> dict[str, Any]:
+    about = {"status": refit.outcome, "reason": refit.reason, "run_id": refit.id}
+    return about | {"stale": int(refit.metrics.get("refit.stale", 0)), **_time(refit.started)}
+
+
+def _drift(refit: Record) -> dict[str, Any]:
+    return {
+        "detected": int(refit.metrics["drift.detected"]),
+        "p_value": refit.metrics.get("drift.p_value"),
+        "n": int(refit.metrics["champion.n"]),
+        **_time(refit.started),
+    }
+
+
+def _time(time: pd.Timestamp) -> dict[str, Any]:
+    age = (pd.Timestamp.now("UTC") - time).total_seconds()
+    return {"time": time.floor("s").isoformat(), "age_seconds": round(age)}

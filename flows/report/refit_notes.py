@@ -1,0 +1,97 @@
+"""What a refit did and why, in plain words."""
+
+from collections import Counter
+
+from .wording import Summary, count
+
+_MOST_REASONS = 5
+
+
+def reason(summary: Summary) -> str | None:
+    """Why a refit was rejected, or which of its series failed or were rejected."""
+    rejected = [refit for refit in summary["refits"] if refit["status"] == "rejected"]
+    reasons = [
+        ("" if about["id"] is None else f"{about['id']}: ") + about["reason"].rstrip(".")
+        for about in (*rejected, *summary.get("failures", []))
+    ]
+    more = reasons[_MOST_REASONS:]
+    return "; ".join(reasons[:_MOST_REASONS] + [f"and {len(more):,} more"] * bool(more)) or None
+
+
+def refit_notes(summary: Summary) -> list[str]:
+    refits, notes = summary["refits"], []
+    if summary["version"]:
+        notes.append(f"Version {summary['version']} of {summary['name']} is now the champion.")
+    elif summary["champion"] and (
+        "tracking_error" in summary or all(refit["status"] != "promoted" for refit in refits)
+    ):
+        notes.append(f"Version {summary['champion']} of {summary['name']} stays the champion.")
+    if summary.get("challenger"):
+        notes.append(
+            f"Version {summary['challenger']} waits as the challenger; "
+            f"`hmmar promote {summary['name']}` accepts it."
+        )
+    if refits and refits[0]["id"] is None:
+        return notes + _about_one(refits[0])
+    statuses = Counter(refit["status"] for refit in refits)
+    notes.append("Series: " + ", ".join(f"{n:,} {status}" for status, n in statuses.items()) + ".")
+    if moved := [str(refit["id"]) for refit in refits if has_moved(refit)]:
+        ids = ", ".join(moved[:10]) + ", ..." * (len(moved) > 10)
+        notes.append(f"The current regime changed in {len(moved):,} series: {ids}")
+    notable = [
+        f"{refit['id']}: {' '.join(_about_one(refit))}"
+        for refit in refits
+        if refit["status"] == "rejected"
+        or "stale_since" in refit
+        or refit.get("regimes_changed")
+        or (refit.get("unseen") or {}).get("drift")
+    ]
+    return (
+        notes
+        + notable[:20]
+        + ([f"{len(notable) - 20:,} more are in the summary."] if notable[20:] else [])
+    )
+
+
+def has_moved(refit: Summary) -> bool:
+    """Whether the new champion has the series in another regime than the last one had."""
+    promoted = refit["status"] == "promoted" and "previous" in refit
+    return promoted and refit["previous"]["current_regime"] != refit["current_regime"]
+
+
+def _about_one(refit: Summary) -> list[str]:
+    notes = []
+    if refit["status"] == "unchanged":
+        notes.append("The data and the settings are unchanged, so nothing was fitted.")
+    if refit["status"] == "rejected":
+        cure = "" if refit.get("challenger") else " Use --force to promote it all the same."
+        notes.append(f"Rejected: {refit['reason']}.{cure}")
+    elif "reason" in refit:
+        notes.append(f"It was held back at first: {refit['reason']}.")
+    if "stale_since" in refit:
+        notes.append(f"The feed is overdue: it still ends at {refit['stale_since']}.")
+    if unseen := refit.get("unseen"):
+        drift = "Drift" if unseen["drift"] else "No drift"
+        notes.append(
+            f"{drift} (p = {unseen['p_value']:.2g}): on {count(unseen['n'], 'new value')}, the "
+            f"last champion's residuals had a mean of {unseen['residual_mean']:z.2f} and a size of "
+            f"{unseen['residual_rms']:.2f}, where 0 and 1 are expected. Its log score was "
+            f"{unseen['log_score']:.3g}, against {unseen['training_log_score']:.3g} in training."
+        )
+    if refit.get("revised"):
+        notes.append(f"History was revised in {count(refit['revised'], 'row')}.")
+    if refit.get("held"):
+        notes.append("Another cell scored better, but by less than the margin, so (K, p) stays.")
+    if refit["status"] == "promoted" and "previous" in refit:
+        before = refit["previous"]
+        if refit["regimes_changed"]:
+            notes.append(
+                f"The number of regimes changed (it was {before['regimes']}), "
+                "so their numbers may mean other things."
+            )
+        if has_moved(refit):
+            notes.append(
+                f"The current regime was {before['current_regime']}, "
+                f"and is {refit['current_regime']}."
+            )
+    return notes

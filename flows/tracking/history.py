@@ -1,0 +1,104 @@
+"""The runs that jobs have left, and deleting them."""
+
+import os
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+from mlflow.entities import Run
+
+from . import orphans, workspace
+from .store import Store, every
+
+OUT = "hmmar.out"  # a refit's output folder, from its workspace, so that the two can move together
+
+
+class Record(NamedTuple):
+    """A job's own run, as against its children."""
+
+    id: str
+    experiment: str
+    job: str
+    command: str
+    started: pd.Timestamp
+    outcome: str  # a summary's status, or else "running", "failed" or "killed"
+    reason: str | None
+    metrics: Mapping[str, float]
+    out: Path | None
+
+
+def records(store: Store, job: str | None = None) -> list[Record]:
+    """Newest first."""
+    where = "tags.hmmar.command != ''" + (f" AND attributes.run_name LIKE '{job} %'" if job else "")
+    with store.reaching():
+        runs = every(store.client.search_runs, _experiments(store), where)
+        return [found for run in runs if job in (None, (found := _record(store, run)).job)]
+
+
+def last_refits(store: Store, job: str, count: int) -> list[Record]:
+    where = f"tags.hmmar.command = 'refit' AND attributes.run_name = '{job} refit'"
+    with store.reaching():
+        runs = store.client.search_runs(_experiments(store), where, max_results=count)
+        return [_record(store, run) for run in runs]
+
+
+def job_experiments(store: Store) -> list[str]:
+    """The names of those that hmmar made. Each is a job's, unless the user chose it."""
+    with store.reaching():
+        found = every(store.client.search_experiments, filter_string="tags.hmmar = 'true'")
+        return [experiment.name for experiment in found]
+
+
+def with_children(store: Store, record: Record) -> list[str]:
+    """The record's own id comes last, so that a deletion that is cut short can be repeated."""
+    where = f"tags.mlflow.parentRunId = '{record.id}'"
+    with store.reaching():
+        children = every(store.client.search_runs, [record.experiment], where)
+    return [*(child.info.run_id for child in children), record.id]
+
+
+def size(store: Store, run_ids: Sequence[str]) -> int:
+    """The bytes of their artefacts in the workspace."""
+    files = (path for id in run_ids for path in (store.workspace / "artifacts" / id).rglob("*"))
+    return sum(path.stat().st_size for path in files if path.is_file())
+
+
+def delete(store: Store, run_ids: Sequence[str]) -> None:
+    """For good in the workspace. Another store only marks them, for its own `mlflow gc`."""
+    with store.reaching():
+        for id in run_ids:
+            if store.embedded:
+                shutil.rmtree(store.workspace / "artifacts" / id, ignore_errors=True)
+                # `mlflow gc` calls this too, but would also purge all that the user has deleted.
+                store.client._tracking_client.store._hard_delete_run(id)  # noqa: SLF001
+            else:
+                store.client.delete_run(id)
+        if store.embedded and run_ids:
+            workspace.shrink(store.workspace)
+
+
+def _experiments(store: Store) -> list[str]:
+    """All, since a job nests in its caller's run, wherever that is."""
+    return [experiment.experiment_id for experiment in every(store.client.search_experiments)]
+
+
+def _record(store: Store, run: Run) -> Record:
+    tags, state = run.data.tags, run.info.status
+    outcome, reason = state.lower(), tags.get("hmmar.reason")
+    if orphans.is_orphan(store, run):
+        outcome, reason = "killed", orphans.REASON
+    elif state == "FINISHED":
+        outcome = tags.get("hmmar.status", outcome)
+    return Record(
+        run.info.run_id,
+        run.info.experiment_id,
+        run.info.run_name.rpartition(" ")[0],
+        tags["hmmar.command"],
+        pd.Timestamp(run.info.start_time, unit="ms", tz="UTC"),
+        outcome,
+        reason,
+        run.data.metrics,
+        Path(os.path.normpath(store.workspace / tags[OUT])) if OUT in tags else None,
+    )
