@@ -60,6 +60,75 @@ def test_a_schedule_survives_a_failure_and_promotes_twice(start, monthly, client
     stop(process, signal.SIGTERM)
 
 
+def test_serve_outlives_a_stuck_run_and_its_own_server(start, monthly, client, until):
+    os.mkfifo("sales.csv")  # reading it never ends
+    Path("sales.yaml").write_text(JOB + "refit: {timeout: 8s}")
+    process = start("hmmar", "serve", "sales.yaml", "--prefect-port", 0)
+    until(lambda: "sales: failed. It was stopped after 0:00:08" in process.out())
+    Path("sales.yaml").write_text(JOB)
+    monthly.to_csv("draft.csv")
+    Path("draft.csv").replace("sales.csv")
+    until(lambda: "sales: promoted" in process.out())
+
+    family = psutil.Process(process.pid).children(recursive=True)
+    next(p for p in family if p.cmdline()[2:4] == ["-m", "uvicorn"]).kill()
+    until(lambda: "server died" in process.err())
+    monthly[:100].to_csv("draft.csv")
+    Path("draft.csv").replace("sales.csv")
+    until(lambda: "sales: rejected. Reason: the data shrank" in process.out())
+    with SyncPrefectClient(re.search(r"http://127.0.0.1:\d+", process.out())[0] + "/api") as api:
+        until(lambda: {"TimedOut", "Rejected"} <= {run.state_name for run in api.read_flow_runs()})
+    stop(process, signal.SIGTERM)
+
+
+def test_stopping_serve_leaves_the_schedule_to_another(start, client, prefect_url, until):
+    Path("rare.yaml").write_text("data: sales.csv\nschedule: {cron: '0 0 1 1 *'}")
+    process = start("hmmar", "serve", "rare.yaml", PREFECT_API_URL=prefect_url)
+    with SyncPrefectClient(prefect_url) as prefect:
+
+        def deployments():
+            return [one for one in prefect.read_deployments() if one.name == "rare"]
+
+        until(lambda: any(one.last_polled for one in deployments()))
+        stop(process, signal.SIGINT)
+        (deployment,) = deployments()
+        prefect.delete_deployment(deployment.id)
+    assert (deployment.paused, deployment.schedules[0].active) == (False, True)
+
+
+def test_a_work_pool_keeps_its_registry(start, root, client, prefect_url, tmp_path, until):
+    """The shipped deployment, on a worker that clones the repository for each run."""
+    repository = tmp_path / "repository"
+    for folder in ("configs", "data"):
+        shutil.copytree(root / folder, repository / folder)
+    author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for command in (["init", "-q"], ["add", "."], [*author, "commit", "-qm", "Add a job"]):
+        subprocess.run(["git", *command], cwd=repository, check=True)
+    pull = (
+        f"pull:\n- prefect.deployments.steps.git_clone: {{repository: '{repository.as_uri()}'}}\n"
+    )
+    (repository / "prefect.yaml").write_text((root / "prefect.yaml").read_text() + pull)
+    shutil.copytree(".hmmar", "hmmar/workspace")
+
+    def prefect(*arguments):
+        env = {"PREFECT_API_URL": prefect_url, "HOME": str(tmp_path)}
+        process = start("prefect", "--no-prompt", *arguments, cwd=repository, **env)
+        assert process.wait(200) == 0, process.err() + process.out()
+        return process.out() + process.err()
+
+    prefect("work-pool", "create", "hmmar", "--type", "process")
+    prefect("deploy", "--name", "rates")
+    with SyncPrefectClient(prefect_url) as api:
+        deployment = api.read_deployment_by_name("hmmar-scheduled-refit/rates")
+        said = []
+        for parameters in ({}, {"workspace": None}):
+            api.create_flow_run_from_deployment(deployment.id, parameters=parameters)
+            said.append(prefect("worker", "start", "--pool", "hmmar", "--run-once"))
+    assert ["may not outlast this run" in text for text in said] == [False, True]
+    assert list(Path("hmmar/workspace").glob("artifacts/*/*/model/MLmodel"))
+    assert Path("hmmar/output/rates/forecast.csv").exists()
+
+
 @pytest.mark.parametrize(
     ("config", "message"),
     [("data: a.csv", "no schedule"), ("data: a.csv\nschedule: {cron: daily}", "no cron rule")],
