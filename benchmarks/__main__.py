@@ -8,7 +8,7 @@ import sys
 
 NAMES = (
     *("kernel", "selection", "scaling", "startup", "reading", "many_series"),
-    *("seeds", "recovery", "coverage", "forecasts", "m3"),
+    *("seeds", "recovery", "coverage", "forecasts", "m3", "replay"),
 )
 
 if __name__ == "__main__":
