@@ -25,7 +25,7 @@ from .timing import header, row
 
 CONFIG = "data: oil.csv\ntransform: log-diff\nscale: 100\nreport: false\n"
 YEAR = "2008"  # the price rose to 145 dollars, and fell to 30
-LATE, MOVED, KILLED = range(100, 104), (80, 170), range(10, 250, 30)
+LATE, MOVED, KILLED = range(110, 114), (80, 170), range(12, 250, 30)
 
 
 def last_value(factor: float) -> Callable[[pd.Series], pd.Series]:
@@ -64,7 +64,7 @@ class Replay:
         env = os.environ | {"PREFECT_API_URL": temporary_server().api()}
         pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
         with subprocess.Popen(command, env=env, **pipes) as process:
-            next(line for line in process.stderr if b"Fitting" in line)
+            any(b"Fitting" in line for line in process.stderr)
             time.sleep(after)
             process.kill()
 
