@@ -9,9 +9,11 @@ import numpy as np
 
 from hmmar_core.arrays import Floats
 from hmmar_core.kernel.em import STEPS_PER_CYCLE
+from hmmar_core.model.restrictions import restrictions_of
 from hmmar_core.model.spec import Spec
 from hmmar_core.search.design import standardise
 from hmmar_core.search.options import Search
+from hmmar_core.search.problem import Problem
 from hmmar_core.search.race import Race
 from hmmar_core.search.starts import fresh_starts
 from hmmar_core.series.intake import as_sample
@@ -24,10 +26,11 @@ Timed = Callable[[], object]
 
 
 def ours(y: Floats, regimes: int, order: int) -> Timed:
-    spec = Spec(regimes, order)
-    race = Race(standardise(as_sample(y, None, order, None), spec), spec, Search(), workers=1)
+    spec, sample = Spec(regimes, order), as_sample(y, None, order, None)
+    problem = Problem(sample, standardise(sample, spec), restrictions_of(spec), Search())
+    race = Race(problem, workers=1)
     rng = np.random.default_rng(0)
-    race.enter(fresh_starts(race.design, regimes, RESTARTS, race.rules, race.storages[0], rng))
+    race.enter(fresh_starts(problem, RESTARTS, race.workspaces[0].storage, rng))
 
     def run() -> None:
         race.runs.status[:] = 0  # with no tolerance either, every run takes every step

@@ -12,7 +12,8 @@ from .model import arguments, model_file, numbering, pool_file
 from .model.numbering import Numbering
 from .model.parameters import Parameters
 from .model.pool import Pool
-from .model.spec import Dynamics, Initial, Spec
+from .model.posterior import smooth_regimes
+from .model.spec import Dynamics, Initial, Noise, Spec
 from .recipes.auto import Auto
 from .recipes.baselines import Naive
 from .recipes.plain import Plain
@@ -21,13 +22,14 @@ from .recipes.trial import Trial
 from .search.cell import Cell, Starts
 from .search.choice import Choice
 from .search.maximum import Order, fit_cell
-from .search.options import Criterion, Search
+from .search.options import Criterion, FirstSearch, Search
 from .season.shape import Season
 from .series import calendar
 from .series.form import Form
 from .series.intake import as_sample
 from .series.labels import read_times
 from .series.sample import Sample
+from .series.sequences import Sequences
 from .series.timetable import Timetable, timetable_of
 from .series.transform import Kind, Transform
 from .threads import in_threads, worker_count

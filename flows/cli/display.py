@@ -76,12 +76,7 @@ def _show_one(result: Result) -> None:
     for sentence in summary.get("explanation", []):
         say(sentence)
     say(f"{wording.headline(summary)} {wording.current_regime(summary)}")
-    covariates = map(printable, summary["regimes"][0]["exog_coefs"])
-    _table(
-        f"Regimes of {summary['modelled']}" if "explanation" in summary else "Regimes",
-        ["regime", "intercept", "lags", *covariates, "sigma", "duration", "share", "now"],
-        [_regime_row(k, regime, summary) for k, regime in enumerate(summary["regimes"])],
-    )
+    _regimes(summary, result.tables["params"])
     _forecast(f"Forecast of {summary['value']}", result.tables["forecast"])
     if backtest := summary.get("backtest"):
         scores = result.tables["scores"].filter(
@@ -97,17 +92,32 @@ def _show_one(result: Result) -> None:
 
 def _grid(selection: pd.DataFrame, summary: Summary) -> None:
     name = summary["criterion"]
-    rows: dict[str, list[Text]] = {}
-    for cell in selection.to_dict("records"):
-        label = f"K={cell['regimes']}" + (" independent" * (cell["dynamics"] == "independent"))
+    labels, lags = wording.cell_labels(selection)
+    rows = {label: dict.fromkeys(lags, Text()) for label in labels}
+    for label, column, cell in zip(labels, lags, selection.to_dict("records"), strict=True):
         text = cell["status"] if pd.isna(cell[name]) else f"{cell[name]:.2f}"
-        marked = Text(f"*{text}", "bold green") if cell["selected"] else Text(text)
-        rows.setdefault(label, []).append(marked)
+        rows[label][column] = Text(f"*{text}", "bold green") if cell["selected"] else Text(text)
     _table(
         f"{name.upper()} of the modelled series ({summary['modelled']}); lower is better",
-        ["", *(f"p={order}" for order in selection["order"].unique())],
-        [[label, *cells] for label, cells in rows.items()],
+        ["", *lags.unique()],
+        [[label, *cells.values()] for label, cells in rows.items()],
     )
+
+
+def _regimes(summary: Summary, params: pd.DataFrame) -> None:
+    covariates = map(printable, summary["regimes"][0]["exog_coefs"])
+    header = ["regime", "intercept", "lags", *covariates, "sigma", "duration", "share", "now"]
+    shown = slice(-1 if "pooled" in summary else None)  # each series has its own regime now
+    _table(
+        f"Regimes of {summary['modelled']}" if "explanation" in summary else "Regimes",
+        header[shown],
+        [_regime_row(k, regime, summary)[shown] for k, regime in enumerate(summary["regimes"])],
+    )
+    if df := summary["selected"].get("df"):
+        say(f"The noise is Student's t with {df:.3g} degrees of freedom, and sigma is its scale.")
+    if len(odds := params[params["parameter"].str.match(r"transition\[\d+,\d+\]:")]):
+        columns = ["parameter", "estimate", "std_error", "note"]
+        _frame("Log odds of each move, against staying", odds[columns])
 
 
 def _regime_row(k: int, regime: Summary, summary: Summary) -> list[object]:
@@ -120,6 +130,14 @@ def _regime_row(k: int, regime: Summary, summary: Summary) -> list[object]:
 
 
 def _show_many(result: Result) -> None:
+    if "pooled" in result.summary:  # each series' rows then hold the same model
+        first = result.summary | result.summary["series"][0]
+        own = {
+            name: tables.unstack(result.tables[name])[first["id"]]
+            for name in ("selection", "params")
+        }
+        _grid(own["selection"], first)
+        _regimes(first, own["params"])
     _frame("Series", wording.overview(result.summary, result.tables["forecast"]))
     say(wording.headline(result.summary))
     if verdict := wording.backtest_tally(result.summary):

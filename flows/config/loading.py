@@ -91,7 +91,11 @@ def _read(path: Path) -> dict[str, Any]:
     settings = {key: value for key, value in settings.items() if value is not None}
     if isinstance(settings.get("data"), str):
         settings["data"] = {"source": settings["data"]}
-    for section, key in ((settings.get("data"), "source"), (settings, "out")):
+    for section, key in (
+        (settings.get("data"), "source"),
+        (settings, "out"),
+        (settings, "warm_start"),
+    ):
         if (
             isinstance(section, dict)
             and isinstance(section.get(key), str)

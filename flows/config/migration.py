@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from hmmar_core import Degeneracy
+from hmmar_core.engine import FirstSearch, Recipe
 
 from .schema import Config
 
@@ -13,6 +14,12 @@ class _Format1(Config):
     @property
     def thresholds(self) -> Degeneracy:
         return replace(super().thresholds, least=0.0, explosive=0.0)
+
+    @property
+    def recipe(self) -> Recipe:
+        recipe = super().recipe
+        search = FirstSearch(**vars(recipe.plan.search))
+        return replace(recipe, plan=replace(recipe.plan, search=search))
 
 
 def as_it_ran(config: Config, format_version: int) -> Config:

@@ -12,7 +12,7 @@ import pandas as pd
 import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from hmmar_core import Degeneracy
+from hmmar_core import Degeneracy, Model
 from hmmar_core.engine import (
     Auto,
     Criterion,
@@ -20,6 +20,7 @@ from hmmar_core.engine import (
     Initial,
     Kind,
     Naive,
+    Noise,
     Numbering,
     Plain,
     Recipe,
@@ -27,7 +28,9 @@ from hmmar_core.engine import (
     Search,
     Transform,
     Trial,
+    arguments,
     limits,
+    model_file,
 )
 
 from ..ingest import ReadOptions
@@ -58,6 +61,38 @@ def _as_range(given: object) -> object:
         else:
             numbers.append(part)
     return numbers
+
+
+def _as_orders(given: object) -> object:
+    """As `_as_range`; and "2/0", like [2, 0] within the list, gives each regime its own."""
+    parts = _as_range(given)
+    if not isinstance(parts, list):
+        return parts
+    return [part.split("/") if isinstance(part, str) and "/" in part else part for part in parts]
+
+
+def _as_mapping(given: object) -> object:
+    """Reads "name=value", and lists of such."""
+    if not isinstance(given, str | list):
+        return given
+    pairs = [str(part).rpartition("=") for part in ([given] if isinstance(given, str) else given)]
+    if not all(name for name, _, _ in pairs):
+        raise ValueError("write each as name=value, such as lag2[0]=0")
+    return {name.strip(): value for name, _, value in pairs}
+
+
+def _as_model(given: object) -> object:
+    """The parameters themselves are kept, so that a run's record does not depend on a file."""
+    if isinstance(given, str | Path):
+        models = model_file.read(given)
+        given = next(iter(models.values()))
+        if None not in models and not given.get("series", {}).get("pooled"):
+            raise ValueError("that file holds a model for each of many series, and one is needed")
+    elif isinstance(given, Model):
+        given = vars(given)
+    return (
+        arguments.to_document(arguments.from_document(given)) if isinstance(given, dict) else given
+    )
 
 
 def _as_duration(given: object) -> object:
@@ -141,16 +176,23 @@ class Config(Section):
     season: int | None = None
 
     regimes: Range = [1, 2, 3, 4]
-    orders: Range = [0, 1, 2, 3, 4]
+    orders: Annotated[list[int | tuple[int, ...]], BeforeValidator(_as_orders)] = [0, 1, 2, 3, 4]
     criterion: Criterion = "bic"
     intercept: bool = True
     switching_variance: bool = True
     initial: Initial = "estimated"
     dynamics: Annotated[list[Dynamics], BeforeValidator(_as_list)] = ["markov"]
+    noise: Annotated[list[Noise], BeforeValidator(_as_list)] = ["normal"]
+    shared: Annotated[
+        list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
+    ] = []
+    fixed: Annotated[dict[str, float], BeforeValidator(_as_mapping)] = {}
+    pooled: bool = False
     hold_back: int | None = None
 
     seed: int = 0
     restarts: int | None = None
+    warm_start: Annotated[dict[str, Any] | None, BeforeValidator(_as_model)] = None
     max_iterations: int = Search.max_iterations
     min_sigma: float = 0.0
     degeneracy: Thresholds = Thresholds()
@@ -193,7 +235,7 @@ class Config(Section):
         self.trial  # noqa: B018
         limits.whole_number("paths", self.paths, 0, limits.MAX_PATH_VALUES // self.horizon)
         if self.hold_back is not None:
-            limits.whole_number("hold_back", self.hold_back, max(self.orders), limits.MAX_ROWS)
+            self.recipe.plan.held_back  # noqa: B018
         return self
 
     @property
@@ -206,7 +248,11 @@ class Config(Section):
 
     @property
     def recipe(self) -> Recipe:
-        records = {"degeneracy": self.thresholds, "transform": self.transformation}
+        records = {
+            "degeneracy": self.thresholds,
+            "transform": self.transformation,
+            "warm_start": self.warm_start and arguments.from_document(self.warm_start),
+        }
         return (Auto if self.auto else Plain).of(dict(self) | records)
 
     @property

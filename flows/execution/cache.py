@@ -26,11 +26,12 @@ def cell_key(sample: Sample, spec: Spec, search: Search, warm: Parameters | None
         search,
         sample.hold_back,
         sample.exog_names,
-        warm and arguments.to_document(warm),
+        sample.driver_names,
+        [model and arguments.to_document(model) for model in (warm, search.warm_start)],
     )
     digest = hashlib.sha256(f"{_code_version()} {len(sample.values)} {settings}".encode())
-    digest.update(sample.values.tobytes())
-    digest.update(sample.covariates.tobytes())
+    for array in (sample.values, sample.covariates, sample.driving, sample.bounds):
+        digest.update(array.tobytes())
     return digest.hexdigest()
 
 

@@ -7,7 +7,6 @@ from typing import Generic, NamedTuple, TypeVar
 
 from hmmar_core.engine import Cell, Order, Spec, fit_cell
 
-from ..ingest import Series
 from ..records.failures import Failures, listing_failure
 from ..records.results import SeriesResult
 from .cache import CellCache, cell_key
@@ -30,7 +29,7 @@ class Means:
 class Grid(NamedTuple, Generic[Outcome]):
     """`then` runs on a worker too. In the flow's process, it would keep a cluster waiting."""
 
-    series: Series
+    id: str | None
     orders: Sequence[Order]
     then: Callable[[list[Cell]], Outcome]
 
@@ -95,6 +94,6 @@ def _fitted(slot: Cell | _Missing) -> Cell:
 
 def _finish(grid: Grid[Outcome], slots: _Slots) -> tuple[list[Cell], Outcome | None, Failures]:
     cells, outcome, failed = [_fitted(slot) for slot in slots], None, Failures()
-    with listing_failure(grid.series, failed):
+    with listing_failure(grid.id, failed):
         outcome = grid.then(cells)
     return cells, outcome, failed

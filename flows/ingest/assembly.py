@@ -65,7 +65,10 @@ class Source:
         values = pd.Series(rows.numbers[:end, 0], times[:end], name=column.name, copy=False)
         names = [covariate.name for covariate in self.roles.exog]
         exog = pd.DataFrame(rows.numbers[:, 1:], times, names) if names else None
-        return Series(name, values, exog, frequency)
+        kinds = self.roles.regressors, self.roles.drivers
+        regressors, drivers = (tuple(column.name for column in kind) for kind in kinds)
+        only = tuple(name for name in drivers if name not in regressors)
+        return Series(name, values, exog, frequency, drivers, only)
 
     def _finest(self, positions: Positions, frequency: str | None, remarks: Remarks) -> Positions:
         """Where a series mixes years, quarters and months: the rows of one of them."""

@@ -40,6 +40,9 @@ class ReadOptions(BaseModel):
         default=None, description="Column or columns that name the series in a long table."
     )
     exog: list[str] = Field(default=[], description="Columns of covariates.")
+    transition_exog: list[str] = Field(
+        default=[], description="Columns of covariates that drive the transitions."
+    )
     format: Format | None = Field(
         default=None, description="File format: csv, excel, parquet, feather, json, jsonl or stata."
     )
@@ -79,7 +82,7 @@ class ReadOptions(BaseModel):
         description="Missing periods: keep as a gap, drop and join, or stop with an error.",
     )
 
-    @field_validator("value", "time", "exog", "missing", mode="before")
+    @field_validator("value", "time", "exog", "transition_exog", "missing", mode="before")
     @classmethod
     def _as_list(cls, given: object) -> object:
         if given is None:

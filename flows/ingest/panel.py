@@ -1,6 +1,7 @@
 """What the reader returns."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,13 +23,26 @@ class Series:
     values: pd.Series  # float64: finite, or NaN in a gap
     exog: pd.DataFrame | None  # the rows of `values`, then the covariates' future
     frequency: str | None
+    drivers: tuple[str, ...] = ()  # the columns of `exog` that drive the transitions
+    only_drivers: tuple[str, ...] = ()  # those of them that the regressions leave out
 
     @property
     def history(self) -> Sample:
         """As the core takes it. The rows are on their calendar already, the future ones too."""
-        if self.exog is None:
+        names = [
+            name
+            for name in (() if self.exog is None else self.exog)
+            if name not in self.only_drivers
+        ]
+        drivers = (
+            replace(self._with(self.drivers), role="transition_exog") if self.drivers else None
+        )
+        return replace(self._with(names), drivers=drivers)
+
+    def _with(self, names: Sequence[str]) -> Sample:
+        if self.exog is None or not names:
             return replace(as_sample(self.values, None, 0, None), frequency=self.frequency)
-        columns: Any = {name: column.to_numpy() for name, column in self.exog.items()}
+        columns: Any = {name: self.exog[name].to_numpy() for name in names}
         sample = as_sample(self.values, columns, 0, None)
         return replace(sample, times=self.exog.index, frequency=self.frequency)
 

@@ -16,28 +16,32 @@ from ..ingest import Panel
 from ..ingest.panel import iso_times
 from ..records.failures import listing_failure
 from ..records.results import Findings, SeriesResult, plain
-from .run import analyse
+from .run import Unit, analyse
 
 
 def evaluate(panel: Panel, config: Config, means: Means) -> Findings:
     """The main job, so that the report can show the model; then its backtest."""
     findings = analyse(panel, config, replace(means, on_result=lambda _: None))
     trial, failures = config.trial, dict(findings.failures)
+    units = [findings.results] if config.pooled else [[result] for result in findings.results]
     planned = []
-    for result in findings.results:
-        assert result.choice is not None
-        with listing_failure(result.series, failures):
-            sample = result.series.history if trial.recipe.seasonal else result.choice.sample
-            calls = [partial(_run, trial, sample, block) for block in trial.blocks(sample)]
-            planned.append((result, calls))
+    for unit in units:
+        whole, choice = Unit([result.series for result in unit]), unit[0].choice
+        assert choice is not None
+        with listing_failure(whole.id, failures):
+            sample = whole.history if trial.recipe.seasonal else choice.sample
+            planned.append(
+                (unit, [partial(_run, trial, sample, block) for block in trial.blocks(sample)])
+            )
 
     done = in_batches(means.spread, "Backtesting", [call for _, own in planned for call in own])
     results = []
-    for result, own in planned:
+    for unit, own in planned:
         parts = list(islice(done, len(own)))
-        with listing_failure(result.series, failures):
-            results.append(_with_scores(result, trial, parts))
-            means.on_result(results[-1])
+        for result in unit:
+            with listing_failure(result.series.id, failures):
+                results.append(_with_scores(result, trial, parts))
+                means.on_result(results[-1])
     return Findings.of(results, failures)
 
 
@@ -52,10 +56,14 @@ def _run(trial: Trial, sample: Sample, block: range) -> pd.DataFrame | str:
 def _with_scores(
     result: SeriesResult, trial: Trial, parts: list[pd.DataFrame | str]
 ) -> SeriesResult:
+    own = []
     for part in parts:
         if isinstance(part, str):
             raise InputError(part)
-    backtest = Backtest(*trial.gather(parts))
+        own.append(
+            part[part["id"] == result.series.id].drop(columns="id") if "id" in part else part
+        )
+    backtest = Backtest(*trial.gather(own))
     times = {name: iso_times(pd.Index(backtest.forecasts[name])) for name in ("origin", "time")}
     tables = {"scores.csv": backtest.scores, "backtest.csv": backtest.forecasts.assign(**times)}
     first = backtest.scores[backtest.scores["step"] == backtest.scores["step"].min()]

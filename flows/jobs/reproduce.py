@@ -99,7 +99,7 @@ def _pairs(folder: Path, findings: Findings) -> dict[str, tuple[pd.DataFrame, pd
     pairs = {}
     stored = outputs.read_tables(folder)
     for name in outputs.read_summary(folder).get("files", []):
-        if name in outputs.TABLES:
+        if name in tables.TABLES:
             now = findings.tables.get(name, pd.DataFrame())
             now = tables.from_csv(tables.to_csv(now)) if name.endswith(".csv") and len(now) else now
             pairs[name] = (stored.get(name, pd.DataFrame()), now)

@@ -2,22 +2,25 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hmmar_core import Fit
 from hmmar_core.engine import (
     Cell,
     Draft,
     Filtering,
+    Floats,
     Outcome,
     Recipe,
     Sample,
+    Sequences,
+    Warn,
     forecast,
     sample_paths,
     selection_of,
+    smooth_regimes,
 )
 
 from ..config.schema import Config
@@ -29,98 +32,136 @@ from ..records.failures import Failures, listing_failure
 from ..records.results import Findings, SeriesResult, plain
 from ..records.snapshot import series_hash
 from ..records.stored_model import KEPT_READING, StoredModel, Training, with_times
+from ..records.tables import TABLES
 
 
 def analyse(panel: Panel, config: Config, means: Means) -> Findings:
     failures, results = dict(panel.failures), []
     grids = [
-        Grid(series, draft.orders, partial(_choose_and_conclude, series, draft, config))
-        for series, draft in prepare(panel.series, config, means, failures)
+        Grid(unit.id, draft.orders, partial(_choose_and_conclude, unit, draft, config))
+        for unit, draft in prepare(panel.series, config, means, failures)
     ]
-    for result in fit_grids(grids, means, failures):
-        means.on_result(result)
-        results.append(result)
+    for found in fit_grids(grids, means, failures):
+        for result in found:
+            means.on_result(result)
+        results += found
     return Findings.of(results, failures)
+
+
+class Unit(NamedTuple):
+    """The series that get one model: a single one, or all of a pooled job's."""
+
+    series: Sequence[Series]
+
+    @property
+    def id(self) -> str | None:
+        return self.series[0].id if len(self.series) == 1 else None
+
+    @property
+    def history(self) -> Sample:
+        if len(self.series) == 1:
+            return self.series[0].history
+        return Sequences.of({series.id: series.history for series in self.series})
 
 
 def prepare(
     many: Sequence[Series], config: Config, means: Means, failures: Failures
-) -> list[tuple[Series, Draft]]:
+) -> list[tuple[Unit, Draft]]:
     """Estimating a season is work for the workers; a plain draft is not worth the journey."""
     recipe, drafts = config.recipe, []
-    calls = [partial(_draft, series, recipe, config.horizon) for series in many]
+    units = [Unit(many)] if config.pooled and many else [Unit([series]) for series in many]
+    calls = [partial(_draft, unit, recipe, config.horizon) for unit in units]
     done = in_batches(means.spread, "Preparing", calls) if recipe.seasonal else (c() for c in calls)
-    for series, (draft, failed) in zip(many, done, strict=True):
+    for unit, (draft, failed) in zip(units, done, strict=True):
         failures |= failed
         if draft:
-            drafts.append((series, draft))
+            drafts.append((unit, draft))
     return drafts
 
 
-def _draft(series: Series, recipe: Recipe, horizon: int) -> tuple[Draft | None, Failures]:
+def _draft(unit: Unit, recipe: Recipe, horizon: int) -> tuple[Draft | None, Failures]:
     failed = Failures()
-    with listing_failure(series, failed):
-        draft = recipe.draft(series.history)
-        if draft.history.exog_names:  # before the fits, and not after them
-            draft.history.future_covariates(horizon)
+    with listing_failure(unit.id, failed):
+        draft = recipe.draft(unit.history)
+        draft.history.check_future(horizon)  # before the fits, and not after them
         return draft, failed
     return None, failed
 
 
 def _choose_and_conclude(
-    series: Series, draft: Draft, config: Config, cells: list[Cell]
-) -> SeriesResult:
+    unit: Unit, draft: Draft, config: Config, cells: list[Cell]
+) -> list[SeriesResult]:
     recipe = config.recipe
-    return conclude(series, draft, recipe.finish(draft, cells, recipe.choose(draft, cells)), config)
+    return conclude(unit, draft, recipe.finish(draft, cells, recipe.choose(draft, cells)), config)
 
 
-def conclude(series: Series, draft: Draft, outcome: Outcome, config: Config) -> SeriesResult:
-    """The forecast, the tables and the summary of one series."""
-    pool, choice, history = outcome.pool, outcome.choice, draft.history
-    selection, form = selection_of(choice), pool.members[0].form
-    fit, cautions = selection.best, list[str]()
-    tables = {
-        "selection.csv": selection.table,
-        "forecast.csv": with_times(forecast(pool, history, config.request, cautions.append)),
-        "params.csv": fit.params.reset_index(),
-        "regimes.parquet": _regimes(history, outcome, fit),
-    }
+def conclude(unit: Unit, draft: Draft, outcome: Outcome, config: Config) -> list[SeriesResult]:
+    """The forecast, the tables and the summary of each series."""
+    selection, warnings = selection_of(outcome.choice), config.recipe.warnings(outcome)
+    common = {"selection.csv": selection.table, "params.csv": selection.best.params.reset_index()}
     if outcome.members is not None:
-        tables["members.csv"] = outcome.members
+        common["members.csv"] = outcome.members
+    parts = zip(draft.history.parts.values(), outcome.choice.sample.parts.values(), strict=True)
+    results = []
+    for series, (history, sample) in zip(unit.series, parts, strict=True):
+        cautions = list[str]()
+        own = _tables(history, sample, outcome, config, cautions.append)
+        tables = {name: table for name in TABLES if (table := (common | own).get(name)) is not None}
+        now = own["regimes.parquet"].filter(regex="^filtered_").to_numpy()[-1]
+        summary = _summary(series, outcome, now) | _choices(outcome)
+        summary["warnings"] = cautions + warnings
+        stored = StoredModel(outcome.pool, _training(series, outcome, config))
+        results.append(SeriesResult(series, stored, summary, tables, outcome.choice))
+    return results
+
+
+def _tables(
+    history: Sample, sample: Sample, outcome: Outcome, config: Config, warn: Warn
+) -> dict[str, pd.DataFrame]:
+    pool, request = outcome.pool, config.request
+    tables = {
+        "forecast.csv": with_times(forecast(pool, history, request, warn)),
+        "regimes.parquet": _regimes(history, sample, outcome),
+    }
     if config.paths:
-        drawn = sample_paths(pool, history, config.request, config.paths, lambda _: None)
+        drawn = sample_paths(pool, history, request, config.paths, lambda _: None)
         paths = {
             name: np.tile(tables["forecast.csv"][name], config.paths) for name in ("time", "step")
         }
         paths["path"] = np.arange(config.paths).repeat(config.horizon)
         tables["paths.parquet"] = pd.DataFrame(paths | {"value": drawn.to_numpy().T.ravel()})
-    training = Training(
+    return tables
+
+
+def _training(series: Series, outcome: Outcome, config: Config) -> Training:
+    form = outcome.pool.members[0].form
+    return Training(
         value=series.values.name,
         **config.data.model_dump(include={"id", "time", "date_format", *KEPT_READING}),
         frequency=series.frequency,
         transform=form.transform.kind,
         scale=form.transform.scale,
-        hold_back=fit.hold_back,
+        hold_back=outcome.choice.sample.hold_back,
         data_hash=series_hash(series),
+        pooled=config.pooled,
     )
-    summary = _summary(series, outcome, fit) | _choices(outcome)
-    summary["warnings"] = cautions + config.recipe.warnings(outcome)
-    return SeriesResult(series, StoredModel(pool, training), summary, tables, choice)
 
 
-def _regimes(history: Sample, outcome: Outcome, fit: Fit) -> pd.DataFrame:
-    sample = outcome.choice.sample
+def _regimes(history: Sample, sample: Sample, outcome: Outcome) -> pd.DataFrame:
+    model = outcome.choice.model
+    filtered = model.filter(sample)
     rows = slice(-len(sample.steps), None)
     columns = {
         "time": sample.steps,
         "value": history.values[rows],
         "modelled": sample.response,
-        "regime": outcome.choice.model.viterbi(sample),
+        "regime": model.viterbi(sample),
     }
     if outcome.pool.season:
         columns["adjusted"] = Filtering(outcome.pool, history, 0).adjusted.values[rows]
-    for kind, table in (("filtered", fit.filtered), ("smoothed", fit.smoothed)):
-        columns |= {f"{kind}_{k}": column for k, column in enumerate(table.to_numpy().T)}
+    smoothed = smooth_regimes(filtered).probabilities
+    for kind, table in (("filtered", np.exp(filtered.log_filtered)), ("smoothed", smoothed)):
+        columns |= {f"{kind}_{k}": column for k, column in enumerate(table.T)}
     return pd.DataFrame(columns)
 
 
@@ -138,17 +179,17 @@ def _choices(outcome: Outcome) -> dict[str, Any]:
     return dict(plain(chosen))
 
 
-def _summary(series: Series, outcome: Outcome, fit: Fit) -> dict[str, Any]:
-    model, now = fit.model, fit.filtered.to_numpy()[-1]
+def _summary(series: Series, outcome: Outcome, now: Floats) -> dict[str, Any]:
+    model, cell = outcome.choice.model, outcome.choice.winner
     name = "seasonally adjusted " * bool(outcome.pool.season) + str(series.values.name)
     modelled = outcome.pool.members[0].form.transform.describe(name)
     start, end = iso_times(series.values.index[[0, -1]])
-    regimes = {
+    regimes: dict[str, Any] = {
         "coefs": model.coefs,
         "exog_coefs": [dict(zip(model.exog_names, row, strict=True)) for row in model.exog_coefs],
-        "sigma": model.sigma,
-        "duration": model.durations,
-        "share": model.stationary,
+        "sigma": model.noise.sigma,
+        "duration": model.chain.durations,
+        "share": model.chain.stationary,
         "probability": now,
     }
     return plain(
@@ -156,12 +197,15 @@ def _summary(series: Series, outcome: Outcome, fit: Fit) -> dict[str, Any]:
             "selected": {
                 "regimes": model.regimes,
                 "order": model.order,
-                "dynamics": model.dynamics,
-                "loglik": fit.loglik,
-                **outcome.choice.winner.criteria,
-                "n_obs": fit.n_obs,
-                "n_params": fit.n_params,
-                "converged": fit.converged,
+                "dynamics": cell.spec.dynamics,
+                "loglik": cell.loglik,
+                **cell.criteria,
+                "n_obs": cell.n_obs,
+                "n_params": cell.n_params,
+                "converged": cell.status == "ok",
+                "noise": cell.spec.noise,
+                "df": model.noise.df,
+                "lags": cell.spec.lags,
             },
             "value": series.values.name,
             "modelled": modelled,

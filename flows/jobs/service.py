@@ -14,13 +14,14 @@ from hmmar_core import InputError
 from ..config.schema import safe_name
 from ..execution.spreading import log
 from ..records.results import SeriesResult
+from ..records.tables import TABLES
 from ..report import outputs
 from ..tracking import history
 from ..tracking.registry import Registry, Standing, Version, predecessor, registered_jobs
 from ..tracking.store import Store
 
 _NEEDED = {"summary.json", "model.json", "fitted.parquet", "model"}
-_KEPT = {*outputs.TABLES, *_NEEDED, "report.html"}
+_KEPT = {*TABLES, *_NEEDED, "report.html"}
 
 
 class Served(NamedTuple):

@@ -7,19 +7,17 @@ import numpy as np
 
 from hmmar_core import InputError
 
-from ..ingest import Series
-
 Failures = dict[str, str]  # the reasons, by id
 
 
 @contextmanager
-def listing_failure(series: Series, failures: Failures) -> Iterator[None]:
+def listing_failure(id: str | None, failures: Failures) -> Iterator[None]:
     try:
         yield
     except (InputError, np.linalg.LinAlgError) as error:
-        if series.id is None:
+        if id is None:
             raise
-        failures[series.id] = str(error)
+        failures[id] = str(error)
 
 
 def listed(failures: Failures) -> list[dict[str, str]]:

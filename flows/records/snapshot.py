@@ -25,6 +25,7 @@ def series_hash(series: Series) -> str:
     if series.exog is not None:
         arrays.append(series.exog.to_numpy())
         about.append(list(series.exog.columns))
+        about += [series.drivers, series.only_drivers] if series.drivers else []
     digest = hashlib.sha256(json.dumps(about).encode())
     for array in arrays:  # NaN has many bit patterns
         digest.update(
@@ -53,6 +54,7 @@ def to_parquet(series: Sequence[Series]) -> bytes:
         entries.append(
             {"id": one.id, "name": one.values.name, "frequency": one.frequency, "exog": names}
             | {"values": len(one.values), "rows": len(index)}
+            | ({"drivers": [one.drivers, one.only_drivers]} if one.drivers else {})
         )
     table = pa.Table.from_pandas(pd.concat(frames, ignore_index=True), preserve_index=False)
     about = json.dumps({"format_version": model_file.FORMAT_VERSION, "series": entries})
@@ -72,5 +74,6 @@ def from_parquet(path: Path) -> tuple[Series, ...]:
         values = rows["value"].iloc[: entry["values"]].rename(entry["name"])
         names = {f"exog_{number}": name for number, name in enumerate(entry["exog"])}
         exog = rows[list(names)].rename(columns=names) if names else None
-        series.append(Series(entry["id"], values, exog, entry["frequency"]))
+        drivers = map(tuple, entry.get("drivers", ()))
+        series.append(Series(entry["id"], values, exog, entry["frequency"], *drivers))
     return tuple(series)

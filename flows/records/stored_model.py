@@ -49,6 +49,7 @@ class Training(BaseModel, frozen=True):
     scale: float = 1.0
     hold_back: int | None = None
     data_hash: str | None = None
+    pooled: bool = False  # the model is that of every series, and of any new one
 
 
 @dataclass(frozen=True)
@@ -63,12 +64,12 @@ class StoredModel:
     def forecast(self, series: Series, request: Request, warn: Warn) -> pd.DataFrame:
         """In the units of `series`, which may be any stretch of data."""
         own = series_hash(series) == self.training.data_hash
-        pool = self.pool if own else self.pool.for_other_data()
+        pool = self.pool if own or self.training.pooled else self.pool.for_other_data()
         needed = max(m.form.hold_back + m.form.transform.differences for m in pool.members)
         if len(series.values) < needed:
             raise InputError(f"The model needs at least {needed} values of history.")
         about = "" if series.id is None else f"Series {series.id!r}: "
-        history = series.history.matched(pool.exog_names)
+        history = series.history.matched(pool.exog_names, pool.driver_names)
         return with_times(forecast(pool, history, request, lambda text: warn(about + text)))
 
 
@@ -89,7 +90,15 @@ def reading_for(models: Models) -> dict[str, Any]:
     settings = first.training.model_dump(include=KEPT_READING)
     if len({stored.training.frequency for stored in models.values()}) == 1:
         settings["frequency"] = first.training.frequency
-    return settings | {"exog": list(first.pool.exog_names)}
+    return settings | {
+        "exog": list(first.pool.exog_names),
+        "transition_exog": list(first.pool.driver_names),
+    }
+
+
+def for_any_series(models: Models) -> StoredModel | None:
+    id, first = next(iter(models.items()))
+    return first if id is None or first.training.pooled else None
 
 
 def with_trimmed_ids(by_id: Mapping[str | None, Item], panel: Panel) -> dict[str | None, Item]:
@@ -104,12 +113,12 @@ def forecast_panel(
 ) -> tuple[pd.DataFrame, Failures]:
     """One long table, and the series that are not in it.
 
-    A lone model serves any series; otherwise each needs its own, by id.
+    A lone or a pooled model serves any series; otherwise each needs its own, by id.
     """
     tables, failures, models = {}, dict(panel.failures), with_trimmed_ids(models, panel)
     for series in panel.series:
-        with listing_failure(series, failures):
-            stored = models.get(None) or models.get(series.id)
+        with listing_failure(series.id, failures):
+            stored = models.get(series.id) or for_any_series(models)
             if stored is None:
                 ids = ", ".join(repr(id) for id in list(models)[:5])
                 raise InputError(

@@ -10,8 +10,12 @@ from pyarrow import csv
 
 from ..ingest.panel import as_text
 
+TABLES = (
+    *("selection.csv", "forecast.csv", "params.csv", "regimes.parquet", "members.csv"),
+    *("paths.parquet", "scores.csv", "backtest.csv"),
+)
 _USERS_TEXT = ("id", "parameter", "reason", "left_out")
-_TEXT = (*_USERS_TEXT, "time", "origin", "note")
+_TEXT = (*_USERS_TEXT, "time", "origin", "note", "lags")
 
 
 def stack(tables: Mapping[str | None, pd.DataFrame]) -> pd.DataFrame:

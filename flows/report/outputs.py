@@ -24,11 +24,8 @@ from ..ingest import Panel
 from ..records import snapshot, stored_model, tables
 from ..records.failures import listed
 from ..records.results import Findings, Result, SeriesResult
+from ..records.tables import TABLES
 
-TABLES = (
-    *("selection.csv", "forecast.csv", "params.csv", "regimes.parquet", "paths.parquet"),
-    *("members.csv", "scores.csv", "backtest.csv"),
-)
 # These describe one particular fit, and would mislead beside a later one.
 _OPTIONAL = ("report.html", "paths.parquet", "members.csv")
 
@@ -64,6 +61,8 @@ def summarise(
             | lone.summary
             | {"warnings": list(dict.fromkeys([*panel.warnings, *lone.summary["warnings"]]))}
         )
+    if config.pooled and findings.results:
+        summary |= {"pooled": True, "selected": findings.results[0].summary["selected"]}
     return summary | {
         "series": [{"id": result.series.id, **result.summary} for result in findings.results],
         "failures": listed(findings.failures),

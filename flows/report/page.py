@@ -74,6 +74,8 @@ def _one(result: SeriesResult, summary: wording.Summary) -> dict[str, Any]:
         figures["restarts"] = _svg("half", partial(plots.restarts, fit))
         for kind in ("smoothed", "filtered"):
             figures[kind] = _svg("strip", partial(plots.probabilities, fit, kind=kind))
+        if fit.model.transition_names:
+            figures["transitions"] = _svg("wide", partial(plots.transitions, fit))
     if summary["modelled"] != summary["value"]:
         figures["modelled"] = _svg("wide", partial(plots.regimes, fit))
     if season := result.stored.pool.season:
@@ -102,6 +104,7 @@ def _many(findings: Findings, summary: wording.Summary) -> dict[str, Any]:
     counts = pd.crosstab(overview["regimes"], overview["order"]).rename(columns="p={}".format)
     return {
         "overview": overview,
+        "params": findings.results[0].tables["params.csv"].drop(columns="z"),
         "counts": counts.reset_index(),
         "fans": {
             r.series.id: _svg("half", partial(plots.fan, r.series.values, r.tables["forecast.csv"]))

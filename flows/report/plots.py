@@ -13,6 +13,7 @@ from hmmar_core import Fit, Selection
 from hmmar_core.engine import autocorrelations
 
 from .drawing import INK, MUTED, bucket_means, colour, edges, line, prepared, time_axis
+from .wording import cell_labels
 
 __all__ = [
     "autocorrelation",
@@ -23,6 +24,7 @@ __all__ = [
     "residuals",
     "restarts",
     "scores",
+    "transitions",
 ]
 
 
@@ -74,6 +76,17 @@ def probabilities(
     return ax
 
 
+def transitions(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """The chance of leaving each regime at each step, as the covariates set it."""
+    ax, table = prepared(ax), fit.transitions
+    bounds = edges(time_axis(ax, table.index))
+    for k in range(fit.model.regimes):
+        leaving = bucket_means(1 - table[[(k, k)]].to_numpy())[:, 0]
+        ax.stairs(leaving, bounds, baseline=None, color=colour(k), label=f"out of regime {k}")
+    ax.set(xlim=bounds[[0, -1]], ylim=(-0.02, 1.02), yticks=[0, 0.5, 1])
+    return ax
+
+
 def fan(history: pd.Series, forecast: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Recent history, then the forecast's median and intervals."""
     ax = prepared(ax)
@@ -104,13 +117,10 @@ def fan(history: pd.Series, forecast: pd.DataFrame, *, ax: Axes | None = None) -
 def criteria(selection: Selection, *, ax: Axes | None = None) -> Axes:
     """Each cell's distance from the best criterion; darker is better, and the winner is framed."""
     ax, table = prepared(ax), selection.table
-    independent = (table["dynamics"] == "independent") & (table["regimes"] > 1)
-    table = table.assign(
-        row="K=" + table["regimes"].astype(str) + np.where(independent, " ind.", "")
-    )
-    grid = table.pivot(index="row", columns="order", values=selection.criterion).loc[
-        table["row"].unique()
-    ]
+    rows, columns = cell_labels(table)
+    table = table.assign(row=rows.str.replace("independent", "ind."), column=columns)
+    grid = table.pivot(index="row", columns="column", values=selection.criterion)
+    grid = grid.loc[table["row"].unique(), columns.unique()]
     behind = (grid - table[selection.criterion].min()).to_numpy()
     shade = 1 / (1 + behind / 8)
     ax.pcolormesh(
@@ -122,12 +132,10 @@ def criteria(selection: Selection, *, ax: Axes | None = None) -> Axes:
             ink = "white" if shade[row, column] > 0.6 else INK
             ax.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=ink)
     winner = table[table["selected"]].iloc[0]
-    corner = (grid.columns.get_loc(winner["order"]), grid.index.get_loc(winner["row"]))
+    corner = (grid.columns.get_loc(winner["column"]), grid.index.get_loc(winner["row"]))
     ax.add_patch(Rectangle(corner, 1, 1, fill=False, edgecolor=INK, linewidth=2.5, clip_on=False))
     every = -(-grid.shape[1] // 8)
-    ax.set_xticks(
-        np.arange(grid.shape[1])[::every] + 0.5, [f"p={p}" for p in grid.columns[::every]]
-    )
+    ax.set_xticks(np.arange(grid.shape[1])[::every] + 0.5, grid.columns[::every])
     ax.set_yticks(np.arange(grid.shape[0]) + 0.5, grid.index)
     ax.invert_yaxis()
     ax.spines[:].set_visible(False)

@@ -52,7 +52,23 @@ def when(time: str, summary: Summary) -> str:
 def form(selected: Summary) -> str:
     independent = selected["dynamics"] == "independent" and selected["regimes"] > 1
     regimes = count(selected["regimes"], "independent regime" if independent else "regime")
-    return f"{regimes} and {count(selected['order'], 'lag') if selected['order'] else 'no lags'}"
+    lags = count(selected["order"], "lag") if selected["order"] else "no lags"
+    if "/" in selected.get("lags", ""):
+        lags = f"{selected['lags']} lags"
+    return (
+        f"{regimes}, {lags} and t noise"
+        if selected.get("noise") == "t"
+        else f"{regimes} and {lags}"
+    )
+
+
+def cell_labels(selection: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Each cell's row and column, in a picture of the grid."""
+    independent = (selection["dynamics"] == "independent") & (selection["regimes"] > 1)
+    rows = "K=" + selection["regimes"].astype(str) + np.where(independent, " independent", "")
+    if "noise" in selection:
+        rows += np.where(selection["noise"] == "t", " t", "")
+    return rows, "p=" + selection.get("lags", selection["order"]).astype(str)
 
 
 def headline(summary: Summary) -> str:
@@ -64,7 +80,8 @@ def headline(summary: Summary) -> str:
         )
     if selected := summary["selected"]:
         name = summary["criterion"]
-        return f"The model has {form(selected)} ({name.upper()} {selected[name]:,.2f})."
+        pooled = f" of all {len(summary['series']):,} series" if "pooled" in summary else ""
+        return f"The model{pooled} has {form(selected)} ({name.upper()} {selected[name]:,.2f})."
     if not summary["series"]:
         return "There is no model in service."
     failed = f"; {len(summary['failures']):,} failed" if summary["failures"] else ""

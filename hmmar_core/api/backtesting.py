@@ -1,6 +1,6 @@
 """`backtest`, and what it returns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..forecast.scores import verdict
 from ..forecast.tables import Request
 from ..model.numbering import Numbering
-from ..model.spec import Dynamics, Initial
+from ..model.spec import Dynamics, Initial, Noise, Orders
 from ..recipes.auto import Auto
 from ..recipes.baselines import Naive
 from ..recipes.plain import Plain
@@ -17,7 +17,8 @@ from ..recipes.trial import Trial
 from ..search.options import Criterion, Degeneracy, Search
 from ..series.intake import as_sample, warn_of_absent_periods
 from ..threads import in_threads, worker_count
-from .fitting import ORDERS, REGIMES
+from .fitting import ORDERS, REGIMES, for_records
+from .model import Model
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,13 +59,19 @@ def backtest(
     parameter_uncertainty: bool = False,
     levels: Sequence[float] = (80, 95),
     regimes: int | Iterable[int] = REGIMES,
-    orders: int | Iterable[int] = ORDERS,
+    orders: Orders = ORDERS,
     criterion: Criterion = "bic",
     exog: ArrayLike | None = None,
     intercept: bool = True,
     switching_variance: bool = True,
     initial: Initial = "estimated",
     dynamics: Dynamics | Iterable[Dynamics] = "markov",
+    noise: Noise | Iterable[Noise] = "normal",
+    transition_exog: ArrayLike | None = None,
+    shared: Sequence[str] = (),
+    fixed: Mapping[str, float] | None = None,
+    groups: ArrayLike | None = None,
+    warm_start: Model | None = None,
     hold_back: int | None = None,
     seed: int = 0,
     restarts: int | None = None,
@@ -88,12 +95,13 @@ def backtest(
         average: Mix the cells by BIC weight.
         parameter_uncertainty: Allow for the parameters being estimated, as `auto` always does.
 
-    The rest are the options of `select`. Covariates take their actual future values.
+    The rest are the options of `select`. Covariates take their actual future values. With
+    `groups`, origins are counted on the times of all the sequences, whose scores are pooled.
     """
-    recipe = (Auto if auto else Plain).of(locals())
+    recipe = (Auto if auto else Plain).of(for_records(locals()))
     request = Request(horizon, levels, seed=seed)
     trial = Trial(recipe, request, origins, window, refit_every, select_every, naive)
-    sample = as_sample(y, exog, 0, None)
+    sample = as_sample(y, exog, 0, None, transition_exog, groups)
     warn_of_absent_periods(sample)
     blocks, threads = trial.blocks(sample), worker_count(workers)
     share = max(threads // len(blocks), 1)

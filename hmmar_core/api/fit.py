@@ -110,8 +110,18 @@ class Fit:
     @property
     def smoothed(self) -> pd.DataFrame:
         """Regime probabilities given all the data, the later steps too."""
-        smoothed = smooth_regimes(self._filtered, self._parameters.chain)
+        smoothed = smooth_regimes(self._filtered)
         return self._sample.by_regime(smoothed.probabilities)
+
+    @property
+    def transitions(self) -> pd.DataFrame:
+        """The probability of each move into each step. Column (i, j) is from regime i to j."""
+        k, steps = range(self.model.regimes), self._sample.steps
+        moves = self._parameters.chain.into(self._sample.driving).reshape(-1, len(k) ** 2)
+        columns = pd.MultiIndex.from_product([k, k], names=["from", "to"])
+        return pd.DataFrame(
+            np.broadcast_to(moves, (len(steps), len(columns))), steps, columns, copy=True
+        )
 
     @property
     def residuals(self) -> pd.DataFrame:
@@ -158,16 +168,23 @@ class Fit:
         exog: ArrayLike | None = None,
         seed: int = 0,
         parameter_uncertainty: bool = False,
+        transition_exog: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """A row a step: step, mean, std, median, lo_80, hi_80, ..., regime_0, ...
 
         `quantiles=[0.01]` adds `q_0.01`. `shortfall=[0.05]` adds `es_0.05`, the mean below that
-        quantile (above it, for a probability over one half). `exog` is the covariates' future.
-        `parameter_uncertainty` widens the intervals to allow for the parameters being estimated.
+        quantile (above it, for a probability over one half). `parameter_uncertainty` widens the
+        intervals to allow for the parameters being estimated.
+
+        `exog` and `transition_exog` are the covariates' future. A fit to several groups gives one
+        long table, with their labels in `id`; `groups` then labels the covariates' rows.
         """
         request = tables.Request(horizon, levels, quantiles, shortfall, seed)
         return tables.forecast(
-            self._pool(parameter_uncertainty), with_future(self._sample, exog), request
+            self._pool(parameter_uncertainty),
+            with_future(self._sample, exog, transition_exog, groups),
+            request,
         )
 
     def sample_paths(
@@ -178,28 +195,47 @@ class Fit:
         exog: ArrayLike | None = None,
         seed: int = 0,
         parameter_uncertainty: bool = False,
+        transition_exog: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Simulated futures: a row a step, and a column a path."""
         request = tables.Request(horizon, seed=seed)
         return tables.sample_paths(
-            self._pool(parameter_uncertainty), with_future(self._sample, exog), request, paths
+            self._pool(parameter_uncertainty),
+            with_future(self._sample, exog, transition_exog, groups),
+            request,
+            paths,
         )
 
-    def apply(self, y: ArrayLike, *, exog: ArrayLike | None = None) -> "Fit":
+    def apply(
+        self,
+        y: ArrayLike,
+        *,
+        exog: ArrayLike | None = None,
+        transition_exog: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> "Fit":
         """The same parameters on a separate stretch, which starts from the stationary distribution.
 
         Nothing is refitted. The likelihood, the tables over time and the forecasts are of `y`;
         the standard errors and the search's record stay those of the training data.
         """
         model = self._parameters.from_stationary()
-        return self._on(model, model.sample(y, exog, None))
+        return self._on(model, model.sample(y, exog, None, transition_exog, groups))
 
-    def append(self, y: ArrayLike, *, exog: ArrayLike | None = None) -> "Fit":
+    def append(
+        self,
+        y: ArrayLike,
+        *,
+        exog: ArrayLike | None = None,
+        transition_exog: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> "Fit":
         """The same parameters on these data and then `y`, which must come right after them.
 
         As in `apply`, nothing is refitted. `exog` is for the new values, and perhaps their future.
         """
-        return self._on(self._parameters, extended(self._sample, y, exog))
+        return self._on(self._parameters, extended(self._sample, y, exog, transition_exog, groups))
 
     def _on(self, model: Parameters, sample: Sample) -> "Fit":
         warn_of_absent_periods(sample, stacklevel=4)

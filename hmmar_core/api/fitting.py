@@ -1,20 +1,21 @@
 """`fit` and `select`."""
 
 import warnings
-from collections.abc import Iterable
-from dataclasses import fields
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ..errors import FitWarning, InputError
 from ..model.numbering import Numbering
-from ..model.spec import Dynamics, Initial, Spec
+from ..model.spec import Dynamics, Initial, Noise, Orders
 from ..search.maximum import fit_cell
 from ..search.options import Criterion, Degeneracy, Search
 from ..search.plan import Plan
 from ..series.intake import warn_of_absent_periods
 from ..threads import worker_count
 from .fit import Fit, fit_of
+from .model import Model, parameters_of
 from .selection import Selection, selection_of
 
 REGIMES, ORDERS = range(1, 5), range(5)  # the default grid
@@ -24,12 +25,18 @@ def fit(
     y: ArrayLike,
     *,
     regimes: int = 2,
-    order: int = 1,
+    order: int | Sequence[int] = 1,
     exog: ArrayLike | None = None,
     intercept: bool = True,
     switching_variance: bool = True,
     initial: Initial = "estimated",
     dynamics: Dynamics = "markov",
+    noise: Noise = "normal",
+    transition_exog: ArrayLike | None = None,
+    shared: Sequence[str] = (),
+    fixed: Mapping[str, float] | None = None,
+    groups: ArrayLike | None = None,
+    warm_start: Model | None = None,
     hold_back: int | None = None,
     seed: int = 0,
     restarts: int | None = None,
@@ -43,11 +50,19 @@ def fit(
 
     Args:
         y: A list, array or Series, oldest first. NaN is a gap.
+        order: The number of lags, or one for each regime, as in (2, 0).
         exog: Covariates, a row for each value. Further rows are their future.
         intercept: False fixes every intercept at zero.
         switching_variance: False gives the regimes one σ.
         initial: How the first regime's distribution is set.
         dynamics: "independent" draws the regime afresh at each step.
+        noise: "t" is Student's, with one estimated ν. σ is then its scale.
+        transition_exog: Covariates of the transitions. Row t drives the move into step t.
+        shared: Coefficients that are the same in all regimes, such as ["lag1", "price"].
+        fixed: Parameters that are not estimated, by their names in `params`, such as
+            {"lag2[0]": 0, "transition[1,0]": 0}. "lag2" is for all regimes, as is "lag2-11".
+        groups: A label for each row. Each label's rows are a sequence, and all share the model.
+        warm_start: A model to start from as well; with `restarts=0`, the only start.
         hold_back: How many first values serve only as lags; by default `order`.
         seed: The same seed gives the same bits, whatever `workers` is.
         restarts: Independent starts; by default, more for a shorter series.
@@ -59,10 +74,13 @@ def fit(
 
     An unconverged or degenerate result comes with a `FitWarning`, and says so in `status`.
     """
-    options = locals()
-    spec = Spec(**{field.name: options[field.name] for field in fields(Spec)})
-    plan = Plan.of(options | {"orders": order, "criterion": "bic"})
-    sample = plan.sample(y, exog)
+    plan = Plan.of(for_records(locals()) | {"orders": [order], "criterion": "bic"})
+    spec, *others = plan.specs
+    if others or isinstance(regimes, Iterable):
+        raise InputError(
+            "fit takes one value for regimes, dynamics and noise. For lists, use select."
+        )
+    sample = plan.sample(y, exog, transition_exog, groups)
     warn_of_absent_periods(sample)
     cell = fit_cell(sample, spec, plan.search, workers=worker_count(workers))
     if cell.model is None:
@@ -77,13 +95,19 @@ def select(
     y: ArrayLike,
     *,
     regimes: int | Iterable[int] = REGIMES,
-    orders: int | Iterable[int] = ORDERS,
+    orders: Orders = ORDERS,
     criterion: Criterion = "bic",
     exog: ArrayLike | None = None,
     intercept: bool = True,
     switching_variance: bool = True,
     initial: Initial = "estimated",
     dynamics: Dynamics | Iterable[Dynamics] = "markov",
+    noise: Noise | Iterable[Noise] = "normal",
+    transition_exog: ArrayLike | None = None,
+    shared: Sequence[str] = (),
+    fixed: Mapping[str, float] | None = None,
+    groups: ArrayLike | None = None,
+    warm_start: Model | None = None,
     hold_back: int | None = None,
     seed: int = 0,
     restarts: int | None = None,
@@ -95,10 +119,20 @@ def select(
 ) -> Selection:
     """Fit every (regimes, order) on the same observations, and choose by `criterion`.
 
-    The options are those of `fit`, but `dynamics` may list both kinds, and `hold_back` is by
-    default the largest order. A cell that cannot be fitted is a row of the table with a reason.
+    The options are those of `fit`, but `dynamics` and `noise` may list both kinds, and `hold_back`
+    is by default the largest order. A restriction applies to the cells that have its parameter.
+    A cell that cannot be fitted is a row of the table with a reason.
     """
-    plan = Plan.of(locals())
-    sample = plan.sample(y, exog)
+    plan = Plan.of(for_records(locals()))
+    sample = plan.sample(y, exog, transition_exog, groups)
     warn_of_absent_periods(sample)
     return selection_of(plan.select(sample, worker_count(workers)))
+
+
+def for_records(options: Mapping[str, Any]) -> dict[str, Any]:
+    """A function's arguments, as `Plan.of` takes them."""
+    warm = options["warm_start"]
+    warm = warm.model if isinstance(warm, Fit) else warm
+    if warm is not None and not isinstance(warm, Model):
+        raise InputError(f"warm_start must be a Model, not a {type(warm).__name__}.")
+    return {**options, "warm_start": warm and parameters_of(warm)}

@@ -29,10 +29,17 @@ class Model:
     """y[t] = coefs[k] · (1, y[t-1], ..., y[t-p]) + exog_coefs[k] · x[t] + sigma[k] ε[t].
 
     The regime k follows a Markov chain: `transition[i, j]` is the probability of moving from i to
-    j, and `initial` (by default the stationary distribution) is its law at the first step. The
-    next four arguments record the constraints of the fit, and set `n_params`. `unsupported` maps
-    each coefficient that rests on few observations, such as "promo[1]", to the covariate's usual
-    value in that regime; a forecast at another value warns.
+    j, and `initial` (by default the stationary distribution) is its law at the first step. ε is
+    standard normal, or Student's t with `df` degrees of freedom.
+
+    If covariates z drive the chain, `transition` holds at z = `transition_centre` (by default 0),
+    and so do the durations and the long-run shares. Elsewhere, each probability is in proportion
+    to transition[i, j] exp(transition_coefs[i, j] · (z − transition_centre)).
+
+    `intercept`, `switching_variance`, `initial_rule`, `dynamics`, `shared` and `fixed` record the
+    constraints of the fit, and set `n_params`. `unsupported` maps each coefficient that rests on
+    few observations, such as "promo[1]", to the covariate's usual value in that regime; a forecast
+    at another value warns.
     """
 
     coefs: Floats  # (K, p + 1)
@@ -46,6 +53,12 @@ class Model:
     initial_rule: Initial
     dynamics: Dynamics
     unsupported: dict[str, float]
+    df: float | None
+    transition_coefs: Floats  # (K, K, M)
+    transition_names: tuple[str, ...]
+    transition_centre: Floats  # (M,)
+    shared: tuple[str, ...]
+    fixed: dict[str, float]
 
     def __init__(
         self,
@@ -61,6 +74,12 @@ class Model:
         initial_rule: Initial = "estimated",
         dynamics: Dynamics = "markov",
         unsupported: Mapping[str, float] | None = None,
+        df: float | None = None,
+        transition_coefs: ArrayLike | None = None,
+        transition_names: Sequence[str] | None = None,
+        transition_centre: ArrayLike | None = None,
+        shared: Sequence[str] = (),
+        fixed: Mapping[str, float] | None = None,
     ) -> None:
         given = locals()
         parameters = arguments.from_arguments(**{name: given[name] for name in arguments.NAMES})
@@ -84,7 +103,7 @@ class Model:
 
     @property
     def n_params(self) -> int:
-        return self._parameters.spec.n_params(len(self.exog_names))
+        return self._parameters.restrictions.count
 
     @property
     def stationary(self) -> Floats:
@@ -123,31 +142,55 @@ class Model:
         return self._parameters.long_run[1]
 
     def loglik(
-        self, y: ArrayLike, hold_back: int | None = None, *, exog: ArrayLike | None = None
+        self,
+        y: ArrayLike,
+        hold_back: int | None = None,
+        *,
+        exog: ArrayLike | None = None,
+        transition_exog: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> float:
         """The log-likelihood of `y`, given its first `hold_back` values (by default p)."""
-        sample = self._sample(y, exog, hold_back)
+        sample = self._sample(y, exog, hold_back, transition_exog, groups)
         return float(self._parameters.filter(sample).logliks.sum())
 
     def filter(
-        self, y: ArrayLike, *, hold_back: int | None = None, exog: ArrayLike | None = None
+        self,
+        y: ArrayLike,
+        *,
+        hold_back: int | None = None,
+        exog: ArrayLike | None = None,
+        transition_exog: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Each regime's probability at each step after those held back, given the data so far."""
-        sample = self._sample(y, exog, hold_back)
+        sample = self._sample(y, exog, hold_back, transition_exog, groups)
         return sample.by_regime(np.exp(self._parameters.filter(sample).log_filtered))
 
     def smooth(
-        self, y: ArrayLike, *, hold_back: int | None = None, exog: ArrayLike | None = None
+        self,
+        y: ArrayLike,
+        *,
+        hold_back: int | None = None,
+        exog: ArrayLike | None = None,
+        transition_exog: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Each regime's probability at each step after those held back, given all the data."""
-        sample = self._sample(y, exog, hold_back)
+        sample = self._sample(y, exog, hold_back, transition_exog, groups)
         return sample.by_regime(self._parameters.smooth(sample).probabilities)
 
     def viterbi(
-        self, y: ArrayLike, *, hold_back: int | None = None, exog: ArrayLike | None = None
+        self,
+        y: ArrayLike,
+        *,
+        hold_back: int | None = None,
+        exog: ArrayLike | None = None,
+        transition_exog: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> pd.Series:
         """The likeliest sequence of regimes."""
-        sample = self._sample(y, exog, hold_back)
+        sample = self._sample(y, exog, hold_back, transition_exog, groups)
         return pd.Series(self._parameters.viterbi(sample), sample.steps, name="regime")
 
     def forecast(
@@ -161,20 +204,30 @@ class Model:
         exog: ArrayLike | None = None,
         hold_back: int | None = None,
         seed: int = 0,
+        transition_exog: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Forecast the steps after `y`, as `Fit.forecast` does. `exog` covers past and future."""
         request = tables.Request(horizon, levels, quantiles, shortfall, seed)
-        sample = self._sample(y, exog, hold_back)
+        sample = self._sample(y, exog, hold_back, transition_exog, groups)
         return tables.forecast(Pool.of(self._parameters, sample.hold_back), sample, request)
 
     def simulate(
-        self, n: int, seed: int = 0, *, exog: ArrayLike | None = None, with_regimes: bool = False
+        self,
+        n: int,
+        seed: int = 0,
+        *,
+        exog: ArrayLike | None = None,
+        with_regimes: bool = False,
+        transition_exog: ArrayLike | None = None,
     ) -> pd.Series | pd.DataFrame:
         """Draw `n` values; `with_regimes` gives a DataFrame of `value` and `regime`.
 
         The first regime is drawn from `initial`, and the lags start at the mean (or else zero).
         """
-        values, regimes = simulate(self._parameters, n, exog, tables.generator(seed))
+        values, regimes = simulate(
+            self._parameters, n, exog, transition_exog, tables.generator(seed)
+        )
         drawn = pd.DataFrame({"value": values, "regime": regimes})
         return drawn if with_regimes else drawn["value"]
 
@@ -192,10 +245,17 @@ class Model:
             raise InputError(f"{path} has no model with id={id!r}. Its ids begin {ids}.")
         return cls(**arguments.to_arguments(arguments.from_document(models[id])))
 
-    def _sample(self, y: ArrayLike, exog: ArrayLike | None, hold_back: int | None) -> Sample:
-        sample = self._parameters.sample(y, exog, hold_back)
+    def _sample(
+        self,
+        y: ArrayLike,
+        exog: ArrayLike | None,
+        hold_back: int | None,
+        transition_exog: ArrayLike | None,
+        groups: ArrayLike | None,
+    ) -> Sample:
+        sample = self._parameters.sample(y, exog, hold_back, transition_exog, groups)
         warn_of_absent_periods(sample, stacklevel=4)
-        if self._parameters.starts_wrongly(sample):
+        if groups is None and self._parameters.starts_wrongly(sample):
             warnings.warn(
                 f"The model starts in regime {self.initial.argmax()} for certain, as its training "
                 "data did, but the first value here all but rules that out. For other data, use "

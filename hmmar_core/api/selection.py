@@ -51,13 +51,15 @@ class Selection:
         exog: ArrayLike | None = None,
         seed: int = 0,
         parameter_uncertainty: bool = False,
+        transition_exog: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """As `best.forecast`; with `average`, of the cells mixed by BIC weight.
 
         Regimes cannot be matched across cells, so the regime columns are always the best's.
         """
         request = tables.Request(horizon, levels, quantiles, shortfall, seed)
-        sample = with_future(self._choice.sample, exog)
+        sample = with_future(self._choice.sample, exog, transition_exog, groups)
         form = Form(hold_back=sample.hold_back)
         members = members_of(self._choice, form, average, parameter_uncertainty)
         return tables.forecast(Pool(members), sample, request)

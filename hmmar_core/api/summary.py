@@ -41,7 +41,7 @@ def describe_process(model: Model) -> str:
     radius = f"spectral radius {model.spectral_radius:.4g}"
     if not model.stable:
         return f"The process is not stable ({radius}), so it has no long-run variance."
-    if model.exog_names:
+    if model.exog_names or model.transition_names:
         return f"The process is stable ({radius}); its mean and variance depend on the covariates."
     moments = f"mean {model.mean:.5g} and variance {model.variance:.5g}"
     return f"The process is stable ({radius}), with {moments}."
@@ -73,7 +73,8 @@ def summarise(
             f"Parameters, with {'robust' if robust else 'observed-information'} standard errors "
             f"and {level:g}% intervals",
             params,
-            "Regimes: expected duration in steps, long-run share, largest inverse AR root",
+            "Regimes: expected duration in steps, long-run share, largest inverse AR root"
+            + ", with transition_exog at its mean" * bool(model.transition_names),
             regime_table(model).rename("regime {}".format).round({"share": 6}),
             describe_process(model),
             "Tests on the quantile residuals",

@@ -43,6 +43,10 @@ class Branch:
         return all(origin.uncertainty is None for origin in self.origins)
 
     @property
+    def heavy_tailed(self) -> bool:
+        return any(origin.model.spec.noise == "t" for origin in self.origins)
+
+    @property
     def regimes(self) -> Floats:
         return self.origins[0].moments.regimes[self.skipped :]
 
@@ -57,12 +61,12 @@ class Branch:
         return None if self.transform.logs or self._summed(step) else self._stds[step]
 
     def exact_law(self, step: int) -> Mixture | None:
-        """Of the modelled value, where it is a small normal mixture that `undo` maps back."""
+        """Of the modelled value, where it is a small mixture that `undo` maps back."""
         parts = []
         for weight, origin in zip(self.weights, self.origins, strict=True):
             if self._summed(step) or (law := origin.exact_law(step)) is None:
                 return None
-            parts.append((weight * law.weights, law.means, law.sigmas))
+            parts.append((weight * law.weights, law.means, law.sigmas, law.df))
         return Mixture(*np.hstack(parts))
 
     def paths(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
@@ -79,7 +83,7 @@ class Branch:
         for origin, share in shares(self.origins, self.weights, count):
             variants = origin.variants(share, rng)
             values, regimes = next(origin.walk(variants, share, rng, len(origin.known)))
-            laws = origin.given_regimes(variants, regimes, summed)
+            laws = origin.given_regimes(variants, regimes, summed, rng)
             parts.append((values[origin.lead_in :], *laws))
         values, means, variances = np.concatenate(parts, axis=2)
         start = self.transform.level(self.last)[0] if summed else 0.0

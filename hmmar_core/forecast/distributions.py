@@ -1,54 +1,86 @@
-"""The law of one future value: a normal mixture where that is exact, and draws elsewhere."""
+"""The law of one future value: a small mixture where that is exact, and draws elsewhere."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import betaln, ndtr, ndtri, stdtr, stdtrit
 
 from ..arrays import Floats
 
+_STEP = 0.04
+_NODES = np.arange(-16, 16, _STEP)  # for integrals over t noise, in asinh(z)
 
-@dataclass(frozen=True, eq=False)
+
 class Mixture:
-    weights: Floats
-    means: Floats
-    sigmas: Floats
+    """Of normal laws, or of t laws where `df` is finite."""
+
+    def __init__(
+        self, weights: Floats, means: Floats, sigmas: Floats, df: Floats | None = None
+    ) -> None:
+        self.weights, self.means, self.sigmas = weights, means, sigmas
+        self.df = np.full(len(weights), np.inf) if df is None else df
+        self._normal = bool(np.isinf(self.df).all())
+        self._nu = np.minimum(self.df, 1e12)  # beside t laws, a normal one is a t law too
 
     def quantiles(self, probabilities: Floats) -> Floats:
         """By bisection, between the components' own quantiles."""
-        own = self.means + self.sigmas * ndtri(probabilities)[:, None]
+        chances = probabilities[:, None]
+        own = self.means + self.sigmas * (
+            ndtri(chances) if self._normal else stdtrit(self._nu, chances)
+        )
         low, high = own.min(axis=1), own.max(axis=1)
         for _ in range(64 if len(self.weights) > 1 else 0):
             middle = (low + high) / 2
-            below = (
-                ndtr((middle[:, None] - self.means) / self.sigmas) @ self.weights < probabilities
-            )
+            below = self._below(self._z(middle[:, None])) @ self.weights < probabilities
             low, high = np.where(below, middle, low), np.where(below, high, middle)
         return (low + high) / 2
 
     def shortfall(self, probability: float) -> float:
         """The mean below that quantile, or above it for a probability over one half."""
         side = 1 if probability <= 0.5 else -1
-        z = (self.quantiles(np.array([probability])) - self.means) / self.sigmas
-        tails = self.means * ndtr(side * z) - side * self.sigmas * _density(z)
+        z = self._z(self.quantiles(np.array([probability])))
+        tails = self.means * self._below(side * z) - side * self.sigmas * self._beyond(z)
         return float(self.weights @ tails / min(probability, 1 - probability))
 
     def log_density(self, value: float) -> float:
         with np.errstate(divide="ignore"):
-            logs = (
-                np.log(self.weights / self.sigmas) - 0.5 * ((value - self.means) / self.sigmas) ** 2
-            )
+            logs = np.log(self.weights / self.sigmas) + self._log_density(self._z(value))
         top = logs.max()
-        return float(top + np.log(np.exp(logs - top).sum()) - 0.5 * math.log(2 * math.pi))
+        return float(top + np.log(np.exp(logs - top).sum()))
 
     def crps(self, value: float) -> float:
-        """E|X - value| - E|X - X'| / 2, in closed form."""
-        error = _mean_absolute(self.means - value, self.sigmas)
-        apart = _mean_absolute(
-            self.means[:, None] - self.means, np.hypot(self.sigmas[:, None], self.sigmas)
-        )
+        """E|X - value| - E|X - X'| / 2. The second has a closed form only for normal laws."""
+        if self._normal:
+            sigmas = np.hypot(self.sigmas[:, None], self.sigmas)
+            apart = self._distance((self.means[:, None] - self.means) / sigmas) * sigmas
+        else:
+            z = np.sinh(_NODES)[:, None]
+            chances = np.exp(self._log_density(z)) * np.cosh(_NODES)[:, None] * _STEP
+            places = (self.means + self.sigmas * z)[..., None]
+            apart = np.einsum("ni,nij->ij", chances, self._distance(self._z(places)) * self.sigmas)
+        error = self._distance(self._z(value)) * self.sigmas
         return float(self.weights @ error - 0.5 * self.weights @ apart @ self.weights)
+
+    def _z(self, values: Floats | float) -> Floats:
+        return (values - self.means) / self.sigmas
+
+    def _below(self, z: Floats) -> Floats:
+        return ndtr(z) if self._normal else stdtr(self._nu, z)
+
+    def _log_density(self, z: Floats) -> Floats:
+        if self._normal:
+            return -0.5 * (z**2 + math.log(2 * math.pi))
+        nu = self._nu
+        return -(nu + 1) / 2 * np.log1p(z**2 / nu) - np.log(nu) / 2 - betaln(nu / 2, 0.5)
+
+    def _beyond(self, z: Floats) -> Floats:
+        """E[Z; Z > z]."""
+        density = np.exp(self._log_density(z))
+        return density if self._normal else density * (self._nu + z**2) / (self._nu - 1)
+
+    def _distance(self, z: Floats) -> Floats:
+        """E|Z - z|."""
+        return 2 * self._beyond(z) + z * (2 * self._below(z) - 1)
 
 
 class Draws:
@@ -74,11 +106,3 @@ class Draws:
         n, errors = len(self.values), self.values - value
         half_apart = ((2 * np.arange(n) - n + 1) * errors).sum() / (n * (n - 1))
         return float(np.abs(errors).mean() - half_apart)
-
-
-def _density(z: Floats) -> Floats:
-    return np.exp(-0.5 * z**2) / math.sqrt(2 * math.pi)
-
-
-def _mean_absolute(mean: Floats, sigma: Floats) -> Floats:
-    return 2 * sigma * _density(mean / sigma) + mean * (2 * ndtr(mean / sigma) - 1)

@@ -112,7 +112,7 @@ class Filtering:
         skipped = int(stop - 1 - last)
         past = run.sample.window(0, last + 1 - transform.differences)
         origins = [
-            origin_at(member.model, past, logs, skipped + horizon, member.uncertainty)
+            origin_at(member.model, past, logs, skipped + horizon, member.uncertainty, skipped)
             for member, logs in zip(run.members, run.log_filtered, strict=True)
         ]
         weights = np.array([member.weight for member in run.members])

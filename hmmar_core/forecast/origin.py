@@ -1,7 +1,7 @@
 """Where a model stands when a forecast is made, and how it goes on from there."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -45,6 +45,7 @@ class Origin:
     known: Floats  # (S,), NaN where not
     lead_in: int = 0
     uncertainty: Uncertainty | None = None  # only paths allow for it
+    driving: Floats = field(default_factory=lambda: np.empty((0, 0)))  # (S, M), for the transitions
 
     @cached_property
     def drift(self) -> Floats:
@@ -62,10 +63,10 @@ class Origin:
         centre = self.lags if model.order else np.zeros(1)
         second: Floats = np.zeros_like(matrices)
         second[:, 0, 0] = self.regimes
-        transition: Floats = np.eye(model.regimes)
-        steps = []
-        for drift, known in zip(self.drift, self.known, strict=True):
+        steps, moves = [], model.chain.into(self.driving)
+        for s, (drift, known) in enumerate(zip(self.drift, self.known, strict=True)):
             random = np.isnan(known)
+            transition = moves[s % len(moves)] if s else np.eye(model.regimes)
             first = transition.T @ second[:, 0]
             levels = drift + slopes @ centre
             mean = first[:, 0] @ levels + (first[:, 1:] * slopes).sum() if random else known
@@ -73,17 +74,18 @@ class Origin:
             second = carry(second, transition, matrices)
             second[:, 1, 1] += random * first[:, 0] * model.noise.variance
             steps.append((mean, second[:, 1, 1].sum(), first[:, 0]))
-            centre, transition = np.append(mean, centre[:-1]), model.chain.transition
+            centre = np.append(mean, centre[:-1])
         return Moments(*(np.array(part) for part in zip(*steps[self.lead_in :], strict=True)))
 
     def exact_law(self, step: int) -> Mixture | None:
-        """The law of the step (from 0), where it is a small normal mixture."""
+        """The law of the step (from 0), where it is a small mixture."""
         model, at = self.model, slice(step, step + 1)
-        if model.regimes == 1:
+        if model.regimes == 1 and model.spec.noise == "normal":
             return Mixture(np.ones(1), self.moments.mean[at], np.sqrt(self.moments.variance[at]))
         if model.order == 0 or step + self.lead_in == 0:
             means = self.drift[step + self.lead_in] + model.slopes @ self.lags
-            return Mixture(self.moments.regimes[step], means, model.noise.sigma)
+            df = np.full(model.regimes, model.noise.df)
+            return Mixture(self.moments.regimes[step], means, model.noise.sigma, df)
         return None
 
     def variants(self, paths: int, rng: np.random.Generator) -> Variants:
@@ -96,12 +98,14 @@ class Origin:
     ) -> Iterator[tuple[Floats, Integers]]:
         """Values and regimes, (stride, paths) at a time, from the start of the lead-in."""
         regression = (variants.coefs[..., 1:].copy(), variants.sigma.copy())
-        first = np.broadcast_to(self.regimes, variants.transition[:, :1].shape)
-        cumulative = np.concatenate([variants.transition, first], axis=1).cumsum(axis=2)
+        cumulative = self._cumulative(variants.transition[:, None])
         lags, current = np.tile(self.lags, (paths, 1)), np.full(paths, self.model.regimes)
         for start in range(0, len(self.known), stride):
             part = slice(start, start + stride)
             drift, known = _drift(variants, self.exog[part]), self.known[part]
+            if self.model.chain.drive:
+                moves = self.model.chain.into(self.driving[part])
+                cumulative = self._cumulative(np.broadcast_to(moves, (len(drift), *moves.shape)))
             shape = (len(known), paths)
             uniforms, values = rng.random(shape), self.model.noise.shocks(rng, shape)
             regimes = np.empty((len(known) + 1, paths), dtype=np.int64)
@@ -110,12 +114,17 @@ class Origin:
             current = regimes[-1]
             yield values, regimes[1:]
 
+    def _cumulative(self, transitions: Floats) -> Floats:
+        first = np.broadcast_to(self.regimes, transitions[..., :1, :].shape)
+        return np.ascontiguousarray(np.concatenate([transitions, first], axis=2).cumsum(axis=3))
+
     def given_regimes(
-        self, variants: Variants, regimes: Integers, summed: bool
+        self, variants: Variants, regimes: Integers, summed: bool, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """Means and variances (horizon, N) along regime paths (S, N), given which y is normal.
 
-        If `summed`, they are those of y's running total after the lead-in.
+        With t noise, a draw of each step's variance is given too. If `summed`, they are those of
+        y's running total after the lead-in.
         """
         order, paths = max(self.model.order, 1), regimes.shape[1]
         version = np.arange(paths) % len(variants.sigma)
@@ -123,13 +132,16 @@ class Origin:
         state, covariance = np.zeros((order + 1, paths)), np.zeros((order + 1, order + 1, paths))
         state[: len(self.lags)], slope = self.lags[:, None], np.zeros_like(state)
         means, variances = np.empty(regimes.shape), np.empty(regimes.shape)
+        inflations = self.model.noise.inflations(rng, regimes.shape)
         shown, drift = order if summed else 0, _drift(variants, self.exog)
         for s, (k, known) in enumerate(zip(regimes, self.known, strict=True)):
             random = np.isnan(known)
             slope[: len(self.lags)] = variants.coefs[version, k, 1:].T * random
             cross = (covariance * slope).sum(axis=1)
             mean = drift[version, s, k] + (slope * state).sum(axis=0) if random else known
-            variance = (cross * slope).sum(axis=0) + random * variants.sigma[version, k] ** 2
+            variance = (cross * slope).sum(axis=0) + random * variants.sigma[
+                version, k
+            ] ** 2 * inflations[s]
             # The new value pushes the other lags back, and joins the total.
             kept = np.r_[0, 0 : order - 1, order]
             state, covariance, cross = state[kept], covariance[np.ix_(kept, kept)], cross[kept]
@@ -155,8 +167,12 @@ def origin_at(
     log_filtered: Floats,
     horizon: int,
     uncertainty: Uncertainty | None = None,
+    skipped: int = 0,
 ) -> Origin:
-    """The origin at the end of `sample`. Rows of `log_filtered` past that end are not read."""
+    """The origin at the end of `sample`. Rows of `log_filtered` past that end are not read.
+
+    The first `skipped` steps of the horizon are gaps in the series.
+    """
     values, end = sample.values, len(sample.values)
     start = end
     while start >= sample.hold_back and np.isnan(values[start - model.order : start]).any():
@@ -171,23 +187,39 @@ def origin_at(
         if np.isnan(exog[np.isnan(known)]).any():
             raise InputError("A covariate is missing at a step that must be forecast. Fill it in.")
 
-    steps = start - sample.hold_back
-    regimes = model.chain.after(np.exp(log_filtered[steps - 1])) if steps else model.chain.initial
+    driving = np.empty((len(known), 0))
+    if model.chain.drive and sample.drivers:
+        future = sample.drivers.future_covariates(horizon)
+        if np.isnan(future[skipped:]).any():
+            raise InputError("transition_exog is missing at a step that must be forecast.")
+        driving = np.vstack([sample.drivers.exog[start:end], future])
+
+    steps, first = start - sample.hold_back, model.chain.into(driving[:1])[0]
+    regimes = np.exp(log_filtered[steps - 1]) @ first if steps else model.chain.start(first)
     lags = values[start - model.order : start][::-1].copy()
-    return Origin(model, lags, regimes, np.nan_to_num(exog), known, end - start, uncertainty)
+    return Origin(
+        model, lags, regimes, np.nan_to_num(exog), known, end - start, uncertainty, driving
+    )
 
 
 def simulate(
-    model: Parameters, n: int, exog: ArrayLike | None, rng: np.random.Generator
+    model: Parameters,
+    n: int,
+    exog: ArrayLike | None,
+    transition_exog: ArrayLike | None,
+    rng: np.random.Generator,
 ) -> tuple[Floats, Integers]:
     """Values and regimes. The first regime is drawn from ρ; the lags start at the mean, or zero."""
     whole_number("n", n, 1, MAX_ROWS)
-    given = len(as_covariates(exog).numbers) if exog is not None else n
-    covariates = as_sample(np.zeros(given), exog, 0, None).matched(model.exog_names).exog
-    if given != n or np.isnan(covariates).any():
-        raise InputError(f"exog must have {n} complete rows, one for each value drawn.")
+    for name, given in (("exog", exog), ("transition_exog", transition_exog)):
+        numbers = np.zeros(n) if given is None else as_covariates(given, name).numbers
+        if len(numbers) != n or np.isnan(numbers).any():
+            raise InputError(f"{name} must have {n} complete rows, one for each value drawn.")
+    sample = as_sample(np.zeros(n), exog, 0, None, transition_exog)
+    sample = sample.matched(model.exog_names, model.chain.driver_names)
     lags = np.full(model.order, model.long_run[0] or 0.0)
-    origin = Origin(model, lags, model.chain.initial, covariates, np.full(n, np.nan))
+    first = model.chain.start(model.chain.into(sample.driving[:1])[0])
+    origin = Origin(model, lags, first, sample.exog, np.full(n, np.nan), driving=sample.driving)
     values, regimes = next(origin.walk(Variants.only(model), 1, rng, n))
     if not np.isfinite(values).all():
         raise InputError("The process is explosive, and its values overflow. Draw fewer.")

@@ -30,6 +30,11 @@ class Predictive:
         simple = len(self.branches) == 1 and self.season is None and not self.never_negative
         return self.branches[0] if simple and self.branches[0].certain else None
 
+    @property
+    def meanless(self) -> bool:
+        """The exponential of t noise has no mean."""
+        return any(branch.heavy_tailed and branch.transform.logs for branch in self.branches)
+
     def cautions(self, names: Sequence[str]) -> list[str]:
         """Those of these covariates on whose unsupported effects the forecast leans."""
         leaning: dict[str, Floats] = {}

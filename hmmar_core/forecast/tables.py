@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from ..errors import FitWarning, InputError
 from ..limits import MAX_HORIZON, MAX_PATH_VALUES, MAX_SEED, whole_number
 from ..model.pool import Pool
 from ..series.sample import Sample, regime_names
+from ..series.sequences import naming
 from .distributions import Draws
 from .filtering import Filtering
 from .predictive import Predictive
@@ -20,6 +21,10 @@ from .predictive import Predictive
 # A rare, wide regime needs far more, so the error is measured, and more are drawn if it is high.
 _FIRST_PATHS, _MOST_PATHS, _MOST_VALUES = 40_000, 4_000_000, 400_000_000
 _ERROR_ALLOWED, _ERROR_AIMED_AT = 0.022, 0.016
+_MEANLESS = (
+    "With t noise, a forecast that passes back through a log has no mean, no deviation and no "
+    "upper shortfall. The column `mean` holds the median, and the others are blank."
+)
 
 
 @dataclass(frozen=True)
@@ -56,16 +61,46 @@ Warn = Callable[[str], None]
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, FitWarning, stacklevel=6)  # the caller of the public method
+    warnings.warn(message, FitWarning, stacklevel=9)  # the caller of the public method
 
 
 def generator(seed: int) -> np.random.Generator:
     return np.random.default_rng(whole_number("seed", seed, 0, MAX_SEED))
 
 
-@np.errstate(over="ignore", invalid="ignore")
 def forecast(pool: Pool, history: Sample, request: Request, warn: Warn = _warn) -> pd.DataFrame:
     """A row a step. What has a closed form is exact; the rest comes from seeded paths."""
+    return _for_each(history, lambda part: _forecast(pool, part, request, warn))
+
+
+def sample_paths(
+    pool: Pool, history: Sample, request: Request, count: int, warn: Warn = _warn
+) -> pd.DataFrame:
+    """A row a step, and a column a path."""
+    whole_number(
+        "The number of paths", count, 1, MAX_PATH_VALUES // request.horizon // len(history.parts)
+    )
+    seeds = iter(generator(request.seed).integers(MAX_SEED, size=len(history.parts)).tolist())
+    own = iter([request.seed]) if None in history.parts else seeds  # sequences move independently
+    return _for_each(
+        history, lambda part: _paths(pool, part, replace(request, seed=next(own)), count, warn)
+    )
+
+
+def _for_each(history: Sample, table_of: Callable[[Sample], pd.DataFrame]) -> pd.DataFrame:
+    """Several sequences give one long table, with their labels in a first column, `id`."""
+    if None in history.parts:
+        return table_of(history)
+    tables = []
+    for id, part in history.parts.items():
+        with naming(id):
+            tables.append(table := table_of(part))
+        table.insert(0, "id", [id] * len(table))
+    return pd.concat(tables)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _forecast(pool: Pool, history: Sample, request: Request, warn: Warn) -> pd.DataFrame:
     predictive = _at_the_end(pool, history, request.horizon, warn)
     rows, error = _rows(predictive, request, _FIRST_PATHS)
     if error > _ERROR_ALLOWED and np.isfinite(rows).all():
@@ -79,16 +114,16 @@ def forecast(pool: Pool, history: Sample, request: Request, warn: Warn = _warn) 
         *regime_names(regimes.shape[1]),
     ]
     table = _frame(np.hstack([rows, regimes]), columns, history)
+    if predictive.meanless:
+        warn(_MEANLESS)
+        upper = [f"es_{probability:.12g}" for probability in request.shortfall if probability > 0.5]
+        table["mean"], table[["std", *upper]] = table["median"], np.nan
     table.insert(0, "step", np.arange(1, request.horizon + 1))
     return table
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def sample_paths(
-    pool: Pool, history: Sample, request: Request, count: int, warn: Warn = _warn
-) -> pd.DataFrame:
-    """A row a step, and a column a path."""
-    whole_number("The number of paths", count, 1, MAX_PATH_VALUES // request.horizon)
+def _paths(pool: Pool, history: Sample, request: Request, count: int, warn: Warn) -> pd.DataFrame:
     predictive = _at_the_end(pool, history, request.horizon, warn)
     paths = np.array(list(predictive.paths(count, generator(request.seed))))
     # Paths come grouped by model; shuffled, any of them are a fair sample.
@@ -97,8 +132,7 @@ def sample_paths(
 
 
 def _at_the_end(pool: Pool, history: Sample, horizon: int, warn: Warn) -> Predictive:
-    if history.exog_names:  # asked first, so that the error names the user's covariates alone
-        history.future_covariates(horizon)
+    history.check_future(horizon)  # first, so that the error names the user's covariates alone
     predictive = Filtering(pool, history, horizon).predictive(len(history.values), horizon)
     for caution in predictive.cautions(history.exog_names):
         warn(caution)
@@ -118,6 +152,8 @@ def _rows(predictive: Predictive, request: Request, count: int) -> tuple[Floats,
     for step, law in enumerate(laws):
         draws = Draws(next(paths, np.empty(0)))
         mean, std = (closed.exact_mean(step), closed.exact_std(step)) if closed else (None, None)
+        if predictive.meanless:  # the deviation of a normal law with the same 95% interval
+            mean, std = 0.0, float(np.ptp(draws.quantiles(np.array([0.025, 0.975])))) / 3.92
         mean = draws.values.mean() if mean is None else mean
         std = draws.values.std() if std is None else std
         if closed and law:
@@ -129,6 +165,8 @@ def _rows(predictive: Predictive, request: Request, count: int) -> tuple[Floats,
             tails = closed.undo(np.array([law.shortfall(p) for p in request.shortfall]))
         else:
             tails = np.array([draws.shortfall(p) for p in request.shortfall])
+        if predictive.meanless:
+            tails[np.array(request.shortfall) > 0.5] = 0.0
         rows.append([mean, std, *quantiles, *tails])
     return np.array(rows), error
 

@@ -12,7 +12,9 @@ def doubts(choice: Choice) -> list[str]:
     spec, found = winner.spec, list(unsuited)
     if winner.status != "ok":
         found.append(f"The selected model is {winner.status}: {winner.reason}.")
-    if spec.regimes > 1 and winner.starts.hits == 1:
+    elif winner.reason and "min_sigma" not in winner.reason:
+        found.append(f"In the selected model, {winner.reason}.")
+    if spec.regimes > 1 and winner.starts.hits == 1 and choice.search.restarts != 0:
         found.append("Only one start found the selected maximum. More restarts may beat it.")
     rivals = [cell for cell in choice.cells if cell.selectable and cell.spec != spec]
     if rivals:

@@ -11,143 +11,101 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.special import expit, logit, ndtr, ndtri
 
 from ..arrays import Floats
 from ..errors import InputError
 from ..model import posterior
 from ..model.chain import Chain, stationary
-from ..model.noise import Normal
+from ..model.noise import Law, law_of
 from ..model.parameters import Parameters
 from ..search.design import standardise
-from ..series.sample import Sample, regressor_names
+from ..search.separation import odds_of
+from ..series.sample import Sample
+from . import blocks
 
 _STEP = 1e-4  # of each parameter's own scale
-_BOUNDARY = 1e-3  # a transition expected fewer times than this has its maximum at zero
 _SINGULAR = 1e-6  # the least eigenvalue of the information, scaled to a unit diagonal
 
 
 class Information:
-    """All parameters form one vector (coefficients, σ, P), which moves along the free `directions`.
-
-    Directions keep the constraints, so a shared σ or a row of P is handled like any parameter.
-    """
+    """All parameters form one vector of `blocks`, which moves along their free directions."""
 
     def __init__(self, model: Parameters, sample: Sample, min_sigma: float, status: str) -> None:
         self.model, self.sample, self.status = model, sample, status
-        self.design = design = standardise(sample, model.spec)
-        coefs, sigma = design.standard(model.free_coefs), model.noise.sigma / design.unit
-        self.estimate = np.concatenate([coefs.ravel(), sigma, model.chain.transition.ravel()])
-        coef_at, sigma_at, transition_at = self._split(np.arange(len(self.estimate)))
-        directions = []
-
-        def free(scale: Any, up: Any, down: Any = None) -> None:
-            directions.append(np.zeros(len(self.estimate)))
-            directions[-1][up] = _STEP * scale
-            if down is not None:
-                directions[-1][down] = -_STEP * scale
-
-        # A coefficient that few observations support is held fixed, as one on a boundary is.
-        self.unsupported = np.zeros(coef_at.shape, dtype=bool)
-        self.unsupported[:, design.regressors - len(model.exog_names) :] = ~np.isnan(model.usual)
-        for k, held in enumerate(self.unsupported):
-            basis = np.eye(len(held))
-            if held.any():
-                basis = np.linalg.qr(design.triangle[:-1, :-1][:, ~held])[0]
-            for direction in basis.T:
-                free(sigma[k] * direction, coef_at[k])
-        for k in range(model.regimes if model.spec.switching_variance else 1):
-            if model.noise.sigma[k] > min_sigma * (1 + 1e-9):
-                free(sigma[k], sigma_at[k] if model.spec.switching_variance else sigma_at)
-        visits = model.smooth(sample).probabilities.sum(axis=0)
-        independent = model.spec.dynamics == "independent"
-        for i, row in enumerate(model.chain.transition[: 1 if independent else None]):
-            rows = slice(None) if independent else i
-            for j in np.flatnonzero(row * visits[rows].sum() > _BOUNDARY):
-                if j != row.argmax():
-                    free(row[j], transition_at[rows, j], transition_at[rows, row.argmax()])
-        self.directions = np.array(directions).reshape(-1, len(self.estimate))
+        self.design, smoothed = standardise(sample, model.spec), model.smooth(sample)
+        self.blocks = (
+            blocks.regressions(model, self.design),
+            blocks.sigmas(model, self.design.unit, min_sigma),
+            blocks.freedom(model),
+            blocks.logits(model, odds_of(model, sample, smoothed))
+            if model.chain.drive
+            else blocks.transitions(model, smoothed.probabilities.sum(axis=0)),
+            blocks.first_regime(model, len(sample.bounds) - 1),
+        )
+        self.estimate = np.concatenate([block.vector for block in self.blocks])
+        ends = np.cumsum([0, *(len(block.vector) for block in self.blocks)]).tolist()
+        self._places = list(map(slice, ends, ends[1:]))
+        self.directions = _STEP * self._spread([block.directions for block in self.blocks])
 
     def table(self, robust: bool, level: float) -> pd.DataFrame:
+        columns = self.columns(robust, level)
+        return pd.DataFrame(
+            columns, pd.Index(columns.pop("parameter"), name="parameter"), list(columns)
+        )
+
+    def columns(self, robust: bool, level: float) -> dict[str, Any]:
         if not 1 < level < 100:
             raise InputError(f"level must lie between 1 and 100, not {level!r}.")
-        model, k = self.model, self.model.regimes
-        errors = self._std_errors(robust)
-        coefs, sigma, transition = self._split(errors)
-        names = regressor_names(model.order, model.exog_names)[0 if model.spec.intercept else 1 :]
-        rows = [
-            (f"{name}[{i}]", "coef", model.free_coefs[i, d], coefs[i, d])
-            for i in range(k)
-            for d, name in enumerate(names)
-        ]
-        if model.spec.switching_variance:
-            rows += [(f"sigma[{i}]", "sigma", model.noise.sigma[i], sigma[i]) for i in range(k)]
-        else:
-            rows += [("sigma", "sigma", model.noise.sigma[0], sigma[0])]
-        if k > 1 and model.spec.dynamics == "independent":
-            rows += [
-                (f"weight[{j}]", "share", model.chain.initial[j], transition[0, j])
-                for j in range(k)
-            ]
-        elif k > 1:
-            rows += [
-                (f"transition[{i},{j}]", "share", value, transition[i, j])
-                for (i, j), value in np.ndenumerate(model.chain.transition)
-            ]
-            if model.spec.initial != "stationary":
-                rows += [
-                    (f"initial[{i}]", "initial", model.chain.initial[i], 0.0) for i in range(k)
-                ]
-
-        labels, kind, estimate, error = (np.array(column) for column in zip(*rows, strict=True))
-        note = np.select(
-            [
-                np.isin(np.arange(len(rows)), np.flatnonzero(self.unsupported)),
-                (kind == "initial") & (model.spec.initial == "occupancy"),
-                error == 0,
-                np.isnan(error),
-            ],
-            [
-                "few observations",
-                "set by rule",
-                "boundary",
-                "singular information" if self.status == "ok" else self.status,
-            ],
-            "",
+        rows = [row for block in self.blocks for row in block.rows]
+        kind, estimate = np.array([r.kind for r in rows]), np.array([r.estimate for r in rows])
+        moves = (
+            self._spread([[row.slope for row in block.rows] for block in self.blocks])
+            @ self.directions.T
+        )
+        with np.errstate(invalid="ignore"):
+            error = np.sqrt(np.einsum("ia,ab,ib->i", moves, self._covariance(robust), moves))
+        unknown = "singular information" if self.status == "ok" else self.status
+        note = np.array(
+            [row.note or unknown * bool(np.isnan(e)) for row, e in zip(rows, error, strict=True)]
         )
         error = np.where(note == "", error, np.nan)
         z = np.where(kind == "coef", estimate / error, np.nan)
         margin = ndtri((100 + level) / 200) * error
-        columns = {
+        return {
+            "parameter": [row.label for row in rows],
             "estimate": estimate,
             "std_error": error,
             "z": z,
             "p_value": 2 * ndtr(-np.abs(z)),
+            "lower": _bound(kind, estimate, -margin),
+            "upper": _bound(kind, estimate, margin),
+            "note": note,
         }
-        columns["lower"], columns["upper"] = (_bound(kind, estimate, m) for m in (-margin, margin))
-        return pd.DataFrame({**columns, "note": note}, pd.Index(labels, name="parameter"))
 
-    def _std_errors(self, robust: bool) -> Floats:
-        """Zero for a parameter that cannot move, and NaN where the information has no inverse."""
-        covariance = self._inverse
-        if robust:
-            scores = self._differences(lambda vector: self._filter(vector)[1].logliks)
-            covariance = covariance @ np.einsum("at,bt->ab", scores, scores) @ covariance
-        moves = self.design.unit * self.directions
-        for move, direction in zip(moves, self.directions, strict=True):
-            coefs, _, transition = self._split(move)
-            coefs[:] = np.linalg.solve(self.design.triangle[:-1, :-1], coefs.T).T
-            transition[:] = self._split(direction)[2]
-        variances = np.einsum("ai,ab,bi->i", moves, covariance, moves)
-        return np.where(moves.any(axis=0), np.sqrt(variances), 0.0)
+    def _spread(self, by_block: list[list[Floats]]) -> Floats:
+        """Each block's vectors, as rows of the full length."""
+        full = np.zeros((sum(map(len, by_block)), len(self.estimate)))
+        placed = (
+            (place, one) for place, own in zip(self._places, by_block, strict=True) for one in own
+        )
+        for row, (place, vector) in zip(full, placed, strict=True):
+            row[place] = vector
+        return full
+
+    def _covariance(self, robust: bool) -> Floats:
+        if not robust or not len(self.directions):
+            return self._inverse
+        scores = self._differences(lambda vector: self._filter(vector)[-1].logliks)
+        return self._inverse @ np.einsum("at,bt->ab", scores, scores) @ self._inverse
 
     @cached_property
     def _inverse(self) -> Floats:
+        """NaN where the information has none."""
         unknown = np.full((len(self.directions),) * 2, np.nan)
-        if self.status != "ok":
+        if self.status != "ok" or not len(unknown):
             return unknown
-        information = -self._differences(self._score).reshape(unknown.shape)
+        information = -self._differences(self._score)
         information = (information + information.T) / 2
         # Against one observation's worth, a diagonal this small is rounding.
         if not (information.diagonal() > _SINGULAR * _STEP**2).all():
@@ -163,57 +121,67 @@ class Information:
 
     def _score(self, vector: Floats) -> Floats:
         """The log-likelihood's slope along each direction."""
-        noise, chain = self._parts(vector)
-        means, filtered = self._filter(vector)
-        smoothed, moves = posterior.smooth_regimes(filtered, chain)
-        transition = chain.transition
+        noise, chain, means, filtered = self._filter(vector)
+        smoothed, moves = posterior.smooth_regimes(filtered)
+        data, starts = self.design.data, self.sample.bounds[:-1]
         weights = smoothed * self.design.observed[:, None]
-        in_mean, in_sigma = noise.slopes(self.design.data[:, -1:] - means)
+        in_mean, in_sigma, in_df = noise.slopes(data[:, -1:] - means)
         parts = (
-            np.einsum("tk,td->kd", weights * in_mean, self.design.data[:, :-1]),
+            np.einsum("tk,td->kd", weights * in_mean, data[:, :-1]),
             (weights * in_sigma).sum(axis=0),
-            moves / transition,
+            (weights * in_df).sum(),
+            self._chain_score(chain, moves, filtered),
+            smoothed[starts].sum(axis=0) / np.maximum(chain.initial, 1e-300),
         )
-        score = self.directions @ np.concatenate([part.ravel() for part in parts])
-        for number, direction in enumerate(self.directions):
-            if (change := self._split(direction)[2]).any():  # ρ may follow from P
-                slope = (
-                    self._initial(transition + change) - self._initial(transition - change)
-                ) / 2
-                score[number] += smoothed[0] @ (slope / self._initial(transition).clip(1e-300))
+        score = self.directions @ np.concatenate([np.ravel(part) for part in parts])
+        for number, direction in enumerate(self.directions if self._start_follows else ()):
+            if direction[self._places[3]].any():
+                up, down = (self._log_starts(vector + sign * direction) for sign in (1, -1))
+                score[number] += (smoothed[starts] * (up - down)).sum() / 2
         return score
 
-    def _filter(self, vector: Floats) -> tuple[Floats, posterior.Filtered]:
-        noise, chain = self._parts(vector)
-        data = self.design.data
-        means = posterior.regime_means(self._split(vector)[0], data.T, len(data))
+    def _chain_score(self, chain: Chain, moves: Floats, filtered: posterior.Filtered) -> Floats:
+        if chain.drive is None:
+            return moves[0] / np.maximum(chain.transition, 1e-300)
+        surprises = moves - moves.sum(axis=2, keepdims=True) * np.exp(filtered.moves.logs)
+        surprises[self.sample.bounds[:-1]] = 0.0
+        drivers = np.insert(np.nan_to_num(self.sample.driving - chain.drive.centre), 0, 1.0, axis=1)
+        return np.einsum("tij,tm->ijm", surprises, drivers)
+
+    def _log_starts(self, vector: Floats) -> Floats:
+        chain = self._chain(vector)
+        firsts = chain.into(self.sample.driving[self.sample.bounds[:-1]])
+        return np.log(np.maximum([chain.start(first) for first in firsts], 1e-300))
+
+    def _filter(self, vector: Floats) -> tuple[Law, Chain, Floats, posterior.Filtered]:
+        coefs, sigma, (df,) = (vector[place] for place in self._places[:3])
+        noise, chain, data = law_of(sigma, df), self._chain(vector), self.design.data
+        means = np.einsum("td,kd->tk", data[:, :-1], coefs.reshape(len(sigma), -1))
         densities = posterior.log_densities(data[:, -1], means, noise, self.design.observed)
-        return means, posterior.filter_regimes(densities, chain)
+        return noise, chain, means, posterior.filter_regimes(densities, chain.over(self.sample))
 
-    def _parts(self, vector: Floats) -> tuple[Normal, Chain]:
-        _, sigma, transition = self._split(vector)
-        return replace(self.model.noise, sigma=sigma), Chain(transition, self._initial(transition))
+    def _chain(self, vector: Floats) -> Chain:
+        moves, initial = (vector[place] for place in self._places[3:])
+        if self.model.chain.drive:
+            return replace(blocks.with_logits(self.model, moves), initial=initial)
+        transition = moves.reshape(len(initial), -1)
+        return Chain(transition, stationary(transition) if self._start_follows else initial)
 
-    def _initial(self, transition: Floats) -> Floats:
-        follows = (
-            self.model.spec.dynamics == "independent" or self.model.spec.initial == "stationary"
-        )
-        return stationary(transition) if follows else self.model.chain.initial
-
-    def _split(self, vector: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-        k, d = self.model.regimes, self.design.regressors
-        coefs, sigma, transition = np.split(vector, [k * d, k * d + k])
-        return coefs.reshape(k, d), sigma, transition.reshape(k, k)
+    @property
+    def _start_follows(self) -> bool:
+        """Whether ρ follows from P."""
+        return self.model.spec.dynamics == "independent" or self.model.spec.initial == "stationary"
 
 
 @np.errstate(all="ignore")
 def _bound(kind: Floats, estimate: Floats, margin: Floats) -> Floats:
-    """Intervals for σ and for probabilities are symmetric in the log and the logit."""
+    """Intervals are symmetric in the log of σ, the logit of a probability, and 1/ν."""
     return np.select(
-        [kind == "sigma", kind == "share"],
+        [kind == "sigma", kind == "share", kind == "df"],
         [
             estimate * np.exp(margin / estimate),
             expit(logit(estimate) + margin / (estimate * (1 - estimate))),
+            np.maximum(estimate / np.maximum(1 - margin / estimate, 0.0), 2.0),
         ],
         estimate + margin,
     )

@@ -27,7 +27,7 @@ _FAULTS = {
     "ljung_box_squares": "Large residuals still come in clusters (p = {:.1g}), so the intervals "
     "will be too narrow in rough times. If the swings grow with the level, model the log.",
     "jarque_bera": "The residuals are far from normal (p = {:.1g}), so do not trust the "
-    "intervals' tails. Check the data for typos, and give one-off events a covariate.",
+    "intervals' tails. Check the data for typos, give one-off events a covariate, or try t noise.",
 }
 
 
@@ -37,8 +37,10 @@ def misfits(cell: Cell, sample: Sample, small: float) -> list[str]:
     assert model is not None
     filtered = model.filter(sample)
     residuals = one_step_residuals(model, sample, filtered.log_predicted)["quantile_residual"]
-    smoothed = smooth_regimes(filtered, model.chain).probabilities
-    found = [_season(sample, residuals.to_numpy(), smoothed), _trend(cell, sample)]
+    smoothed = smooth_regimes(filtered).probabilities
+    found = []
+    if None in sample.parts:  # several sequences have no one calendar
+        found = [_season(sample, residuals.to_numpy(), smoothed), _trend(cell, sample)]
     if not any(found):  # either would explain the rest
         found += _failed_tests(residuals.to_numpy(), model.order)
     found += [_instability(model), _thin_regime(model, sample, filtered, smoothed, small)]
@@ -125,7 +127,7 @@ def _thin_regime(
 ) -> str | None:
     now = int(filtered.log_filtered[-1].argmax())
     count = smoothed[sample.observed, now].sum()
-    if model.regimes == 1 or count >= small * (model.free_coefs.shape[1] + 1):
+    if model.regimes == 1 or count >= small * model.restrictions.own[now]:
         return None
     return (
         f"The current regime ({now}) rests on only about {count:.0f} values, and the forecast "

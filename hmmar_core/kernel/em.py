@@ -2,90 +2,95 @@
 
 A cycle takes two EM steps, leaps along the curve that they trace, and takes a third from there.
 A leap that lowers the likelihood is dropped, so no cycle does.
+
+`tails`, `links`, `logits` and `stationary` (a constant P with that ρ) are the model's optional
+parts. One that is None is not compiled.
 """
 
 import math
 from typing import NamedTuple
 
 from ..arrays import Flags, Floats, Integers
-from .chain import stationary
+from .chain import start_stationary, unpack_chain, update_chain, update_stationary
+from .emissions import Tails, unpack_tails, update_tails
 from .expectation import expect
 from .jit import compiled, inlined, inner
-from .lanes import WIDTH
-from .maximisation import update_chain, update_regressions
-from .storage import (
-    ESTIMATED,
-    INDEPENDENT,
-    LEAST_PROBABILITY,
-    STATIONARY,
-    Batch,
-    Rules,
-    Scratch,
-    Storage,
-)
+from .lanes import exp2, load, maximum, minimum, spread, sqrt, store, where
+from .logits import Logits, expect_in_logs, unpack_logits, update_logits
+from .maximisation import Links, update_coefficients, update_linked, update_sigmas
+from .storage import LOG2_E, LOG_2, TINY, Batch, Data, Rules, Statistics, Storage
 
 STEPS_PER_CYCLE = 3
 RUNNING, SETTLED, COLLAPSED = range(3)
 _START, _ONCE, _TWICE, _LEAP, _LANDED = range(5)
-_LOG2_E = 1 / math.log(2)
 
 
 class Runs(NamedTuple):
     """The state of N runs of EM."""
 
-    params: Floats  # (N, K, D + K + 2)
+    params: Floats  # (N, K, C)
     loglik: Floats  # (N,): one step before `params`, so never above theirs
     gain: Floats  # (N,): in the last cycle
     reach: Floats  # (N,): the longest leap allowed next
     cycles: Integers  # (N,)
     status: Integers  # (N,)
     sound: Flags  # (N,): not degenerate, as it stands
-    fewest: Floats  # (N,): the expected observations of the smallest regime
+    size: Floats  # (N,): of the smallest regime
 
 
 @compiled
 def advance(
-    data: Floats,
-    observed: Flags,
+    data: Data,
     rules: Rules,
     tolerance: float,
     runs: Runs,
     chosen: Integers,
     trace: Floats,
     storage: Storage,
+    tails: Tails | None,
+    links: Links | None,
+    logits: Logits | None,
+    stationary: bool | None,
 ) -> None:
     """Take each `chosen` run as many cycles on as `trace` (len(chosen), cycles) has columns."""
-    points, logliks, counts = storage.cycle
-    for offset in range(0, len(chosen), WIDTH):
-        lanes = min(WIDTH, len(chosen) - offset)
+    points, logliks, counts, reach = storage.cycle
+    _, regimes, columns, width = points.shape
+    log_sigma = data.rows.shape[1] - 1
+    for offset in range(0, len(chosen), width):
+        lanes = min(width, len(chosen) - offset)
         for cycle in range(trace.shape[1]):
             running = False
-            for lane in range(lanes):
-                _copy(runs.params[chosen[offset + lane]], points[_START, lane])
-                running |= runs.status[chosen[offset + lane]] == RUNNING
+            for lane in range(width):
+                # Spare lanes repeat the last run, so that they hold ordinary numbers.
+                run = chosen[offset + min(lane, lanes - 1)]
+                running |= runs.status[run] == RUNNING
+                reach[0, lane] = runs.reach[run]
+                for k in range(regimes):
+                    for c in range(columns):
+                        points[_START, k, c, lane] = runs.params[run, k, c]
             if not running:
                 break
 
             for point in range(_LANDED):
-                if point != _TWICE:
-                    _step(data, observed, rules, point, lanes, storage)
-                    continue
-                for lane in range(lanes):
-                    _leap(points, lane, runs.reach, chosen[offset + lane])
+                if point == _TWICE:
+                    _leap(points, log_sigma + 1 + regimes, reach)
+                else:
+                    _step(data, rules, point, storage, tails, links, logits, stationary)
 
             for lane in range(lanes):
                 run = chosen[offset + lane]
                 if runs.status[run] != RUNNING:
                     continue
                 kept = _LEAP if logliks[_LEAP, lane] >= logliks[_ONCE, lane] else _ONCE
-                if kept == _ONCE:
-                    runs.reach[run] = max(1.0, runs.reach[run] / 16.0)
-                _copy(points[kept + 1, lane], runs.params[run])
+                runs.reach[run] = reach[0, lane] if kept == _LEAP else max(1.0, reach[0, lane] / 16)
+                for k in range(regimes):
+                    for c in range(columns):
+                        runs.params[run, k, c] = points[kept + 1, k, c, lane]
                 runs.loglik[run] = trace[offset + lane, cycle] = logliks[kept, lane]
                 runs.gain[run] = abs(logliks[kept, lane] - logliks[_START, lane])
                 runs.cycles[run] += 1
-                collapsed, spiked, runs.fewest[run] = _degeneracy(
-                    runs.params[run], counts[kept, lane], rules
+                collapsed, spiked, runs.size[run] = _degeneracy(
+                    runs.params[run], log_sigma, counts[kept], lane, rules
                 )
                 runs.sound[run] = not (collapsed or spiked)
                 if collapsed or runs.gain[run] < tolerance:
@@ -94,97 +99,117 @@ def advance(
 
 @inlined
 def _step(
-    data: Floats, observed: Flags, rules: Rules, point: int, lanes: int, storage: Storage
+    data: Data,
+    rules: Rules,
+    point: int,
+    storage: Storage,
+    tails: Tails | None,
+    links: Links | None,
+    logits: Logits | None,
+    stationary: bool | None,
 ) -> None:
     """One EM step, from a point of the cycle to the next."""
     batch, passes, found, scratch, cycle = storage
-    for lane in range(WIDTH):
-        # Spare lanes repeat the last run, so that they hold ordinary numbers.
-        _unpack(cycle.points[point, min(lane, lanes - 1)], rules, lane, scratch, batch)
-    expect(data, observed, rules.initial == ESTIMATED, batch, passes, found)
-    for lane in range(lanes):
-        out = cycle.points[point + 1, lane]
-        update_regressions(rules, found.moments, found.counts, lane, scratch.gram, out)
-        update_chain(rules.initial, found, lane, batch.transition, scratch, out)
-        cycle.logliks[point, lane] = found.loglik[0, lane]
-        for k in range(len(found.counts)):
-            cycle.counts[point, lane, k] = found.counts[k, lane]
+    now, out = cycle.points[point], cycle.points[point + 1]
+    roots_at = data.rows.shape[1]
+    logits_at = roots_at + len(now) + 1
+    _unpack_regressions(now, rules.min_sigma, batch, found)
+    unpack_chain(now, roots_at, rules, batch)
+    if stationary is not None:
+        start_stationary(batch.transition, scratch)
+    if tails is not None:
+        unpack_tails(now, batch.peak, tails)
+    if logits is not None:
+        unpack_logits(now, logits_at, batch.transition, logits)
+
+    for n in range(len(data.bounds) - 1):
+        start, stop = data.bounds[n], data.bounds[n + 1]
+        if logits is None:
+            expect(
+                data.rows[start:stop],
+                data.observed[start:stop],
+                rules.initial,
+                batch,
+                passes,
+                found,
+                tails,
+            )
+        else:
+            expect_in_logs(data, start, stop, rules, storage, logits, tails)
+    for lane in range(found.loglik.shape[1]):
+        cycle.logliks[point, lane] = LOG_2 * found.loglik[0, lane]
+        found.loglik[0, lane] = 0.0
+    for k in range(len(now)):
+        store(cycle.counts, (point, k), load(found.counts, k))
+
+    if links is None:
+        update_coefficients(found.moments, batch.floors.pivot, scratch, out)
+    else:
+        update_linked(found.moments, batch, links, scratch.squares, out)
+    update_sigmas(rules, found, scratch, out)
+    if stationary is not None:
+        update_stationary(rules.given_chain, found.moves, batch.transition, scratch)
+    update_chain(rules, found.moves, batch.transition, roots_at, out)
+    if tails is not None:
+        update_tails(tails, out)
+    if logits is not None:
+        update_logits(logits, logits_at, out)
 
 
 @inner
-def _unpack(params: Floats, rules: Rules, lane: int, scratch: Scratch, out: Batch) -> None:
+def _unpack_regressions(params: Floats, min_sigma: float, out: Batch, found: Statistics) -> None:
+    """Also clear the statistics."""
     regimes, regressors = len(params), out.weights.shape[1] - 1
-    transition, initial = scratch.matrices[0], scratch.vectors[0]
     for k in range(regimes):
-        log_sigma = min(max(params[k, regressors], math.log(rules.min_sigma)), 50.0)
-        scale = math.sqrt(0.5 * _LOG2_E) * math.exp(-log_sigma)
+        log_sigma = minimum(maximum(load(params, (k, regressors)), math.log(min_sigma)), 50.0)
+        scale = math.sqrt(0.5 * LOG2_E) * exp2(-LOG2_E * log_sigma)
         for d in range(regressors):
-            out.weights[k, d, lane] = -params[k, d] * scale
-        out.weights[k, regressors, lane] = scale
-        out.peak[k, lane] = -_LOG2_E * (log_sigma + 0.5 * math.log(2 * math.pi))
-        for j in range(regimes):
-            transition[k, j] = params[k, regressors + 1 + j]
-        _square_and_normalise(transition[k])
-        initial[k] = params[k, regressors + 1 + regimes]
-    _square_and_normalise(initial)
-    if rules.initial == STATIONARY:
-        stationary(transition, scratch.matrices[1], initial)
-    for k in range(regimes):
-        out.initial[k, lane] = transition[0, k] if rules.initial == INDEPENDENT else initial[k]
-        for j in range(regimes):
-            out.transition[k, j, lane] = transition[k, j]
+            store(out.weights, (k, d), -1.0 * scale * load(params, (k, d)))
+        store(out.weights, (k, regressors), scale)
+        store(out.peak, k, -LOG2_E * (log_sigma + 0.5 * math.log(2 * math.pi)))
+        store(found.counts, k, 0.0)
+        for m in range(found.moments.shape[1]):
+            store(found.moments, (k, m), 0.0)
+        for i in range(regimes + 1):
+            store(found.moves, (i, k), 0.0)
 
 
 @inner
-def _square_and_normalise(roots: Floats) -> None:
-    total = 0.0
-    for k in range(len(roots)):
-        roots[k] = roots[k] * roots[k] + 1e-300
-        total += roots[k]
-    for k in range(len(roots)):
-        roots[k] = max(roots[k] / total, LEAST_PROBABILITY)
+def _leap(points: Floats, initial_at: int, reach: Floats) -> None:
+    _, regimes, columns, _ = points.shape
+    speed, bend, longest = spread(0.0, points), spread(TINY, points), load(reach, 0)
+    for k in range(regimes):
+        for c in range(columns):
+            first = load(points, (_ONCE, k, c)) - load(points, (_START, k, c))
+            second = load(points, (_TWICE, k, c)) - load(points, (_ONCE, k, c)) - first
+            store(points, (_LEAP, k, c), first)
+            store(points, (_LANDED, k, c), second)
+            if c != initial_at:  # ρ jumps between vertices, and says nothing of the curve
+                speed += first * first
+                bend += second * second
+    length = minimum(maximum(sqrt(speed / bend), 1.0), longest)
+    store(reach, 0, where(length >= longest, minimum(4.0 * length, 1e6), longest))
+    for k in range(regimes):
+        for c in range(columns):
+            curve = 2.0 * load(points, (_LEAP, k, c)) + length * load(points, (_LANDED, k, c))
+            store(points, (_LEAP, k, c), load(points, (_START, k, c)) + length * curve)
 
 
 @inner
-def _leap(points: Floats, lane: int, reach: Floats, run: int) -> None:
-    start, once, twice = points[_START, lane], points[_ONCE, lane], points[_TWICE, lane]
-    regimes, width = start.shape
-    speed = bend = 0.0
-    for k in range(regimes):
-        for c in range(width - 1):  # ρ jumps between vertices, and says nothing of the curve
-            first = once[k, c] - start[k, c]
-            second = twice[k, c] - once[k, c] - first
-            speed += first * first
-            bend += second * second
-    length = min(max(math.sqrt(speed / (bend + 1e-300)), 1.0), reach[run])
-    if length == reach[run]:
-        reach[run] = min(4.0 * length, 1e6)
-    for k in range(regimes):
-        for c in range(width):
-            first = once[k, c] - start[k, c]
-            second = twice[k, c] - once[k, c] - first
-            points[_LEAP, lane, k, c] = start[k, c] + length * (2.0 * first + length * second)
-
-
-@inner
-def _degeneracy(params: Floats, counts: Floats, rules: Rules) -> tuple[bool, bool, float]:
-    """Whether a regime has collapsed, whether one is both small and tight, and the least count."""
-    log_sigma = params.shape[1] - len(params) - 2
+def _degeneracy(
+    params: Floats, log_sigma: int, counts: Floats, lane: int, rules: Rules
+) -> tuple[bool, bool, float]:
+    """Whether a regime has collapsed, whether one is both small and tight, and the least size."""
     total = squares = 0.0
-    least = least_of_the_small = fewest = math.inf
+    least = least_of_the_small = smallest = math.inf
     for k in range(len(params)):
-        sigma = math.exp(params[k, log_sigma])
-        total += counts[k]
-        squares += counts[k] * sigma * sigma
-        least, fewest = min(least, sigma), min(fewest, counts[k])
-        if counts[k] < rules.small_count:
-            least_of_the_small = min(least_of_the_small, sigma)
+        sigma, count = math.exp(params[k, log_sigma]), counts[k, lane]
+        total += count
+        squares += count * sigma * sigma
+        smallest = min(smallest, count / rules.own[k])
+        if math.isnan(rules.given_sigma[k]):
+            least = min(least, sigma)
+            if count < rules.small_size * rules.own[k]:
+                least_of_the_small = min(least_of_the_small, sigma)
     pooled = math.sqrt(squares / total)
-    return least < rules.collapsed_sigma, least_of_the_small < rules.tight_ratio * pooled, fewest
-
-
-@inner
-def _copy(source: Floats, target: Floats) -> None:
-    for i in range(source.shape[0]):
-        for j in range(source.shape[1]):
-            target[i, j] = source[i, j]
+    return least < rules.collapsed_sigma, least_of_the_small < rules.tight_ratio * pooled, smallest

@@ -1,12 +1,14 @@
-"""A SIMD value for numba: `WIDTH` floats, one for each restart, that act as one number.
+"""A SIMD value for numba: a row of floats, one for each restart, that act as one number.
 
 Time cannot be vectorised, but restarts can. An array's last axis is its lanes; `load` and `store`
 move a whole row of them. Lanes never mix, so a restart's bits do not depend on its neighbours.
+A row takes the same bytes in either precision: 16 doubles, or 32 singles.
 """
 
 import math
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,48 +16,66 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-from numpy.typing import NDArray
 
-WIDTH = 16
+from ..arrays import Floats
+from . import elementary
 
-_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
-_FUSE = ["contract"]  # lets a * b + c become one instruction
+_BYTES = 128
+WIDTH = _BYTES // 8  # in double precision
 
-# 2**x on [-1/2, 1/2], to a relative error of 2e-14; highest power first.
-_EXP2 = np.polynomial.Chebyshev.interpolate(np.exp2, 9, domain=(-0.5, 0.5))
-_EXP2_POWERS = [float(c) for c in _EXP2.convert(kind=np.polynomial.Polynomial).coef[::-1]]
+Lanes = Any  # compiled code alone has values of this type
+Precision = type[np.floating[Any]]
 
 
-def allocate(*shape: int) -> NDArray[np.float64]:
-    """Zeros of shape (*shape, WIDTH), aligned so that no load straddles a cache line."""
-    size = math.prod(shape) * WIDTH
-    memory = np.zeros(size + 8)
-    start = -memory.ctypes.data % 64 // 8
-    return memory[start : start + size].reshape(*shape, WIDTH)
+def width_of(precision: Precision) -> int:
+    return _BYTES // np.dtype(precision).itemsize
 
 
-class _LanesType(types.Type):
-    pass
+def allocate(*shape: int, precision: Precision = np.float64) -> Floats:
+    """Zeros of shape (*shape, lanes), aligned so that no load straddles a cache line."""
+    memory = np.zeros(math.prod(shape) * _BYTES + 64, dtype=np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start : start - 64].view(precision).reshape(*shape, width_of(precision))
 
 
-_lanes = _LanesType("Lanes")
+class _Row(types.Type):
+    """Lanes of floats; or, as a mask, the outcomes of comparing them."""
+
+    def __init__(self, dtype: Any, mask: bool = False) -> None:
+        self.dtype, self.mask = dtype, mask
+        element = ir.DoubleType() if dtype.bitwidth == 64 else ir.FloatType()
+        self.vector = ir.VectorType(
+            ir.IntType(1) if mask else element, 8 * _BYTES // dtype.bitwidth
+        )
+        super().__init__(f"{'Mask' if mask else 'Lanes'}({dtype})")
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _FLOATS)
+@register_model(_Row)
+class _RowModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, row: _Row) -> None:
+        super().__init__(manager, row, row.vector)
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    if value.type == _FLOATS:
-        return value
-    first = builder.insert_element(_FLOATS(ir.Undefined), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)([0] * WIDTH))
+def _among(*kinds: Any) -> _Row | None:
+    """The type of the lanes among these operands, if the others are numbers."""
+    rows = {kind for kind in kinds if not isinstance(kind, types.Number)}
+    return rows.pop() if len(rows) == 1 and isinstance(next(iter(rows)), _Row) else None
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _as_lanes(context: Any, builder: Any, kinds: Any, values: Any, row: Any = None) -> list[Any]:
+    """Each value as lanes: a number goes into every one."""
+    row = row or _among(*kinds)
+    first = ir.VectorType(ir.IntType(32), row.vector.count)([0] * row.vector.count)
+
+    def spread(kind: Any, value: Any) -> Any:
+        number = context.cast(builder, value, kind, row.dtype)
+        one = builder.insert_element(row.vector(ir.Undefined), number, ir.IntType(32)(0))
+        return builder.shuffle_vector(one, one, first)
+
+    return [v if kind == row else spread(kind, v) for kind, v in zip(kinds, values, strict=True)]
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, args[0])
     is_tuple = isinstance(index_type, types.BaseTuple)
@@ -65,88 +85,106 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         cgutils.unpack_tuple(builder, array.shape)[1:-1], index[1:], strict=True
     ):
         row = builder.add(builder.mul(row, size), position)
-    return builder.gep(builder.bitcast(array.data, _FLOATS.as_pointer()), [row])
+    return builder.gep(builder.bitcast(array.data, vector.as_pointer()), [row])
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """array[index], as lanes."""
-    return _lanes(array, index), lambda *call: call[1].load(_address(*call), align=8, typ=_FLOATS)
+    row = _Row(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args, row.vector)
+        return builder.load(address, align=4, typ=row.vector)
+
+    return row(array, index), emit
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """array[index] = value."""
+    """array[index] = value, which may be a number."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args), align=8)
+        (lanes,) = _as_lanes(context, builder, signature.args[2:], args[2:], _Row(array.dtype))
+        builder.store(lanes, _address(context, builder, signature, args, lanes.type), align=4)
 
     return types.none(array, index, value), emit
 
 
 @intrinsic
-def spread(_: Any, number: Any) -> Any:
-    """The same number in every lane."""
-    return _lanes(types.float64), lambda _c, builder, _s, args: _spread(builder, args[0])
+def add_to(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """array[index] += value. An array of doubles may keep a long sum of singles."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        vector = ir.VectorType(_Row(array.dtype).vector.element, args[2].type.count)
+        added = args[2] if args[2].type == vector else builder.fpext(args[2], vector)
+        address = _address(context, builder, signature, args, vector)
+        total = builder.fadd(
+            builder.load(address, align=4, typ=vector), added, flags=elementary.FUSE
+        )
+        builder.store(total, address, align=4)
+
+    return types.none(array, index, value), emit
 
 
 @intrinsic
-def maximum(_: Any, left: Any, right: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *args), *args)
-
-    return _lanes(_lanes, _lanes), emit
-
-
-@intrinsic
-def log2(_: Any, value: Any) -> Any:
-    """One call to the C library for each lane: keep it out of inner loops."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_FLOATS, [_FLOATS])
-        name = f"llvm.log2.v{WIDTH}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
-
-    return _lanes(_lanes), emit
+def spread(_: Any, number: Any, like: Any) -> Any:
+    """The same number in every lane, in the precision of the array `like`."""
+    row = _Row(like.dtype)
+    return row(number, like), lambda context, builder, signature, args: _as_lanes(
+        context, builder, signature.args[:1], args[:1], row
+    )[0]
 
 
 @intrinsic
-def exp2(_: Any, value: Any) -> Any:
-    """2**value for |value| < 1000: a polynomial for the fraction, a shift for the whole part."""
+def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    row = _Row(mask.dtype)
 
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        # Adding 1.5 * 2**52 rounds to an integer, and leaves that integer in the lowest bits.
-        rounder = _FLOATS([1.5 * 2.0**52] * WIDTH)
-        rounded = builder.fadd(args[0], rounder)
-        fraction = builder.fsub(args[0], builder.fsub(rounded, rounder))
-        square = builder.fmul(fraction, fraction)
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(
+            args[0], *_as_lanes(context, builder, signature.args[1:], args[1:], row)
+        )
 
-        def multiply_add(a: Any, b: Any, c: Any) -> Any:
-            return builder.fadd(builder.fmul(a, b, flags=_FUSE), c, flags=_FUSE)
-
-        # Horner's rule on pairs of terms: the chain that each step waits for is half as long.
-        terms = [_FLOATS([coefficient] * WIDTH) for coefficient in _EXP2_POWERS]
-        power = multiply_add(terms[0], fraction, terms[1])
-        for odd, even in zip(terms[2::2], terms[3::2], strict=True):
-            power = multiply_add(power, square, multiply_add(odd, fraction, even))
-        exponent = builder.shl(builder.bitcast(rounded, _INTEGERS), _INTEGERS([52] * WIDTH))
-        return builder.bitcast(builder.add(builder.bitcast(power, _INTEGERS), exponent), _FLOATS)
-
-    return _lanes(_lanes), emit
+    return row(mask, chosen, otherwise), emit
 
 
-def _define(function: Callable[..., Any], instruction: str) -> None:
-    """Give lanes an arithmetic operator, with lanes or a float on the other side."""
-    operands = [(_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)]
+def _define(function: Callable[..., Any], build: Callable[..., Any], mask: bool = False) -> Any:
+    """Let compiled code call `function` on lanes, or on lanes and a number."""
 
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return getattr(builder, instruction)(*(_spread(builder, a) for a in args), flags=_FUSE)
+    def typed(*kinds: Any) -> _Row | None:
+        return (row := _among(*kinds)) and _Row(row.dtype, mask)
 
-    type_callable(function)(lambda _: lambda a, b: _lanes if (a, b) in operands else None)
-    for pair in operands:
-        lower_builtin(function, *pair)(emit)
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return build(builder, *_as_lanes(context, builder, signature.args, args))
 
+    type_callable(function)(lambda _: lambda a, b=None: typed(a) if b is None else typed(a, b))
+    for operands in ((_Row,), (_Row, _Row), (_Row, types.Number), (types.Number, _Row)):
+        lower_builtin(function, *operands)(emit)
+    return function
+
+
+def _function(build: Callable[..., Any]) -> Any:
+    def compiled_only(*_: Lanes) -> Lanes:
+        raise TypeError("Lanes exist only in compiled code.")
+
+    return _define(compiled_only, build)
+
+
+def _arithmetic(instruction: str, builder: Any, a: Any, b: Any) -> Any:
+    return getattr(builder, instruction)(a, b, flags=elementary.FUSE)
+
+
+def _compare(sign: str, builder: Any, a: Any, b: Any) -> Any:
+    return builder.fcmp_ordered(sign, a, b)
+
+
+# If the first is NaN, these two give the second.
+maximum = _function(lambda builder, a, b: builder.select(_compare(">", builder, a, b), a, b))
+minimum = _function(lambda builder, a, b: builder.select(_compare("<", builder, a, b), a, b))
+sqrt, exp2, log2 = map(_function, (elementary.sqrt, elementary.exp2, elementary.log2))
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define(getattr(operator, _name), _instruction)
-    _define(getattr(operator, f"i{_name}"), _instruction)
+    for _operator in (_name, f"i{_name}"):
+        _define(getattr(operator, _operator), partial(_arithmetic, _instruction))
+for _name, _sign in {"gt": ">", "ge": ">=", "lt": "<"}.items():
+    _define(getattr(operator, _name), partial(_compare, _sign), mask=True)

@@ -1,98 +1,129 @@
-"""The M-step, one lane at a time: weighted least squares, then the chain."""
+"""The M-step for the regressions, in lanes: weighted least squares, and then σ."""
 
 import math
+from typing import NamedTuple
 
 from ..arrays import Floats
-from .chain import climb
 from .jit import inlined, inner
-from .storage import (
-    INDEPENDENT,
-    LEAST_PROBABILITY,
-    OCCUPANCY,
-    STATIONARY,
-    Rules,
-    Scratch,
-    Statistics,
-)
-
-# A regressor of which the earlier ones leave less than this share is left out of a regime's fit.
-_COLLINEAR = 1e-13
+from .lanes import Lanes, allocate, load, log2, maximum, spread, sqrt, store, where
+from .storage import LOG_2, TINY, Batch, Rules, Scratch, Statistics
 
 
-@inner
-def update_regressions(
-    rules: Rules, moments: Floats, counts: Floats, lane: int, gram: Floats, out: Floats
-) -> None:
-    """Write each regime's coefficients and log σ to `out`."""
-    log_sigma = len(gram) - 1
-    all_squares = all_counts = 0.0
-    for k in range(len(out)):
-        squares = _least_squares(moments[k], lane, gram, out[k])
-        out[k, log_sigma] = squares / counts[k, lane] if counts[k, lane] > 1e-30 else 1.0
-        all_squares += squares
-        all_counts += counts[k, lane]
-    for k in range(len(out)):
-        variance = out[k, log_sigma] if rules.switching_variance else all_squares / all_counts
-        out[k, log_sigma] = 0.5 * math.log(max(variance, rules.min_sigma * rules.min_sigma))
+class Links(NamedTuple):
+    """Restrictions that tie the regimes' coefficients to N free ones."""
+
+    basis: Floats  # (K, D, N + 1): times the free ones and then 1, a regime's coefficients
+    half: Floats  # (D + 1, N + 1, W)
+    gram: Floats  # (1, (N + 1)(N + 2) / 2, W)
+    factor: Floats  # (N + 1, N + 1, W)
+    free: Floats  # (1, N, W)
+
+
+def new_links(basis: Floats) -> Links:
+    _, d, n = basis.shape
+    return Links(
+        basis, allocate(d + 1, n), allocate(1, n * (n + 1) // 2), allocate(n, n), allocate(1, n)
+    )
 
 
 @inner
-def _least_squares(moments: Floats, lane: int, factor: Floats, coefs: Floats) -> float:
-    """Solve by Cholesky. The response is the last column, so the last pivot is what is returned:
-    the residual sum of squares. The factor's diagonal holds reciprocals.
+def least_squares(
+    grams: Floats, k: int, least_pivot: float, factor: Floats, coefs: Floats
+) -> Lanes:
+    """Solve `grams[k]` into `coefs[k]` by Cholesky. The response is the last column, so the last
+    pivot is what is returned: the residual sum of squares. The diagonal holds reciprocals.
     """
     last = len(factor) - 1
-    m, left = 0, 0.0
+    m, left = 0, spread(0.0, factor)
     for i in range(last + 1):
         for j in range(i + 1):
-            left = moments[m, lane]
+            left = whole = load(grams, (k, m))
             for n in range(j):
-                left -= factor[i, n] * factor[j, n]
+                left -= load(factor, (i, n)) * load(factor, (j, n))
             if j < i:
-                factor[i, j] = left * factor[j, j]
-            elif left > _COLLINEAR * moments[m, lane]:
-                factor[i, i] = 1.0 / math.sqrt(left)
+                store(factor, (i, j), left * load(factor, (j, j)))
             else:
-                factor[i, i] = 0.0
+                store(factor, (i, i), where(left > least_pivot * whole, 1.0 / sqrt(left), 0.0))
             m += 1
     for i in range(last - 1, -1, -1):
-        coef = factor[last, i]
+        coef = load(factor, (last, i))
         for j in range(i + 1, last):
-            coef -= factor[j, i] * coefs[j]
-        coefs[i] = coef * factor[i, i]
-    return max(left, 0.0)
+            coef -= load(factor, (j, i)) * load(coefs, (k, j))
+        store(coefs, (k, i), coef * load(factor, (i, i)))
+    return maximum(left, 0.0)
 
 
 @inlined
-def update_chain(
-    rule: int, found: Statistics, lane: int, current: Floats, scratch: Scratch, out: Floats
-) -> None:
-    """Write the transitions and ρ to `out`; `current` (K, K, W) is what the E-step used."""
-    regimes, width = out.shape
-    transition, moves, first = scratch.matrices[3], scratch.matrices[4], scratch.vectors[2]
-    occupancy = scratch.vectors[0]
-    steps = 0.0
-    for j in range(regimes):
-        occupancy[j] = first[j] = found.first[j, lane]
-        for i in range(regimes):
-            moves[i, j] = found.moves[i, j, lane]
-            occupancy[j] += moves[i, j]
-        steps += occupancy[j]
+def update_coefficients(moments: Floats, least_pivot: float, scratch: Scratch, out: Floats) -> None:
+    for k in range(len(out)):
+        store(scratch.squares, k, least_squares(moments, k, least_pivot, scratch.factor, out))
 
-    for i in range(regimes):
-        out[i, width - 1] = math.sqrt(occupancy[i] / steps if rule == OCCUPANCY else first[i])
-        visits = 0.0
-        for j in range(regimes):
-            visits += moves[i, j]
-        for j in range(regimes):
-            if rule == INDEPENDENT:
-                transition[i, j] = occupancy[j] / steps
-            elif rule == STATIONARY or visits < LEAST_PROBABILITY:
-                transition[i, j] = current[i, j, lane]
-            else:
-                transition[i, j] = moves[i, j] / visits
-    if rule == STATIONARY:
-        climb(moves, first, transition, scratch.matrices, scratch.vectors)
-    for i in range(regimes):
-        for j in range(regimes):
-            out[i, width - 1 - regimes + j] = math.sqrt(transition[i, j])
+
+@inner
+def update_linked(
+    moments: Floats, batch: Batch, links: Links, squares: Floats, out: Floats
+) -> None:
+    """One regression for all the regimes, each weighted by the precision that it has so far."""
+    basis, half, gram, factor, free = links
+    regimes, last, size = basis.shape
+    for m in range(gram.shape[1]):
+        store(gram, (0, m), 0.0)
+    for k in range(regimes):
+        for i in range(last + 1):
+            for a in range(size):
+                total = spread(0.0, out)
+                for j in range(last + 1):
+                    total += _entry(moments, k, i, j) * _column(basis, k, j, a)
+                store(half, (i, a), total)
+        scale, m = load(batch.weights, (k, last)), 0
+        for a in range(size):
+            for b in range(a + 1):
+                total = spread(0.0, out)
+                for i in range(last + 1):
+                    total += load(half, (i, a)) * _column(basis, k, i, b)
+                store(gram, (0, m), load(gram, (0, m)) + scale * scale * total)
+                m += 1
+    least_squares(gram, 0, batch.floors.pivot, factor, free)
+
+    for k in range(regimes):
+        for i in range(last):
+            coef = spread(basis[k, i, size - 1], out)
+            for a in range(size - 1):
+                coef += load(free, (0, a)) * basis[k, i, a]
+            store(out, (k, i), coef)
+        total = _entry(moments, k, last, last)
+        for i in range(last):
+            fitted = -2.0 * _entry(moments, k, last, i)
+            for j in range(last):
+                fitted += _entry(moments, k, i, j) * load(out, (k, j))
+            total += fitted * load(out, (k, i))
+        store(squares, k, maximum(total, 0.0))
+
+
+@inner
+def _entry(moments: Floats, k: int, i: int, j: int) -> Lanes:
+    return load(moments, (k, max(i, j) * (max(i, j) + 1) // 2 + min(i, j)))
+
+
+@inner
+def _column(basis: Floats, k: int, i: int, a: int) -> float:
+    """Data column i's part in column a of the joint regression, whose last is the response."""
+    if i == basis.shape[1]:
+        return 1.0 if a == basis.shape[2] - 1 else 0.0
+    return -basis[k, i, a] if a == basis.shape[2] - 1 else basis[k, i, a]
+
+
+@inner
+def update_sigmas(rules: Rules, found: Statistics, scratch: Scratch, out: Floats) -> None:
+    all_squares = all_counts = spread(0.0, out)
+    for k in range(len(out)):
+        all_squares += load(scratch.squares, k)
+        all_counts += load(found.counts, k)
+    for k in range(len(out)):
+        count, variance = load(found.counts, k), all_squares / all_counts
+        if rules.switching_variance:
+            variance = where(count > TINY, load(scratch.squares, k) / count, 1.0)
+        variance = maximum(variance, rules.min_sigma * rules.min_sigma)
+        if not math.isnan(rules.given_sigma[k]):
+            variance = spread(rules.given_sigma[k] * rules.given_sigma[k], out)
+        store(out, (k, len(scratch.factor) - 1), 0.5 * LOG_2 * log2(variance))

@@ -2,6 +2,8 @@
 
 These take any model and any data, with exact zeros in P and outliers of any size, so they work in
 logarithms. Arrays over time are (T, K); a step without an observation has log densities of zero.
+`log_moves` (V, K, K) are transition matrices, of which step t is reached by number `which[t]`. Into
+a sequence's first step, every row is ρ.
 """
 
 import math
@@ -13,8 +15,8 @@ from .jit import compiled, inner
 @compiled
 def filter_forward(
     log_density: Floats,
-    log_transition: Floats,
-    log_initial: Floats,
+    log_moves: Floats,
+    which: Integers,
     log_predicted: Floats,
     log_filtered: Floats,
     loglik: Floats,
@@ -22,9 +24,9 @@ def filter_forward(
     """Fill the last three; `loglik` (T,) is each step's log predictive density."""
     steps, regimes = log_density.shape
     for t in range(steps):
-        total = -math.inf
+        total, log_transition = -math.inf, log_moves[which[t]]
         for j in range(regimes):
-            predicted = log_initial[j]
+            predicted = log_transition[0, j]
             if t > 0:
                 predicted = -math.inf
                 for i in range(regimes):
@@ -47,37 +49,40 @@ def filter_forward(
 def smooth_backward(
     log_predicted: Floats,
     log_filtered: Floats,
-    log_transition: Floats,
+    log_moves: Floats,
+    which: Integers,
     smoothed: Floats,
     moves: Floats,
 ) -> None:
-    """Add to `smoothed` and to the expected transitions `moves` (K, K); both start at zero."""
+    """Add to `smoothed` and to the expected transitions `moves` (V, K, K); both start at zero."""
     steps, regimes = smoothed.shape
     for k in range(regimes):
         smoothed[steps - 1, k] = math.exp(log_filtered[steps - 1, k])
     for t in range(steps - 2, -1, -1):
-        total = 0.0
+        total, log_transition = 0.0, log_moves[which[t + 1]]
         for j in range(regimes):
             if smoothed[t + 1, j] > 0.0:
                 for i in range(regimes):
                     came_from = log_filtered[t, i] + log_transition[i, j] - log_predicted[t + 1, j]
                     both = math.exp(came_from) * smoothed[t + 1, j]
                     smoothed[t, i] += both
-                    moves[i, j] += both
+                    moves[which[t + 1], i, j] += both
                     total += both
         for i in range(regimes):
             smoothed[t, i] /= total
+    for k in range(regimes):
+        moves[which[0], 0, k] += smoothed[0, k]
 
 
 @compiled
-def best_path(scores: Floats, log_transition: Floats, log_initial: Floats, path: Integers) -> None:
+def best_path(scores: Floats, log_moves: Floats, which: Integers, path: Integers) -> None:
     """Viterbi. `scores` comes in as the log densities, and is overwritten."""
     steps, regimes = scores.shape
     for t in range(steps):
-        top = -math.inf
+        top, log_transition = -math.inf, log_moves[which[t]]
         for j in range(regimes):
             if t == 0:
-                scores[t, j] += log_initial[j]
+                scores[t, j] += log_transition[0, j]
             else:
                 i = _best_source(scores[t - 1], log_transition, j)
                 scores[t, j] += scores[t - 1, i] + log_transition[i, j]
@@ -86,7 +91,7 @@ def best_path(scores: Floats, log_transition: Floats, log_initial: Floats, path:
         for j in range(regimes):
             scores[t, j] -= top
     for t in range(steps - 2, -1, -1):
-        path[t] = _best_source(scores[t], log_transition, path[t + 1])
+        path[t] = _best_source(scores[t], log_moves[which[t + 1]], path[t + 1])
 
 
 @inner

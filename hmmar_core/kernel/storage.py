@@ -1,28 +1,52 @@
 """What the EM kernel reads and works in.
 
-Shapes use T steps, K regimes, D regressors and W lanes. One run's parameters are a (K, D + K + 2)
-array, a row a regime, on the scales where extrapolation needs no constraints:
+Shapes use T steps, K regimes, D regressors and W lanes. One run's parameters are a (K, C) array, a
+row a regime, on the scales where extrapolation needs no constraints:
 
-    D coefficients | log σ | K square roots of transition probabilities | square root of ρ
+    D coefficients | log σ | K square roots of transition probabilities | square root of ρ | ...
+
+Logits of the transitions follow if covariates drive them, and last 1/ν for t noise.
 """
 
+import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from .lanes import WIDTH, allocate
+from ..arrays import Flags, Floats, Integers
+from .lanes import Precision, allocate, width_of
 
-# How the initial distribution ρ follows from the rest.
-ESTIMATED, STATIONARY, OCCUPANCY, INDEPENDENT = range(4)
+# How the initial distribution ρ follows from the rest. With one sequence, the estimate is a VERTEX.
+VERTEX, ESTIMATED, STATIONARY, OCCUPANCY, INDEPENDENT = range(5)
 
-# No probability in the kernel falls below this, so each step's scale factor is at least as large,
-# and the product of BLOCK of them cannot underflow.
+LOG_2, LOG2_E = math.log(2), 1 / math.log(2)
+TINY = 1e-30  # keeps a divisor from zero, in either precision
 LEAST_PROBABILITY = 1e-15
-BLOCK = 16
+BLOCK = 16  # steps that are added to the statistics at once
 
 # Steps held in memory at once. Longer series repeat the backward pass, segment by segment.
 SEGMENT = 1024 * BLOCK
+
+
+class Data(NamedTuple):
+    rows: Floats  # (T, D + 1): the regressors, then the response; zeros where not observed
+    observed: Flags  # (T,)
+    bounds: Integers  # where each sequence starts, and then T
+
+
+class Floors(NamedTuple):
+    """What a precision can bear."""
+
+    probability: float  # a step's scale factor is then as large, so four of them cannot underflow
+    log_density: float  # in log2, below the step's largest; products stay clear of the subnormals
+    pivot: float  # a regressor of which the earlier ones leave a smaller share is left out
+
+
+FLOORS: dict[Precision, Floors] = {
+    np.float64: Floors(LEAST_PROBABILITY, -300.0, 1e-13),
+    np.float32: Floors(1e-8, -60.0, 1e-6),
+}
 
 
 class Rules(NamedTuple):
@@ -32,8 +56,11 @@ class Rules(NamedTuple):
     switching_variance: bool
     min_sigma: float
     collapsed_sigma: float
-    small_count: float
+    small_size: float
     tight_ratio: float
+    own: Floats  # (K,): each regime's own parameters, over which its count is its size
+    given_sigma: Floats  # (K,), NaN where free
+    given_chain: Floats  # (K + 1, K): P and then ρ, NaN where free
 
 
 class Batch(NamedTuple):
@@ -41,8 +68,8 @@ class Batch(NamedTuple):
 
     weights: Floats  # (K, D + 1, W): a data row times these is the scaled residual
     peak: Floats  # (K, W): log2 density at a residual of zero
-    transition: Floats  # (K, K, W)
-    initial: Floats  # (K, W)
+    transition: Floats  # (K + 1, K, W): P, and then ρ
+    floors: Floors
 
 
 class Passes(NamedTuple):
@@ -51,7 +78,8 @@ class Passes(NamedTuple):
     density: Floats  # (S, K, W): over the step's scale factor
     backward: Floats  # (S + 1, K, W): row s + 1 belongs to step s
     checkpoints: Floats  # (segments, K, W): `backward` at the end of each segment
-    forward: Floats  # (2, K, W): this step's and the last's
+    forward: Floats  # (BLOCK + 1, K, W): row b + 1 belongs to step b of a block
+    ahead: Floats  # (BLOCK, K, W): `density` times `backward`
     smoothed: Floats  # (BLOCK, K, W)
     products: Floats  # (BLOCK, M)
 
@@ -59,17 +87,17 @@ class Passes(NamedTuple):
 class Statistics(NamedTuple):
     """What the E-step hands to the M-step. M counts the distinct products of two data columns."""
 
-    loglik: Floats  # (1, W)
+    loglik: Floats  # (1, W): in log2, and always in double precision
     moments: Floats  # (K, M, W): the weighted Gram matrix's lower triangle, row by row
     counts: Floats  # (K, W): expected observations
-    moves: Floats  # (K, K, W): expected transitions
-    first: Floats  # (K, W): smoothed probabilities at the first step
+    moves: Floats  # (K + 1, K, W): expected transitions, and then expected first regimes
 
 
 class Scratch(NamedTuple):
-    """The M-step's memory."""
+    """The M-step's memory. The last two are for one lane at a time."""
 
-    gram: Floats  # (D + 1, D + 1)
+    factor: Floats  # (D + 1, D + 1, W)
+    squares: Floats  # (K, W): residual sums of squares
     matrices: Floats  # (5, K, K)
     vectors: Floats  # (3, K)
 
@@ -77,9 +105,10 @@ class Scratch(NamedTuple):
 class Cycle(NamedTuple):
     """The five points that one accelerated cycle visits, and what the E-step found at them."""
 
-    points: Floats  # (5, W, K, D + K + 2)
+    points: Floats  # (5, K, C, W)
     logliks: Floats  # (5, W)
-    counts: Floats  # (5, W, K)
+    counts: Floats  # (5, K, W)
+    reach: Floats  # (1, W)
 
 
 class Storage(NamedTuple):
@@ -90,25 +119,25 @@ class Storage(NamedTuple):
     cycle: Cycle
 
 
-def new_storage(steps: int, regimes: int, regressors: int) -> Storage:
+def new_storage(
+    steps: int, regimes: int, regressors: int, columns: int, precision: Precision
+) -> Storage:
     """Everything that one thread needs."""
-    k, columns = regimes, regressors + 1
-    products = columns * (columns + 1) // 2
-    products += products % 2  # they are summed two at a time
-    held = min(steps, SEGMENT)
+    k, d, lanes = regimes, regressors + 1, partial(allocate, precision=precision)
+    products = -(-d * (d + 1) // 4) * 2  # they are summed two at a time
+    held, width = min(steps, SEGMENT), width_of(precision)
     return Storage(
-        Batch(allocate(k, columns), allocate(k), allocate(k, k), allocate(k)),
+        Batch(lanes(k, d), lanes(k), lanes(k + 1, k), FLOORS[precision]),
         Passes(
-            allocate(held, k),
-            allocate(held + 1, k),
-            allocate(-(-steps // SEGMENT), k),
-            allocate(2, k),
-            allocate(BLOCK, k),
-            np.zeros((BLOCK, products)),
+            lanes(held, k),
+            lanes(held + 1, k),
+            lanes(-(-steps // SEGMENT), k),
+            lanes(BLOCK + 1, k),
+            lanes(BLOCK, k),
+            lanes(BLOCK, k),
+            np.zeros((BLOCK, products), precision),
         ),
-        Statistics(allocate(1), allocate(k, products), allocate(k), allocate(k, k), allocate(k)),
-        Scratch(np.zeros((columns, columns)), np.zeros((5, k, k)), np.zeros((3, k))),
-        Cycle(
-            np.zeros((5, WIDTH, k, columns + k + 1)), np.zeros((5, WIDTH)), np.zeros((5, WIDTH, k))
-        ),
+        Statistics(np.zeros((1, width)), lanes(k, products), lanes(k), lanes(k + 1, k)),
+        Scratch(lanes(d, d), lanes(k), np.zeros((5, k, k)), np.zeros((3, k))),
+        Cycle(lanes(5, k, columns), np.zeros((5, width)), lanes(5, k), lanes(1)),
     )

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,9 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..limits import MAX_COVARIATES, whole_number
 from ..series.inputs import covariate_names
-from .chain import Chain, stationary
+from .chain import Chain, Drive, stationary
 from .model_file import Document
-from .noise import Normal
+from .noise import law_of
 from .parameters import Parameters
 from .spec import Dynamics, Initial, Spec
 
@@ -31,20 +32,30 @@ def from_arguments(
     initial_rule: Initial = "estimated",
     dynamics: Dynamics = "markov",
     unsupported: Mapping[str, float] | None = None,
+    df: float | None = None,
+    transition_coefs: ArrayLike | None = None,
+    transition_names: Sequence[str] | None = None,
+    transition_centre: ArrayLike | None = None,
+    shared: Sequence[str] = (),
+    fixed: Mapping[str, float] | None = None,
 ) -> Parameters:
     """Checked, and with arrays that cannot be changed."""
     coefs = _array("coefs", coefs, ("K", "p + 1"))
     k = len(coefs)
-    spec = Spec(k, coefs.shape[1] - 1, intercept, switching_variance, initial_rule, dynamics)
+    form = intercept, switching_variance, initial_rule, dynamics
+    restricted: Any = {"shared": shared, "fixed": fixed}
+    spec = Spec(k, coefs.shape[1] - 1, *form, "normal" if df is None else "t", **restricted)
     transition = _probabilities("transition", transition, (k, k))
     initial = stationary(transition) if initial is None else initial
     exog_coefs = np.empty((k, 0)) if exog_coefs is None else exog_coefs
     exog_coefs = _array("exog_coefs", exog_coefs, (k, "m"))
     sigma = _array("sigma", sigma, (k,))
-    chain = Chain(transition, _probabilities("initial", initial, (k,)))
-    names = _names(exog_names, exog_coefs.shape[1])
+    drive = _drive(spec, transition_coefs, transition_names, transition_centre)
+    chain = Chain(transition, _probabilities("initial", initial, (k,)), drive)
+    names = _names("exog", exog_names, exog_coefs.shape[1])
     for broken, message in (
         ((sigma <= 0).any(), "sigma must be positive."),
+        (df is not None and not (isinstance(df, Real) and 2 < df < np.inf), "df must be above 2."),
         (not intercept and coefs[:, 0].any(), "With intercept=False, coefs[:, 0] must be 0."),
         (not switching_variance and np.ptp(sigma), "A shared sigma must be one value."),
         (
@@ -54,16 +65,16 @@ def from_arguments(
     ):
         if broken:
             raise InputError(message)
-    return Parameters(
-        spec, coefs, exog_coefs, names, Normal(sigma), chain, _usual(unsupported or {}, k, names)
-    )
+    usual = _usual(unsupported or {}, k, names)
+    return Parameters(spec, coefs, exog_coefs, names, law_of(sigma, df), chain, usual)
 
 
 NAMES = tuple(inspect.signature(from_arguments).parameters)
 
 
 def to_arguments(parameters: Parameters) -> dict[str, Any]:
-    spec = parameters.spec
+    spec, k = parameters.spec, parameters.regimes
+    drive = parameters.chain.drive or Drive((), np.empty((k, k, 0)), np.empty(0), False)
     return {
         "coefs": parameters.coefs,
         "sigma": parameters.noise.sigma,
@@ -80,6 +91,12 @@ def to_arguments(parameters: Parameters) -> dict[str, Any]:
             for (k, m), value in np.ndenumerate(parameters.usual)
             if not np.isnan(value)
         },
+        "df": float(parameters.noise.df) if spec.noise == "t" else None,
+        "transition_coefs": drive.slopes,
+        "transition_names": drive.names,
+        "transition_centre": drive.centre,
+        "shared": spec.shared,
+        "fixed": dict(spec.fixed),
     }
 
 
@@ -121,13 +138,24 @@ def _probabilities(name: str, given: Any, shape: tuple[int, ...]) -> Floats:
     return array
 
 
+def _drive(spec: Spec, slopes: Any, names: Sequence[str] | None, centre: Any) -> Drive | None:
+    if slopes is None or not np.size(slopes):
+        return None
+    slopes = _array("transition_coefs", slopes, (spec.regimes, spec.regimes, "M"))
+    count = slopes.shape[2]
+    centre = _array("transition_centre", np.zeros(count) if centre is None else centre, (count,))
+    return Drive(_names("transition", names, count), slopes, centre, spec.initial == "stationary")
+
+
 def _usual(unsupported: Mapping[str, float], regimes: int, names: tuple[str, ...]) -> Floats:
     values = [[unsupported.get(f"{name}[{k}]", np.nan) for name in names] for k in range(regimes)]
     return np.array(values, dtype=float).reshape(regimes, len(names))
 
 
-def _names(given: Sequence[str] | None, count: int) -> tuple[str, ...]:
+def _names(role: str, given: Sequence[str] | None, count: int) -> tuple[str, ...]:
     if given is not None and len(given) != count:
-        raise InputError(f"exog_names has {len(given)} names for {count} columns of exog_coefs.")
+        raise InputError(
+            f"{role}_names has {len(given)} names for {count} columns of {role}_coefs."
+        )
     whole_number("The number of covariates", count, 0, MAX_COVARIATES)
     return covariate_names(range(count) if given is None else list(given))

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..series.sample import Sample
 from .parameters import Parameters
 
@@ -18,7 +18,9 @@ def numbered(model: Parameters, sample: Sample, smoothed: Floats, by: Numbering)
     weights = smoothed[sample.observed] + 1e-300
     means = (weights * sample.response[sample.observed, None]).sum(axis=0) / weights.sum(axis=0)
     keys = (means, model.noise.sigma)
-    return model.reordered(np.lexsort(keys if by == "sigma" else keys[::-1]))
+    order, free = np.arange(model.regimes), _free(model)
+    order[free] = free[np.lexsort([key[free] for key in (keys if by == "sigma" else keys[::-1])])]
+    return model.reordered(order)
 
 
 def like(model: Parameters, sample: Sample, theirs: Floats) -> Parameters:
@@ -31,4 +33,12 @@ def like(model: Parameters, sample: Sample, theirs: Floats) -> Parameters:
     ours = model.smooth(sample).probabilities
     overlap = np.zeros((model.regimes, model.regimes))
     overlap[: theirs.shape[1]] = np.einsum("ti,tj->ij", theirs, ours)[: model.regimes]
-    return model.reordered(linear_sum_assignment(overlap, maximize=True)[1])
+    order, free = np.arange(model.regimes), _free(model)
+    order[free] = free[linear_sum_assignment(overlap[np.ix_(free, free)], maximize=True)[1]]
+    return model.reordered(order)
+
+
+def _free(model: Parameters) -> Integers:
+    """A regime that a restriction names keeps its number."""
+    named = model.restrictions.named
+    return np.array([k for k in range(model.regimes) if k not in named], dtype=np.int64)

@@ -40,6 +40,10 @@ class Pool:
         """The covariates that a user supplies."""
         return self.model.exog_names[: -1 if self.members[0].form.trend else None]
 
+    @property
+    def driver_names(self) -> tuple[str, ...]:
+        return self.model.chain.driver_names
+
     def alone(self, model: Parameters) -> Self:
         """With one model, in the first member's form, in place of the members."""
         return replace(self, members=(Member(1.0, model, self.members[0].form),))

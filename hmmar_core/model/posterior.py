@@ -7,19 +7,20 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Integers
 from ..kernel import recursions
-from .chain import Chain
-from .noise import Normal
+from .chain import Moves
+from .noise import Law
 
 
 class Filtered(NamedTuple):
     log_predicted: Floats
     log_filtered: Floats
     logliks: Floats  # (T,): each step's share of the log-likelihood
+    moves: Moves
 
 
 class Smoothed(NamedTuple):
     probabilities: Floats
-    moves: Floats  # (K, K): expected transitions
+    moves: Floats  # (V, K, K): expected transitions, under each of the chain's matrices
 
 
 def regime_means(coefs: Floats, regressors: Iterable[Floats], steps: int) -> Floats:
@@ -31,45 +32,34 @@ def regime_means(coefs: Floats, regressors: Iterable[Floats], steps: int) -> Flo
     return means
 
 
-def log_densities(response: Floats, means: Floats, noise: Normal, observed: Flags) -> Floats:
+def log_densities(response: Floats, means: Floats, noise: Law, observed: Flags) -> Floats:
     with np.errstate(over="ignore", invalid="ignore"):
         densities = noise.log_density(response[:, None] - means)
     densities[~observed] = 0.0
     return densities
 
 
-def filter_regimes(log_density: Floats, chain: Chain) -> Filtered:
-    out = Filtered(
-        np.empty_like(log_density), np.empty_like(log_density), np.empty(len(log_density))
-    )
-    recursions.filter_forward(log_density, _log(chain.transition), _log(chain.initial), *out)
-    return out
+def filter_regimes(log_density: Floats, moves: Moves) -> Filtered:
+    out = np.empty_like(log_density), np.empty_like(log_density), np.empty(len(log_density))
+    recursions.filter_forward(log_density, *moves, *out)
+    return Filtered(*out, moves)
 
 
-def smooth_regimes(filtered: Filtered, chain: Chain) -> Smoothed:
-    out = Smoothed(np.zeros_like(filtered.log_filtered), np.zeros(chain.transition.shape))
+def smooth_regimes(filtered: Filtered) -> Smoothed:
+    out = Smoothed(np.zeros_like(filtered.log_filtered), np.zeros(filtered.moves.logs.shape))
     if len(out.probabilities):
-        recursions.smooth_backward(*filtered[:2], _log(chain.transition), *out)
+        recursions.smooth_backward(*filtered[:2], *filtered.moves, *out)
     return out
 
 
-def likeliest_path(log_density: Floats, chain: Chain) -> Integers:
+def likeliest_path(log_density: Floats, moves: Moves) -> Integers:
     path = np.zeros(len(log_density), dtype=np.int64)
-    recursions.best_path(log_density.copy(), _log(chain.transition), _log(chain.initial), path)
+    recursions.best_path(log_density.copy(), *moves, path)
     return path
 
 
-def path_entropy(log_density: Floats, chain: Chain, loglik: float, smoothed: Smoothed) -> float:
+def path_entropy(log_density: Floats, filtered: Filtered, smoothed: Smoothed) -> float:
     """The entropy of the regime path given the data: loglik less its complete-data expectation."""
-    terms = (
-        (smoothed.probabilities, log_density),
-        (smoothed.moves, _log(chain.transition)),
-        (smoothed.probabilities[0], _log(chain.initial)),
-    )
+    terms = ((smoothed.probabilities, log_density), (smoothed.moves, filtered.moves.logs))
     complete = sum((weight[weight > 0] * log[weight > 0]).sum() for weight, log in terms)
-    return max(loglik - float(complete), 0.0)
-
-
-def _log(probabilities: Floats) -> Floats:
-    with np.errstate(divide="ignore"):
-        return np.ascontiguousarray(np.log(probabilities))
+    return max(float(filtered.logliks.sum() - complete), 0.0)

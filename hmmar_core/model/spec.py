@@ -1,7 +1,9 @@
 """The form of a model, and grids of forms."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Literal
 
 from .. import limits
@@ -10,11 +12,13 @@ from ..limits import one_of, whole_number
 
 Initial = Literal["estimated", "stationary", "occupancy"]
 Dynamics = Literal["markov", "independent"]
+Noise = Literal["normal", "t"]
+Orders = int | Iterable[int | Sequence[int]]  # a sequence gives each regime its own
 
 
 @dataclass(frozen=True)
 class Spec:
-    """The form of one model: a cell of the grid."""
+    """The form of one model: a cell of the grid. `restrictions.py` reads `shared` and `fixed`."""
 
     regimes: int
     order: int
@@ -22,53 +26,119 @@ class Spec:
     switching_variance: bool = True
     initial: Initial = "estimated"
     dynamics: Dynamics = "markov"
+    noise: Noise = "normal"
+    shared: tuple[str, ...] = ()
+    fixed: tuple[tuple[str, float], ...] = ()
 
     def __post_init__(self) -> None:
-        regimes = whole_number("regimes", self.regimes, 1, limits.MAX_REGIMES)
-        object.__setattr__(self, "regimes", regimes)
-        object.__setattr__(self, "order", whole_number("order", self.order, 0, limits.MAX_ORDER))
+        vars(self).update(
+            regimes=whole_number("regimes", self.regimes, 1, limits.MAX_REGIMES),
+            order=whole_number("order", self.order, 0, limits.MAX_ORDER),
+            shared=_names(self.shared),
+            fixed=_values(self.fixed),
+        )
         one_of("initial", self.initial, Initial)
         one_of("dynamics", self.dynamics, Dynamics)
+        one_of("noise", self.noise, Noise)
         for name in ("intercept", "switching_variance"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        if "sigma" in self.shared:
+            shared = tuple(name for name in self.shared if name != "sigma")
+            vars(self).update(shared=shared, switching_variance=False)
 
     def __str__(self) -> str:
         kind = ", independent" if self.dynamics == "independent" and self.regimes > 1 else ""
-        return f"K={self.regimes}, p={self.order}{kind}"
+        return f"K={self.regimes}, p={self.lags}{kind}" + ", t noise" * (self.noise == "t")
 
-    def n_params(self, covariates: int) -> int:
-        """The number of free parameters."""
-        k = self.regimes
-        regressions = k * (self.intercept + self.order + covariates)
-        sigmas = k if self.switching_variance else 1
-        if self.dynamics == "independent":
-            return regressions + sigmas + k - 1
-        return regressions + sigmas + k * (k - 1) + (0 if self.initial == "stationary" else k - 1)
+    @property
+    def lags(self) -> str:
+        """The order; or each regime's, as "2/0", if its last lags are fixed at zero."""
+        fixed = dict(self.fixed)
+        orders = [
+            max(lag for lag in range(self.order + 1) if fixed.get(f"lag{lag}[{k}]") != 0)
+            for k in range(self.regimes)
+        ]
+        return str(self.order) if min(orders) == self.order else "/".join(map(str, orders))
 
 
 def grid(
     regimes: int | Iterable[int],
-    orders: int | Iterable[int],
+    orders: Orders,
     dynamics: Dynamics | Iterable[Dynamics],
-    **shared: Any,
+    noise: Noise | Iterable[Noise] = "normal",
+    fixed: Mapping[str, float] | None = None,
+    **common: Any,
 ) -> list[Spec]:
     """Every combination, once. One regime has no dynamics, so it is listed under the first kind."""
-    kinds = [dynamics] if isinstance(dynamics, str) else list(dict.fromkeys(dynamics))
-    if not kinds:
-        raise InputError("dynamics is empty.")
-    all_orders = _axis("orders", orders, 0, limits.MAX_ORDER)
+    kinds, laws = _choices("dynamics", dynamics), _choices("noise", noise)
+    counts = _axis("regimes", regimes, 1, limits.MAX_REGIMES)
+    listed = list(orders) if isinstance(orders, Iterable) else [orders]
+    uneven = [
+        tuple(own) for own in listed if isinstance(own, Iterable) and not isinstance(own, str)
+    ]
+    even = [own for own in listed if not isinstance(own, Iterable) or isinstance(own, str)]
+    even = _axis("orders", even, 0, limits.MAX_ORDER) if even or not uneven else []
+    for own in uneven:
+        _axis("orders", own, 0, limits.MAX_ORDER)
+        if len(own) not in counts:
+            raise InputError(f"The orders {own} are for {len(own)} regimes. Set regimes to that.")
     return [
-        Spec(k, p, dynamics=kind, **shared)
-        for k in _axis("regimes", regimes, 1, limits.MAX_REGIMES)
-        for p in all_orders
+        Spec(
+            k,
+            max(own),
+            dynamics=kind,
+            noise=law,
+            fixed=_values(fixed) + _unused_lags(own),
+            **common,
+        )
+        for k in counts
+        for own in dict.fromkeys([*((p,) * k for p in even), *uneven])
+        if len(own) == k
         for kind in (kinds if k > 1 else kinds[:1])
+        for law in laws
     ]
 
 
-def _axis(name: str, given: int | Iterable[int], low: int, high: int) -> list[int]:
+def _unused_lags(orders: Sequence[int]) -> tuple[tuple[str, float], ...]:
+    return tuple(
+        (f"lag{lag}[{k}]", 0.0)
+        for k, own in enumerate(orders)
+        for lag in range(own + 1, max(orders) + 1)
+    )
+
+
+def _choices(name: str, given: Any) -> list[Any]:
+    listed = (
+        list(dict.fromkeys(given))
+        if isinstance(given, Iterable) and not isinstance(given, str)
+        else [given]
+    )
+    if not listed:
+        raise InputError(f"{name} is empty.")
+    return listed
+
+
+def _axis(name: str, given: Any, low: int, high: int) -> list[int]:
     values = given if isinstance(given, Iterable) else [given]
     axis = sorted({whole_number(name, value, low, high) for value in values})
     if not axis:
         raise InputError(f"{name} is empty.")
     return axis
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    names = () if given is None else (given,) if isinstance(given, str) else given
+    if not isinstance(names, Iterable) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"shared must list names, such as ['lag1'], not {given!r}.")
+    return tuple(dict.fromkeys(names))
+
+
+def _values(given: Any) -> tuple[tuple[str, float], ...]:
+    try:
+        pairs = dict(() if given is None else given).items()
+    except (TypeError, ValueError):
+        pairs = {None: None}.items()
+    if not all(isinstance(n, str) and isinstance(v, Real) and math.isfinite(v) for n, v in pairs):
+        raise InputError(f"fixed must map names to numbers, as {{'lag2[0]': 0}}, not {given!r}.")
+    return tuple((name, float(value)) for name, value in pairs)

@@ -3,6 +3,7 @@
 Each regime is taken as a weighted regression with a flat prior, and each row of P as a Dirichlet
 law about its estimate. With one regime that is the textbook prediction interval. With several it
 leaves out the doubt about which steps belong to which, so it errs a little on the narrow side.
+ν, and transitions that follow covariates, are taken as known.
 """
 
 from dataclasses import dataclass
@@ -54,17 +55,22 @@ class Uncertainty:
         return Variants(model.coefs + coefs, model.exog_coefs + exog_coefs, sigma, transition)
 
     def _sigma(self, model: Parameters, count: int, rng: np.random.Generator) -> Floats:
-        counts, used = self.counts, np.full(model.regimes, self.roots.shape[1])
+        counts, used = self.counts, model.restrictions.own - 1
         if not model.spec.switching_variance:
             counts, used = counts.sum(keepdims=True), used.sum(keepdims=True)
         freedom = np.maximum(counts - used, _LEAST_FREEDOM)
         squares = rng.chisquare(freedom, (count, len(freedom)))
-        return model.noise.sigma * np.sqrt(np.maximum(counts, freedom) / squares)
+        factors = np.sqrt(np.maximum(counts, freedom) / squares)
+        return model.noise.sigma * np.where(np.isnan(model.restrictions.sigma), factors, 1.0)
 
     def _transition(self, model: Parameters, count: int, rng: np.random.Generator) -> Floats:
         transition, visits = model.chain.transition, self.counts[:, None]
         if model.spec.dynamics == "independent":
             transition, visits = transition[:1], visits.sum(keepdims=True)
+        free = np.isnan(model.restrictions.chain[: len(transition)]) & (model.chain.drive is None)
         moves = rng.gamma((visits + 1) * transition, size=(count, *transition.shape)) + 1e-300
-        shape = (count, model.regimes, model.regimes)
-        return np.broadcast_to(moves / moves.sum(axis=2, keepdims=True), shape)
+        totals = (moves * free).sum(axis=2, keepdims=True) + 1e-300 * ~free
+        drawn = np.where(
+            free, moves / totals * (transition * free).sum(axis=1, keepdims=True), transition
+        )
+        return np.broadcast_to(drawn, (count, model.regimes, model.regimes))

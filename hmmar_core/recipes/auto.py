@@ -1,8 +1,9 @@
 """The recipe that decides for itself: the season, logs, differences, and a mix of sound fits."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,7 @@ _FAMILIES_SEARCHED, _ROOM_FOR_A_REGIME = 3, 12
 _LEAST_SIZE, _SIZE_IF_EXPLOSIVE = 5.0, 15.0  # an explosive regime makes for very heavy tails
 # Large regimes are easy to find. A series of middling length has the most maxima that matter.
 _RESTARTS, _MORE_RESTARTS, _MIDDLING = 32, 96, range(150, 1000)
+_NOT_WITH = "auto chooses the form of its models, so it cannot be combined with {}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +60,19 @@ class Auto(Recipe):
         ):
             if changed:
                 raise InputError(f"auto sets {name} itself. Leave one of the two out.")
+        spec = plan.specs[0]
+        if plan.search.warm_start or spec.shared or any(one.fixed for one in plan.specs):
+            raise InputError(
+                _NOT_WITH.format("shared, fixed, an order for each regime or warm_start")
+            )
 
     @property
     def seasonal(self) -> bool:
         return True
 
     def draft(self, history: Sample) -> Draft:
+        if history.driver_names or None not in history.parts:
+            raise InputError(_NOT_WITH.format("transition_exog or groups (--pooled)"))
         self.plan.check(Form(Transform("log" if self.transform.logs else "none")).sample(history))
         anchor = Anchor.of(history)
         positions = anchor.own_positions(history)
@@ -143,14 +152,15 @@ class Auto(Recipe):
         search = self.plan.search
         search = replace(search, degeneracy=replace(search.degeneracy, collapse=0.0))
         orders = sorted({spec.order for spec in self.plan.specs})
+        laws = dict.fromkeys(spec.noise for spec in self.plan.specs)
         for form, intercepts in self._forms(hold_back, positive):
             sample = form.sample(adjusted, positions)
             if not sample.n_obs or not sample.response[sample.observed].any():
                 continue
-            for intercept in intercepts:
-                for order in (order for order in orders if order <= form.hold_back):
-                    spec = replace(self.plan.specs[0], regimes=1, order=order, intercept=intercept)
-                    yield form, Order(sample, spec, search)
+            for intercept, order, noise in itertools.product(intercepts, orders, laws):
+                if order <= form.hold_back:
+                    own: Any = {"order": order, "intercept": intercept, "noise": noise}
+                    yield form, Order(sample, replace(self.plan.specs[0], regimes=1, **own), search)
 
     def _forms(self, hold_back: int, positive: bool) -> Iterator[tuple[Form, tuple[bool, ...]]]:
         """Each form, and whether its models have an intercept, lack one, or both."""
@@ -221,4 +231,5 @@ def _row(weight: float, entry: Entry) -> dict[str, object]:
         "loglik": cell.loglik,
         "n_params": cell.n_params,
         "n_obs": cell.n_obs,
+        "noise": cell.spec.noise,
     }

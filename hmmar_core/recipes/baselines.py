@@ -1,6 +1,7 @@
 """What a backtest compares hmmar with."""
 
 import math
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -19,7 +20,9 @@ Naive = Literal["last", "zero"]
 def autoregression(plan: Plan, past: Sample) -> Pool:
     """With an intercept, the covariates, and the plan's order that BIC likes best."""
     specs = [Spec(1, order) for order in sorted({spec.order for spec in plan.specs})]
-    return Pool.of(Plan(specs, plan.search).select(past, 1).model, past.hold_back)
+    search = replace(plan.search, restarts=None, warm_start=None)
+    model = Plan(specs, search).select(replace(past, drivers=None), 1).model
+    return Pool.of(model, past.hold_back)
 
 
 def no_change(past: Sample, naive: Naive) -> Pool:

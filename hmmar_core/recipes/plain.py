@@ -26,6 +26,8 @@ class Plain(Recipe):
         sample, season, anchor = form.sample(history), None, None
         plan.check(sample)
         if self.season and self.season > 1:
+            if None not in history.parts:
+                raise InputError("A season cannot be taken out of pooled series. Leave one out.")
             anchor = Anchor.of(history)
             positions = anchor.own_positions(history)
             season = estimate_season(
@@ -53,7 +55,8 @@ class Plain(Recipe):
 
     def narrowed(self, outcome: Outcome) -> Self:
         specs = [member.model.spec for member in outcome.pool.members]
-        return replace(self, plan=replace(self.plan, specs=specs, hold_back=self.plan.held_back))
+        plan = replace(self.plan, specs=specs, hold_back=self.plan.held_back, narrowed=True)
+        return replace(self, plan=plan)
 
 
 def members_of(choice: Choice, form: Form, average: bool, uncertain: bool) -> tuple[Member, ...]:

@@ -18,6 +18,7 @@ from ..model.pool import Pool
 from ..search.design import estimable
 from ..series.calendar import natural_seasons
 from ..series.sample import Sample
+from ..series.timeline import Timeline
 from ..series.transform import Transform
 from . import baselines
 from .baselines import Naive
@@ -51,12 +52,12 @@ class Trial:
                 whole_number(name, getattr(self, name), 1, MAX_ROWS)
 
     def blocks(self, history: Sample) -> list[range]:
-        n = len(history.values)
+        timeline = Timeline(history)
+        n = timeline.length
         first = n - (self.origins or max(min(n // 4, 500), 1))
         self.recipe.plan.check(history)  # what no window could mend
         try:
-            past = self._past(history, max(first, 0), first)
-            self.recipe.draft(past.keeping(self._usable(past)))
+            self.recipe.draft(self._training(timeline, max(first, 0)))
         except InputError as error:
             raise InputError(
                 f"The first of {n - first} origins leaves too little to fit. Ask for fewer "
@@ -66,26 +67,26 @@ class Trial:
 
     def run(self, history: Sample, block: range, workers: int = 1) -> pd.DataFrame:
         """The forecasts from one block's origins."""
-        recipe, rows = self.recipe, list[dict[str, Any]]()
+        recipe, timeline, rows = self.recipe, Timeline(history), list[dict[str, Any]]()
         for first in block[:: self.refit_every]:
             origins = range(first, min(first + self.refit_every, block.stop))
-            past = self._past(history, first, first)
-            usable = self._usable(past)
-            past = past.keeping(usable)
+            past = self._training(timeline, first)
             outcome = self._refit(recipe, past, workers)
             recipe = recipe.narrowed(outcome)
-            form = outcome.pool.members[0].form
-            lagged = replace(past, hold_back=form.hold_back + form.transform.differences)
-            pools = {
-                MODEL: outcome.pool,
-                "ar": baselines.autoregression(self.recipe.plan, lagged),
-                "naive": baselines.no_change(lagged, self.naive),
-            }
-            onward = self._past(history, first, len(history.values)).keeping(usable)
-            left_out = ", ".join(name for name in history.exog_names if name not in past.exog_names)
-            note = {"left_out": left_out} if history.exog_names else {}
-            made = self._forecasts(pools, onward, origins, first - len(past.values))
-            rows += [row | note for row in made]
+            covariates = history.exog_names or history.driver_names
+            for id, own in past.parts.items():
+                try:
+                    pools = self._with_baselines(outcome.pool, own)
+                except InputError:
+                    if id is None:
+                        raise
+                    continue  # one of several sequences is still too short for its baselines
+                start = timeline.row(id, self._start(first))
+                onward = _with_covariates_of(own, history.parts[id].window(start, MAX_ROWS))
+                seen = [timeline.row(id, o) for o in origins if timeline.has(id, o)]
+                about = {"left_out": ", ".join(own.left_out)} if covariates else {}
+                label = {} if id is None else {"id": id}
+                rows += [label | row | about for row in self._forecasts(pools, onward, seen, start)]
         return pd.DataFrame(rows)
 
     def gather(self, blocks: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -95,14 +96,37 @@ class Trial:
             raise InputError("Gaps leave no value to forecast at these origins. Ask for more.")
         return score_table(forecasts, self.request.levels), forecasts
 
-    def _past(self, history: Sample, origin: int, stop: int) -> Sample:
-        """From the start of the origin's window."""
-        return history.window(max(origin - (self.window or origin), 0), max(stop, 0))
+    def _start(self, origin: int) -> int:
+        return max(origin - (self.window or origin), 0)
 
-    def _usable(self, past: Sample) -> list[int]:
+    def _training(self, timeline: Timeline, origin: int) -> Sample:
         """A window does without a covariate that does not vary in it, such as an event to come."""
-        hold_back = min(self.recipe.plan.held_back + self.recipe.seasonal, len(past.values))
-        return estimable(replace(past, hold_back=hold_back))
+        hold_back = self.recipe.plan.held_back + self.recipe.seasonal
+        past = timeline.between(self._start(origin), origin, hold_back)
+        lagged = past.each(lambda part: replace(part, hold_back=min(hold_back, len(part.values))))
+        columns = estimable(lagged)
+        if not past.driver_names:
+            return past.each(lambda part: part.keeping(columns))
+        drivers = estimable(
+            lagged.each(lambda part: replace(part.drivers or part, hold_back=part.hold_back))
+        )
+
+        def kept(part: Sample) -> Sample:
+            assert part.drivers is not None
+            own, driving = part.keeping(columns), part.drivers.keeping(drivers)
+            left_out = own.left_out + driving.left_out
+            return replace(own, drivers=driving if drivers else None, left_out=left_out)
+
+        return past.each(kept)
+
+    def _with_baselines(self, pool: Pool, past: Sample) -> dict[str, Pool]:
+        form = pool.members[0].form
+        lagged = replace(past, hold_back=form.hold_back + form.transform.differences)
+        return {
+            MODEL: pool,
+            "ar": baselines.autoregression(self.recipe.plan, lagged),
+            "naive": baselines.no_change(lagged, self.naive),
+        }
 
     def _refit(self, recipe: Recipe, past: Sample, workers: int) -> Outcome:
         try:
@@ -111,9 +135,11 @@ class Trial:
             return self.recipe.run(past, workers)
 
     def _forecasts(
-        self, pools: dict[str, Pool], history: Sample, origins: range, offset: int
+        self, pools: dict[str, Pool], history: Sample, origins: Sequence[int], offset: int
     ) -> Iterator[dict[str, Any]]:
         """`history` starts at row `offset` of the whole series."""
+        if not origins:
+            return
         horizon, seen = self.request.horizon, history.window(0, origins[-1] - offset)
         filterings = {name: Filtering(pool, seen, horizon) for name, pool in pools.items()}
         period = self.recipe.season or (*natural_seasons(history.calendar), 1)[0]
@@ -121,6 +147,8 @@ class Trial:
             at = origin - offset
             past, actual = history.values[:at], history.values[at : at + horizon]
             unknown = np.isnan(history.exog[at : at + len(actual)]).any(axis=1)
+            if history.drivers:
+                unknown |= np.isnan(history.drivers.exog[at : at + len(actual)]).any(axis=1)
             actual = actual[: unknown.argmax() if unknown.any() else None]
             if np.isnan(actual).all():
                 continue
@@ -163,7 +191,9 @@ class Trial:
                 found.append(_Step(mean, mixture, mixture.log_density))
             else:
                 draws, density = sampled[step]
-                found.append(_Step(draws.values.mean() if mean is None else mean, draws, density))
+                if mean is None:
+                    mean = float((np.median if predictive.meanless else np.mean)(draws.values))
+                found.append(_Step(mean, draws, density))
         return found
 
     def _scored(self, step: _Step, actual: float) -> dict[str, float]:
@@ -176,3 +206,11 @@ class Trial:
             "crps": step.law.crps(actual),
             "log_score": step.log_density(actual),
         }
+
+
+def _with_covariates_of(model: Sample, sample: Sample) -> Sample:
+    kept = sample.keeping([sample.exog_names.index(name) for name in model.exog_names])
+    drivers = (
+        model.drivers and sample.drivers and _with_covariates_of(model.drivers, sample.drivers)
+    )
+    return replace(kept, drivers=drivers)

@@ -89,7 +89,7 @@ class Cell:
 def scored(cell: Cell, model: Parameters, sample: Sample) -> tuple[Cell, Smoothed]:
     """The cell with this model's likelihood on the sample."""
     log_density = model.log_density(sample)
-    filtered = filter_regimes(log_density, model.chain)
-    smoothed, loglik = smooth_regimes(filtered, model.chain), float(filtered.logliks.sum())
-    entropy = path_entropy(log_density, model.chain, loglik, smoothed) if sample.n_obs else 0.0
+    filtered = filter_regimes(log_density, model.chain.over(sample))
+    smoothed, loglik = smooth_regimes(filtered), float(filtered.logliks.sum())
+    entropy = path_entropy(log_density, filtered, smoothed) if sample.n_obs else 0.0
     return replace(cell, n_obs=sample.n_obs, loglik=loglik, entropy=entropy), smoothed

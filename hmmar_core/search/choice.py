@@ -32,6 +32,12 @@ class Choice:
     def table(self) -> pd.DataFrame:
         table = pd.DataFrame([cell.row() for cell in self.cells])
         table.insert(table.columns.get_loc("status"), "weight", bic_weights(self.cells))
+        # These two tell cells apart only in a grid that has such options.
+        specs, after = [cell.spec for cell in self.cells], table.columns.get_loc("loglik")
+        if any(spec.noise == "t" for spec in specs):
+            table.insert(after, "noise", [spec.noise for spec in specs])
+        if any(spec.lags != str(spec.order) for spec in specs):
+            table.insert(after, "lags", [spec.lags for spec in specs])
         table["selected"] = [cell.spec == self.winner.spec for cell in self.cells]
         return table
 

@@ -3,6 +3,8 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -40,9 +42,31 @@ class Design:
         return -int(self.observed.sum()) * math.log(self.unit)
 
     def original(self, coefs: Floats) -> Floats:
-        """Coefficients (K, D) in the series' units."""
-        fitted = self.triangle[:-1, -1] + self.unit * coefs
-        return np.linalg.solve(self.triangle[:-1, :-1], fitted.T).T
+        """Coefficients (..., D) in the series' units."""
+        return np.einsum("de,...e->...d", self.inverse, self.triangle[:-1, -1] + self.unit * coefs)
+
+    @cached_property
+    def inverse(self) -> Floats:
+        """Of the regressors' part of the triangle."""
+        return np.linalg.inv(self.triangle[:-1, :-1])
+
+    def basis(self, shared: Flags, given: Floats) -> Floats:
+        """(K, D, N + 1): times N free numbers and then 1, the standard coefficients that keep the
+        restrictions. `given` (K, D) is NaN where free. The first N columns are orthonormal.
+        """
+        (regimes, width), free = given.shape, np.isnan(given)
+        own = [([k], d) for k, d in np.argwhere(free & ~shared)]
+        places: list[tuple[Any, Any]] = [
+            *own,
+            *((slice(None), d) for d in np.flatnonzero(free[0] & shared)),
+        ]
+        columns = np.zeros((regimes, width, len(places)))
+        for n, (rows, d) in enumerate(places):
+            columns[rows, :, n] = self.triangle[:-1, d]
+        flat = np.linalg.qr(columns.reshape(regimes * width, len(places)))[0]
+        offset = self.standard(np.nan_to_num(given)).ravel()
+        offset -= flat @ (flat.T @ offset)
+        return np.column_stack([flat, offset]).reshape(regimes, width, len(places) + 1)
 
     def standard(self, coefs: Floats) -> Floats:
         """The inverse of `original`."""
@@ -50,29 +74,46 @@ class Design:
 
 
 def standardise(sample: Sample, spec: Spec) -> Design:
-    """Gram-Schmidt, without BLAS: its sums would change with the number of threads."""
     regressors = sample.regressors(spec.order)
     if not spec.intercept:
         del regressors["intercept"]
-    names, observed = list(regressors), sample.observed
+    observed = sample.observed
     columns = np.array([column[observed] for column in (*regressors.values(), sample.response)])
     spread = float(columns[-1].std())
-    triangle = np.zeros((len(columns), len(columns)))
-    for j, column in enumerate(columns):
-        # Less than this is the rounding of the values themselves.
-        least = max(1e-9 * column.std(), 1e-14 * np.abs(column).max())
-        for i in [*range(j), *range(j)]:  # the second sweep removes the first one's rounding
-            share = (column * columns[i]).sum() / len(column)
-            column -= share * columns[i]
-            triangle[i, j] += share
-        size = math.sqrt((column * column).sum() / len(column))
+    triangle = _orthonormalise(columns, list(regressors))
+    data = np.zeros((len(observed), len(columns)))
+    data[observed] = columns.T
+    return Design(data, observed, triangle, spread)
+
+
+def check_drivers(sample: Sample) -> None:
+    if names := sample.driver_names:
+        columns = np.vstack([np.ones(sample.n_obs), sample.driving[sample.observed].T])
+        try:
+            _orthonormalise(columns, ["intercept", *names])
+        except InputError as error:
+            raise InputError(f"In transition_exog, {error}") from None
+
+
+def _orthonormalise(columns: Floats, names: list[str]) -> Floats:
+    """In place, by Gram-Schmidt and without BLAS, whose sums would change with its threads.
+
+    The columns that have names must not be collinear.
+    """
+    triangle, rows = np.zeros((len(columns), len(columns))), columns.shape[1]
+    # Less than this is the rounding of the values themselves.
+    floors = np.maximum(1e-9 * columns.std(axis=1), 1e-14 * np.abs(columns).max(axis=1))
+    for j, (column, least) in enumerate(zip(columns, floors, strict=True)):
+        for _ in range(2 if j else 0):  # the second sweep removes the first one's rounding
+            shares = np.einsum("it,t->i", columns[:j], column) / rows
+            column -= np.einsum("it,i->t", columns[:j], shares)
+            triangle[:j, j] += shares
+        size = math.sqrt((column * column).sum() / rows)
         if size <= least and j < len(names):
             raise InputError(_collinear(names, triangle, j))
         triangle[j, j] = max(size, least)
         column /= triangle[j, j]
-    data = np.zeros((len(observed), len(columns)))
-    data[observed] = columns.T
-    return Design(data, observed, triangle, spread)
+    return triangle
 
 
 def estimable(sample: Sample) -> list[int]:
@@ -80,7 +121,7 @@ def estimable(sample: Sample) -> list[int]:
     kept: list[int] = []
     for column in range(len(sample.exog_names) if sample.n_obs > 1 else 0):
         with suppress(InputError), np.errstate(invalid="ignore"):  # the response may be constant
-            standardise(sample.keeping([*kept, column]), Spec(1, 0))
+            standardise(sample.each(partial(Sample.keeping, columns=[*kept, column])), Spec(1, 0))
             kept.append(column)
     return kept
 

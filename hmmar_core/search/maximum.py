@@ -10,18 +10,19 @@ from ..arrays import Floats, Integers
 from ..errors import InputError
 from ..kernel.em import COLLAPSED, SETTLED, STEPS_PER_CYCLE
 from ..kernel.lanes import WIDTH
-from ..kernel.storage import LEAST_PROBABILITY
-from ..model.arguments import from_arguments
 from ..model.numbering import numbered
 from ..model.parameters import Parameters
+from ..model.restrictions import restrictions_of
 from ..model.spec import Spec
 from ..series.sample import Sample
 from ..threads import in_threads
 from .cell import SAME_MAXIMUM, Cell, Starts, Status, scored
-from .design import Design, standardise
+from .design import standardise
 from .options import Search
+from .problem import Problem
 from .race import Race
-from .soundness import unsupported_effects
+from .separation import separated
+from .soundness import lacking, unsupported_effects
 from .starts import fresh_starts, variations
 
 _GENERATIONS, _MOST_GENERATIONS = 3, 15
@@ -50,32 +51,37 @@ def fit_cell(
 ) -> Cell:
     """Fit one (K, p). It depends on no other cell, and reports a failure instead of raising it.
 
-    `warm` is one more start, used if it has this cell's form.
+    `warm` is one more start, as the search's own `warm_start` is.
     """
-    cell = Cell(spec, sample.n_obs, spec.n_params(len(sample.exog_names)))
+    given = restrictions_of(spec, sample.exog_names, sample.driver_names)
+    cell = Cell(spec, sample.n_obs, given.count)
+    warm_starts = [model for model in (warm, search.warm_start) if can_start(model, spec, sample)]
     if cell.n_obs <= cell.n_params:
         return replace(cell, reason=f"{cell.n_params} parameters for {cell.n_obs} observations")
+    if search.restarts == 0 and not warm_starts:
+        return replace(cell, reason="with no restarts, only the warm start's cell is fitted")
     try:
-        design = standardise(sample, spec)
+        problem = Problem(sample, standardise(sample, spec), given, search)
     except InputError as error:
         return replace(cell, reason=str(error))
 
-    race = Race(design, spec, search, workers)
-    ancestors = _run(race, sample, warm)
+    race = Race(problem, workers)
+    ancestors = _run(race, [problem.params_of(model) for model in warm_starts if model])
     best = race.ranking[0]
-    model = _model(race.runs.params[best], design, spec, sample)
+    model = problem.model_of(race.runs.params[best])
 
     cell, smoothed = scored(cell, model, sample)
     usual = unsupported_effects(model, sample, smoothed.probabilities, search.degeneracy.small)
+    model = numbered(replace(model, usual=usual), sample, smoothed.probabilities, search.numbering)
     status, reason = _verdict(race, best, sample)
+    if model.chain.drive and not reason:
+        reason = separated(model, sample, model.smooth(sample))
     return replace(
         cell,
         status=status,
         reason=reason,
-        model=numbered(
-            replace(model, usual=usual), sample, smoothed.probabilities, search.numbering
-        ),
-        trace=np.append(race.trace(best) + design.loglik_shift, cell.loglik),
+        model=model,
+        trace=np.append(race.trace(best) + problem.design.loglik_shift, cell.loglik),
         starts=_outcomes(race, ancestors),
     )
 
@@ -86,15 +92,22 @@ def _default_restarts(steps: int, regimes: int) -> int:
     return WIDTH * max(round(batches), 2)
 
 
-def _run(race: Race, sample: Sample, warm: Parameters | None) -> Integers:
+def can_start(model: Parameters | None, spec: Spec, sample: Sample) -> bool:
+    """A warm start needs the cell's regimes and regressors. Its other options may differ."""
+    wanted = spec.regimes, spec.order, sample.exog_names
+    return model is not None and (model.regimes, model.order, model.exog_names) == wanted
+
+
+def _run(race: Race, warm: Sequence[Floats]) -> Integers:
     """Race fresh starts, then variations on the leaders. Returns each run's fresh start."""
-    design, spec, search = race.design, race.spec, race.search
+    problem = race.problem
+    spec, search, plain = problem.spec, problem.search, slice(problem.plain_columns)
     rng = np.random.default_rng([search.seed, spec.regimes, spec.order])
-    count = search.restarts or _default_restarts(len(design.data), spec.regimes)
-    count = count if spec.regimes > 1 else 1
-    fresh = fresh_starts(design, spec.regimes, count, race.rules, race.storages[0], rng)
-    if warm is not None and (warm.spec, warm.exog_names) == (spec, sample.exog_names):
-        fresh = np.concatenate([fresh, _params(warm, design)[None]])
+    count = search.restarts
+    if count is None:
+        count = _default_restarts(len(problem.design.data), spec.regimes)
+    count = count if spec.regimes > 1 else min(count, 1)
+    fresh = np.concatenate([fresh_starts(problem, count, race.workspaces[0].storage, rng), *warm])
     race.enter(fresh)
     ancestors = np.arange(len(fresh))
 
@@ -106,7 +119,9 @@ def _run(race: Race, sample: Sample, warm: Parameters | None) -> Integers:
         leaders = ranking[distinct][:_PARENTS]
         parents = leaders[(len(leaders) * rng.random(children) ** 2).astype(int)]
         donors = rng.integers(len(fresh), size=children)
-        race.enter(variations(race.runs.params[parents], race.runs.params[donors], rng))
+        params = race.runs.params
+        varied = variations(params[parents, :, plain], params[donors, :, plain], rng)
+        race.enter(problem.completed(varied, rng, params[parents]))
         ancestors = np.append(ancestors, ancestors[parents])
         # A leap shows that the leaders are far from the top, so the count starts again.
         leap = race.runs.loglik[race.ranking[0]] - race.runs.loglik[ranking[0]] > _LEAP
@@ -116,46 +131,12 @@ def _run(race: Race, sample: Sample, warm: Parameters | None) -> Integers:
     return ancestors
 
 
-def _model(params: Floats, design: Design, spec: Spec, sample: Sample) -> Parameters:
-    d = design.regressors
-    coefs = design.original(params[:, :d])
-    if not spec.intercept:
-        coefs = np.insert(coefs, 0, 0.0, axis=1)
-    transition = np.maximum(params[:, d + 1 : -1] ** 2, LEAST_PROBABILITY)
-    transition /= transition.sum(axis=1, keepdims=True)
-    initial = params[:, -1] ** 2 / (params[:, -1] ** 2).sum()
-    return from_arguments(
-        coefs=coefs[:, : spec.order + 1],
-        sigma=design.unit * np.exp(params[:, d]),
-        transition=transition,
-        initial=transition[0]
-        if spec.dynamics == "independent"
-        else (None if spec.initial == "stationary" else initial),
-        exog_coefs=coefs[:, spec.order + 1 :],
-        exog_names=sample.exog_names,
-        intercept=spec.intercept,
-        switching_variance=spec.switching_variance,
-        initial_rule=spec.initial,
-        dynamics=spec.dynamics,
-    )
-
-
-def _params(model: Parameters, design: Design) -> Floats:
-    """The inverse of `_model`, but that a move never seen so far is made possible again."""
-    return np.column_stack(
-        [
-            design.standard(model.free_coefs),
-            np.log(model.noise.sigma / design.unit),
-            np.sqrt(model.chain.transition + 1e-4),
-            np.sqrt(model.chain.initial),
-        ]
-    )
-
-
 def _verdict(race: Race, best: int, sample: Sample) -> tuple[Status, str]:
     """A sound maximum gets a reason too, if it is only what repeated values left standing."""
     sound, reason = race.runs.sound[best], ""
-    if race.spec.regimes > 1 and (not sound or (race.runs.status == COLLAPSED).mean() > 0.5):
+    if race.problem.spec.regimes > 1 and (
+        not sound or (race.runs.status == COLLAPSED).mean() > 0.5
+    ):
         values = sample.values[~np.isnan(sample.values)]
         repeats = max((np.diff(values) == 0).sum(), np.unique_counts(values).counts.max() - 1)
         if repeats >= max(5, 0.02 * len(values)):
@@ -164,11 +145,11 @@ def _verdict(race: Race, best: int, sample: Sample) -> tuple[Status, str]:
                 f"({repeats} of {len(values)}); set min_sigma to keep such a regime"
             )
     if not sound:
-        thin = race.support.lacking(race.runs.params, race.runs.fewest).any()
+        thin = lacking(race.problem, race.runs.params, race.runs.size).any()
         cause = "rested on a handful of points" if thin else "fitted some points almost exactly"
         return "degenerate", reason or f"in every start, a regime {cause}"
     if race.runs.status[best] != SETTLED:
-        return "unconverged", f"still rising at max_iterations={race.search.max_iterations}"
+        return "unconverged", f"still rising at max_iterations={race.problem.search.max_iterations}"
     return "ok", reason
 
 
@@ -177,7 +158,7 @@ def _outcomes(race: Race, ancestors: Integers) -> Starts:
     ranking = race.ranking
     best = ranking[np.unique(ancestors[ranking], return_index=True)[1]]
     return Starts(
-        loglik=race.runs.loglik[best] + race.design.loglik_shift,
+        loglik=race.runs.loglik[best] + race.problem.design.loglik_shift,
         iterations=race.runs.cycles[best] * STEPS_PER_CYCLE,
         converged=race.runs.status[best] == SETTLED,
         degenerate=~race.runs.sound[best],

@@ -1,12 +1,13 @@
 """How hard a maximum is searched for, and which maxima count."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal
 
 from .. import limits
 from ..errors import InputError
 from ..limits import not_negative, one_of, whole_number
 from ..model.numbering import Numbering
+from ..model.parameters import Parameters
 
 Criterion = Literal["bic", "aic", "hqic", "icl"]
 
@@ -55,13 +56,26 @@ class Search:
     min_sigma: float = 0.0
     degeneracy: Degeneracy = Degeneracy()
     numbering: Numbering = "sigma"
+    warm_start: Parameters | None = field(default=None, repr=False)
+
+    # Whether the race may use single precision, and stop once its best has been found often.
+    thrifty: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         whole_number("seed", self.seed, 0, limits.MAX_SEED)
         if self.restarts is not None:
-            whole_number("restarts", self.restarts, 1, limits.MAX_RESTARTS)
+            whole_number(
+                "restarts", self.restarts, 0 if self.warm_start else 1, limits.MAX_RESTARTS
+            )
         whole_number("max_iterations", self.max_iterations, 1, limits.MAX_ITERATIONS)
         not_negative("min_sigma", self.min_sigma)
         one_of("numbering", self.numbering, Numbering)
         if not isinstance(self.degeneracy, Degeneracy):
             raise InputError(f"degeneracy must be a Degeneracy, not {self.degeneracy!r}.")
+
+
+@dataclass(frozen=True)
+class FirstSearch(Search):
+    """The search that a run of format 1 made, for repeating one."""
+
+    thrifty: ClassVar[bool] = False

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..limits import MAX_ROWS, one_of, whole_number
+from ..model.restrictions import check_names
 from ..model.spec import Spec, grid
 from ..series.intake import as_sample
 from ..series.sample import Sample
 from .choice import Choice, choose
-from .design import standardise
-from .maximum import Order, fit_cells
+from .design import check_drivers, standardise
+from .maximum import Order, can_start, fit_cells
 from .options import Criterion, Search
 
 _FEWEST_OBSERVATIONS = 5
@@ -29,6 +30,7 @@ class Plan:
     search: Search
     criterion: Criterion = "bic"
     hold_back: int | None = None
+    narrowed: bool = False  # to some cells of a grid that has been checked
 
     def __post_init__(self) -> None:
         one_of("criterion", self.criterion, Criterion)
@@ -51,9 +53,15 @@ class Plan:
         given = largest if self.hold_back is None else self.hold_back
         return whole_number("hold_back", given, largest, MAX_ROWS)
 
-    def sample(self, y: ArrayLike, exog: ArrayLike | None) -> Sample:
+    def sample(
+        self,
+        y: ArrayLike,
+        exog: ArrayLike | None,
+        transition_exog: ArrayLike | None,
+        groups: ArrayLike | None,
+    ) -> Sample:
         """The observations that all cells share, if any model can be fitted to them."""
-        sample = as_sample(y, exog, self.held_back, None)
+        sample = as_sample(y, exog, self.held_back, None, transition_exog, groups)
         self.check(sample)
         return sample
 
@@ -74,6 +82,18 @@ class Plan:
             raise InputError(f"Values of size {size:g} cannot be squared safely. Rescale them.")
         if sample.exog_names:
             standardise(sample, Spec(1, 0, self.specs[0].intercept))  # names collinear covariates
+        check_drivers(sample)
+        if not (self.narrowed or sample.left_out):  # a backtest has checked the whole
+            check_names(self.specs, sample.exog_names, sample.driver_names)
+            self._check_warm_start(sample)
+
+    def _check_warm_start(self, sample: Sample) -> None:
+        warm = self.search.warm_start
+        if warm and not any(can_start(warm, spec, sample) for spec in self.specs):
+            raise InputError(
+                f"warm_start has regimes={warm.regimes}, order={warm.order} and the covariates "
+                f"{list(warm.exog_names) or 'none'}. Fit a model with the same."
+            )
 
     def select(self, sample: Sample, workers: int) -> Choice:
         orders = [Order(sample, spec, self.search) for spec in self.specs]

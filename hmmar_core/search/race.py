@@ -2,24 +2,18 @@
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from ..kernel import em, storage
+from ..kernel import em
 from ..kernel.em import RUNNING, SETTLED, STEPS_PER_CYCLE, Runs
 from ..kernel.lanes import WIDTH
-from ..model.spec import Spec
 from ..threads import in_threads
-from .design import Design
-from .options import Search
-from .soundness import Support
+from . import soundness
+from .problem import Problem
 
-_INITIAL_RULES = {
-    "estimated": storage.ESTIMATED,
-    "stationary": storage.STATIONARY,
-    "occupancy": storage.OCCUPANCY,
-}
 _SETTLED_IN_THE_RACE = 1e-3  # a cycle's gain in log-likelihood; `finish` goes much further
 _PATIENCE = 30  # a run that could not lead after this many cycles at its present pace is dropped
 
@@ -27,25 +21,11 @@ _PATIENCE = 30  # a run that could not lead after this many cycles at its presen
 class Race:
     """Every run of one cell, from its entry on. Runs are numbered in order of entry."""
 
-    def __init__(self, design: Design, spec: Spec, search: Search, workers: int) -> None:
-        self.design, self.spec, self.search = design, spec, search
-        independent, degeneracy = spec.dynamics == "independent", search.degeneracy
-        self.rules = storage.Rules(
-            initial=storage.INDEPENDENT if independent else _INITIAL_RULES[spec.initial],
-            switching_variance=spec.switching_variance,
-            min_sigma=max(search.min_sigma / design.unit, 1e-12),
-            # A regime that rests on the user's floor has not collapsed.
-            collapsed_sigma=(not search.min_sigma)
-            * degeneracy.collapse
-            * design.spread
-            / design.unit,
-            small_count=float(degeneracy.small * (design.regressors + 1)),
-            tight_ratio=float(degeneracy.tight),
-        )
-        self.support = Support(design, spec, degeneracy)
-        shape = (len(design.data), spec.regimes, design.regressors)
-        self.storages = [storage.new_storage(*shape) for _ in range(workers)]
-        self.runs = _new_runs(np.empty((0, spec.regimes, design.regressors + spec.regimes + 2)))
+    def __init__(self, problem: Problem, workers: int) -> None:
+        self.problem, search = problem, problem.search
+        self.data = problem.data(np.float64)
+        self.workspaces = [problem.workspace(np.float64) for _ in range(workers)]
+        self.runs = _new_runs(np.empty((0, problem.spec.regimes, problem.columns)))
         self._most_cycles = math.ceil(search.max_iterations / STEPS_PER_CYCLE)
         self._rounds: list[tuple[Integers, Floats]] = []
 
@@ -64,7 +44,7 @@ class Race:
         """Run the leader to convergence; if it degenerates on the way, the next one."""
         runs = self.runs
         # The rounding of a long sum sets how small a gain can be seen.
-        tolerance = 1e-9 + 2e-11 * len(self.design.data)
+        tolerance = 1e-9 + 2e-11 * len(self.data.rows)
         runs.status[(runs.status == SETTLED) & (runs.gain >= tolerance)] = RUNNING
         for cycles in itertools.chain((1, 2, 4), itertools.repeat(8)):
             ranking = self.ranking
@@ -72,8 +52,8 @@ class Race:
             leader = ranking[0]
             if len(unfinished) and unfinished[0] == leader:
                 self.advance(unfinished[:WIDTH], cycles, tolerance)
-            elif runs.sound[leader] and self.support.unstable(
-                runs.params[leader], runs.fewest[leader]
+            elif runs.sound[leader] and soundness.unstable(
+                self.problem, runs.params[leader], runs.size[leader]
             ):
                 runs.sound[leader] = False
             else:
@@ -107,17 +87,20 @@ class Race:
             return
         cycles = min(cycles, self._most_cycles - self.runs.cycles[chosen].max())
         trace = np.full((len(chosen), cycles), np.nan)
-        problem = (self.design.data, self.design.observed, self.rules, tolerance, self.runs)
-        share = WIDTH * math.ceil(len(chosen) / WIDTH / len(self.storages))
+        problem = (self.data, self.problem.rules, tolerance, self.runs)
+        share = WIDTH * math.ceil(len(chosen) / WIDTH / len(self.workspaces))
 
         def work(start: int) -> None:
             part = slice(start, start + share)
-            em.advance(*problem, chosen[part], trace[part], self.storages[start // share])
+            workspace: Any = self.workspaces[start // share]
+            em.advance(*problem, chosen[part], trace[part], *workspace)
 
-        list(in_threads(work, range(0, len(chosen), share), len(self.storages)))
+        list(in_threads(work, range(0, len(chosen), share), len(self.workspaces)))
         self._rounds.append((chosen, trace))
         runs = self.runs
-        runs.sound[chosen] &= ~self.support.lacking(runs.params[chosen], runs.fewest[chosen])
+        runs.sound[chosen] &= ~soundness.lacking(
+            self.problem, runs.params[chosen], runs.size[chosen]
+        )
 
 
 def _new_runs(params: Floats) -> Runs:
@@ -130,5 +113,5 @@ def _new_runs(params: Floats) -> Runs:
         cycles=np.zeros(n, dtype=np.int64),
         status=np.full(n, RUNNING, dtype=np.int64),
         sound=np.ones(n, dtype=bool),
-        fewest=np.full(n, np.inf),
+        size=np.full(n, np.inf),
     )

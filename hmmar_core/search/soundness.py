@@ -1,59 +1,41 @@
 """Regimes and coefficients that too few points support. The kernel finds the spikes."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..arrays import Flags, Floats
 from ..model import long_run
 from ..model.parameters import Parameters
-from ..model.spec import Spec
 from ..series.sample import Sample
-from .design import Design
-from .options import Degeneracy
+from .problem import Problem
 
 # A lone regime is as large as the series allows, and a short trend gives it a root just over 1.
 _LONE_ROOT = 1.25
 
 
-@dataclass(frozen=True, eq=False)
-class Support:
-    """`params` are runs as the kernel holds them; `fewest` is each one's least count."""
+def lacking(problem: Problem, params: Floats, sizes: Floats) -> Flags:
+    """Which runs have a regime that is tiny, or is small while some regime is explosive.
 
-    design: Design
-    spec: Spec
-    rule: Degeneracy
+    `sizes` is each run's smallest regime's.
+    """
+    spec, rule = problem.spec, problem.search.degeneracy
+    several = spec.regimes > 1
+    found = (sizes < rule.least) & several
+    doubtful = (sizes < rule.explosive) & ~found
+    if spec.order and doubtful.any():
+        allowed = (1.0 if several else _LONE_ROOT) ** np.arange(1, spec.order + 1)
+        coefs = problem.design.original(params[doubtful, :, : problem.design.regressors])
+        slopes = coefs[..., spec.intercept : spec.intercept + spec.order] / allowed
+        found[doubtful] = long_run.explosive(slopes).any(axis=1)
+    return found
 
-    def lacking(self, params: Floats, fewest: Floats) -> Flags:
-        """Which runs have a regime that is tiny, or is small while some regime is explosive."""
-        several = self.spec.regimes > 1
-        lacking = self._under(self.rule.least, fewest) & several
-        doubtful = self._under(self.rule.explosive, fewest) & ~lacking
-        if self.spec.order and doubtful.any():
-            allowed = (1.0 if several else _LONE_ROOT) ** np.arange(1, self.spec.order + 1)
-            slopes = self._slopes(params[doubtful]) / allowed
-            lacking[doubtful] = long_run.explosive(slopes).any(axis=1)
-        return lacking
 
-    def unstable(self, params: Floats, fewest: Floats) -> bool:
-        """Whether one run has a small regime in an unstable process. Stable regimes can switch
-        their way into that, but it is rare and slow to check, so only a leader is asked.
-        """
-        if self.spec.regimes == 1 or not (
-            self.spec.order and self._under(self.rule.explosive, fewest)
-        ):
-            return False
-        transition = params[:, self.design.regressors + 1 : -1] ** 2 + 1e-300
-        transition /= transition.sum(axis=1, keepdims=True)
-        return long_run.spectral_radius(self._slopes(params), transition) >= 1
-
-    def _under(self, size: float, fewest: Floats) -> Flags:
-        return fewest < size * (self.design.regressors + 1)
-
-    def _slopes(self, params: Floats) -> Floats:
-        width, first = self.design.regressors, int(self.spec.intercept)
-        coefs = self.design.original(params[..., :width].reshape(-1, width))
-        return np.reshape(coefs, (*params.shape[:-1], width))[..., first : first + self.spec.order]
+def unstable(problem: Problem, params: Floats, size: float) -> bool:
+    """Whether one run has a small regime in an unstable process. Stable regimes can switch their
+    way into that, but it is rare and slow to check, so only a leader is asked.
+    """
+    spec = problem.spec
+    small = spec.regimes > 1 and spec.order and size < problem.search.degeneracy.explosive
+    return bool(small and problem.model_of(params).spectral_radius >= 1)
 
 
 def unsupported_effects(
@@ -69,6 +51,8 @@ def unsupported_effects(
         return usual
     seen, first = sample.observed, int(not model.spec.intercept)
     columns = np.column_stack(list(sample.regressors(model.order).values())[first:])[seen]
+    given = model.restrictions
+    own = np.isnan(given.coefs) & ~given.shared
     scaled = columns / np.abs(columns).max(axis=0)
     for k, weights in enumerate(smoothed[seen].T):
         root = np.sqrt(weights)
@@ -83,6 +67,6 @@ def unsupported_effects(
                 - others @ np.linalg.lstsq(others * root[:, None], scaled[:, d] * root)[0]
             )
             spread = 3 * (weights @ left**2) ** 2 / (weights @ left**4 + 1e-300)
-            if min(times.sum() - times.max(), spread) < least:
+            if own[k, d] and min(times.sum() - times.max(), spread) < least:
                 usual[k, m] = values[times.argmax()]
     return usual

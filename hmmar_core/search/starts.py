@@ -1,41 +1,50 @@
 """Where EM starts: varied guesses at which steps belong together, and variations on the best."""
 
+from functools import partial
+
 import numpy as np
 
 from ..arrays import Floats, Integers
 from ..kernel.labels import fit_labels
-from ..kernel.storage import Rules, Storage
+from ..kernel.storage import Storage
 from .design import Design
+from .problem import Problem
 
 _LABELS_AT_ONCE = 2_000_000
 
 
 def fresh_starts(
-    design: Design,
-    regimes: int,
-    count: int,
-    rules: Rules,
-    storage: Storage,
-    rng: np.random.Generator,
+    problem: Problem, count: int, storage: Storage, rng: np.random.Generator
 ) -> Floats:
-    """`count` independent sets of parameters, from each kind of guess in turn."""
-    params = np.zeros((count, regimes, design.regressors + regimes + 2))
+    """`count` independent runs, from each kind of guess in turn."""
+    design, regimes = problem.design, problem.spec.regimes
+    params = np.zeros((count, regimes, problem.plain_columns))
     if regimes == 1:  # zeros are the least-squares fit
-        return params
+        return problem.completed(params, rng)
     guess = _Guesses(design, regimes, rng)
     # Each kind's share follows how often it alone finds the rare maxima of real series.
     kinds = [guess.by_volatility, guess.by_level, guess.scattered, guess.by_residual]
     kinds += [guess.blocks, guess.by_level, guess.scattered]
+    if problem.given.forbids:
+        kinds = [partial(guess.by_time, problem.sample.bounds)] * 5 + kinds
+    rows = design.data.astype(storage.batch.peak.dtype, copy=False)
     steps = len(design.data)
     chunk = max(len(kinds), _LABELS_AT_ONCE // steps)
     for first in range(0, count, chunk):
         labels = np.empty((min(chunk, count - first), steps), dtype=np.int8)
         for number, kind in enumerate(kinds):
-            rows = labels[(number - first) % len(kinds) :: len(kinds)]
-            rows[:] = kind(len(rows))
+            own = labels[(number - first) % len(kinds) :: len(kinds)]
+            own[:] = kind(len(own))
+        if problem.given.named:  # it then matters which guess gets which number
+            _shuffle(labels[1::2], regimes, rng)
         labels[:, ~design.observed] = -1
-        fit_labels(design.data, labels, rules, storage, params[first : first + chunk])
-    return params
+        fit_labels(rows, labels, problem.rules, storage, params[first : first + chunk])
+    return problem.completed(params, rng)
+
+
+def _shuffle(labels: Integers, regimes: int, rng: np.random.Generator) -> None:
+    numbers = rng.permuted(np.tile(np.arange(regimes), (len(labels), 1)), axis=1)
+    labels[:] = np.where(labels < 0, -1, np.take_along_axis(numbers, labels.astype(int), axis=1))
 
 
 def variations(parents: Floats, donors: Floats, rng: np.random.Generator) -> Floats:
@@ -91,6 +100,11 @@ class _Guesses:
 
     def by_residual(self, n: int) -> Integers:
         return self._cut(self._residuals, n)
+
+    def by_time(self, bounds: Integers, n: int) -> Integers:
+        """Each sequence goes through the regimes in turn."""
+        shares = [np.arange(length) / length for length in np.diff(bounds)]
+        return self._cut(np.concatenate(shares)[None], n)
 
     def blocks(self, n: int) -> Integers:
         """Each regime is fitted to one short stretch."""

@@ -19,6 +19,9 @@ class Form:
 
     def sample(self, history: Sample, positions: Integers | None = None) -> Sample:
         """A trend needs the `positions` of the rows, and of the steps that will be forecast."""
+        return history.each(lambda part: self._sample(part, positions))
+
+    def _sample(self, history: Sample, positions: Integers | None) -> Sample:
         values = self.transform.apply(pd.Series(history.values, history.index, copy=False))
         check_length(len(values), self.hold_back)
         lost, names = int(self.transform.differences), history.exog_names
@@ -37,6 +40,8 @@ class Form:
             exog=exog,
             exog_names=names,
             hold_back=self.hold_back,
+            drivers=history.drivers
+            and Form(self.transform, self.hold_back).sample(history.drivers),
         )
 
 

@@ -24,7 +24,7 @@ class Given(NamedTuple):
 
 
 def as_series(y: ArrayLike) -> Given:
-    table, labelled, _ = _as_table(y, "The series")
+    table, labelled, _ = as_table(y, "The series")
     if table.shape[1] != 1:
         raise InputError(f"The series must be one column of numbers, not {table.shape[1]}.")
     if table.empty:
@@ -34,13 +34,13 @@ def as_series(y: ArrayLike) -> Given:
     return Given(_as_floats(table, "The series"), table.index, labelled, times)
 
 
-def as_covariates(exog: ArrayLike) -> Given:
-    table, labelled, named = _as_table(exog, "exog")
+def as_covariates(exog: ArrayLike, role: str = "exog") -> Given:
+    table, labelled, named = as_table(exog, role)
     whole_number("The number of covariates", table.shape[1], 1, MAX_COVARIATES)
     if (times := read_times(table.index)) is not None:
-        check_rising(times.sort_values(), "exog's", "exog")
+        check_rising(times.sort_values(), f"{role}'s", role)
     names = covariate_names(list(table.columns))
-    return Given(_as_floats(table, "exog"), table.index, labelled, times, names, named)
+    return Given(_as_floats(table, role), table.index, labelled, times, names, named)
 
 
 def covariate_names(labels: Sequence[Any]) -> tuple[str, ...]:
@@ -60,7 +60,9 @@ def covariate_names(labels: Sequence[Any]) -> tuple[str, ...]:
     return names
 
 
-def match_columns(wanted: tuple[str, ...], names: tuple[str, ...], named: bool) -> list[int]:
+def match_columns(
+    wanted: tuple[str, ...], names: tuple[str, ...], named: bool, role: str
+) -> list[int]:
     """Where each `wanted` covariate is: by name, or by position if either side has no names."""
     if named and set(names) == set(wanted):
         return [names.index(name) for name in wanted]
@@ -70,11 +72,11 @@ def match_columns(wanted: tuple[str, ...], names: tuple[str, ...], named: bool) 
     if len(names) == len(wanted) and (nameless or not named):
         return list(range(len(wanted)))
     raise InputError(
-        f"The model's covariates are {list(wanted) or 'none'}; exog has {list(names) or 'none'}."
+        f"The model's covariates are {list(wanted) or 'none'}; {role} has {list(names) or 'none'}."
     )
 
 
-def _as_table(given: Any, what: str) -> tuple[pd.DataFrame, bool, bool]:
+def as_table(given: Any, what: str) -> tuple[pd.DataFrame, bool, bool]:
     """The table, and whether its rows and its columns have labels of the user's."""
     labelled = isinstance(given, pd.Series | pd.DataFrame)
     if isinstance(given, np.ma.MaskedArray):

@@ -1,7 +1,11 @@
 """From what a user passes to a `Sample`: a series, the covariates' future, or further values."""
 
+import re
 import warnings
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,51 +14,148 @@ from ..errors import FitWarning, InputError
 from ..limits import MAX_ROWS, whole_number
 from . import alignment
 from .calendar import absent_periods, future_index
-from .inputs import as_covariates, as_series, match_columns
+from .inputs import Given, as_covariates, as_series, match_columns
 from .labels import as_text
 from .sample import Sample, check_length
+from .sequences import Sequences, naming, split
+
+_ROLES = ("exog", "transition_exog")
 
 
-def as_sample(y: ArrayLike, exog: ArrayLike | None, order: int, hold_back: int | None) -> Sample:
+def as_sample(
+    y: ArrayLike,
+    exog: ArrayLike | None,
+    order: int,
+    hold_back: int | None,
+    transition_exog: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+) -> Sample:
     """Check what a user passed. `hold_back` defaults to `order`, and cannot be less."""
-    series = as_series(y)
-    values = series.numbers[:, 0].copy()
     hold_back = whole_number(
         "hold_back", order if hold_back is None else hold_back, order, MAX_ROWS
     )
-    check_length(len(values), hold_back)
+    parts = {}
+    for id, (values, *covariates) in _by_group(
+        groups, y=y, exog=exog, transition_exog=transition_exog
+    ):
+        with naming(id):
+            series = as_series(values)
+            check_length(len(series.numbers), hold_back)
+            own, drivers = (
+                _beside(series, c, hold_back, role)
+                for c, role in zip(covariates, _ROLES, strict=True)
+            )
+            parts[id] = replace(own, drivers=drivers) if drivers.exog_names else own
+    return parts[None] if groups is None else Sequences.of(parts)
+
+
+def with_future(
+    sample: Sample,
+    exog: ArrayLike | None,
+    transition_exog: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+) -> Sample:
+    """With the covariates that are given in place of their future."""
+    if exog is None and transition_exog is None:
+        return sample
+    parts = dict(sample.parts)
+    for id, future in _for_parts(sample, groups, exog=exog, transition_exog=transition_exog):
+        with naming(id):
+            parts[id] = _with_futures(parts[id], *future)
+    return parts[None] if None in parts else Sequences.of(parts)
+
+
+def extended(
+    sample: Sample,
+    y: ArrayLike,
+    exog: ArrayLike | None,
+    transition_exog: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+) -> Sample:
+    """With the values that came next. Their covariates are given, or are the future that it has."""
+    parts, y = dict(sample.parts), np.atleast_1d(y) if np.isscalar(y) else y
+    for id, (values, *future) in _for_parts(
+        sample, groups, y=y, exog=exog, transition_exog=transition_exog
+    ):
+        with naming(id):
+            part, new = _with_futures(parts[id], *future), as_series(values)
+            parts[id] = replace(
+                _extended(part, new), drivers=part.drivers and _extended(part.drivers, new)
+            )
+    return parts[None] if None in parts else Sequences.of(parts)
+
+
+def _by_group(groups: ArrayLike | None, **tables: Any) -> list[tuple[Hashable, list[Any]]]:
+    if groups is None:
+        return [(None, list(tables.values()))]
+    pieces = [split(table, groups, name) for name, table in tables.items()]
+    return [(id, [piece[id] for piece in pieces]) for id in pieces[0]]
+
+
+def _for_parts(
+    sample: Sample, groups: ArrayLike | None, **tables: Any
+) -> list[tuple[Hashable, list[Any]]]:
+    """New rows for sequences that the sample has."""
+    found = _by_group(groups, **tables)
+    for id, _ in found:
+        if id not in sample.parts:
+            raise InputError(
+                "The fit has several groups. Pass groups, with a label for each new row."
+                if id is None
+                else f"The fit has no group {id!r}. For a separate sequence, use apply."
+            )
+    return found
+
+
+def _beside(series: Given, exog: ArrayLike | None, hold_back: int, role: str) -> Sample:
+    values = series.numbers[:, 0].copy()
     times = series.index if series.times is None else series.times
     if exog is None:
         return Sample(values, series.index, times, np.empty((len(values), 0)), (), hold_back)
-    given = as_covariates(exog)
-    rows, keys = alignment.beside(series, given)
+    given = as_covariates(exog, role)
+    with _speaking_of(role):
+        rows, keys = alignment.beside(series, given)
     if series.times is not None:
         times = keys
     keys = None if keys is None else keys[: len(values)]
-    covariates = given.numbers[rows]
-    return Sample(
-        values, series.index, times, covariates, given.names, hold_back, None, keys, given.named
-    )
+    about = given.names, hold_back, None, keys, given.named
+    return Sample(values, series.index, times, given.numbers[rows], *about, role=role)
 
 
-def with_future(sample: Sample, exog: ArrayLike | None) -> Sample:
-    """With `exog`, if it is given, in place of the covariates' future."""
+@contextmanager
+def _speaking_of(role: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(re.sub(r"\bexog\b", role, str(error))) from None
+
+
+def _with_futures(
+    sample: Sample, exog: ArrayLike | None, transition_exog: ArrayLike | None
+) -> Sample:
+    if sample.drivers is None and transition_exog is not None:
+        raise InputError("The model's transitions follow no covariates. Leave transition_exog out.")
+    drivers = sample.drivers and _with_future(sample.drivers, transition_exog)
+    return replace(_with_future(sample, exog), drivers=drivers)
+
+
+def _with_future(sample: Sample, exog: ArrayLike | None) -> Sample:
     if exog is None:
         return sample
-    given, past, times = as_covariates(exog), sample.exog[: len(sample.values)], sample.past_times
-    future = given.numbers[:, match_columns(sample.exog_names, given.names, given.named)]
-    rows, later = alignment.after(sample.keys, given)
+    given, role = as_covariates(exog, sample.role), sample.role
+    past, times = sample.exog[: len(sample.values)], sample.past_times
+    future = given.numbers[:, match_columns(sample.exog_names, given.names, given.named, role)]
+    with _speaking_of(role):
+        rows, later = alignment.after(sample.keys, given)
     if later is None and np.array_equal(future[: len(past)], past, equal_nan=True):
-        raise InputError("Pass only the future rows of exog; the fit holds the past ones.")
+        raise InputError(f"Pass only the future rows of {role}; the fit holds the past ones.")
     if later is not None and times.equals(sample.keys):
         times = times.append(later)
     return replace(sample, times=times, exog=np.vstack([past, future[rows]]))
 
 
-def extended(sample: Sample, y: ArrayLike, exog: ArrayLike | None) -> Sample:
-    """With the values that came next. Their covariates are `exog`, or the future that it has."""
-    new, past = as_series(np.atleast_1d(y) if np.isscalar(y) else y), sample.past_times
-    count, sample = len(new.numbers), with_future(sample, exog)
+def _extended(sample: Sample, new: Given) -> Sample:
+    count, past = len(new.numbers), sample.past_times
     rows, later = alignment.after(past, new)
     if len(rows) < count:
         next_time = future_index(past.append(later), 1, sample.frequency)
@@ -81,7 +182,7 @@ def extended(sample: Sample, y: ArrayLike, exog: ArrayLike | None) -> Sample:
 
 
 def warn_of_absent_periods(sample: Sample, stacklevel: int = 3) -> None:
-    if absent := absent_periods(sample.past_times):
+    if absent := sum(absent_periods(part.past_times) for part in sample.parts.values()):
         warnings.warn(
             f"The index skips {absent} periods, and the rows are taken as consecutive. "
             "To make those periods gaps, add them as NaN, as y.asfreq(...) does.",

@@ -1,13 +1,13 @@
 """The user's series and covariates, checked and lined up for a model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
 from .calendar import future_index, infer_frequency
 from .inputs import match_columns
@@ -27,6 +27,9 @@ class Sample:
     frequency: str | None = None  # where the reader knows it; see `calendar`
     keys: pd.Index | None = None  # (n,): what labelled future covariates must follow
     named: bool = True  # whether the user's columns had names
+    drivers: "Sample | None" = None  # the same series, with the covariates of its transitions
+    left_out: tuple[str, ...] = ()  # covariates that a backtest's window does without
+    role: str = "exog"  # the argument that the covariates came in
 
     @cached_property
     def calendar(self) -> str | None:
@@ -40,7 +43,8 @@ class Sample:
     def future_times(self, horizon: int) -> pd.Index | None:
         """The known ones, and then the calendar's; None if neither tells."""
         rows = len(self.values)
-        known = self.times[: rows + horizon]
+        further = self.drivers and len(self.drivers.times) > len(self.times)
+        known = (self.drivers.times if self.drivers and further else self.times)[: rows + horizon]
         if len(known) == rows + horizon:
             return known[rows:]
         rest = future_index(known, rows + horizon - len(known), self.frequency)
@@ -60,6 +64,8 @@ class Sample:
         """Which steps add to the likelihood: the same ones for every order up to `hold_back`."""
         gaps = np.concatenate([[0], np.cumsum(np.isnan(self.values))])
         complete = gaps[self.hold_back + 1 :] == gaps[: len(self.response)]
+        if self.drivers:
+            complete &= ~np.isnan(self.driving).any(axis=1)
         return complete & ~np.isnan(self.covariates).any(axis=1)
 
     @property
@@ -78,6 +84,31 @@ class Sample:
     def covariates(self) -> Floats:
         return self.exog[self.hold_back : len(self.values)]
 
+    @property
+    def driving(self) -> Floats:
+        """The covariates of the move into each step."""
+        if self.drivers is None:
+            return np.empty((len(self.response), 0))
+        return self.drivers.exog[self.hold_back : len(self.values)]
+
+    @property
+    def driver_names(self) -> tuple[str, ...]:
+        return self.drivers.exog_names if self.drivers else ()
+
+    @property
+    def bounds(self) -> Integers:
+        """The step at which each sequence starts, and then the number of steps."""
+        return np.array([0, len(self.response)])
+
+    @property
+    def parts(self) -> Mapping[Hashable, "Sample"]:
+        """The sequences by their labels. A lone one has None."""
+        return {None: self}
+
+    def each(self, change: Callable[["Sample"], "Sample"]) -> "Sample":
+        """With `change` made to every sequence."""
+        return change(self)
+
     def regressors(self, order: int) -> dict[str, Floats]:
         """Each step's constant, lags and covariates, by name."""
         start, stop = self.hold_back, len(self.values)
@@ -93,19 +124,30 @@ class Sample:
             raise InputError(
                 f"A forecast of {horizon} steps needs {horizon} future rows of the covariates "
                 f"({', '.join(self.exog_names)}), and has {len(future)}{lacking}. Supply them as "
-                "exog (in a file, as last rows with no value), or shorten the horizon."
+                f"{self.role} (in a file, as last rows with no value), or shorten the horizon."
             )
         return future
 
-    def matched(self, names: tuple[str, ...]) -> "Sample":
+    def check_future(self, horizon: int) -> None:
+        """Refuse now a forecast for which the covariates do not reach."""
+        for part in self.parts.values():
+            for sample in (part, part.drivers):
+                if sample and sample.exog_names:
+                    sample.future_covariates(horizon)
+
+    def matched(self, names: tuple[str, ...], driver_names: tuple[str, ...] = ()) -> "Sample":
         """With the covariates that a model has, in its order."""
-        columns = match_columns(names, self.exog_names, self.named)
-        return self.keeping(columns, names)
+        matched = self.keeping(match_columns(names, self.exog_names, self.named, self.role), names)
+        if self.drivers is None:
+            match_columns(driver_names, (), True, "transition_exog")
+        return replace(matched, drivers=self.drivers and self.drivers.matched(driver_names))
 
     def keeping(self, columns: Sequence[int], names: tuple[str, ...] | None = None) -> "Sample":
         """With these covariates alone."""
         names = tuple(self.exog_names[c] for c in columns) if names is None else names
-        return replace(self, exog=self.exog[:, list(columns)], exog_names=names, named=True)
+        gone = tuple(name for c, name in enumerate(self.exog_names) if c not in columns)
+        exog = self.exog[:, list(columns)]
+        return replace(self, exog=exog, exog_names=names, named=True, left_out=gone)
 
     def window(self, start: int, stop: int) -> "Sample":
         """The values from `start` to `stop`; later times and covariates become their future."""
@@ -117,6 +159,7 @@ class Sample:
             times=self.times[start:],
             exog=self.exog[start:],
             keys=None,
+            drivers=self.drivers and self.drivers.window(start, stop),
         )
 
     def _following(self, steps: int) -> pd.Index | None:

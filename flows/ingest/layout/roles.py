@@ -21,19 +21,23 @@ class Roles:
     key: list[Column]  # of the id
     time: list[Column]
     values: list[Column]
-    exog: list[Column]
+    exog: list[Column]  # of either kind
     unused: list[Column]
+    regressors: list[Column]
+    drivers: list[Column]  # of the transitions
 
 
 def assign_roles(table: Table, options: ReadOptions, stem: str, remarks: Remarks) -> Roles:
-    if len(options.exog) > limits.MAX_COVARIATES:
+    if max(len(options.exog), len(options.transition_exog)) > limits.MAX_COVARIATES:
         raise InputError(f"--exog names more than the limit of {limits.MAX_COVARIATES} covariates.")
     timeless = [name.lower() for name in options.time] == [NONE]
     names = [options.id] if isinstance(options.id, str) else options.id or []
     ids = [_find(table, name, "--id") for name in names]
     time = [] if timeless else [_find(table, name, "--time") for name in options.time]
     values = [_find(table, name, "--value") for name in options.value]
-    exog = [_find(table, name, "--exog") for name in options.exog]
+    regressors = [_find(table, name, "--exog") for name in options.exog]
+    drivers = [_find(table, name, "--transition-exog") for name in options.transition_exog]
+    exog = regressors + [column for column in drivers if column not in regressors]
     named = ids + time + values + exog
     if len(set(named)) < len(named):
         twice = next(column for column in named if named.count(column) > 1)
@@ -56,7 +60,7 @@ def assign_roles(table: Table, options: ReadOptions, stem: str, remarks: Remarks
         time=[column.name for column in time] or [NONE],
         value=[column.name for column in values],
     )
-    return Roles(ids, time, values, exog, free())
+    return Roles(ids, time, values, exog, free(), regressors, drivers)
 
 
 def _report_no_time(unused: list[Column], remarks: Remarks) -> None:

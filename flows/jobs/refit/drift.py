@@ -20,7 +20,9 @@ def score_unseen(champion: SeriesResult, series: Series, level: float) -> dict[s
     """
     pool = champion.stored.pool.for_other_data()
     try:
-        model, sample = Filtering(pool, series.history.matched(pool.exog_names), 0).leader()
+        model, sample = Filtering(
+            pool, series.history.matched(pool.exog_names, pool.driver_names), 0
+        ).leader()
     except InputError:  # it has other covariates, or its logs cannot take these values
         return None
     unseen = sample.observed & (sample.steps > champion.series.values.last_valid_index())

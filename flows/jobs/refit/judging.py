@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hmmar_core import InputError
-from hmmar_core.engine import Cell, Choice, Draft, Parameters, numbering
+from hmmar_core.engine import Cell, Choice, Draft, Parameters, Sample, numbering
 
 from ...config.schema import Config
 from ...execution.grids import Grid, Means, fit_grids
@@ -17,7 +19,7 @@ from ...records.failures import Failures, all_failed
 from ...records.results import Findings, SeriesResult, plain
 from ...records.snapshot import series_hash
 from ...records.stored_model import with_trimmed_ids
-from ..run import conclude, prepare
+from ..run import Unit, conclude, prepare
 from . import drift, overlap
 from .gate import Gate
 
@@ -60,16 +62,23 @@ def refit(
             verdicts[id] = {"status": "rejected", "reason": reason}
         elif reason := gate.suspicion(read[id], before[id].series):
             suspicions[id] = reason
+    if config.pooled and None not in read:  # one model, so one verdict
+        for id, verdict in verdicts.items():
+            if verdict["status"] == "rejected":
+                return _rejected(champions, f"in {id}, {verdict['reason']}")
+        verdicts = verdicts if len(verdicts) == len(read) else {}
+        for id, reason in list(suspicions.items())[:1]:
+            suspicions = dict.fromkeys(read, f"in {id}, {reason}")
 
     promoted: dict[str | None, SeriesResult] = {}
     held: dict[str | None, SeriesResult] = {}
     to_fit = [series for series in panel.series if series.id not in verdicts]
     try:
         grids = [
-            _grid(series, draft, before.get(series.id), config, force)
-            for series, draft in prepare(to_fit, config, means, failures)
+            _grid(unit, draft, before, config, force)
+            for unit, draft in prepare(to_fit, config, means, failures)
         ]
-        for id, verdict, result in fit_grids(grids, means, failures):
+        for id, verdict, result in chain.from_iterable(fit_grids(grids, means, failures)):
             doubt = suspicions.get(id) or (gate and gate.hold)
             verdicts[id] = _held_back(verdict, doubt) if doubt else verdict
             if result:
@@ -133,28 +142,34 @@ def _unchanged(series: Series, champion: SeriesResult, config: Config) -> bool:
 
 
 def _grid(
-    series: Series, draft: Draft, champion: SeriesResult | None, config: Config, force: bool
-) -> Grid[_Judgement]:
-    warm = _warm(champion, draft, config)
+    unit: Unit, draft: Draft, before: Champions, config: Config, force: bool
+) -> Grid[list[_Judgement]]:
+    champions = [before.get(series.id) for series in unit.series]
+    warm = _warm(next(filter(None, champions), None), draft, config)
     orders = [o._replace(warm=warm) if warm and warm.spec == o.spec else o for o in draft.orders]
-    return Grid(series, orders, partial(_judge, series, draft, champion, config, force))
+    return Grid(unit.id, orders, partial(_judge, unit, draft, champions, warm, config, force))
 
 
 def _judge(
-    series: Series,
+    unit: Unit,
     draft: Draft,
-    champion: SeriesResult | None,
+    champions: Sequence[SeriesResult | None],
+    warm: Parameters | None,
     config: Config,
     force: bool,
     cells: list[Cell],
-) -> _Judgement:
-    choice = _renumbered(_choose(cells, draft, champion, config), series, champion)
-    verdict = _verdict(series, choice, champion, config, force)
-    if verdict["status"] != "promoted":
-        return series.id, verdict, None
-    result = conclude(series, draft, config.recipe.finish(draft, cells, choice), config)
-    result.summary["settings_hash"] = config.fingerprint
-    return series.id, verdict, result
+) -> list[_Judgement]:
+    choice = _renumbered(_choose(cells, draft, warm, config), unit, champions)
+    parts = zip(unit.series, choice.sample.parts.values(), champions, strict=True)
+    verdicts = [
+        _verdict(series, sample, choice, old, config, force) for series, sample, old in parts
+    ]
+    results: Sequence[SeriesResult | None] = [None] * len(verdicts)
+    if verdicts[0]["status"] == "promoted":
+        results = found = conclude(unit, draft, config.recipe.finish(draft, cells, choice), config)
+        for result in found:
+            result.summary["settings_hash"] = config.fingerprint
+    return list(zip((series.id for series in unit.series), verdicts, results, strict=True))
 
 
 def _warm(champion: SeriesResult | None, draft: Draft, config: Config) -> Parameters | None:
@@ -169,9 +184,7 @@ def _warm(champion: SeriesResult | None, draft: Draft, config: Config) -> Parame
     return model if same else None
 
 
-def _choose(
-    cells: Sequence[Cell], draft: Draft, champion: SeriesResult | None, config: Config
-) -> Choice:
+def _choose(cells: Sequence[Cell], draft: Draft, warm: Parameters | None, config: Config) -> Choice:
     """The champion's cell stays unless it loses by the margin."""
     criterion, statuses = config.criterion, [cell.status for cell in cells]
     if not config.auto and "degenerate" in statuses and not any(c.selectable for c in cells):
@@ -180,7 +193,7 @@ def _choose(
             cells, cells[first], draft.orders[0].sample, draft.orders[0].search, criterion
         )
     choice = config.recipe.choose(draft, cells)
-    if warm := _warm(champion, draft, config):
+    if warm:
         limit = choice.winner.criteria[criterion] + config.refit.margin
         for cell in cells:
             if cell.spec == warm.spec and cell.status == "ok" and cell.criteria[criterion] <= limit:
@@ -188,20 +201,30 @@ def _choose(
     return choice
 
 
-def _renumbered(choice: Choice, series: Series, champion: SeriesResult | None) -> Choice:
+def _renumbered(choice: Choice, unit: Unit, champions: Sequence[SeriesResult | None]) -> Choice:
     """The winner's regimes keep the numbers that the champion gave them."""
-    if champion is None or not overlap.comparable(series, champion.series):
+    names, parts = [f"smoothed_{k}" for k in range(choice.model.regimes)], []
+    for series, sample, old in zip(
+        unit.series, choice.sample.parts.values(), champions, strict=True
+    ):
+        table = pd.DataFrame()
+        if old and overlap.comparable(series, old.series):
+            table = old.tables["regimes.parquet"].set_index("time")
+        parts.append(table.reindex(sample.steps, columns=names, fill_value=0.0).to_numpy(float))
+    if not (theirs := np.vstack(parts)).any():
         return choice
-    names = [f"smoothed_{k}" for k in range(champion.stored.model.regimes)]
-    theirs = champion.tables["regimes.parquet"].set_index("time")[names]
-    theirs = theirs.reindex(choice.sample.steps, fill_value=0.0).to_numpy()
     winner = replace(choice.winner, model=numbering.like(choice.model, choice.sample, theirs))
     cells = [winner if cell is choice.winner else cell for cell in choice.cells]
     return replace(choice, cells=cells, winner=winner)
 
 
 def _verdict(
-    series: Series, choice: Choice, champion: SeriesResult | None, config: Config, force: bool
+    series: Series,
+    sample: Sample,
+    choice: Choice,
+    champion: SeriesResult | None,
+    config: Config,
+    force: bool,
 ) -> dict[str, Any]:
     winner, model = choice.winner, choice.model
     verdict: dict[str, Any] = {"status": "promoted"}
@@ -215,7 +238,7 @@ def _verdict(
         "order": before.order,
         "current_regime": champion.summary["current_regime"],
     }
-    verdict["current_regime"] = np.argmax(model.filter(choice.sample).log_filtered[-1])
+    verdict["current_regime"] = np.argmax(model.filter(sample).log_filtered[-1])
     verdict["regimes_changed"] = model.regimes != before.regimes
     best = choice.table()[config.criterion].min()
     verdict["held"] = not config.auto and bool(best < winner.criteria[config.criterion])

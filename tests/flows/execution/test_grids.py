@@ -8,7 +8,8 @@ from hmmar_flows.execution.cache import CellCache
 from hmmar_flows.execution.grids import Means
 from hmmar_flows.execution.spreading import on_threads
 from hmmar_flows.ingest import read
-from hmmar_flows.jobs import refit
+from hmmar_flows.jobs.refit.gate import Gate
+from hmmar_flows.jobs.refit.judging import refit
 from hmmar_flows.jobs.run import analyse
 
 
@@ -59,7 +60,9 @@ def test_workers_fit_and_forecast_and_get_no_secret(long_table, tmp_path, count,
 def test_workers_judge_a_refit_against_its_champion(long_table):
     before, after = (read(long_table(list("abcde"), length)) for length in (100, 120))
     config, here = settings(before), Means(on_threads(1))
-    champions = {r.series.id: r for r in refit.refit(before, config, {}, False, here).results}
-    found = refit.refit(after, config, champions, False, Means(Elsewhere()))
+    champions = {
+        r.series.id: r for r in refit(before, config, {}, Gate(config.refit), here).results
+    }
+    found = refit(after, config, champions, Gate(config.refit), Means(Elsewhere()))
     assert [entry["unseen"]["n"] for entry in found.extra["refits"]] == [20] * 5
-    assert_same(found, refit.refit(after, config, champions, False, here))
+    assert_same(found, refit(after, config, champions, Gate(config.refit), here))
