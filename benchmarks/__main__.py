@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 NAMES = (
-    *("kernel", "selection", "scaling", "startup", "reading", "many_series"),
+    *("kernel", "selection", "options", "scaling", "startup", "reading", "many_series"),
     *("seeds", "recovery", "coverage", "forecasts", "m3", "replay"),
 )
 

@@ -30,7 +30,7 @@ def arima(y: Floats, start: int, stop: int) -> Scores:
 
 
 def garch(y: Floats, start: int, stop: int) -> Scores:
-    unit = y[:start].std()
+    unit = min(y[:start].std(), np.diff(y[:start]).std())  # its optimiser needs shocks of about 1
     fit = arch_model(y[:stop] / unit, mean="AR", lags=1, dist="t").fit(last_obs=start, disp="off")
     ahead, freedom = fit.forecast(start=start - 1, reindex=False), fit.params["nu"]
     mean = unit * ahead.mean.to_numpy()[:-1, 0]
@@ -43,16 +43,24 @@ def garch(y: Floats, start: int, stop: int) -> Scores:
 
 def main() -> None:
     series = shipped() | from_packages()
-    header("series", "origins", "hmmar", "averaged", "auto", "AR", "AutoARIMA", "GARCH-t")
+    header(
+        "series", "origins", "hmmar", "averaged", "t noise", "auto", "AR", "AutoARIMA", "GARCH-t"
+    )
     ratios = []
     for name in NAMES:
         y = series[name]
-        best, mixed, auto = (
+        best, mixed, heavy, auto = (
             hm.backtest(y, **options).scores.set_index("model")
-            for options in ({}, {"average": True}, {"auto": True})
+            for options in ({}, {"average": True}, {"noise": "t"}, {"auto": True})
         )
-        rows = (best.loc["hmmar"], mixed.loc["hmmar"], auto.loc["hmmar"], best.loc["ar"])
-        ratios.append(rows[2]["crps"] / rows[0]["crps"])
+        rows = (
+            best.loc["hmmar"],
+            mixed.loc["hmmar"],
+            heavy.loc["hmmar"],
+            auto.loc["hmmar"],
+            best.loc["ar"],
+        )
+        ratios.append(rows[3]["crps"] / rows[0]["crps"])
         scores = [(entry["log_score"], entry["crps"]) for entry in rows]
         origins = int(rows[0]["n"])
         for peer in (arima, garch):
