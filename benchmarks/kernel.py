@@ -30,7 +30,7 @@ def ours(y: Floats, regimes: int, order: int) -> Timed:
     problem = Problem(sample, standardise(sample, spec), restrictions_of(spec), Search())
     race = Race(problem, workers=1)
     rng = np.random.default_rng(0)
-    race.enter(fresh_starts(problem, RESTARTS, race.workspaces[0].storage, rng))
+    race.enter(fresh_starts(problem, RESTARTS, race.storage, rng))
 
     def run() -> None:
         race.runs.status[:] = 0  # with no tolerance either, every run takes every step

@@ -4,6 +4,7 @@ from ..search.choice import Choice
 from .suitability import misfits
 
 _CLOSE = 2.0  # a lead below this is weak evidence
+_EXACT = 0.005  # a σ under this share of another regime's
 
 
 def doubts(choice: Choice) -> list[str]:
@@ -16,6 +17,11 @@ def doubts(choice: Choice) -> list[str]:
         found.append(f"In the selected model, {winner.reason}.")
     if spec.regimes > 1 and winner.starts.hits == 1 and choice.search.restarts != 0:
         found.append("Only one start found the selected maximum. More restarts may beat it.")
+    if not choice.search.min_sigma and _all_but_exact(choice):
+        found.append(
+            "A regime is all but exact, as happens when the data are rounded. Such fits have many "
+            "narrow maxima, so the seed can decide. Set min_sigma to the rounding step."
+        )
     rivals = [cell for cell in choice.cells if cell.selectable and cell.spec != spec]
     if rivals:
         rival = min(rivals, key=lambda cell: cell.criteria[choice.criterion])
@@ -30,3 +36,8 @@ def doubts(choice: Choice) -> list[str]:
     if sunk := [cell for cell in choice.cells if "min_sigma" in cell.reason]:
         found.append(f"In {len(sunk)} of {len(choice.cells)} cells, {sunk[0].reason}.")
     return found
+
+
+def _all_but_exact(choice: Choice) -> bool:
+    sigma = choice.model.noise.sigma
+    return bool(sigma.min() < _EXACT * sigma.max())

@@ -15,7 +15,9 @@ _PRIOR_OBSERVATIONS = 0.1
 
 def uncertainty_of(model: Parameters, sample: Sample) -> Uncertainty:
     design = standardise(sample, model.spec)
-    weights = model.smooth(sample).probabilities * sample.observed[:, None]
+    weights = sample.observed[:, None] * (
+        model.smooth(sample).probabilities if model.regimes > 1 else 1.0
+    )
     regressors = design.data[:, :-1]
     grams = np.array(
         [np.einsum("td,te->de", regressors * w[:, None], regressors) for w in weights.T]

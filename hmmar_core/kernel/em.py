@@ -18,6 +18,7 @@ from .jit import compiled, inlined, inner
 from .lanes import exp2, load, maximum, minimum, spread, sqrt, store, where
 from .logits import Logits, expect_in_logs, unpack_logits, update_logits
 from .maximisation import Links, update_coefficients, update_linked, update_sigmas
+from .roots import is_explosive
 from .storage import LOG2_E, LOG_2, TINY, Batch, Data, Rules, Statistics, Storage
 
 STEPS_PER_CYCLE = 3
@@ -35,7 +36,9 @@ class Runs(NamedTuple):
     cycles: Integers  # (N,)
     status: Integers  # (N,)
     sound: Flags  # (N,): not degenerate, as it stands
+    thin: Flags  # (N,): degenerate for a regime that too few points support
     size: Floats  # (N,): of the smallest regime
+    narrowest: Floats  # (N,): the least σ
 
 
 @compiled
@@ -89,10 +92,7 @@ def advance(
                 runs.loglik[run] = trace[offset + lane, cycle] = logliks[kept, lane]
                 runs.gain[run] = abs(logliks[kept, lane] - logliks[_START, lane])
                 runs.cycles[run] += 1
-                collapsed, spiked, runs.size[run] = _degeneracy(
-                    runs.params[run], log_sigma, counts[kept], lane, rules
-                )
-                runs.sound[run] = not (collapsed or spiked)
+                collapsed = _judge(runs, run, counts[kept], lane, rules, storage.scratch.slopes)
                 if collapsed or runs.gain[run] < tolerance:
                     runs.status[run] = COLLAPSED if collapsed else SETTLED
 
@@ -196,20 +196,29 @@ def _leap(points: Floats, initial_at: int, reach: Floats) -> None:
 
 
 @inner
-def _degeneracy(
-    params: Floats, log_sigma: int, counts: Floats, lane: int, rules: Rules
-) -> tuple[bool, bool, float]:
-    """Whether a regime has collapsed, whether one is both small and tight, and the least size."""
+def _judge(runs: Runs, run: int, counts: Floats, lane: int, rules: Rules, slopes: Floats) -> bool:
+    """Note whether the run is sound, and return whether a regime has collapsed."""
+    params, (order, columns) = runs.params[run], rules.to_slopes.shape
     total = squares = 0.0
-    least = least_of_the_small = smallest = math.inf
+    least = least_of_the_small = size = math.inf
     for k in range(len(params)):
-        sigma, count = math.exp(params[k, log_sigma]), counts[k, lane]
+        sigma, count = math.exp(params[k, columns - 1]), counts[k, lane]
         total += count
         squares += count * sigma * sigma
-        smallest = min(smallest, count / rules.own[k])
+        size = min(size, count / rules.own[k])
         if math.isnan(rules.given_sigma[k]):
             least = min(least, sigma)
             if count < rules.small_size * rules.own[k]:
                 least_of_the_small = min(least_of_the_small, sigma)
-    pooled = math.sqrt(squares / total)
-    return least < rules.collapsed_sigma, least_of_the_small < rules.tight_ratio * pooled, smallest
+    thin = size < rules.least_size
+    for k in range(len(params) if size < rules.explosive_size and not thin else 0):
+        for lag in range(order):
+            slopes[lag] = rules.to_slopes[lag, columns - 1]
+            for d in range(columns - 1):
+                slopes[lag] += rules.to_slopes[lag, d] * params[k, d]
+        thin |= is_explosive(slopes[:order])
+    collapsed = least < rules.collapsed_sigma
+    spiked = least_of_the_small < rules.tight_ratio * math.sqrt(squares / total)
+    runs.sound[run], runs.thin[run] = not (collapsed or spiked or thin), thin
+    runs.size[run], runs.narrowest[run] = size, least
+    return collapsed

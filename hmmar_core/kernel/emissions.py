@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from ..arrays import Flags, Floats
 from .jit import inlined, inner
-from .lanes import Lanes, add_to, allocate, load, log2, maximum, minimum, spread, store
-from .storage import LOG2_E, LOG_2, Batch, Passes, Statistics
+from .lanes import Lanes, add_to, allocate, entry, load, log2, maximum, minimum, spread, store
+from .storage import BLOCK, LOG2_E, LOG_2, Batch, Passes, Statistics
 
 LEAST_FREEDOM, MOST_FREEDOM = 2.01, 1000.0
 _LONGEST_STEP = 0.1  # in 1/ν
@@ -27,20 +27,47 @@ def new_tails(given: float) -> Tails:
     return Tails(given, allocate(1), allocate(4))
 
 
-@inlined
-def squared_residual(rows: Floats, t: int, weights: Floats, k: int) -> Lanes:
-    """Scaled so that it is how far the log2 of a normal density lies below its peak."""
-    residual = load(weights, (k, 0)) * rows[t, 0]
-    for column in range(1, rows.shape[1]):
-        residual += load(weights, (k, column)) * rows[t, column]
-    return residual * residual
+@inner
+def log_densities(
+    rows: Floats,
+    observed: Flags,
+    block: int,
+    steps: int,
+    batch: Batch,
+    out: Floats,
+    tails: Tails | None,
+) -> None:
+    """In log2, for the steps from `block` on; zero where there is no observation."""
+    _squared_residuals(rows, block, batch.weights, out)
+    for k in range(len(batch.peak)):
+        peak = load(batch.peak, k)
+        for b in range(steps):
+            fall = load(out, (b, k))
+            if tails is not None:
+                fall = 0.5 * (load(tails.freedom, 0) + 1.0) * log2(_ratio(fall, tails))
+            store(out, (b, k), peak - fall if observed[block + b] else spread(0.0, out))
 
 
 @inlined
-def heavy_tailed(squared: Lanes, tails: Tails) -> Lanes:
-    """How far the t density lies below its peak."""
-    freedom = load(tails.freedom, 0)
-    return 0.5 * (freedom + 1.0) * log2(1.0 + 2 * LOG_2 * squared / freedom)
+def _squared_residuals(rows: Floats, block: int, weights: Floats, out: Floats) -> None:
+    """Scaled so that each is how far the log2 of a normal density lies below its peak."""
+    last = len(rows) - 1
+    for k in range(len(weights)):
+        for b in range(0, min(BLOCK, len(rows) - block), 2):
+            one, two = block + b, min(block + b + 1, last)
+            even = odd = spread(0.0, out)
+            for column in range(rows.shape[1]):
+                weight = load(weights, (k, column))
+                even += weight * entry(rows, (one, column))
+                odd += weight * entry(rows, (two, column))
+            store(out, (b, k), even * even)
+            store(out, (b + 1, k), odd * odd)
+
+
+@inlined
+def _ratio(squared: Lanes, tails: Tails) -> Lanes:
+    """1 + z²/ν."""
+    return 1.0 + 2 * LOG_2 * squared / load(tails.freedom, 0)
 
 
 @inner
@@ -55,15 +82,17 @@ def add_block(
     tails: Tails | None,
 ) -> None:
     """Add the steps from `block` on, with the probabilities in `passes.smoothed`."""
-    smoothed = passes.smoothed
+    smoothed, squared = passes.smoothed, passes.ahead
+    if tails is not None:
+        _squared_residuals(rows, block, batch.weights, squared)
     for k in range(len(out.counts)):
         count = spread(0.0, smoothed)
         for b in range(steps):
             if observed[block + b]:
-                count += load(smoothed, (b, k))
+                probability = load(smoothed, (b, k))
+                count += probability
                 if tails is not None:
-                    squared = squared_residual(rows, block + b, batch.weights, k)
-                    store(smoothed, (b, k), _weighted(load(smoothed, (b, k)), squared, tails))
+                    store(smoothed, (b, k), _weighted(probability, load(squared, (b, k)), tails))
         add_to(out.counts, k, count)
     add_moments(rows[block : block + steps], smoothed, passes.products, out.moments)
 
@@ -76,25 +105,26 @@ def add_moments(rows: Floats, weights: Floats, products: Floats, moments: Floats
     for i in range(columns):
         for j in range(i + 1):
             for b in range(steps):
-                products[b, m] = rows[b, i] * rows[b, j]
+                products[m, b] = entry(rows, (b, i)) * entry(rows, (b, j))
             m += 1
     for k in range(len(moments)):
-        # Two sums at once keep both multipliers busy, and still fit in the registers.
-        for m in range(0, moments.shape[1], 2):
-            even = odd = spread(0.0, moments)
+        # Several sums at once keep the multipliers busy, and still fit in the registers.
+        for m in range(0, moments.shape[1], 3):
+            one = two = three = spread(0.0, moments)
             for b in range(steps):
                 weight = load(weights, (b, k))
-                even += weight * products[b, m]
-                odd += weight * products[b, m + 1]
-            add_to(moments, (k, m), even)
-            add_to(moments, (k, m + 1), odd)
+                one += weight * entry(products, (m, b))
+                two += weight * entry(products, (m + 1, b))
+                three += weight * entry(products, (m + 2, b))
+            add_to(moments, (k, m), one)
+            add_to(moments, (k, m + 1), two)
+            add_to(moments, (k, m + 2), three)
 
 
 @inlined
 def _weighted(probability: Lanes, squared: Lanes, tails: Tails) -> Lanes:
     """The step's weight in its regression, which is less the farther out it lies."""
-    freedom = load(tails.freedom, 0)
-    ratio = 1.0 + 2 * LOG_2 * squared / freedom
+    freedom, ratio = load(tails.freedom, 0), _ratio(squared, tails)
     q = 1.0 - 1.0 / ratio
     add_to(tails.sums, 0, probability)
     add_to(tails.sums, 1, probability * log2(ratio))

@@ -4,11 +4,13 @@ The backward pass runs first. It ends with the likelihood of starting in each re
 estimated ρ goes straight to its best vertex, and EM cannot stick at another.
 """
 
-import math
+from typing import Any
+
+import numpy as np
 
 from ..arrays import Flags, Floats
-from .emissions import Tails, add_block, heavy_tailed, squared_residual
-from .jit import inlined, inner
+from .emissions import Tails, add_block, log_densities
+from .jit import inlined, inner, unrolled
 from .lanes import add_to, exp2, load, log2, maximum, spread, store, where
 from .storage import BLOCK, SEGMENT, VERTEX, Batch, Passes, Statistics
 
@@ -24,83 +26,99 @@ def expect(
     tails: Tails | None,
 ) -> None:
     """Add the sequence to the statistics."""
-    segments = (len(rows) - 1) // SEGMENT + 1
-    for k in range(len(batch.peak)):
-        store(passes.checkpoints, (segments - 1, k), 1.0)
-    for segment in range(segments - 1, -1, -1):
-        _backward(rows, observed, segment, batch, passes, out.loglik, tails)
-    _begin(rule, batch.transition, passes, out)
-    for segment in range(segments):
-        if segment > 0:
-            _backward(rows, observed, segment, batch, passes, out.loglik[:0], tails)
-        start = segment * SEGMENT
-        for block in range(start, min(start + SEGMENT, len(rows)), BLOCK):
-            steps = min(BLOCK, len(rows) - block)
-            _forward(block, steps, batch.transition, passes, out.moves)
+    regimes, last = len(batch.peak), (len(rows) - 1) // SEGMENT
+    for k in range(regimes):
+        store(passes.checkpoints, (last, k), 1.0)
+    # Back through the segments, then on again. All but the first are then passed through twice.
+    for turn in range(-last, last + 1):
+        start = abs(turn) * SEGMENT
+        stop = min(start + SEGMENT, len(rows))
+        for k in range(regimes):
+            store(passes.backward, (stop - start, k), load(passes.checkpoints, (abs(turn), k)))
+        for block in range((stop - 1) // BLOCK * BLOCK, start - 1, -BLOCK):
+            steps = min(BLOCK, stop - block)
+            log_densities(rows, observed, block, steps, batch, passes.ahead, tails)
+            _pass(True, block, steps, batch, passes, out.loglik[: turn <= 0], out.moves)
+        if turn < 0:
+            for k in range(regimes):
+                store(passes.checkpoints, (-turn - 1, k), load(passes.backward, (0, k)))
+            continue
+        if turn == 0:
+            _begin(rule, batch.transition, passes, out)
+        for block in range(start, stop, BLOCK):
+            steps = min(BLOCK, stop - block)
+            _pass(False, block, steps, batch, passes, out.loglik, out.moves)
             add_block(rows, observed, block, steps, batch, passes, out, tails)
 
 
 @inner
-def _backward(
-    rows: Floats,
-    observed: Flags,
-    segment: int,
+def _pass(
+    back: bool, block: int, steps: int, batch: Batch, passes: Passes, loglik: Floats, moves: Floats
+) -> None:
+    """One block, in either direction. The usual numbers of regimes get code of their own."""
+    if len(batch.peak) == 2:
+        _either(np.int64(2), back, block, steps, batch, passes, loglik, moves)
+    elif len(batch.peak) == 3:
+        _either(np.int64(3), back, block, steps, batch, passes, loglik, moves)
+    elif len(batch.peak) == 4:
+        _either(np.int64(4), back, block, steps, batch, passes, loglik, moves)
+    else:
+        _either(len(batch.peak), back, block, steps, batch, passes, loglik, moves)
+
+
+@unrolled
+def _either(
+    regimes: Any,
+    back: bool,
+    block: int,
+    steps: int,
     batch: Batch,
     passes: Passes,
     loglik: Floats,
-    tails: Tails | None,
+    moves: Floats,
 ) -> None:
-    """Fill `density` and `backward` for a segment; add its log2 scale to `loglik`, if not empty."""
-    weights, peak, transition, floors = batch
-    density, backward, checkpoints, joint = (
-        passes.density,
-        passes.backward,
-        passes.checkpoints,
-        passes.ahead,
-    )
-    regimes, start = len(peak), segment * SEGMENT
-    steps = min(SEGMENT, len(rows) - start)
-    for k in range(regimes):
-        store(backward, (steps, k), load(checkpoints, (segment, k)))
+    if back:
+        _backward(regimes, block % SEGMENT, steps, batch, passes, loglik)
+    else:
+        _forward(regimes, block % SEGMENT, steps, int(block == 0), batch.transition, passes, moves)
 
-    zero, least = spread(0.0, peak), spread(floors.log_density, peak)
+
+@inlined
+def _backward(
+    regimes: int, at: int, steps: int, batch: Batch, passes: Passes, loglik: Floats
+) -> None:
+    """From the log densities in `ahead`, fill `density` and `backward` from row `at` on. Add their
+    log2 scale to `loglik`, unless it is empty.
+    """
+    density, backward, logs, joint = passes.density, passes.backward, passes.ahead, passes.smoothed
+    zero, least = spread(0.0, logs), spread(batch.floors.log_density, logs)
     log_scale, scale = zero, zero + 1.0
-    for s in range(steps - 1, -1, -1):
-        t = start + s
-        largest = zero - math.inf
-        for k in range(regimes):
-            fall = squared_residual(rows, t, weights, k)
-            if tails is not None:
-                fall = heavy_tailed(fall, tails)
-            log_density = load(peak, k) - fall if observed[t] else zero
-            store(joint, (0, k), log_density)
-            largest = maximum(largest, log_density)
+    for b in range(steps):
+        largest = load(logs, (b, 0))
+        for k in range(1, regimes):
+            largest = maximum(largest, load(logs, (b, k)))
         log_scale += largest
+        for k in range(regimes):
+            store(logs, (b, k), exp2(maximum(load(logs, (b, k)) - largest, least)))
 
+    for b in range(steps - 1, -1, -1):
         total = zero
         for k in range(regimes):
-            relative = exp2(maximum(load(joint, (0, k)) - largest, least))
-            store(density, (s, k), relative)
-            relative *= load(backward, (s + 1, k))
-            store(joint, (1, k), relative)
-            total += relative
-
+            both = load(logs, (b, k)) * load(backward, (at + b + 1, k))
+            store(joint, (0, k), both)
+            total = both if k == 0 else total + both
         inverse = 1.0 / total
         for i in range(regimes):
-            ahead = zero
-            for j in range(regimes):
-                ahead += load(transition, (i, j)) * load(joint, (1, j))
-            store(backward, (s, i), ahead * inverse)
-            store(density, (s, i), load(density, (s, i)) * inverse)
-
+            ahead = load(batch.transition, (i, 0)) * load(joint, (0, 0))
+            for j in range(1, regimes):
+                ahead += load(batch.transition, (i, j)) * load(joint, (0, j))
+            store(backward, (at + b, i), ahead * inverse)
+            store(density, (at + b, i), load(logs, (b, i)) * inverse)
         scale *= total
-        if s % 4 == 0 and len(loglik):
-            add_to(loglik, 0, log_scale + log2(scale))
-            log_scale, scale = zero, zero + 1.0
-
-    if segment > 0:
-        for k in range(regimes):
-            store(checkpoints, (segment - 1, k), load(backward, (0, k)))
+        if b % 4 == 0:
+            log_scale, scale = log_scale + log2(scale), zero + 1.0
+    if len(loglik):
+        add_to(loglik, 0, log_scale)
 
 
 @inner
@@ -134,21 +152,22 @@ def best_vertex(merits: Floats, transition: Floats) -> None:
         left -= share
 
 
-@inner
-def _forward(block: int, steps: int, transition: Floats, passes: Passes, moves: Floats) -> None:
-    """Smooth a block of steps, and count its moves."""
+@inlined
+def _forward(
+    regimes: int, at: int, steps: int, first: int, transition: Floats, passes: Passes, moves: Floats
+) -> None:
+    """Smooth a block of steps, and count its moves. No move leads into the `first` steps."""
     density, backward, _, forward, ahead, smoothed, _ = passes
-    regimes, first = transition.shape[1], int(block == 0)  # no move leads into the first step
     for b in range(steps):
-        s = (block + b) % SEGMENT
         for j in range(regimes):
-            if b >= first:
-                predicted = spread(0.0, forward)
-                for i in range(regimes):
-                    predicted += load(forward, (b, i)) * load(transition, (i, j))
-                store(forward, (b + 1, j), predicted * load(density, (s, j)))
-            store(ahead, (b, j), load(density, (s, j)) * load(backward, (s + 1, j)))
-            store(smoothed, (b, j), load(forward, (b + 1, j)) * load(backward, (s + 1, j)))
+            here, behind = load(density, (at + b, j)), load(backward, (at + b + 1, j))
+            now = load(forward, (b, 0)) * load(transition, (0, j))
+            for i in range(1, regimes):
+                now += load(forward, (b, i)) * load(transition, (i, j))
+            now = now * here if b >= first else load(forward, (1, j))
+            store(forward, (b + 1, j), now)
+            store(ahead, (b, j), here * behind)
+            store(smoothed, (b, j), now * behind)
     for i in range(regimes):
         for j in range(regimes):
             total = spread(0.0, forward)

@@ -34,6 +34,15 @@ def inner(function: Function) -> Function:
     return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
 
 
+def unrolled(function: Function) -> Function:
+    """As `inner`, but LLVM pastes it into each caller. Where its first argument is a constant, the
+    loops over that are then unrolled, which halves the time of loops as short as ours.
+    """
+    return cast(
+        Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    )
+
+
 def inlined(function: Function) -> Function:
     """Paste a function into its caller. numba optimises a callee again at each level of calls
     above it, so flattening the thin levels halves the time to compile.

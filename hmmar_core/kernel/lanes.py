@@ -5,6 +5,7 @@ move a whole row of them. Lanes never mix, so a restart's bits do not depend on 
 A row takes the same bytes in either precision: 16 doubles, or 32 singles.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -28,14 +29,14 @@ Precision = type[np.floating[Any]]
 
 
 def width_of(precision: Precision) -> int:
-    return _BYTES // np.dtype(precision).itemsize
+    return 2 * WIDTH if precision is np.float32 else WIDTH
 
 
 def allocate(*shape: int, precision: Precision = np.float64) -> Floats:
     """Zeros of shape (*shape, lanes), aligned so that no load straddles a cache line."""
     memory = np.zeros(math.prod(shape) * _BYTES + 64, dtype=np.uint8)
-    start = -memory.ctypes.data % 64
-    return memory[start : start - 64].view(precision).reshape(*shape, width_of(precision))
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % 64
+    return np.ndarray((*shape, width_of(precision)), precision, memory, start)
 
 
 class _Row(types.Type):
@@ -98,6 +99,21 @@ def load(_: Any, array: Any, index: Any) -> Any:
         return builder.load(address, align=4, typ=row.vector)
 
     return row(array, index), emit
+
+
+@intrinsic
+def entry(_: Any, table: Any, index: Any) -> Any:
+    """table[i, j] of a plain table, without numba's allowance for negative indices."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(table)(context, builder, args[0])
+        (i, j), width = (
+            cgutils.unpack_tuple(builder, args[1]),
+            builder.extract_value(array.shape, 1),
+        )
+        return builder.load(builder.gep(array.data, [builder.add(builder.mul(i, width), j)]))
+
+    return table.dtype(table, index), emit
 
 
 @intrinsic

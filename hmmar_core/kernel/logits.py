@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from .chain import extra_moves, start_stationary, take_lane
-from .emissions import Tails, add_block, heavy_tailed, squared_residual
+from .emissions import Tails, add_block, log_densities
 from .expectation import best_vertex
 from .jit import inlined, inner
 from .lanes import add_to, allocate, exp2, load, log2, maximum, minimum, spread, store, where
@@ -80,11 +80,11 @@ def expect_in_logs(
     for t in range(stop - 1, start - 1, -1):
         if moving or t == stop - 1:
             _log_transitions(t, rules.given_chain, logits)
-        for k in range(regimes if data.observed[t] else 0):
-            fall = squared_residual(data.rows, t, batch.weights, k)
-            if tails is not None:
-                fall = heavy_tailed(fall, tails)
-            add_to(later, (0, k), load(batch.peak, k) - fall)
+        b = (t - start) % BLOCK
+        if b == BLOCK - 1 or t == stop - 1:
+            log_densities(data.rows, data.observed, t - b, b + 1, batch, passes.smoothed, tails)
+        for k in range(regimes):
+            add_to(later, (0, k), load(passes.smoothed, (b, k)))
         if t == start:
             _first_step(rules, storage, logits, moving)
         for i in range(regimes if t == start else 0, regimes + (t == start)):

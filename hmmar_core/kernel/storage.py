@@ -58,6 +58,9 @@ class Rules(NamedTuple):
     collapsed_sigma: float
     small_size: float
     tight_ratio: float
+    least_size: float
+    explosive_size: float
+    to_slopes: Floats  # (p, D + 1): times the coefficients and then 1, the slopes that are judged
     own: Floats  # (K,): each regime's own parameters, over which its count is its size
     given_sigma: Floats  # (K,), NaN where free
     given_chain: Floats  # (K + 1, K): P and then ρ, NaN where free
@@ -79,9 +82,9 @@ class Passes(NamedTuple):
     backward: Floats  # (S + 1, K, W): row s + 1 belongs to step s
     checkpoints: Floats  # (segments, K, W): `backward` at the end of each segment
     forward: Floats  # (BLOCK + 1, K, W): row b + 1 belongs to step b of a block
-    ahead: Floats  # (BLOCK, K, W): `density` times `backward`
+    ahead: Floats  # (BLOCK, K, W): log densities; later, `density` times `backward`
     smoothed: Floats  # (BLOCK, K, W)
-    products: Floats  # (BLOCK, M)
+    products: Floats  # (M, BLOCK)
 
 
 class Statistics(NamedTuple):
@@ -94,12 +97,13 @@ class Statistics(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """The M-step's memory. The last two are for one lane at a time."""
+    """The M-step's memory. The last three are for one lane at a time."""
 
     factor: Floats  # (D + 1, D + 1, W)
     squares: Floats  # (K, W): residual sums of squares
     matrices: Floats  # (5, K, K)
     vectors: Floats  # (3, K)
+    slopes: Floats  # (D,)
 
 
 class Cycle(NamedTuple):
@@ -124,7 +128,7 @@ def new_storage(
 ) -> Storage:
     """Everything that one thread needs."""
     k, d, lanes = regimes, regressors + 1, partial(allocate, precision=precision)
-    products = -(-d * (d + 1) // 4) * 2  # they are summed two at a time
+    products = -(-d * (d + 1) // 6) * 3  # they are summed three at a time
     held, width = min(steps, SEGMENT), width_of(precision)
     return Storage(
         Batch(lanes(k, d), lanes(k), lanes(k + 1, k), FLOORS[precision]),
@@ -135,9 +139,9 @@ def new_storage(
             lanes(BLOCK + 1, k),
             lanes(BLOCK, k),
             lanes(BLOCK, k),
-            np.zeros((BLOCK, products), precision),
+            np.zeros((products, BLOCK), precision),
         ),
         Statistics(np.zeros((1, width)), lanes(k, products), lanes(k), lanes(k + 1, k)),
-        Scratch(lanes(d, d), lanes(k), np.zeros((5, k, k)), np.zeros((3, k))),
+        Scratch(lanes(d, d), lanes(k), np.zeros((5, k, k)), np.zeros((3, k)), np.zeros(d)),
         Cycle(lanes(5, k, columns), np.zeros((5, width)), lanes(5, k), lanes(1)),
     )

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Flags, Floats
+from ..kernel.roots import mark_explosive
 from .chain import stationary
 
 _DENSE = 400  # above this size an operator is applied, and never written out as a matrix
@@ -19,16 +20,11 @@ def companions(slopes: Floats) -> Floats:
 
 
 def explosive(slopes: Floats) -> Flags:
-    """Which autoregressions (..., p) have a root on or outside the unit circle.
-
-    Levinson's recursion, run backwards, gives the partial autocorrelations with no eigenvalues.
-    """
-    found = np.zeros(slopes.shape[:-1], dtype=bool)
-    with np.errstate(all="ignore"):
-        while slopes.shape[-1]:
-            partial, rest = slopes[..., -1:], slopes[..., :-1]
-            found |= np.abs(partial[..., 0]) >= 1
-            slopes = (rest + partial * rest[..., ::-1]) / (1 - partial**2)
+    """Which autoregressions (..., p) have a root on or outside the unit circle."""
+    found = np.empty(slopes.shape[:-1], dtype=bool)
+    mark_explosive(
+        np.array(slopes, order="C").reshape(found.size, slopes.shape[-1]), found.reshape(-1)
+    )
     return found
 
 
@@ -40,9 +36,12 @@ def carry(moments: Floats, transition: Floats, matrices: Floats) -> Floats:
 
 def spectral_radius(slopes: Floats, transition: Floats) -> float:
     """Of the second-moment operator: the process is stable when this is below 1."""
-    apply, size = _operator(companions(slopes), transition)
+    matrices = companions(slopes)
+    if len(slopes) == 1:
+        return float(np.abs(np.linalg.eigvals(matrices[0])).max() ** 2)
+    apply, size = _operator(matrices, transition)
     if size <= _DENSE:
-        return float(np.abs(np.linalg.eigvals(_matrix(apply, size))).max())
+        return float(np.abs(np.linalg.eigvals(_matrix(matrices, transition))).max())
     from scipy.sparse.linalg import LinearOperator, eigs
 
     # The operator keeps matrices positive, so its radius is its rightmost eigenvalue.
@@ -72,7 +71,7 @@ def long_run_moments(coefs: Floats, variance: Floats, transition: Floats) -> tup
 
     apply, size = _operator(matrices, transition)
     if size <= _DENSE:
-        second = np.linalg.solve(np.eye(size) - _matrix(apply, size), added.ravel())
+        second = np.linalg.solve(np.eye(size) - _matrix(matrices, transition), added.ravel())
     else:
         from scipy.sparse.linalg import LinearOperator, lgmres
 
@@ -85,5 +84,8 @@ def _operator(matrices: Floats, transition: Floats) -> tuple[Callable[[Floats], 
     return lambda x: carry(x.reshape(matrices.shape), transition, matrices).ravel(), matrices.size
 
 
-def _matrix(apply: Callable[[Floats], Floats], size: int) -> Floats:
-    return np.array([apply(unit) for unit in np.eye(size)]).T
+def _matrix(matrices: Floats, transition: Floats) -> Floats:
+    """`carry`, written out."""
+    return np.einsum("ij,jac,jbd->jabicd", transition, matrices, matrices).reshape(
+        matrices.size, -1
+    )

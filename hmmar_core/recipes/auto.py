@@ -34,7 +34,7 @@ _LEAST_WEIGHT = 0.004
 _FAMILIES_SEARCHED, _ROOM_FOR_A_REGIME = 3, 12
 _LEAST_SIZE, _SIZE_IF_EXPLOSIVE = 5.0, 15.0  # an explosive regime makes for very heavy tails
 # Large regimes are easy to find. A series of middling length has the most maxima that matter.
-_RESTARTS, _MORE_RESTARTS, _MIDDLING = 32, 96, range(150, 1000)
+_RESTARTS, _MORE_RESTARTS, _MIDDLING = 20, 96, range(150, 1000)
 _NOT_WITH = "auto chooses the form of its models, so it cannot be combined with {}."
 
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from ..arrays import Floats
 from ..search.cell import Cell
@@ -59,7 +59,7 @@ def weights_of(entries: Sequence[Entry]) -> Floats:
         family: np.array([_score(entries[number], n_obs) for number in numbers])
         for family, numbers in families.items()
     }
-    evidence = {family: logsumexp(score) for family, score in scores.items()}
+    evidence = {family: np.logaddexp.reduce(score) for family, score in scores.items()}
     best = [
         max((found for (logs, _), found in evidence.items() if logs == side), default=-np.inf)
         for side in (False, True)

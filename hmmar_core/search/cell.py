@@ -16,6 +16,8 @@ from ..series.sample import Sample
 Status = Literal["ok", "unconverged", "degenerate", "failed"]
 
 SAME_MAXIMUM = 0.05  # in log-likelihood, which is 0.1 in BIC
+THIN = "in every start, a regime rested on a handful of points"
+EXACT = "in every start, a regime fitted some points almost exactly"
 
 
 class Starts(NamedTuple):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Columns, Floats
 from ..errors import InputError
 from ..model.parameters import Parameters
 from ..series.sample import Sample
@@ -30,16 +30,21 @@ class Choice:
         return self.winner.model
 
     def table(self) -> pd.DataFrame:
-        table = pd.DataFrame([cell.row() for cell in self.cells])
-        table.insert(table.columns.get_loc("status"), "weight", bic_weights(self.cells))
-        # These two tell cells apart only in a grid that has such options.
-        specs, after = [cell.spec for cell in self.cells], table.columns.get_loc("loglik")
-        if any(spec.noise == "t" for spec in specs):
-            table.insert(after, "noise", [spec.noise for spec in specs])
-        if any(spec.lags != str(spec.order) for spec in specs):
-            table.insert(after, "lags", [spec.lags for spec in specs])
-        table["selected"] = [cell.spec == self.winner.spec for cell in self.cells]
-        return table
+        return pd.DataFrame(self.columns())
+
+    def columns(self) -> Columns:
+        rows, specs = [cell.row() for cell in self.cells], [cell.spec for cell in self.cells]
+        columns: Columns = {}
+        for name in rows[0]:
+            # These two tell cells apart only in a grid that has such options.
+            if name == "loglik" and any(spec.lags != str(spec.order) for spec in specs):
+                columns["lags"] = np.array([spec.lags for spec in specs])
+            if name == "loglik" and any(spec.noise == "t" for spec in specs):
+                columns["noise"] = np.array([spec.noise for spec in specs])
+            if name == "status":
+                columns["weight"] = bic_weights(self.cells)
+            columns[name] = np.array([row[name] for row in rows])
+        return columns | {"selected": np.array([spec == self.winner.spec for spec in specs])}
 
     def members(self, average: bool) -> list[tuple[float, Parameters]]:
         """What a forecast is made with: the winner, or all the cells by BIC weight."""

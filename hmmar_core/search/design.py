@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from ..arrays import Flags, Floats
 from ..errors import InputError
 from ..model.spec import Spec
 from ..series.sample import Sample
+
+_SHORT = 1000
+_designs: "WeakKeyDictionary[Sample, dict[tuple[int, bool], Design]]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +78,14 @@ class Design:
 
 
 def standardise(sample: Sample, spec: Spec) -> Design:
+    """Cells of one order share their design. That of a short series is worth keeping."""
+    known = _designs.setdefault(sample, {}) if len(sample.values) <= _SHORT else {}
+    if (key := (spec.order, spec.intercept)) not in known:
+        known[key] = _standardised(sample, spec)
+    return known[key]
+
+
+def _standardised(sample: Sample, spec: Spec) -> Design:
     regressors = sample.regressors(spec.order)
     if not spec.intercept:
         del regressors["intercept"]

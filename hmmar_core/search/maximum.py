@@ -16,13 +16,14 @@ from ..model.restrictions import restrictions_of
 from ..model.spec import Spec
 from ..series.sample import Sample
 from ..threads import in_threads
-from .cell import SAME_MAXIMUM, Cell, Starts, Status, scored
+from . import single
+from .cell import EXACT, SAME_MAXIMUM, THIN, Cell, Starts, Status, scored
 from .design import standardise
 from .options import Search
 from .problem import Problem
 from .race import Race
 from .separation import separated
-from .soundness import lacking, unsupported_effects
+from .soundness import unsupported_effects
 from .starts import fresh_starts, variations
 
 _GENERATIONS, _MOST_GENERATIONS = 3, 15
@@ -65,9 +66,13 @@ def fit_cell(
     except InputError as error:
         return replace(cell, reason=str(error))
 
+    if single.suits(problem):
+        return single.least_squares(cell, problem)
+
     race = Race(problem, workers)
     ancestors = _run(race, [problem.params_of(model) for model in warm_starts if model])
-    best = race.ranking[0]
+    ranking = race.ranking
+    best = ranking[0]
     model = problem.model_of(race.runs.params[best])
 
     cell, smoothed = scored(cell, model, sample)
@@ -82,14 +87,19 @@ def fit_cell(
         reason=reason,
         model=model,
         trace=np.append(race.trace(best) + problem.design.loglik_shift, cell.loglik),
-        starts=_outcomes(race, ancestors),
+        starts=_outcomes(race, ranking, ancestors),
     )
 
 
-def _default_restarts(steps: int, regimes: int) -> int:
+def _default_restarts(problem: Problem, width: int) -> int:
     """Short series have the most local maxima, and are the cheapest to search."""
-    batches = (12 if regimes == 2 else 32) * min(300 / steps, 1.0) ** 0.5
-    return WIDTH * max(round(batches), 2)
+    needed = problem.search.degeneracy.least * problem.given.own.sum()
+    if problem.search.thrifty and problem.sample.n_obs < needed:
+        return width  # no solution can be sound, and one batch shows that
+    starts = (192 if problem.spec.regimes == 2 else 512) * min(
+        300 / len(problem.design.data), 1.0
+    ) ** 0.5
+    return max(width * round(starts / width), 32)
 
 
 def can_start(model: Parameters | None, spec: Spec, sample: Sample) -> bool:
@@ -105,14 +115,14 @@ def _run(race: Race, warm: Sequence[Floats]) -> Integers:
     rng = np.random.default_rng([search.seed, spec.regimes, spec.order])
     count = search.restarts
     if count is None:
-        count = _default_restarts(len(problem.design.data), spec.regimes)
+        count = _default_restarts(problem, race.width)
     count = count if spec.regimes > 1 else min(count, 1)
-    fresh = np.concatenate([fresh_starts(problem, count, race.workspaces[0].storage, rng), *warm])
+    fresh = np.concatenate([fresh_starts(problem, count, race.storage, rng), *warm])
     race.enter(fresh)
     ancestors = np.arange(len(fresh))
 
-    children = WIDTH * round(count / 3 / WIDTH)
-    usual = left = min(_GENERATIONS, children // WIDTH)
+    usual = left = min(_GENERATIONS, round(count / 3 / WIDTH))
+    children = race.width * max(round(count / 3 / race.width), 1)
     for _ in range(_MOST_GENERATIONS if usual else 0):
         ranking = race.ranking
         distinct = np.diff(race.runs.loglik[ranking], prepend=np.inf) < -SAME_MAXIMUM
@@ -124,7 +134,7 @@ def _run(race: Race, warm: Sequence[Floats]) -> Integers:
         race.enter(problem.completed(varied, rng, params[parents]))
         ancestors = np.append(ancestors, ancestors[parents])
         # A leap shows that the leaders are far from the top, so the count starts again.
-        leap = race.runs.loglik[race.ranking[0]] - race.runs.loglik[ranking[0]] > _LEAP
+        leap = race.runs.loglik[race.leader] - race.runs.loglik[ranking[0]] > _LEAP
         if not (left := usual if leap else left - 1):
             break
     race.finish()
@@ -145,17 +155,14 @@ def _verdict(race: Race, best: int, sample: Sample) -> tuple[Status, str]:
                 f"({repeats} of {len(values)}); set min_sigma to keep such a regime"
             )
     if not sound:
-        thin = lacking(race.problem, race.runs.params, race.runs.size).any()
-        cause = "rested on a handful of points" if thin else "fitted some points almost exactly"
-        return "degenerate", reason or f"in every start, a regime {cause}"
+        return "degenerate", reason or (THIN if race.runs.thin.any() else EXACT)
     if race.runs.status[best] != SETTLED:
         return "unconverged", f"still rising at max_iterations={race.problem.search.max_iterations}"
     return "ok", reason
 
 
-def _outcomes(race: Race, ancestors: Integers) -> Starts:
+def _outcomes(race: Race, ranking: Integers, ancestors: Integers) -> Starts:
     """Each fresh start is credited with the best that it, or a variation on it, reached."""
-    ranking = race.ranking
     best = ranking[np.unique(ancestors[ranking], return_index=True)[1]]
     return Starts(
         loglik=race.runs.loglik[best] + race.problem.design.loglik_shift,

@@ -58,7 +58,7 @@ class Search:
     numbering: Numbering = "sigma"
     warm_start: Parameters | None = field(default=None, repr=False)
 
-    # Whether the race may use single precision, and stop once its best has been found often.
+    # Whether the race may use single precision, and spare a cell that cannot be sound.
     thrifty: ClassVar[bool] = True
 
     def __post_init__(self) -> None:

@@ -28,6 +28,8 @@ _INITIAL_RULES = {
     "occupancy": storage.OCCUPANCY,
 }
 _FIRST_FREEDOM = 8.0
+# A lone regime is as large as the series allows, and a short trend gives it a root just over 1.
+_LONE_ROOT = 1.25
 
 
 class Workspace(NamedTuple):
@@ -83,6 +85,9 @@ class Problem:
             collapsed_sigma=(not search.min_sigma) * rule.collapse * design.spread / design.unit,
             small_size=float(rule.small),
             tight_ratio=float(rule.tight),
+            least_size=float(rule.least * (spec.regimes > 1)),
+            explosive_size=float(rule.explosive),
+            to_slopes=self._to_slopes,
             own=self.given.own,
             given_sigma=self.given.sigma / design.unit,
             given_chain=self.given.chain,
@@ -216,6 +221,15 @@ class Problem:
     @property
     def _in_logs(self) -> bool:
         return self._driven or self.given.forbids
+
+    @property
+    def _to_slopes(self) -> Floats:
+        design, spec = self.design, self.spec
+        lags = design.inverse[spec.intercept : spec.intercept + spec.order]
+        allowed = (1.0 if spec.regimes > 1 else _LONE_ROOT) ** np.arange(1, spec.order + 1)[:, None]
+        return np.ascontiguousarray(
+            np.column_stack([design.unit * lags, lags @ design.triangle[:-1, -1]]) / allowed
+        )
 
     @cached_property
     def _basis(self) -> Floats:

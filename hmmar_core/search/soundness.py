@@ -1,32 +1,11 @@
-"""Regimes and coefficients that too few points support. The kernel finds the spikes."""
+"""Regimes and coefficients that too few points support. The kernel makes the quicker tests."""
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..model import long_run
+from ..arrays import Floats
 from ..model.parameters import Parameters
 from ..series.sample import Sample
 from .problem import Problem
-
-# A lone regime is as large as the series allows, and a short trend gives it a root just over 1.
-_LONE_ROOT = 1.25
-
-
-def lacking(problem: Problem, params: Floats, sizes: Floats) -> Flags:
-    """Which runs have a regime that is tiny, or is small while some regime is explosive.
-
-    `sizes` is each run's smallest regime's.
-    """
-    spec, rule = problem.spec, problem.search.degeneracy
-    several = spec.regimes > 1
-    found = (sizes < rule.least) & several
-    doubtful = (sizes < rule.explosive) & ~found
-    if spec.order and doubtful.any():
-        allowed = (1.0 if several else _LONE_ROOT) ** np.arange(1, spec.order + 1)
-        coefs = problem.design.original(params[doubtful, :, : problem.design.regressors])
-        slopes = coefs[..., spec.intercept : spec.intercept + spec.order] / allowed
-        found[doubtful] = long_run.explosive(slopes).any(axis=1)
-    return found
 
 
 def unstable(problem: Problem, params: Floats, size: float) -> bool:

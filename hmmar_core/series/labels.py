@@ -21,7 +21,8 @@ _PATTERNS = (
 )
 _MANY = (
     "If these are several series, fit each one alone, as in y.groupby(level=...).apply(hm.select), "
-    "pass groups for one model of them all, or give the long table to hmmar_flows.fit(table, id=...)."
+    "pass groups for one model of them all, or give the long table to "
+    "hmmar_flows.fit(table, id=...)."
 )
 
 

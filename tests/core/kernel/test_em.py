@@ -79,3 +79,23 @@ def test_it_compiles_once_with_a_notice_when_the_install_is_read_only(root, tmp_
     assert first.stderr.count("Compiling") == 1
     assert second.stderr == ""
     assert list((tmp_path / "cache").rglob("*.nbi"))
+
+
+@pytest.mark.parametrize("tightness", [1e-2, 1e-4])
+def test_single_precision_does_not_blur_a_tight_regime(tightness):
+    model = hm.Model(
+        coefs=[[0, 0.5], [5, 0.5]], sigma=[tightness, 1], transition=[[0.9, 0.1], [0.1, 0.9]]
+    )
+    y = model.simulate(400)
+    fit = hm.fit(y)
+    assert fit.loglik == pytest.approx(hm.fit(y, warm_start=model, restarts=0).loglik, abs=1e-5)
+    assert fit.model.sigma[0] == pytest.approx(tightness, rel=0.15)
+    warned = any("all but exact" in w for w in hm.select(y, regimes=2, orders=1).warnings)
+    assert warned == (tightness < 1e-3)
+
+
+@pytest.mark.parametrize("regimes", [2, 3, 4, 5])
+def test_the_unrolled_passes_agree_with_the_exact_filter(random_model, regimes):
+    y = random_model(regimes, regimes, 1).simulate(1000)
+    fit = hm.fit(y, regimes=regimes, restarts=8)
+    assert fit.trace[-2] == pytest.approx(fit.loglik, abs=1e-6)
