@@ -3,10 +3,12 @@
 from . import limits
 from .api.selection import selection_of
 from .api.summary import describe_process
-from .arrays import Floats, Integers
+from .arrays import Columns, Floats, Integers
 from .forecast.filtering import Filtering
-from .forecast.tables import Request, Warn, forecast, sample_paths
+from .forecast.request import Request
+from .forecast.tables import Warn, forecast, forecast_columns, sample_paths
 from .inference.diagnostics import autocorrelations, one_step_residuals
+from .inference.standard_errors import Information
 from .inference.suitability import shown_season, trends
 from .model import arguments, model_file, numbering, pool_file
 from .model.numbering import Numbering

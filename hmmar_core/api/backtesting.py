@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..forecast.request import Request
 from ..forecast.scores import verdict
-from ..forecast.tables import Request
 from ..model.numbering import Numbering
 from ..model.spec import Dynamics, Initial, Noise, Orders
 from ..recipes.auto import Auto

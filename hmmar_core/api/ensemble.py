@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..forecast import tables
 from ..forecast.filtering import Filtering
+from ..forecast.request import Request
 from ..limits import MAX_HORIZON
 from ..model.pool import Pool
 from ..model.spec import grid
@@ -65,14 +66,14 @@ class Ensemble:
         seed: int = 0,
     ) -> pd.DataFrame:
         """As `Fit.forecast`, in the series' own units. The regimes are those of `best`."""
-        request = tables.Request(horizon, levels, quantiles, shortfall, seed)
+        request = Request(horizon, levels, quantiles, shortfall, seed)
         return tables.forecast(self._pool, with_future(self._history, exog), request)
 
     def sample_paths(
         self, horizon: int, *, paths: int = 1000, exog: ArrayLike | None = None, seed: int = 0
     ) -> pd.DataFrame:
         """Simulated futures: a row a step, and a column a path."""
-        request = tables.Request(horizon, seed=seed)
+        request = Request(horizon, seed=seed)
         return tables.sample_paths(self._pool, with_future(self._history, exog), request, paths)
 
 

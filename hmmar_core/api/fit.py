@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..forecast import tables
+from ..forecast.request import Request
 from ..inference.diagnostics import one_step_residuals, residual_tests
 from ..inference.standard_errors import Information
 from ..inference.uncertainty import uncertainty_of
@@ -180,7 +181,7 @@ class Fit:
         `exog` and `transition_exog` are the covariates' future. A fit to several groups gives one
         long table, with their labels in `id`; `groups` then labels the covariates' rows.
         """
-        request = tables.Request(horizon, levels, quantiles, shortfall, seed)
+        request = Request(horizon, levels, quantiles, shortfall, seed)
         return tables.forecast(
             self._pool(parameter_uncertainty),
             with_future(self._sample, exog, transition_exog, groups),
@@ -199,7 +200,7 @@ class Fit:
         groups: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Simulated futures: a row a step, and a column a path."""
-        request = tables.Request(horizon, seed=seed)
+        request = Request(horizon, seed=seed)
         return tables.sample_paths(
             self._pool(parameter_uncertainty),
             with_future(self._sample, exog, transition_exog, groups),

@@ -16,6 +16,7 @@ from ..arrays import Floats
 from ..errors import FitWarning, InputError
 from ..forecast import tables
 from ..forecast.origin import simulate
+from ..forecast.request import Request, generator
 from ..model import arguments, long_run, model_file
 from ..model.parameters import Parameters
 from ..model.pool import Pool
@@ -208,7 +209,7 @@ class Model:
         groups: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Forecast the steps after `y`, as `Fit.forecast` does. `exog` covers past and future."""
-        request = tables.Request(horizon, levels, quantiles, shortfall, seed)
+        request = Request(horizon, levels, quantiles, shortfall, seed)
         sample = self._sample(y, exog, hold_back, transition_exog, groups)
         return tables.forecast(Pool.of(self._parameters, sample.hold_back), sample, request)
 
@@ -225,15 +226,13 @@ class Model:
 
         The first regime is drawn from `initial`, and the lags start at the mean (or else zero).
         """
-        values, regimes = simulate(
-            self._parameters, n, exog, transition_exog, tables.generator(seed)
-        )
+        values, regimes = simulate(self._parameters, n, exog, transition_exog, generator(seed))
         drawn = pd.DataFrame({"value": values, "regime": regimes})
         return drawn if with_regimes else drawn["value"]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON."""
-        text = model_file.dumps({None: arguments.to_document(self._parameters)})
+        text = "".join(model_file.pieces([(None, arguments.to_document(self._parameters))]))
         model_file.write_atomically(Path(path), text.encode())
 
     @classmethod

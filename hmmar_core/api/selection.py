@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..forecast import tables
+from ..forecast.request import Request
 from ..inference.doubts import doubts
 from ..model.pool import Pool
 from ..recipes.plain import members_of
@@ -58,7 +59,7 @@ class Selection:
 
         Regimes cannot be matched across cells, so the regime columns are always the best's.
         """
-        request = tables.Request(horizon, levels, quantiles, shortfall, seed)
+        request = Request(horizon, levels, quantiles, shortfall, seed)
         sample = with_future(self._choice.sample, exog, transition_exog, groups)
         form = Form(hold_back=sample.hold_back)
         members = members_of(self._choice, form, average, parameter_uncertainty)

@@ -1,6 +1,6 @@
 """The future according to the members that share a form, with the transform undone."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..series.transform import Transform
 from .distributions import Mixture
 from .origin import Origin
@@ -21,9 +21,12 @@ _CEILING = 10.0
 
 
 class Sampled(NamedTuple):
-    """Paths (horizon, N), and along each path's regimes the normal law of its level."""
+    """Modelled values (steps, N), and along each path's regimes the normal law of its level.
 
-    values: Floats
+    The laws leave out the skipped steps.
+    """
+
+    modelled: Floats
     means: Floats
     variances: Floats
 
@@ -76,29 +79,41 @@ class Branch:
             for origin, share in shares(self.origins, self.weights, count)
         ]
         steps = zip(*walks, strict=True)
-        return self._undone(np.concatenate([values[0] for values, _ in step]) for step in steps)
+        return self.undone(np.concatenate([values[0] for values, _ in step]) for step in steps)
 
-    def sampled(self, count: int, rng: np.random.Generator) -> Sampled:
+    def sampled(self, count: int, rng: np.random.Generator, walked: bool = True) -> Sampled:
+        """Unless `walked`, only the laws are wanted, and those of one regime need no walk."""
         parts, summed = [], self.transform.differences
         for origin, share in shares(self.origins, self.weights, count):
             variants = origin.variants(share, rng)
-            values, regimes = next(origin.walk(variants, share, rng, len(origin.known)))
+            shape = len(origin.known), share
+            values: Floats = np.zeros(shape)
+            regimes: Integers = np.zeros(shape, dtype=np.int64)
+            if walked or origin.model.regimes > 1:
+                values, regimes = next(origin.walk(variants, share, rng, len(origin.known)))
             laws = origin.given_regimes(variants, regimes, summed, rng)
             parts.append((values[origin.lead_in :], *laws))
-        values, means, variances = np.concatenate(parts, axis=2)
+        values, means, variances = map(np.hstack, zip(*parts, strict=True))
         start = self.transform.level(self.last)[0] if summed else 0.0
-        paths = np.array(list(self._undone(iter(values))))
-        return Sampled(paths, start + means[self.skipped :], variances[self.skipped :])
+        return Sampled(values, start + means[self.skipped :], variances[self.skipped :])
 
-    def _undone(self, steps: Iterator[Floats]) -> Iterator[Floats]:
+    def undone(self, steps: Iterable[Floats]) -> Iterator[Floats]:
+        """Paths of the modelled series, in the series' own units."""
         values: Floats | float = self.last
         for step, modelled in enumerate(steps):
-            values = shown = self.transform.undo(modelled, values)
-            if self.transform.logs and not self.certain:
-                median = float(np.nanmedian(shown[:: len(shown) // 200 + 1]))
-                shown = np.fmin(shown, _CEILING * max(self.largest, median))
+            values = self.transform.undo(modelled, values)
             if step >= self.skipped:
-                yield shown
+                yield self._capped(values)
+
+    def of_levels(self, levels: Floats) -> Floats:
+        """In the series' own units, from the scale of `Sampled.means`."""
+        return self._capped(self.transform.undo(levels, 1.0 if self.transform.logs else 0.0))
+
+    def _capped(self, values: Floats) -> Floats:
+        if self.certain or not self.transform.logs or values.max() <= _CEILING * self.largest:
+            return values
+        median = float(np.nanmedian(values[:: len(values) // 200 | 1]))
+        return np.fmin(values, _CEILING * max(self.largest, median))
 
     def _summed(self, step: int) -> bool:
         """Past the first step, a level is a sum of differences, whose joint law takes paths."""

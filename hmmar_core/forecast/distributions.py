@@ -1,12 +1,15 @@
 """The law of one future value: a small mixture where that is exact, and draws elsewhere."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy.special import betaln, ndtr, ndtri, stdtr, stdtrit
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
+from ..kernel.ranks import count_bins, gather_bins
 
+_BINS = 2048
 _STEP = 0.04
 _NODES = np.arange(-16, 16, _STEP)  # for integrals over t noise, in asinh(z)
 
@@ -85,24 +88,38 @@ class Mixture:
 
 class Draws:
     def __init__(self, values: Floats) -> None:
-        self.values = np.sort(values)
+        self.values = values
 
     def quantiles(self, probabilities: Floats) -> Floats:
         places = probabilities * (len(self.values) - 1)
-        below, above = self.values[places.astype(int)], self.values[np.ceil(places).astype(int)]
+        below, above = self._ranked(np.array([places, np.ceil(places)], dtype=np.int64))
         return below + places % 1 * (above - below)
-
-    def error_of_bounds(self) -> float:
-        """The larger standard error of the 2.5% and 97.5% quantiles, from their neighbours."""
-        reach = 2 * math.sqrt(0.025 * 0.975 / len(self.values))
-        bounds = np.array([0.025, 0.975])
-        return float((self.quantiles(bounds + reach) - self.quantiles(bounds - reach)).max() / 4)
 
     def shortfall(self, probability: float) -> float:
         count = max(1, round(min(probability, 1 - probability) * len(self.values)))
-        return float((self.values[:count] if probability <= 0.5 else self.values[-count:]).mean())
+        return float((self._sorted[:count] if probability <= 0.5 else self._sorted[-count:]).mean())
 
     def crps(self, value: float) -> float:
-        n, errors = len(self.values), self.values - value
+        n, errors = len(self.values), self._sorted - value
         half_apart = ((2 * np.arange(n) - n + 1) * errors).sum() / (n * (n - 1))
         return float(np.abs(errors).mean() - half_apart)
+
+    @cached_property
+    def _sorted(self) -> Floats:
+        return np.sort(self.values)
+
+    def _ranked(self, ranks: Integers) -> Floats:
+        """`_sorted[ranks]`, without sorting many."""
+        few = np.sort(self.values[:: len(self.values) // 256 | 1])
+        low, span = float(few[0]), float(few[-1] - few[0])
+        if len(self.values) < 4 * _BINS or not 0 < span < math.inf:
+            return self._sorted[ranks]
+        counts, wanted = np.zeros(_BINS, dtype=np.int64), np.zeros(_BINS, dtype=bool)
+        count_bins(self.values, low, _BINS / span, counts)
+        ends = counts.cumsum()
+        bins = ends.searchsorted(ranks, "right")
+        wanted[bins] = True
+        kept = (counts * wanted).cumsum()
+        gathered = np.empty(kept[-1])
+        gather_bins(self.values, low, _BINS / span, wanted, gathered)
+        return np.sort(gathered)[ranks - ends[bins] + kept[bins]]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
-from ..kernel.walk import walk
+from ..kernel.walk import along_regimes, walk
 from ..limits import MAX_ROWS, whole_number
 from ..model.long_run import carry, companions
 from ..model.parameters import Parameters
@@ -20,7 +20,7 @@ from ..series.intake import as_sample
 from ..series.sample import Sample
 from .distributions import Mixture
 
-_MOST_VARIANTS = 4096
+_MOST_VARIANTS = 16_384
 
 
 class Moments(NamedTuple):
@@ -126,39 +126,34 @@ class Origin:
         With t noise, a draw of each step's variance is given too. If `summed`, they are those of
         y's running total after the lead-in.
         """
-        order, paths = max(self.model.order, 1), regimes.shape[1]
-        version = np.arange(paths) % len(variants.sigma)
-        # The state is the lags, newest first, and then the total.
-        state, covariance = np.zeros((order + 1, paths)), np.zeros((order + 1, order + 1, paths))
-        state[: len(self.lags)], slope = self.lags[:, None], np.zeros_like(state)
-        means, variances = np.empty(regimes.shape), np.empty(regimes.shape)
-        inflations = self.model.noise.inflations(rng, regimes.shape)
-        shown, drift = order if summed else 0, _drift(variants, self.exog)
-        for s, (k, known) in enumerate(zip(regimes, self.known, strict=True)):
-            random = np.isnan(known)
-            slope[: len(self.lags)] = variants.coefs[version, k, 1:].T * random
-            cross = (covariance * slope).sum(axis=1)
-            mean = drift[version, s, k] + (slope * state).sum(axis=0) if random else known
-            variance = (cross * slope).sum(axis=0) + random * variants.sigma[
-                version, k
-            ] ** 2 * inflations[s]
-            # The new value pushes the other lags back, and joins the total.
-            kept = np.r_[0, 0 : order - 1, order]
-            state, covariance, cross = state[kept], covariance[np.ix_(kept, kept)], cross[kept]
-            state[0], cross[0] = mean, variance
-            covariance[0], covariance[:, 0] = cross, cross
-            if s >= self.lead_in:
-                state[order] += state[0]
-                covariance[order] += covariance[0]
-                covariance[:, order] += covariance[:, 0]
-            means[s], variances[s] = state[shown], covariance[shown, shown]
+        version, size = (
+            np.arange(regimes.shape[1]) % len(variants.sigma),
+            max(self.model.order, 1) + 1,
+        )
+        variances = variants.sigma[version, regimes] ** 2 * self.model.noise.inflations(
+            rng, regimes.shape
+        )
+        regression = _drift(variants, self.exog), variants.coefs[..., 1:].copy()
+        means, start = np.empty(regimes.shape), self.lead_in if summed else len(regimes)
+        along_regimes(
+            *regression,
+            self.known,
+            regimes,
+            self.lags,
+            start,
+            np.empty((size + 2, size)),
+            means,
+            variances,
+        )
         return means[self.lead_in :], variances[self.lead_in :]
 
 
 def _drift(variants: Variants, exog: Floats) -> Floats:
     """(V, S, K): the part of each regime's mean that does not depend on the lags."""
-    effects = np.einsum("sm,vkm->vsk", exog, variants.exog_coefs)
-    return np.ascontiguousarray(variants.coefs[:, None, :, 0] + effects)
+    drift = np.repeat(variants.coefs[:, None, :, 0], len(exog), axis=1)
+    for column, coefs in zip(exog.T, variants.exog_coefs.transpose(2, 0, 1), strict=True):
+        drift += column[:, None] * coefs[:, None]
+    return drift
 
 
 def origin_at(

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, ndtri
 
 from ..arrays import Floats
 from ..season.shape import Season
@@ -14,6 +14,7 @@ from .branch import Branch, Sampled, shares
 from .distributions import Draws
 
 _LEANS = 0.025  # the chance of a regime, from which it shapes a 95% interval
+STRATA = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,10 @@ class Predictive:
         """The one branch whose closed forms are the whole story, if there is such."""
         simple = len(self.branches) == 1 and self.season is None and not self.never_negative
         return self.branches[0] if simple and self.branches[0].certain else None
+
+    @property
+    def certain(self) -> bool:
+        return self.branches[0].certain
 
     @property
     def meanless(self) -> bool:
@@ -60,13 +65,34 @@ class Predictive:
         for step, parts in enumerate(zip(*walks, strict=True)):
             yield self._finished(np.concatenate(parts), self._effects(step, count, rng))
 
+    def spread_paths(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """For each step, (STRATA, count) values: each path's normal law, cut into equal chances.
+
+        They are no paths, but they give a step's law as well as many times more paths would.
+        """
+        parts = [
+            (b, b.sampled(n, rng, False)) for b, n in shares(self.branches, self.weights, count)
+        ]
+        normals, others = (table[:, :count] for table in _lattice(1 << count.bit_length()))
+        ends = np.cumsum([0, *(sampled.means.shape[1] for _, sampled in parts)])
+        for step, effect in enumerate(self.effects):
+            values = np.empty(normals.shape)
+            for (branch, sampled), start, stop in zip(parts, ends, ends[1:], strict=False):
+                levels = np.sqrt(sampled.variances[step]) * normals[:, start:stop]
+                levels += sampled.means[step]
+                values[:, start:stop] = branch.of_levels(levels.ravel()).reshape(levels.shape)
+            error = self.season.error(step + 1) if self.season else 0.0
+            yield self._finished(values, effect + error * others if error else effect)
+
     def sampled_laws(
         self, count: int, rng: np.random.Generator
     ) -> list[tuple[Draws, Callable[[float], float]]]:
         """For each step, draws and a log density: the mean of the normal ones along the paths."""
         parts = [(b, b.sampled(n, rng)) for b, n in shares(self.branches, self.weights, count)]
         laws: list[tuple[Draws, Callable[[float], float]]] = []
-        for step, values in enumerate(np.hstack([sampled.values for _, sampled in parts])):
+        for step, values in enumerate(
+            np.hstack([list(b.undone(own.modelled)) for b, own in parts])
+        ):
             effects = self._effects(step, count, rng)
             density = partial(self._log_density, parts, step, effects)
             laws.append((Draws(self._finished(values, effects)), density))
@@ -75,7 +101,7 @@ class Predictive:
     def _effects(self, step: int, count: int, rng: np.random.Generator) -> Floats:
         """Each path's seasonal effect. It is uncertain if the parameters are."""
         effects = np.full(count, self.effects[step])
-        if self.season and not self.branches[0].certain:
+        if self.season and not self.certain:
             effects += self.season.error(step + 1) * rng.standard_normal(count)
         return effects
 
@@ -89,7 +115,7 @@ class Predictive:
     ) -> float:
         """It is that of the paths before any floor or ceiling."""
         adjusted = self.season.remove(value, effects) if self.season else value + effects
-        ends = np.cumsum([sampled.values.shape[1] for _, sampled in parts])
+        ends = np.cumsum([sampled.means.shape[1] for _, sampled in parts])
         logs = []
         for (branch, sampled), own in zip(parts, np.split(adjusted, ends), strict=False):
             level, slope = branch.transform.level(own)
@@ -100,3 +126,12 @@ class Predictive:
         return float(
             logsumexp(np.where(np.isnan(densities), -np.inf, densities), b=1 / len(effects))
         )
+
+
+@lru_cache(maxsize=4)
+def _lattice(count: int) -> tuple[Floats, Floats]:
+    """Two tables (STRATA, count) of normal quantiles, evenly spread in any run of columns."""
+    paths, strata = np.arange(count), np.arange(STRATA)[:, None]
+    first = (strata + (0.5 + paths * 0.6180339887498949) % 1) / STRATA
+    second = (0.5 + (paths * STRATA + strata) * 0.4142135623730951) % 1
+    return ndtri(first), ndtri(second)

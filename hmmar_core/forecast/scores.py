@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from ..arrays import Floats
-from .tables import Request
+from .request import Request
 
 MODEL, SEASONAL = "hmmar", "seasonal_naive"
 BASELINES = {

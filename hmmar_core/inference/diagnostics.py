@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, logsumexp, ndtri_exp
+from scipy.special import chdtrc, ndtri_exp
 
 from ..arrays import Floats
 from ..model.parameters import Parameters
@@ -11,12 +11,18 @@ from ..series.sample import Sample
 
 def one_step_residuals(model: Parameters, sample: Sample, log_predicted: Floats) -> pd.DataFrame:
     """Under the model, the PIT is uniform and the quantile residual is standard normal."""
+    table = residual_columns(model, sample, log_predicted)
+    return pd.DataFrame(table, sample.steps, ["fitted", "residual", "pit", "quantile_residual"])
+
+
+def residual_columns(model: Parameters, sample: Sample, log_predicted: Floats) -> Floats:
     observed = sample.observed
     values, means = sample.response[observed], model.means(sample)[observed]
     log_weights, residuals = log_predicted[observed], values[:, None] - means
     # Each tail is summed in logarithms, so that an outlier's residual stays finite.
     below, above = (
-        logsumexp(log_weights + model.noise.log_below(side * residuals), axis=1) for side in (1, -1)
+        np.logaddexp.reduce(log_weights + model.noise.log_below(side * residuals), axis=1)
+        for side in (1, -1)
     )
     fitted = (np.exp(log_weights) * means).sum(axis=1)
     quantile = np.sign(below - above) * -ndtri_exp(np.minimum(below, above))
@@ -24,7 +30,7 @@ def one_step_residuals(model: Parameters, sample: Sample, log_predicted: Floats)
     table[observed] = np.column_stack(
         [fitted, values - fitted, np.exp(below.clip(max=0)), quantile]
     )
-    return pd.DataFrame(table, sample.steps, ["fitted", "residual", "pit", "quantile_residual"])
+    return table
 
 
 def autocorrelations(values: Floats, lags: int) -> Floats:
@@ -36,6 +42,13 @@ def autocorrelations(values: Floats, lags: int) -> Floats:
 
 def residual_tests(residuals: Floats, order: int) -> pd.DataFrame:
     """Left-over autocorrelation, left-over volatility clustering, and non-normality."""
+    tests = residual_statistics(residuals, order)
+    return pd.DataFrame.from_dict(
+        tests, "index", columns=["statistic", "df", "p_value"]
+    ).rename_axis("test")
+
+
+def residual_statistics(residuals: Floats, order: int) -> dict[str, tuple[float, int, float]]:
     present = residuals[~np.isnan(residuals)]
     n = len(present)
     lags = min(max(10, 2 * order), n - 2)
@@ -50,5 +63,4 @@ def residual_tests(residuals: Floats, order: int) -> pd.DataFrame:
         "ljung_box_squares": (ljung_box(residuals**2), lags),
         "jarque_bera": (n / 6 * ((z**3).mean() ** 2 + ((z**4).mean() - 3) ** 2 / 4), 2),
     }
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=["statistic", "df"])
-    return table.assign(p_value=chdtrc(table["df"], table["statistic"])).rename_axis("test")
+    return {name: (value, df, chdtrc(df, value)) for name, (value, df) in rows.items()}

@@ -73,7 +73,7 @@ class Information:
         z = np.where(kind == "coef", estimate / error, np.nan)
         margin = ndtri((100 + level) / 200) * error
         return {
-            "parameter": [row.label for row in rows],
+            "parameter": np.array([row.label for row in rows]),
             "estimate": estimate,
             "std_error": error,
             "z": z,

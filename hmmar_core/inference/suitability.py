@@ -10,7 +10,7 @@ from ..season.anchor import Anchor
 from ..season.detection import on_grid, season_p_value
 from ..series.calendar import natural_seasons, period_name
 from ..series.sample import Sample
-from .diagnostics import one_step_residuals, residual_tests
+from .diagnostics import residual_columns, residual_statistics
 
 _AUTO = "--auto (hm.auto)"
 # The levels are strict, because a warning that is often wrong is soon ignored.
@@ -36,13 +36,13 @@ def misfits(cell: Cell, sample: Sample, small: float) -> list[str]:
     model = cell.model
     assert model is not None
     filtered = model.filter(sample)
-    residuals = one_step_residuals(model, sample, filtered.log_predicted)["quantile_residual"]
+    residuals = residual_columns(model, sample, filtered.log_predicted)[:, -1]
     smoothed = smooth_regimes(filtered).probabilities
     found = []
     if None in sample.parts:  # several sequences have no one calendar
-        found = [_season(sample, residuals.to_numpy(), smoothed), _trend(cell, sample)]
+        found = [_season(sample, residuals, smoothed), _trend(cell, sample)]
     if not any(found):  # either would explain the rest
-        found += _failed_tests(residuals.to_numpy(), model.order)
+        found += _failed_tests(residuals, model.order)
     found += [_instability(model), _thin_regime(model, sample, filtered, smoothed, small)]
     return list(filter(None, found))
 
@@ -105,11 +105,11 @@ def _trend(cell: Cell, sample: Sample) -> str | None:
 
 
 def _failed_tests(residuals: Floats, order: int) -> list[str]:
-    tests, n = residual_tests(residuals, order), np.isfinite(residuals).sum()
+    tests, n = residual_statistics(residuals, order), np.isfinite(residuals).sum()
     return [
-        _FAULTS[name].format(max(test["p_value"], 1e-300))
-        for name, test in tests.to_dict("index").items()
-        if test["p_value"] < _SURE_OF_RESIDUALS and test["statistic"] > n * _LEAST_FAULT[name]
+        _FAULTS[name].format(max(p_value, 1e-300))
+        for name, (statistic, _, p_value) in tests.items()
+        if p_value < _SURE_OF_RESIDUALS and statistic > n * _LEAST_FAULT[name]
     ]
 
 

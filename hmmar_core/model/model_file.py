@@ -3,7 +3,7 @@
 import json
 import os
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +25,21 @@ def check_version(version: object, what: object) -> None:
         )
 
 
-def dumps(models: Mapping[str | None, Document]) -> str:
-    """A lone model has the id None, and stands at the top level."""
-    body = models[None] if None in models else {"models": dict(models)}
-    return json.dumps({"format_version": FORMAT_VERSION, **body}, indent=1, allow_nan=False) + "\n"
+def pieces(models: Iterable[tuple[str | None, Document]]) -> Iterator[str]:
+    """The file's text. A lone model has the id None, and stands at the top level. Of many, each
+    has a line.
+    """
+    before = f'{{"format_version": {FORMAT_VERSION}, "models": {{\n'
+    for id, model in models:
+        if id is None:
+            yield (
+                json.dumps({"format_version": FORMAT_VERSION, **model}, indent=1, allow_nan=False)
+                + "\n"
+            )
+            return
+        yield f"{before}{json.dumps(id)}: {json.dumps(model, allow_nan=False)}"
+        before = ",\n"
+    yield "\n}}\n"
 
 
 def read(path: str | os.PathLike[str]) -> dict[str | None, Document]:

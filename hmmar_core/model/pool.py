@@ -26,6 +26,7 @@ class Pool:
     season: Season | None = None
     anchor: Anchor | None = None  # for a season or a trend
     never_negative: bool = False
+    first_format: bool = False  # it draws as many paths as format 1 did, to give the same numbers
 
     @classmethod
     def of(cls, model: Parameters, hold_back: int, uncertainty: Uncertainty | None = None) -> Self:

@@ -34,7 +34,10 @@ def to_document(pool: Pool) -> Document:
 def from_document(document: Mapping[str, Any], form: Form) -> Pool:
     """Format 1 and `Model.save` store one model and no members. That model gets `form`."""
     if "members" not in document:
-        return Pool((Member(1.0, arguments.from_document(document), form),))
+        return Pool(
+            (Member(1.0, arguments.from_document(document), form),),
+            first_format="df" not in document,
+        )
     try:
         members = tuple(_member(entry, document) for entry in document["members"])
         season, anchor = document["season"], document["anchor"]

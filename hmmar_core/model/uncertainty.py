@@ -64,6 +64,8 @@ class Uncertainty:
         return model.noise.sigma * np.where(np.isnan(model.restrictions.sigma), factors, 1.0)
 
     def _transition(self, model: Parameters, count: int, rng: np.random.Generator) -> Floats:
+        if model.regimes == 1:
+            return np.ones((count, 1, 1))
         transition, visits = model.chain.transition, self.counts[:, None]
         if model.spec.dynamics == "independent":
             transition, visits = transition[:1], visits.sum(keepdims=True)

@@ -48,7 +48,8 @@ class Plain(Recipe):
     def finish(self, draft: Draft, cells: Sequence[Cell], choice: Choice) -> Outcome:
         members = members_of(choice, draft.forms[0], self.average, self.parameter_uncertainty)
         said = [describe_season(draft.season, draft.history.calendar)] if draft.season else []
-        return Outcome(Pool(members, draft.season, draft.anchor), choice, explanation=said)
+        pool = Pool(members, draft.season, draft.anchor, first_format=not self.plan.search.thrifty)
+        return Outcome(pool, choice, explanation=said)
 
     def warnings(self, outcome: Outcome) -> list[str]:
         return doubts(outcome.choice)

@@ -11,8 +11,8 @@ from ..errors import InputError
 from ..forecast.distributions import Draws, Mixture
 from ..forecast.filtering import Filtering
 from ..forecast.predictive import Predictive
+from ..forecast.request import Request
 from ..forecast.scores import MODEL, SEASONAL, score_table
-from ..forecast.tables import Request
 from ..limits import MAX_ROWS, one_of, whole_number
 from ..model.pool import Pool
 from ..search.design import estimable

@@ -1,0 +1,43 @@
+"""What a forecast is asked for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..limits import MAX_HORIZON, MAX_SEED, whole_number
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a forecast table should hold."""
+
+    horizon: int
+    levels: Sequence[float] = (80, 95)
+    quantiles: Sequence[float] = ()
+    shortfall: Sequence[float] = ()
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        whole_number("horizon", self.horizon, 1, MAX_HORIZON)
+        whole_number("seed", self.seed, 0, MAX_SEED)
+        for name, low, high in (("levels", 1, 100), ("quantiles", 0, 1), ("shortfall", 0, 1)):
+            given = getattr(self, name)
+            values = np.atleast_1d(given).tolist()
+            if not all(isinstance(value, int | float) and low < value < high for value in values):
+                raise InputError(f"{name} must lie between {low} and {high}, not {given!r}.")
+            object.__setattr__(self, name, tuple(dict.fromkeys(values)))
+
+    @property
+    def probabilities(self) -> dict[str, float]:
+        """The quantile columns."""
+        columns = {"median": 0.5}
+        for level in self.levels:
+            columns[f"lo_{level:g}"] = (100 - level) / 200
+            columns[f"hi_{level:g}"] = (100 + level) / 200
+        return columns | {f"q_{quantile:.12g}": quantile for quantile in self.quantiles}
+
+
+def generator(seed: int) -> np.random.Generator:
+    return np.random.default_rng(whole_number("seed", seed, 0, MAX_SEED))

@@ -1,0 +1,92 @@
+"""The numbers of each step of a forecast: exact where they can be, and else from enough paths."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Floats
+from ..model.pool import Pool
+from .distributions import Draws
+from .predictive import STRATA, Predictive
+from .request import Request, generator
+
+# The first paths put the standard error of a normal law's 95% bounds at 0.013 standard deviations.
+# A rare, wide regime needs far more, so the error is measured, and more are drawn if it is high.
+_FIRST_PATHS, _MOST_PATHS, _MOST_VALUES = 40_000, 4_000_000, 400_000_000
+_FIRST_SPREAD, _MOST_SPREAD_VALUES = 1_000, 10_000_000
+_ERROR_ALLOWED, _ERROR_AIMED_AT, _FIRST_AIMED_AT = 0.022, 0.02, 0.016
+_BOUNDS = np.array([0.025, 0.975])
+
+
+def summarise(predictive: Predictive, request: Request, pool: Pool) -> Floats:
+    """A row a step: the mean, the deviation, the quantiles and the shortfalls."""
+    count, most = (
+        _FIRST_PATHS,
+        min(_MOST_PATHS, _MOST_VALUES // (request.horizon + pool.model.order)),
+    )
+    if not predictive.certain:
+        count, most = (
+            _FIRST_SPREAD,
+            min(_MOST_PATHS // STRATA, _MOST_SPREAD_VALUES // request.horizon),
+        )
+    rows, errors = _rows(predictive, request, count, request.horizon)
+    rough = np.flatnonzero(errors > _ERROR_ALLOWED)
+    if len(rough) and np.isfinite(rows).all():
+        aim, steps = (
+            (_FIRST_AIMED_AT, len(rows)) if pool.first_format else (_ERROR_AIMED_AT, rough[-1] + 1)
+        )
+        count = int(min(count * (errors.max() / aim) ** 2, max(most, count)))
+        rows[:steps] = _rows(predictive, request, count, steps)[0]
+    return rows
+
+
+def _rows(
+    predictive: Predictive, request: Request, count: int, steps: int
+) -> tuple[Floats, Floats]:
+    """The first steps' numbers, and the Monte Carlo error of their 95% bounds, in deviations."""
+    closed, rng = predictive.closed, generator(request.seed)
+    laws = [closed.exact_law(step) if closed else None for step in range(steps)]
+    linear, meanless = closed is not None and not closed.transform.logs, predictive.meanless
+    paths: Iterator[Floats] = iter(())
+    if not linear or None in laws:
+        paths = (predictive.paths if predictive.certain else predictive.spread_paths)(count, rng)
+    probabilities = np.array(list(request.probabilities.values()))
+
+    rows, errors = [], np.zeros(steps)
+    for step, law in enumerate(laws):
+        values = next(paths, np.empty(0))
+        draws = Draws(values.ravel())
+        mean, std = (closed.exact_mean(step), closed.exact_std(step)) if closed else (None, None)
+        if meanless:  # the deviation of a normal law with the same 95% interval
+            mean, std = 0.0, float(np.ptp(draws.quantiles(_BOUNDS))) / 3.92
+        mean = draws.values.mean() if mean is None else mean
+        std = draws.values.std() if std is None else std
+        if closed and law:
+            quantiles = closed.undo(law.quantiles(probabilities))
+        else:
+            quantiles, error = _with_error(draws, values, probabilities)
+            errors[step] = error / std if std else 0.0
+        if closed and law and linear:
+            tails = closed.undo(np.array([law.shortfall(p) for p in request.shortfall]))
+        else:
+            tails = np.array(
+                [0.0 if meanless and p > 0.5 else draws.shortfall(p) for p in request.shortfall]
+            )
+        rows.append([mean, std, *quantiles, *tails])
+    return np.array(rows), errors
+
+
+def _with_error(draws: Draws, values: Floats, probabilities: Floats) -> tuple[Floats, float]:
+    """The quantiles, and the larger standard error of the 95% bounds, from their neighbours."""
+    usual = math.sqrt(0.025 * 0.975 / values.size)  # of the share of independent draws beyond one
+    wanted = np.concatenate([_BOUNDS - 2 * usual, _BOUNDS, _BOUNDS + 2 * usual, probabilities])
+    found = draws.quantiles(wanted)
+    errors = (found[4:6] - found[:2]) / 4
+    if values.ndim > 1:
+        # A column is one path. Neighbours are of one model, so they differ by chance alone.
+        beyond = (
+            np.array([values < found[2], values > found[3]]).sum(axis=1, dtype=np.uint8) / STRATA
+        )
+        errors *= np.sqrt((np.diff(beyond) ** 2).mean(axis=1) / 2 / values.shape[1]) / usual
+    return found[6:], float(errors.max())
