@@ -73,6 +73,7 @@ OUTPUT: Flags = {
     "paths": (int, "Also write this many sample paths."),
     "out": (Path, "Output folder; by default output/NAME."),
     "report": (bool, "Write report.html."),
+    "track": (str, "full, or summary: one table in MLflow in place of the child runs."),
     "workers": (int, "Threads; by default one for each core."),
 }
 BACKTEST: Flags = {

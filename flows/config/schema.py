@@ -4,8 +4,9 @@ import hashlib
 import re
 from dataclasses import replace
 from datetime import timedelta
+from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 import pandas as pd
@@ -212,6 +213,7 @@ class Config(Section):
 
     out: Path | None = None
     report: bool = True
+    track: Literal["full", "summary"] = "full"
     workers: int | None = Field(None, ge=1, le=limits.MAX_WORKERS)
     dask: str | None = None
 
@@ -248,6 +250,10 @@ class Config(Section):
 
     @property
     def recipe(self) -> Recipe:
+        return self._recipe
+
+    @cached_property
+    def _recipe(self) -> Recipe:
         records = {
             "degeneracy": self.thresholds,
             "transform": self.transformation,
@@ -279,7 +285,17 @@ class Config(Section):
         """Of the settings that shape a fit or a forecast. Defaults are left out, so that a new
         key does not make every job look changed.
         """
-        others = {"name", "data", "backtest", "schedule", "out", "report", "workers", "dask"}
+        others = {
+            "name",
+            "data",
+            "backtest",
+            "schedule",
+            "out",
+            "report",
+            "track",
+            "workers",
+            "dask",
+        }
         settings = self.model_dump_json(exclude=others, exclude_defaults=True)
         return hashlib.sha256(settings.encode()).hexdigest()
 

@@ -4,8 +4,9 @@ import hashlib
 import json
 import os
 import platform
+import zlib
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import asdict
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -35,6 +36,19 @@ def cell_key(sample: Sample, spec: Spec, search: Search, warm: Parameters | None
     return digest.hexdigest()
 
 
+def batch_key(keys: Iterable[str]) -> str:
+    return hashlib.sha256(" ".join([_code_version(), *keys]).encode()).hexdigest()
+
+
+def pack(grids: Sequence[Sequence[Cell]]) -> bytes:
+    """The cells of a batch of series, as one entry."""
+    return zlib.compress(json.dumps([list(map(_encode, cells)) for cells in grids]).encode(), 1)
+
+
+def unpack(body: bytes) -> list[list[Cell]]:
+    return [list(map(_decode, cells)) for cells in json.loads(zlib.decompress(body))]
+
+
 class CellCache:
     """An entry is a checksum and JSON. It is only a help: no fault of its own stops a run."""
 
@@ -42,15 +56,24 @@ class CellCache:
         self.folder, self.max_bytes = folder, max_bytes
 
     def get(self, key: str) -> Cell | None:
+        body = self.read(key)
+        return _decode(json.loads(body)) if body else None
+
+    def put(self, key: str, cell: Cell) -> None:
+        self.write(key, json.dumps(_encode(cell)).encode())
+
+    def has(self, key: str) -> bool:
+        return os.access(self.folder / key, os.R_OK)
+
+    def read(self, key: str) -> bytes | None:
         try:
             checksum, _, body = (self.folder / key).read_bytes().partition(b"\n")
             os.utime(self.folder / key)
         except OSError:
             return None
-        return _decode(json.loads(body)) if checksum == _checksum(key, body) else None
+        return body if checksum == _checksum(key, body) else None
 
-    def put(self, key: str, cell: Cell) -> None:
-        body = json.dumps(_encode(cell)).encode()
+    def write(self, key: str, body: bytes) -> None:
         with suppress(OSError):
             self.folder.mkdir(parents=True, exist_ok=True)
             model_file.write_atomically(self.folder / key, _checksum(key, body) + b"\n" + body)
@@ -79,7 +102,7 @@ def _checksum(key: str, body: bytes) -> bytes:
 
 def _encode(cell: Cell) -> dict[str, Any]:
     return vars(cell) | {
-        "spec": asdict(cell.spec),
+        "spec": vars(cell.spec),
         "model": cell.model and arguments.to_document(cell.model),
         "trace": cell.trace.tolist(),
         "starts": [column.tolist() for column in cell.starts],

@@ -1,5 +1,10 @@
-"""The grid of every series: fitted where there are workers, or taken from the cache."""
+"""The grid of every series: fitted where there are workers, or taken from the cache.
 
+A few series are spread cell by cell, and cached so. Many go to the workers in batches, each of
+which is drafted, fitted and concluded there, and cached as one.
+"""
+
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,12 +14,16 @@ from hmmar_core.engine import Cell, Order, Spec, fit_cell
 
 from ..records.failures import Failures, listing_failure
 from ..records.results import SeriesResult
-from .cache import CellCache, cell_key
+from .cache import CellCache, batch_key, cell_key, pack, unpack
 from .spreading import Spread, Work, in_batches, log, with_progress
 
 Outcome = TypeVar("Outcome")
 
 _FEW_GRIDS = 4  # up to this many are spread cell by cell, and more series by series
+_MANY, _BATCHES, _LARGEST_BATCH = 200, 100, 250
+# Two threads that both run Python and short NumPy calls spend their time handing over the GIL, and
+# are slower than one. So in a batch, only the holder of this does such work.
+_baton = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -29,9 +38,16 @@ class Means:
 class Grid(NamedTuple, Generic[Outcome]):
     """`then` runs on a worker too. In the flow's process, it would keep a cluster waiting."""
 
-    id: str | None
     orders: Sequence[Order]
     then: Callable[[list[Cell]], Outcome]
+
+
+class Task(NamedTuple, Generic[Outcome]):
+    """A series whose grid is not yet drafted."""
+
+    id: str | None
+    key: str  # of all that its cells depend on
+    draft: Callable[[], Grid[Outcome]]
 
 
 class _Missing(NamedTuple):
@@ -45,12 +61,32 @@ class _Missing(NamedTuple):
 _Slots = list[Cell | _Missing]  # a grid's cells, some of which are not fitted yet
 
 
-def fit_grids(
-    grids: Sequence[Grid[Outcome]], means: Means, failures: Failures
+def run_tasks(
+    tasks: Sequence[Task[Outcome]], means: Means, failures: Failures, slow_drafts: bool
 ) -> Iterator[Outcome]:
     """What each grid's `then` makes of its cells, as they come. Those that fail are listed."""
+    if len(tasks) > _MANY:
+        yield from _by_batch(tasks, means, failures)
+    else:
+        calls, grids = (
+            [partial(_drafted, task) for task in tasks],
+            dict[str | None, Grid[Outcome]](),
+        )
+        # Estimating a season is work for the workers; a plain draft is not worth the journey.
+        done = in_batches(means.spread, "Preparing", calls) if slow_drafts else (c() for c in calls)
+        for task, (grid, failed) in zip(tasks, done, strict=True):
+            failures |= failed
+            grids |= {task.id: grid} if grid else {}
+        yield from _by_cell(grids, means, failures)
+    if means.cache:
+        means.cache.prune()
+
+
+def _by_cell(
+    grids: dict[str | None, Grid[Outcome]], means: Means, failures: Failures
+) -> Iterator[Outcome]:
     spread, cache = means.spread, means.cache
-    table = [[_look_up(order, cache) for order in grid.orders] for grid in grids]
+    table = [[_look_up(order, cache) for order in grid.orders] for grid in grids.values()]
     missing = [
         (row, n) for row in table for n, slot in enumerate(row) if isinstance(slot, _Missing)
     ]
@@ -66,15 +102,75 @@ def fit_grids(
             row[n] = cell
         stage = "Forecasting"
 
-    calls = [partial(_finish, grid, row) for grid, row in zip(grids, table, strict=True)]
+    calls = [partial(_finish, *grid, row) for grid, row in zip(grids.items(), table, strict=True)]
     for row, (cells, outcome, failed) in zip(table, in_batches(spread, stage, calls), strict=True):
         for slot, cell in zip(row, cells, strict=True):
             _keep(slot, cell, cache)
         failures |= failed
         if outcome is not None:
             yield outcome
-    if cache:
-        cache.prune()
+
+
+def _by_batch(
+    tasks: Sequence[Task[Outcome]], means: Means, failures: Failures
+) -> Iterator[Outcome]:
+    cache, size = means.cache, min(-(-len(tasks) // _BATCHES), _LARGEST_BATCH)
+    batches = [tasks[start : start + size] for start in range(0, len(tasks), size)]
+    keys = [batch_key(task.key for task in batch) if cache else "" for batch in batches]
+    if cache and (
+        kept := sum(len(b) for b, key in zip(batches, keys, strict=True) if cache.has(key))
+    ):
+        log.info("The cells of %d of %d series come from the cache.", kept, len(tasks))
+    # Made one at a time, so that only the cache entries of the batches under way are in memory.
+    work = (
+        Work(
+            f"fitting {number}",
+            partial(_run_batch, batch, cache.read(key) if cache else None, bool(cache)),
+        )
+        for number, (batch, key) in enumerate(zip(batches, keys, strict=True), 1)
+    )
+    done = with_progress(means.spread, "Fitting", work, len(batches))
+    for key, (packed, outcomes, failed) in zip(keys, done, strict=True):
+        if cache and packed:
+            cache.write(key, packed)
+        failures |= failed
+        yield from outcomes
+
+
+def _run_batch(
+    tasks: Sequence[Task[Outcome]], cached: bytes | None, wanted: bool
+) -> tuple[bytes | None, list[Outcome], Failures]:
+    """Also returns the cells for the cache, if they are `wanted` and new."""
+    known, fitted, outcomes, failures = unpack(cached) if cached else None, [], [], Failures()
+    for number, task in enumerate(tasks):
+        with _baton:
+            grid, failed = _drafted(task)
+            cells = list[Cell]()
+            if grid:
+                cells = known[number] if known else list(map(_fitted_alongside, grid.orders))
+                cells, outcome, failed = _finish(task.id, grid, [*cells])
+                outcomes += [] if outcome is None else [outcome]
+        fitted.append(cells)
+        failures |= failed
+    return pack(fitted) if wanted and not known else None, outcomes, failures
+
+
+def _fitted_alongside(order: Order) -> Cell:
+    """A search is mostly in the kernel, so another thread may have the baton meanwhile."""
+    if order.spec.regimes == 1:
+        return fit_cell(*order)
+    _baton.release()
+    try:
+        return fit_cell(*order)
+    finally:
+        _baton.acquire()
+
+
+def _drafted(task: Task[Outcome]) -> tuple[Grid[Outcome] | None, Failures]:
+    grid, failed = None, Failures()
+    with listing_failure(task.id, failed):
+        grid = task.draft()
+    return grid, failed
 
 
 def _look_up(order: Order, cache: CellCache | None) -> Cell | _Missing:
@@ -92,8 +188,10 @@ def _fitted(slot: Cell | _Missing) -> Cell:
     return slot.fit() if isinstance(slot, _Missing) else slot
 
 
-def _finish(grid: Grid[Outcome], slots: _Slots) -> tuple[list[Cell], Outcome | None, Failures]:
+def _finish(
+    id: str | None, grid: Grid[Outcome], slots: _Slots
+) -> tuple[list[Cell], Outcome | None, Failures]:
     cells, outcome, failed = [_fitted(slot) for slot in slots], None, Failures()
-    with listing_failure(grid.id, failed):
+    with listing_failure(id, failed):
         outcome = grid.then(cells)
     return cells, outcome, failed

@@ -1,11 +1,13 @@
 """How independent pieces of work are spread. The Prefect flows put tasks in place of threads."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from hmmar_core.engine import in_threads, worker_count
+from hmmar_core.engine import worker_count
 
 log = logging.getLogger("hmmar")
 
@@ -20,19 +22,42 @@ class Work(NamedTuple):
 
 
 # Takes the name of a stage and its work; yields the results in order, as they come.
-Spread = Callable[[str, Sequence[Work]], Iterator[Any]]
+Spread = Callable[[str, Iterable[Work]], Iterator[Any]]
 
 
 def on_threads(workers: int | None) -> Spread:
-    return lambda _, work: in_threads(lambda piece: piece.call(), work, worker_count(workers))
+    def spread(_stage: str, work: Iterable[Work]) -> Iterator[Any]:
+        threads = worker_count(workers)
+        pool = ThreadPoolExecutor(threads)
+        try:
+            yield from in_a_window(lambda piece: pool.submit(piece.call), work, 8 * threads)
+        finally:  # after an error or Ctrl-C, nothing more is started
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    return spread
 
 
-def with_progress(spread: Spread, stage: str, work: Sequence[Work]) -> Iterator[Any]:
+def in_a_window(submit: Callable[[Work], Any], work: Iterable[Work], size: int) -> Iterator[Any]:
+    """Results in order, with at most `size` pieces under way or waiting to be taken."""
+    futures = deque[Any]()
+    for piece in work:
+        futures.append(submit(piece))
+        if len(futures) >= size:
+            yield futures.popleft().result()
+    while futures:
+        yield futures.popleft().result()
+
+
+def with_progress(
+    spread: Spread, stage: str, work: Iterable[Work], total: int | None = None
+) -> Iterator[Any]:
     """Progress is logged, with `done` and `total` on the record for whoever draws a bar."""
-    if work:
-        log.info(stage, extra={"done": 0, "total": len(work)})
+    if total is None:
+        total = len(work := list(work))
+    if total:
+        log.info(stage, extra={"done": 0, "total": total})
     for done, result in enumerate(spread(stage, work), 1):
-        log.debug(stage, extra={"done": done, "total": len(work)})
+        log.debug(stage, extra={"done": done, "total": total})
         yield result
 
 

@@ -16,6 +16,7 @@ from ..ingest import Panel
 from ..ingest.panel import iso_times
 from ..records.failures import listing_failure
 from ..records.results import Findings, SeriesResult, plain
+from ..records.tables import columns_of
 from .run import Unit, analyse
 
 
@@ -26,10 +27,11 @@ def evaluate(panel: Panel, config: Config, means: Means) -> Findings:
     units = [findings.results] if config.pooled else [[result] for result in findings.results]
     planned = []
     for unit in units:
-        whole, choice = Unit([result.series for result in unit]), unit[0].choice
-        assert choice is not None
+        whole = Unit([result.series for result in unit])
         with listing_failure(whole.id, failures):
-            sample = whole.history if trial.recipe.seasonal else choice.sample
+            sample = (
+                whole.history if trial.recipe.seasonal else whole.draft(config).orders[0].sample
+            )
             planned.append(
                 (unit, [partial(_run, trial, sample, block) for block in trial.blocks(sample)])
             )
@@ -65,7 +67,10 @@ def _with_scores(
         )
     backtest = Backtest(*trial.gather(own))
     times = {name: iso_times(pd.Index(backtest.forecasts[name])) for name in ("origin", "time")}
-    tables = {"scores.csv": backtest.scores, "backtest.csv": backtest.forecasts.assign(**times)}
+    tables = {
+        "scores.csv": columns_of(backtest.scores),
+        "backtest.csv": columns_of(backtest.forecasts.assign(**times)),
+    }
     first = backtest.scores[backtest.scores["step"] == backtest.scores["step"].min()]
     summary = {
         "origins": backtest.forecasts["origin"].nunique(),
@@ -74,5 +79,7 @@ def _with_scores(
         "first_step": first.set_index("model").drop(columns="step").to_dict("index"),
     }
     return replace(
-        result, tables=result.tables | tables, summary=result.summary | {"backtest": plain(summary)}
+        result,
+        tables={**result.tables, **tables},
+        summary=result.summary | {"backtest": plain(summary)},
     )

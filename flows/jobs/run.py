@@ -1,51 +1,63 @@
 """The main job, as plain functions: transform → fit each (K, p) → select → forecast."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from hmmar_core.engine import (
     Cell,
+    Columns,
     Draft,
     Filtering,
     Floats,
+    Information,
     Outcome,
-    Recipe,
     Sample,
     Sequences,
     Warn,
-    forecast,
     sample_paths,
-    selection_of,
     smooth_regimes,
 )
 
 from ..config.schema import Config
-from ..execution.grids import Grid, Means, fit_grids
-from ..execution.spreading import in_batches
+from ..execution.grids import Grid, Means, Task, run_tasks
 from ..ingest import Panel, Series
 from ..ingest.panel import iso_times
-from ..records.failures import Failures, listing_failure
+from ..records.failures import Failures
 from ..records.results import Findings, SeriesResult, plain
 from ..records.snapshot import series_hash
-from ..records.stored_model import KEPT_READING, StoredModel, Training, with_times
-from ..records.tables import TABLES
+from ..records.spool import Spool
+from ..records.stored_model import KEPT_READING, StoredModel, Training, dated_forecast
+from ..records.tables import TABLES, as_array, columns_of
 
 
 def analyse(panel: Panel, config: Config, means: Means) -> Findings:
-    failures, results = dict(panel.failures), []
-    grids = [
-        Grid(unit.id, draft.orders, partial(_choose_and_conclude, unit, draft, config))
-        for unit, draft in prepare(panel.series, config, means, failures)
+    failures, spool = dict(panel.failures), Spool()
+    results = [
+        taken(result, means, spool) for result in each_result(panel, config, means, failures)
     ]
-    for found in fit_grids(grids, means, failures):
-        for result in found:
-            means.on_result(result)
-        results += found
     return Findings.of(results, failures)
+
+
+def each_result(
+    panel: Panel, config: Config, means: Means, failures: Failures
+) -> Iterator[SeriesResult]:
+    settings = config.fingerprint
+    tasks = [
+        Task(unit.id, unit.key(settings), partial(_grid, unit, config))
+        for unit in units_of(panel.series, config)
+    ]
+    return chain.from_iterable(run_tasks(tasks, means, failures, config.recipe.seasonal))
+
+
+def taken(result: SeriesResult, means: Means, spool: Spool) -> SeriesResult:
+    """A result is recorded as it comes, and then most of it leaves memory."""
+    means.on_result(result)
+    return result.lightened(spool)
 
 
 class Unit(NamedTuple):
@@ -63,29 +75,24 @@ class Unit(NamedTuple):
             return self.series[0].history
         return Sequences.of({series.id: series.history for series in self.series})
 
+    def key(self, settings: str) -> str:
+        return hashlib.sha256(
+            " ".join([settings, *map(series_hash, self.series)]).encode()
+        ).hexdigest()
 
-def prepare(
-    many: Sequence[Series], config: Config, means: Means, failures: Failures
-) -> list[tuple[Unit, Draft]]:
-    """Estimating a season is work for the workers; a plain draft is not worth the journey."""
-    recipe, drafts = config.recipe, []
-    units = [Unit(many)] if config.pooled and many else [Unit([series]) for series in many]
-    calls = [partial(_draft, unit, recipe, config.horizon) for unit in units]
-    done = in_batches(means.spread, "Preparing", calls) if recipe.seasonal else (c() for c in calls)
-    for unit, (draft, failed) in zip(units, done, strict=True):
-        failures |= failed
-        if draft:
-            drafts.append((unit, draft))
-    return drafts
+    def draft(self, config: Config) -> Draft:
+        draft = config.recipe.draft(self.history)
+        draft.history.check_future(config.horizon)  # before the fits, and not after them
+        return draft
 
 
-def _draft(unit: Unit, recipe: Recipe, horizon: int) -> tuple[Draft | None, Failures]:
-    failed = Failures()
-    with listing_failure(unit.id, failed):
-        draft = recipe.draft(unit.history)
-        draft.history.check_future(horizon)  # before the fits, and not after them
-        return draft, failed
-    return None, failed
+def units_of(many: Sequence[Series], config: Config) -> list[Unit]:
+    return [Unit(many)] if config.pooled and many else [Unit([series]) for series in many]
+
+
+def _grid(unit: Unit, config: Config) -> Grid[list[SeriesResult]]:
+    draft = unit.draft(config)
+    return Grid(draft.orders, partial(_choose_and_conclude, unit, draft, config))
 
 
 def _choose_and_conclude(
@@ -97,30 +104,37 @@ def _choose_and_conclude(
 
 def conclude(unit: Unit, draft: Draft, outcome: Outcome, config: Config) -> list[SeriesResult]:
     """The forecast, the tables and the summary of each series."""
-    selection, warnings = selection_of(outcome.choice), config.recipe.warnings(outcome)
-    common = {"selection.csv": selection.table, "params.csv": selection.best.params.reset_index()}
+    choice, warnings = outcome.choice, config.recipe.warnings(outcome)
+    information = Information(
+        choice.model, choice.sample, choice.search.min_sigma, choice.winner.status
+    )
+    common = {"selection.csv": choice.columns(), "params.csv": information.columns(False, 95)}
     if outcome.members is not None:
-        common["members.csv"] = outcome.members
+        common["members.csv"] = columns_of(outcome.members)
     parts = zip(draft.history.parts.values(), outcome.choice.sample.parts.values(), strict=True)
     results = []
     for series, (history, sample) in zip(unit.series, parts, strict=True):
         cautions = list[str]()
         own = _tables(history, sample, outcome, config, cautions.append)
         tables = {name: table for name in TABLES if (table := (common | own).get(name)) is not None}
-        now = own["regimes.parquet"].filter(regex="^filtered_").to_numpy()[-1]
+        now = np.array(
+            [own["regimes.parquet"][f"filtered_{k}"][-1] for k in range(choice.model.regimes)]
+        )
         summary = _summary(series, outcome, now) | _choices(outcome)
         summary["warnings"] = cautions + warnings
         stored = StoredModel(outcome.pool, _training(series, outcome, config))
-        results.append(SeriesResult(series, stored, summary, tables, outcome.choice))
+        results.append(
+            SeriesResult(series, stored, summary, tables, choice if series.id is None else None)
+        )
     return results
 
 
 def _tables(
     history: Sample, sample: Sample, outcome: Outcome, config: Config, warn: Warn
-) -> dict[str, pd.DataFrame]:
+) -> dict[str, Columns]:
     pool, request = outcome.pool, config.request
     tables = {
-        "forecast.csv": with_times(forecast(pool, history, request, warn)),
+        "forecast.csv": dated_forecast(pool, history, request, warn),
         "regimes.parquet": _regimes(history, sample, outcome),
     }
     if config.paths:
@@ -129,7 +143,7 @@ def _tables(
             name: np.tile(tables["forecast.csv"][name], config.paths) for name in ("time", "step")
         }
         paths["path"] = np.arange(config.paths).repeat(config.horizon)
-        tables["paths.parquet"] = pd.DataFrame(paths | {"value": drawn.to_numpy().T.ravel()})
+        tables["paths.parquet"] = paths | {"value": drawn.to_numpy().T.ravel()}
     return tables
 
 
@@ -147,12 +161,12 @@ def _training(series: Series, outcome: Outcome, config: Config) -> Training:
     )
 
 
-def _regimes(history: Sample, sample: Sample, outcome: Outcome) -> pd.DataFrame:
+def _regimes(history: Sample, sample: Sample, outcome: Outcome) -> Columns:
     model = outcome.choice.model
     filtered = model.filter(sample)
     rows = slice(-len(sample.steps), None)
     columns = {
-        "time": sample.steps,
+        "time": as_array(sample.steps),
         "value": history.values[rows],
         "modelled": sample.response,
         "regime": model.viterbi(sample),
@@ -162,7 +176,7 @@ def _regimes(history: Sample, sample: Sample, outcome: Outcome) -> pd.DataFrame:
     smoothed = smooth_regimes(filtered).probabilities
     for kind, table in (("filtered", np.exp(filtered.log_filtered)), ("smoothed", smoothed)):
         columns |= {f"{kind}_{k}": column for k, column in enumerate(table.T)}
-    return pd.DataFrame(columns)
+    return columns
 
 
 def _choices(outcome: Outcome) -> dict[str, Any]:

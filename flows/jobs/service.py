@@ -2,7 +2,7 @@
 
 import json
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from hmmar_core import InputError
 from ..config.schema import safe_name
 from ..execution.spreading import log
 from ..records.results import SeriesResult
+from ..records.spool import Content, Spool
 from ..records.tables import TABLES
 from ..report import outputs
 from ..tracking import history
@@ -28,7 +29,7 @@ class Served(NamedTuple):
     """A version's models, and its files by name."""
 
     results: dict[str | None, SeriesResult]
-    files: dict[str, bytes]
+    files: Mapping[str, Content]
 
 
 @contextmanager
@@ -56,7 +57,8 @@ def load(registry: Registry, version: Version) -> Served:
         with tempfile.TemporaryDirectory() as folder:
             for name, content in files.items():
                 Path(folder, name).write_bytes(content)
-            return Served(outputs.read_champions(Path(folder)), files)
+            spooled = {name: Spool([files.pop(name)]) for name in list(files)}
+            return Served(outputs.read_champions(Path(folder)), spooled)
     except (OSError, ValueError, KeyError) as error:
         raise InputError(
             f"The artefacts of version {version.number} of {registry.name} (run {version.run_id}) "

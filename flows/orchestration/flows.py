@@ -34,6 +34,7 @@ from ..tracking.store import Store, users_store
 from .announcements import emit_failure, emit_refit_events, final_state, publish_summary
 from .tasks import ingest, on_tasks, step
 
+_MANY_CHILDREN = 1000
 _FLOW: dict[str, Any] = {
     "flow_run_name": "{job.config.name}",
     "validate_parameters": False,
@@ -67,7 +68,7 @@ def _analyse_and_publish(
         out = outputs.beside_a_refit(job.out, command)
         summary = outputs.summarise(command, config, panel, findings, record.id, out)
         step("write outputs", partial(_write, summary, findings, config, out, record))
-        record.log_summary(summary)
+        record.log_summary(summary, as_table=job.config.track == "summary")
     return _finish(summary, findings, record)
 
 
@@ -88,7 +89,7 @@ def refit_and_publish(job: Job, force: bool) -> Result:
             emit_failure(name, record.id, mask(str(error)))
             raise
         record.log_files({"summary.json": outputs.as_json(summary)})
-        record.log_summary(summary)
+        record.log_summary(summary, as_table=job.config.track == "summary")
         emit_refit_events(summary)
     return _finish(summary, findings, record)
 
@@ -104,7 +105,8 @@ def _tracked(job: Job, command: str, store: Store) -> Iterator[tuple[Run, Means]
     cache = CellCache(job.workspace / "cache")
     with on_tasks(job.config) as spread:
         try:
-            yield record, Means(spread, cache, record.log_result)
+            each = record.log_result if job.config.track == "full" else lambda _: None
+            yield record, Means(spread, cache, each)
         except Exception as error:
             record.end("FAILED", mask(f"{type(error).__name__}: {error}"))
             raise
@@ -124,19 +126,24 @@ def _ingest(job: Job, record: Run) -> tuple[Panel, Config]:
     panel = ingest(job)
     config = job.config.as_read(panel.options)
     record.log_inputs(config, panel)
+    if config.track == "full" and len(panel.series) > _MANY_CHILDREN:
+        log.warning(
+            "Each of the %s series gets an MLflow run of its own, which is slow. "
+            "`--track summary` logs one table instead.",
+            f"{len(panel.series):,}",
+        )
     return panel, config
 
 
 def _write(
     summary: dict[str, Any], findings: Findings, config: Config, out: Path, record: Run
-) -> dict[str, bytes]:
+) -> None:
     """If either the folder or the store fails, the other still gets the results."""
     files = outputs.render(summary, findings, config)
     try:
         outputs.write(files, out)
     finally:
         record.log_files(files)
-    return files
 
 
 def _finish(summary: dict[str, Any], findings: Findings, record: Run) -> Result:

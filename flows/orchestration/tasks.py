@@ -1,8 +1,9 @@
 """Prefect tasks: thin wrappers over plain functions, on threads or on Dask."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 from prefect import task
@@ -16,12 +17,13 @@ from hmmar_core.engine import worker_count
 from ..config.job import Job
 from ..config.schema import Config
 from ..errors import ServiceError
-from ..execution.spreading import Spread, Work
+from ..execution.spreading import Spread, Work, in_a_window
 from ..ingest import Panel, TransientError
 from ..masking import mask
 
 _PLAIN: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
 _DELAYS = [1.0, 3.0, 9.0]  # seconds before each further try
+_ON_A_CLUSTER = 256  # tasks under way at once
 _CONNECT = 10  # seconds for a Dask scheduler to answer
 
 
@@ -47,19 +49,19 @@ def step(label: str, call: Callable[[], Any]) -> Any:
 
 @contextmanager
 def on_tasks(config: Config) -> Iterator[Spread]:
-    """Spreads work as mapped tasks. A cluster is started or joined only if there is work."""
+    """Spreads work as tasks. A cluster is started or joined only if there is work."""
     with ExitStack() as stack:
         runners: list[TaskRunner[Any]] = []
 
-        def spread(stage: str, work: Sequence[Work]) -> Iterator[Any]:
-            if not work:
-                return
+        def submit(named: Any, piece: Work) -> Any:
             if not runners:
                 runners.append(stack.enter_context(_runner(config)))
-            labels, calls = zip(*work, strict=True)
-            named = step.with_options(name=stage.lower())
-            for future in runners[0].map(named, {"label": labels, "call": calls}):
-                yield future.result()
+            return runners[0].submit(named, piece._asdict())
+
+        def spread(stage: str, work: Iterable[Work]) -> Iterator[Any]:
+            own = config.dask in (None, "local")
+            size = 8 * worker_count(config.workers) if own else _ON_A_CLUSTER
+            return in_a_window(partial(submit, step.with_options(name=stage.lower())), work, size)
 
         yield spread
 

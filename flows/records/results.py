@@ -1,19 +1,21 @@
 """What a job found."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections import UserDict
+from collections.abc import Iterator, Mapping, MutableMapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import pandas as pd
 
-from hmmar_core.engine import Choice
+from hmmar_core.engine import Choice, Columns
 
 from ..ingest import Series
 from .failures import Failures, all_failed
+from .spool import Spool, SpooledTables
 from .stored_model import StoredModel
-from .tables import stack
+from .tables import AT_ONCE, names_in, stack
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +23,18 @@ class SeriesResult:
     series: Series
     stored: StoredModel
     summary: dict[str, Any]
-    tables: dict[str, pd.DataFrame]  # by the name of their file
-    choice: Choice | None = None  # None when this was carried over from an earlier run
+    tables: Mapping[str, Columns]  # by the name of their file
+    choice: Choice | None = None  # of a lone series, for its record and its report
+    fresh: bool = True  # not carried over from an earlier run
+
+    def table(self, name: str) -> pd.DataFrame:
+        return pd.DataFrame(self.tables[name])
+
+    def lightened(self, spool: Spool) -> Self:
+        """One of many series keeps only what its summary needs in memory."""
+        if self.series.id is None:
+            return self
+        return replace(self, tables=SpooledTables(self.tables, spool))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +57,43 @@ class Findings:
     @property
     def lone(self) -> SeriesResult | None:
         """The result, when the source is a single series."""
-        return next((result for result in self.results if result.series.id is None), None)
+        return next((result for result in self.results[:1] if result.series.id is None), None)
+
+    @cached_property
+    def columns(self) -> dict[str, list[str]]:
+        """The names of each table's."""
+        found: dict[str, set[tuple[str, ...]]] = {}
+        for result in self.results:
+            for name, table in _loaded(result).items():
+                found.setdefault(name, set()).add(tuple(table))
+        return {name: names_in(sorted(kinds)) for name, kinds in found.items()}
+
+    def parts(self, name: str) -> Iterator[pd.DataFrame]:
+        """A long table, some series at a time."""
+        for start in range(0, len(self.results), AT_ONCE):
+            own = (r for r in self.results[start : start + AT_ONCE] if name in r.tables)
+            if tables := {result.series.id: result.tables[name] for result in own}:
+                yield stack(tables, self.columns[name])
+
+    def table(self, name: str) -> pd.DataFrame:
+        return pd.concat(self.parts(name), ignore_index=True)
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        names = dict.fromkeys(name for result in self.results for name in result.tables)
-        return {
-            name: stack({r.series.id: r.tables[name] for r in self.results if name in r.tables})
-            for name in names
-        }
+        return {name: self.table(name) for name in self.columns}
+
+
+def _loaded(result: SeriesResult) -> Mapping[str, Columns]:
+    return result.tables.loaded() if isinstance(result.tables, SpooledTables) else result.tables
+
+
+class TablesOnDemand(UserDict[str, Any]):
+    """Its values start as functions, each of which is called when its table is first wanted."""
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if not isinstance(self.data[name], pd.DataFrame):
+            self.data[name] = self.data[name]()
+        return self.data[name]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +101,7 @@ class Result:
     """What `run`, `backtest` and `refit` return: `summary.json`, and the tables by file stem."""
 
     summary: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
+    tables: MutableMapping[str, pd.DataFrame]
 
     def __repr__(self) -> str:
         return f"<Result {self.summary['name']}: {self.status}; tables {', '.join(self.tables)}>"
@@ -73,6 +113,8 @@ class Result:
 
 def plain(value: Any) -> Any:
     """`value` as JSON holds it: Python's own numbers, and null for one that is not finite."""
+    if value is None or type(value) in (str, int, bool):
+        return value
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if hasattr(value, "tolist"):

@@ -1,19 +1,20 @@
 """The series as they were read: a Parquet file, and a hash of the content."""
 
 import hashlib
-import io
 import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.parquet as pq
 
-from hmmar_core.engine import model_file
+from hmmar_core.engine import Columns, model_file
 
 from ..ingest import Series
+from . import tables
+from .spool import Spool
 
 
 def series_hash(series: Series) -> str:
@@ -41,33 +42,46 @@ def data_hash(series: Iterable[Series]) -> str:
     return hashlib.sha256(json.dumps(sorted(hashes)).encode()).hexdigest()
 
 
-def to_parquet(series: Sequence[Series]) -> bytes:
+def to_parquet(series: Sequence[Series]) -> Spool:
     """A long table of id, time, value and exog_0, ...; the metadata lists the series in it."""
-    frames, entries = [], []
-    for one in series:
-        index = (one.values if one.exog is None else one.exog).index
-        columns = {"id": one.id, "time": index, "value": one.values.reindex(index).to_numpy()}
-        names = [] if one.exog is None else list(one.exog.columns)
-        for number, name in enumerate(names):
-            columns[f"exog_{number}"] = one.exog[name].to_numpy()  # type: ignore[index]
-        frames.append(pd.DataFrame(columns))
-        entries.append(
-            {"id": one.id, "name": one.values.name, "frequency": one.frequency, "exog": names}
-            | {"values": len(one.values), "rows": len(index)}
-            | ({"drivers": [one.drivers, one.only_drivers]} if one.drivers else {})
+    entries: list[dict[str, Any]] = [
+        {"id": one.id, "name": one.values.name, "frequency": one.frequency}
+        | {"exog": [] if one.exog is None else list(one.exog.columns)}
+        | {"values": len(one.values), "rows": len(one.values if one.exog is None else one.exog)}
+        | ({"drivers": [one.drivers, one.only_drivers]} if one.drivers else {})
+        for one in series
+    ]
+    widest = max(len(entry["exog"]) for entry in entries)
+    names = ["time", "value", *(f"exog_{number}" for number in range(widest))]
+    parts = (
+        tables.stack(
+            {one.id: _columns(one) for one in series[start : start + tables.AT_ONCE]}, names
         )
-    table = pa.Table.from_pandas(pd.concat(frames, ignore_index=True), preserve_index=False)
+        for start in range(0, len(series), tables.AT_ONCE)
+    )
     about = json.dumps({"format_version": model_file.FORMAT_VERSION, "series": entries})
-    file = io.BytesIO()
-    pq.write_table(table.replace_schema_metadata({**table.schema.metadata, "hmmar": about}), file)
-    return file.getvalue()
+    return tables.to_parquet(parts, {"hmmar": about})
+
+
+def _columns(series: Series) -> Columns:
+    values, exog = series.values, series.exog
+    if exog is None:
+        return {"time": tables.as_array(values.index), "value": values.to_numpy()}
+    columns = {"time": tables.as_array(exog.index), "value": values.reindex(exog.index).to_numpy()}
+    return columns | {f"exog_{number}": column for number, column in enumerate(exog.to_numpy().T)}
 
 
 def from_parquet(path: Path) -> tuple[Series, ...]:
     table = pq.read_table(path)
     about = json.loads(table.schema.metadata[b"hmmar"])
     model_file.check_version(about["format_version"], path.name)
-    frame, start, series = table.to_pandas().set_index("time"), 0, []
+    frame, start, series = (
+        table.drop_columns([name for name in table.column_names if name == "id"])
+        .to_pandas()
+        .set_index("time"),
+        0,
+        [],
+    )
     for entry in about["series"]:
         rows = frame.iloc[start : start + entry["rows"]]
         start += entry["rows"]

@@ -5,20 +5,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from hmmar_core import InputError
 from hmmar_core.engine import (
+    Columns,
     Form,
     Kind,
     Parameters,
     Pool,
     Request,
+    Sample,
     Transform,
     Warn,
     arguments,
-    forecast,
+    forecast_columns,
     model_file,
     pool_file,
 )
@@ -27,6 +30,7 @@ from ..ingest import Panel, Series
 from ..ingest.panel import iso_times
 from .failures import Failures, all_failed, listing_failure
 from .snapshot import series_hash
+from .spool import Spool
 from .tables import stack
 
 Item = TypeVar("Item")
@@ -61,7 +65,7 @@ class StoredModel:
     def model(self) -> Parameters:
         return self.pool.model
 
-    def forecast(self, series: Series, request: Request, warn: Warn) -> pd.DataFrame:
+    def forecast(self, series: Series, request: Request, warn: Warn) -> Columns:
         """In the units of `series`, which may be any stretch of data."""
         own = series_hash(series) == self.training.data_hash
         pool = self.pool if own or self.training.pooled else self.pool.for_other_data()
@@ -70,18 +74,21 @@ class StoredModel:
             raise InputError(f"The model needs at least {needed} values of history.")
         about = "" if series.id is None else f"Series {series.id!r}: "
         history = series.history.matched(pool.exog_names, pool.driver_names)
-        return with_times(forecast(pool, history, request, lambda text: warn(about + text)))
+        return dated_forecast(pool, history, request, lambda text: warn(about + text))
 
 
 Models = Mapping[str | None, StoredModel]
 
 
-def with_times(table: pd.DataFrame) -> pd.DataFrame:
-    """Move a forecast's dates into a first column, as ISO text; blank where there are none."""
-    times = iso_times(table.index) if table.index.name == "time" else ""
-    table = table.reset_index(drop=True)
-    table.insert(0, "time", times)
-    return table
+def dated_forecast(pool: Pool, history: Sample, request: Request, warn: Warn) -> Columns:
+    """With the dates in a first column, as ISO text; blank where there are none."""
+    columns, times = (
+        forecast_columns(pool, history, request, warn),
+        history.future_times(request.horizon),
+    )
+    return {
+        "time": np.array([""] * request.horizon if times is None else iso_times(times))
+    } | columns
 
 
 def reading_for(models: Models) -> dict[str, Any]:
@@ -130,13 +137,12 @@ def forecast_panel(
     return stack(tables), failures
 
 
-def dumps(models: Models) -> str:
-    return model_file.dumps(
-        {
-            id: pool_file.to_document(s.pool) | {"series": s.training.model_dump()}
-            for id, s in models.items()
-        }
+def to_json(models: Models) -> Spool:
+    documents = (
+        (id, pool_file.to_document(s.pool) | {"series": s.training.model_dump()})
+        for id, s in models.items()
     )
+    return Spool(map(str.encode, model_file.pieces(documents)))
 
 
 def load(path: Path) -> Models:

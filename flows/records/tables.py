@@ -1,47 +1,97 @@
 """Long tables: one series' tables under another's, and their CSV form."""
 
 import io
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 from pyarrow import csv
 
+from hmmar_core.engine import Columns
+
 from ..ingest.panel import as_text
+from .spool import Spool
 
 TABLES = (
     *("selection.csv", "forecast.csv", "params.csv", "regimes.parquet", "members.csv"),
     *("paths.parquet", "scores.csv", "backtest.csv"),
 )
+AT_ONCE = 1000  # series whose rows are written together
+_BY_REGIME = re.compile(r"(regime|filtered|smoothed)_\d+")
 _USERS_TEXT = ("id", "parameter", "reason", "left_out")
 _TEXT = (*_USERS_TEXT, "time", "origin", "note", "lags")
 
 
-def stack(tables: Mapping[str | None, pd.DataFrame]) -> pd.DataFrame:
+def columns_of(table: pd.DataFrame) -> Columns:
+    return {name: as_array(column) for name, column in table.items()}
+
+
+def as_array(values: pd.Series | pd.Index) -> Any:
+    """An array cannot hold a time zone, so such times stay an index."""
+    return pd.Index(values) if getattr(values.dtype, "tz", None) else values.to_numpy()
+
+
+def names_in(tables: Iterable[Iterable[str]]) -> list[str]:
+    """The columns of them all, in the order of the widest."""
+    kinds = dict.fromkeys(map(tuple, tables))
+    return list(dict.fromkeys([*max(kinds, key=len), *(name for kind in kinds for name in kind)]))
+
+
+def stack(tables: Mapping[str | None, Columns], names: Sequence[str] = ()) -> pd.DataFrame:
     """With many series, `id` leads. A regime that a series does not have has probability zero."""
     if None in tables:
-        return tables[None]
-    columns = list(max(tables.values(), key=lambda table: table.shape[1]))
-    long = pd.concat(tables.values(), ignore_index=True)
-    long = long[list(dict.fromkeys([*columns, *long]))]
-    by_regime = long.filter(regex=r"^(regime|filtered|smoothed)_\d+$").columns
-    long[by_regime] = long[by_regime].fillna(0.0)
-    ids = np.array(list(tables), dtype=object)
-    long.insert(0, "id", np.repeat(ids, [len(table) for table in tables.values()]))
-    return long
+        return pd.DataFrame(tables[None])
+    lengths = [len(next(iter(table.values()))) for table in tables.values()]
+    long = {"id": np.repeat(np.array(list(tables), dtype=object), lengths)}
+    for name in names or names_in(tables.values()):
+        blank = 0.0 if _BY_REGIME.fullmatch(name) else np.nan
+        parts = [
+            table[name] if name in table else np.full(length, blank)
+            for table, length in zip(tables.values(), lengths, strict=True)
+        ]
+        alike = len({part.dtype.kind for part in parts}) == 1 and isinstance(parts[0], np.ndarray)
+        long[name] = np.concatenate(parts) if alike else pd.concat(map(pd.Series, parts)).array
+    return pd.DataFrame(long, copy=False)
 
 
 def unstack(long: pd.DataFrame) -> dict[str | None, pd.DataFrame]:
+    return {id: pd.DataFrame(columns) for id, columns in split(long)}
+
+
+def split(long: pd.DataFrame) -> Iterator[tuple[str | None, Columns]]:
+    """The inverse of `stack`."""
+    columns = columns_of(long.drop(columns="id", errors="ignore"))
     if "id" not in long:
-        return {None: long}
-    groups = long.groupby("id", sort=False)
-    return {id: rows.drop(columns="id").reset_index(drop=True) for id, rows in groups}
+        yield None, columns
+        return
+    starts = np.flatnonzero(long["id"] != long["id"].shift())
+    for id, start, stop in zip(
+        long["id"].iloc[starts], starts, [*starts[1:], len(long)], strict=True
+    ):
+        yield id, {name: column[start:stop] for name, column in columns.items()}
 
 
-def to_csv(table: pd.DataFrame) -> bytes:
+def to_csv(table: pd.DataFrame, header: bool = True) -> bytes:
     text = {name: table[name].map(as_text) for name in _USERS_TEXT if name in table}
-    return table.assign(**text).to_csv(index=False, lineterminator="\n").encode()
+    return table.assign(**text).to_csv(index=False, header=header, lineterminator="\n").encode()
+
+
+def to_parquet(parts: Iterable[pd.DataFrame], metadata: Mapping[str, str] = {}) -> Spool:
+    """Tables with the same columns, one under another."""
+    spool, writer = Spool(), None
+    for part in parts:
+        table = pa.Table.from_pandas(part, preserve_index=False)
+        if writer is None:
+            schema = table.schema.with_metadata({**table.schema.metadata, **metadata})
+            writer = pq.ParquetWriter(spool.file, schema)
+        writer.write_table(table.cast(writer.schema))
+    if writer:
+        writer.close()
+    return spool
 
 
 def from_csv(content: bytes) -> pd.DataFrame:

@@ -7,8 +7,9 @@ import logging
 import os
 import tempfile
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,8 @@ from ..config.schema import Config
 from ..ingest import Panel
 from ..records import snapshot, stored_model, tables
 from ..records.failures import listed
-from ..records.results import Findings, Result, SeriesResult
+from ..records.results import Findings, Result, SeriesResult, TablesOnDemand
+from ..records.spool import Content, Spool, SpooledTables, as_bytes, save
 from ..records.tables import TABLES
 
 # These describe one particular fit, and would mislead beside a later one.
@@ -70,21 +72,39 @@ def summarise(
 
 
 def as_result(summary: dict[str, Any], findings: Findings) -> Result:
-    return Result(summary, {Path(name).stem: table for name, table in findings.tables.items()})
+    if len(findings.results) <= tables.AT_ONCE:
+        return Result(summary, {Path(name).stem: table for name, table in findings.tables.items()})
+    makers = {Path(name).stem: partial(findings.table, name) for name in findings.columns}
+    return Result(summary, TablesOnDemand(makers))
 
 
-def as_json(content: Mapping[str, Any]) -> bytes:
-    return (json.dumps(content, indent=1, allow_nan=False) + "\n").encode()
+def as_json(content: Mapping[str, Any]) -> Spool:
+    """Indented, but that each of a great many series, or of their refits, has one line."""
+
+    def pieces() -> Iterator[str]:
+        for number, (key, value) in enumerate(content.items()):
+            yield f"{',' if number else '{'}\n {json.dumps(key)}: "
+            if isinstance(value, list) and len(value) > tables.AT_ONCE:
+                for n, item in enumerate(value):
+                    yield f"{',' if n else '['}\n  {json.dumps(item, allow_nan=False)}"
+                yield "\n ]"
+            else:
+                yield json.dumps(value, indent=1, allow_nan=False).replace("\n", "\n ")
+        yield "\n}\n"
+
+    return Spool(map(str.encode, pieces()))
 
 
-def render(summary: dict[str, Any], findings: Findings, config: Config) -> dict[str, bytes]:
+def render(summary: dict[str, Any], findings: Findings, config: Config) -> dict[str, Content]:
     """Every output, by file name; the summary comes last."""
-    files = {
-        name: tables.to_csv(table) if name.endswith(".csv") else table.to_parquet(index=False)
-        for name, table in findings.tables.items()
-    }
-    models = {result.series.id: result.stored for result in findings.results}
-    files["model.json"] = stored_model.dumps(models).encode()
+    files: dict[str, Content] = {}
+    for name in findings.columns:
+        parts = findings.parts(name)
+        if name.endswith(".csv"):
+            files[name] = Spool(tables.to_csv(part, header=not n) for n, part in enumerate(parts))
+        else:
+            files[name] = tables.to_parquet(parts)
+    files["model.json"] = stored_model.to_json({r.series.id: r.stored for r in findings.results})
     if config.report:
         from .page import render_report  # matplotlib takes a while to load
 
@@ -106,7 +126,7 @@ def check_folder(out: Path, source: str | None) -> None:
         raise _unwritable(out, error) from None
 
 
-def write(files: Mapping[str, bytes], out: Path, *, amend: bool = False) -> None:
+def write(files: Mapping[str, Content], out: Path, *, amend: bool = False) -> None:
     """All files are written in full before the first takes an old one's place.
 
     To `amend` is to replace some files of the set that was just written.
@@ -119,7 +139,7 @@ def write(files: Mapping[str, bytes], out: Path, *, amend: bool = False) -> None
             outdated = set(_OPTIONAL).intersection(written).difference(files)
             try:
                 for name, content in files.items():
-                    drafts[name].write_bytes(content)
+                    save(content, drafts[name])
                 for name, draft in drafts.items():
                     draft.replace(out / name)
                 for name in outdated:
@@ -131,14 +151,16 @@ def write(files: Mapping[str, bytes], out: Path, *, amend: bool = False) -> None
         raise _unwritable(out, error) from None
 
 
-def restore(kept: Mapping[str, bytes], out: Path, amendments: Mapping[str, Any]) -> None:
+def restore(kept: Mapping[str, Content], out: Path, amendments: Mapping[str, Any]) -> None:
     """Put an earlier job's outputs in `out`, unless they are there."""
-    summary = json.loads(kept["summary.json"]) | {**amendments, "out": str(out)}
+    summary = json.loads(as_bytes(kept["summary.json"])) | {**amendments, "out": str(out)}
     files = {name: kept[name] for name in summary["files"] if name != "summary.json"}
     with suppress(OSError):
         there = _summary_in(out)
         same = all(there.get(key) == summary[key] for key in ("run_id", *amendments))
-        if same and all((out / name).read_bytes() == content for name, content in files.items()):
+        if same and all(
+            (out / name).read_bytes() == as_bytes(content) for name, content in files.items()
+        ):
             return
     write(files | {"summary.json": as_json(summary)}, out)
 
@@ -166,26 +188,37 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 
 def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
-    contents = {name: (folder / name).read_bytes() for name in TABLES if (folder / name).exists()}
-    return {
-        name: tables.from_csv(raw) if name.endswith(".csv") else pd.read_parquet(io.BytesIO(raw))
-        for name, raw in contents.items()
-    }
+    return {name: _read_table(folder / name) for name in TABLES if (folder / name).exists()}
+
+
+def _read_table(path: Path) -> pd.DataFrame:
+    return (
+        tables.from_csv(path.read_bytes())
+        if path.suffix == ".csv"
+        else pd.read_parquet(io.BytesIO(path.read_bytes()))
+    )
 
 
 def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
     """What a refit put in service, from its artefacts."""
+    parts = {name: tables.split(table) for name, table in read_tables(folder).items()}
+    # The tables list the series in one order, so each series can be put away as it is read.
+    heads = {name: next(rows, None) for name, rows in parts.items()}
+    everything = snapshot.from_parquet(folder / "fitted.parquet")
+    spooled, spool = {}, Spool()
+    for series in everything:
+        own = {name: head[1] for name, head in heads.items() if head and head[0] == series.id}
+        heads |= {name: next(parts[name], None) for name in own}
+        spooled[series.id] = SpooledTables(own, spool)
+    del parts, heads
     summary, models = read_summary(folder), stored_model.load(folder / "model.json")
     summaries = {entry.pop("id"): entry for entry in summary.get("series", [])}
-    by_name = {name: tables.unstack(table) for name, table in read_tables(folder).items()}
+    lone = {key: value for key, value in summary.items() if key in _OF_A_SERIES}
     return {
-        series.id: SeriesResult(
-            series,
-            models[series.id],
-            summaries.get(series.id) or {k: v for k, v in summary.items() if k in _OF_A_SERIES},
-            {name: by_id[series.id] for name, by_id in by_name.items() if series.id in by_id},
+        one.id: SeriesResult(
+            one, models[one.id], summaries.get(one.id, lone), spooled[one.id], fresh=False
         )
-        for series in snapshot.from_parquet(folder / "fitted.parquet")
+        for one in everything
     }
 
 

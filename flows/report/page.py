@@ -62,7 +62,8 @@ def render_report(summary: wording.Summary, findings: Findings, config: Config) 
 def _one(result: SeriesResult, summary: wording.Summary) -> dict[str, Any]:
     assert result.choice is not None
     selection, values = selection_of(result.choice), result.series.values
-    fit, forecast = selection.best, result.tables["forecast.csv"]
+    tables = {name: result.table(name) for name in result.tables}
+    fit, forecast = selection.best, tables["forecast.csv"]
     figures = {
         "regimes": _svg("wide", partial(plots.regimes, fit, values=values)),
         "fan": _svg("wide", partial(plots.fan, values, forecast)),
@@ -79,13 +80,13 @@ def _one(result: SeriesResult, summary: wording.Summary) -> dict[str, Any]:
     if summary["modelled"] != summary["value"]:
         figures["modelled"] = _svg("wide", partial(plots.regimes, fit))
     if season := result.stored.pool.season:
-        table = result.tables["regimes.parquet"]
+        table = tables["regimes.parquet"]
         figures["adjusted"] = _svg("wide", partial(season_plots.adjusted, table, season))
         figures["shape"] = _svg("wide", partial(season_plots.shape, season))
-    if (scores := result.tables.get("scores.csv")) is not None:
+    if (scores := tables.get("scores.csv")) is not None:
         for score in ("crps", "log_score"):
             figures[score] = _svg("half", partial(plots.scores, scores, score=score))
-    params = result.tables["params.csv"]
+    params = tables["params.csv"]
     settled = (params["note"] == "boundary") & ~params["parameter"].str.startswith("sigma")
     ranked = selection.table.dropna(subset="bic").sort_values(selection.criterion)
     return {
@@ -95,19 +96,19 @@ def _one(result: SeriesResult, summary: wording.Summary) -> dict[str, Any]:
         "winner": selection.table[selection.table["selected"]].iloc[0],
         "rivals": ranked[~ranked["selected"]].to_dict("records"),
         "params": params.mask(settled, params.round(6)).drop(columns="z"),
-        "tables": result.tables,
+        "tables": tables,
     }
 
 
 def _many(findings: Findings, summary: wording.Summary) -> dict[str, Any]:
-    overview = wording.overview(summary, findings.tables["forecast.csv"])
+    overview = wording.overview(summary, findings.table("forecast.csv"))
     counts = pd.crosstab(overview["regimes"], overview["order"]).rename(columns="p={}".format)
     return {
         "overview": overview,
-        "params": findings.results[0].tables["params.csv"].drop(columns="z"),
+        "params": findings.results[0].table("params.csv").drop(columns="z"),
         "counts": counts.reset_index(),
         "fans": {
-            r.series.id: _svg("half", partial(plots.fan, r.series.values, r.tables["forecast.csv"]))
+            r.series.id: _svg("half", partial(plots.fan, r.series.values, r.table("forecast.csv")))
             for r in findings.results[:_MOST_CHARTS]
         },
     }

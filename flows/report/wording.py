@@ -131,7 +131,7 @@ def percent(probability: float) -> str:
 
 def overview(summary: Summary, forecast: pd.DataFrame) -> pd.DataFrame:
     """A row for each of many series."""
-    means = forecast[forecast["step"] == 1].set_index("id")["mean"]
+    means = forecast[forecast["step"] == 1].set_index("id")["mean"].to_dict()
     return pd.DataFrame(
         {
             "id": series["id"],

@@ -27,6 +27,7 @@ from ..records import stored_model
 from ..records.environment import package_versions
 from ..records.requests import read_request
 from ..records.results import Findings, SeriesResult
+from ..records.spool import Content, Spool, save
 
 _SCRIPT = f"""from mlflow.models import set_model
 
@@ -63,12 +64,15 @@ class _RefusalError(MlflowException, InputError):
     """MLflow's server shows the message only of an error of its own."""
 
 
-def model_files(findings: Findings, model_json: bytes, config: Config) -> dict[str, bytes]:
+def model_files(findings: Findings, model_json: Content, config: Config) -> dict[str, Content]:
     """The MLflow model, as artefacts under `model/`. It holds code and JSON, and no pickle."""
     first, versions = findings.results[0], package_versions()
     example = _example(first, config.horizon)
     kinds = {"id": "string", "time": "string", "step": "long"}
-    outputs = [ColSpec(kinds.get(name, "double"), name) for name in findings.tables["forecast.csv"]]
+    outputs = [
+        ColSpec(kinds.get(name, "double"), name)
+        for name in [*["id"] * (not findings.lone), *findings.columns["forecast.csv"]]
+    ]
     request = config.request
     params = [
         ParamSpec("horizon", "long", request.horizon),
@@ -80,7 +84,7 @@ def model_files(findings: Findings, model_json: bytes, config: Config) -> dict[s
     ]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        (folder / "model.json").write_bytes(model_json)
+        save(model_json, folder / "model.json")
         (folder / "forecaster.py").write_text(_SCRIPT)
         save_model(
             str(folder / "model"),
@@ -94,7 +98,7 @@ def model_files(findings: Findings, model_json: bytes, config: Config) -> dict[s
         )
         paths = [path for path in (folder / "model").rglob("*") if path.is_file()]
         return {
-            path.relative_to(folder).as_posix(): path.read_bytes()
+            path.relative_to(folder).as_posix(): Spool([path.read_bytes()])
             for path in paths
             if "__pycache__" not in path.parts
         }

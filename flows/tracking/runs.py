@@ -22,6 +22,7 @@ from ..ingest import Panel
 from ..records import snapshot, stored_model, tables
 from ..records.environment import package_versions
 from ..records.results import SeriesResult
+from ..records.spool import Content, save
 from ..report import refit_notes
 from ..report.outputs import as_json
 from .orphans import Pulse
@@ -91,22 +92,26 @@ class Run:
         self._log(self.id, params=_flat(settings) | {"data_hash": digest}, tags=tags)
         context = InputTag("mlflow.data.context", "training")
         self.client.log_inputs(self.id, [DatasetInput(dataset, [context])])
-        files = {"config.yaml": config.to_yaml().encode(), "environment.json": as_json(versions)}
+        files: dict[str, Content] = {
+            "config.yaml": config.to_yaml().encode(),
+            "environment.json": as_json(versions),
+        }
         if panel.series:
             files["snapshot.parquet"] = snapshot.to_parquet(panel.series)
         self._upload(self.id, files)
 
     @_guarded
     def log_result(self, result: SeriesResult) -> None:
-        assert result.choice is not None
         if result.series.id is None:
+            assert result.choice is not None
             for cell in result.choice.cells:
                 self._log_cell(cell, result)
         else:
             self._log_series(result.series.id, result)
 
     @_guarded
-    def log_summary(self, summary: Mapping[str, Any]) -> None:
+    def log_summary(self, summary: Mapping[str, Any], as_table: bool = False) -> None:
+        """`as_table` adds a row for each series, in place of the child runs."""
         metrics = _metrics(summary)
         if "series" in summary:
             metrics |= {"series": len(summary["series"]), "failures": len(summary["failures"])}
@@ -114,10 +119,17 @@ class Run:
         if "refits" in summary:
             metrics |= _refit_metrics(summary["refits"])
             tags |= {"hmmar.reason": why} if (why := refit_notes.reason(summary)) else {}
+        if as_table:
+            rows = [
+                {"id": one.get("id"), **_metrics(one)} for one in summary.get("series", [summary])
+            ]
+            shown, files = _table("series.json", pd.DataFrame(rows))
+            tags |= shown
+            self._upload(self.id, files)
         self._log(self.id, metrics=metrics, tags=tags)
 
     @_guarded
-    def log_files(self, files: Mapping[str, bytes]) -> None:
+    def log_files(self, files: Mapping[str, Content]) -> None:
         self._upload(self.id, files)
 
     @_guarded
@@ -138,12 +150,12 @@ class Run:
             self._pulse.stop()
 
     def _log_cell(self, cell: Cell, result: SeriesResult) -> None:
-        row, files = cell.row(), {}
+        row, files = cell.row(), dict[str, Content]()
         if cell.model:
             stored = stored_model.StoredModel(
                 result.stored.pool.alone(cell.model), result.stored.training
             )
-            files["model.json"] = stored_model.dumps({None: stored}).encode()
+            files["model.json"] = stored_model.to_json({None: stored})
             files["restarts.csv"] = tables.to_csv(cell.starts.table().reset_index())
         params = {name: row.pop(name) for name in ("regimes", "order", "dynamics")}
         tags = {"hmmar.status": row.pop("status"), "hmmar.reason": row.pop("reason")}
@@ -151,15 +163,9 @@ class Run:
         self._child(str(cell.spec), params, row | {"em_loglik": cell.trace}, tags, files)
 
     def _log_series(self, id: str, result: SeriesResult) -> None:
-        table = result.tables["selection.csv"].to_json(
-            orient="split", index=False, double_precision=15
-        )
-        # This tag is how MLflow's interface knows to show the file as a table.
-        tags = {"mlflow.loggedArtifacts": json.dumps([{"path": "selection.json", "type": "table"}])}
         name = "".join(c if c.isprintable() else "?" for c in id)[:_LONGEST_NAME]
-        self._child(
-            name, {"id": id}, _metrics(result.summary), tags, {"selection.json": table.encode()}
-        )
+        table = _table("selection.json", result.table("selection.csv"))
+        self._child(name, {"id": id}, _metrics(result.summary), *table)
 
     def _child(
         self,
@@ -167,7 +173,7 @@ class Run:
         params: Mapping[str, Any],
         metrics: Mapping[str, Any],
         tags: Mapping[str, str],
-        files: Mapping[str, bytes],
+        files: Mapping[str, Content],
     ) -> None:
         run_id = self._create(name, {"mlflow.parentRunId": self.id, **tags})
         self._log(run_id, params, metrics)
@@ -201,12 +207,19 @@ class Run:
             synchronous=True,
         )
 
-    def _upload(self, run_id: str, files: Mapping[str, bytes]) -> None:
+    def _upload(self, run_id: str, files: Mapping[str, Content]) -> None:
         with tempfile.TemporaryDirectory() as folder:
             for name, content in files.items():
                 Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
-                Path(folder, name).write_bytes(content)
+                save(content, Path(folder, name))
             self.client.log_artifacts(run_id, folder)
+
+
+def _table(name: str, table: pd.DataFrame) -> tuple[dict[str, str], dict[str, Content]]:
+    """The file, and the tag by which MLflow's interface knows to show it as a table."""
+    text = table.to_json(orient="split", index=False, double_precision=15)
+    tags = {"mlflow.loggedArtifacts": json.dumps([{"path": name, "type": "table"}])}
+    return tags, {name: text.encode()}
 
 
 def _metrics(summary: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,13 +13,14 @@ from hmmar_core import InputError
 from hmmar_core.engine import Cell, Choice, Draft, Parameters, Sample, numbering
 
 from ...config.schema import Config
-from ...execution.grids import Grid, Means, fit_grids
+from ...execution.grids import Grid, Means, Task, run_tasks
 from ...ingest import Panel, Series
 from ...records.failures import Failures, all_failed
 from ...records.results import Findings, SeriesResult, plain
 from ...records.snapshot import series_hash
+from ...records.spool import Spool
 from ...records.stored_model import with_trimmed_ids
-from ..run import Unit, conclude, prepare
+from ..run import Unit, conclude, taken, units_of
 from . import drift, overlap
 from .gate import Gate
 
@@ -36,6 +37,7 @@ def refit(
     With no `gate`, the refit is forced. What a gate holds back is the findings' `challenger`.
     """
     failures, force = dict(panel.failures), gate is None
+    settings, spool = config.fingerprint, Spool()
     read = {series.id: series for series in panel.series}
     champions = {
         id: replace(old, series=replace(old.series, id=id))
@@ -56,7 +58,7 @@ def refit(
             continue
         if id not in read:
             verdicts[id] = {"status": "rejected", "reason": "the series is gone"}
-        elif _unchanged(read[id], old, config):
+        elif _unchanged(read[id], old, settings):
             verdicts[id] = {"status": "unchanged"}
         elif reason := gate.objection(read[id], before[id].series):
             verdicts[id] = {"status": "rejected", "reason": reason}
@@ -74,16 +76,14 @@ def refit(
     held: dict[str | None, SeriesResult] = {}
     to_fit = [series for series in panel.series if series.id not in verdicts]
     try:
-        grids = [
-            _grid(unit, draft, before, config, force)
-            for unit, draft in prepare(to_fit, config, means, failures)
-        ]
-        for id, verdict, result in chain.from_iterable(fit_grids(grids, means, failures)):
+        tasks = [_task(unit, before, config, force, settings) for unit in units_of(to_fit, config)]
+        for id, verdict, result in chain.from_iterable(
+            run_tasks(tasks, means, failures, config.recipe.seasonal)
+        ):
             doubt = suspicions.get(id) or (gate and gate.hold)
             verdicts[id] = _held_back(verdict, doubt) if doubt else verdict
             if result:
-                means.on_result(result)
-                (held if doubt else promoted)[id] = result
+                (held if doubt else promoted)[id] = taken(result, means, spool)
     except InputError as error:
         if None not in suspicions:
             raise
@@ -134,20 +134,32 @@ def _findings(
     return Findings(serving, failures, status, {"refits": plain(refits)})
 
 
-def _unchanged(series: Series, champion: SeriesResult, config: Config) -> bool:
-    return (series_hash(series), config.fingerprint) == (
+def _unchanged(series: Series, champion: SeriesResult, settings: str) -> bool:
+    return (series_hash(series), settings) == (
         champion.stored.training.data_hash,
         champion.summary["settings_hash"],
     )
 
 
-def _grid(
-    unit: Unit, draft: Draft, before: Champions, config: Config, force: bool
-) -> Grid[list[_Judgement]]:
+def _task(
+    unit: Unit, before: Champions, config: Config, force: bool, settings: str
+) -> Task[list[_Judgement]]:
     champions = [before.get(series.id) for series in unit.series]
+    warm = (old.stored.model.free_coefs.tobytes().hex() for old in champions if old)
+    return Task(
+        unit.id,
+        unit.key(" ".join([settings, *warm])),
+        partial(_grid, unit, champions, config, force),
+    )
+
+
+def _grid(
+    unit: Unit, champions: Sequence[SeriesResult | None], config: Config, force: bool
+) -> Grid[list[_Judgement]]:
+    draft = unit.draft(config)
     warm = _warm(next(filter(None, champions), None), draft, config)
     orders = [o._replace(warm=warm) if warm and warm.spec == o.spec else o for o in draft.orders]
-    return Grid(unit.id, orders, partial(_judge, unit, draft, champions, warm, config, force))
+    return Grid(orders, partial(_judge, unit, draft, champions, warm, config, force))
 
 
 def _judge(
@@ -209,7 +221,7 @@ def _renumbered(choice: Choice, unit: Unit, champions: Sequence[SeriesResult | N
     ):
         table = pd.DataFrame()
         if old and overlap.comparable(series, old.series):
-            table = old.tables["regimes.parquet"].set_index("time")
+            table = old.table("regimes.parquet").set_index("time")
         parts.append(table.reindex(sample.steps, columns=names, fill_value=0.0).to_numpy(float))
     if not (theirs := np.vstack(parts)).any():
         return choice

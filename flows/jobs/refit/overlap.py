@@ -34,7 +34,7 @@ def in_steps_of(new: Series, champion: SeriesResult) -> SeriesResult:
     return replace(
         champion,
         series=replace(old, values=old.values.set_axis(old.values.index + shift), exog=exog),
-        tables=champion.tables | {"regimes.parquet": regimes.assign(time=regimes["time"] + shift)},
+        tables={**champion.tables, "regimes.parquet": regimes | {"time": regimes["time"] + shift}},
     )
 
 

@@ -15,6 +15,7 @@ from ...execution.grids import Means
 from ...ingest import Panel
 from ...records import snapshot
 from ...records.results import Findings
+from ...records.spool import Content
 from ...report import outputs, refit_notes
 from ...tracking.registry import CHALLENGER, Registry, Standing, UnconfirmedError
 from ...tracking.runs import Run
@@ -75,7 +76,7 @@ class Release:
             summary["champion_run_id"] = champion and champion.run_id
         else:
             self.record.log_files({f"champion/{n}": kept[n] for n in kept if n != "report.html"})
-        if any(result.choice for result in findings.results):
+        if any(result.fresh for result in findings.results):
             files = step("render", partial(outputs.render, summary, findings, config))
             step("register", partial(self._promote, summary, findings, files, config, fingerprint))
             step("write outputs", partial(self._write, summary, files))
@@ -97,7 +98,7 @@ class Release:
         champion, now = self.standing.champion, pd.Timestamp.now("UTC").floor("s")
         moves = silence.last_moves(panel, self.served.results, champion and champion.created)
         for result in (findings.challenger or findings).results:
-            if result.choice:
+            if result.fresh:
                 result.summary["moved"] = moves.get(result.series.id, now).isoformat()
         read = {series.id: series for series in panel.series}
         for refit in findings.extra["refits"]:
@@ -109,7 +110,7 @@ class Release:
         self,
         summary: Summary,
         findings: Findings,
-        files: dict[str, bytes],
+        files: dict[str, Content],
         config: Config,
         fingerprint: str,
     ) -> None:
@@ -125,7 +126,7 @@ class Release:
         self.record.log_files(_to_serve(findings, files, config))
         self.record.attempt(promote)  # a version is made only of a complete record
 
-    def _write(self, summary: Summary, files: dict[str, bytes]) -> None:
+    def _write(self, summary: Summary, files: dict[str, Content]) -> None:
         """Results that could not be promoted are kept, but not in the champion's place."""
         promoted = summary["version"]
         if self.standing.champion and not promoted:
@@ -156,7 +157,7 @@ class Release:
         self.record.attempt(challenge)
 
 
-def _to_serve(findings: Findings, files: dict[str, bytes], config: Config) -> dict[str, bytes]:
+def _to_serve(findings: Findings, files: dict[str, Content], config: Config) -> dict[str, Content]:
     """The outputs, the MLflow model, and the data behind each model for the next refit."""
     from ...tracking.forecaster import model_files  # MLflow's pyfunc takes a while to load
 

@@ -1,9 +1,12 @@
+import itertools
+import logging
 import pickle
 
 import pandas as pd
 import pytest
 
 from hmmar_flows.config.loading import load_config
+from hmmar_flows.execution import grids
 from hmmar_flows.execution.cache import CellCache
 from hmmar_flows.execution.grids import Means
 from hmmar_flows.execution.spreading import on_threads
@@ -66,3 +69,23 @@ def test_workers_judge_a_refit_against_its_champion(long_table):
     found = refit(after, config, champions, Gate(config.refit), Means(Elsewhere()))
     assert [entry["unseen"]["n"] for entry in found.extra["refits"]] == [20] * 5
     assert_same(found, refit(after, config, champions, Gate(config.refit), here))
+
+
+def test_many_series_go_in_batches_that_resume(long_table, tmp_path, monkeypatch, caplog):
+    table = pd.concat([long_table(["short"], 8), long_table([f"s{n}" for n in range(9)])])
+    panel = read(table)
+    config, cache = settings(panel), CellCache(tmp_path)
+    expected = analyse(panel, config, Means(on_threads(1)))
+    monkeypatch.setattr(grids, "_MANY", 4)
+    monkeypatch.setattr(grids, "_BATCHES", 4)
+
+    def killed(stage, work):
+        yield from itertools.islice(Elsewhere()(stage, work), 2)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        analyse(panel, config, Means(killed, cache))
+    monkeypatch.setattr(logging.getLogger("hmmar"), "propagate", True)
+    with caplog.at_level("INFO", "hmmar"):
+        assert_same(analyse(panel, config, Means(on_threads(2), cache)), expected)
+    assert "The cells of 6 of 10 series come from the cache" in caplog.text

@@ -1,12 +1,13 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import hmmar_core as hm
 import hmmar_flows
-from hmmar_flows.records import tables
+from hmmar_flows.records import results, tables
 from hmmar_flows.report import outputs
 
 IDS = [
@@ -87,3 +88,25 @@ def test_a_backtest_of_many_reproduces(long_table, quick, client):
     assert result.tables["scores"].groupby("id").size().to_dict() == {"a": 9, "b": 9}
     assert "the AR baseline beats hmmar on" in Path("output/series/report.html").read_text()
     assert hmmar_flows.reproduce(result.summary["run_id"]).identical
+
+
+def test_outputs_that_are_written_in_parts_are_the_same(long_table, quick, monkeypatch):
+    table = long_table(list("abcde"))
+    table.loc[table["unique_id"] == "a", "y"] = np.random.default_rng(0).normal(size=120)
+    whole = hmmar_flows.fit(table, out="whole", **quick)
+    assert {series["selected"]["regimes"] for series in whole.summary["series"]} == {1, 2}
+    for module in (tables, results):
+        monkeypatch.setattr(module, "AT_ONCE", 1)
+    parts = hmmar_flows.fit(table, out="parts", **quick)
+    assert outputs.read_summary(Path("parts")) == parts.summary
+    for name, expected in outputs.read_tables(Path("whole")).items():
+        pd.testing.assert_frame_equal(outputs.read_tables(Path("parts"))[name], expected)
+        pd.testing.assert_frame_equal(parts.tables[Path(name).stem], whole.tables[Path(name).stem])
+
+
+def test_a_summary_in_place_of_child_runs(long_table, quick, client, runs):
+    summary = hmmar_flows.run(long_table(["a", "b"]), track="summary", **quick).summary
+    (run,) = runs("series")
+    table = client.load_table(run.info.experiment_id, "series.json")
+    assert list(table["id"]) == ["a", "b"]
+    assert list(table["bic"]) == pytest.approx([s["selected"]["bic"] for s in summary["series"]])

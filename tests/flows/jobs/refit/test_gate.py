@@ -22,7 +22,7 @@ def as_read(data, **options):
 
 def judged(new, old, exog=(), **limits):
     new, old = (as_read(data, exog=list(exog)) for data in (new, old))
-    regimes = {"regimes.parquet": pd.DataFrame({"time": old.values.index})}
+    regimes = {"regimes.parquet": {"time": old.values.index}}
     gate = Gate(Refit(**limits))
     old = gate.matched(new, SeriesResult(old, None, {}, regimes)).series
     return gate.objection(new, old) or gate.suspicion(new, old)
@@ -100,7 +100,7 @@ def test_undated_windows_are_matched_by_content(seed):
     values, moved = rng.poisson(3, 400).astype(float), int(rng.integers(1, 100))
     old, new = as_read(pd.Series(values[:300])), pd.Series(values[moved : 300 + moved])
     new = as_read(changed(new, 50, 9.5))
-    regimes = {"regimes.parquet": pd.DataFrame({"time": old.values.index})}
+    regimes = {"regimes.parquet": {"time": old.values.index}}
     matched = overlap.in_steps_of(new, SeriesResult(old, None, {}, regimes)).series
     assert matched.values.index[0] == -moved
     assert overlap.revisions(new, matched) == 1
