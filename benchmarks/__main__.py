@@ -7,7 +7,16 @@ import subprocess
 import sys
 
 NAMES = (
-    *("kernel", "selection", "options", "scaling", "startup", "reading", "many_series"),
+    *(
+        "kernel",
+        "selection",
+        "short_series",
+        "options",
+        "scaling",
+        "startup",
+        "reading",
+        "many_series",
+    ),
     *("seeds", "recovery", "coverage", "forecasts", "m3", "replay"),
 )
 

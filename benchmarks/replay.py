@@ -78,7 +78,7 @@ class Replay:
         results, files = service.load(registry, registry.standing().champion)
         fitted = results[None].series.values.dropna()
         same = fitted.index.equals(prices.index) and np.array_equal(fitted, prices)
-        return same and files["forecast.csv"] == (self.out / "forecast.csv").read_bytes()
+        return same and files["forecast.csv"].read() == (self.out / "forecast.csv").read_bytes()
 
 
 def main(days: int = 366) -> None:
