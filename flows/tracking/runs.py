@@ -30,6 +30,7 @@ from .store import Store, users_store
 
 _LONGEST_TEXT = 5000  # MLflow refuses a parameter past 6,000 characters, and a tag past 8,000
 _LONGEST_NAME = 200
+_NOT_SECTIONS = ("fixed", "warm_start")  # their keys are no names that MLflow would take
 _METRICS = ("regimes", "order", "loglik", "bic", "aic", "hqic", "icl", "n_obs", "n_params")
 
 
@@ -256,9 +257,9 @@ def _refit_metrics(refits: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in settings.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and key not in _NOT_SECTIONS:
             flat |= _flat(value, f"{prefix}{key}.")
-        elif value not in (None, []):
+        elif value not in (None, [], {}):
             flat[prefix + key] = value
     return flat
 
