@@ -143,8 +143,14 @@ def _drive(spec: Spec, slopes: Any, names: Sequence[str] | None, centre: Any) ->
         return None
     slopes = _array("transition_coefs", slopes, (spec.regimes, spec.regimes, "M"))
     count = slopes.shape[2]
-    centre = _array("transition_centre", np.zeros(count) if centre is None else centre, (count,))
-    return Drive(_names("transition", names, count), slopes, centre, spec.initial == "stationary")
+    centre = _array(
+        "transition_centre",
+        np.zeros(count) if centre is None or not np.size(centre) else centre,
+        (count,),
+    )
+    return Drive(
+        _names("transition", names or None, count), slopes, centre, spec.initial == "stationary"
+    )
 
 
 def _usual(unsupported: Mapping[str, float], regimes: int, names: tuple[str, ...]) -> Floats:

@@ -66,6 +66,11 @@ class Plan:
         return sample
 
     def check(self, sample: Sample) -> None:
+        for id, part in sample.parts.items():
+            if id is not None and not len(part.response):
+                raise InputError(
+                    f"The group {id!r} is too short: all its values are held back as lags."
+                )
         values = sample.response[sample.observed]
         if len(values) < _FEWEST_OBSERVATIONS:
             raise InputError(

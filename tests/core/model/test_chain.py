@@ -29,13 +29,7 @@ def driven(two_regimes):
 def test_the_likelihood_and_the_forecast_agree_with_enumeration(random_model, df):
     rng = np.random.default_rng(0)
     slopes, y, z = rng.normal(size=(3, 3, 2)), rng.normal(size=6), rng.normal(size=(8, 2))
-    model = replace(
-        random_model(0, 3, 1),
-        df=df,
-        transition_coefs=slopes,
-        transition_names=None,
-        transition_centre=None,
-    )
+    model = replace(random_model(0, 3, 1), df=df, transition_coefs=slopes)
     moves = softmax(np.log(model.transition) + np.einsum("ijm,tm->tij", slopes, z), axis=2)
     paths = np.array(list(itertools.product(range(3), repeat=7)))  # rows 1 to 7
     joint = model.initial[paths[:, 0]]

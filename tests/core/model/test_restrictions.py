@@ -126,12 +126,7 @@ def test_the_result_is_a_maximum_under_the_restrictions(random_model, options):
 
 def test_all_the_parts_at_once(two_regimes):
     truth = replace(
-        two_regimes,
-        coefs=[[1, 0.4], [-1, 0.4]],
-        df=5.0,
-        transition_coefs=[[[0], [1]], [[0], [0]]],
-        transition_names=None,
-        transition_centre=None,
+        two_regimes, coefs=[[1, 0.4], [-1, 0.4]], df=5.0, transition_coefs=[[[0], [1]], [[0], [0]]]
     )
     z = np.random.default_rng(0).normal(size=(3, 500))
     y = np.concatenate([truth.simulate(500, n, transition_exog=z[n]) for n in range(3)])

@@ -75,6 +75,8 @@ def test_the_layout_of_the_table_does_not_matter(panel):
         assert len(fit.forecast(2)) == len(fit.sample_paths(2, paths=3)) == 24
     with pytest.raises(hm.InputError, match=r"In the group 's0': .*too short"):
         hm.fit(panel["y"][59:], order=2, groups=panel["id"][59:])
+    with pytest.raises(hm.InputError, match="'s0' is too short"):
+        hm.fit(panel["y"][58:], order=2, groups=panel["id"][58:])
     with pytest.raises(hm.InputError, match="groups has 5 labels"):
         hm.fit(panel["y"], groups=[1] * 5)
 
