@@ -26,7 +26,7 @@ def plain(seed: int, model: hm.Model = TWO, **options: Any) -> Case:
 
 def driven(seed: int) -> Case:
     slopes = [[[0], [1.0]], [[-0.7], [0]]]
-    model = replace(TWO, transition_coefs=slopes, transition_names=None, transition_centre=None)
+    model = replace(TWO, transition_coefs=slopes)
     z = np.random.default_rng([seed, 1]).normal(size=LENGTH)
     return model, {"y": model.simulate(LENGTH, seed, transition_exog=z), "transition_exog": z}
 

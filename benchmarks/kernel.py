@@ -12,7 +12,7 @@ from hmmar_core.kernel.em import STEPS_PER_CYCLE
 from hmmar_core.model.restrictions import restrictions_of
 from hmmar_core.model.spec import Spec
 from hmmar_core.search.design import standardise
-from hmmar_core.search.options import Search
+from hmmar_core.search.options import FirstSearch
 from hmmar_core.search.problem import Problem
 from hmmar_core.search.race import Race
 from hmmar_core.search.starts import fresh_starts
@@ -27,7 +27,9 @@ Timed = Callable[[], object]
 
 def ours(y: Floats, regimes: int, order: int) -> Timed:
     spec, sample = Spec(regimes, order), as_sample(y, None, order, None)
-    problem = Problem(sample, standardise(sample, spec), restrictions_of(spec), Search())
+    problem = Problem(
+        sample, standardise(sample, spec), restrictions_of(spec), FirstSearch()
+    )  # all in doubles
     race = Race(problem, workers=1)
     rng = np.random.default_rng(0)
     race.enter(fresh_starts(problem, RESTARTS, race.storage, rng))

@@ -1,87 +1,97 @@
-"""Many series through `hmmar run`, against the same selections and forecasts in a plain loop."""
+"""Many series of 100 values through `hmmar run --track summary`, on a tiny grid.
+
+python -m benchmarks.many_series            what a further series costs
+python -m benchmarks.many_series 100000     that many, killed early and resumed
+python -m benchmarks.many_series 100000 dask
+"""
 
 import os
 import sys
 import tempfile
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 
-import hmmar_core as hm
-from hmmar_flows.config.loading import load_config
-from hmmar_flows.execution.grids import Means
-from hmmar_flows.execution.spreading import on_threads
-from hmmar_flows.ingest import read
-from hmmar_flows.jobs.run import analyse
-from hmmar_flows.tracking.runs import Run
-from hmmar_flows.tracking.store import Store
-
+from .first_release import Release
 from .series import TWO
-from .timing import header, in_turns, row, seconds
+from .timing import seconds
 
-LENGTH = 500
+LENGTH = 100
+CONFIG = "data: many.parquet\nregimes: 1\norders: 0-1\ntrack: summary\n"
+LOOP = """
+for _, rows in table.groupby("unique_id"):
+    hm.select(rows.set_index("ds")["y"], regimes=1, orders=[0, 1]).best.forecast(12)
+"""
 
 
-def through_the_flow(table: pd.DataFrame, home: str) -> tuple[float, float]:
-    """Seconds, and the peak megabytes of the command and its Prefect server together."""
-    folder = tempfile.mkdtemp(dir=home)
-    table.to_csv(f"{folder}/many.csv", index=False)
-    command = [
-        Path(sys.executable).with_name("hmmar"),
-        "run",
-        "many.csv",
-        "--regimes=1-3",
-        "--orders=0-2",
-    ]
-    start, peak = time.perf_counter(), 0
-    with Path(folder, "log").open("w") as log:
-        process = psutil.Popen(
-            command, cwd=folder, env=os.environ | {"PREFECT_HOME": home}, stdout=log, stderr=log
-        )
+def table_of(count: int) -> pd.DataFrame:
+    months = pd.date_range("2010", periods=LENGTH, freq="MS")
+    ids = np.repeat([f"s{n}" for n in range(count)], LENGTH)
+    y = TWO.simulate(count * LENGTH).to_numpy()
+    return pd.DataFrame({"unique_id": ids, "ds": np.tile(months, count), "y": y})
+
+
+def job(count: int, home: str, dask: bool = False) -> Path:
+    folder = Path(tempfile.mkdtemp(dir=home))
+    table_of(count).to_parquet(folder / "many.parquet")
+    (folder / "many.yaml").write_text(CONFIG + "dask: local\n" * dask)
+    return folder
+
+
+def run(folder: Path, batches: int | None = None) -> tuple[float, float]:
+    """Seconds, and the peak megabytes of the command, its Prefect server and any workers.
+
+    It is killed once that many `batches` are in the cache.
+    """
+    command = [Path(sys.executable).with_name("hmmar"), "run", "many.yaml"]
+    env, start, peak = os.environ | {"PREFECT_HOME": str(folder.parent)}, time.perf_counter(), 0
+    with (folder / "log").open("w") as log:
+        process = psutil.Popen(command, cwd=folder, env=env, stdout=log, stderr=log)
         while process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(
-                    peak, sum(p.memory_info().rss for p in [process, *process.children(True)])
-                )
+                family = [process, *process.children(True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+                if batches and len(list(folder.glob(".hmmar/cache/[!.]*"))) >= batches:
+                    for member in family:
+                        member.kill()
             time.sleep(0.25)
-    assert process.returncode == 0, Path(folder, "log").read_text()
+    assert batches or process.returncode == 0, (folder / "log").read_text()
     return time.perf_counter() - start, peak / 2**20
 
 
-def in_a_loop(table: pd.DataFrame) -> None:
-    for _, rows in table.groupby("unique_id"):
-        hm.select(rows.set_index("ds")["y"], regimes=range(1, 4), orders=range(3)).best.forecast(12)
+def further_series(home: str) -> None:
+    with Release(first=True) as first:
+        loop = partial(first.run, LOOP, table=table_of(500))
+        before = seconds(loop)
+        few, many = (np.array(run(job(count, home))) for count in (1_000, 10_000))
+        library = (before + seconds(loop)) / 2 / 500
+    took, memory = (many - few) / 9_000
+    print(
+        f"1,000 series: {few[0]:.0f} s, {few[1]:.0f} MB. 10,000: {many[0]:.0f} s, {many[1]:.0f} MB."
+    )
+    print(f"A further series: {1000 * took:.1f} ms and {1024 * memory:.0f} KB.")
+    print(f"The first release's loop: {1000 * library:.1f} ms. Ratio: {took / library:.2f}.")
 
 
-def logging_a_series(table: pd.DataFrame, home: str) -> float:
-    """Seconds for one child run in SQLite. No number of workers shortens that."""
-    config = load_config(None, {"regimes": "1-3", "orders": "0-2"})
-    (result,) = analyse(read(table), config, Means(on_threads(None))).results
-    record = Run(Store(Path(home, "workspace")), "many", "run", {})
-    (took,) = in_turns(lambda: record.log_result(result), rounds=200)
-    assert record.failure is None, record.failure
-    return took
+def at_scale(count: int, dask: bool, home: str) -> None:
+    folder = job(count, home, dask)
+    print("Until the kill: {:.0f} s, {:.0f} MB.".format(*run(folder, batches=20)), flush=True)
+    print("Resumed: {:.0f} s, {:.0f} MB.".format(*run(folder)))
+    print(*(line for line in (folder / "log").read_text().splitlines() if "cache" in line))
 
 
 def main() -> None:
-    days = pd.date_range("2020-01-01", periods=LENGTH)
-    table = pd.concat(
-        pd.DataFrame({"unique_id": f"s{n}", "ds": days, "y": TWO.simulate(LENGTH, n)})
-        for n in range(1000)
-    )
-    header("series", "library, s", "flow, s", "ratio", "peak MB")
     with tempfile.TemporaryDirectory() as home:
-        through_the_flow(table[:LENGTH], home)  # makes Prefect's database
-        for count in map(int, sys.argv[1:] or (100, 1000)):
-            part = table[: count * LENGTH]
-            bare, (took, memory) = seconds(lambda: in_a_loop(part)), through_the_flow(part, home)  # noqa: B023
-            row(count, f"{bare:.0f}", f"{took:.0f}", f"{took / bare:.2f}×", f"{memory:.0f}")
-        print(
-            f"\nLogging a series to MLflow: {1000 * logging_a_series(table[:LENGTH], home):.0f} ms"
-        )
+        run(job(2, home))  # makes Prefect's database
+        if sys.argv[1:]:
+            at_scale(int(sys.argv[1]), "dask" in sys.argv, home)
+        else:
+            further_series(home)
 
 
 if __name__ == "__main__":
