@@ -30,7 +30,7 @@ def cases() -> dict[str, tuple[Floats, Floats]]:
 
 
 def statsmodels(y: Floats, regimes: int, logliks: list[float], **options: Any) -> None:
-    """Adds the log-likelihood, unless it crashed or a regime has next to no spread."""
+    """Adds the log-likelihood, unless it crashed or a regime is tiny or has next to no spread."""
     with warnings.catch_warnings(record=True):
         try:
             model = MarkovRegression(y[1:], regimes, switching_variance=True, **options)

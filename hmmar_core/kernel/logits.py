@@ -14,7 +14,7 @@ from .chain import extra_moves, start_stationary, take_lane
 from .emissions import Tails, add_block, log_densities
 from .expectation import best_vertex
 from .jit import inlined, inner
-from .lanes import add_to, allocate, exp2, load, log2, maximum, minimum, spread, store, where
+from .lanes import add_to, allocate, entry, exp2, load, log2, maximum, minimum, spread, store, where
 from .maximisation import least_squares
 from .storage import BLOCK, LOG2_E, LOG_2, STATIONARY, VERTEX, Data, Rules, Storage
 
@@ -27,8 +27,9 @@ class Logits(NamedTuple):
     extremes: Floats  # (M + 1,): the largest size of each
     free: Flags  # (K, N): N is K(M + 1), a row's coefficients move by move
     coefs: Floats  # (K, N, W)
-    log_moves: Floats  # (K + 1, K, W): one step's; then each regime's likelihood from there on
-    onward: Floats  # (T, K + 1, K, W): the transitions given all the data
+    log_moves: Floats  # (K + 1, K, W): the logs of one step's P, and then of ρ
+    chances: Floats  # (T or 1, K, K, W): the transitions
+    onward: Floats  # (T, K + 1, K, W): the same given all the data, and then ρ given them
     newton: Floats  # (K, (N + 1)(N + 2) / 2, W): the information, with the gradient as a last row
     factor: Floats  # (N + 1, N + 1, W)
     steps: Floats  # (K, N, W)
@@ -43,6 +44,7 @@ def new_logits(drivers: Floats, free: Flags, longest: int) -> Logits:
         free,
         allocate(k, n),
         allocate(k + 1, k),
+        allocate(longest if n > k else 1, k, k),
         allocate(longest, k + 1, k),
         *newton,
     )
@@ -79,7 +81,7 @@ def expect_in_logs(
         store(later, (0, k), 0.0)
     for t in range(stop - 1, start - 1, -1):
         if moving or t == stop - 1:
-            _log_transitions(t, rules.given_chain, logits)
+            _transitions(t, (t - start) * moving, rules.given_chain, logits)
         b = (t - start) % BLOCK
         if b == BLOCK - 1 or t == stop - 1:
             log_densities(data.rows, data.observed, t - b, b + 1, batch, passes.smoothed, tails)
@@ -97,9 +99,10 @@ def expect_in_logs(
                 )
                 store(onward, (t - start, i, j), chance)
                 total += chance
+            inverse = 1.0 / total
             for j in range(regimes):
-                store(onward, (t - start, i, j), load(onward, (t - start, i, j)) / total)
-            store(later, (1, i % regimes), top + log2(total))
+                store(onward, (t - start, i, j), load(onward, (t - start, i, j)) * inverse)
+            store(later, (1, 0 if t == start else i), top + log2(total))
         # Shifting keeps the logs small, and so their differences exact.
         add_to(out.loglik, 0, load(later, (1, 0)))
         for k in range(regimes):
@@ -108,8 +111,6 @@ def expect_in_logs(
     before, smoothed = passes.forward, passes.smoothed
     for t in range(start, stop):
         b = (t - start) % BLOCK
-        if moving:
-            _log_transitions(t, rules.given_chain, logits)
         for j in range(regimes):
             store(smoothed, (b, j), 0.0)
         for i in range(regimes if t == start else 0, regimes + (t == start)):
@@ -128,22 +129,27 @@ def expect_in_logs(
             add_block(data.rows, data.observed, t - b, b + 1, batch, passes, out, tails)
 
 
-@inner
-def _log_transitions(t: int, given: Floats, logits: Logits) -> None:
-    """Of the move into step t."""
-    log_moves, regimes, size = logits.log_moves, len(logits.free), logits.drivers.shape[1]
+@inlined
+def _transitions(t: int, s: int, given: Floats, logits: Logits) -> None:
+    """Those into step t go to `chances[s]`, and their logs to `log_moves`."""
+    log_moves, chances = logits.log_moves, logits.chances
+    regimes, size = len(logits.free), logits.drivers.shape[1]
     for i in range(regimes):
         top, total = spread(_NEVER, log_moves), spread(0.0, log_moves)
         for j in range(regimes):
             logit = spread(_NEVER if given[i, j] == 0 else 0.0, log_moves)
             for m in range(size):
-                logit += load(logits.coefs, (i, j * size + m)) * logits.drivers[t, m]
+                logit += load(logits.coefs, (i, j * size + m)) * entry(logits.drivers, (t, m))
             store(log_moves, (i, j), logit)
             top = maximum(logit, top)
         for j in range(regimes):
-            total += exp2(maximum(load(log_moves, (i, j)) - top, _NEGLIGIBLE))
+            odds = exp2(maximum(load(log_moves, (i, j)) - top, _NEGLIGIBLE))
+            store(chances, (s, i, j), odds)
+            total += odds
+        shift, inverse = top + log2(total), 1.0 / total
         for j in range(regimes):
-            store(log_moves, (i, j), load(log_moves, (i, j)) - top - log2(total))
+            store(log_moves, (i, j), load(log_moves, (i, j)) - shift)
+            store(chances, (s, i, j), load(chances, (s, i, j)) * inverse)
 
 
 @inlined
@@ -155,9 +161,7 @@ def _first_step(rules: Rules, storage: Storage, logits: Logits, moving: bool) ->
     elif rules.initial == STATIONARY and moving:
         for i in range(regimes):
             for j in range(regimes):
-                store(
-                    transition, (i, j), exp2(maximum(load(logits.log_moves, (i, j)), _NEGLIGIBLE))
-                )
+                store(transition, (i, j), load(logits.chances, (0, i, j)))
         start_stationary(transition, storage.scratch)
     for k in range(regimes):
         share = load(transition, (regimes, k))
@@ -165,28 +169,26 @@ def _first_step(rules: Rules, storage: Storage, logits: Logits, moving: bool) ->
         store(logits.log_moves, (regimes, k), where(share > 1.0 * never, log2(share), _NEVER))
 
 
-@inner
+@inlined
 def _add_move(t: int, s: int, i: int, before: Floats, logits: Logits) -> None:
     """The move from regime i into step t, as an observation of that row's multinomial logit."""
-    regimes, size, free = len(logits.free), logits.drivers.shape[1], logits.free
-    weight, chances, last = load(before, (0, i)), logits.steps, free.shape[1]
+    (regimes, last), size = logits.free.shape, logits.drivers.shape[1]
+    weight, free, drivers = load(before, (0, i)), logits.free, logits.drivers
     for j in range(regimes):
-        store(chances, (i, j), exp2(maximum(load(logits.log_moves, (i, j)), _NEGLIGIBLE)))
-    for a in range(last):
-        if not free[i, a]:
-            continue
-        chance, scaled = load(chances, (i, a // size)), weight * logits.drivers[t, a % size]
-        surprise = load(logits.onward, (s, i, a // size)) - chance
-        add_to(logits.newton, (i, last * (last + 1) // 2 + a), scaled * surprise)
-        for j in range(a // size + 1):
-            covariance = scaled * chance * (1.0 * (j == a // size) - load(chances, (i, j)))
-            for m in range(min(size, a + 1 - j * size)):
-                if free[i, j * size + m]:
-                    add_to(
-                        logits.newton,
-                        (i, a * (a + 1) // 2 + j * size + m),
-                        covariance * logits.drivers[t, m],
-                    )
+        chance = load(logits.chances, (s, i, j))
+        surprise = weight * (load(logits.onward, (s, i, j)) - chance)
+        for m in range(size if j != i else 0):
+            a, driver = j * size + m, entry(drivers, (t, m))
+            if not free[i, a]:
+                continue
+            add_to(logits.newton, (i, last * (last + 1) // 2 + a), surprise * driver)
+            for other in range(j + 1):
+                apart = 1.0 * (other == j) - load(logits.chances, (s, i, other))
+                covariance = weight * chance * apart * driver
+                for n in range(m + 1 if other == j else size):
+                    if free[i, other * size + n]:
+                        place = a * (a + 1) // 2 + other * size + n
+                        add_to(logits.newton, (i, place), covariance * entry(drivers, (t, n)))
 
 
 @inner
