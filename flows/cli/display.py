@@ -136,7 +136,7 @@ def _show_many(result: Result) -> None:
             name: tables.unstack(result.tables[name])[first["id"]]
             for name in ("selection", "params")
         }
-        _grid(own["selection"], first)
+        _grid(own["selection"], first | {"modelled": "all of them together"})
         _regimes(first, own["params"])
     _frame("Series", wording.overview(result.summary, result.tables["forecast"]))
     say(wording.headline(result.summary))

@@ -64,7 +64,13 @@ def summarise(
             | {"warnings": list(dict.fromkeys([*panel.warnings, *lone.summary["warnings"]]))}
         )
     if config.pooled and findings.results:
-        summary |= {"pooled": True, "selected": findings.results[0].summary["selected"]}
+        first, *others = (result.summary for result in findings.results)
+        common = [w for w in first["warnings"] if all(w in other["warnings"] for other in others)]
+        summary |= {
+            "pooled": True,
+            "selected": first["selected"],
+            "warnings": [*panel.warnings, *common],
+        }
     return summary | {
         "series": [{"id": result.series.id, **result.summary} for result in findings.results],
         "failures": listed(findings.failures),

@@ -83,7 +83,7 @@ def transitions(fit: Fit, *, ax: Axes | None = None) -> Axes:
     for k in range(fit.model.regimes):
         leaving = bucket_means(1 - table[[(k, k)]].to_numpy())[:, 0]
         ax.stairs(leaving, bounds, baseline=None, color=colour(k), label=f"out of regime {k}")
-    ax.set(xlim=bounds[[0, -1]], ylim=(-0.02, 1.02), yticks=[0, 0.5, 1])
+    ax.set(xlim=bounds[[0, -1]], ylim=(0, None))
     return ax
 
 

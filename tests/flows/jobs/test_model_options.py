@@ -87,6 +87,7 @@ def test_pooled_series(long_table, refit, cli, quick):
         "The model of all 3 series has 2 regimes"
         in cli("backtest", "job.csv", *flags, "--origins", 4)[0]
     )
+    assert "grid's edge" in json.loads(Path("output/job/summary.json").read_text())["warnings"][0]
     y = table.set_index("ds")["y"]
     fit = hm.select(y, regimes=[1, 2], orders=[0, 1], groups=table["unique_id"]).best
     assert hm.Model.load("output/job/model.json", id="b") == fit.model
