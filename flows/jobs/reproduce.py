@@ -27,6 +27,7 @@ from .run import analyse
 
 # Another processor or library may round otherwise, and EM then stops at a slightly other point.
 _RELATIVE, _OF_THE_COLUMN = 1e-6, 1e-8
+_OTHER_KERNEL = 100  # times those: format 1's kernel added in another order at every step
 _ALONG_THE_WAY = ["restarts", "hits", "degenerate"]  # of the search, and no part of its result
 
 
@@ -76,7 +77,9 @@ def repeat(run_id: str, folder: Path, workers: int | None = None) -> Reproductio
         held = _pairs(folder / "challenger", findings.challenger)
         pairs |= {f"challenger/{name}": pair for name, pair in held.items()}
     for name, (then, now) in pairs.items():
-        found, same = _compare(name, then, now)
+        found, same = _compare(
+            name, then, now, _OTHER_KERNEL if summary["format_version"] == 1 else 1
+        )
         differences += found
         identical &= same
     was = json.loads((folder / "environment.json").read_bytes())
@@ -120,7 +123,9 @@ def _parameters(models: stored_model.Models) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _compare(name: str, then: pd.DataFrame, now: pd.DataFrame) -> tuple[list[str], bool]:
+def _compare(
+    name: str, then: pd.DataFrame, now: pd.DataFrame, slack: int
+) -> tuple[list[str], bool]:
     """What differs, and whether all is the same to the last bit. New columns do not count."""
     if len(then) != len(now) or not set(then) <= set(now):
         return [f"{name}: had {then.shape} rows and columns, has {now.shape}"], False
@@ -132,7 +137,9 @@ def _compare(name: str, then: pd.DataFrame, now: pd.DataFrame) -> tuple[list[str
         same = (old == new) | (old.isna() & new.isna())
         identical &= bool(same.all())
         if old.dtype.kind == "f" and new.dtype.kind == "f":
-            same |= np.isclose(new, old, _RELATIVE, _OF_THE_COLUMN * np.nan_to_num(old.abs().max()))
+            same |= np.isclose(
+                new, old, slack * _RELATIVE, slack * _OF_THE_COLUMN * np.nan_to_num(old.abs().max())
+            )
         if not same.all() and column not in _ALONG_THE_WAY:
             row = int(same.argmin())
             differences.append(
