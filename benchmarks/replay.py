@@ -21,7 +21,7 @@ import hmmar_flows
 from hmmar_flows.ingest import read
 
 from .series import DATA
-from .timing import header, row
+from .timing import header, row, seconds
 
 CONFIG = "data: oil.csv\ntransform: log-diff\nscale: 100\nreport: false\n"
 YEAR = "2008"  # the price rose to 145 dollars, and fell to 30
@@ -81,12 +81,23 @@ class Replay:
         return same and files["forecast.csv"].read() == (self.out / "forecast.csv").read_bytes()
 
 
+def against_a_new_workspace(aged: Replay, oil: pd.Series, after: pd.Timestamp) -> float:
+    """How many times as long a refit takes in it. They take turns, on the days that follow."""
+    (folder := aged.folder / "new").mkdir()
+    both, times = (aged, Replay(folder)), []
+    for day in oil[oil.index > after].index[:8]:
+        for replay in both:
+            oil[day - pd.DateOffset(years=2) : day].to_csv(replay.folder / "oil.csv")
+        times.append([seconds(replay.refit) for replay in both])
+    return float(np.median(np.divide(*np.transpose(times[1:]))))
+
+
 def main(days: int = 366) -> None:
     os.environ["PREFECT_HOME"] = tempfile.mkdtemp()
     os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
     logging.getLogger("hmmar").setLevel(logging.ERROR)
     oil, rng = read(DATA / "wti.csv").series[0].values.dropna(), np.random.default_rng(0)
-    tally, times, good = Counter[str](), [], oil[:0]
+    tally, good = Counter[str](), oil[:0]
     with tempfile.TemporaryDirectory() as folder:
         replay = Replay(Path(folder))
         for number, day in enumerate(oil[YEAR].index[:days]):
@@ -99,13 +110,11 @@ def main(days: int = 366) -> None:
             if number in MOVED:
                 replay.workspace = replay.workspace.rename(replay.folder / f"moved on {number}")
                 tally["workspace moved"] += 1
-            if killed := number in KILLED:
+            if number in KILLED:
                 replay.kill_a_refit(rng.uniform(0, 4))
                 tally["killed"] += 1
 
-            start, status = time.perf_counter(), replay.refit()
-            if status == "promoted" and not killed and number:
-                times.append(time.perf_counter() - start)
+            status = replay.refit()
             good = good if faulty else prices.dropna()
             tally["late" if number in LATE else "bad files" if faulty else "good days"] += 1
             right = replay.serves(good)
@@ -113,12 +122,12 @@ def main(days: int = 366) -> None:
             tally["good days refused"] += not faulty and not right
             if not right:
                 print(f"{day:%F}: {status}", flush=True)
+        slowdown = against_a_new_workspace(replay, oil, day)
 
     header("what", "count")
     for name, count in tally.items():
         row(name, count)
-    medians = (f"{np.median(part):.2f} s" for part in np.array_split(times, 4))
-    print("\nMedian time of a refit, in each quarter of the replay:", ", ".join(medians))
+    print(f"\nA refit then takes {slowdown:.2f} times as long as in a new workspace.")
     sys.exit(bool(tally["bad models served"] or tally["good days refused"]))
 
 
