@@ -44,7 +44,8 @@ def test_a_job_nests_in_the_users_run(client, monthly, quick, command, monkeypat
 
 def test_a_run_nests_in_mlflows_default_store(client, monthly, quick):
     Path("mlflow.db").write_bytes(Path(".hmmar/mlflow.db").read_bytes())
-    with mlflow.start_run() as outer:
+    experiment = mlflow.create_experiment("mine", Path("mlruns").absolute().as_uri())
+    with mlflow.start_run(experiment_id=experiment) as outer:
         run_id = hmmar_flows.run(monthly, **quick).summary["run_id"]
     assert mlflow.get_run(run_id).data.tags["mlflow.parentRunId"] == outer.info.run_id
     assert hmmar_flows.reproduce(run_id).identical
