@@ -20,9 +20,7 @@ _LOOKED_BACK = 50  # refits, for the last one that saw new values
 def statuses(name: str | None, workspace: Path) -> list[dict[str, Any]]:
     store = Store(workspace, create=False)
     tried = [
-        n
-        for n in history.job_experiments(store)
-        if n == safe_name(n) and history.last_refits(store, n, 1)
+        n for n in store.own_experiments() if n == safe_name(n) and history.last_refits(store, n, 1)
     ]
     jobs = sorted({*registered_jobs(store), *tried})
     if name is not None:

@@ -44,13 +44,6 @@ def last_refits(store: Store, job: str, count: int) -> list[Record]:
         return [_record(store, run) for run in runs]
 
 
-def job_experiments(store: Store) -> list[str]:
-    """The names of those that hmmar made. Each is a job's, unless the user chose it."""
-    with store.reaching():
-        found = every(store.client.search_experiments, filter_string="tags.hmmar = 'true'")
-        return [experiment.name for experiment in found]
-
-
 def with_children(store: Store, record: Record) -> list[str]:
     """The record's own id comes last, so that a deletion that is cut short can be repeated."""
     where = f"tags.mlflow.parentRunId = '{record.id}'"

@@ -64,11 +64,9 @@ class Pulse:
 
 def mark_orphans(store: Store, experiment: str) -> list[str]:
     """End the orphans as KILLED, and return the ids of their Prefect runs."""
-    client = store.client
+    ids = [*{experiment, *store.own_experiments().values()}]
     with store.reaching():
-        ours = every(client.search_experiments, filter_string="tags.hmmar = 'true'")
-        ids = [*{experiment, *(one.experiment_id for one in ours)}]
-        running = every(client.search_runs, ids, "attributes.status = 'RUNNING'")
+        running = every(store.client.search_runs, ids, "attributes.status = 'RUNNING'")
     orphans = [run for run in running if is_orphan(store, run)]
     for run in orphans:
         _end(store, run.info.run_id, "KILLED", REASON)

@@ -75,6 +75,12 @@ class Store:
             )
         return str(found.experiment_id)
 
+    def own_experiments(self) -> dict[str, str]:
+        """The ids of those that hmmar made, by name. Each is a job's, unless the user chose it."""
+        with self.reaching():
+            found = every(self.client.search_experiments, filter_string="tags.hmmar = 'true'")
+            return {experiment.name: experiment.experiment_id for experiment in found}
+
     def link(self, experiment: str, run_id: str) -> str:
         base = self.uri.rstrip("/") if self.remote else _LOCAL_INTERFACE
         return mask(base).replace("***@", "") + f"/#/experiments/{experiment}/runs/{run_id}"
