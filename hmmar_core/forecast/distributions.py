@@ -110,9 +110,11 @@ class Draws:
 
     def _ranked(self, ranks: Integers) -> Floats:
         """`_sorted[ranks]`, without sorting many."""
+        if len(self.values) < 4 * _BINS:
+            return self._sorted[ranks]
         few = np.sort(self.values[:: len(self.values) // 256 | 1])
         low, span = float(few[0]), float(few[-1] - few[0])
-        if len(self.values) < 4 * _BINS or not 0 < span < math.inf:
+        if not 0 < span < math.inf:
             return self._sorted[ranks]
         counts, wanted = np.zeros(_BINS, dtype=np.int64), np.zeros(_BINS, dtype=bool)
         count_bins(self.values, low, _BINS / span, counts)

@@ -252,7 +252,7 @@ def _verdict(
     }
     verdict["current_regime"] = np.argmax(model.filter(sample).log_filtered[-1])
     verdict["regimes_changed"] = model.regimes != before.regimes
-    best = choice.table()[config.criterion].min()
+    best = min((c.criteria[config.criterion] for c in choice.cells if c.selectable), default=np.inf)
     verdict["held"] = not config.auto and bool(best < winner.criteria[config.criterion])
     if overlap.comparable(series, champion.series):
         verdict["revised"] = overlap.revisions(series, champion.series)
