@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Callable
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from hmmar_core.search.options import FirstSearch
 from hmmar_core.search.problem import Problem
 from hmmar_core.search.race import Race
 from hmmar_core.search.starts import fresh_starts
+from hmmar_core.search.track import Crew
 from hmmar_core.series.intake import as_sample
 
 from .series import THREE
@@ -30,9 +32,9 @@ def ours(y: Floats, regimes: int, order: int) -> Timed:
     problem = Problem(
         sample, standardise(sample, spec), restrictions_of(spec), FirstSearch()
     )  # all in doubles
-    race = Race(problem, workers=1)
+    race = Race(problem, Crew(Executor(), size=0))
     rng = np.random.default_rng(0)
-    race.enter(fresh_starts(problem, RESTARTS, race.storage, rng))
+    race.enter(fresh_starts(problem, RESTARTS, race.track, rng))
 
     def run() -> None:
         race.runs.status[:] = 0  # with no tolerance either, every run takes every step

@@ -34,4 +34,4 @@ from .series.sample import Sample
 from .series.sequences import Sequences
 from .series.timetable import Timetable, timetable_of
 from .series.transform import Kind, Transform
-from .threads import in_threads, worker_count
+from .threads import in_threads, thread_pool, worker_count

@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 from .limits import MAX_WORKERS, whole_number
@@ -18,15 +19,22 @@ def worker_count(workers: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@contextmanager
+def thread_pool(workers: int) -> Iterator[Executor]:
+    """After an error or Ctrl-C, nothing more is started."""
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
 def in_threads(
     function: Callable[[Item], Result], items: Sequence[Item], workers: int
 ) -> Iterator[Result]:
-    """Results in the order of `items`. After an error or Ctrl-C, nothing more is started."""
+    """Results in the order of `items`."""
     if min(workers, len(items)) <= 1:
         yield from map(function, items)
         return
-    pool = ThreadPoolExecutor(workers)
-    try:
+    with thread_pool(workers) as pool:
         yield from pool.map(function, items)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)

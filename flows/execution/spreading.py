@@ -3,11 +3,10 @@
 import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from hmmar_core.engine import worker_count
+from hmmar_core.engine import thread_pool, worker_count
 
 log = logging.getLogger("hmmar")
 
@@ -28,11 +27,8 @@ Spread = Callable[[str, Iterable[Work]], Iterator[Any]]
 def on_threads(workers: int | None) -> Spread:
     def spread(_stage: str, work: Iterable[Work]) -> Iterator[Any]:
         threads = worker_count(workers)
-        pool = ThreadPoolExecutor(threads)
-        try:
+        with thread_pool(threads) as pool:
             yield from in_a_window(lambda piece: pool.submit(piece.call), work, 8 * threads)
-        finally:  # after an error or Ctrl-C, nothing more is started
-            pool.shutdown(wait=False, cancel_futures=True)
 
     return spread
 

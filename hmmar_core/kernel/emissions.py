@@ -8,11 +8,24 @@ import math
 from typing import NamedTuple
 
 from ..arrays import Flags, Floats
-from .jit import inlined, inner
-from .lanes import Lanes, add_to, allocate, entry, load, log2, maximum, minimum, spread, store
-from .storage import BLOCK, LOG2_E, LOG_2, Batch, Passes, Statistics
+from .jit import inlined, inner, unrolled
+from .lanes import (
+    Lanes,
+    add_to,
+    allocate,
+    entry,
+    load,
+    log2,
+    maximum,
+    minimum,
+    registers,
+    spread,
+    store,
+)
+from .storage import LOG2_E, LOG_2, Batch, Passes, Statistics
 
 LEAST_FREEDOM, MOST_FREEDOM = 2.01, 1000.0
+_TOGETHER = 4  # steps whose residuals are summed side by side; it divides BLOCK
 _LONGEST_STEP = 0.1  # in 1/ν
 _LEAST_INFORMATION = 0.7  # on 1/ν, in one observation
 
@@ -21,10 +34,11 @@ class Tails(NamedTuple):
     given: float  # ν, or NaN if it is estimated
     freedom: Floats  # (1, W): ν
     sums: Floats  # (4, W): over the steps, of 1, log2(1 + z²/ν), q = z²/(ν + z²) and q²
+    zeros: Floats  # (K, W)
 
 
-def new_tails(given: float) -> Tails:
-    return Tails(given, allocate(1), allocate(4))
+def new_tails(given: float, regimes: int) -> Tails:
+    return Tails(given, allocate(1), allocate(4), allocate(regimes))
 
 
 @inner
@@ -38,36 +52,50 @@ def log_densities(
     tails: Tails | None,
 ) -> None:
     """In log2, for the steps from `block` on; zero where there is no observation."""
-    _squared_residuals(rows, block, batch.weights, out)
-    for k in range(len(batch.peak)):
-        peak = load(batch.peak, k)
+    own, regimes = rows[block : block + steps], len(batch.peak)
+    if tails is None:
+        _less_squares(own, batch.weights, batch.peak, out, regimes)
+    else:
+        _less_squares(own, batch.weights, tails.zeros, out, regimes)
+        power = 0.5 * (load(tails.freedom, 0) + 1.0)
         for b in range(steps):
-            fall = load(out, (b, k))
-            if tails is not None:
-                fall = 0.5 * (load(tails.freedom, 0) + 1.0) * log2(_ratio(fall, tails))
-            store(out, (b, k), peak - fall if observed[block + b] else spread(0.0, out))
+            for k in range(regimes):
+                fall = power * log2(_ratio(load(out, (b, k)), tails))
+                store(out, (b, k), load(batch.peak, k) - fall)
+    _clear_gaps(observed[block : block + steps], out)
 
 
 @inlined
-def _squared_residuals(rows: Floats, block: int, weights: Floats, out: Floats) -> None:
-    """Scaled so that each is how far the log2 of a normal density lies below its peak."""
-    last = len(rows) - 1
-    for k in range(len(weights)):
-        for b in range(0, min(BLOCK, len(rows) - block), 2):
-            one, two = block + b, min(block + b + 1, last)
-            even = odd = spread(0.0, out)
-            for column in range(rows.shape[1]):
-                weight = load(weights, (k, column))
-                even += weight * entry(rows, (one, column))
-                odd += weight * entry(rows, (two, column))
-            store(out, (b, k), even * even)
-            store(out, (b + 1, k), odd * odd)
+def _clear_gaps(observed: Flags, out: Floats) -> None:
+    for b in range(len(observed)):
+        if not observed[b]:
+            for k in range(out.shape[1]):
+                store(out, (b, k), 0.0)
+
+
+@unrolled
+def _less_squares(rows: Floats, weights: Floats, peak: Floats, out: Floats, regimes: int) -> None:
+    """`peak` less the squared residuals, in the scale that makes this a normal density's log2."""
+    residuals, last = registers(out), len(rows) - 1
+    for b in range(0, len(rows), _TOGETHER):
+        for n in range(_TOGETHER):
+            for k in range(regimes):
+                store(residuals, (n, k), 0.0)
+        for column in range(rows.shape[1]):
+            for n in range(_TOGETHER):
+                value = entry(rows, (min(b + n, last), column))
+                for k in range(regimes):
+                    add_to(residuals, (n, k), load(weights, (k, column)) * value)
+        for n in range(_TOGETHER):
+            for k in range(regimes):
+                residual = load(residuals, (n, k))
+                store(out, (b + n, k), load(peak, k) - residual * residual)
 
 
 @inlined
-def _ratio(squared: Lanes, tails: Tails) -> Lanes:
-    """1 + z²/ν."""
-    return 1.0 + 2 * LOG_2 * squared / load(tails.freedom, 0)
+def _ratio(below: Lanes, tails: Tails) -> Lanes:
+    """1 + z²/ν, from what `_less_squares` makes of zeros."""
+    return 1.0 - 2 * LOG_2 * below / load(tails.freedom, 0)
 
 
 @inner
@@ -82,49 +110,59 @@ def add_block(
     tails: Tails | None,
 ) -> None:
     """Add the steps from `block` on, with the probabilities in `passes.smoothed`."""
-    smoothed, squared = passes.smoothed, passes.ahead
-    if tails is not None:
-        _squared_residuals(rows, block, batch.weights, squared)
-    for k in range(len(out.counts)):
+    smoothed, regimes, own = passes.smoothed, len(out.counts), rows[block : block + steps]
+    _clear_gaps(observed[block : block + steps], smoothed)
+    for k in range(regimes):
         count = spread(0.0, smoothed)
         for b in range(steps):
-            if observed[block + b]:
-                probability = load(smoothed, (b, k))
-                count += probability
-                if tails is not None:
-                    store(smoothed, (b, k), _weighted(probability, load(squared, (b, k)), tails))
+            count += load(smoothed, (b, k))
         add_to(out.counts, k, count)
-    add_moments(rows[block : block + steps], smoothed, passes.products, out.moments)
+    if tails is not None:
+        _less_squares(own, batch.weights, tails.zeros, passes.ahead, regimes)
+        for k in range(regimes):
+            for b in range(steps):
+                weight = _weighted(load(smoothed, (b, k)), load(passes.ahead, (b, k)), tails)
+                store(smoothed, (b, k), weight)
+    add_moments(own, smoothed, out.moments, regimes)
 
 
-@inlined
-def add_moments(rows: Floats, weights: Floats, products: Floats, moments: Floats) -> None:
+@unrolled
+def add_moments(rows: Floats, weights: Floats, moments: Floats, regimes: int) -> None:
     """Add up to BLOCK data rows to each regime's Gram matrix; `weights` is (BLOCK, K, W)."""
-    steps, columns = rows.shape
-    m = 0
-    for i in range(columns):
-        for j in range(i + 1):
-            for b in range(steps):
-                products[m, b] = entry(rows, (b, i)) * entry(rows, (b, j))
-            m += 1
-    for k in range(len(moments)):
-        # Several sums at once keep the multipliers busy, and still fit in the registers.
-        for m in range(0, moments.shape[1], 3):
-            one = two = three = spread(0.0, moments)
-            for b in range(steps):
+    sums, last = registers(moments), rows.shape[1] - 1
+    i = j = 0
+    # Three entries at once keep the multipliers busy, and still fit in the registers.
+    for m in range(0, moments.shape[1], 3):
+        i2, j2 = _next_entry(i, j, last)
+        i3, j3 = _next_entry(i2, j2, last)
+        for k in range(regimes):
+            for n in range(3):
+                store(sums, (n, k), 0.0)
+        for b in range(len(rows)):
+            one = entry(rows, (b, i)) * entry(rows, (b, j))
+            two = entry(rows, (b, i2)) * entry(rows, (b, j2))
+            three = entry(rows, (b, i3)) * entry(rows, (b, j3))
+            for k in range(regimes):
                 weight = load(weights, (b, k))
-                one += weight * entry(products, (m, b))
-                two += weight * entry(products, (m + 1, b))
-                three += weight * entry(products, (m + 2, b))
-            add_to(moments, (k, m), one)
-            add_to(moments, (k, m + 1), two)
-            add_to(moments, (k, m + 2), three)
+                add_to(sums, (0, k), weight * one)
+                add_to(sums, (1, k), weight * two)
+                add_to(sums, (2, k), weight * three)
+        for k in range(regimes):
+            for n in range(3):
+                add_to(moments, (k, m + n), load(sums, (n, k)))
+        i, j = _next_entry(i3, j3, last)
 
 
 @inlined
-def _weighted(probability: Lanes, squared: Lanes, tails: Tails) -> Lanes:
+def _next_entry(i: int, j: int, last: int) -> tuple[int, int]:
+    """Of a lower triangle, row by row. Past its end, the last row comes again."""
+    return (i, j + 1) if j < i else (min(i + 1, last), 0)
+
+
+@inlined
+def _weighted(probability: Lanes, below: Lanes, tails: Tails) -> Lanes:
     """The step's weight in its regression, which is less the farther out it lies."""
-    freedom, ratio = load(tails.freedom, 0), _ratio(squared, tails)
+    freedom, ratio = load(tails.freedom, 0), _ratio(below, tails)
     q = 1.0 - 1.0 / ratio
     add_to(tails.sums, 0, probability)
     add_to(tails.sums, 1, probability * log2(ratio))

@@ -4,15 +4,13 @@ The backward pass runs first. It ends with the likelihood of starting in each re
 estimated ρ goes straight to its best vertex, and EM cannot stick at another.
 """
 
-from typing import Any
-
-import numpy as np
-
 from ..arrays import Flags, Floats
 from .emissions import Tails, add_block, log_densities
 from .jit import inlined, inner, unrolled
-from .lanes import add_to, exp2, load, log2, maximum, spread, store, where
+from .lanes import add_to, exp2, load, log2, maximum, registers, spread, store, where
 from .storage import BLOCK, SEGMENT, VERTEX, Batch, Passes, Statistics
+
+_LAST, _NEXT = range(2)  # rows of registers, for the step that is done and the one under way
 
 
 @inlined
@@ -38,7 +36,7 @@ def expect(
         for block in range((stop - 1) // BLOCK * BLOCK, start - 1, -BLOCK):
             steps = min(BLOCK, stop - block)
             log_densities(rows, observed, block, steps, batch, passes.ahead, tails)
-            _pass(True, block, steps, batch, passes, out.loglik[: turn <= 0], out.moves)
+            _backward(block - start, steps, batch, passes, out.loglik[: turn <= 0], regimes)
         if turn < 0:
             for k in range(regimes):
                 store(passes.checkpoints, (-turn - 1, k), load(passes.backward, (0, k)))
@@ -47,50 +45,19 @@ def expect(
             _begin(rule, batch.transition, passes, out)
         for block in range(start, stop, BLOCK):
             steps = min(BLOCK, stop - block)
-            _pass(False, block, steps, batch, passes, out.loglik, out.moves)
+            first = int(block == 0)
+            _forward(block - start, steps, first, batch.transition, passes, out.moves, regimes)
             add_block(rows, observed, block, steps, batch, passes, out, tails)
 
 
-@inner
-def _pass(
-    back: bool, block: int, steps: int, batch: Batch, passes: Passes, loglik: Floats, moves: Floats
-) -> None:
-    """One block, in either direction. The usual numbers of regimes get code of their own."""
-    if len(batch.peak) == 2:
-        _either(np.int64(2), back, block, steps, batch, passes, loglik, moves)
-    elif len(batch.peak) == 3:
-        _either(np.int64(3), back, block, steps, batch, passes, loglik, moves)
-    elif len(batch.peak) == 4:
-        _either(np.int64(4), back, block, steps, batch, passes, loglik, moves)
-    else:
-        _either(len(batch.peak), back, block, steps, batch, passes, loglik, moves)
-
-
 @unrolled
-def _either(
-    regimes: Any,
-    back: bool,
-    block: int,
-    steps: int,
-    batch: Batch,
-    passes: Passes,
-    loglik: Floats,
-    moves: Floats,
-) -> None:
-    if back:
-        _backward(regimes, block % SEGMENT, steps, batch, passes, loglik)
-    else:
-        _forward(regimes, block % SEGMENT, steps, int(block == 0), batch.transition, passes, moves)
-
-
-@inlined
 def _backward(
-    regimes: int, at: int, steps: int, batch: Batch, passes: Passes, loglik: Floats
+    at: int, steps: int, batch: Batch, passes: Passes, loglik: Floats, regimes: int
 ) -> None:
     """From the log densities in `ahead`, fill `density` and `backward` from row `at` on. Add their
     log2 scale to `loglik`, unless it is empty.
     """
-    density, backward, logs, joint = passes.density, passes.backward, passes.ahead, passes.smoothed
+    density, backward, logs = passes.density, passes.backward, passes.ahead
     zero, least = spread(0.0, logs), spread(batch.floors.log_density, logs)
     log_scale, scale = zero, zero + 1.0
     for b in range(steps):
@@ -101,17 +68,21 @@ def _backward(
         for k in range(regimes):
             store(logs, (b, k), exp2(maximum(load(logs, (b, k)) - largest, least)))
 
+    held = registers(logs)
+    for k in range(regimes):
+        store(held, (_LAST, k), load(backward, (at + steps, k)))
     for b in range(steps - 1, -1, -1):
         total = zero
         for k in range(regimes):
-            both = load(logs, (b, k)) * load(backward, (at + b + 1, k))
-            store(joint, (0, k), both)
+            both = load(logs, (b, k)) * load(held, (_LAST, k))
+            store(held, (_NEXT, k), both)
             total = both if k == 0 else total + both
         inverse = 1.0 / total
         for i in range(regimes):
-            ahead = load(batch.transition, (i, 0)) * load(joint, (0, 0))
+            ahead = load(batch.transition, (i, 0)) * load(held, (_NEXT, 0))
             for j in range(1, regimes):
-                ahead += load(batch.transition, (i, j)) * load(joint, (0, j))
+                ahead += load(batch.transition, (i, j)) * load(held, (_NEXT, j))
+            store(held, (_LAST, i), ahead * inverse)
             store(backward, (at + b, i), ahead * inverse)
             store(density, (at + b, i), load(logs, (b, i)) * inverse)
         scale *= total
@@ -135,7 +106,7 @@ def _begin(rule: int, transition: Floats, passes: Passes, out: Statistics) -> No
     for k in range(regimes):
         share = load(transition, (regimes, k)) / total
         add_to(out.moves, (regimes, k), share * load(joint, (0, k)))
-        store(passes.forward, (1, k), share * load(passes.density, (0, k)))
+        store(passes.forward, (0, k), share * load(passes.density, (0, k)))
     add_to(out.loglik, 0, log2(total))
 
 
@@ -152,26 +123,32 @@ def best_vertex(merits: Floats, transition: Floats) -> None:
         left -= share
 
 
-@inlined
+@unrolled
 def _forward(
-    regimes: int, at: int, steps: int, first: int, transition: Floats, passes: Passes, moves: Floats
+    at: int, steps: int, first: int, transition: Floats, passes: Passes, moves: Floats, regimes: int
 ) -> None:
     """Smooth a block of steps, and count its moves. No move leads into the `first` steps."""
-    density, backward, _, forward, ahead, smoothed, _ = passes
-    for b in range(steps):
+    density, backward, forward = passes.density, passes.backward, passes.forward
+    held, pairs = registers(forward), registers(forward)
+    for j in range(regimes):
+        store(held, (_LAST, j), load(forward, (0, j)))
+        if first:
+            store(passes.smoothed, (0, j), load(forward, (0, j)) * load(backward, (1, j)))
+        for i in range(regimes):
+            store(pairs, (i, j), 0.0)
+    for b in range(first, steps):
         for j in range(regimes):
             here, behind = load(density, (at + b, j)), load(backward, (at + b + 1, j))
-            now = load(forward, (b, 0)) * load(transition, (0, j))
+            now = load(held, (_LAST, 0)) * load(transition, (0, j))
             for i in range(1, regimes):
-                now += load(forward, (b, i)) * load(transition, (i, j))
-            now = now * here if b >= first else load(forward, (1, j))
-            store(forward, (b + 1, j), now)
-            store(ahead, (b, j), here * behind)
-            store(smoothed, (b, j), now * behind)
+                now += load(held, (_LAST, i)) * load(transition, (i, j))
+            for i in range(regimes):
+                add_to(pairs, (i, j), load(held, (_LAST, i)) * (here * behind))
+            store(held, (_NEXT, j), now * here)
+            store(passes.smoothed, (b, j), now * here * behind)
+        for j in range(regimes):
+            store(held, (_LAST, j), load(held, (_NEXT, j)))
     for i in range(regimes):
         for j in range(regimes):
-            total = spread(0.0, forward)
-            for b in range(first, steps):
-                total += load(forward, (b, i)) * load(ahead, (b, j))
-            add_to(moves, (i, j), total * load(transition, (i, j)))
-        store(forward, (0, i), load(forward, (steps, i)))
+            add_to(moves, (i, j), load(pairs, (i, j)) * load(transition, (i, j)))
+        store(forward, (0, i), load(held, (_LAST, i)))

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -35,12 +36,27 @@ def inner(function: Function) -> Function:
 
 
 def unrolled(function: Function) -> Function:
-    """As `inner`, but LLVM pastes it into each caller. Where its first argument is a constant, the
-    loops over that are then unrolled, which halves the time of loops as short as ours.
+    """As `inner`, for a function whose last argument is the number of regimes. Each usual number
+    gets code of its own with the loops written out, which halves the time of loops so short.
     """
-    return cast(
-        Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    # To numba, a default that the caller leaves alone is a constant.
+    two, three, four, other = (
+        inner(FunctionType(function.__code__, function.__globals__, argdefs=default))
+        for default in ((2,), (3,), (4,), None)
     )
+
+    def choose(*arguments: Any) -> None:
+        if arguments[-1] == 2:
+            two(*arguments[:-1])
+        elif arguments[-1] == 3:
+            three(*arguments[:-1])
+        elif arguments[-1] == 4:
+            four(*arguments[:-1])
+        else:
+            other(*arguments)
+
+    choose.__qualname__ = f"{function.__qualname__}_unrolled"
+    return cast(Function, inner(choose))
 
 
 def inlined(function: Function) -> Function:

@@ -45,7 +45,7 @@ def fit_labels(data: Floats, labels: Integers, rules: Rules, storage: Storage, o
                     found.counts[regime, lane] += 1.0
                     if t > 0 and labels[offset + lane, t - 1] >= 0:
                         found.moves[labels[offset + lane, t - 1], regime, lane] += 1.0
-            add_moments(rows, passes.smoothed, passes.products, found.moments)
+            add_moments(rows, passes.smoothed, found.moments, regimes)
 
         update_coefficients(found.moments, batch.floors.pivot, scratch, fitted)
         update_sigmas(rules, found, scratch, fitted)

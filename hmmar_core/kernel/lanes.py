@@ -2,13 +2,13 @@
 
 Time cannot be vectorised, but restarts can. An array's last axis is its lanes; `load` and `store`
 move a whole row of them. Lanes never mix, so a restart's bits do not depend on its neighbours.
-A row takes the same bytes in either precision: 16 doubles, or 32 singles.
+A row takes the same bytes in either precision: 8 doubles, or 16 singles.
 """
 
-import ctypes
+import itertools
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -19,24 +19,33 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from ..arrays import Floats
+from ..limits import MAX_REGIMES
 from . import elementary
 
-_BYTES = 128
-WIDTH = _BYTES // 8  # in double precision
+_BYTES = 64
 
 Lanes = Any  # compiled code alone has values of this type
 Precision = type[np.floating[Any]]
 
 
 def width_of(precision: Precision) -> int:
-    return 2 * WIDTH if precision is np.float32 else WIDTH
+    return _BYTES // np.dtype(precision).itemsize
 
 
-def allocate(*shape: int, precision: Precision = np.float64) -> Floats:
-    """Zeros of shape (*shape, lanes), aligned so that no load straddles a cache line."""
-    memory = np.zeros(math.prod(shape) * _BYTES + 64, dtype=np.uint8)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % 64
-    return np.ndarray((*shape, width_of(precision)), precision, memory, start)
+def allocate(*shape: int) -> Floats:
+    """Zeros of shape (*shape, lanes), in double precision."""
+    return allocate_all([shape], np.float64)[0]
+
+
+def allocate_all(shapes: Sequence[tuple[int, ...]], precision: Precision) -> list[Floats]:
+    """As `allocate`, from one aligned piece of memory, so that no load straddles a cache line."""
+    sizes, width = [math.prod(shape) * _BYTES for shape in shapes], width_of(precision)
+    memory = np.zeros(sum(sizes) + _BYTES, dtype=np.uint8)
+    starts = itertools.accumulate(sizes, initial=-memory.ctypes.data % _BYTES)
+    return [
+        np.ndarray((*shape, width), precision, memory, start)
+        for shape, start in zip(shapes, starts, strict=False)
+    ]
 
 
 class _Row(types.Type):
@@ -99,6 +108,32 @@ def load(_: Any, array: Any, index: Any) -> Any:
         return builder.load(address, align=4, typ=row.vector)
 
     return row(array, index), emit
+
+
+@intrinsic
+def registers(_: Any, like: Any) -> Any:
+    """Unset lanes (K + 1, K, W) on the stack, for any K, in the precision of the array `like`.
+
+    Nothing else can point at them, so once K is a constant they never leave the registers.
+    """
+    row, kind = _Row(like.dtype), types.Array(like.dtype, 3, "C")
+    shape, size = (MAX_REGIMES + 1, MAX_REGIMES, row.vector.count), like.dtype.bitwidth // 8
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        with builder.goto_entry_block():
+            memory = builder.alloca(ir.ArrayType(row.vector, shape[0] * shape[1]))
+        array = context.make_array(kind)(context, builder)
+        context.populate_array(
+            array,
+            data=builder.bitcast(memory, array.data.type),
+            shape=[cgutils.intp_t(n) for n in shape],
+            strides=[cgutils.intp_t(n) for n in (MAX_REGIMES * _BYTES, _BYTES, size)],
+            itemsize=size,
+            meminfo=None,
+        )
+        return array._getvalue()  # noqa: SLF001  (numba's way to finish a struct)
+
+    return kind(like), emit
 
 
 @intrinsic

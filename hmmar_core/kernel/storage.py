@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from .lanes import Precision, allocate, width_of
+from .lanes import Precision, allocate_all, width_of
 
 # How the initial distribution ρ follows from the rest. With one sequence, the estimate is a VERTEX.
 VERTEX, ESTIMATED, STATIONARY, OCCUPANCY, INDEPENDENT = range(5)
@@ -23,10 +23,10 @@ VERTEX, ESTIMATED, STATIONARY, OCCUPANCY, INDEPENDENT = range(5)
 LOG_2, LOG2_E = math.log(2), 1 / math.log(2)
 TINY = 1e-30  # keeps a divisor from zero, in either precision
 LEAST_PROBABILITY = 1e-15
-BLOCK = 16  # steps that are added to the statistics at once
+BLOCK = 64  # steps that are added to the statistics at once
 
 # Steps held in memory at once. Longer series repeat the backward pass, segment by segment.
-SEGMENT = 1024 * BLOCK
+SEGMENT = 256 * BLOCK
 
 
 class Data(NamedTuple):
@@ -81,10 +81,9 @@ class Passes(NamedTuple):
     density: Floats  # (S, K, W): over the step's scale factor
     backward: Floats  # (S + 1, K, W): row s + 1 belongs to step s
     checkpoints: Floats  # (segments, K, W): `backward` at the end of each segment
-    forward: Floats  # (BLOCK + 1, K, W): row b + 1 belongs to step b of a block
-    ahead: Floats  # (BLOCK, K, W): log densities; later, `density` times `backward`
+    forward: Floats  # (1, K, W): at the last step that is done
+    ahead: Floats  # (BLOCK, K, W): log densities, and then densities
     smoothed: Floats  # (BLOCK, K, W)
-    products: Floats  # (M, BLOCK)
 
 
 class Statistics(NamedTuple):
@@ -127,21 +126,15 @@ def new_storage(
     steps: int, regimes: int, regressors: int, columns: int, precision: Precision
 ) -> Storage:
     """Everything that one thread needs."""
-    k, d, lanes = regimes, regressors + 1, partial(allocate, precision=precision)
+    k, d, lanes = regimes, regressors + 1, partial(allocate_all, precision=precision)
     products = -(-d * (d + 1) // 6) * 3  # they are summed three at a time
-    held, width = min(steps, SEGMENT), width_of(precision)
+    held, segments, width = min(steps, SEGMENT), -(-steps // SEGMENT), width_of(precision)
+    weights, peak, transition, factor, squares = lanes([(k, d), (k,), (k + 1, k), (d, d), (k,)])
+    points, counts, reach = lanes([(5, k, columns), (5, k), (1,)])
     return Storage(
-        Batch(lanes(k, d), lanes(k), lanes(k + 1, k), FLOORS[precision]),
-        Passes(
-            lanes(held, k),
-            lanes(held + 1, k),
-            lanes(-(-steps // SEGMENT), k),
-            lanes(BLOCK + 1, k),
-            lanes(BLOCK, k),
-            lanes(BLOCK, k),
-            np.zeros((products, BLOCK), precision),
-        ),
-        Statistics(np.zeros((1, width)), lanes(k, products), lanes(k), lanes(k + 1, k)),
-        Scratch(lanes(d, d), lanes(k), np.zeros((5, k, k)), np.zeros((3, k)), np.zeros(d)),
-        Cycle(lanes(5, k, columns), np.zeros((5, width)), lanes(5, k), lanes(1)),
+        Batch(weights, peak, transition, FLOORS[precision]),
+        Passes(*lanes([(held, k), (held + 1, k), (segments, k), (1, k), (BLOCK, k), (BLOCK, k)])),
+        Statistics(np.zeros((1, width)), *lanes([(k, products), (k,), (k + 1, k)])),
+        Scratch(factor, squares, np.zeros((5, k, k)), np.zeros((3, k)), np.zeros(d)),
+        Cycle(points, np.zeros((5, width)), counts, reach),
     )

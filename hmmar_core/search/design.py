@@ -11,10 +11,11 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..errors import InputError
+from ..kernel.orthonormal import orthonormalise
 from ..model.spec import Spec
 from ..series.sample import Sample
 
-_SHORT = 1000
+_SHORT = 5000
 _designs: "WeakKeyDictionary[Sample, dict[tuple[int, bool], Design]]" = WeakKeyDictionary()
 
 
@@ -100,7 +101,7 @@ def _standardised(sample: Sample, spec: Spec) -> Design:
 
 def check_drivers(sample: Sample) -> None:
     if names := sample.driver_names:
-        columns = np.vstack([np.ones(sample.n_obs), sample.driving[sample.observed].T])
+        columns = np.array([np.ones(sample.n_obs), *sample.driving[sample.observed].T])
         try:
             _orthonormalise(columns, ["intercept", *names])
         except InputError as error:
@@ -108,23 +109,10 @@ def check_drivers(sample: Sample) -> None:
 
 
 def _orthonormalise(columns: Floats, names: list[str]) -> Floats:
-    """In place, by Gram-Schmidt and without BLAS, whose sums would change with its threads.
-
-    The columns that have names must not be collinear.
-    """
-    triangle, rows = np.zeros((len(columns), len(columns))), columns.shape[1]
-    # Less than this is the rounding of the values themselves.
-    floors = np.maximum(1e-9 * columns.std(axis=1), 1e-14 * np.abs(columns).max(axis=1))
-    for j, (column, least) in enumerate(zip(columns, floors, strict=True)):
-        for _ in range(2 if j else 0):  # the second sweep removes the first one's rounding
-            shares = np.einsum("it,t->i", columns[:j], column) / rows
-            column -= np.einsum("it,i->t", columns[:j], shares)
-            triangle[:j, j] += shares
-        size = math.sqrt((column * column).sum() / rows)
-        if size <= least and j < len(names):
-            raise InputError(_collinear(names, triangle, j))
-        triangle[j, j] = max(size, least)
-        column /= triangle[j, j]
+    """In place. The columns that have names must not be collinear."""
+    triangle = np.zeros((len(columns), len(columns)))
+    if (first := orthonormalise(columns, triangle)) < len(names):
+        raise InputError(_collinear(names, triangle, first))
     return triangle
 
 

@@ -6,29 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Integers
 from ..errors import InputError
 from ..kernel.em import COLLAPSED, SETTLED, STEPS_PER_CYCLE
-from ..kernel.lanes import WIDTH
 from ..model.numbering import numbered
 from ..model.parameters import Parameters
 from ..model.restrictions import restrictions_of
 from ..model.spec import Spec
 from ..series.sample import Sample
-from ..threads import in_threads
+from ..threads import in_threads, thread_pool
 from . import single
-from .cell import EXACT, SAME_MAXIMUM, THIN, Cell, Starts, Status, scored
+from .cell import EXACT, THIN, Cell, Starts, Status, scored
 from .design import standardise
+from .generations import search_for
 from .options import Search
 from .problem import Problem
 from .race import Race
 from .separation import separated
 from .soundness import unsupported_effects
-from .starts import fresh_starts, variations
-
-_GENERATIONS, _MOST_GENERATIONS = 3, 15
-_LEAP = 1.0  # in log-likelihood
-_PARENTS = 10
+from .track import Crew
 
 
 class Order(NamedTuple):
@@ -69,8 +65,9 @@ def fit_cell(
     if single.suits(problem):
         return single.least_squares(cell, problem)
 
-    race = Race(problem, workers)
-    ancestors = _run(race, [problem.params_of(model) for model in warm_starts if model])
+    with thread_pool(workers) as pool:
+        warm_runs = [problem.params_of(model) for model in warm_starts if model]
+        race, ancestors = search_for(problem, warm_runs, Crew(pool, workers - 1))
     ranking = race.ranking
     best = ranking[0]
     model = problem.model_of(race.runs.params[best])
@@ -91,54 +88,10 @@ def fit_cell(
     )
 
 
-def _default_restarts(problem: Problem, width: int) -> int:
-    """Short series have the most local maxima, and are the cheapest to search."""
-    needed = problem.search.degeneracy.least * problem.given.own.sum()
-    if problem.search.thrifty and problem.sample.n_obs < needed:
-        return width  # no solution can be sound, and one batch shows that
-    starts = (192 if problem.spec.regimes == 2 else 512) * min(
-        300 / len(problem.design.data), 1.0
-    ) ** 0.5
-    return max(width * round(starts / width), 32)
-
-
 def can_start(model: Parameters | None, spec: Spec, sample: Sample) -> bool:
     """A warm start needs the cell's regimes and regressors. Its other options may differ."""
     wanted = spec.regimes, spec.order, sample.exog_names
     return model is not None and (model.regimes, model.order, model.exog_names) == wanted
-
-
-def _run(race: Race, warm: Sequence[Floats]) -> Integers:
-    """Race fresh starts, then variations on the leaders. Returns each run's fresh start."""
-    problem = race.problem
-    spec, search, plain = problem.spec, problem.search, slice(problem.plain_columns)
-    rng = np.random.default_rng([search.seed, spec.regimes, spec.order])
-    count = search.restarts
-    if count is None:
-        count = _default_restarts(problem, race.width)
-    count = count if spec.regimes > 1 else min(count, 1)
-    fresh = np.concatenate([fresh_starts(problem, count, race.storage, rng), *warm])
-    race.enter(fresh)
-    ancestors = np.arange(len(fresh))
-
-    usual = left = min(_GENERATIONS, round(count / 3 / WIDTH))
-    children = race.width * max(round(count / 3 / race.width), 1)
-    for _ in range(_MOST_GENERATIONS if usual else 0):
-        ranking = race.ranking
-        distinct = np.diff(race.runs.loglik[ranking], prepend=np.inf) < -SAME_MAXIMUM
-        leaders = ranking[distinct][:_PARENTS]
-        parents = leaders[(len(leaders) * rng.random(children) ** 2).astype(int)]
-        donors = rng.integers(len(fresh), size=children)
-        params = race.runs.params
-        varied = variations(params[parents, :, plain], params[donors, :, plain], rng)
-        race.enter(problem.completed(varied, rng, params[parents]))
-        ancestors = np.append(ancestors, ancestors[parents])
-        # A leap shows that the leaders are far from the top, so the count starts again.
-        leap = race.runs.loglik[race.leader] - race.runs.loglik[ranking[0]] > _LEAP
-        if not (left := usual if leap else left - 1):
-            break
-    race.finish()
-    return ancestors
 
 
 def _verdict(race: Race, best: int, sample: Sample) -> tuple[Status, str]:

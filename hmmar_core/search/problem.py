@@ -69,9 +69,19 @@ class Problem:
         """Whether the kernel needs none of its optional parts."""
         return not (self.spec.noise == "t" or self.given.linked or self._in_logs)
 
+    @property
+    def min_sigma(self) -> float:
+        return max(self.search.min_sigma / self.design.unit, 1e-12)
+
+    @property
+    def collapsed_sigma(self) -> float:
+        """A regime that rests on the user's floor has not collapsed."""
+        share = 0.0 if self.search.min_sigma else self.search.degeneracy.collapse
+        return share * self.design.spread / self.design.unit
+
     @cached_property
     def rules(self) -> Rules:
-        design, spec, search, rule = self.design, self.spec, self.search, self.search.degeneracy
+        design, spec, rule = self.design, self.spec, self.search.degeneracy
         initial = _INITIAL_RULES[spec.initial]
         if spec.dynamics == "independent":
             initial = storage.INDEPENDENT
@@ -80,9 +90,8 @@ class Problem:
         return Rules(
             initial=initial,
             switching_variance=spec.switching_variance,
-            min_sigma=max(search.min_sigma / design.unit, 1e-12),
-            # A regime that rests on the user's floor has not collapsed.
-            collapsed_sigma=(not search.min_sigma) * rule.collapse * design.spread / design.unit,
+            min_sigma=self.min_sigma,
+            collapsed_sigma=self.collapsed_sigma,
             small_size=float(rule.small),
             tight_ratio=float(rule.tight),
             least_size=float(rule.least * (spec.regimes > 1)),
@@ -106,7 +115,7 @@ class Problem:
         steady = self.rules.initial == storage.STATIONARY and not self._driven
         return Workspace(
             storage.new_storage(held, k, self.design.regressors, self.columns, precision),
-            new_tails(float(self.given.df[0])) if self.spec.noise == "t" else None,
+            new_tails(float(self.given.df[0]), k) if self.spec.noise == "t" else None,
             new_links(self._basis) if self.given.linked else None,
             new_logits(self._drivers, free, longest) if self._in_logs else None,
             steady or None,

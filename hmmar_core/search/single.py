@@ -21,9 +21,9 @@ def suits(problem: Problem) -> bool:
 
 def least_squares(cell: Cell, problem: Problem) -> Cell:
     """On the standardised design, the coefficients are zeros."""
-    design, rules, spec = problem.design, problem.rules, problem.spec
+    design, spec = problem.design, problem.spec
     squares = float((design.data[:, -1] ** 2).sum())
-    sigma = max(math.sqrt(squares / cell.n_obs), rules.min_sigma)
+    sigma = max(math.sqrt(squares / cell.n_obs), problem.min_sigma)
     loglik = (
         design.loglik_shift
         - cell.n_obs * math.log(sigma * math.sqrt(math.tau))
@@ -35,11 +35,11 @@ def least_squares(cell: Cell, problem: Problem) -> Cell:
     noise, usual = Normal(np.array([design.unit * sigma])), np.full(exog.shape, np.nan)
     model = Parameters(spec, lags, exog, problem.sample.exog_names, noise, _CERTAIN, usual)
 
-    small = cell.n_obs / rules.own[0] < rules.explosive_size
+    small = cell.n_obs / problem.given.own[0] < problem.search.degeneracy.explosive
     reason = (
         THIN
-        if small and explosive(rules.to_slopes[:, -1])
-        else EXACT * bool(sigma < rules.collapsed_sigma)
+        if small and explosive(problem.rules.to_slopes[:, -1])
+        else EXACT * bool(sigma < problem.collapsed_sigma)
     )
     starts = Starts(
         np.array([loglik]),

@@ -1,21 +1,20 @@
 """Where EM starts: varied guesses at which steps belong together, and variations on the best."""
 
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..kernel.labels import fit_labels
-from ..kernel.storage import Storage
 from .design import Design
 from .problem import Problem
+from .track import Track
 
 _LABELS_AT_ONCE = 2_000_000
+_rankings: "WeakKeyDictionary[Design, Floats]" = WeakKeyDictionary()
 
 
-def fresh_starts(
-    problem: Problem, count: int, storage: Storage, rng: np.random.Generator
-) -> Floats:
+def fresh_starts(problem: Problem, count: int, track: Track, rng: np.random.Generator) -> Floats:
     """`count` independent runs, from each kind of guess in turn."""
     design, regimes = problem.design, problem.spec.regimes
     params = np.zeros((count, regimes, problem.plain_columns))
@@ -27,7 +26,6 @@ def fresh_starts(
     kinds += [guess.blocks, guess.by_level, guess.scattered]
     if problem.given.forbids:
         kinds = [partial(guess.by_time, problem.sample.bounds)] * 5 + kinds
-    rows = design.data.astype(storage.batch.peak.dtype, copy=False)
     steps = len(design.data)
     chunk = max(len(kinds), _LABELS_AT_ONCE // steps)
     for first in range(0, count, chunk):
@@ -38,7 +36,7 @@ def fresh_starts(
         if problem.given.named:  # it then matters which guess gets which number
             _shuffle(labels[1::2], regimes, rng)
         labels[:, ~design.observed] = -1
-        fit_labels(rows, labels, problem.rules, storage, params[first : first + chunk])
+        track.fit_labels(labels, params[first : first + chunk])
     return problem.completed(params, rng)
 
 
@@ -84,13 +82,9 @@ class _Guesses:
     def __init__(self, design: Design, regimes: int, rng: np.random.Generator) -> None:
         self.design, self.regimes, self.rng = design, regimes, rng
         self.steps = len(design.data)
-        residuals = design.data[:, -1]
-        level = np.einsum("td,d->t", design.data, design.triangle[:, -1]) / design.spread
-        level -= level.mean()
-        before = np.append(level[0], level[:-1])
-        self._volatilities = _ranks(_moving_means(np.abs(residuals), (1, 5, 13, 41)))
-        self._levels = _ranks(np.array([level, before, level - before, np.abs(level - before)]))
-        self._residuals = _ranks(_moving_means(residuals, (1, 3, 9)))
+        if (ranks := _rankings.get(design)) is None:
+            ranks = _rankings[design] = _ranks(_features(design))
+        self._volatilities, self._levels, self._residuals = ranks[:4], ranks[4:8], ranks[8:]
 
     def by_volatility(self, n: int) -> Integers:
         return self._cut(self._volatilities, n)
@@ -121,16 +115,25 @@ class _Guesses:
     def _cut(self, ranks: Floats, n: int) -> Integers:
         """Split one of the rankings at random quantiles."""
         chosen = ranks[self.rng.integers(len(ranks), size=n)]
-        labels = np.zeros((n, self.steps), dtype=np.int8)
-        for cuts in self.rng.uniform(0.03, 0.97, (self.regimes - 1, n, 1)).astype(np.float32):
-            labels += chosen > cuts
-        return labels
+        cuts = self.rng.uniform(0.03, 0.97, (self.regimes - 1, n, 1)).astype(np.float32)
+        return (chosen > cuts).view(np.int8).sum(axis=0, dtype=np.int8)
 
     def _mark(self, steps: Integers) -> Integers:
         labels = np.full((len(steps), self.steps), -1, dtype=np.int8)
         rows, regimes = np.arange(len(steps))[:, None, None], np.arange(self.regimes)[:, None]
         labels[rows, steps % self.steps] = regimes
         return labels
+
+
+def _features(design: Design) -> Floats:
+    """Four measures of each step's volatility, four of its level, and three of its residual."""
+    residuals = design.data[:, -1]
+    level = np.einsum("td,d->t", design.data, design.triangle[:, -1]) / design.spread
+    level -= level.mean()
+    before = np.append(level[0], level[:-1])
+    levels = [level, before, level - before, np.abs(level - before)]
+    volatilities = _moving_means(np.abs(residuals), (1, 5, 13, 41))
+    return np.vstack([volatilities, *levels, _moving_means(residuals, (1, 3, 9))])
 
 
 def _moving_means(values: Floats, widths: tuple[int, ...]) -> Floats:
@@ -143,7 +146,8 @@ def _moving_means(values: Floats, widths: tuple[int, ...]) -> Floats:
 def _ranks(features: Floats) -> Floats:
     """From 0 to 1 along each row. Rounding makes values that tie in one unit tie in any other."""
     count, steps = features.shape
-    order = features.round(5).argsort(kind="stable")
+    # With the step in each key, no two are equal, and the quick unstable sort will do.
+    order = (np.rint(1e5 * features).astype(np.int64) * steps + np.arange(steps)).argsort()
     ranks = np.empty(features.shape, dtype=np.float32)
     ranks[np.arange(count)[:, None], order] = np.arange(steps) / steps
     return ranks

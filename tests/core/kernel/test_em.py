@@ -34,6 +34,24 @@ def test_em_never_lowers_the_likelihood(random_model, seed, options):
     assert fit.model.loglik(y) == pytest.approx(fit.loglik, abs=1e-9)
 
 
+def test_two_teams_find_the_same_on_any_number_of_threads(two_regimes):
+    y = two_regimes.simulate(3000)
+    one, *others = (hm.fit(y, regimes=3, workers=workers) for workers in (1, 2, 5))
+    assert len(one.restarts) == 160
+    assert one.trace[-2] == pytest.approx(one.loglik, abs=1e-6)
+    for other in others:
+        assert other.model == one.model
+        assert other.restarts.equals(one.restarts)
+
+
+@pytest.mark.parametrize("regimes", [2, 3, 4, 5, 7])
+def test_each_version_of_the_loops_gives_the_exact_likelihood(random_model, regimes):
+    y = random_model(regimes, regimes, 1).simulate(333 * regimes)
+    y[[0, 63, 64, 200]] = np.nan
+    fit = hm.fit(y, regimes=regimes, restarts=16)
+    assert fit.trace[-2] == pytest.approx(fit.loglik, abs=1e-6)
+
+
 def test_a_series_of_several_segments(two_regimes):
     y = two_regimes.simulate(2 * SEGMENT + 77)
     fit = hm.fit(y, restarts=4)
