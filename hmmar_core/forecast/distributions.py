@@ -90,6 +90,13 @@ class Draws:
     def __init__(self, values: Floats) -> None:
         self.values = values
 
+    @property
+    def moments(self) -> tuple[float, float]:
+        """The mean and the standard deviation."""
+        mean = self.values.mean()
+        centred = self.values - mean
+        return mean, math.sqrt(np.einsum("n,n", centred, centred) / len(centred))
+
     def quantiles(self, probabilities: Floats) -> Floats:
         places = probabilities * (len(self.values) - 1)
         below, above = self._ranked(np.array([places, np.ceil(places)], dtype=np.int64))

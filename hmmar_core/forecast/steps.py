@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..model.pool import Pool
 from .distributions import Draws
 from .predictive import STRATA, Predictive
@@ -14,38 +14,38 @@ from .request import Request, generator
 # The first paths put the standard error of a normal law's 95% bounds at 0.013 standard deviations.
 # A rare, wide regime needs far more, so the error is measured, and more are drawn if it is high.
 _FIRST_PATHS, _MOST_PATHS, _MOST_VALUES = 40_000, 4_000_000, 400_000_000
-_FIRST_SPREAD, _MOST_SPREAD_VALUES = 1_000, 10_000_000
+_FIRST_SPREAD, _MOST_SPREAD_VALUES = 3_500, 10_000_000
 _ERROR_ALLOWED, _ERROR_AIMED_AT, _FIRST_AIMED_AT = 0.022, 0.02, 0.016
+_RUN = 26  # paths: twice a Fibonacci number, which suits the lattice
 _BOUNDS = np.array([0.025, 0.975])
 
 
 def summarise(predictive: Predictive, request: Request, pool: Pool) -> Floats:
     """A row a step: the mean, the deviation, the quantiles and the shortfalls."""
-    count, most = (
-        _FIRST_PATHS,
-        min(_MOST_PATHS, _MOST_VALUES // (request.horizon + pool.model.order)),
-    )
+    count, most = _FIRST_PATHS, _MOST_VALUES // (request.horizon + pool.model.order)
     if not predictive.certain:
-        count, most = (
-            _FIRST_SPREAD,
-            min(_MOST_PATHS // STRATA, _MOST_SPREAD_VALUES // request.horizon),
-        )
-    rows, errors = _rows(predictive, request, count, request.horizon)
+        count, most = _FIRST_SPREAD, _MOST_SPREAD_VALUES // request.horizon
+    most = min(most, _MOST_PATHS if predictive.certain else _MOST_PATHS // STRATA)
+    count, rng = count if predictive.certain else min(count, most), generator(request.seed)
+    rows, errors = _rows(predictive, request, count, request.horizon, rng)
     rough = np.flatnonzero(errors > _ERROR_ALLOWED)
-    if len(rough) and np.isfinite(rows).all():
-        aim, steps = (
-            (_FIRST_AIMED_AT, len(rows)) if pool.first_format else (_ERROR_AIMED_AT, rough[-1] + 1)
-        )
-        count = int(min(count * (errors.max() / aim) ** 2, max(most, count)))
-        rows[:steps] = _rows(predictive, request, count, steps)[0]
+    if not len(rough) or not np.isfinite(rows).all():
+        return rows
+    aim = _FIRST_AIMED_AT if pool.first_format else _ERROR_AIMED_AT
+    needed = int(min(count * (errors.max() / aim) ** 2, max(most, count)))
+    if pool.first_format:
+        return _rows(predictive, request, needed, len(rows), generator(request.seed))[0]
+    if needed > 1.1 * count:  # the two estimates are averaged, each by its number of paths
+        more = _rows(predictive, request, needed - count, rough[-1] + 1, rng)[0]
+        rows[: len(more)] += (more - rows[: len(more)]) * (1 - count / needed)
     return rows
 
 
 def _rows(
-    predictive: Predictive, request: Request, count: int, steps: int
+    predictive: Predictive, request: Request, count: int, steps: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """The first steps' numbers, and the Monte Carlo error of their 95% bounds, in deviations."""
-    closed, rng = predictive.closed, generator(request.seed)
+    closed = predictive.closed
     laws = [closed.exact_law(step) if closed else None for step in range(steps)]
     linear, meanless = closed is not None and not closed.transform.logs, predictive.meanless
     paths: Iterator[Floats] = iter(())
@@ -60,8 +60,10 @@ def _rows(
         mean, std = (closed.exact_mean(step), closed.exact_std(step)) if closed else (None, None)
         if meanless:  # the deviation of a normal law with the same 95% interval
             mean, std = 0.0, float(np.ptp(draws.quantiles(_BOUNDS))) / 3.92
-        mean = draws.values.mean() if mean is None else mean
-        std = draws.values.std() if std is None else std
+        if mean is None or std is None:
+            mean, std = (
+                f if e is None else e for e, f in zip((mean, std), draws.moments, strict=True)
+            )
         if closed and law:
             quantiles = closed.undo(law.quantiles(probabilities))
         else:
@@ -84,9 +86,17 @@ def _with_error(draws: Draws, values: Floats, probabilities: Floats) -> tuple[Fl
     found = draws.quantiles(wanted)
     errors = (found[4:6] - found[:2]) / 4
     if values.ndim > 1:
-        # A column is one path. Neighbours are of one model, so they differ by chance alone.
-        beyond = (
-            np.array([values < found[2], values > found[3]]).sum(axis=1, dtype=np.uint8) / STRATA
-        )
-        errors *= np.sqrt((np.diff(beyond) ** 2).mean(axis=1) / 2 / values.shape[1]) / usual
+        beyond = np.array([values < found[2], values > found[3]]).view(np.uint8).sum(1, np.uint8)
+        errors *= _error_of_the_mean(beyond) / STRATA / usual
     return found[6:], float(errors.max())
+
+
+def _error_of_the_mean(counts: Integers) -> Floats:
+    """Along each row, which has an entry for each path.
+
+    The odd and the even paths of a short run are of the same models, and each cover the normal
+    quantiles evenly, so their sums differ by chance alone.
+    """
+    paths = counts.shape[1] // _RUN * _RUN
+    apart = counts[:, :paths].reshape(len(counts), -1, _RUN) @ np.tile([1.0, -1.0], _RUN // 2)
+    return np.sqrt((apart**2).sum(axis=1) / paths / counts.shape[1])

@@ -57,8 +57,12 @@ class Parameters:
     def spectral_radius(self) -> float:
         return long_run.spectral_radius(self.slopes, self.chain.transition)
 
-    @property
+    @cached_property
     def stable(self) -> bool:
+        if self.regimes == 1:  # which needs no eigenvalues
+            return not long_run.explosive(
+                self.slopes[0] * (1 + 5e-13 * np.arange(1, self.order + 1))
+            )
         return self.spectral_radius < 1 - 1e-12
 
     @cached_property

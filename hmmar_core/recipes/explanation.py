@@ -35,9 +35,9 @@ def explain(
         describe_season(season, history.calendar)
         if season
         else _no_season(history, periods, asked),
-        _logs(members, history, given),
+        _logs(pool, history, given),
         _motions(members),
-        _regimes(members),
+        _regimes(pool),
         f"The intervals allow for the parameters being estimated.{bounds}",
     ]
 
@@ -68,12 +68,12 @@ def _no_season(history: Sample, periods: Sequence[int], asked: int | None) -> st
     return f"A test finds no season of {length}."
 
 
-def _logs(members: pd.DataFrame, history: Sample, given: Transform) -> str:
+def _logs(pool: Pool, history: Sample, given: Transform) -> str:
     if given.kind != "none":
         return f"The transform {given.kind} is used, as asked."
     if np.nanmin(history.values) <= 0:
         return "Logs are not used, because the series is not always above zero."
-    share = members["weight"][members["transform"].str.startswith("log")].sum()
+    share = sum(member.weight for member in pool.members if member.form.transform.logs)
     if share >= 0.5:
         why = "its swings grow with its level"
     elif share >= 0.15:
@@ -84,18 +84,20 @@ def _logs(members: pd.DataFrame, history: Sample, given: Transform) -> str:
 
 
 def _motions(members: pd.DataFrame) -> str:
-    shares = members.groupby("motion")["weight"].sum().sort_values(ascending=False)
+    shares = dict.fromkeys(_MOTIONS, 0.0)
+    for motion, weight in zip(members["motion"], members["weight"], strict=True):
+        shares[motion] += weight
     parts = [
         f"{_MOTIONS[name]} ({share:.0%})"
-        for name, share in shares.items()
+        for name, share in sorted(shares.items(), key=lambda item: -item[1])
         if share >= _WORTH_NAMING
     ]
     listed = f"{', '.join(parts[:-1])} and {parts[-1]}" if parts[1:] else parts[0]
     return f"By how well each fits, the weight goes to {listed}."
 
 
-def _regimes(members: pd.DataFrame) -> str:
-    share = members["weight"][members["regimes"] > 1].sum()
+def _regimes(pool: Pool) -> str:
+    share = sum(member.weight for member in pool.members if member.model.regimes > 1)
     if share < _WORTH_NAMING:
         return "The data show little sign of more than one regime."
     return f"Models with several regimes fit well enough to earn {share:.0%} of the weight."

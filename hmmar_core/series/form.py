@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from ..arrays import Integers
 from .sample import Sample, check_length
@@ -22,7 +21,7 @@ class Form:
         return history.each(lambda part: self._sample(part, positions))
 
     def _sample(self, history: Sample, positions: Integers | None) -> Sample:
-        values = self.transform.apply(pd.Series(history.values, history.index, copy=False))
+        values = self.transform.apply(history.values, history.index)
         check_length(len(values), self.hold_back)
         lost, names = int(self.transform.differences), history.exog_names
         exog = np.diff(history.exog, axis=0) if self.exog_changes else history.exog[lost:]
@@ -33,8 +32,8 @@ class Form:
             names = (*names, _unused("trend", names))
         return replace(
             history,
-            values=values.to_numpy(),
-            index=values.index,
+            values=values,
+            index=history.index[lost:],
             times=history.times[lost:],
             keys=None if history.keys is None else history.keys[lost:],
             exog=exog,

@@ -68,7 +68,7 @@ class Sample:
             complete &= ~np.isnan(self.driving).any(axis=1)
         return complete & ~np.isnan(self.covariates).any(axis=1)
 
-    @property
+    @cached_property
     def n_obs(self) -> int:
         return int(self.observed.sum())
 

@@ -39,18 +39,18 @@ class Transform:
         words = {"none": "", "log": "log of ", "diff": "change in ", "log-diff": "log change in "}
         return ("" if self.scale == 1 else f"{self.scale:g} × ") + words[self.kind] + name
 
-    def apply(self, values: pd.Series) -> pd.Series:
+    def apply(self, values: Floats, labels: pd.Index) -> Floats:
         """Differencing drops the first row; a change across a gap is a gap."""
         if self.logs:
             if (refused := values <= 0).any():
                 row = int(refused.argmax())
-                time = as_text(values.index[row])
                 raise InputError(
-                    f"Cannot take the log of {values.iloc[row]:g} at {time} (row {row + 1} of the "
-                    "series). Use --transform diff or none, or mark it with --missing."
+                    f"Cannot take the log of {values[row]:g} at {as_text(labels[row])} (row "
+                    f"{row + 1} of the series). Use --transform diff or none, or mark it with "
+                    "--missing."
                 )
             values = np.log(values)
-        return self.scale * (values.diff().iloc[1:] if self.differences else values)
+        return self.scale * (np.diff(values) if self.differences else values)
 
     def level(self, values: Floats | float) -> tuple[Floats, Floats | float]:
         """Values on the modelled scale, before any differencing, and the slope of that map."""

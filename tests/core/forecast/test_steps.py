@@ -27,6 +27,14 @@ def test_spread_paths_give_the_law_of_the_paths(seasonal, two_regimes):
         assert errors.abs().max(axis=None) < 0.07
 
 
+def test_the_bounds_are_as_accurate_as_stated(seasonal):
+    ensemble = hm.auto(seasonal[:50])
+    paths = ensemble.sample_paths(6, paths=1_000_000)
+    truth, std = paths.quantile([0.025, 0.975], axis=1).T.to_numpy(), paths.std(axis=1).to_numpy()
+    found = np.array([ensemble.forecast(6, seed=seed)[["lo_95", "hi_95"]] for seed in range(20)])
+    assert np.sqrt((((found - truth) / std[:, None]) ** 2).mean()) < 0.022
+
+
 @pytest.mark.parametrize("order", range(1, 7))
 def test_explosive_roots_are_numpys(order):
     slopes = np.random.default_rng(order).normal(0, 0.9 / order**0.5, (200, order))
