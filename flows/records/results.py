@@ -13,7 +13,7 @@ from hmmar_core.engine import Choice, Columns
 
 from ..ingest import Series
 from .failures import Failures, all_failed
-from .spool import Spool, SpooledTables
+from .spool import Spool, SpooledTables, layout_of
 from .stored_model import StoredModel
 from .tables import AT_ONCE, names_in, stack
 
@@ -63,9 +63,9 @@ class Findings:
     def columns(self) -> dict[str, list[str]]:
         """The names of each table's."""
         found: dict[str, set[tuple[str, ...]]] = {}
-        for result in self.results:
-            for name, table in _loaded(result).items():
-                found.setdefault(name, set()).add(tuple(table))
+        for layout in dict.fromkeys(layout_of(result.tables) for result in self.results):
+            for name, columns in layout:
+                found.setdefault(name, set()).add(columns)
         return {name: names_in(sorted(kinds)) for name, kinds in found.items()}
 
     def parts(self, name: str) -> Iterator[pd.DataFrame]:
@@ -81,10 +81,6 @@ class Findings:
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         return {name: self.table(name) for name in self.columns}
-
-
-def _loaded(result: SeriesResult) -> Mapping[str, Columns]:
-    return result.tables.loaded() if isinstance(result.tables, SpooledTables) else result.tables
 
 
 class TablesOnDemand(UserDict[str, Any]):

@@ -6,13 +6,18 @@ import shutil
 import tempfile
 import threading
 import weakref
+from array import array
 from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 from hmmar_core.engine import Columns
 
 _IN_MEMORY = 2**22  # bytes
+
+Layout = tuple[tuple[str, tuple[str, ...]], ...]  # the tables, and the columns of each
 
 
 class Spool:
@@ -60,32 +65,43 @@ def as_bytes(content: Content) -> bytes:
 class SpooledTables(Mapping[str, Columns]):
     """A series' tables. Only this process ever reads what it has pickled here."""
 
-    __slots__ = ("_names", "_place", "_spool")
+    __slots__ = ("_ends", "_spool", "layout")
 
     def __init__(self, tables: Mapping[str, Columns], spool: Spool) -> None:
-        content = pickle.dumps(dict(tables))
-        self._names, self._spool, self._place = (
-            tuple(tables),
-            spool,
-            (spool.append(content), len(content)),
+        pieces = [pickle.dumps(table) for table in tables.values()]
+        self.layout, self._spool = _shared(layout_of(tables)), spool
+        self._ends = array(
+            "q", accumulate(map(len, pieces), initial=spool.append(b"".join(pieces)))
         )
 
     def __getitem__(self, name: str) -> Columns:
-        return self.loaded()[name]
+        if name not in self:
+            raise KeyError(name)
+        start, stop = self._ends[list(self).index(name) :][:2]
+        table: Columns = pickle.loads(self._spool.read(start, stop - start))
+        return table
 
     def __contains__(self, name: object) -> bool:
-        return name in self._names
+        return any(name == own for own in self)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
+        return (name for name, _ in self.layout)
 
     def __len__(self) -> int:
-        return len(self._names)
+        return len(self.layout)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker gets the tables themselves."""
-        return dict, (self.loaded(),)
+        return dict, (dict(self),)
 
-    def loaded(self) -> dict[str, Columns]:
-        tables: dict[str, Columns] = pickle.loads(self._spool.read(*self._place))
-        return tables
+
+def layout_of(tables: Mapping[str, Columns]) -> Layout:
+    if isinstance(tables, SpooledTables):
+        return tables.layout
+    return tuple((name, tuple(table)) for name, table in tables.items())
+
+
+@lru_cache(maxsize=256)
+def _shared(layout: Layout) -> Layout:
+    """Series whose tables have the same columns keep one record of them."""
+    return layout
