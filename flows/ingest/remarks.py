@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from ..masking import mask
 from .options import ReadOptions
 
+UNREAD_TIMES = "looks like times"  # marks the warning that a served model takes as an error
+
 
 @dataclass
 class Messages:

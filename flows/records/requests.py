@@ -11,9 +11,8 @@ from hmmar_core import InputError
 from hmmar_core.engine import read_times
 
 from ..ingest import Panel, ReadOptions, read
+from ..ingest.remarks import UNREAD_TIMES
 from .stored_model import Models, reading_for
-
-_UNREAD_TIMES = "looks like times"  # in the reader's warning
 
 
 def read_request(given: Any, models: Models) -> Panel:
@@ -57,7 +56,7 @@ def _columns(table: pd.DataFrame, models: Models) -> dict[str, Any]:
 def _read(table: pd.DataFrame, settings: dict[str, Any]) -> Panel:
     panel = read(table, ReadOptions.model_validate(settings))
     for warning in panel.warnings:
-        if _UNREAD_TIMES in warning:
+        if UNREAD_TIMES in warning:
             raise InputError(f"{warning.partition(', so ')[0]}. Send them in ISO 8601.")
     return panel
 

@@ -9,7 +9,7 @@ from hmmar_core.engine import limits
 from ..cells.kinds import TIME_NAMES, is_date, is_missing, is_nearly_datum, is_number
 from ..cells.table import Column, Table, plain
 from ..options import NONE, ReadOptions
-from ..remarks import Remarks, listed, quoted
+from ..remarks import UNREAD_TIMES, Remarks, listed, quoted
 from ..times.columns import counts_rows, guess_time, looks_like_times
 
 _VALUE_NAMES = {"y", "value", "obsvalue"}
@@ -68,7 +68,7 @@ def _report_no_time(unused: list[Column], remarks: Remarks) -> None:
         remarks.warnings.add(
             "{about} but cannot be read as such, so the rows count as consecutive steps in the "
             "file's order; give --time and --date-format, or --time none",
-            about=f"{quoted(column.name)} looks like times, as in {quoted(column.sample()[0])},",
+            about=f"{quoted(column.name)} {UNREAD_TIMES}, as in {quoted(column.sample()[0])},",
         )
     else:
         remarks.notes.add("found no time column, so the rows are consecutive steps")
