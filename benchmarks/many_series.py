@@ -3,6 +3,7 @@
 python -m benchmarks.many_series            what a further series costs
 python -m benchmarks.many_series 100000     that many, killed early and resumed
 python -m benchmarks.many_series 100000 dask
+python -m benchmarks.many_series 100000 refit   a first refit, and one after a further value
 """
 
 import os
@@ -43,12 +44,12 @@ def job(count: int, home: str, dask: bool = False) -> Path:
     return folder
 
 
-def run(folder: Path, batches: int | None = None) -> tuple[float, float]:
+def run(folder: Path, batches: int | None = None, verb: str = "run") -> tuple[float, float]:
     """Seconds, and the peak megabytes of the command, its Prefect server and any workers.
 
     It is killed once that many `batches` are in the cache.
     """
-    command = [Path(sys.executable).with_name("hmmar"), "run", "many.yaml"]
+    command = [Path(sys.executable).with_name("hmmar"), verb, "many.yaml"]
     env, start, peak = os.environ | {"PREFECT_HOME": str(folder.parent)}, time.perf_counter(), 0
     with (folder / "log").open("w") as log:
         process = psutil.Popen(command, cwd=folder, env=env, stdout=log, stderr=log)
@@ -60,7 +61,7 @@ def run(folder: Path, batches: int | None = None) -> tuple[float, float]:
                     for member in family:
                         member.kill()
             time.sleep(0.25)
-    assert batches or process.returncode == 0, (folder / "log").read_text()
+    assert batches or process.returncode in (0, 3), (folder / "log").read_text()
     return time.perf_counter() - start, peak / 2**20
 
 
@@ -85,10 +86,20 @@ def at_scale(count: int, dask: bool, home: str) -> None:
     print(*(line for line in (folder / "log").read_text().splitlines() if "cache" in line))
 
 
+def refits(count: int, home: str) -> None:
+    folder, table = job(count, home), table_of(count)
+    for name, rows in (("First", table[table["ds"] < table["ds"].max()]), ("Second", table)):
+        rows.to_parquet(folder / "many.parquet")
+        print("{} refit: {:.0f} s, {:.0f} MB.".format(name, *run(folder, verb="refit")), flush=True)
+    print(*(line for line in (folder / "log").read_text().splitlines() if "Series:" in line))
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as home:
         run(job(2, home))  # makes Prefect's database
-        if sys.argv[1:]:
+        if "refit" in sys.argv:
+            refits(int(sys.argv[1]), home)
+        elif sys.argv[1:]:
             at_scale(int(sys.argv[1]), "dask" in sys.argv, home)
         else:
             further_series(home)

@@ -56,15 +56,18 @@ class Gate:
         return self._revision(new, old) or self._jump(new, old) or self._absurdity(new, old)
 
     def _revision(self, new: Series, old: Series) -> str | None:
-        values = old.values.dropna()
-        typical = min(values.diff().abs().mean(), (values - values.mean()).abs().mean() / 2)
-        now, then = (table[None] for table in overlap.side_by_side(new, old))
-        moves = (now - then)[(now != 0) | (then != 0)].dropna().abs()
-        if (moved := int((moves > typical).sum())) <= max(self.limits.max_revised * len(moves), 1):
+        values = old.values.dropna().to_numpy()
+        typical = min(np.abs(np.diff(values)).mean(), np.abs(values - values.mean()).mean() / 2)
+        now, then = (table[:, 0] for table in overlap.side_by_side(new, old))
+        compared = ((now != 0) | (then != 0)) & ~np.isnan(now - then)
+        now, then = now[compared], then[compared]
+        moved = int((np.abs(now - then) > typical).sum())
+        if moved <= max(self.limits.max_revised * len(now), 1):
             return None
-        ratio = (now / then)[moves.index].median()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = np.median(now / then)
         scaled = f", to about {ratio:.4g} times their size" if abs(ratio - 1) > 0.2 else ""
-        return f"{moved} of {len(moves)} earlier values were revised{scaled} (max_revised)"
+        return f"{moved} of {len(now)} earlier values were revised{scaled} (max_revised)"
 
     def _jump(self, new: Series, old: Series) -> str | None:
         now, then = new.values.dropna().index, old.values.dropna().index
@@ -92,7 +95,7 @@ class Gate:
         news, olds = overlap.columns(new), overlap.columns(old)
         for name in (name for name in news if name in olds):
             now, then = news[name].dropna(), olds[name].dropna()
-            changed = (now != then.reindex(now.index)).to_numpy()
+            changed = now.to_numpy() != overlap.at(then, now.index)
             sizes = _surprises(now.to_numpy(), then.to_numpy()) * (changed[1:] | changed[:-1])
             if sizes.max(initial=0.0) > self.limits.max_change:
                 at = int((sizes > self.limits.max_change).argmax())

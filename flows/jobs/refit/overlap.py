@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from hmmar_core.engine import Floats
+
 from ...ingest import Series
 from ...records.results import SeriesResult
 
@@ -38,24 +40,35 @@ def in_steps_of(new: Series, champion: SeriesResult) -> SeriesResult:
     )
 
 
-def side_by_side(new: Series, old: Series) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The values, and then the covariates, of each over the span that both cover."""
+def side_by_side(new: Series, old: Series) -> tuple[Floats, Floats]:
+    """Each one's values, and then the covariates that both have, as columns. There is a row for
+    each time that either has within the span of both.
+    """
+    now, then = columns(new), columns(old)
+    times = new.values.index.union(old.values.index)
     first = max(new.values.index[0], old.values.index[0])
-    span = slice(first, old.values.last_valid_index())
-    now, then = columns(new).loc[span].align(columns(old).loc[span], join="outer", axis=0)
-    return now.align(then, join="inner", axis=1)
+    times = times[(times >= first) & (times <= old.values.last_valid_index())]
+    names = [name for name in now if name in then]
+    return (
+        np.column_stack([at(now[name], times) for name in names]),
+        np.column_stack([at(then[name], times) for name in names]),
+    )
 
 
-def columns(series: Series) -> pd.DataFrame:
+def columns(series: Series) -> dict[str | None, pd.Series]:
     """The values go under the name None, which no covariate has."""
-    values = pd.DataFrame({None: series.values})
-    return values if series.exog is None else pd.concat([values, series.exog], axis=1)
+    return {None: series.values} | ({} if series.exog is None else dict(series.exog.items()))
+
+
+def at(column: pd.Series, times: pd.Index) -> Floats:
+    """NaN where it has no such time. This is many times as quick as `reindex`."""
+    return np.append(column.to_numpy(), np.nan)[column.index.get_indexer(times)]
 
 
 def revisions(new: Series, old: Series) -> int:
     """In how many rows a value or a covariate has changed, appeared or gone."""
     now, then = side_by_side(new, old)
-    return int(((now != then) & (now.notna() | then.notna())).any(axis=1).sum())
+    return int(((now != then) & ~(np.isnan(now) & np.isnan(then))).any(axis=1).sum())
 
 
 def _stretches(values: pd.Series) -> pd.Series:

@@ -1,6 +1,7 @@
 import itertools
 import logging
 import pickle
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -11,9 +12,10 @@ from hmmar_flows.execution.cache import CellCache
 from hmmar_flows.execution.grids import Means
 from hmmar_flows.execution.spreading import on_threads
 from hmmar_flows.ingest import read
+from hmmar_flows.jobs.refit.candidate import task_for
 from hmmar_flows.jobs.refit.gate import Gate
 from hmmar_flows.jobs.refit.judging import refit
-from hmmar_flows.jobs.run import analyse
+from hmmar_flows.jobs.run import Unit, analyse
 
 
 class Elsewhere:
@@ -69,6 +71,34 @@ def test_workers_judge_a_refit_against_its_champion(long_table):
     found = refit(after, config, champions, Gate(config.refit), Means(Elsewhere()))
     assert [entry["unseen"]["n"] for entry in found.extra["refits"]] == [20] * 5
     assert_same(found, refit(after, config, champions, Gate(config.refit), here))
+
+
+def test_a_batch_is_cached_under_the_whole_of_its_champion(long_table):
+    panel = read(long_table(["a", "b"]))
+    config, unit = settings(panel), Unit(panel.series[:1])
+    champion = analyse(panel, config, Means(on_threads(1))).results[0]
+    pool, model = champion.stored.pool, champion.stored.model
+    others = (
+        replace(model, noise=replace(model.noise, sigma=2 * model.noise.sigma)),
+        replace(model, chain=replace(model.chain, transition=model.chain.transition[::-1])),
+    )
+    stored = [replace(champion.stored, pool=pool.alone(one)) for one in (model, *others)]
+    champions = [{"a": replace(champion, stored=one)} for one in stored]
+    assert len({task_for(unit, one, config, False, "").key for one in champions}) == 3
+
+
+def test_a_pooled_rejection_still_lists_the_series_that_failed(long_table):
+    table, here = long_table(list("abc")).reset_index(drop=True), Means(on_threads(1))
+    config = settings(read(table)).model_copy(update={"pooled": True})
+    first = refit(read(table), config, {}, Gate(config.refit), here).results
+    worse = table.astype({"y": object})[30:]
+    worse.loc[300, "y"] = "1o.5"
+    found = refit(read(worse), config, {r.series.id: r for r in first}, Gate(config.refit), here)
+    assert list(found.failures) == ["c"]
+    assert [(one["id"], one["status"]) for one in found.extra["refits"]] == [
+        ("a", "rejected"),
+        ("b", "rejected"),
+    ]
 
 
 def test_many_series_go_in_batches_that_resume(long_table, tmp_path, monkeypatch, caplog):

@@ -1,0 +1,143 @@
+"""A worker's part of a refit: fitting a new model with the champion in view, and its verdict."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hmmar_core.engine import Cell, Choice, Draft, Parameters, Sample, arguments, numbering
+
+from ...config.schema import Config
+from ...execution.grids import Grid, Task
+from ...ingest import Series
+from ...records.results import SeriesResult
+from ..run import Unit, conclude
+from . import drift, overlap
+from .screening import Champions
+
+Judgement = tuple[str | None, dict[str, Any], SeriesResult | None]  # id, verdict, a usable result
+
+
+def task_for(
+    unit: Unit, before: Champions, config: Config, force: bool, settings: str
+) -> Task[list[Judgement]]:
+    champions = [before.get(series.id) for series in unit.series]
+    if old := next(filter(None, champions), None):  # it is one of the starts
+        start = arguments.to_document(old.stored.model), old.stored.training.transform
+        settings += json.dumps([*start, old.stored.training.scale])
+    return Task(unit.id, unit.key(settings), partial(_grid, unit, champions, config, force))
+
+
+def _grid(
+    unit: Unit, champions: Sequence[SeriesResult | None], config: Config, force: bool
+) -> Grid[list[Judgement]]:
+    draft = unit.draft(config)
+    warm = _warm(next(filter(None, champions), None), draft, config)
+    orders = [o._replace(warm=warm) if warm and warm.spec == o.spec else o for o in draft.orders]
+    return Grid(orders, partial(_judge, unit, draft, champions, warm, config, force))
+
+
+def _judge(
+    unit: Unit,
+    draft: Draft,
+    champions: Sequence[SeriesResult | None],
+    warm: Parameters | None,
+    config: Config,
+    force: bool,
+    cells: list[Cell],
+) -> list[Judgement]:
+    choice = _renumbered(_choose(cells, draft, warm, config), unit, champions)
+    parts = zip(unit.series, choice.sample.parts.values(), champions, strict=True)
+    verdicts = [
+        _verdict(series, sample, choice, old, config, force) for series, sample, old in parts
+    ]
+    results: Sequence[SeriesResult | None] = [None] * len(verdicts)
+    if verdicts[0]["status"] == "promoted":
+        results = found = conclude(unit, draft, config.recipe.finish(draft, cells, choice), config)
+        for result in found:
+            result.summary["settings_hash"] = config.fingerprint
+    return list(zip((series.id for series in unit.series), verdicts, results, strict=True))
+
+
+def _warm(champion: SeriesResult | None, draft: Draft, config: Config) -> Parameters | None:
+    """The champion's model, if it describes the quantity that the grid does.
+
+    A mix needs no such steadying: its weights move smoothly, where a winner would flip.
+    """
+    if champion is None or config.auto:
+        return None
+    model, form = champion.stored.model, champion.stored.pool.members[0].form
+    same = (form.transform, model.exog_names) == (config.transformation, draft.history.exog_names)
+    return model if same else None
+
+
+def _choose(cells: Sequence[Cell], draft: Draft, warm: Parameters | None, config: Config) -> Choice:
+    """The champion's cell stays unless it loses by the margin."""
+    criterion, statuses = config.criterion, [cell.status for cell in cells]
+    if not config.auto and "degenerate" in statuses and not any(c.selectable for c in cells):
+        first = statuses.index("degenerate")  # to be rejected, unless forced
+        return Choice(
+            cells, cells[first], draft.orders[0].sample, draft.orders[0].search, criterion
+        )
+    choice = config.recipe.choose(draft, cells)
+    if warm:
+        limit = choice.winner.criteria[criterion] + config.refit.margin
+        for cell in cells:
+            if cell.spec == warm.spec and cell.status == "ok" and cell.criteria[criterion] <= limit:
+                return replace(choice, winner=cell)
+    return choice
+
+
+def _renumbered(choice: Choice, unit: Unit, champions: Sequence[SeriesResult | None]) -> Choice:
+    """The winner's regimes keep the numbers that the champion gave them."""
+    if choice.model.regimes == 1:
+        return choice
+    parts = []
+    for series, sample, old in zip(
+        unit.series, choice.sample.parts.values(), champions, strict=True
+    ):
+        parts.append(own := np.zeros((len(sample.steps), choice.model.regimes)))
+        if old and overlap.comparable(series, old.series):
+            table = old.tables["regimes.parquet"]
+            rows = pd.Index(table["time"]).get_indexer(sample.steps)
+            for k in range(min(choice.model.regimes, old.stored.model.regimes)):
+                own[:, k] = np.append(table[f"smoothed_{k}"], 0.0)[rows]
+    if not (theirs := np.vstack(parts)).any():
+        return choice
+    winner = replace(choice.winner, model=numbering.like(choice.model, choice.sample, theirs))
+    cells = [winner if cell is choice.winner else cell for cell in choice.cells]
+    return replace(choice, cells=cells, winner=winner)
+
+
+def _verdict(
+    series: Series,
+    sample: Sample,
+    choice: Choice,
+    champion: SeriesResult | None,
+    config: Config,
+    force: bool,
+) -> dict[str, Any]:
+    winner, model = choice.winner, choice.model
+    verdict: dict[str, Any] = {"status": "promoted"}
+    if winner.status != "ok" and not force:
+        verdict = {"status": "rejected", "reason": f"the fit is {winner.status}: {winner.reason}"}
+    if champion is None:
+        return verdict
+    before = champion.stored.model
+    verdict["previous"] = {
+        "regimes": before.regimes,
+        "order": before.order,
+        "current_regime": champion.summary["current_regime"],
+    }
+    verdict["current_regime"] = np.argmax(model.filter(sample).log_filtered[-1])
+    verdict["regimes_changed"] = model.regimes != before.regimes
+    best = min((c.criteria[config.criterion] for c in choice.cells if c.selectable), default=np.inf)
+    verdict["held"] = not config.auto and bool(best < winner.criteria[config.criterion])
+    if overlap.comparable(series, champion.series):
+        verdict["revised"] = overlap.revisions(series, champion.series)
+        verdict["unseen"] = drift.score_unseen(champion, series, config.refit.drift_level)
+    return verdict
