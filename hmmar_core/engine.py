@@ -35,3 +35,4 @@ from .series.sequences import Sequences
 from .series.timetable import Timetable, timetable_of
 from .series.transform import Kind, Transform
 from .threads import in_threads, thread_pool, worker_count
+from .words import counted

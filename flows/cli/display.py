@@ -14,6 +14,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from hmmar_core.engine import counted
+
 from ..ingest import Panel, to_csv
 from ..ingest.panel import iso_times
 from ..jobs.reproduce import Reproduction
@@ -84,7 +86,7 @@ def _show_one(result: Result) -> None:
         )
         steps = scores["step"].unique()
         _frame(
-            f"Backtest of {backtest['of']}, from {backtest['origins']} origins",
+            f"Backtest of {backtest['of']}, from {counted(backtest['origins'], 'origin')}",
             scores[scores["step"].isin(steps[[0, len(steps) // 2, -1]])],
         )
         say("\n".join(backtest["verdict"]))
@@ -226,7 +228,7 @@ def _frame(title: str, frame: pd.DataFrame) -> None:
     columns = [numbers(c) if c.dtype.kind == "f" else list(c) for _, c in shown.items()]
     _table(title, list(frame.columns), zip(*columns, strict=True))
     if len(frame) > len(shown):
-        say(f"... and {len(frame) - len(shown):,} more rows", "dim")
+        say(f"... and {counted(len(frame) - len(shown), 'more row')}", "dim")
 
 
 def _table(

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from ..report.wording import Summary, count, percent
+from hmmar_core.engine import counted
+
+from ..report.wording import Summary, percent
 from .display import near, print_json, say
 
 _UNITS = (("day", 86_400), ("hour", 3_600), ("minute", 60))
@@ -47,7 +49,7 @@ def show_pruning(pruning: Summary, as_json: bool) -> None:
         which = f" (from {versions[0]} to {versions[-1]})" if versions else ""
         say(
             f"{job['name']}: {'deleted' if pruning['deleted'] else 'would delete'} "
-            f"{count(len(versions), 'version')}{which} and {count(len(job['runs']), 'run')}, "
+            f"{counted(len(versions), 'version')}{which} and {counted(len(job['runs']), 'run')}, "
             f"with {job['bytes'] / 1e6:,.1f} MB of artefacts in the workspace."
         )
     if not jobs:
@@ -72,7 +74,7 @@ def _facts(job: Summary) -> Iterator[tuple[str, str]]:
             yield "Feed", "overdue" + f" in {last['stale']:,} series" * (last["stale"] > 1)
     if drift := job["drift"]:
         found = f"in {drift['detected']:,} series" if drift["detected"] > 1 else "yes"
-        seen = f"{count(drift['n'], 'new value')}, {_ago(drift)}"
+        seen = f"{counted(drift['n'], 'new value')}, {_ago(drift)}"
         yield (
             "Drift",
             f"{found if drift['detected'] else 'none'} (p = {drift['p_value']:.2g} on {seen})",
@@ -105,5 +107,5 @@ def _contents(champion: Summary) -> Iterator[tuple[str, str]]:
 
 def _ago(event: Summary) -> str:
     age = event["age_seconds"]
-    spans = (f"{count(age // length, unit)} ago" for unit, length in _UNITS if age >= length)
+    spans = (f"{counted(age // length, unit)} ago" for unit, length in _UNITS if age >= length)
     return next(spans, "just now")

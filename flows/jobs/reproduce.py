@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hmmar_core import InputError
-from hmmar_core.engine import arguments
+from hmmar_core.engine import arguments, counted
 
 from ..config.loading import load_config
 from ..config.migration import as_it_ran
@@ -143,7 +143,7 @@ def _compare(
         if not same.all() and column not in _ALONG_THE_WAY:
             row = int(same.argmin())
             differences.append(
-                f"{name}: {column} differs in {(~same).sum()} of {len(same)} rows; "
+                f"{name}: {column} differs in {(~same).sum()} of {counted(len(same), 'row')}; "
                 f"row {row + 1} was {old.iloc[row]}, is {new.iloc[row]}"
             )
     return differences, identical

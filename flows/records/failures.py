@@ -27,4 +27,6 @@ def listed(failures: Failures) -> list[dict[str, str]]:
 
 def all_failed(failures: Failures) -> InputError:
     id, reason = next(iter(failures.items()))
+    if len(failures) == 1:
+        return InputError(f"The only series, {id!r}, failed: {reason}")
     return InputError(f"All {len(failures)} series failed. The first, {id!r}: {reason}")

@@ -21,6 +21,7 @@ from hmmar_core.engine import (
     Transform,
     Warn,
     arguments,
+    counted,
     forecast_columns,
     model_file,
     pool_file,
@@ -71,7 +72,7 @@ class StoredModel:
         pool = self.pool if own or self.training.pooled else self.pool.for_other_data()
         needed = max(m.form.hold_back + m.form.transform.differences for m in pool.members)
         if len(series.values) < needed:
-            raise InputError(f"The model needs at least {needed} values of history.")
+            raise InputError(f"The model needs at least {counted(needed, 'value')} of history.")
         about = "" if series.id is None else f"Series {series.id!r}: "
         history = series.history.matched(pool.exog_names, pool.driver_names)
         return dated_forecast(pool, history, request, lambda text: warn(about + text))

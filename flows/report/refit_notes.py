@@ -2,7 +2,9 @@
 
 from collections import Counter
 
-from .wording import Summary, count
+from hmmar_core.engine import counted
+
+from .wording import Summary
 
 _MOST_REASONS = 5
 
@@ -49,7 +51,7 @@ def refit_notes(summary: Summary) -> list[str]:
     return (
         notes
         + notable[:20]
-        + ([f"{len(notable) - 20:,} more are in the summary."] if notable[20:] else [])
+        + ([f"The summary has {len(notable) - 20:,} more."] if notable[20:] else [])
     )
 
 
@@ -73,13 +75,13 @@ def _about_one(refit: Summary) -> list[str]:
     if unseen := refit.get("unseen"):
         drift = "Drift" if unseen["drift"] else "No drift"
         notes.append(
-            f"{drift} (p = {unseen['p_value']:.2g}): on {count(unseen['n'], 'new value')}, the "
+            f"{drift} (p = {unseen['p_value']:.2g}): on {counted(unseen['n'], 'new value')}, the "
             f"last champion's residuals had a mean of {unseen['residual_mean']:z.2f} and a size of "
             f"{unseen['residual_rms']:.2f}, where 0 and 1 are expected. Its log score was "
             f"{unseen['log_score']:.3g}, against {unseen['training_log_score']:.3g} in training."
         )
     if refit.get("revised"):
-        notes.append(f"History was revised in {count(refit['revised'], 'row')}.")
+        notes.append(f"History was revised in {counted(refit['revised'], 'row')}.")
     if refit.get("held"):
         notes.append("Another cell scored better, but by less than the margin, so (K, p) stays.")
     if refit["status"] == "promoted" and "previous" in refit:

@@ -8,13 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hmmar_core.engine import calendar
+from hmmar_core.engine import calendar, counted
 
 Summary = Mapping[str, Any]
-
-
-def count(number: float, noun: str) -> str:
-    return f"{number:,.0f} {noun}{'' if round(number) == 1 else 's'}"
 
 
 def number(value: float | None) -> str:
@@ -51,8 +47,8 @@ def when(time: str, summary: Summary) -> str:
 
 def form(selected: Summary) -> str:
     independent = selected["dynamics"] == "independent" and selected["regimes"] > 1
-    regimes = count(selected["regimes"], "independent regime" if independent else "regime")
-    lags = count(selected["order"], "lag") if selected["order"] else "no lags"
+    regimes = counted(selected["regimes"], "independent regime" if independent else "regime")
+    lags = counted(selected["order"], "lag") if selected["order"] else "no lags"
     if "/" in selected.get("lags", ""):
         lags = f"{selected['lags']} lags"
     return (
@@ -75,7 +71,7 @@ def headline(summary: Summary) -> str:
     """One sentence, which holds none of the user's text."""
     if ensemble := summary.get("ensemble"):
         return (
-            f"The forecast is a mix of {count(ensemble['members'], 'model')}. The heaviest, with "
+            f"The forecast is a mix of {counted(ensemble['members'], 'model')}. The heaviest, with "
             f"{percent(ensemble['heaviest'])} of the weight, has {form(summary['selected'])}."
         )
     if selected := summary["selected"]:
@@ -86,7 +82,8 @@ def headline(summary: Summary) -> str:
         return "There is no model in service."
     failed = f"; {len(summary['failures']):,} failed" if summary["failures"] else ""
     commonest, times = Counter(form(s["selected"]) for s in summary["series"]).most_common(1)[0]
-    fitted = f"{len(summary['series']):,} series have a model{failed}."
+    have = "has" if len(summary["series"]) == 1 else "have"
+    fitted = f"{len(summary['series']):,} series {have} a model{failed}."
     return f"{fitted} The commonest ({times:,} series) has {commonest}."
 
 

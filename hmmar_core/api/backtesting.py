@@ -17,6 +17,7 @@ from ..recipes.trial import Trial
 from ..search.options import Criterion, Degeneracy, Search
 from ..series.intake import as_sample, warn_of_absent_periods
 from ..threads import in_threads, worker_count
+from ..words import counted
 from .fitting import ORDERS, REGIMES, for_records
 from .model import Model
 
@@ -38,8 +39,8 @@ class Backtest:
         for names, rows in origins.groupby("left_out") if "left_out" in origins else ():
             if names:
                 sentences.append(
-                    f"At {len(rows)} of {len(origins)} origins the models did without {names}, "
-                    "whose effect the past could not yet show."
+                    f"At {len(rows)} of {counted(len(origins), 'origin')} the models did without "
+                    f"{names}, whose effect the past could not yet show."
                 )
         return sentences
 

@@ -16,6 +16,7 @@ from ..search.choice import Choice
 from ..search.options import Criterion
 from ..series.form import Form
 from ..series.intake import with_future
+from ..words import counted
 from .fit import Fit, fit_of
 
 
@@ -29,7 +30,7 @@ class Selection:
 
     def __repr__(self) -> str:
         cells, spec = len(self._choice.cells), self._choice.winner.spec
-        return f"<Selection of {cells} cells by {self.criterion.upper()}: {spec}>"
+        return f"<Selection of {counted(cells, 'cell')} by {self.criterion.upper()}: {spec}>"
 
     @cached_property
     def table(self) -> pd.DataFrame:

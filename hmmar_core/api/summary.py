@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..search.cell import Cell
+from ..words import counted
 from .model import Model
 
 
@@ -58,11 +59,13 @@ def summarise(
 ) -> Summary:
     params[["z", "p_value"]] = params[["z", "p_value"]].round({"z": 2, "p_value": 4})
     params.loc[params["note"] == "boundary", "estimate"] = params["estimate"].round(8)
-    found = f"{cell.starts.hits} of {len(cell.starts.loglik)} starts reached this maximum."
+    found = (
+        f"{cell.starts.hits} of {counted(len(cell.starts.loglik), 'start')} reached this maximum."
+    )
     return _laid_out(
         [
             f"HM-MAR({cell.spec}): {cell.n_obs} observations, {hold_back} held back, "
-            f"{cell.n_params} parameters\n"
+            f"{counted(cell.n_params, 'parameter')}\n"
             f"Log-likelihood {cell.loglik:.3f}   "
             + "   ".join(f"{name.upper()} {value:.2f}" for name, value in cell.criteria.items())
             + (

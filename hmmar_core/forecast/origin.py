@@ -18,6 +18,7 @@ from ..model.uncertainty import Uncertainty, Variants
 from ..series.inputs import as_covariates
 from ..series.intake import as_sample
 from ..series.sample import Sample
+from ..words import counted
 from .distributions import Mixture
 
 _MOST_VARIANTS = 16_384
@@ -173,7 +174,9 @@ def origin_at(
     while start >= sample.hold_back and np.isnan(values[start - model.order : start]).any():
         start -= 1
     if start < sample.hold_back:
-        raise InputError(f"A forecast needs {model.order} values in a row, and gaps leave none.")
+        raise InputError(
+            f"A forecast needs {counted(model.order, 'value')} in a row, and gaps leave none."
+        )
     known = np.append(values[start:], np.full(horizon, np.nan))
 
     exog = np.empty((len(known), 0))
@@ -209,7 +212,9 @@ def simulate(
     for name, given in (("exog", exog), ("transition_exog", transition_exog)):
         numbers = np.zeros(n) if given is None else as_covariates(given, name).numbers
         if len(numbers) != n or np.isnan(numbers).any():
-            raise InputError(f"{name} must have {n} complete rows, one for each value drawn.")
+            raise InputError(
+                f"{name} must have {counted(n, 'complete row')}, one for each value drawn."
+            )
     sample = as_sample(np.zeros(n), exog, 0, None, transition_exog)
     sample = sample.matched(model.exog_names, model.chain.driver_names)
     lags = np.full(model.order, model.long_run[0] or 0.0)

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from ..arrays import Floats
+from ..words import counted
 from .request import Request
 
 MODEL, SEASONAL = "hmmar", "seasonal_naive"
@@ -93,6 +94,8 @@ def verdict(scores: pd.DataFrame) -> list[str]:
                 result = f"hmmar ties with {label}"
             sentence = f"On {words} at step {first}, {result}."
             if lost := int((lead.iloc[1:] < 0).sum()):
-                sentence += f" The baseline wins at {lost} of the {len(lead) - 1} later steps."
+                sentence += (
+                    f" The baseline wins at {lost} of {counted(len(lead) - 1, 'later step')}."
+                )
             sentences.append(sentence)
     return sentences

@@ -1,6 +1,7 @@
 """Reasons to doubt a selection, in words."""
 
 from ..search.choice import Choice
+from ..words import counted
 from .suitability import misfits
 
 _CLOSE = 2.0  # a lead below this is weak evidence
@@ -34,7 +35,7 @@ def doubts(choice: Choice) -> list[str]:
         if on_edge and not unsuited:  # a wider grid is no cure for the wrong kind of model
             found.append(f"The winner is on the grid's edge ({axis} {chosen}). Widen {option}.")
     if sunk := [cell for cell in choice.cells if "min_sigma" in cell.reason]:
-        found.append(f"In {len(sunk)} of {len(choice.cells)} cells, {sunk[0].reason}.")
+        found.append(f"In {len(sunk)} of {counted(len(choice.cells), 'cell')}, {sunk[0].reason}.")
     return found
 
 

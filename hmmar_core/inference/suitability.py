@@ -10,6 +10,7 @@ from ..season.anchor import Anchor
 from ..season.detection import on_grid, season_p_value
 from ..series.calendar import natural_seasons, period_name
 from ..series.sample import Sample
+from ..words import counted
 from .diagnostics import residual_columns, residual_statistics
 
 _AUTO = "--auto (hm.auto)"
@@ -130,6 +131,7 @@ def _thin_regime(
     if model.regimes == 1 or count >= small * model.restrictions.own[now]:
         return None
     return (
-        f"The current regime ({now}) rests on only about {count:.0f} values, and the forecast "
-        f"leans on it. Check the last values for typos, and use {_AUTO} or --parameter-uncertainty."
+        f"The current regime ({now}) rests on only about {counted(count, 'value')}, and the "
+        f"forecast leans on it. Check the last values for typos, and use {_AUTO} or "
+        "--parameter-uncertainty."
     )

@@ -12,6 +12,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..limits import MAX_COVARIATES, whole_number
 from ..series.inputs import covariate_names
+from ..words import counted
 from .chain import Chain, Drive, stationary
 from .model_file import Document
 from .noise import law_of
@@ -161,7 +162,8 @@ def _usual(unsupported: Mapping[str, float], regimes: int, names: tuple[str, ...
 def _names(role: str, given: Sequence[str] | None, count: int) -> tuple[str, ...]:
     if given is not None and len(given) != count:
         raise InputError(
-            f"{role}_names has {len(given)} names for {count} columns of {role}_coefs."
+            f"{role}_names has {counted(len(given), 'name')} for {counted(count, 'column')} of "
+            f"{role}_coefs."
         )
     whole_number("The number of covariates", count, 0, MAX_COVARIATES)
     return covariate_names(range(count) if given is None else list(given))

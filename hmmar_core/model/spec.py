@@ -9,6 +9,7 @@ from typing import Any, Literal
 from .. import limits
 from ..errors import InputError
 from ..limits import one_of, whole_number
+from ..words import counted
 
 Initial = Literal["estimated", "stationary", "occupancy"]
 Dynamics = Literal["markov", "independent"]
@@ -82,7 +83,9 @@ def grid(
     for own in uneven:
         _axis("orders", own, 0, limits.MAX_ORDER)
         if len(own) not in counts:
-            raise InputError(f"The orders {own} are for {len(own)} regimes. Set regimes to that.")
+            raise InputError(
+                f"The orders {own} are for {counted(len(own), 'regime')}. Set regimes to that."
+            )
     return [
         Spec(
             k,

@@ -20,6 +20,7 @@ from ..series.calendar import natural_seasons
 from ..series.sample import Sample
 from ..series.timeline import Timeline
 from ..series.transform import Transform
+from ..words import counted
 from . import baselines
 from .baselines import Naive
 from .recipe import Outcome, Recipe
@@ -60,8 +61,8 @@ class Trial:
             self.recipe.draft(self._training(timeline, max(first, 0)))
         except InputError as error:
             raise InputError(
-                f"The first of {n - first} origins leaves too little to fit. Ask for fewer "
-                f"origins, or a longer window. {error}"
+                f"The first of {counted(n - first, 'origin')} leaves too little to fit. "
+                f"Ask for fewer origins, or a longer window. {error}"
             ) from error
         return [range(n)[at : at + self.select_every] for at in range(first, n, self.select_every)]
 

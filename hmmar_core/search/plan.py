@@ -13,6 +13,7 @@ from ..model.restrictions import check_names
 from ..model.spec import Spec, grid
 from ..series.intake import as_sample
 from ..series.sample import Sample
+from ..words import counted
 from .choice import Choice, choose
 from .design import check_drivers, standardise
 from .maximum import Order, can_start, fit_cells
@@ -74,8 +75,8 @@ class Plan:
         values = sample.response[sample.observed]
         if len(values) < _FEWEST_OBSERVATIONS:
             raise InputError(
-                f"The series is too short: of {len(sample.values)} values, {len(values)} are left "
-                f"after gaps and the {sample.hold_back} held back as lags. At least "
+                f"The series is too short: of {counted(len(sample.values), 'value')}, gaps and "
+                f"the {sample.hold_back} held back as lags leave {len(values)}. At least "
                 f"{_FEWEST_OBSERVATIONS} are needed; supply more data, or lower the order."
             )
         size = np.nanmax(np.abs(sample.values))

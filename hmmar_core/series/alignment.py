@@ -6,6 +6,7 @@ from pandas.api.types import is_integer_dtype
 
 from ..arrays import Integers
 from ..errors import InputError
+from ..words import counted
 from .calendar import future_index, infer_frequency, on_open_days, periods_from
 from .inputs import Given
 from .labels import as_text, check_rising, read_times
@@ -30,7 +31,9 @@ def beside(series: Given, exog: Given) -> tuple[Integers, pd.Index | None]:
         rows, later = after(series.times, exog)
         return np.append(past, rows), series.times.append(later)
     if len(exog.numbers) < length:
-        raise InputError(f"exog has {len(exog.numbers)} rows, but the series has {length}.")
+        raise InputError(
+            f"exog has {counted(len(exog.numbers), 'row')}, but the series has {length}."
+        )
     if series.labelled and exog.labelled and not exog.index[:length].equals(series.index):
         raise InputError("exog's index differs from the series'. Align them, or pass an array.")
     if series.times is not None or not exog.labelled:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import FitWarning, InputError
 from ..limits import MAX_ROWS, whole_number
+from ..words import counted
 from . import alignment
 from .calendar import absent_periods, future_index
 from .inputs import Given, as_covariates, as_series, match_columns
@@ -184,7 +185,7 @@ def _extended(sample: Sample, new: Given) -> Sample:
 def warn_of_absent_periods(sample: Sample, stacklevel: int = 3) -> None:
     if absent := sum(absent_periods(part.past_times) for part in sample.parts.values()):
         warnings.warn(
-            f"The index skips {absent} periods, and the rows are taken as consecutive. "
+            f"The index skips {counted(absent, 'period')}, and the rows are taken as consecutive. "
             "To make those periods gaps, add them as NaN, as y.asfreq(...) does.",
             FitWarning,
             stacklevel=stacklevel,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
+from ..words import counted
 from .calendar import future_index, infer_frequency
 from .inputs import match_columns
 from .labels import as_text
@@ -122,9 +123,10 @@ class Sample:
             times = self._following(len(future) + 1)
             lacking = "" if times is None else f": there is none for {as_text(times[-1])}"
             raise InputError(
-                f"A forecast of {horizon} steps needs {horizon} future rows of the covariates "
-                f"({', '.join(self.exog_names)}), and has {len(future)}{lacking}. Supply them as "
-                f"{self.role} (in a file, as last rows with no value), or shorten the horizon."
+                f"A forecast of {counted(horizon, 'step')} needs {counted(horizon, 'future row')} "
+                f"of the covariates ({', '.join(self.exog_names)}), and has {len(future)}"
+                f"{lacking}. Supply them as {self.role} (in a file, as last rows with no value), "
+                "or shorten the horizon."
             )
         return future
 
@@ -183,5 +185,6 @@ def regressor_names(order: int, exog_names: Sequence[str]) -> list[str]:
 def check_length(length: int, hold_back: int) -> None:
     if length < hold_back:
         raise InputError(
-            f"The series is too short: {length} values, but {hold_back} are held back as lags."
+            f"The series is too short: it has {counted(length, 'value')}, and the lags hold back "
+            f"{hold_back}."
         )

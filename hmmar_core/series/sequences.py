@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
+from ..words import counted
 from .inputs import as_table
 from .sample import Sample
 
@@ -109,7 +110,9 @@ def split(given: Any, groups: Any, what: str) -> dict[Hashable, Any]:
         return dict.fromkeys(rows)
     table, labelled, named = as_table(given, what)
     if len(table) != (count := sum(map(len, rows.values()))):
-        raise InputError(f"{what} has {len(table)} rows, but groups has {count} labels.")
+        raise InputError(
+            f"{what} has {counted(len(table), 'row')}, but groups has {counted(count, 'label')}."
+        )
     pandas = isinstance(groups, pd.Series) and labelled
     if pandas and not groups.index.equals(table.index) and set(groups.index) == set(table.index):
         raise InputError(f"groups is in another order than {what}. Align them, or pass an array.")

@@ -148,7 +148,7 @@ def _refuse_long_rows(columns: Columns, layout: Layout, origin: Origin) -> None:
         if len(rows := rows_where(pc.not_equal(pc.utf8_trim_whitespace(column), ""))):
             cells = filled(_rows([c.slice(rows[0], 1) for c in columns])[0])
             raise InputError(
-                f"There are more cells than the table's {len(layout.names)} columns on "
+                f"There are more cells than the table has columns ({len(layout.names)}) on "
                 f"{origin.place.format(origin.numbers[rows[0]])}: {quoted(' | '.join(cells))}. "
                 "Quote any cell that holds the separator, or give --separator or --skip-rows."
             )

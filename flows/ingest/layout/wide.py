@@ -19,7 +19,7 @@ def unfolded(table: Table, options: ReadOptions, remarks: Remarks) -> Table:
     if not across:
         return table
     check_rows(len(table) * len(across))
-    remarks.notes.add("unfolded {n} columns, one for each {about}", len(across), name)
+    remarks.notes.add("unfolded {n} column(s), one for each {about}", len(across), name)
     # Totals and averages stand to the right of the periods; labels stand to the left.
     labels = table.columns[: table.columns.index(across[0])]
     headings = [pa.repeat(column.name, len(table)) for column in across]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hmmar_core.engine import Floats, calendar
+from hmmar_core.engine import Floats, calendar, counted
 
 from ...config.schema import Refit
 from ...ingest import Series
@@ -36,7 +36,7 @@ class Gate:
         if not overlap.comparable(new, old):
             return _OTHER_TIMES
         now, then = new.values.dropna(), old.values.dropna()
-        shrank = f"the data shrank from {len(then)} to {len(now)} values"
+        shrank = f"the data shrank from {len(then)} to {counted(len(now), 'value')}"
         shared = now.index.intersection(then.index)
         # Last dates that were mistyped are mended by as many other ones.
         latest = [(v.index > shared.max()).sum() if len(shared) else 0 for v in (now, then)]

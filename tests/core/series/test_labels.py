@@ -57,7 +57,7 @@ def test_times_are_continued_and_must_rise(index, following):
 @pytest.mark.parametrize("name", ["iso text", "dates", "years", "compact"])
 def test_an_absent_period_is_warned_of(name):
     index, following = INDEXES[name]
-    with pytest.warns(hm.FitWarning, match="skips 1 periods"):
+    with pytest.warns(hm.FitWarning, match="skips 1 period,"):
         fit = hm.fit(pd.Series(VALUES, index).drop(index[20]), regimes=1)
     assert fit.forecast(1).index[0] == following
 
