@@ -10,6 +10,7 @@ from ..forecast.request import Request
 from ..forecast.scores import verdict
 from ..model.numbering import Numbering
 from ..model.spec import Dynamics, Initial, Noise, Orders
+from ..progress import progress_bar
 from ..recipes.auto import Auto
 from ..recipes.baselines import Naive
 from ..recipes.plain import Plain
@@ -81,6 +82,7 @@ def backtest(
     degeneracy: Degeneracy = Search.degeneracy,
     numbering: Numbering = "sigma",
     workers: int | None = None,
+    progress: bool = False,
 ) -> Backtest:
     """Forecast the end of `y` from its past alone, beside an AR chosen by BIC and a naive forecast.
 
@@ -106,5 +108,6 @@ def backtest(
     warn_of_absent_periods(sample)
     blocks, threads = trial.blocks(sample), worker_count(workers)
     share = max(threads // len(blocks), 1)
-    parts = in_threads(lambda block: trial.run(sample, block, share), blocks, threads)
-    return Backtest(*trial.gather(list(parts)))
+    with progress_bar(progress, "Backtesting", sum(map(len, blocks)), "origin") as advance:
+        parts = list(in_threads(lambda b: trial.run(sample, b, share, advance), blocks, threads))
+    return Backtest(*trial.gather(parts))

@@ -84,6 +84,7 @@ def auto(
     exog: ArrayLike | None = None,
     seed: int = 0,
     workers: int | None = None,
+    progress: bool = False,
 ) -> Ensemble:
     """A good forecast with no choices to make.
 
@@ -97,11 +98,12 @@ def auto(
         exog: Covariates, a row for each value. Further rows are their future.
         seed: The same seed gives the same bits, whatever `workers` is.
         workers: Threads; by default, one for each core.
+        progress: Show a bar on standard error.
     """
     recipe = Auto(Plan(grid(REGIMES, ORDERS, "markov"), Search(seed)), season=season)
     history = as_sample(y, exog, 0, None)
     warn_of_absent_periods(history)
-    outcome = recipe.run(history, worker_count(workers))
+    outcome = recipe.run(history, worker_count(workers), progress)
     choice, form = outcome.choice, outcome.pool.members[0].form
     assert outcome.members is not None
     best = fit_of(

@@ -116,17 +116,18 @@ def select(
     degeneracy: Degeneracy = Search.degeneracy,
     numbering: Numbering = "sigma",
     workers: int | None = None,
+    progress: bool = False,
 ) -> Selection:
     """Fit every (regimes, order) on the same observations, and choose by `criterion`.
 
     The options are those of `fit`, but `dynamics` and `noise` may list both kinds, and `hold_back`
     is by default the largest order. A restriction applies to the cells that have its parameter.
-    A cell that cannot be fitted is a row of the table with a reason.
+    A cell that cannot be fitted is a row of the table with a reason. `progress` shows a bar.
     """
     plan = Plan.of(for_records(locals()))
     sample = plan.sample(y, exog, transition_exog, groups)
     warn_of_absent_periods(sample)
-    return selection_of(plan.select(sample, worker_count(workers)))
+    return selection_of(plan.select(sample, worker_count(workers), progress))
 
 
 def for_records(options: Mapping[str, Any]) -> dict[str, Any]:

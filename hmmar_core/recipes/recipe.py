@@ -86,7 +86,7 @@ class Recipe(ABC):
     def narrowed(self, outcome: Outcome) -> Self:
         """The recipe for a quick refit, once a few more values have come."""
 
-    def run(self, history: Sample, workers: int) -> Outcome:
+    def run(self, history: Sample, workers: int, progress: bool = False) -> Outcome:
         draft = self.draft(history)
-        cells = fit_cells(draft.orders, workers)
+        cells = fit_cells(draft.orders, workers, progress)
         return self.finish(draft, cells, self.choose(draft, cells))

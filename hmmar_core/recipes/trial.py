@@ -15,6 +15,7 @@ from ..forecast.request import Request
 from ..forecast.scores import MODEL, SEASONAL, score_table
 from ..limits import MAX_ROWS, one_of, whole_number
 from ..model.pool import Pool
+from ..progress import Advance, unseen
 from ..search.design import estimable
 from ..series.calendar import natural_seasons
 from ..series.sample import Sample
@@ -66,7 +67,9 @@ class Trial:
             ) from error
         return [range(n)[at : at + self.select_every] for at in range(first, n, self.select_every)]
 
-    def run(self, history: Sample, block: range, workers: int = 1) -> pd.DataFrame:
+    def run(
+        self, history: Sample, block: range, workers: int = 1, advance: Advance = unseen
+    ) -> pd.DataFrame:
         """The forecasts from one block's origins."""
         recipe, timeline, rows = self.recipe, Timeline(history), list[dict[str, Any]]()
         for first in block[:: self.refit_every]:
@@ -88,6 +91,7 @@ class Trial:
                 about = {"left_out": ", ".join(own.left_out)} if covariates else {}
                 label = {} if id is None else {"id": id}
                 rows += [label | row | about for row in self._forecasts(pools, onward, seen, start)]
+            advance(len(origins))
         return pd.DataFrame(rows)
 
     def gather(self, blocks: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:

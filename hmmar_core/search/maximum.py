@@ -13,6 +13,7 @@ from ..model.numbering import numbered
 from ..model.parameters import Parameters
 from ..model.restrictions import restrictions_of
 from ..model.spec import Spec
+from ..progress import progress_bar
 from ..series.sample import Sample
 from ..threads import in_threads, thread_pool
 from . import single
@@ -36,11 +37,16 @@ class Order(NamedTuple):
     warm: Parameters | None = None
 
 
-def fit_cells(orders: Sequence[Order], workers: int) -> list[Cell]:
-    share = max(workers // max(len(orders), 1), 1)
-    # The largest cells go first, so that no thread is left with one at the end.
-    cells = in_threads(lambda order: fit_cell(*order, workers=share), orders[::-1], workers)
-    return list(cells)[::-1]
+def fit_cells(orders: Sequence[Order], workers: int, progress: bool = False) -> list[Cell]:
+    share, cells = max(workers // max(len(orders), 1), 1), []
+    with progress_bar(progress, "Fitting", len(orders), "model") as advance:
+        # The largest cells go first, so that no thread is left with one at the end.
+        for cell in in_threads(
+            lambda order: fit_cell(*order, workers=share), orders[::-1], workers
+        ):
+            cells.append(cell)
+            advance(1)
+    return cells[::-1]
 
 
 def fit_cell(

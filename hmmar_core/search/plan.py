@@ -101,6 +101,6 @@ class Plan:
                 f"{list(warm.exog_names) or 'none'}. Fit a model with the same."
             )
 
-    def select(self, sample: Sample, workers: int) -> Choice:
+    def select(self, sample: Sample, workers: int, progress: bool = False) -> Choice:
         orders = [Order(sample, spec, self.search) for spec in self.specs]
-        return choose(fit_cells(orders, workers), sample, self.search, self.criterion)
+        return choose(fit_cells(orders, workers, progress), sample, self.search, self.criterion)

@@ -31,7 +31,7 @@ def test_the_functions_agree_with_the_records_that_carry_their_options():
     fit, select, backtest = map(options, (hm.fit, hm.select, hm.backtest))
     carried = {field.name for record in (Spec, Search) for field in dataclasses.fields(record)}
     assert set(fit) - carried == {"exog", "transition_exog", "groups", "hold_back", "workers"}
-    assert set(fit) ^ set(select) == {"order", "orders", "criterion"}
+    assert set(fit) ^ set(select) == {"order", "orders", "criterion", "progress"}
     assert {name for name in set(fit) & set(select) if fit[name] != select[name]} == {"regimes"}
     assert select.items() <= backtest.items()
     for field in (*dataclasses.fields(Spec), *dataclasses.fields(Search)):
@@ -50,6 +50,7 @@ def test_the_functions_agree_with_the_records_that_carry_their_options():
 )
 def test_each_option_is_a_key_and_a_flag(function, command):
     names = {"pooled" if name == "groups" else name for name in options(function)}
+    names -= {"progress"}  # the commands always show theirs
     assert names - set(KEYS) == set()
     assert names - flags(command) <= {"degeneracy"}  # a section, for the config alone
 

@@ -227,3 +227,15 @@ def test_a_bad_series_is_refused(y, message):
 def test_a_bad_option_is_named(real_series, options):
     with pytest.raises(hm.InputError, match=next(iter(options))):
         hm.select(real_series["nile"], **options)
+
+
+def test_long_calls_show_their_progress_when_asked(two_regimes, capsys):
+    y, grid = two_regimes.simulate(120), {"regimes": [1, 2], "orders": [0, 1]}
+    quiet = hm.select(y, **grid)
+    assert capsys.readouterr() == ("", "")
+    assert hm.select(y, progress=True, **grid).table.equals(quiet.table)
+    assert "Fitting: 100%" in capsys.readouterr().err
+    hm.auto(y, progress=True)
+    assert "Fitting: 100%" in capsys.readouterr().err
+    hm.backtest(y, origins=25, refit_every=4, select_every=10, progress=True, **grid)
+    assert "25/25" in capsys.readouterr().err
