@@ -8,6 +8,7 @@ from .forecast.filtering import Filtering
 from .forecast.request import Request
 from .forecast.tables import Warn, forecast, forecast_columns, sample_paths
 from .inference.diagnostics import autocorrelations, one_step_residuals
+from .inference.regimes import descriptions, spell_columns
 from .inference.standard_errors import Information
 from .inference.suitability import shown_season, trends
 from .model import arguments, model_file, numbering, pool_file
@@ -35,4 +36,4 @@ from .series.sequences import Sequences
 from .series.timetable import Timetable, timetable_of
 from .series.transform import Kind, Transform
 from .threads import in_threads, thread_pool, worker_count
-from .words import counted
+from .words import counted, listing, regime_name

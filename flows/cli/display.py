@@ -28,7 +28,7 @@ from ..report.refit_notes import refit_notes
 from ..report.wording import Summary, number, numbers
 from .terminal import warn
 
-_MOST_ROWS, _MOST_MEMBERS = 24, 6
+_MOST_ROWS, _MOST_MEMBERS, _MOST_SPELLS = 24, 6, 5
 
 _stdout = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
 
@@ -79,6 +79,10 @@ def _show_one(result: Result) -> None:
         say(sentence)
     say(f"{wording.headline(summary)} {wording.current_regime(summary)}")
     _regimes(summary, result.tables["params"])
+    if len(summary["regimes"]) > 1:
+        say("\nSpells", "bold")
+        for k, held in enumerate(wording.spells(summary, result.tables["spells"], _MOST_SPELLS)):
+            say(f"{wording.regime(summary, k).capitalize()}: {held}.")
     _forecast(f"Forecast of {summary['value']}", result.tables["forecast"])
     if backtest := summary.get("backtest"):
         scores = result.tables["scores"].filter(
@@ -128,7 +132,8 @@ def _regime_row(k: int, regime: Summary, summary: Summary) -> list[object]:
     stay = wording.duration(regime["duration"], summary)
     shares = (f"{regime[name]:.0%}" for name in ("share", "probability"))
     slopes = map(number, regime["exog_coefs"].values())
-    return [k, number(intercept), shown, *slopes, number(regime["sigma"]), stay, *shares]
+    name = Text(f"{k} {regime['description']}".strip(), justify="left")
+    return [name, number(intercept), shown, *slopes, number(regime["sigma"]), stay, *shares]
 
 
 def _show_many(result: Result) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from hmmar_core.engine import counted
+from hmmar_core.engine import counted, regime_name
 
 from ..report.wording import Summary, percent
 from .display import near, print_json, say
@@ -99,10 +99,8 @@ def _contents(champion: Summary) -> Iterator[tuple[str, str]]:
         yield "Regime", "the model has only one"
     else:
         chance = percent(champion["probability"])
-        yield (
-            "Regime",
-            f"{champion['current_regime']} (of 0 to {champion['regimes'] - 1}), at {chance}",
-        )
+        now = regime_name(champion["current_regime"], champion["description"])
+        yield "Now in", f"{now}, at {chance}"
 
 
 def _ago(event: Summary) -> str:

@@ -20,6 +20,7 @@ from ..records import snapshot, stored_model, tables
 from ..records.environment import package_versions
 from ..records.results import Findings
 from ..report import outputs
+from ..report.champions import read_champions
 from .backtest import evaluate
 from .refit import judging
 from .refit.gate import FirstGate, Gate
@@ -63,7 +64,7 @@ def repeat(run_id: str, folder: Path, workers: int | None = None) -> Reproductio
     )
     if summary["command"] == "refit":
         before = folder / "champion"
-        champions = outputs.read_champions(before) if before.exists() else {}
+        champions = read_champions(before) if before.exists() else {}
         kind = FirstGate if summary["format_version"] == 1 else Gate
         gate = None if summary["force"] else kind(config.refit, summary.get("hold"))
         findings = judging.refit(panel, config, champions, gate, means)

@@ -19,6 +19,7 @@ from hmmar_core.engine import (
     Sample,
     Sequences,
     Warn,
+    descriptions,
     sample_paths,
     smooth_regimes,
 )
@@ -32,7 +33,7 @@ from ..records.results import Findings, SeriesResult, plain
 from ..records.snapshot import series_hash
 from ..records.spool import Spool
 from ..records.stored_model import KEPT_READING, StoredModel, Training, dated_forecast
-from ..records.tables import TABLES, as_array, columns_of
+from ..records.tables import TABLES, as_array, columns_of, spells_table
 
 
 def analyse(panel: Panel, config: Config, means: Means) -> Findings:
@@ -112,15 +113,15 @@ def conclude(unit: Unit, draft: Draft, outcome: Outcome, config: Config) -> list
     if outcome.members is not None:
         common["members.csv"] = columns_of(outcome.members)
     parts = zip(draft.history.parts.values(), outcome.choice.sample.parts.values(), strict=True)
-    results = []
+    results, words = [], descriptions(choice.model, choice.sample)
     for series, (history, sample) in zip(unit.series, parts, strict=True):
         cautions = list[str]()
-        own = _tables(history, sample, outcome, config, cautions.append)
+        own = _tables(history, sample, outcome, words, config, cautions.append)
         tables = {name: table for name in TABLES if (table := (common | own).get(name)) is not None}
         now = np.array(
             [own["regimes.parquet"][f"filtered_{k}"][-1] for k in range(choice.model.regimes)]
         )
-        summary = _summary(series, outcome, now) | _choices(outcome)
+        summary = _summary(series, outcome, words, now) | _choices(outcome)
         summary["warnings"] = cautions + warnings
         stored = StoredModel(outcome.pool, _training(series, outcome, config))
         results.append(
@@ -130,12 +131,16 @@ def conclude(unit: Unit, draft: Draft, outcome: Outcome, config: Config) -> list
 
 
 def _tables(
-    history: Sample, sample: Sample, outcome: Outcome, config: Config, warn: Warn
+    history: Sample, sample: Sample, outcome: Outcome, words: list[str], config: Config, warn: Warn
 ) -> dict[str, Columns]:
     pool, request = outcome.pool, config.request
+    filtered = outcome.choice.model.filter(sample)
+    smoothed = smooth_regimes(filtered).probabilities
+    chances = {"filtered": np.exp(filtered.log_filtered), "smoothed": smoothed}
     tables = {
         "forecast.csv": dated_forecast(pool, history, request, warn),
-        "regimes.parquet": _regimes(history, sample, outcome),
+        "regimes.parquet": _regimes(history, sample, outcome, chances),
+        "spells.csv": spells_table(smoothed, words, sample.steps),
     }
     if config.paths:
         drawn = sample_paths(pool, history, request, config.paths, lambda _: None)
@@ -161,10 +166,10 @@ def _training(series: Series, outcome: Outcome, config: Config) -> Training:
     )
 
 
-def _regimes(history: Sample, sample: Sample, outcome: Outcome) -> Columns:
-    model = outcome.choice.model
-    filtered = model.filter(sample)
-    rows = slice(-len(sample.steps), None)
+def _regimes(
+    history: Sample, sample: Sample, outcome: Outcome, chances: dict[str, Floats]
+) -> Columns:
+    model, rows = outcome.choice.model, slice(-len(sample.steps), None)
     columns = {
         "time": as_array(sample.steps),
         "value": history.values[rows],
@@ -173,8 +178,7 @@ def _regimes(history: Sample, sample: Sample, outcome: Outcome) -> Columns:
     }
     if outcome.pool.season:
         columns["adjusted"] = Filtering(outcome.pool, history, 0).adjusted.values[rows]
-    smoothed = smooth_regimes(filtered).probabilities
-    for kind, table in (("filtered", np.exp(filtered.log_filtered)), ("smoothed", smoothed)):
+    for kind, table in chances.items():
         columns |= {f"{kind}_{k}": column for k, column in enumerate(table.T)}
     return columns
 
@@ -193,12 +197,13 @@ def _choices(outcome: Outcome) -> dict[str, Any]:
     return dict(plain(chosen))
 
 
-def _summary(series: Series, outcome: Outcome, now: Floats) -> dict[str, Any]:
+def _summary(series: Series, outcome: Outcome, words: list[str], now: Floats) -> dict[str, Any]:
     model, cell = outcome.choice.model, outcome.choice.winner
     name = "seasonally adjusted " * bool(outcome.pool.season) + str(series.values.name)
     modelled = outcome.pool.members[0].form.transform.describe(name)
     start, end = iso_times(series.values.index[[0, -1]])
     regimes: dict[str, Any] = {
+        "description": words,
         "coefs": model.coefs,
         "exog_coefs": [dict(zip(model.exog_names, row, strict=True)) for row in model.exog_coefs],
         "sigma": model.noise.sigma,

@@ -17,6 +17,7 @@ from ..records.results import SeriesResult
 from ..records.spool import Content, Spool
 from ..records.tables import TABLES
 from ..report import outputs
+from ..report.champions import read_champions
 from ..tracking import history
 from ..tracking.registry import Registry, Standing, Version, predecessor, registered_jobs
 from ..tracking.store import Store
@@ -58,7 +59,7 @@ def load(registry: Registry, version: Version) -> Served:
             for name, content in files.items():
                 Path(folder, name).write_bytes(content)
             spooled = {name: Spool([files.pop(name)]) for name in list(files)}
-            return Served(outputs.read_champions(Path(folder)), spooled)
+            return Served(read_champions(Path(folder)), spooled)
     except (OSError, ValueError, KeyError) as error:
         raise InputError(
             f"The artefacts of version {version.number} of {registry.name} (run {version.run_id}) "

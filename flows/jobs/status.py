@@ -62,6 +62,7 @@ def _contents(store: Store, champion: Version) -> dict[str, Any]:
         "regimes": summary["selected"]["regimes"],
         "order": summary["selected"]["order"],
         "current_regime": now,
+        "description": summary["regimes"][now].get("description", ""),
         "probability": summary["regimes"][now]["probability"],
     }
 

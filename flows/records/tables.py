@@ -11,19 +11,19 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import csv
 
-from hmmar_core.engine import Columns
+from hmmar_core.engine import Columns, Floats, spell_columns
 
-from ..ingest.panel import as_text
+from ..ingest.panel import as_text, iso_times
 from .spool import Spool
 
 TABLES = (
     *("selection.csv", "forecast.csv", "params.csv", "regimes.parquet", "members.csv"),
-    *("paths.parquet", "scores.csv", "backtest.csv"),
+    *("spells.csv", "paths.parquet", "scores.csv", "backtest.csv"),
 )
 AT_ONCE = 1000  # series whose rows are written together
 _BY_REGIME = re.compile(r"(regime|filtered|smoothed)_\d+")
 _USERS_TEXT = ("id", "parameter", "reason", "left_out")
-_TEXT = (*_USERS_TEXT, "time", "origin", "note", "lags")
+_TEXT = (*_USERS_TEXT, "time", "origin", "note", "lags", "description", "start", "end")
 
 
 def columns_of(table: pd.DataFrame) -> Columns:
@@ -33,6 +33,13 @@ def columns_of(table: pd.DataFrame) -> Columns:
 def as_array(values: pd.Series | pd.Index) -> Any:
     """An array cannot hold a time zone, so such times stay an index."""
     return pd.Index(values) if getattr(values.dtype, "tz", None) else values.to_numpy()
+
+
+def spells_table(smoothed: Floats, words: Sequence[str], steps: pd.Index) -> Columns:
+    """With the times as ISO text."""
+    spells = spell_columns(smoothed, words, steps)
+    times = np.array(iso_times(spells["start"].append(spells["end"]))).reshape(2, -1)
+    return spells | {"start": times[0], "end": times[1]}
 
 
 def names_in(tables: Iterable[Iterable[str]]) -> list[str]:

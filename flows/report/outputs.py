@@ -24,8 +24,8 @@ from ..config.schema import Config
 from ..ingest import Panel
 from ..records import snapshot, stored_model, tables
 from ..records.failures import listed
-from ..records.results import Findings, Result, SeriesResult, TablesOnDemand
-from ..records.spool import Content, Spool, SpooledTables, as_bytes, save
+from ..records.results import Findings, Result, TablesOnDemand
+from ..records.spool import Content, Spool, as_bytes, save
 from ..records.tables import TABLES
 
 # These describe one particular fit, and would mislead beside a later one.
@@ -203,36 +203,6 @@ def _read_table(path: Path) -> pd.DataFrame:
         if path.suffix == ".csv"
         else pd.read_parquet(io.BytesIO(path.read_bytes()))
     )
-
-
-def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
-    """What a refit put in service, from its artefacts."""
-    parts = {name: tables.split(table) for name, table in read_tables(folder).items()}
-    # The tables list the series in one order, so each series can be put away as it is read.
-    heads = {name: next(rows, None) for name, rows in parts.items()}
-    everything = snapshot.from_parquet(folder / "fitted.parquet")
-    spooled, spool = {}, Spool()
-    for series in everything:
-        own = {name: head[1] for name, head in heads.items() if head and head[0] == series.id}
-        heads |= {name: next(parts[name], None) for name in own}
-        spooled[series.id] = SpooledTables(own, spool)
-    del parts, heads
-    summary, models = read_summary(folder), stored_model.load(folder / "model.json")
-    summaries = {entry.pop("id"): entry for entry in summary.get("series", [])}
-    lone = {key: value for key, value in summary.items() if key in _OF_A_SERIES}
-    return {
-        one.id: SeriesResult(
-            one, models[one.id], summaries.get(one.id, lone), spooled[one.id], fresh=False
-        )
-        for one in everything
-    }
-
-
-_OF_A_SERIES = {
-    *("selected", "value", "modelled", "note", "start", "end", "frequency", "current_regime"),
-    *("regimes", "stable", "warnings", "settings_hash", "season", "explanation", "ensemble"),
-    "moved",
-}
 
 
 def _summary_in(out: Path) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from hmmar_core import Fit, Selection
-from hmmar_core.engine import autocorrelations
+from hmmar_core.engine import autocorrelations, regime_name
 
 from .drawing import INK, MUTED, bucket_means, colour, edges, line, prepared, time_axis
 from .wording import cell_labels
@@ -35,12 +35,12 @@ def regimes(fit: Fit, *, values: pd.Series | None = None, ax: Axes | None = None
     likeliest, bounds = bucket_means(smoothed.to_numpy()).argmax(axis=1), edges(x)
     starts = np.flatnonzero(np.diff(likeliest, prepend=-1))
     spans = np.column_stack([bounds[starts], np.diff(bounds[starts], append=bounds[-1])])
-    for k in range(fit.model.regimes):
+    for k, description in enumerate(fit.descriptions):
         style: dict[str, Any] = {
             "facecolor": colour(k),
             "alpha": 0.35,
             "linewidth": 0,
-            "label": f"regime {k}",
+            "label": regime_name(k, description),
         }
         ax.broken_barh(
             spans[likeliest[starts] == k], (0, 1), transform=ax.get_xaxis_transform(), **style
@@ -67,7 +67,7 @@ def probabilities(
         bounds,
         np.vstack([means, means[-1:]]).T,
         colors=[colour(k) for k in range(fit.model.regimes)],
-        labels=[f"regime {k}" for k in range(fit.model.regimes)],
+        labels=[regime_name(*named) for named in enumerate(fit.descriptions)],
         step="post",
         rasterized=len(means) > 300,  # as vectors, long series of many regimes take megabytes
         linewidth=0,

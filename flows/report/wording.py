@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hmmar_core.engine import calendar, counted
+from hmmar_core.engine import calendar, counted, listing, regime_name
 
 Summary = Mapping[str, Any]
 
@@ -87,19 +87,36 @@ def headline(summary: Summary) -> str:
     return f"{fitted} The commonest ({times:,} series) has {commonest}."
 
 
+def regime(summary: Summary, number: int) -> str:
+    return regime_name(number, summary["regimes"][number]["description"])
+
+
 def current_regime(summary: Summary) -> str:
     if len(summary["regimes"]) == 1:
         return "It is a plain autoregression, with no switching."
     now = summary["current_regime"]
-    regime = summary["regimes"][now]
-    length = duration(regime["duration"], summary)
-    stay = (
-        "It has never been left." if length == "endless" else f"A stay lasts {length} on average."
-    )
-    chance = percent(regime["probability"])
-    return (
-        f"Regime {now} is the likeliest now ({when(summary['end'], summary)}), at {chance}. {stay}"
-    )
+    about, name = summary["regimes"][now], regime(summary, now).capitalize()
+    length, chance = duration(about["duration"], summary), percent(about["probability"])
+    stay = f"A stay lasts {length} on average."
+    if length == "endless":
+        stay = "It has never been left."
+    return f"{name} is the likeliest now ({when(summary['end'], summary)}), at {chance}. {stay}"
+
+
+def spells(summary: Summary, table: pd.DataFrame, most: int) -> list[str]:
+    """For each regime, when it held. Of too many spells, the longest and the last are named."""
+    sentences = []
+    for number in range(len(summary["regimes"])):
+        own = table[table["regime"] == number]
+        longest = own[:-1].nlargest(most - 1, "length", keep="last").sort_index()
+        named = [
+            " to ".join(dict.fromkeys(when(time, summary) for time in ends))
+            for ends in pd.concat([longest, own[-1:]])[["start", "end"]].to_numpy()
+        ]
+        named += [counted(len(own) - most, "other spell")] * (len(own) > most)
+        steps = "at steps " * (bool(named) and summary["end"].isdecimal())
+        sentences.append(steps + listing(named) if named else "never the likeliest")
+    return sentences
 
 
 def outlook(summary: Summary, forecast: pd.DataFrame) -> str:
@@ -133,7 +150,7 @@ def overview(summary: Summary, forecast: pd.DataFrame) -> pd.DataFrame:
         {
             "id": series["id"],
             **{key: series["selected"][key] for key in ("n_obs", "regimes", "order", "bic")},
-            "current regime": series["current_regime"],
+            "current regime": regime(series, series["current_regime"]).removeprefix("regime "),
             "next value": number(means[series["id"]]),
             "warnings": len(series["warnings"]),
         }

@@ -12,6 +12,7 @@ from ..arrays import Floats
 from ..forecast import tables
 from ..forecast.request import Request
 from ..inference.diagnostics import one_step_residuals, residual_tests
+from ..inference.regimes import descriptions, spell_columns
 from ..inference.standard_errors import Information
 from ..inference.uncertainty import uncertainty_of
 from ..model.parameters import Parameters
@@ -21,6 +22,7 @@ from ..search.cell import Cell, scored
 from ..search.options import Search
 from ..series.intake import extended, warn_of_absent_periods, with_future
 from ..series.sample import Sample
+from ..series.sequences import with_ids
 from .model import Model, model_of, parameters_of
 from .summary import Summary, summarise
 
@@ -115,6 +117,24 @@ class Fit:
         return self._sample.by_regime(smoothed.probabilities)
 
     @property
+    def descriptions(self) -> list[str]:
+        """What set each regime apart in the training data, such as "calm, rising"."""
+        return descriptions(*self._trained)
+
+    @property
+    def spells(self) -> pd.DataFrame:
+        """A row for each run of steps with the same likeliest regime, by `smoothed`.
+
+        It has the `regime` and its `description`, the labels of the `start` and the `end`, the
+        `length` in steps, and the regime's mean `probability`. With groups, `id` leads.
+        """
+        words, tables = self.descriptions, {}
+        for id, part in self._sample.parts.items():
+            smoothed = self._parameters.smooth(part).probabilities
+            tables[id] = pd.DataFrame(spell_columns(smoothed, words, part.steps.to_flat_index()))
+        return with_ids(tables).reset_index(drop=True)
+
+    @property
     def transitions(self) -> pd.DataFrame:
         """The probability of each move into each step. Column (i, j) is from regime i to j."""
         k, steps = range(self.model.regimes), self._sample.steps
@@ -152,6 +172,7 @@ class Fit:
         return summarise(
             self._cell,
             self.model,
+            self.descriptions,
             self.hold_back,
             self.inference(robust=robust, level=level),
             self.diagnostics,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..search.cell import Cell
-from ..words import counted
+from ..words import counted, regime_name
 from .model import Model
 
 
@@ -51,6 +51,7 @@ def describe_process(model: Model) -> str:
 def summarise(
     cell: Cell,
     model: Model,
+    descriptions: list[str],
     hold_back: int,
     params: pd.DataFrame,
     diagnostics: pd.DataFrame,
@@ -78,7 +79,9 @@ def summarise(
             params,
             "Regimes: expected duration in steps, long-run share, largest inverse AR root"
             + ", with transition_exog at its mean" * bool(model.transition_names),
-            regime_table(model).rename("regime {}".format).round({"share": 6}),
+            regime_table(model)
+            .rename(lambda k: regime_name(k, descriptions[k]))
+            .round({"share": 6}),
             describe_process(model),
             "Tests on the quantile residuals",
             diagnostics.round({"p_value": 4}),

@@ -12,7 +12,7 @@ from ..errors import FitWarning, InputError
 from ..limits import MAX_PATH_VALUES, MAX_SEED, whole_number
 from ..model.pool import Pool
 from ..series.sample import Sample, regime_names
-from ..series.sequences import naming
+from ..series.sequences import naming, with_ids
 from .filtering import Filtering
 from .predictive import Predictive
 from .request import Request, generator
@@ -51,15 +51,11 @@ def sample_paths(
 
 
 def _for_each(history: Sample, table_of: Callable[[Sample], pd.DataFrame]) -> pd.DataFrame:
-    """Several sequences give one long table, with their labels in a first column, `id`."""
-    if None in history.parts:
-        return table_of(history)
-    tables = []
+    tables = {}
     for id, part in history.parts.items():
         with naming(id):
-            tables.append(table := table_of(part))
-        table.insert(0, "id", [id] * len(table))
-    return pd.concat(tables)
+            tables[id] = table_of(part)
+    return with_ids(tables)
 
 
 def _forecast(pool: Pool, history: Sample, request: Request, warn: Warn) -> pd.DataFrame:

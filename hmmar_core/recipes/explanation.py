@@ -10,6 +10,7 @@ from ..season.shape import Season
 from ..series.calendar import period_name
 from ..series.sample import Sample
 from ..series.transform import Transform
+from ..words import listing
 
 _MOTIONS = {
     "drift": "changes with a steady drift",
@@ -92,8 +93,7 @@ def _motions(members: pd.DataFrame) -> str:
         for name, share in sorted(shares.items(), key=lambda item: -item[1])
         if share >= _WORTH_NAMING
     ]
-    listed = f"{', '.join(parts[:-1])} and {parts[-1]}" if parts[1:] else parts[0]
-    return f"By how well each fits, the weight goes to {listed}."
+    return f"By how well each fits, the weight goes to {listing(parts)}."
 
 
 def _regimes(pool: Pool) -> str:

@@ -39,6 +39,7 @@ class Form:
             exog=exog,
             exog_names=names,
             hold_back=self.hold_back,
+            differenced=history.differenced or self.transform.differences,
             drivers=history.drivers
             and Form(self.transform, self.hold_back).sample(history.drivers),
         )

@@ -31,6 +31,7 @@ class Sample:
     drivers: "Sample | None" = None  # the same series, with the covariates of its transitions
     left_out: tuple[str, ...] = ()  # covariates that a backtest's window does without
     role: str = "exog"  # the argument that the covariates came in
+    differenced: bool = False  # whether the values are the changes in the user's
 
     @cached_property
     def calendar(self) -> str | None:

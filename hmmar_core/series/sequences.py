@@ -36,6 +36,7 @@ class Sequences(Sample):
             exog,
             *shared,
             left_out=first.left_out,
+            differenced=first.differenced,
             members=members,
         )
 
@@ -91,6 +92,15 @@ def naming(id: Hashable) -> Iterator[None]:
         yield
     except InputError as error:
         raise error if id is None else InputError(f"In the group {id!r}: {error}") from None
+
+
+def with_ids(tables: Mapping[Hashable, pd.DataFrame]) -> pd.DataFrame:
+    """Several sequences give one long table, with their labels in a first column, `id`."""
+    if None in tables:
+        return tables[None]
+    for id, table in tables.items():
+        table.insert(0, "id", [id] * len(table))
+    return pd.concat(tables.values())
 
 
 def rows_of(groups: Any) -> dict[Hashable, Integers]:

@@ -19,6 +19,7 @@ from hmmar_flows.config.schema import Config
 from hmmar_flows.jobs.reproduce import repeat
 from hmmar_flows.records import snapshot
 from hmmar_flows.report import outputs
+from hmmar_flows.report.champions import read_champions
 
 HERE = Path(__file__).parent
 STORED = HERE / "format_1"
@@ -70,7 +71,8 @@ def surface(folder):
     fit, backtest = hmmar_core.fit(y), hmmar_core.backtest(y, regimes=2, orders=1, origins=5)
     tables = result.tables | {"scores": backtest.scores, "backtest": backtest.forecasts}
     tables |= {
-        f"Fit.{n}": getattr(fit, n) for n in ("smoothed", "residuals", "diagnostics", "restarts")
+        f"Fit.{n}": getattr(fit, n)
+        for n in ("smoothed", "residuals", "diagnostics", "restarts", "spells")
     }
     return found | {f"columns of {name}": list(table) for name, table in tables.items()}
 
@@ -106,7 +108,10 @@ def test_a_logged_model_opens(tmp_path):
 
 def test_a_stored_refit_reproduces_from_the_champion_that_it_kept():
     assert repeat("stored", STORED).differences == []
-    assert outputs.read_champions(STORED)[None].stored.training.transform == "log-diff"
+    champion = read_champions(STORED)[None]
+    assert champion.stored.training.transform == "log-diff"
+    assert champion.table("spells.csv")["length"].sum() == champion.summary["selected"]["n_obs"]
+    assert [regime["description"] for regime in champion.summary["regimes"]] == ["calm", "volatile"]
 
 
 def test_a_run_reproduces_under_the_soundness_rule_that_it_was_made_with():

@@ -202,3 +202,14 @@ def test_commands_load_only_what_they_need(root, tmp_path, arguments, unloaded):
     loaded = set(done.stdout.splitlines()[-1].split())
     assert "typer" in loaded
     assert not loaded & {"prefect", "mlflow", *unloaded}
+
+
+def test_regimes_are_told_in_words_with_their_spells(cli, root):
+    text, _ = cli("fit", root / "configs/gdp.yaml", "--out", "out")
+    assert "Regime 0 (calm): 1984Q1 to 2007Q4." in text
+    assert (
+        "regime 1 (volatile)</span></b>: 1960Q2 to 1983Q4 and"
+        in Path("out/report.html").read_text()
+    )
+    spells = pd.read_csv("out/spells.csv").drop(columns="probability")
+    assert spells.iloc[1].tolist() == [0, "calm", "1984-01-01", "2007-10-01", 96]
