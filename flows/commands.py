@@ -16,8 +16,8 @@ from .report import outputs
 def run(source: Source, *, workspace: Folder = None, **settings: Any) -> Result:
     """The main job, as a Prefect flow tracked in MLflow.
 
-    `source` is a config, a data file, a DataFrame or a Series. The settings are config keys, with
-    no need to name their section: `run(frame, value="gdp", transform="log-diff", horizon=8)`.
+    `source` is a config, a data file, or a table or a column of pandas, polars or Arrow. The
+    settings are config keys, with no section: `run(frame, value="gdp", transform="log-diff")`.
     """
     return _launch("run", Job(source, settings, workspace))
 

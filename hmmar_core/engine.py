@@ -28,6 +28,7 @@ from .search.maximum import Order, fit_cell
 from .search.options import Criterion, FirstSearch, Search
 from .season.shape import Season
 from .series import calendar
+from .series.arrow import as_pandas
 from .series.form import Form
 from .series.intake import as_sample
 from .series.labels import read_times

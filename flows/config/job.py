@@ -2,16 +2,24 @@
 
 import os
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import pandas as pd
 
 from hmmar_core import InputError
+from hmmar_core.engine import as_pandas
 
 from ..ingest import Panel, ReadOptions, read
 from .loading import load_config
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
+
+class ArrowStream(Protocol):
+    """A table or a column of polars, Arrow or DuckDB."""
+
+    def __arrow_c_stream__(self) -> object: ...
+
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | ArrowStream
 Folder = str | os.PathLike[str] | None
 
 
@@ -23,17 +31,21 @@ def find_workspace(given: Folder) -> Path:
 class Job:
     # Prefect records a flow's parameters, but cannot look into an object with slots. That keeps
     # the user's data, and any credentials in a URL, out of its database.
-    __slots__ = ("_data", "config", "out", "workspace")
+    __slots__ = ("_data", "config", "file", "out", "workspace")
 
     def __init__(self, source: Source, settings: dict[str, Any], workspace: Folder = None) -> None:
-        if isinstance(source, pd.DataFrame | pd.Series):
-            self.config, self._data = load_config(None, settings), source
+        self.file: str | None = None  # the config, or else the data, as the user named it
+        if isinstance(table := as_pandas(source), pd.DataFrame | pd.Series):
+            self.config, self._data = load_config(None, settings), table
         elif isinstance(source, str | os.PathLike):
-            self.config = load_config(os.fspath(source), settings)
+            self.file = os.fspath(source)
+            self.config = load_config(self.file, settings)
             self._data = self.config.data.source
         else:
             kind = type(source).__name__
-            raise InputError(f"The source must be a path, a DataFrame or a Series, not a {kind}.")
+            raise InputError(
+                f"The source must be a path, or a table of pandas, polars or Arrow, not a {kind}."
+            )
         if self._data is None:
             raise InputError(f"{source} names no data. Set data.source.")
         self.out = (self.config.out or Path("output", self.config.name)).expanduser().absolute()

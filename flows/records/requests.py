@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from hmmar_core import InputError
-from hmmar_core.engine import read_times
+from hmmar_core.engine import as_pandas, read_times
 
 from ..ingest import Panel, ReadOptions, read
 from ..ingest.remarks import UNREAD_TIMES
@@ -17,7 +17,7 @@ from .stored_model import Models, reading_for
 
 def read_request(given: Any, models: Models) -> Panel:
     try:
-        table = pd.DataFrame(given)
+        table = pd.DataFrame(as_pandas(given))
     except (TypeError, ValueError) as error:
         raise InputError(f"Send a table with a row for each step ({error}).") from None
     settings = reading_for(models) | _columns(table, models)

@@ -7,10 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from hmmar_core import Fit, Selection
-from hmmar_core.engine import autocorrelations, regime_name
+from hmmar_core.engine import as_sample, autocorrelations, regime_name
 
 from .drawing import INK, MUTED, bucket_means, colour, edges, line, prepared, time_axis
 from .wording import cell_labels
@@ -28,7 +29,7 @@ __all__ = [
 ]
 
 
-def regimes(fit: Fit, *, values: pd.Series | None = None, ax: Axes | None = None) -> Axes:
+def regimes(fit: Fit, *, values: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
     """The series, shaded by its likeliest regime. `values` may give it in other units."""
     ax, smoothed = prepared(ax), fit.smoothed
     x = time_axis(ax, smoothed.index)
@@ -46,7 +47,9 @@ def regimes(fit: Fit, *, values: pd.Series | None = None, ax: Axes | None = None
             spans[likeliest[starts] == k], (0, 1), transform=ax.get_xaxis_transform(), **style
         )
     shown = (
-        fit.y.iloc[fit.hold_back :] if values is None else values.reindex(smoothed.index)
+        fit.y.iloc[fit.hold_back :]
+        if values is None
+        else _one_series(values).reindex(smoothed.index)
     ).to_numpy()
     line(ax, x, shown)
     low, high = np.nanmin(shown), np.nanmax(shown)
@@ -87,23 +90,23 @@ def transitions(fit: Fit, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def fan(history: pd.Series, forecast: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+def fan(history: ArrayLike, forecast: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Recent history, then the forecast's median and intervals."""
     ax = prepared(ax)
-    history = pd.Series(history).iloc[-min(max(4 * len(forecast), 40), 1500) :]
+    recent = _one_series(history).iloc[-min(max(4 * len(forecast), 40), 1500) :]
     times = forecast.get("time", forecast.index)
-    dated = isinstance(history.index, pd.DatetimeIndex | pd.PeriodIndex)
+    dated = isinstance(recent.index, pd.DatetimeIndex | pd.PeriodIndex)
     if dated and ("time" in forecast or forecast.index.name == "time") and times[0] != "":
-        past = history.index
+        past = recent.index
         if "time" in forecast:  # as ISO text, from a job's outputs
             times = pd.DatetimeIndex(pd.to_datetime(times, utc=past.tz is not None))
             times = times.tz_convert(past.tz) if past.tz else times
         x = time_axis(ax, past.append(times))
     else:
-        x = time_axis(ax, pd.RangeIndex(1 - len(history), len(forecast) + 1))
-    line(ax, x[: len(history)], history.to_numpy())
+        x = time_axis(ax, pd.RangeIndex(1 - len(recent), len(forecast) + 1))
+    line(ax, x[: len(recent)], recent.to_numpy())
     # The fan opens from the last value; across a gap, it starts at the first step.
-    ahead, last = x[len(history) - 1 :], history.iloc[-1]
+    ahead, last = x[len(recent) - 1 :], recent.iloc[-1]
     for low in forecast.filter(regex="^lo_"):
         below, above = (np.append(last, forecast[name]) for name in (low, f"hi_{low[3:]}"))
         ax.fill_between(
@@ -208,3 +211,11 @@ def scores(table: pd.DataFrame, *, score: str = "crps", ax: Axes | None = None) 
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     ax.set(xlabel="step", ylabel=score.replace("_", " "))
     return ax
+
+
+def _one_series(given: ArrayLike) -> pd.Series:
+    """Whatever `fit` takes, with the labels that it would have there."""
+    if isinstance(given, pd.Series):
+        return given
+    sample = as_sample(given, None, 0, None)
+    return pd.Series(sample.values, sample.index)

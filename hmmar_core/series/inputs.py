@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..errors import InputError
 from ..limits import MAX_COVARIATES, MAX_ROWS, whole_number
+from .arrow import as_pandas
 from .labels import check_rising, read_times
 
 
@@ -81,7 +82,8 @@ def as_table(given: Any, what: str) -> tuple[pd.DataFrame, bool, bool]:
     labelled = isinstance(given, pd.Series | pd.DataFrame)
     if isinstance(given, np.ma.MaskedArray):
         given = np.ma.filled(given.astype(float), np.nan)
-    elif not labelled and hasattr(given, "to_pandas"):  # polars, Arrow and xarray
+    given = as_pandas(given)
+    if not isinstance(given, pd.Series | pd.DataFrame) and hasattr(given, "to_pandas"):  # xarray
         given = given.to_pandas()
     if isinstance(given, pd.Series) and given.name == "":
         given = given.rename(None)
@@ -90,9 +92,7 @@ def as_table(given: Any, what: str) -> tuple[pd.DataFrame, bool, bool]:
             raise TypeError("a set has no order")
         table = pd.DataFrame(given)
     except (TypeError, ValueError) as error:
-        raise InputError(
-            f"{what} must be a list, an array or a pandas object of numbers."
-        ) from error
+        raise InputError(f"{what} must be a list, an array or a table of numbers.") from error
     if given is None or len(table) > MAX_ROWS:
         raise InputError(f"{what} must hold between 1 and {MAX_ROWS:,} numbers.")
     if not len(table.columns) and not len(table):

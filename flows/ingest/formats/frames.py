@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from hmmar_core import InputError
-from hmmar_core.engine import read_times
+from hmmar_core.engine import as_pandas, read_times
 
 from ..cells.table import Column, Origin, Table, check_rows, table_of, text_column
 from ..options import ReadOptions
@@ -53,7 +53,7 @@ def read_arrow(file: File, kind: str) -> Table:
             f"Cannot read {file.name} as {kind}: {error}. Save it again, or give --format."
         ) from None
     # Through pandas, which restores the index that it saved.
-    return read_frame(table.to_pandas(date_as_object=False, integer_object_nulls=True))
+    return read_frame(as_pandas(table))
 
 
 def read_stata(file: File, options: ReadOptions) -> Table:
