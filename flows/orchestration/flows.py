@@ -29,6 +29,7 @@ from ..masking import mask
 from ..records.results import Findings, Result
 from ..report import outputs
 from ..tracking import history, orphans
+from ..tracking.labels import source_tags
 from ..tracking.runs import Run
 from ..tracking.store import Store, users_store
 from .announcements import emit_failure, emit_refit_events, final_state, publish_summary
@@ -68,7 +69,7 @@ def _analyse_and_publish(
         out = outputs.beside_a_refit(job.out, command)
         summary = outputs.summarise(command, config, panel, findings, record.id, out)
         step("write outputs", partial(_write, summary, findings, config, out, record))
-        record.log_summary(summary, as_table=job.config.track == "summary")
+        record.log_summary(summary, findings, as_table=job.config.track == "summary")
     return _finish(summary, findings, record)
 
 
@@ -89,7 +90,7 @@ def refit_and_publish(job: Job, force: bool) -> Result:
             emit_failure(name, record.id, mask(str(error)))
             raise
         record.log_files({"summary.json": outputs.as_json(summary)})
-        record.log_summary(summary, as_table=job.config.track == "summary")
+        record.log_summary(summary, findings, as_table=job.config.track == "summary")
         emit_refit_events(summary)
     return _finish(summary, findings, record)
 
@@ -97,7 +98,7 @@ def refit_and_publish(job: Job, force: bool) -> Result:
 @contextmanager
 def _tracked(job: Job, command: str, store: Store) -> Iterator[tuple[Run, Means]]:
     """An MLflow run that ends as the block does, and the means to do the work with."""
-    tags = {"prefect.flow_run_id": flow_run.id}
+    tags = {"prefect.flow_run_id": flow_run.id, **source_tags(job.file)}
     with suppress(ValueError):  # on Windows, between two drives
         tags[history.OUT] = os.path.relpath(job.out, job.workspace)
     record = Run(store, job.config.name, command, tags)

@@ -21,10 +21,11 @@ from ..errors import ServiceError
 from ..ingest import Panel
 from ..records import snapshot, stored_model, tables
 from ..records.environment import package_versions
-from ..records.results import SeriesResult
+from ..records.results import Findings, SeriesResult
 from ..records.spool import Content, save
 from ..report import refit_notes
 from ..report.outputs import as_json
+from .labels import DESCRIPTION, as_markdown, description
 from .orphans import Pulse
 from .store import Store, users_store
 
@@ -111,12 +112,12 @@ class Run:
             self._log_series(result.series.id, result)
 
     @_guarded
-    def log_summary(self, summary: Mapping[str, Any], as_table: bool = False) -> None:
+    def log_summary(self, summary: Mapping[str, Any], findings: Findings, as_table: bool) -> None:
         """`as_table` adds a row for each series, in place of the child runs."""
         metrics = _metrics(summary)
         if "series" in summary:
             metrics |= {"series": len(summary["series"]), "failures": len(summary["failures"])}
-        tags = {"hmmar.status": summary["status"]}
+        tags = {"hmmar.status": summary["status"], DESCRIPTION: description(summary, findings)}
         if "refits" in summary:
             metrics |= _refit_metrics(summary["refits"])
             tags |= {"hmmar.reason": why} if (why := refit_notes.reason(summary)) else {}
@@ -143,7 +144,9 @@ class Run:
         try:
             with self.store.reaching():
                 if reason:
-                    self._log(self.id, tags={"hmmar.reason": reason, "mlflow.note.content": reason})
+                    self._log(
+                        self.id, tags={"hmmar.reason": reason, DESCRIPTION: as_markdown(reason)}
+                    )
                 self.client.set_terminated(self.id, status)
         except ServiceError as error:
             self.failure = self.failure or str(error)

@@ -1,3 +1,5 @@
+import html
+import subprocess
 import time
 from pathlib import Path
 
@@ -49,3 +51,30 @@ def test_a_run_nests_in_mlflows_default_store(client, monthly, quick):
         run_id = hmmar_flows.run(monthly, **quick).summary["run_id"]
     assert mlflow.get_run(run_id).data.tags["mlflow.parentRunId"] == outer.info.run_id
     assert hmmar_flows.reproduce(run_id).identical
+
+
+def test_a_run_has_a_description_and_a_source(client, monthly, quick):
+    def git(*arguments):
+        own = ["-c", "user.name=test", "-c", "user.email=test@example.com"]
+        return subprocess.check_output(["git", *own, *arguments], text=True).strip()
+
+    def tags(source):
+        return client.get_run(hmmar_flows.run(source, **quick).summary["run_id"]).data.tags
+
+    monthly.rename("![x](http://host.test) <b>").to_csv("sales.csv")
+    config = Path("job.yaml").absolute()
+    config.write_text("data: sales.csv")
+    assert "mlflow.source.git.commit" not in tags("job.yaml")
+    git("init", "--quiet")
+    git("add", "job.yaml")
+    git("commit", "--quiet", "--message", "Add the job")
+    found = tags("job.yaml")
+    assert found["mlflow.source.name"] == str(config)
+    assert found["mlflow.source.git.commit"] == git("rev-parse", "HEAD")
+    assert found["hmmar.source.changed"] == "false"
+    note = found["mlflow.note.content"]
+    assert note.startswith("The model has 2 regimes and 1 lag")
+    assert "forecast of ![x](http://host.test) <b> is" in html.unescape(note)
+    assert not any(mark in note for mark in ("[", "<", "://"))
+    config.write_text("data: sales.csv\nseed: 1")
+    assert tags("job.yaml")["hmmar.source.changed"] == "true"

@@ -1,0 +1,46 @@
+"""What MLflow's interface shows at the top of a run: its Description and its Source."""
+
+import re
+from pathlib import Path
+
+from ..config.loading import is_local
+from ..masking import mask
+from ..records.provenance import commit_of
+from ..records.results import Findings
+from ..report import wording
+from ..report.refit_notes import refit_notes
+
+DESCRIPTION = "mlflow.note.content"
+_MOST_PARAGRAPHS = 12
+
+
+def source_tags(file: str | None) -> dict[str, str]:
+    """`file` is the config, or else the data. A table from Python has none."""
+    local = file is not None and is_local(file)
+    name = str(Path(file).expanduser().absolute()) if file and local else mask(file or "DataFrame")
+    tags = {"mlflow.source.name": name, "mlflow.source.type": "LOCAL"}
+    if local and (commit := commit_of(Path(name))):
+        tags["mlflow.source.git.commit"] = commit.hash
+        tags["mlflow.source.git.branch"] = commit.branch
+        tags["hmmar.source.changed"] = str(commit.changed).lower()
+    return tags
+
+
+def description(summary: wording.Summary, findings: Findings) -> str:
+    """The finding, and then what became of a refit, and the warnings."""
+    said = [wording.headline(summary)]
+    if lone := findings.lone:
+        said[0] += f" {wording.current_regime(summary)}"
+        said.append(wording.outlook(summary, lone.table("forecast.csv")))
+        said += summary.get("backtest", {}).get("verdict", [])[:1]
+    elif tally := wording.backtest_tally(summary):
+        said.append(tally)
+    said += refit_notes(summary) if "refits" in summary else []
+    said += [f"Warning: {warning}" for warning in summary["warnings"]]
+    return "\n\n".join(map(as_markdown, said[:_MOST_PARAGRAPHS]))
+
+
+def as_markdown(text: str) -> str:
+    """One paragraph, in which a name of the user's cannot become a link, a picture or HTML."""
+    marks = r"[][\\`*_<>&~|#@]|:(?=\S)|(?<=www)\."
+    return re.sub(marks, lambda mark: f"&#{ord(mark[0])};", " ".join(text.split()))
