@@ -7,6 +7,7 @@ import typer
 
 from . import operations
 from .flags import BACKTEST, FORECAST, JOB, MODEL, READING, Json, Workspace, with_flags
+from .help import Command
 from .terminal import session
 
 _EXIT_CODES = {"partial": 3, "untracked": 4}
@@ -15,15 +16,18 @@ app = typer.Typer(
     help="Find regimes in a time series, pick the model and forecast.",
     no_args_is_help=True,
     add_completion=False,
+    rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
 Settings = dict[str, Any]
 Source = Annotated[str, typer.Argument(metavar="CONFIG|FILE", help="A YAML config, or the data.")]
 File = Annotated[str, typer.Argument(metavar="FILE", help="A path, a glob, a URL, or - for stdin.")]
-Host = Annotated[str, typer.Option(help="The address to listen on.")]
-Port = Annotated[int, typer.Option(min=0, max=65535, help="If it is taken, another is used.")]
+Host = Annotated[str, typer.Option(metavar="ADDRESS", help="The address to listen on.")]
+Port = Annotated[
+    int, typer.Option(metavar="PORT", min=0, max=65535, help="If it is taken, another is used.")
+]
 
 
 def _print_version(asked: bool) -> None:
@@ -57,7 +61,7 @@ def _job(command: str, source: str, as_json: bool, strict: bool = False, **argum
     )
 
 
-@app.command()
+@app.command(cls=Command)
 @with_flags(JOB)
 def run(
     source: Source, workspace: Workspace = None, json: Json = False, *, settings: Settings
@@ -66,7 +70,7 @@ def run(
     _job("run", source, json, workspace=workspace, **settings)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_flags(JOB)
 def fit(
     source: Source, workspace: Workspace = None, json: Json = False, *, settings: Settings
@@ -75,7 +79,7 @@ def fit(
     _job("fit", source, json, **settings)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_flags({"Backtest": BACKTEST} | JOB)
 def backtest(
     source: Source, workspace: Workspace = None, json: Json = False, *, settings: Settings
@@ -84,7 +88,7 @@ def backtest(
     _job("backtest", source, json, workspace=workspace, **settings)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_flags(JOB)
 def refit(
     source: Source,
@@ -104,10 +108,10 @@ def refit(
 
 
 for _command in (operations.status, operations.promote, operations.rollback, operations.prune):
-    app.command()(_command)
+    app.command(cls=Command)(_command)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_flags({"Reading the file": READING})
 def inspect(
     file: File,
@@ -124,12 +128,12 @@ def inspect(
         show_panel(Job(file, settings).read(), csv, json)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_flags({"Model": MODEL, "Forecast": FORECAST, "Reading the file": READING})
 def init(
     file: File,
     out: Annotated[
-        Path | None, typer.Option(help="The config to write; by default NAME.yaml.")
+        Path | None, typer.Option(metavar="FILE", help="The config to write; by default NAME.yaml.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace it if it exists.")] = False,
     *,
@@ -146,7 +150,7 @@ def init(
             print(advice)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_flags({"Forecast": FORECAST, "Reading the file": READING})
 def forecast(
     model: Annotated[
@@ -155,7 +159,7 @@ def forecast(
     ],
     file: File,
     out: Annotated[
-        Path | None, typer.Option(help="Also write forecast.csv to this folder.")
+        Path | None, typer.Option(metavar="FOLDER", help="Also write forecast.csv to this folder.")
     ] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print the forecast as CSV.")] = False,
     workspace: Workspace = None,
@@ -173,7 +177,7 @@ def forecast(
     raise typer.Exit(_EXIT_CODES["partial"] if failures else 0)
 
 
-@app.command()
+@app.command(cls=Command)
 def reproduce(
     run_id: Annotated[str, typer.Argument(metavar="RUN_ID", help="An MLflow run's id.")],
     workspace: Workspace = None,
@@ -190,7 +194,7 @@ def reproduce(
     raise typer.Exit(0 if outcome.matches else 1)
 
 
-@app.command()
+@app.command(cls=Command)
 def serve(
     configs: Annotated[
         list[Path], typer.Argument(metavar="CONFIG...", help="Configs with a schedule.")
@@ -206,7 +210,7 @@ def serve(
         serve_schedules(configs, workspace, host, prefect_port)
 
 
-@app.command()
+@app.command(cls=Command)
 def ui(
     workspace: Workspace = None,
     host: Host = "127.0.0.1",

@@ -8,80 +8,100 @@ from typing import Annotated, Any
 
 import typer
 
-Flags = dict[str, tuple[Any, str]]
+Flags = dict[str, tuple[Any, str, str]]  # the type, a placeholder or the choices, and the help
 Command = Callable[..., None]
 Workspace = Annotated[
     Path | None,
-    typer.Option(help="Holds the runs and the cache; by default .hmmar.", show_default=False),
+    typer.Option(
+        metavar="FOLDER",
+        help="Holds the runs and the cache; by default .hmmar.",
+        show_default=False,
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON.")]
 
 READING: Flags = {
-    "value": (list[str], "Column of values. Repeat it for several series."),
-    "time": (list[str], "Time column, or 'none'. Repeat it for year, month, ..."),
-    "id": (list[str], "Column that names the series in a long table. Repeat it for a longer key."),
-    "exog": (list[str], "Column of a covariate. Repeat it for several."),
-    "transition_exog": (list[str], "Column of a covariate that drives the transitions."),
-    "format": (str, "csv, excel, parquet, feather, json, jsonl or stata."),
-    "sheet": (str, "Sheet of a workbook, by name or number."),
-    "table": (int, "One of several stacked tables, from 1."),
-    "encoding": (str, "Such as utf-8 or cp1252."),
-    "separator": (str, "A character, tab, whitespace, aligned or none."),
-    "skip_rows": (int, "Rows above the header."),
-    "header_rows": (int, "Header rows; 0 for none."),
-    "decimal": (str, "Decimal mark: '.' or ','."),
-    "date_format": (str, "day-first, month-first, or a strftime pattern."),
-    "timezone": (str, "Such as Europe/Berlin."),
-    "frequency": (str, "A pandas alias (B, D, MS, h, ...), or 'none'."),
-    "missing": (list[str], "A further mark for a missing value."),
-    "gaps": (str, "gap, drop or error."),
+    "value": (list[str], "COLUMN", "Column of values. Repeat it for several series."),
+    "time": (list[str], "COLUMN", "Time column, or 'none'. Repeat it for year, month, ..."),
+    "id": (
+        list[str],
+        "COLUMN",
+        "Column that names the series in a long table. Repeat it for a longer key.",
+    ),
+    "exog": (list[str], "COLUMN", "Column of a covariate. Repeat it for several."),
+    "transition_exog": (list[str], "COLUMN", "Column of a covariate that drives the transitions."),
+    "format": (str, "FORMAT", "csv, excel, parquet, feather, json, jsonl or stata."),
+    "sheet": (str, "SHEET", "Sheet of a workbook, by name or number."),
+    "table": (int, "N", "One of several stacked tables, from 1."),
+    "encoding": (str, "NAME", "Such as utf-8 or cp1252."),
+    "separator": (str, "CHAR", "A character, tab, whitespace, aligned or none."),
+    "skip_rows": (int, "N", "Rows above the header."),
+    "header_rows": (int, "N", "Header rows; 0 for none."),
+    "decimal": (str, ".|,", "The decimal mark."),
+    "date_format": (str, "FORMAT", "day-first, month-first, or a strftime pattern."),
+    "timezone": (str, "ZONE", "Such as Europe/Berlin."),
+    "frequency": (str, "ALIAS", "A pandas alias (B, D, MS, h, ...), or 'none'."),
+    "missing": (list[str], "TEXT", "A further mark for a missing value."),
+    "gaps": (str, "gap|drop|error", "What to make of a missing period; by default a gap."),
 }
 MODEL: Flags = {
-    "name": (str, "The job's name; by default the file's."),
-    "auto": (bool, "Find the season, choose logs and differences, and mix the best fits."),
-    "season": (int, "Take out a season of this many steps; 1 is none."),
-    "transform": (str, "none, log, diff or log-diff."),
-    "scale": (float, "Multiplies the transformed series."),
-    "regimes": (str, "Numbers of regimes to try; by default 1-4."),
-    "orders": (str, "Numbers of lags to try; by default 0-4. 2/0 gives each regime its own."),
-    "criterion": (str, "bic, aic, hqic or icl."),
-    "intercept": (bool, "Give each regime an intercept, as by default."),
-    "switching_variance": (bool, "Give each regime its own sigma, as by default."),
-    "initial": (str, "The first regime's law: estimated, stationary or occupancy."),
-    "dynamics": (str, "markov, independent, or both with a comma."),
-    "noise": (str, "normal, t, or both with a comma."),
-    "shared": (list[str], "A coefficient that all regimes share, such as lag1."),
-    "fixed": (list[str], "A parameter that is not estimated, as 'transition[1,0]=0'."),
-    "pooled": (bool, "One model for all the series of the file."),
-    "warm_start": (Path, "A model.json to start from as well, or alone with --restarts 0."),
-    "numbering": (str, "Number the regimes by rising sigma (the default) or mean."),
-    "hold_back": (int, "First values that serve only as lags; by default the largest order."),
-    "restarts": (int, "Independent starts for each cell."),
-    "max_iterations": (int, "The most EM steps that one run may take; by default 3000."),
-    "min_sigma": (float, "A floor on sigma, which keeps a regime of repeated values."),
+    "name": (str, "NAME", "The job's name; by default the file's."),
+    "auto": (bool, "", "Find the season, choose logs and differences, and mix the best fits."),
+    "season": (int, "STEPS", "Take out a season of this many steps; 1 is none."),
+    "transform": (str, "KIND", "none, log, diff or log-diff."),
+    "scale": (float, "FACTOR", "Multiplies the transformed series."),
+    "regimes": (str, "RANGE", "Numbers of regimes to try; by default 1-4."),
+    "orders": (
+        str,
+        "RANGE",
+        "Numbers of lags to try; by default 0-4. 2/0 gives each regime its own.",
+    ),
+    "criterion": (str, "bic|aic|hqic|icl", "What the model is chosen by; by default BIC."),
+    "intercept": (bool, "", "Give each regime an intercept, as by default."),
+    "switching_variance": (bool, "", "Give each regime its own sigma, as by default."),
+    "initial": (str, "RULE", "The first regime's law: estimated, stationary or occupancy."),
+    "dynamics": (str, "KIND", "markov, independent, or both with a comma."),
+    "noise": (str, "normal|t", "The law of the noise; 'normal,t' tries both."),
+    "shared": (list[str], "NAME", "A coefficient that all regimes share, such as lag1."),
+    "fixed": (
+        list[str],
+        "NAME=VALUE",
+        "A parameter that is not estimated, as 'transition[1,0]=0'.",
+    ),
+    "pooled": (bool, "", "One model for all the series of the file."),
+    "warm_start": (Path, "FILE", "A model.json to start from as well, or alone with --restarts 0."),
+    "numbering": (
+        str,
+        "sigma|mean",
+        "Number the regimes by rising sigma, as by default, or by mean.",
+    ),
+    "hold_back": (int, "N", "First values that serve only as lags; by default the largest order."),
+    "restarts": (int, "N", "Independent starts for each cell."),
+    "max_iterations": (int, "N", "The most EM steps that one run may take; by default 3000."),
+    "min_sigma": (float, "SIGMA", "A floor on sigma, which keeps a regime of repeated values."),
 }
 FORECAST: Flags = {
-    "horizon": (int, "Steps to forecast; by default 12."),
-    "levels": (str, "Intervals, in percent; by default 80,95."),
-    "quantiles": (str, "Further quantiles, such as 0.01,0.99."),
-    "shortfall": (str, "Expected shortfall at these probabilities."),
-    "seed": (int, "By default 0."),
+    "horizon": (int, "STEPS", "Steps to forecast; by default 12."),
+    "levels": (str, "PERCENTS", "Intervals, in percent; by default 80,95."),
+    "quantiles": (str, "CHANCES", "Further quantiles, such as 0.01,0.99."),
+    "shortfall": (str, "CHANCES", "Expected shortfall at these probabilities."),
+    "seed": (int, "N", "By default 0."),
 }
 OUTPUT: Flags = {
-    "average": (bool, "Mix the grid's forecasts by BIC weight."),
-    "parameter_uncertainty": (bool, "Let the intervals allow for estimated parameters."),
-    "paths": (int, "Also write this many sample paths."),
-    "out": (Path, "Output folder; by default output/NAME."),
-    "report": (bool, "Write report.html."),
-    "track": (str, "full, or summary: one table in MLflow in place of the child runs."),
-    "workers": (int, "Threads; by default one for each core."),
+    "average": (bool, "", "Mix the grid's forecasts by BIC weight."),
+    "parameter_uncertainty": (bool, "", "Let the intervals allow for estimated parameters."),
+    "paths": (int, "N", "Also write this many sample paths."),
+    "out": (Path, "FOLDER", "Output folder; by default output/NAME."),
+    "report": (bool, "", "Write report.html."),
+    "track": (str, "full|summary", "summary logs one table in place of MLflow's child runs."),
+    "workers": (int, "N", "Threads; by default one for each core."),
 }
 BACKTEST: Flags = {
-    "origins": (int, "How many of the last values to forecast."),
-    "window": (int, "Fit to this many recent values, and not to all."),
-    "refit_every": (int, "Origins between refits; by default 20."),
-    "select_every": (int, "Origins between searches of the grid; by default 100."),
-    "naive": (str, "The naive baseline: the 'last' value, or 'zero'."),
+    "origins": (int, "N", "How many of the last values to forecast."),
+    "window": (int, "N", "Fit to this many recent values, and not to all."),
+    "refit_every": (int, "N", "Origins between refits; by default 20."),
+    "select_every": (int, "N", "Origins between searches of the grid; by default 100."),
+    "naive": (str, "last|zero", "What the naive baseline forecasts."),
 }
 JOB = {"Model": MODEL, "Forecast": FORECAST, "Output": OUTPUT, "Reading the file": READING}
 
@@ -95,10 +115,10 @@ def with_flags(panels: dict[str, Flags]) -> Callable[[Command], Command]:
                 name,
                 inspect.Parameter.KEYWORD_ONLY,
                 default=None,
-                annotation=Annotated[kind | None, _option(name, kind, text, panel)],
+                annotation=Annotated[kind | None, _option(name, kind, shown, text, panel)],
             )
             for panel, flags in panels.items()
-            for name, (kind, text) in flags.items()
+            for name, (kind, shown, text) in flags.items()
         }
 
         @functools.wraps(command)
@@ -115,7 +135,9 @@ def with_flags(panels: dict[str, Flags]) -> Callable[[Command], Command]:
     return decorate
 
 
-def _option(name: str, kind: Any, text: str, panel: str) -> Any:
+def _option(name: str, kind: Any, shown: str, text: str, panel: str) -> Any:
     flag = name.replace("_", "-")
     spelling = f"--{flag}/--no-{flag}" if kind is bool else f"--{flag}"
-    return typer.Option(spelling, help=text, rich_help_panel=panel, show_default=False)
+    return typer.Option(
+        spelling, metavar=shown or None, help=text, rich_help_panel=panel, show_default=False
+    )

@@ -11,7 +11,10 @@ from .terminal import session
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The job's name.")]
 AnyName = Annotated[str | None, typer.Argument(metavar="[NAME]", help="One job; by default all.")]
 Out = Annotated[
-    Path | None, typer.Option(help="The output folder to update; by default the last refit's.")
+    Path | None,
+    typer.Option(
+        metavar="FOLDER", help="The output folder to update; by default the last refit's."
+    ),
 ]
 
 
@@ -56,7 +59,10 @@ def rollback(
 def prune(
     name: AnyName = None,
     keep: Annotated[
-        int, typer.Option(min=0, help="The newest versions to keep, and runs of each command.")
+        int,
+        typer.Option(
+            metavar="N", min=0, help="The newest versions to keep, and runs of each command."
+        ),
     ] = 20,
     yes: Annotated[
         bool, typer.Option("--yes", help="Delete them, and not only list them.")

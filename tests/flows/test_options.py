@@ -83,3 +83,11 @@ def test_flags_reach_the_model_and_the_starter_config(cli, monthly):
     cli("init", "sales.csv", *given)
     hmmar_flows.fit("sales.yaml", out="again", report=False)
     assert hm.Model.load(Path("again/model.json")) == expected
+
+
+def test_help_shows_every_flag_whole_and_with_a_placeholder(cli):
+    for name, command in typer.main.get_command(app).commands.items():
+        text, _ = cli(name, "--help")
+        assert not re.search(r"<\w|None|…", text), text
+        for parameter in command.params:
+            assert all(flag in text for flag in parameter.opts if flag.startswith("-"))
