@@ -1,22 +1,35 @@
 PYTHON ?= python3
 BIN := .venv/bin
+EXTRAS := dask,postgres,sktime,dev
 # uv then trusts the certificates that pip and the system trust.
 export UV_SYSTEM_CERTS ?= true
 # Without compiled bytecode, each start of Prefect takes twice as long.
-INSTALL = $(1)/bin/python -m pip install --quiet uv && \
-	$(1)/bin/uv pip install --quiet --compile-bytecode --python $(1)
+INSTALL = $(BIN)/uv pip install --quiet --compile-bytecode --python $(1)
+NEW_ENVIRONMENT = $(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(1)
+PYTEST = -m pytest --numprocesses 2
 
-.PHONY: demo test quick lint wheel bench oldest
+.PHONY: demo test statsforecast quick lint wheel bench oldest
 
-demo: $(BIN)/.installed
-	$(BIN)/hmmar run configs/gdp.yaml
+demo: $(BIN)/.runnable
+	@echo "Finding the regimes in US GDP: hmmar run configs/gdp.yaml"
+	@$(BIN)/hmmar run configs/gdp.yaml
+	@echo "Open output/gdp/report.html. For the command itself: source $(BIN)/activate"
 
-test: $(BIN)/.installed
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+test: $(BIN)/.installed statsforecast
+	$(BIN)/python $(PYTEST) --dist loadfile --ignore $(STATSFORECAST_TESTS)
+
+# statsforecast needs an older pandas, so its adapter is tested in an environment of its own.
+STATSFORECAST_TESTS := tests/core/adapters/test_statsforecast.py
+statsforecast: $(BIN)/.runnable
+	$(call NEW_ENVIRONMENT,.venv-statsforecast)
+	grep -v '^pandas==' constraints.txt > .venv-statsforecast/constraints.txt
+	$(call INSTALL,.venv-statsforecast) --no-compile-bytecode --editable '.[statsforecast]' pytest \
+		--constraint .venv-statsforecast/constraints.txt
+	.venv-statsforecast/bin/python -m pytest $(STATSFORECAST_TESTS)
 
 # The tests that need no server.
 quick: $(BIN)/.installed
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m 'not server'
+	$(BIN)/python $(PYTEST) --dist worksteal -m 'not server'
 
 lint: $(BIN)/.installed
 	$(BIN)/ruff check .
@@ -27,21 +40,31 @@ lint: $(BIN)/.installed
 wheel: $(BIN)/.installed
 	bash .ci/check-wheel
 
-# The peers need an older pandas, so they get an environment of their own.
-bench:
-	$(PYTHON) -m venv .venv-bench
-	$(call INSTALL,.venv-bench) --editable '.[bench]'
+bench: $(BIN)/uv
+	$(call NEW_ENVIRONMENT,.venv-bench)
+	$(call INSTALL,.venv-bench) --editable '.[bench,dask]'
 	.venv-bench/bin/python -m compileall -q hmmar_core flows
 	.venv-bench/bin/python -m benchmarks $(ONLY)
 
 # The tests, on the oldest versions that pyproject.toml allows.
-oldest:
-	$(PYTHON) -m venv .venv-oldest
-	$(call INSTALL,.venv-oldest) --resolution lowest-direct --editable '.[dask,postgres,dev]'
-	.venv-oldest/bin/python -m pytest --numprocesses 2 --dist loadfile
+oldest: $(BIN)/uv
+	$(call NEW_ENVIRONMENT,.venv-oldest)
+	$(call INSTALL,.venv-oldest) --resolution lowest-direct --editable '.[$(EXTRAS),statsforecast]'
+	.venv-oldest/bin/python $(PYTEST) --dist loadfile
 
-$(BIN)/.installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
-	$(call INSTALL,.venv) --constraint constraints.txt --editable '.[dask,postgres,dev]'
-	$(BIN)/python -m compileall -q hmmar_core flows
-	touch $@
+$(BIN)/uv:
+	@echo "Making the environment .venv"
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+
+# hmmar and what it needs to run.
+$(BIN)/.runnable: pyproject.toml constraints.txt | $(BIN)/uv
+	@echo "Installing hmmar, Prefect and MLflow. The first time, this takes about a minute."
+	@$(call INSTALL,.venv) --constraint constraints.txt --editable .
+	@$(BIN)/python -m compileall -q hmmar_core flows
+	@touch $@
+
+$(BIN)/.installed: $(BIN)/.runnable
+	@echo "Installing the tools for the checks"
+	@$(call INSTALL,.venv) --constraint constraints.txt --editable '.[$(EXTRAS)]'
+	@touch $@

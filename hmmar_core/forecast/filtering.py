@@ -48,6 +48,28 @@ class Filtering:
         effects = self.effects[stop : stop + horizon]
         return Predictive(weights / weights.sum(), branches, self.pool.season, effects, floor)
 
+    def one_step(self) -> Floats:
+        """Each row as predicted from those before it, with no allowance for the bias of a log.
+
+        It is NaN where a member cannot say: in the first rows, and next to a gap.
+        """
+        values, total = self.adjusted.values, np.zeros((2, len(self.history.values)))
+        for form, rows, sample, members, _ in self._runs:
+            first = rows - len(sample.response)
+            before = np.append(np.nan, values)[first:rows]
+            total[:, :first] = np.nan
+            for weight, model in ((member.weight, member.model) for member in members):
+                chances = np.exp(model.filter(sample).log_predicted)
+                means = (chances * model.means(sample)).sum(axis=1)
+                total[0, first:rows] += weight * form.transform.undo(means, before)
+                total[1, first:rows] += weight
+        with np.errstate(invalid="ignore"):
+            mixed, season = total[0] / total[1], self.pool.season
+        mixed = season.restore(mixed, self.effects[: len(mixed)]) if season else mixed
+        return (
+            np.maximum(mixed, 0.0) if self.pool.never_negative and not (values < 0).any() else mixed
+        )
+
     def leader(self) -> tuple[Parameters, Sample]:
         """The first member and what it models, for judging new values one step ahead.
 

@@ -35,6 +35,8 @@ def parameters(function):
 
 
 def surface(folder):
+    from hmmar_core.adapters.sktime import HMMARForecaster
+    from hmmar_core.adapters.statsforecast import HMMAR
     from hmmar_flows.orchestration.schedules import scheduled_refit
 
     found = {"scheduled_refit": parameters(scheduled_refit.fn)}
@@ -53,6 +55,8 @@ def surface(folder):
                         found[f"{prefix}.{name}.{method.__name__}"] = parameters(method)
     for built in (hmmar_core.Model, hmmar_core.Degeneracy):
         found[f"{built.__name__}()"] = parameters(built)
+    for adapter in (HMMAR, HMMARForecaster):
+        found[f"{adapter.__module__}.{adapter.__name__}()"] = parameters(adapter)
     for name, command in typer.main.get_command(app).commands.items():
         found[f"hmmar {name}"] = [
             flag for p in command.params for flag in p.opts + p.secondary_opts

@@ -1,0 +1,146 @@
+"""hmmar as a forecaster of sktime."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..forecast.request import Request
+from .trained import Axis, Trained, recipe_of
+
+try:
+    from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+except ModuleNotFoundError as error:
+    error.add_note("HMMARForecaster needs sktime. Install hmmar with its `sktime` extra.")
+    raise
+
+__all__ = ["HMMARForecaster"]
+
+Covariates: TypeAlias = pd.DataFrame | None
+
+
+class HMMARForecaster(BaseForecaster):
+    """Hidden Markov mixture autoregression, with quantiles, intervals and covariates.
+
+    Parameters
+    ----------
+    sp : int, optional
+        The steps in a cycle. With ``auto``, None reads it from the calendar, and 1 is none.
+    auto : bool, default=True
+        Forecast as ``hmmar_core.auto`` does. False selects one model by BIC, as ``select`` does.
+    regimes, orders : int or list of int, optional
+        The grid; by default 1 to 4, and 0 to 4.
+    seed : int, default=0
+        The same seed gives the same forecast.
+    workers : int, optional
+        Threads; by default, one for each core.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from hmmar_core.adapters.sktime import HMMARForecaster
+    >>> forecaster = HMMARForecaster().fit(load_airline())
+    >>> bounds = forecaster.predict_interval(fh=[1, 2, 3], coverage=0.9)
+    """
+
+    _tags: ClassVar[dict[str, Any]] = {
+        "authors": "hmmar",
+        "maintainers": "hmmar",
+        "requires-fh-in-fit": False,
+        "capability:categorical_in_X": False,
+        "capability:missing_values": True,
+        "capability:non_contiguous_X": False,
+        "capability:pred_int": True,
+        "capability:pred_int:insample": False,
+        "capability:update": True,
+    }
+
+    def __init__(
+        self,
+        sp: int | None = None,
+        auto: bool = True,
+        regimes: Axis = None,
+        orders: Axis = None,
+        seed: int = 0,
+        workers: int | None = None,
+    ) -> None:
+        self.sp, self.auto, self.regimes, self.orders = sp, auto, regimes, orders
+        self.seed, self.workers = seed, workers
+        super().__init__()
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        return [{"regimes": [1, 2], "orders": [0, 1]}, {"sp": 4, "regimes": 1, "seed": 1}]
+
+    def _fit(self, y: pd.Series, X: Covariates, fh: Any) -> Self:
+        self._values, self._covariates = _every_period(y), X
+        recipe = recipe_of(self.auto, self.sp, self.regimes, self.orders, self.seed)
+        self._trained = Trained.of(recipe, *self._up_to(y.index[-1]), self.workers)
+        return self
+
+    def _update(self, y: pd.Series, X: Covariates = None, update_params: bool = True) -> Self:
+        """Without `update_params`, the same models filter on through the new values."""
+        self._values = _every_period(_joined(self._values, y))
+        self._covariates = _joined(self._covariates, X)
+        if update_params:
+            return self._fit(self._values, self._covariates, None)
+        self._trained = self._trained.revised(self._up_to(self._values.index[-1])[0])
+        return self
+
+    def _predict(self, fh: Any, X: Covariates) -> pd.Series:
+        steps = np.asarray(fh.to_relative(self.cutoff))
+        ahead, behind = steps > 0, steps <= 0
+        found = np.full(len(steps), np.nan)
+        if ahead.any():
+            found[ahead] = self._forecast(steps[ahead], X)["mean"]
+        if behind.any():
+            past = self._trained.one_step(*self._up_to(self.cutoff[0]))[::-1]
+            found[behind] = pd.Series(past).reindex(-steps[behind])
+        return pd.Series(found, fh.to_absolute_index(self.cutoff), name=self._values.name)
+
+    def _predict_quantiles(self, fh: Any, X: Covariates, alpha: Sequence[float]) -> pd.DataFrame:
+        table = self._forecast(np.asarray(fh.to_relative(self.cutoff)), X, alpha)
+        values = table[[f"q_{chance:.12g}" for chance in alpha]].to_numpy()
+        columns = self._get_columns(method="predict_quantiles", alpha=alpha)
+        return pd.DataFrame(values, fh.to_absolute_index(self.cutoff), columns)
+
+    def _predict_var(self, fh: Any, X: Covariates = None, cov: bool = False) -> pd.DataFrame:
+        table = self._forecast(np.asarray(fh.to_relative(self.cutoff)), X)
+        columns = self._get_columns(method="predict_var")
+        return pd.DataFrame(
+            table["std"].to_numpy() ** 2, fh.to_absolute_index(self.cutoff), columns
+        )
+
+    def _forecast(self, steps: Any, X: Covariates, chances: Sequence[float] = ()) -> pd.DataFrame:
+        """The rows of these steps after the cutoff."""
+        y, exog = self._up_to(self.cutoff[0])
+        if exog is not None:
+            future = ForecastingHorizon(range(1, steps.max() + 1)).to_absolute_index(self.cutoff)
+            exog = np.vstack([exog, _joined(self._covariates, X).reindex(future).to_numpy(float)])
+        request = Request(int(steps.max()), (), chances)
+        return self._trained.forecast(y, exog, request).iloc[steps - 1]
+
+    def _up_to(self, end: Any) -> tuple[Any, Any]:
+        """The values and their covariates. Whole numbers are no calendar, whatever their size."""
+        y = self._values.loc[:end]
+        exog = (
+            None if self._covariates is None else self._covariates.reindex(y.index).to_numpy(float)
+        )
+        return y.to_numpy(float) if y.index.dtype.kind in "iu" else y, exog
+
+
+def _joined(old: Any, new: Any) -> Any:
+    """Where both have a time, the new value counts. Covariates that `fit` lacked stay out."""
+    if old is None or new is None:
+        return old
+    both = new.combine_first(old)
+    return both[old.columns] if isinstance(old, pd.DataFrame) else both.rename(old.name)
+
+
+def _every_period(y: pd.Series) -> pd.Series:
+    """sktime counts steps by the index, so a period with no row is a gap."""
+    first, last = y.index[[0, -1]]
+    if isinstance(y.index, pd.PeriodIndex):
+        return y.reindex(pd.period_range(first, last, name=y.index.name))
+    return y.reindex(range(first, last + 1)) if y.index.dtype.kind in "iu" else y
