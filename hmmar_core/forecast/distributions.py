@@ -4,10 +4,11 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy.special import betaln, ndtr, ndtri, stdtr, stdtrit
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from ..arrays import Floats, Integers
 from ..kernel.ranks import count_bins, gather_bins
+from ..model.noise import t_log_density
 
 _BINS = 2048
 _STEP = 0.04
@@ -73,8 +74,7 @@ class Mixture:
     def _log_density(self, z: Floats) -> Floats:
         if self._normal:
             return -0.5 * (z**2 + math.log(2 * math.pi))
-        nu = self._nu
-        return -(nu + 1) / 2 * np.log1p(z**2 / nu) - np.log(nu) / 2 - betaln(nu / 2, 0.5)
+        return t_log_density(z, self._nu)
 
     def _beyond(self, z: Floats) -> Floats:
         """E[Z; Z > z]."""

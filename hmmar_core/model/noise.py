@@ -62,8 +62,7 @@ class StudentT:
         return self.sigma**2 * self.df / (self.df - 2)
 
     def log_density(self, residuals: Floats) -> Floats:
-        falls = (self.df + 1) / 2 * np.log1p(_sizes(residuals, self.sigma) ** 2 / self.df)
-        return -falls - np.log(self.sigma * math.sqrt(self.df)) - betaln(self.df / 2, 0.5)
+        return t_log_density(_sizes(residuals, self.sigma), self.df) - np.log(self.sigma)
 
     def log_below(self, residuals: Floats) -> Floats:
         # Where the chance underflows, it is the density over the density's relative slope.
@@ -98,6 +97,10 @@ Law = Normal | StudentT
 
 def law_of(sigma: Floats, df: float | None) -> Law:
     return Normal(sigma) if df is None or math.isinf(df) else StudentT(sigma, df)
+
+
+def t_log_density(z: Floats, df: Floats | float) -> Floats:
+    return -(df + 1) / 2 * np.log1p(z**2 / df) - np.log(df) / 2 - betaln(df / 2, 0.5)
 
 
 @np.errstate(over="ignore", invalid="ignore")
