@@ -96,7 +96,7 @@ def fan(history: ArrayLike, forecast: pd.DataFrame, *, ax: Axes | None = None) -
     recent = _one_series(history).iloc[-min(max(4 * len(forecast), 40), 1500) :]
     times = forecast.get("time", forecast.index)
     dated = isinstance(recent.index, pd.DatetimeIndex | pd.PeriodIndex)
-    if dated and ("time" in forecast or forecast.index.name == "time") and times[0] != "":
+    if dated and ("time" in forecast or forecast.index.name == "time") and next(iter(times)) != "":
         past = recent.index
         if "time" in forecast:  # as ISO text, from a job's outputs
             times = pd.DatetimeIndex(pd.to_datetime(times, utc=past.tz is not None))

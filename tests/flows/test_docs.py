@@ -10,12 +10,24 @@ import matplotlib
 import pytest
 
 from hmmar_flows.cli.flags import READING
+from hmmar_flows.config.job import Job
 from hmmar_flows.config.loading import keys_of
 from hmmar_flows.config.schema import Config
 from hmmar_flows.ingest import ReadOptions
+from hmmar_flows.orchestration.deployments import deployments
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+CLAIMS = {
+    "walkthrough.md": (
+        "*493.53",
+        "to the last bit",
+        "from 50 origins",
+        "4 new values",
+        "Version 2",
+    ),
+    "examples.md": ("1960Q2", "2009Q3", "'ar': 31, 'hmmar': 6", "Series: 3 promoted"),
+}
 
 
 @pytest.mark.parametrize(
@@ -29,6 +41,7 @@ def test_examples(page, cli, client, capsys):
     for language, block in re.findall(r"```(python|sh)\n(.*?)```", page.read_text(), re.DOTALL):
         if language == "python":
             exec(block, {})
+            printed += capsys.readouterr().out
             continue
         for line in block.splitlines():
             if not line.startswith("hmmar "):
@@ -36,10 +49,12 @@ def test_examples(page, cli, client, capsys):
                 continue
             run_id = "".join(re.findall(r"MLflow run (\w+)", printed)[-1:])
             printed += cli(*shlex.split(line.replace("RUN_ID", run_id))[1:])[0]
-    assert capsys.readouterr().out
-    if printed:
-        for claim in ("*493.53", "to the last bit", "from 50 origins", "4 new values", "Version 2"):
-            assert claim in printed
+    assert printed
+    assert [claim for claim in CLAIMS.get(page.name, ()) if claim not in printed] == []
+    for picture in re.findall(r"\(pictures/(.*?)\)", page.read_text()):
+        assert Path(picture).exists()
+    for config in Path().glob("shops.yaml"):
+        assert deployments({config: Job(config, {})})
 
 
 @pytest.mark.parametrize("config", sorted(ROOT.glob("configs/*.yaml")), ids=lambda path: path.name)
