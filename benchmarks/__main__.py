@@ -7,17 +7,8 @@ import subprocess
 import sys
 
 NAMES = (
-    *(
-        "kernel",
-        "selection",
-        "short_series",
-        "options",
-        "scaling",
-        "startup",
-        "reading",
-        "many_series",
-    ),
-    *("seeds", "recovery", "coverage", "forecasts", "m3", "replay"),
+    *("kernel", "selection", "short_series", "options", "scaling", "startup", "reading"),
+    *("many_series", "seeds", "recovery", "coverage", "forecasts", "m3", "replay"),
 )
 
 if __name__ == "__main__":

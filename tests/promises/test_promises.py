@@ -13,11 +13,13 @@ import typer
 
 import hmmar_core
 import hmmar_flows
+from hmmar_core.engine import Request
 from hmmar_flows.cli.app import app
 from hmmar_flows.config.loading import keys_of
 from hmmar_flows.config.schema import Config
+from hmmar_flows.ingest import Panel, ReadOptions
 from hmmar_flows.jobs.reproduce import repeat
-from hmmar_flows.records import snapshot
+from hmmar_flows.records import snapshot, stored_model
 from hmmar_flows.report import outputs
 from hmmar_flows.report.champions import read_champions
 
@@ -71,9 +73,11 @@ def surface(folder):
         *result.summary,
         *(f"selected.{k}" for k in result.summary["selected"]),
     ]
+    found["summary.json"] += [f"regimes.{key}" for key in result.summary["regimes"][0]]
     found["files"] = result.summary["files"]
     fit, backtest = hmmar_core.fit(y), hmmar_core.backtest(y, regimes=2, orders=1, origins=5)
     tables = result.tables | {"scores": backtest.scores, "backtest": backtest.forecasts}
+    tables["members"] = hmmar_core.auto(y).members
     tables |= {
         f"Fit.{n}": getattr(fit, n)
         for n in ("smoothed", "residuals", "diagnostics", "restarts", "spells")
@@ -126,6 +130,33 @@ def test_a_run_reproduces_under_the_soundness_rule_that_it_was_made_with():
     y = snapshot.from_parquet(folder / "snapshot.parquet")[0].values
     now = hmmar_core.select(y, regimes=[2, 3], orders=1).best
     assert then.smooth(y).sum().min() < 6 < now.smoothed.sum().min()
+
+
+@pytest.mark.parametrize("name", ["format_2", "format_2_options"])
+def test_a_run_of_format_2_reproduces(name):
+    assert repeat("stored", HERE / name).differences == []
+
+
+@pytest.mark.parametrize("name", ["format_2", "format_2_options"])
+def test_a_model_of_format_2_repeats_its_forecast(name):
+    folder = HERE / name
+    models, expected = stored_model.load(folder / "model.json"), outputs.read_tables(folder)
+    panel = Panel(snapshot.from_parquet(folder / "snapshot.parquet"), {}, ReadOptions(), (), ())
+    found, _ = stored_model.forecast_panel(models, panel, Request(3), pytest.fail)
+    pd.testing.assert_frame_equal(found, expected["forecast.csv"], check_dtype=False, rtol=1e-3)
+
+
+def test_a_champion_of_format_2_opens(tmp_path):
+    import hmmar_flows.tracking  # noqa: F401, I001
+    import mlflow.pyfunc
+
+    folder = HERE / "format_2"
+    assert read_champions(folder)["south"].stored.pool.season.periods == (12,)
+    assert hmmar_core.Model.load(folder / "pooled_model.json", id="north").regimes == 2
+    model = mlflow.pyfunc.load_model(str(shutil.copytree(folder / "model", tmp_path / "model")))
+    table = pd.read_parquet(folder / "snapshot.parquet").rename(columns={"exog_0": "promo"})
+    expected = pd.read_csv(folder / "forecast.csv")
+    pd.testing.assert_frame_equal(model.predict(table), expected, check_dtype=False, rtol=1e-3)
 
 
 def test_a_run_of_a_newer_format_is_refused(tmp_path):
