@@ -93,14 +93,14 @@ def _contents(champion: Summary) -> Iterator[tuple[str, str]]:
         return
     yield "Data end", champion["end"]
     if "current_regimes" in champion:
-        shares = (f"{n:,} series in {k}" for k, n in champion["current_regimes"].items())
-        yield "Regimes", ", ".join(shares)
+        shares = (f"{n:,} series in regime {k}" for k, n in champion["current_regimes"].items())
+        yield "Now", ", ".join(shares)
     elif champion["regimes"] == 1:
         yield "Regime", "the model has only one"
     else:
         chance = percent(champion["probability"])
         now = regime_name(champion["current_regime"], champion["description"])
-        yield "Now in", f"{now}, at {chance}"
+        yield "Now", f"in {now}, at {chance}"
 
 
 def _ago(event: Summary) -> str:

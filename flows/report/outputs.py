@@ -28,8 +28,8 @@ from ..records.results import Findings, Result, TablesOnDemand
 from ..records.spool import Content, Spool, as_bytes, save
 from ..records.tables import TABLES
 
-# These describe one particular fit, and would mislead beside a later one.
-_OPTIONAL = ("report.html", "paths.parquet", "members.csv")
+# These describe one particular fit, and would mislead beside another.
+_OPTIONAL = ("report.html", "paths.parquet", "members.csv", "spells.csv")
 
 
 def summarise(

@@ -159,6 +159,12 @@ def test_a_champion_of_format_2_opens(tmp_path):
     pd.testing.assert_frame_equal(model.predict(table), expected, check_dtype=False, rtol=1e-3)
 
 
+def test_going_back_to_format_1_leaves_no_later_spells(tmp_path):
+    out = shutil.copytree(HERE / "format_2", tmp_path / "out")
+    outputs.restore({path.name: path.read_bytes() for path in STORED.glob("*.*")}, out, {})
+    assert not (out / "spells.csv").exists()
+
+
 def test_a_run_of_a_newer_format_is_refused(tmp_path):
     folder = shutil.copytree(STORED, tmp_path / "run")
     (folder / "summary.json").write_text(json.dumps({"format_version": 3}))
