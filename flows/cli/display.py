@@ -145,7 +145,7 @@ def _show_many(result: Result) -> None:
         }
         _grid(own["selection"], first | {"modelled": "all of them together"})
         _regimes(first, own["params"])
-    _frame("Series", wording.overview(result.summary, result.tables["forecast"]))
+    _frame("Series", wording.overview(result.summary))
     say(wording.headline(result.summary))
     if verdict := wording.backtest_tally(result.summary):
         say(verdict)

@@ -3,6 +3,7 @@
 from pathlib import Path, PurePath
 
 import pandas as pd
+import pyarrow as pa
 
 from hmmar_core import InputError
 
@@ -32,11 +33,12 @@ def read(
     """
     options, remarks = options or ReadOptions(), Remarks()
     try:
-        table, stem = _load(source, options, remarks)
-        return _panel(_parse(table, stem, options, remarks), options, remarks)
+        panel = _panel(_parse(*_load(source, options, remarks), options, remarks), options, remarks)
     except InputError as error:
         error.args = (mask(str(error)),)
         raise
+    pa.default_memory_pool().release_unused()  # or Arrow keeps the table's memory for the whole job
+    return panel
 
 
 def _load(source: object, options: ReadOptions, remarks: Remarks) -> tuple[Table, str]:

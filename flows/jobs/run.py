@@ -122,6 +122,7 @@ def conclude(unit: Unit, draft: Draft, outcome: Outcome, config: Config) -> list
             [own["regimes.parquet"][f"filtered_{k}"][-1] for k in range(choice.model.regimes)]
         )
         summary = _summary(series, outcome, words, now) | _choices(outcome)
+        summary["next_value"] = float(own["forecast.csv"]["mean"][0])
         summary["warnings"] = cautions + warnings
         stored = StoredModel(outcome.pool, _training(series, outcome, config))
         results.append(

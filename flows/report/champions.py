@@ -13,7 +13,7 @@ from .outputs import read_summary, read_tables
 _OF_A_SERIES = {
     *("selected", "value", "modelled", "note", "start", "end", "frequency", "current_regime"),
     *("regimes", "stable", "warnings", "settings_hash", "season", "explanation", "ensemble"),
-    "moved",
+    *("moved", "next_value"),
 }
 
 
@@ -38,14 +38,18 @@ def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
 
 
 def _described(result: SeriesResult, spool: Spool) -> SeriesResult:
-    """Format 1 has no spells, and no words for its regimes."""
+    """Format 1 has no spells, no words for its regimes, and no `next_value`."""
     model, form = result.stored.model, result.stored.pool.members[0].form
     sample = form.sample(result.series.history)
     words = descriptions(model, sample)
     spells = tables.spells_table(model.smooth(sample).probabilities, words, sample.steps)
     regimes = zip(words, result.summary["regimes"], strict=True)
+    added = {
+        "regimes": [{"description": word} | own for word, own in regimes],
+        "next_value": float(result.tables["forecast.csv"]["mean"][0]),
+    }
     return replace(
         result,
-        summary=result.summary | {"regimes": [{"description": w} | own for w, own in regimes]},
+        summary=result.summary | added,
         tables=SpooledTables({**result.tables, "spells.csv": spells}, spool),
     )

@@ -101,7 +101,7 @@ def _one(result: SeriesResult, summary: wording.Summary) -> dict[str, Any]:
 
 
 def _many(findings: Findings, summary: wording.Summary) -> dict[str, Any]:
-    overview = wording.overview(summary, findings.table("forecast.csv"))
+    overview = wording.overview(summary)
     counts = pd.crosstab(overview["regimes"], overview["order"]).rename(columns="p={}".format)
     return {
         "overview": overview,

@@ -143,15 +143,14 @@ def percent(probability: float) -> str:
     )
 
 
-def overview(summary: Summary, forecast: pd.DataFrame) -> pd.DataFrame:
+def overview(summary: Summary) -> pd.DataFrame:
     """A row for each of many series."""
-    means = forecast[forecast["step"] == 1].set_index("id")["mean"].to_dict()
     return pd.DataFrame(
         {
             "id": series["id"],
             **{key: series["selected"][key] for key in ("n_obs", "regimes", "order", "bic")},
             "current regime": regime(series, series["current_regime"]).removeprefix("regime "),
-            "next value": number(means[series["id"]]),
+            "next value": number(series["next_value"]),
             "warnings": len(series["warnings"]),
         }
         for series in summary["series"]
