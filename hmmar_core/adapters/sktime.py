@@ -19,6 +19,8 @@ __all__ = ["HMMARForecaster"]
 
 Covariates: TypeAlias = pd.DataFrame | None
 
+_PATHS = 40_000  # for the correlations between steps
+
 
 class HMMARForecaster(BaseForecaster):
     """Hidden Markov mixture autoregression, with quantiles, intervals and covariates.
@@ -35,6 +37,11 @@ class HMMARForecaster(BaseForecaster):
         The same seed gives the same forecast.
     workers : int, optional
         Threads; by default, one for each core.
+
+    Attributes
+    ----------
+    explanation_, warnings_ : list of str
+        What was chosen, and reasons to doubt it.
 
     Examples
     --------
@@ -77,6 +84,7 @@ class HMMARForecaster(BaseForecaster):
         self._values, self._covariates = _every_period(y), X
         recipe = recipe_of(self.auto, self.sp, self.regimes, self.orders, self.seed)
         self._trained = Trained.of(recipe, *self._up_to(y.index[-1]), self.workers)
+        self.explanation_, self.warnings_ = self._trained.explanation, self._trained.warnings
         return self
 
     def _update(self, y: pd.Series, X: Covariates = None, update_params: bool = True) -> Self:
@@ -106,27 +114,30 @@ class HMMARForecaster(BaseForecaster):
         return pd.DataFrame(values, fh.to_absolute_index(self.cutoff), columns)
 
     def _predict_var(self, fh: Any, X: Covariates = None, cov: bool = False) -> pd.DataFrame:
-        table = self._forecast(np.asarray(fh.to_relative(self.cutoff)), X)
-        columns = self._get_columns(method="predict_var")
-        return pd.DataFrame(
-            table["std"].to_numpy() ** 2, fh.to_absolute_index(self.cutoff), columns
-        )
+        steps, times = np.asarray(fh.to_relative(self.cutoff)), fh.to_absolute_index(self.cutoff)
+        std = self._forecast(steps, X)["std"].to_numpy()
+        if not cov:
+            return pd.DataFrame(std**2, times, self._get_columns(method="predict_var"))
+        horizon = int(steps.max())
+        paths = self._trained.paths(*self._up_to(self.cutoff[0], horizon, X), horizon, _PATHS)
+        return pd.DataFrame(np.corrcoef(paths[steps - 1]) * np.outer(std, std), times, times)
 
     def _forecast(self, steps: Any, X: Covariates, chances: Sequence[float] = ()) -> pd.DataFrame:
         """The rows of these steps after the cutoff."""
-        y, exog = self._up_to(self.cutoff[0])
-        if exog is not None:
-            future = ForecastingHorizon(range(1, steps.max() + 1)).to_absolute_index(self.cutoff)
-            exog = np.vstack([exog, _joined(self._covariates, X).reindex(future).to_numpy(float)])
         request = Request(int(steps.max()), (), chances)
+        y, exog = self._up_to(self.cutoff[0], request.horizon, X)
         return self._trained.forecast(y, exog, request).iloc[steps - 1]
 
-    def _up_to(self, end: Any) -> tuple[Any, Any]:
-        """The values and their covariates. Whole numbers are no calendar, whatever their size."""
-        y = self._values.loc[:end]
-        exog = (
-            None if self._covariates is None else self._covariates.reindex(y.index).to_numpy(float)
-        )
+    def _up_to(self, end: Any, ahead: int = 0, X: Covariates = None) -> tuple[Any, Any]:
+        """The values, and their covariates with `ahead` rows more. Numbers are no calendar."""
+        y, exog = self._values.loc[:end], None
+        if self._covariates is not None:
+            times = y.index
+            if ahead:
+                steps = ForecastingHorizon(range(1, ahead + 1))
+                times = times.append(steps.to_absolute_index(self.cutoff))
+            table = _joined(self._covariates, X).reindex(times)
+            exog = {name: column.to_numpy(float) for name, column in table.items()}
         return y.to_numpy(float) if y.index.dtype.kind in "iu" else y, exog
 
 
@@ -143,4 +154,6 @@ def _every_period(y: pd.Series) -> pd.Series:
     first, last = y.index[[0, -1]]
     if isinstance(y.index, pd.PeriodIndex):
         return y.reindex(pd.period_range(first, last, name=y.index.name))
-    return y.reindex(range(first, last + 1)) if y.index.dtype.kind in "iu" else y
+    if y.index.dtype.kind not in "iu":
+        return y
+    return y.reindex(range(first, last + 1, max(np.gcd.reduce(np.diff(y.index)), 1)))

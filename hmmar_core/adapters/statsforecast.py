@@ -24,6 +24,8 @@ class HMMAR:
         auto: Forecast as `hmmar_core.auto` does. False selects one model by BIC, as `select` does.
         regimes, orders: The grid; by default 1 to 4, and 0 to 4.
         alias: The name of its columns.
+
+    After `fit`, `explanation_` says what was chosen, and `warnings_` lists reasons to doubt it.
     """
 
     uses_exog = True
@@ -39,8 +41,8 @@ class HMMAR:
         seed: int = 0,
         alias: str = "HMMAR",
     ) -> None:
-        self.season_length, self.alias = season_length, alias
-        self._recipe = recipe_of(auto, season_length, regimes, orders, seed)
+        self.season_length, self.auto, self.alias = season_length, auto, alias
+        self.regimes, self.orders, self.seed = regimes, orders, seed
         self._fitted: tuple[Trained, Floats, Floats | None] | None = None
 
     def __repr__(self) -> str:
@@ -50,7 +52,10 @@ class HMMAR:
         return copy.copy(self)
 
     def fit(self, y: Floats, X: Floats | None = None) -> Self:
-        self._fitted = Trained.of(self._recipe, y, X, workers=1), y, X
+        recipe = recipe_of(self.auto, self.season_length, self.regimes, self.orders, self.seed)
+        trained = Trained.of(recipe, y, X, workers=1)
+        self._fitted = trained, y, X
+        self.explanation_, self.warnings_ = trained.explanation, trained.warnings
         return self
 
     def predict(self, h: int, X: Floats | None = None, level: Levels = None) -> dict[str, Floats]:
@@ -58,9 +63,9 @@ class HMMAR:
         _, y, past = self._fit
         return self.forward(y, h, past, X, level)
 
-    def predict_in_sample(self) -> dict[str, Floats]:
+    def predict_in_sample(self, level: Levels = None) -> dict[str, Floats]:
         trained, y, past = self._fit
-        return {"fitted": trained.one_step(y, past)}
+        return _in_sample(trained.one_step(y, past), level)
 
     def forecast(
         self,
@@ -83,20 +88,51 @@ class HMMAR:
         level: Levels = None,
         fitted: bool = False,
     ) -> dict[str, Floats]:
-        """Predict after `y` with the fitted parameters. Fitted values have no intervals."""
-        trained, levels = self._fit[0], sorted(level or ())
-        exog = X if X is None or X_future is None else np.vstack([X, X_future])
-        table = trained.forecast(y, exog, Request(h, levels))
-        names = {f"lo-{each}": f"lo_{each:g}" for each in reversed(levels)}
-        names |= {f"hi-{each}": f"hi_{each:g}" for each in levels}
-        found = {key: table[name].to_numpy() for key, name in ({"mean": "mean"} | names).items()}
-        if fitted:  # statsforecast wants a column for each bound
-            found["fitted"] = trained.one_step(y, X)
-            found |= {f"fitted-{key}": np.full(len(y), np.nan) for key in names}
-        return found
+        """Predict after `y` with the fitted parameters."""
+        trained = self._fit[0]
+        table = trained.forecast(y, _stacked(X, X_future), Request(h, level or ()))
+        names = {"mean": "mean"} | _bounds(level)
+        found = {key: table[name].to_numpy() for key, name in names.items()}
+        return found | _in_sample(trained.one_step(y, X), level) if fitted else found
+
+    def simulate(
+        self,
+        h: int,
+        n_paths: int,
+        y: Floats | None = None,
+        X: Floats | None = None,
+        X_future: Floats | None = None,
+        seed: int | None = None,
+        error_distribution: str = "normal",
+        error_params: object = None,
+    ) -> Floats:
+        """A row for each path. With `y`, the model is fitted to that first."""
+        if error_distribution != "normal" or error_params:
+            raise InputError("HMMAR draws its errors from its own regimes. Leave their law alone.")
+        if y is not None:
+            return self.new().fit(y, X).simulate(h, n_paths, X_future=X_future, seed=seed)
+        trained, values, past = self._fit
+        return trained.paths(values, _stacked(past, X_future), h, n_paths, seed).T
 
     @property
     def _fit(self) -> tuple[Trained, Floats, Floats | None]:
         if self._fitted is None:
             raise InputError("The model has not been fitted. Call fit first.")
         return self._fitted
+
+
+def _stacked(past: Floats | None, future: Floats | None) -> Floats | None:
+    return past if past is None or future is None else np.vstack([past, future])
+
+
+def _bounds(level: Levels) -> dict[str, str]:
+    """Their names in statsforecast and in hmmar, from the lowest to the highest."""
+    levels = sorted(level or ())
+    lower = {f"lo-{each}": f"lo_{each:g}" for each in reversed(levels)}
+    return lower | {f"hi-{each}": f"hi_{each:g}" for each in levels}
+
+
+def _in_sample(values: Floats, level: Levels) -> dict[str, Floats]:
+    """Fitted values have no intervals, but statsforecast wants a column for each bound."""
+    blank = np.full(len(values), np.nan)
+    return {"fitted": values} | {f"fitted-{key}": blank for key in _bounds(level)}

@@ -1,14 +1,17 @@
 """What the adapters share: a pool that was fitted to one history, and forecasts from any."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..api.fitting import ORDERS, REGIMES
 from ..arrays import Floats
+from ..errors import FitWarning
 from ..forecast import tables
 from ..forecast.filtering import Filtering
 from ..forecast.request import Request
@@ -17,12 +20,14 @@ from ..model.spec import grid
 from ..recipes.auto import Auto
 from ..recipes.plain import Plain
 from ..recipes.recipe import Recipe
+from ..search.design import estimable
 from ..search.options import Search
 from ..search.plan import Plan
 from ..season.anchor import Anchor
 from ..series.intake import as_sample
 from ..series.sample import Sample
 from ..threads import worker_count
+from ..words import listing
 
 Axis = int | Iterable[int] | None  # of the grid; None is the default
 
@@ -38,11 +43,24 @@ class Trained:
 
     pool: Pool
     seed: int
+    explanation: list[str]
+    warnings: list[str]
 
     @classmethod
     def of(cls, recipe: Recipe, y: ArrayLike, exog: ArrayLike | None, workers: int | None) -> Self:
-        outcome = recipe.run(as_sample(y, exog, 0, None), worker_count(workers))
-        return cls(outcome.pool, recipe.plan.search.seed)
+        """Panels often have columns that never change within a series, so those are left out."""
+        history = as_sample(y, exog, 0, None)
+        history = history.keeping(estimable(history))
+        if history.left_out:
+            warnings.warn(
+                f"The model leaves out {listing(list(map(repr, history.left_out)))}, which the "
+                "intercept or the other covariates account for in the training data.",
+                FitWarning,
+                stacklevel=3,
+            )
+        outcome = recipe.run(history, worker_count(workers))
+        said = [*outcome.explanation, f"The best model is {outcome.pool.model.spec}."]
+        return cls(outcome.pool, recipe.plan.search.seed, said, recipe.warnings(outcome))
 
     def revised(self, y: ArrayLike) -> Self:
         """For a series that starts where the training data did, but may have other values."""
@@ -55,9 +73,22 @@ class Trained:
     def forecast(self, y: ArrayLike, exog: ArrayLike | None, request: Request) -> pd.DataFrame:
         return tables.forecast(self.pool, self._history(y, exog), replace(request, seed=self.seed))
 
+    def paths(
+        self,
+        y: ArrayLike,
+        exog: ArrayLike | None,
+        horizon: int,
+        count: int,
+        seed: int | None = None,
+    ) -> Floats:
+        """(horizon, count)."""
+        request = Request(horizon, seed=self.seed if seed is None else seed)
+        return np.asarray(tables.sample_paths(self.pool, self._history(y, exog), request, count))
+
     def one_step(self, y: ArrayLike, exog: ArrayLike | None) -> Floats:
         return Filtering(self.pool, self._history(y, exog), 0).one_step()
 
     def _history(self, y: ArrayLike, exog: ArrayLike | None) -> Sample:
-        names = self.pool.exog_names
-        return as_sample(y, exog if names else None, 0, None).matched(names)
+        history, names = as_sample(y, exog, 0, None), self.pool.exog_names
+        used = [column for column, name in enumerate(history.exog_names) if name in names]
+        return history.keeping(used).matched(names)

@@ -182,8 +182,10 @@ def origin_at(
     exog = np.empty((len(known), 0))
     if model.exog_names:
         exog = np.vstack([sample.exog[start:end], sample.future_covariates(horizon)])
-        if np.isnan(exog[np.isnan(known)]).any():
-            raise InputError("A covariate is missing at a step that must be forecast. Fill it in.")
+        if len(holes := np.argwhere(np.isnan(exog) & np.isnan(known)[:, None])):
+            step, name = start + holes[0, 0] + 1 - end - skipped, model.exog_names[holes[0, 1]]
+            where = f"step {step} of the forecast" if step > 0 else "one of the series' last gaps"
+            raise InputError(f"The covariate {name!r} is missing at {where}. Fill it in.")
 
     driving = np.empty((len(known), 0))
     if model.chain.drive and sample.drivers:

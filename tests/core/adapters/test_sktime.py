@@ -23,7 +23,7 @@ def test_sktimes_own_checks():
 def test_it_gives_what_auto_gives(seasonal, labelled):
     y, fh = labelled(seasonal), [1, 3, 6]
     expected, forecaster = hm.auto(y).forecast(6).iloc[[0, 2, 5]], HMMARForecaster().fit(y)
-    assert forecaster.predict(fh).index.equals(expected.index)
+    assert list(forecaster.predict(fh).index) == list(expected.index)
     np.testing.assert_allclose(forecaster.predict(fh), expected["mean"])
     np.testing.assert_allclose(
         forecaster.predict_interval(fh, coverage=0.8), expected[["lo_80", "hi_80"]]
@@ -64,3 +64,25 @@ def test_sktimes_evaluation(seasonal):
         HMMARForecaster(), splits, seasonal.to_period(), strategy="update", error_score="raise"
     )
     assert scores["test_MeanAbsolutePercentageError"].mean() < 0.03
+
+
+def test_whole_numbers_may_count_in_strides(two_regimes):
+    y, forecaster = two_regimes.simulate(80).cumsum(), HMMARForecaster(regimes=1)
+    strided = forecaster.clone().fit(y.set_axis(range(1600, 2000, 5))).predict_var([1, 5])
+    np.testing.assert_array_equal(strided, forecaster.fit(y).predict_var([1, 5]))
+
+
+def test_the_covariances_of_a_random_walk():
+    y = pd.Series(np.random.default_rng(0).normal(size=3000).cumsum())
+    found = HMMARForecaster(regimes=1, orders=0).fit(y).predict_var([1, 2, 4], cov=True)
+    np.testing.assert_allclose(found, np.minimum.outer([1, 2, 4], [1, 2, 4]), rtol=0.08)
+
+
+def test_it_tells_of_what_does_not_suit(seasonal):
+    y = seasonal.to_period()
+    x = pd.DataFrame({"size": 3.0, "price": np.random.default_rng(0).normal(size=144)}, y.index)
+    with pytest.warns(hm.FitWarning, match="leaves out 'size'"):
+        forecaster = HMMARForecaster(auto=False, regimes=1).fit(y[:140], x[:140])
+    assert "season of 12" in forecaster.get_fitted_params()["warnings"][0]
+    with pytest.raises(hm.InputError, match="'price' is missing at step 3"):
+        forecaster.predict([1, 2, 3], x[140:142])

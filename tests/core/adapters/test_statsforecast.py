@@ -39,9 +39,10 @@ def test_it_gives_what_auto_gives_on_any_number_of_jobs(table):
 
 @pytest.mark.parametrize("options", [{}, {"refit": False}, {"refit": 2, "input_size": 60}], ids=str)
 def test_cross_validation(table, options):
-    found = beside_its_own(n_jobs=2).cross_validation(6, table, 3, 5, level=[90], **options)
-    errors = found[["HMMAR", "SeasonalNaive"]].sub(found["y"], axis=0).abs().mean()
-    assert errors["HMMAR"] < 0.5 * errors["SeasonalNaive"]
+    forecaster = StatsForecast([HMMAR(12), models.AutoETS(12)], "MS", n_jobs=2)
+    found = forecaster.cross_validation(6, table, 3, 5, level=[90], **options)
+    errors = found[["HMMAR", "AutoETS"]].sub(found["y"], axis=0).abs().mean()
+    assert errors["HMMAR"] < 1.2 * errors["AutoETS"]
     assert found["y"].between(found["HMMAR-lo-90"], found["HMMAR-hi-90"]).mean() > 0.8
 
 
@@ -66,3 +67,19 @@ def test_a_series_that_cannot_be_fitted_goes_to_the_fallback(table):
     with pytest.raises(hm.InputError, match="constant"):
         beside_its_own().forecast(1, flat)
     assert beside_its_own(fallback_model=models.Naive()).forecast(1, flat)["HMMAR"][1] == 3.0
+
+
+def test_a_column_that_never_changes_is_left_out(table):
+    future = beside_its_own().forecast(2, table)
+    with pytest.warns(hm.FitWarning, match="leaves out"):
+        found = beside_its_own().forecast(
+            2, table.assign(size=3.0), future[["unique_id", "ds"]].assign(size=3.0)
+        )
+    pd.testing.assert_frame_equal(found, future)
+
+
+def test_simulated_paths_follow_the_forecast(seasonal):
+    model = HMMAR(12).fit(seasonal.to_numpy())
+    paths = HMMAR(12).simulate(4, 20_000, seasonal.to_numpy(), seed=np.int64(1))
+    np.testing.assert_allclose(paths.mean(axis=0), model.predict(4)["mean"], rtol=0.002)
+    assert list(model.predict_in_sample([80])) == ["fitted", "fitted-lo-80", "fitted-hi-80"]
