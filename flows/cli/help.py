@@ -37,4 +37,4 @@ def _spelling(parameter: Any) -> str:
 
 def _text(parameter: Any) -> str:
     shown = parameter.default is not None and not getattr(parameter, "is_flag", False)
-    return str(parameter.help) + f" By default {parameter.default}." * shown
+    return (parameter.help or "") + f" By default {parameter.default}." * shown

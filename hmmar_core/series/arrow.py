@@ -22,7 +22,25 @@ def as_pandas(given: Any) -> Any:
     whole = own if isinstance(own, pa.Table) else pa.chunked_array(own)
     if isinstance(whole, pa.ChunkedArray) and pa.types.is_struct(whole.type):
         whole = pa.Table.from_struct_array(whole)
+    if isinstance(whole, pa.Table):
+        whole = pa.table(
+            [*map(_plainer, whole.columns)],
+            names=whole.column_names,
+            metadata=whole.schema.metadata,
+        )
+    else:
+        whole = _plainer(whole)
     found = whole.to_pandas(date_as_object=False, integer_object_nulls=True)
     if isinstance(found, pd.Series):
         return found.rename(getattr(given, "name", None) or None)
     return found
+
+
+def _plainer(column: Any) -> Any:
+    """Older versions of pyarrow cannot give pandas the categories of polars."""
+    import pyarrow as pa
+
+    kind = column.type
+    if pa.types.is_dictionary(kind) and pa.types.is_unsigned_integer(kind.index_type):
+        return column.cast(pa.dictionary(pa.int64(), pa.large_string()))
+    return column

@@ -27,7 +27,10 @@ class Given(NamedTuple):
 def as_series(y: ArrayLike) -> Given:
     table, labelled, _ = as_table(y, "The series")
     if table.shape[1] != 1:
-        raise InputError(f"The series must be one column of numbers, not {table.shape[1]}.")
+        raise InputError(
+            f"The series must be one column of numbers, not {table.shape[1]}. Pass one column; "
+            "its times may be the index, or one more column whose type is a date, and not text."
+        )
     if table.empty:
         raise InputError("The series is empty.")
     if (times := read_times(table.index)) is not None:

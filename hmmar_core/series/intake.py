@@ -16,7 +16,7 @@ from ..words import counted
 from . import alignment
 from .calendar import absent_periods, future_index
 from .inputs import Given, as_covariates, as_series, match_columns
-from .labels import as_text
+from .labels import as_text, same_labels
 from .sample import Sample, check_length
 from .sequences import Sequences, naming, split
 
@@ -169,7 +169,7 @@ def _extended(sample: Sample, new: Given) -> Sample:
         sample.future_covariates(count)
     known = sample.times[len(past) :]
     labels = sample.future_labels(count).rename(sample.index.name) if later is None else later
-    if not known[:count].equals(labels[: len(known)]) and len(known):
+    if len(known) and not same_labels(known[:count], labels[: len(known)]):
         raise InputError("The new values and their covariates have different times.")
     times = sample.times if len(known) >= count else past.append(labels)
     return replace(

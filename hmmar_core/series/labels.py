@@ -48,6 +48,13 @@ def read_times(index: pd.Index) -> pd.Index | None:
     return _from_text(labels.str.strip()) if kind == "string" else None
 
 
+def same_labels(one: pd.Index, other: pd.Index) -> bool:
+    """In pandas 2, `equals` takes the same dates in two units to differ."""
+    if isinstance(one, pd.DatetimeIndex) and isinstance(other, pd.DatetimeIndex):
+        return len(one) == len(other) and bool((one == other).all())
+    return bool(one.equals(other))
+
+
 def check_rising(times: pd.Index, what: str, name: str) -> None:
     if times.is_monotonic_increasing and times.is_unique and not times.hasnans:
         return

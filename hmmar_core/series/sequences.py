@@ -13,6 +13,7 @@ from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
 from ..words import counted
 from .inputs import as_table
+from .labels import same_labels
 from .sample import Sample
 
 
@@ -124,7 +125,11 @@ def split(given: Any, groups: Any, what: str) -> dict[Hashable, Any]:
             f"{what} has {counted(len(table), 'row')}, but groups has {counted(count, 'label')}."
         )
     pandas = isinstance(groups, pd.Series) and labelled
-    if pandas and not groups.index.equals(table.index) and set(groups.index) == set(table.index):
+    if (
+        pandas
+        and not same_labels(groups.index, table.index)
+        and set(groups.index) == set(table.index)
+    ):
         raise InputError(f"groups is in another order than {what}. Align them, or pass an array.")
     if isinstance(table.index, pd.MultiIndex):
         labels = np.asarray(groups, dtype=object).ravel()

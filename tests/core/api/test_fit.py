@@ -60,7 +60,8 @@ def test_append_filters_on_from_the_end(usmacro):
         pd.testing.assert_frame_equal(longer.filtered, whole, check_freq=False)
         assert longer.model == fit.model
         assert longer.loglik == fit.model.loglik(y[:220], 3, exog=x[:220])
-        assert longer.forecast(2).equals(fit.model.forecast(y[:220], 2, exog=x, hold_back=3))
+        expected = fit.model.forecast(y[:220], 2, exog=x, hold_back=3)
+        assert longer.forecast(2).to_dict() == expected.to_dict()
     for wrong in (y[199:220], y[201:220], y[200:220].drop(y.index[205])):
         with pytest.raises(hm.InputError, match="must follow the last one, at 2004-04-01"):
             fit.append(wrong, exog=x)

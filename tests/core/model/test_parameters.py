@@ -19,7 +19,7 @@ from hmmar_core.model import long_run
         ({"initial": [1.5, -0.5]}, "probabilities"),
         ({"switching_variance": False}, "shared sigma"),
         ({"dynamics": "independent"}, "rows"),
-        ({"exog_names": ["x"]}, "1 names for 0"),
+        ({"exog_names": ["x"]}, "1 name for 0"),
     ],
 )
 def test_a_model_is_validated(two_regimes, change, message):

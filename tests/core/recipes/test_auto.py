@@ -19,7 +19,7 @@ def test_a_growing_seasonal_series(seasonal):
     ensemble, actual = hm.auto(seasonal[:-12]), seasonal[-12:]
     forecast = ensemble.forecast(12)
     assert list(forecast)[:8] == list(hm.fit(seasonal, regimes=1).forecast(1))[:8]
-    assert forecast.index.equals(actual.index)
+    assert list(forecast.index) == list(actual.index)
     np.testing.assert_allclose(forecast["median"], actual, rtol=0.06)
     assert actual.between(forecast["lo_95"], forecast["hi_95"]).all()
     assert (forecast["hi_95"] < 1.25 * forecast["lo_95"]).all()

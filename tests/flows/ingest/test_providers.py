@@ -246,7 +246,7 @@ def test_stata(version, kind, frequency):
 def test_ods(monthly):
     monthly.round(3).to_excel("a.ods", startrow=2)
     np.testing.assert_array_equal(read("a.ods").series[0].values, monthly.round(3))
-    assert read("a.ods").series[0].values.index.equals(monthly.index)
+    assert list(read("a.ods").series[0].values.index) == list(monthly.index)
 
 
 def test_a_guessed_code_page_is_a_warning_where_it_shows(load):
