@@ -75,7 +75,7 @@ def run(
 def fit(
     source: Source, workspace: Workspace = None, json: Json = False, *, settings: Settings
 ) -> None:
-    """The same results with no Prefect and no MLflow, for a quick look."""
+    """Select a model and forecast as run does, but untracked and sooner."""
     _job("fit", source, json, **settings)
 
 
@@ -103,7 +103,7 @@ def refit(
     *,
     settings: Settings,
 ) -> None:
-    """One production refit, which may replace the registry's champion."""
+    """Refit, and put the model in service if it passes the checks."""
     _job("refit", source, json, strict, force=force, workspace=workspace, **settings)
 
 
@@ -217,7 +217,7 @@ def ui(
     mlflow_port: Port = 5000,
     prefect_port: Port = 4200,
 ) -> None:
-    """Open the MLflow and Prefect interfaces, until interrupted."""
+    """Serve the MLflow and Prefect interfaces, until interrupted."""
     with session():
         from .services import serve_interfaces
 

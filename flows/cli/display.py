@@ -112,7 +112,7 @@ def _grid(selection: pd.DataFrame, summary: Summary) -> None:
 
 def _regimes(summary: Summary, params: pd.DataFrame) -> None:
     covariates = map(printable, summary["regimes"][0]["exog_coefs"])
-    header = ["regime", "intercept", "lags", *covariates, "sigma", "duration", "share", "now"]
+    header = ["regime", "intercept", "lags", *covariates, "sigma", "duration", "long run", "now"]
     shown = slice(-1 if "pooled" in summary else None)  # each series has its own regime now
     _table(
         f"Regimes of {summary['modelled']}" if "explanation" in summary else "Regimes",

@@ -110,8 +110,8 @@ def spells(summary: Summary, table: pd.DataFrame, most: int) -> list[str]:
         own = table[table["regime"] == number]
         longest = own[:-1].nlargest(most - 1, "length", keep="last").sort_index()
         named = [
-            " to ".join(dict.fromkeys(when(time, summary) for time in ends))
-            for ends in pd.concat([longest, own[-1:]])[["start", "end"]].to_numpy()
+            f"{when(start, summary)} " + ("alone" if start == end else f"to {when(end, summary)}")
+            for start, end in pd.concat([longest, own[-1:]])[["start", "end"]].to_numpy()
         ]
         named += [counted(len(own) - most, "other spell")] * (len(own) > most)
         steps = "at steps " * (bool(named) and summary["end"].isdecimal())
