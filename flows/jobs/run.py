@@ -1,7 +1,7 @@
 """The main job, as plain functions: transform → fit each (K, p) → select → forecast."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
@@ -37,10 +37,8 @@ from ..records.tables import TABLES, as_array, columns_of, spells_table
 
 
 def analyse(panel: Panel, config: Config, means: Means) -> Findings:
-    failures, spool = dict(panel.failures), Spool()
-    results = [
-        taken(result, means, spool) for result in each_result(panel, config, means, failures)
-    ]
+    failures = dict(panel.failures)
+    results = list(map(taker(panel, means), each_result(panel, config, means, failures)))
     return Findings.of(results, failures)
 
 
@@ -55,10 +53,15 @@ def each_result(
     return chain.from_iterable(run_tasks(tasks, means, failures, config.recipe.seasonal))
 
 
-def taken(result: SeriesResult, means: Means, spool: Spool) -> SeriesResult:
+def taker(panel: Panel, means: Means) -> Callable[[SeriesResult], SeriesResult]:
     """A result is recorded as it comes, and then most of it leaves memory."""
-    means.on_result(result)
-    return result.lightened(spool)
+    read, spool = {series.id: series for series in panel.series}, Spool()
+
+    def take(result: SeriesResult) -> SeriesResult:
+        means.on_result(result)
+        return result.lightened(read[result.series.id], spool)
+
+    return take
 
 
 class Unit(NamedTuple):

@@ -14,7 +14,7 @@ from hmmar_core.engine import Choice, Columns
 from ..ingest import Series
 from .failures import Failures, all_failed
 from .spool import Spool, SpooledTables, layout_of
-from .stored_model import StoredModel
+from .stored_model import SpooledModel, StoredModel
 from .tables import AT_ONCE, names_in, stack
 
 
@@ -30,11 +30,12 @@ class SeriesResult:
     def table(self, name: str) -> pd.DataFrame:
         return pd.DataFrame(self.tables[name])
 
-    def lightened(self, spool: Spool) -> Self:
-        """One of many series keeps only what its summary needs in memory."""
-        if self.series.id is None:
+    def lightened(self, series: Series, spool: Spool) -> Self:
+        """One of many keeps only its summary in memory, and not a worker's copy of the `series`."""
+        if series.id is None:
             return self
-        return replace(self, tables=SpooledTables(self.tables, spool))
+        stored, tables = SpooledModel(self.stored, spool), SpooledTables(self.tables, spool)
+        return replace(self, series=series, stored=stored, tables=tables)
 
 
 @dataclass(frozen=True, eq=False)

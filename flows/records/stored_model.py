@@ -1,7 +1,9 @@
 """A `model.json` as a run writes it: the model, and what it takes to apply it to a file."""
 
+import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -76,6 +78,22 @@ class StoredModel:
         about = "" if series.id is None else f"Series {series.id!r}: "
         history = series.history.matched(pool.exog_names, pool.driver_names)
         return dated_forecast(pool, history, request, lambda text: warn(about + text))
+
+
+class SpooledModel(StoredModel):
+    """One that waits on disk, and is read each time that it is wanted."""
+
+    def __init__(self, stored: StoredModel, spool: Spool) -> None:
+        content = pickle.dumps((stored.pool, stored.training))
+        vars(self).update(read=partial(spool.read, spool.append(content), len(content)))
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("pool", "training"):
+            raise AttributeError(name)
+        return getattr(StoredModel(*pickle.loads(self.read())), name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return StoredModel, pickle.loads(self.read())
 
 
 Models = Mapping[str | None, StoredModel]

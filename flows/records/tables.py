@@ -98,6 +98,7 @@ def to_parquet(parts: Iterable[pd.DataFrame], metadata: Mapping[str, str] = {}) 
         writer.write_table(table.cast(writer.schema))
     if writer:
         writer.close()
+    pa.default_memory_pool().release_unused()
     return spool
 
 

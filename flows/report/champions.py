@@ -27,7 +27,10 @@ def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
         heads |= {name: next(parts[name], None) for name in own}
         spooled[series.id] = SpooledTables(own, spool)
     del parts, heads
-    summary, models = read_summary(folder), stored_model.load(folder / "model.json")
+    loaded = stored_model.load(folder / "model.json")
+    models = {id: stored_model.SpooledModel(stored, spool) for id, stored in loaded.items()}
+    del loaded
+    summary = read_summary(folder)
     summaries = {entry.pop("id"): entry for entry in summary.get("series", [])}
     lone = {key: value for key, value in summary.items() if key in _OF_A_SERIES}
     results = (

@@ -29,7 +29,7 @@ def beside(series: Given, exog: Given) -> tuple[Integers, pd.Index | None]:
                 f"{as_text(series.times[past.argmin()])}. Align them, or pass an array."
             )
         rows, later = after(series.times, exog)
-        return np.append(past, rows), series.times.append(later) if len(later) else series.times
+        return np.append(past, rows), series.times.append(later) if len(rows) else series.times
     if len(exog.numbers) < length:
         raise InputError(
             f"exog has {counted(len(exog.numbers), 'row')}, but the series has {length}."

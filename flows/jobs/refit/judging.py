@@ -12,9 +12,8 @@ from ...execution.grids import Means, run_tasks
 from ...ingest import Panel
 from ...records.failures import Failures, all_failed
 from ...records.results import Findings, SeriesResult, plain
-from ...records.spool import Spool
 from ...records.stored_model import with_trimmed_ids
-from ..run import taken, units_of
+from ..run import taker, units_of
 from . import overlap
 from .candidate import task_for
 from .gate import Gate
@@ -29,7 +28,7 @@ def refit(
     With no `gate`, the refit is forced. What a gate holds back is the findings' `challenger`.
     """
     failures, force = dict(panel.failures), gate is None
-    settings, spool = config.fingerprint, Spool()
+    settings, take = config.fingerprint, taker(panel, means)
     read = {series.id: series for series in panel.series}
     champions = {
         id: replace(old, series=replace(old.series, id=id))
@@ -59,7 +58,7 @@ def refit(
             doubt = suspicions.get(id) or (gate and gate.hold)
             verdicts[id] = _held_back(verdict, doubt) if doubt else verdict
             if result:
-                (held if doubt else promoted)[id] = taken(result, means, spool)
+                (held if doubt else promoted)[id] = take(result)
     except InputError as error:
         if None not in suspicions:
             raise

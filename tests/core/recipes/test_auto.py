@@ -21,7 +21,7 @@ def test_a_growing_seasonal_series(seasonal):
     assert list(forecast)[:8] == list(hm.fit(seasonal, regimes=1).forecast(1))[:8]
     assert list(forecast.index) == list(actual.index)
     np.testing.assert_allclose(forecast["median"], actual, rtol=0.06)
-    assert actual.between(forecast["lo_95"], forecast["hi_95"]).all()
+    assert actual.between(*forecast[["lo_95", "hi_95"]].to_numpy().T).all()
     assert (forecast["hi_95"] < 1.25 * forecast["lo_95"]).all()
     assert ensemble.season == 12
     assert "a season of 12 months" in repr(ensemble)

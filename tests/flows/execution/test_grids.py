@@ -16,6 +16,7 @@ from hmmar_flows.jobs.refit.candidate import task_for
 from hmmar_flows.jobs.refit.gate import Gate
 from hmmar_flows.jobs.refit.judging import refit
 from hmmar_flows.jobs.run import Unit, analyse
+from hmmar_flows.records.stored_model import StoredModel
 
 
 class Elsewhere:
@@ -82,7 +83,7 @@ def test_a_batch_is_cached_under_the_whole_of_its_champion(long_table):
         replace(model, noise=replace(model.noise, sigma=2 * model.noise.sigma)),
         replace(model, chain=replace(model.chain, transition=model.chain.transition[::-1])),
     )
-    stored = [replace(champion.stored, pool=pool.alone(one)) for one in (model, *others)]
+    stored = [StoredModel(pool.alone(one), champion.stored.training) for one in (model, *others)]
     champions = [{"a": replace(champion, stored=one)} for one in stored]
     assert len({task_for(unit, one, config, False, "").key for one in champions}) == 3
 
