@@ -119,7 +119,7 @@ class Fit:
     @property
     def descriptions(self) -> list[str]:
         """What set each regime apart in the training data, such as "calm, rising"."""
-        return descriptions(*self._trained)
+        return list(self._descriptions)
 
     @property
     def spells(self) -> pd.DataFrame:
@@ -279,6 +279,10 @@ class Fit:
     @cached_property
     def _filtered(self) -> Filtered:
         return self._parameters.filter(self._sample)
+
+    @cached_property
+    def _descriptions(self) -> list[str]:
+        return descriptions(*self._trained)
 
     @cached_property
     def _information(self) -> Information:
