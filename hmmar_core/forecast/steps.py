@@ -22,11 +22,13 @@ _BOUNDS = np.array([0.025, 0.975])
 
 def summarise(predictive: Predictive, request: Request, pool: Pool) -> Floats:
     """A row a step: the mean, the deviation, the quantiles and the shortfalls."""
-    count, most = _FIRST_PATHS, _MOST_VALUES // (request.horizon + pool.model.order)
-    if not predictive.certain:
-        count, most = _FIRST_SPREAD, _MOST_SPREAD_VALUES // request.horizon
-    most = min(most, _MOST_PATHS if predictive.certain else _MOST_PATHS // STRATA)
-    count, rng = count if predictive.certain else min(count, most), generator(request.seed)
+    if predictive.certain:
+        most = min(_MOST_PATHS, _MOST_VALUES // (request.horizon + pool.model.order))
+        count = _FIRST_PATHS
+    else:
+        most = min(_MOST_PATHS // STRATA, _MOST_SPREAD_VALUES // request.horizon)
+        count = min(_FIRST_SPREAD, most)
+    rng = generator(request.seed)
     rows, errors = _rows(predictive, request, count, request.horizon, rng)
     rough = np.flatnonzero(errors > _ERROR_ALLOWED)
     if not len(rough) or not np.isfinite(rows).all():
@@ -61,9 +63,9 @@ def _rows(
         if meanless:  # the deviation of a normal law with the same 95% interval
             mean, std = 0.0, float(np.ptp(draws.quantiles(_BOUNDS))) / 3.92
         if mean is None or std is None:
-            mean, std = (
-                f if e is None else e for e, f in zip((mean, std), draws.moments, strict=True)
-            )
+            drawn_mean, drawn_std = draws.moments
+            mean = drawn_mean if mean is None else mean
+            std = drawn_std if std is None else std
         if closed and law:
             quantiles = closed.undo(law.quantiles(probabilities))
         else:
