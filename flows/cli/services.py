@@ -59,7 +59,7 @@ def serve_interfaces(
             stack.callback(prefect.stop)
             prefect.api()
         if not store.remote:
-            servers[0].wait("/health")
+            servers[0].wait()
         print("MLflow: ", mask(store.uri) if store.remote else servers[0].url)
         print(
             "Prefect:",

@@ -50,7 +50,9 @@ def serve(made: list[RunnerDeployment], keep_alive: Callable[[], None]) -> None:
     async def run() -> None:
         running = asyncio.create_task(runner.start())
         while not (await asyncio.wait([running], timeout=1))[0]:
-            await asyncio.to_thread(keep_alive)
+            # This blocks the loop on purpose. Were the runner to poll a server that is starting
+            # again, it would give up after three tries, and hear of no more cancellations.
+            keep_alive()
         await running
 
     asyncio.run(run())

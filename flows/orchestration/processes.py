@@ -34,12 +34,21 @@ def free_port(host: str = LOOPBACK, preferred: int = 0) -> int:
 
 
 class Server:
-    """Runs `python -m ARGUMENTS --host HOST --port PORT`, and does not wait for it."""
+    """Runs `python -m ARGUMENTS --host HOST --port PORT`, and does not wait for it.
+
+    `health` is the path that answers once it is ready.
+    """
 
     def __init__(
-        self, name: str, arguments: Sequence[str], host: str, port: int, env: Mapping[str, str]
+        self,
+        name: str,
+        arguments: Sequence[str],
+        health: str,
+        host: str,
+        port: int,
+        env: Mapping[str, str],
     ) -> None:
-        self.name = name
+        self.name, self._health = name, health
         self.url = f"http://{LOOPBACK if host == '0.0.0.0' else host}:{port}"
         self._log = tempfile.TemporaryFile()  # noqa: SIM115  (closed by `stop`)
         python = [sys.executable, "-P"]  # -P: the user's folder must not shadow a package
@@ -55,13 +64,13 @@ class Server:
         )
         self._process, self._restarted = self._start(), -math.inf
 
-    def wait(self, health: str) -> None:
+    def wait(self) -> None:
         deadline = time.monotonic() + _START_UP
         with httpx.Client(trust_env=False, timeout=5) as client:
             while time.monotonic() < deadline:
                 self.check()
                 try:
-                    if client.get(self.url + health).is_success:
+                    if client.get(self.url + self._health).is_success:
                         return
                 except httpx.TransportError:
                     pass
@@ -75,7 +84,7 @@ class Server:
             raise ServiceError(f"The {self.name} server stopped. Its last words:\n{mask(last)}")
 
     def keep_alive(self) -> None:
-        """Start it again if it has died; but dying twice in a short time is an error."""
+        """If it has died, start it again and wait for it. Dying twice so soon is an error."""
         if self._process.poll() is None:
             return
         if time.monotonic() - self._restarted < _SOON:
@@ -84,6 +93,7 @@ class Server:
         assert self._process.stdin is not None
         self._process.stdin.close()
         self._process, self._restarted = self._start(), time.monotonic()
+        self.wait()
 
     def stop(self) -> None:
         assert self._process.stdin is not None
@@ -95,4 +105,5 @@ class Server:
 def mlflow_interface(uri: str, workspace: Path, host: str, port: int) -> Server:
     env = {"MLFLOW_BACKEND_STORE_URI": uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     artefacts = ["--no-serve-artifacts", "--default-artifact-root", str(workspace / "artifacts")]
-    return Server("MLflow", ["mlflow", "server", "--workers", "1", *artefacts], host, port, env)
+    arguments = ["mlflow", "server", "--workers", "1", *artefacts]
+    return Server("MLflow", arguments, "/health", host, port, env)

@@ -38,11 +38,11 @@ class PrefectServer(Server):
         arguments = ["uvicorn", "--factory", app, "--lifespan", "on", "--log-level", "error"]
         env = {"PREFECT_UI_API_URL": "/api", "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false"}
         env |= settings.to_environment_variables(exclude_unset=True)
-        super().__init__("Prefect", arguments, host, free_port(host, port), env)
+        super().__init__("Prefect", arguments, "/api/health", host, free_port(host, port), env)
 
     def api(self) -> str:
         try:
-            self.wait("/api/health")
+            self.wait()
         finally:
             self._starting.release()
         return f"{self.url}/api"
