@@ -1,6 +1,7 @@
 """Prefect tasks: thin wrappers over plain functions, on threads or on Dask."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -56,14 +57,24 @@ def on_tasks(config: Config) -> Iterator[Spread]:
         def submit(named: Any, piece: Work) -> Any:
             if not runners:
                 runners.append(stack.enter_context(_runner(config)))
-            return runners[0].submit(named, piece._asdict())
+            return runners[0].submit(
+                named, {"label": piece.label, "call": partial(_boxed, piece.call)}
+            )
 
         def spread(stage: str, work: Iterable[Work]) -> Iterator[Any]:
             own = config.dask in (None, "local")
             size = 8 * worker_count(config.workers) if own else _ON_A_CLUSTER
-            return in_a_window(partial(submit, step.with_options(name=stage.lower())), work, size)
+            boxes = in_a_window(partial(submit, step.with_options(name=stage.lower())), work, size)
+            return (box.pop() for box in boxes)
 
         yield spread
+
+
+def _boxed(call: Callable[[], Any]) -> deque[Any]:
+    """Prefect leaves a task's result in a reference cycle, which only a full collection frees, and
+    those are rare. Taken out of its box, the result goes as soon as we are done with it.
+    """
+    return deque([call()])
 
 
 @contextmanager
