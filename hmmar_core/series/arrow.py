@@ -42,5 +42,6 @@ def _plainer(column: Any) -> Any:
 
     kind = column.type
     if pa.types.is_dictionary(kind) and pa.types.is_unsigned_integer(kind.index_type):
-        return column.cast(pa.dictionary(pa.int64(), pa.large_string()))
+        values = pa.large_string() if pa.types.is_string_view(kind.value_type) else kind.value_type
+        return column.cast(pa.dictionary(pa.int64(), values))
     return column

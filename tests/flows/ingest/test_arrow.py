@@ -56,6 +56,13 @@ def test_a_column_of_whole_numbers_with_a_null(kind, monthly, quick):
     assert result.summary["selected"]["loglik"] == expected.loglik
 
 
+def test_categories_that_are_numbers_stay_numbers(monthly):
+    codes = pa.array(np.arange(len(monthly)) // 130, pa.uint8())
+    groups = pa.DictionaryArray.from_arrays(codes, pa.array([7, 11]))
+    forecast = hm.fit(monthly.to_numpy(), groups=groups).forecast(1)
+    assert forecast["id"].tolist() == [7, 11]
+
+
 def test_a_lazy_frame_is_told_to_collect():
     for function in (hm.fit, hmmar_flows.fit):
         with pytest.raises(hm.InputError, match="collect"):
