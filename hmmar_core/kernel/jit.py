@@ -13,6 +13,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import config, event
 
+from ..limits import MAX_REGIMES
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without numba's runtime, passing an array costs no reference counting.
@@ -75,6 +77,7 @@ def _cache_folder() -> Path | None:
     """
     kernel = Path(__file__).parent
     sources = b"".join(path.read_bytes() for path in sorted(kernel.glob("*.py")))
+    sources += str(MAX_REGIMES).encode()  # the one constant that the kernel takes from outside
     name = f"kernel-{numba.__version__}-{hashlib.sha256(sources).hexdigest()[:16]}"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for place in filter(None, (config.CACHE_DIR, kernel / "__pycache__", f"{user_cache}/hmmar")):
