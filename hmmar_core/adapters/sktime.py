@@ -6,8 +6,9 @@ from typing import Any, ClassVar, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..forecast.request import Request
-from .trained import Axis, Trained, recipe_of
+from ..forecast.request import Request, quantile_column
+from ..recipes.defaults import Axis, default_recipe
+from .trained import Trained
 
 try:
     from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
@@ -82,7 +83,7 @@ class HMMARForecaster(BaseForecaster):
 
     def _fit(self, y: pd.Series, X: Covariates, fh: Any) -> Self:
         self._values, self._covariates = _every_period(y), X
-        recipe = recipe_of(self.auto, self.sp, self.regimes, self.orders, self.seed)
+        recipe = default_recipe(self.auto, self.sp, self.seed, self.regimes, self.orders)
         self._trained = Trained.of(recipe, *self._up_to(y.index[-1]), self.workers)
         self.explanation_, self.warnings_ = self._trained.explanation, self._trained.warnings
         return self
@@ -109,7 +110,7 @@ class HMMARForecaster(BaseForecaster):
 
     def _predict_quantiles(self, fh: Any, X: Covariates, alpha: Sequence[float]) -> pd.DataFrame:
         table = self._forecast(np.asarray(fh.to_relative(self.cutoff)), X, alpha)
-        values = table[[f"q_{chance:.12g}" for chance in alpha]].to_numpy()
+        values = table[list(map(quantile_column, alpha))].to_numpy()
         columns = self._get_columns(method="predict_quantiles", alpha=alpha)
         return pd.DataFrame(values, fh.to_absolute_index(self.cutoff), columns)
 

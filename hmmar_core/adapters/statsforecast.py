@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..forecast.request import Request
-from .trained import Axis, Trained, recipe_of
+from ..recipes.defaults import Axis, default_recipe
+from .trained import Trained
 
 __all__ = ["HMMAR"]
 
@@ -52,7 +53,7 @@ class HMMAR:
         return copy.copy(self)
 
     def fit(self, y: Floats, X: Floats | None = None) -> Self:
-        recipe = recipe_of(self.auto, self.season_length, self.regimes, self.orders, self.seed)
+        recipe = default_recipe(self.auto, self.season_length, self.seed, self.regimes, self.orders)
         trained = Trained.of(recipe, y, X, workers=1)
         self._fitted = trained, y, X
         self.explanation_, self.warnings_ = trained.explanation, trained.warnings

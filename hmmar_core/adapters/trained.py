@@ -1,7 +1,6 @@
 """What the adapters share: a pool that was fitted to one history, and forecasts from any."""
 
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,32 +8,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..api.fitting import ORDERS, REGIMES
 from ..arrays import Floats
 from ..errors import FitWarning
 from ..forecast import tables
 from ..forecast.filtering import Filtering
 from ..forecast.request import Request
 from ..model.pool import Pool
-from ..model.spec import grid
-from ..recipes.auto import Auto
-from ..recipes.plain import Plain
 from ..recipes.recipe import Recipe
 from ..search.design import estimable
-from ..search.options import Search
-from ..search.plan import Plan
 from ..season.anchor import Anchor
 from ..series.intake import as_sample
 from ..series.sample import Sample
 from ..threads import worker_count
 from ..words import listing
-
-Axis = int | Iterable[int] | None  # of the grid; None is the default
-
-
-def recipe_of(auto: bool, season: int | None, regimes: Axis, orders: Axis, seed: int) -> Recipe:
-    axes = REGIMES if regimes is None else regimes, ORDERS if orders is None else orders
-    return (Auto if auto else Plain)(Plan(grid(*axes, "markov"), Search(seed)), season=season)
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,14 @@ from ..model.spec import Dynamics, Initial, Noise, Orders
 from ..progress import progress_bar
 from ..recipes.auto import Auto
 from ..recipes.baselines import Naive
+from ..recipes.defaults import ORDERS, REGIMES
 from ..recipes.plain import Plain
 from ..recipes.trial import Trial
 from ..search.options import Criterion, Degeneracy, Search
 from ..series.intake import as_sample, warn_of_absent_periods
 from ..threads import in_threads, worker_count
 from ..words import counted
-from .fitting import ORDERS, REGIMES, for_records
+from .fitting import for_records
 from .model import Model
 
 

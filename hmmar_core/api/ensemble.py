@@ -12,15 +12,11 @@ from ..forecast.filtering import Filtering
 from ..forecast.request import Request
 from ..limits import MAX_HORIZON
 from ..model.pool import Pool
-from ..model.spec import grid
-from ..recipes.auto import Auto
-from ..search.options import Search
-from ..search.plan import Plan
+from ..recipes.defaults import default_recipe
 from ..series.intake import as_sample, warn_of_absent_periods, with_future
 from ..series.sample import Sample
 from ..threads import worker_count
 from .fit import Fit, fit_of
-from .fitting import ORDERS, REGIMES
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,7 +96,7 @@ def auto(
         workers: Threads; by default, one for each core.
         progress: Show a bar on standard error.
     """
-    recipe = Auto(Plan(grid(REGIMES, ORDERS, "markov"), Search(seed)), season=season)
+    recipe = default_recipe(auto=True, season=season, seed=seed)
     history = as_sample(y, exog, 0, None)
     warn_of_absent_periods(history)
     outcome = recipe.run(history, worker_count(workers), progress)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..errors import FitWarning, InputError
 from ..model.numbering import Numbering
 from ..model.spec import Dynamics, Initial, Noise, Orders
+from ..recipes.defaults import ORDERS, REGIMES
 from ..search.maximum import fit_cell
 from ..search.options import Criterion, Degeneracy, Search
 from ..search.plan import Plan
@@ -17,8 +18,6 @@ from ..threads import worker_count
 from .fit import Fit, fit_of
 from .model import Model, parameters_of
 from .selection import Selection, selection_of
-
-REGIMES, ORDERS = range(1, 5), range(5)  # the default grid
 
 
 def fit(

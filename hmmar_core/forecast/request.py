@@ -36,7 +36,11 @@ class Request:
         for level in self.levels:
             columns[f"lo_{level:g}"] = (100 - level) / 200
             columns[f"hi_{level:g}"] = (100 + level) / 200
-        return columns | {f"q_{quantile:.12g}": quantile for quantile in self.quantiles}
+        return columns | {quantile_column(quantile): quantile for quantile in self.quantiles}
+
+
+def quantile_column(probability: float) -> str:
+    return f"q_{probability:.12g}"
 
 
 def generator(seed: int) -> np.random.Generator:
