@@ -44,8 +44,7 @@ class Filtering:
             self.pool.members[0].form.sample(self.adjusted.window(0, stop), self.positions)
         weights = np.array([sum(member.weight for member in run.members) for run in runs])
         branches = [self._branch(run, stop, horizon) for run in runs]
-        floor = self.pool.never_negative and not (self.history.values[:stop] < 0).any()
-        effects = self.effects[stop : stop + horizon]
+        effects, floor = self.effects[stop : stop + horizon], self._floored(stop)
         return Predictive(weights / weights.sum(), branches, self.pool.season, effects, floor)
 
     def one_step(self) -> Floats:
@@ -66,9 +65,7 @@ class Filtering:
         with np.errstate(invalid="ignore"):
             mixed, season = total[0] / total[1], self.pool.season
         mixed = season.restore(mixed, self.effects[: len(mixed)]) if season else mixed
-        return (
-            np.maximum(mixed, 0.0) if self.pool.never_negative and not (values < 0).any() else mixed
-        )
+        return np.maximum(mixed, 0.0) if self._floored(len(values)) else mixed
 
     def leader(self) -> tuple[Parameters, Sample]:
         """The first member and what it models, for judging new values one step ahead.
@@ -124,6 +121,10 @@ class Filtering:
             sample = form.sample(self.adjusted.window(0, rows), self.positions)
             runs.append(_Run(form, rows, sample, members, [_filter(m, sample) for m in members]))
         return runs
+
+    def _floored(self, stop: int) -> bool:
+        """Whether neither the training data nor the first `stop` values were ever negative."""
+        return self.pool.never_negative and not (self.history.values[:stop] < 0).any()
 
     def _branch(self, run: _Run, stop: int, horizon: int) -> Branch:
         values, transform = self.adjusted.values[:stop], run.form.transform
