@@ -150,7 +150,7 @@ def _with_future(sample: Sample, exog: ArrayLike | None) -> Sample:
         rows, later = alignment.after(sample.keys, given)
     if later is None and np.array_equal(future[: len(past)], past, equal_nan=True):
         raise InputError(f"Pass only the future rows of {role}; the fit holds the past ones.")
-    if later is not None and times.equals(sample.keys):
+    if later is not None and same_labels(times, sample.keys):
         times = times.append(later)
     return replace(sample, times=times, exog=np.vstack([past, future[rows]]))
 
@@ -178,7 +178,7 @@ def _extended(sample: Sample, new: Given) -> Sample:
         exog=sample.exog if sample.exog_names else np.empty((len(past) + count, 0)),
         index=sample.index.append(labels if later is None else new.index),
         times=times,
-        keys=times[: len(past) + count] if past.equals(sample.keys) else None,
+        keys=times[: len(past) + count] if same_labels(past, sample.keys) else None,
     )
 
 

@@ -48,9 +48,13 @@ def read_times(index: pd.Index) -> pd.Index | None:
     return _from_text(labels.str.strip()) if kind == "string" else None
 
 
-def same_labels(one: pd.Index, other: pd.Index) -> bool:
+def same_labels(one: pd.Index, other: pd.Index | None) -> bool:
     """In pandas 2, `equals` takes the same dates in two units to differ."""
-    if isinstance(one, pd.DatetimeIndex) and isinstance(other, pd.DatetimeIndex):
+    if (
+        isinstance(one, pd.DatetimeIndex)
+        and isinstance(other, pd.DatetimeIndex)
+        and one.unit != other.unit
+    ):
         return len(one) == len(other) and bool((one == other).all())
     return bool(one.equals(other))
 

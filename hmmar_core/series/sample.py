@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..words import counted
 from .calendar import future_index, infer_frequency
 from .inputs import match_columns
-from .labels import as_text
+from .labels import as_text, same_labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +167,7 @@ class Sample:
 
     def _following(self, steps: int) -> pd.Index | None:
         """The labels that future covariates must have."""
-        if self.keys is None or self.keys.equals(self.past_times):
+        if self.keys is None or same_labels(self.keys, self.past_times):
             return self.future_times(steps)
         return future_index(self.keys, steps)
 
