@@ -71,9 +71,14 @@ def run(
 
 
 @app.command(cls=Command)
-@with_flags(JOB)
+@with_flags(JOB, hidden=("track",))
 def fit(
-    source: Source, workspace: Workspace = None, json: Json = False, *, settings: Settings
+    source: Source,
+    # This and --track do nothing here. They are accepted so that any line for `run` also serves.
+    workspace: Annotated[Path | None, typer.Option(hidden=True)] = None,
+    json: Json = False,
+    *,
+    settings: Settings,
 ) -> None:
     """Select a model and forecast as run does, but untracked and sooner."""
     _job("fit", source, json, **settings)

@@ -2,13 +2,14 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-Flags = dict[str, tuple[Any, str, str]]  # the type, a placeholder or the choices, and the help
+Flag = tuple[Any, str, str]  # the type, a placeholder or the choices, and the help
+Flags = dict[str, Flag]
 Command = Callable[..., None]
 Workspace = Annotated[
     Path | None,
@@ -106,7 +107,9 @@ BACKTEST: Flags = {
 JOB = {"Model": MODEL, "Forecast": FORECAST, "Output": OUTPUT, "Reading the file": READING}
 
 
-def with_flags(panels: dict[str, Flags]) -> Callable[[Command], Command]:
+def with_flags(
+    panels: dict[str, Flags], hidden: Container[str] = ()
+) -> Callable[[Command], Command]:
     """Add flags to a command, which gets those that were given as its `settings`."""
 
     def decorate(command: Command) -> Command:
@@ -115,10 +118,10 @@ def with_flags(panels: dict[str, Flags]) -> Callable[[Command], Command]:
                 name,
                 inspect.Parameter.KEYWORD_ONLY,
                 default=None,
-                annotation=Annotated[kind | None, _option(name, kind, shown, text, panel)],
+                annotation=Annotated[flag[0] | None, _option(name, flag, panel, name in hidden)],
             )
             for panel, flags in panels.items()
-            for name, (kind, shown, text) in flags.items()
+            for name, flag in flags.items()
         }
 
         @functools.wraps(command)
@@ -135,9 +138,14 @@ def with_flags(panels: dict[str, Flags]) -> Callable[[Command], Command]:
     return decorate
 
 
-def _option(name: str, kind: Any, shown: str, text: str, panel: str) -> Any:
-    flag = name.replace("_", "-")
-    spelling = f"--{flag}/--no-{flag}" if kind is bool else f"--{flag}"
+def _option(name: str, flag: Flag, panel: str, hidden: bool) -> Any:
+    (kind, shown, text), dashed = flag, name.replace("_", "-")
+    spelling = f"--{dashed}/--no-{dashed}" if kind is bool else f"--{dashed}"
     return typer.Option(
-        spelling, metavar=shown or None, help=text, rich_help_panel=panel, show_default=False
+        spelling,
+        metavar=shown or None,
+        help=text,
+        rich_help_panel=panel,
+        show_default=False,
+        hidden=hidden,
     )

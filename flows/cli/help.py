@@ -15,6 +15,8 @@ class Command(TyperCommand):
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
         for parameter in self.get_params(ctx):
+            if getattr(parameter, "hidden", False):
+                continue
             panel = getattr(parameter, "rich_help_panel", None) or "Options"
             rows = sections.setdefault("Arguments" if _is_argument(parameter) else panel, [])
             rows.append((_spelling(parameter), _text(parameter)))

@@ -90,4 +90,5 @@ def test_help_shows_every_flag_whole_and_with_a_placeholder(cli):
         text, _ = cli(name, "--help")
         assert not re.search(r"<\w|None|…", text), text
         for parameter in command.params:
-            assert all(flag in text for flag in parameter.opts if flag.startswith("-"))
+            idle = name == "fit" and parameter.name in ("workspace", "track")
+            assert all((flag in text) != idle for flag in parameter.opts if flag.startswith("-"))
