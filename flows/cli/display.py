@@ -79,10 +79,7 @@ def _show_one(result: Result) -> None:
         say(sentence)
     say(f"{wording.headline(summary)} {wording.current_regime(summary)}")
     _regimes(summary, result.tables["params"])
-    if len(summary["regimes"]) > 1:
-        say("\nSpells", "bold")
-        for k, held in enumerate(wording.spells(summary, result.tables["spells"], _MOST_SPELLS)):
-            say(f"{wording.regime(summary, k).capitalize()}: {held}.")
+    _spells("Spells", summary, result.tables["spells"])
     _forecast(f"Forecast of {summary['value']}", result.tables["forecast"])
     if backtest := summary.get("backtest"):
         scores = result.tables["scores"].filter(
@@ -136,15 +133,25 @@ def _regime_row(k: int, regime: Summary, summary: Summary) -> list[object]:
     return [name, number(intercept), shown, *slopes, number(regime["sigma"]), stay, *shares]
 
 
+def _spells(title: str, summary: Summary, table: pd.DataFrame) -> None:
+    if len(summary["regimes"]) > 1:
+        say(f"\n{title}", "bold")
+        for k, held in enumerate(wording.spells(summary, table, _MOST_SPELLS)):
+            say(f"{wording.regime(summary, k).capitalize()}: {held}.")
+
+
 def _show_many(result: Result) -> None:
     if "pooled" in result.summary:  # each series' rows then hold the same model
         first = result.summary | result.summary["series"][0]
         own = {
             name: tables.unstack(result.tables[name])[first["id"]]
-            for name in ("selection", "params")
+            for name in ("selection", "params", "spells")
         }
         _grid(own["selection"], first | {"modelled": "all of them together"})
         _regimes(first, own["params"])
+        _spells(
+            f"Spells of {first['id']} (spells.csv has those of every series)", first, own["spells"]
+        )
     _frame("Series", wording.overview(result.summary))
     say(wording.headline(result.summary))
     if verdict := wording.backtest_tally(result.summary):

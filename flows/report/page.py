@@ -107,6 +107,11 @@ def _many(findings: Findings, summary: wording.Summary) -> dict[str, Any]:
         "overview": overview,
         "params": findings.results[0].table("params.csv").drop(columns="z"),
         "counts": counts.reset_index(),
+        "spells": [
+            (result.series.id, result.summary, result.table("spells.csv"))
+            for result in findings.results[:_MOST_CHARTS]
+            if len(result.summary["regimes"]) > 1
+        ],
         "fans": {
             r.series.id: _svg("half", partial(plots.fan, r.series.values, r.table("forecast.csv")))
             for r in findings.results[:_MOST_CHARTS]

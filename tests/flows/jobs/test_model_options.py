@@ -83,10 +83,12 @@ def test_pooled_series(long_table, refit, cli, quick):
     table = long_table(["a", "b", "c"])
     table.to_csv("job.csv", index=False)
     flags = ["--pooled", "--regimes", "1-2", "--orders", "0-1", "--horizon", 3]
-    assert (
-        "The model of all 3 series has 2 regimes"
-        in cli("backtest", "job.csv", *flags, "--origins", 4)[0]
-    )
+    shown, _ = cli("backtest", "job.csv", *flags, "--origins", 4)
+    assert "The model of all 3 series has 2 regimes" in shown
+    start, end = pd.read_csv("output/job/spells.csv").query("id == 'a'").iloc[-1][["start", "end"]]
+    spell = f"{start[:7]} " + ("alone" if start == end else f"to {end[:7]}")
+    assert spell in shown
+    assert spell in Path("output/job/report.html").read_text()
     assert "grid's edge" in json.loads(Path("output/job/summary.json").read_text())["warnings"][0]
     y = table.set_index("ds")["y"]
     fit = hm.select(y, regimes=[1, 2], orders=[0, 1], groups=table["unique_id"]).best
