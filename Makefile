@@ -6,7 +6,7 @@ export UV_SYSTEM_CERTS ?= true
 # Without compiled bytecode, each start of Prefect takes twice as long.
 INSTALL = $(BIN)/uv pip install --quiet --compile-bytecode --python $(1)
 NEW_ENVIRONMENT = $(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(1)
-PYTEST = -m pytest --numprocesses 2
+PYTEST = -m pytest --numprocesses 2 --dist worksteal
 
 .PHONY: demo test statsforecast quick lint wheel bench oldest
 
@@ -16,7 +16,7 @@ demo: $(BIN)/.runnable
 	@echo "Open output/gdp/report.html. For the command itself: source $(BIN)/activate"
 
 test: $(BIN)/.installed statsforecast
-	$(BIN)/python $(PYTEST) --dist loadfile --ignore $(STATSFORECAST_TESTS)
+	$(BIN)/python $(PYTEST) --ignore $(STATSFORECAST_TESTS)
 
 # statsforecast needs an older pandas, so its adapter is tested in an environment of its own.
 STATSFORECAST_TESTS := tests/core/adapters/test_statsforecast.py
@@ -29,7 +29,7 @@ statsforecast: $(BIN)/.runnable
 
 # The tests that need no server.
 quick: $(BIN)/.installed
-	$(BIN)/python $(PYTEST) --dist worksteal -m 'not server'
+	$(BIN)/python $(PYTEST) -m 'not server'
 
 lint: $(BIN)/.installed
 	$(BIN)/ruff check .
@@ -50,7 +50,7 @@ bench: $(BIN)/uv
 oldest: $(BIN)/uv
 	$(call NEW_ENVIRONMENT,.venv-oldest)
 	$(call INSTALL,.venv-oldest) --resolution lowest-direct --editable '.[$(EXTRAS),statsforecast]'
-	.venv-oldest/bin/python $(PYTEST) --dist loadfile
+	.venv-oldest/bin/python $(PYTEST)
 
 $(BIN)/uv:
 	@echo "Making the environment .venv"
