@@ -73,7 +73,7 @@ def further_series(home: str) -> None:
         library = (before + seconds(loop)) / 2 / 500
     took, memory = (many - few) / 9_000
     print(
-        f"1,000 series: {few[0]:.0f} s, {few[1]:.0f} MB. 10,000: {many[0]:.0f} s, {many[1]:.0f} MB."
+        f"1,000 series: {few[0]:.0f} s, {few[1]:.0f} MiB. 10,000: {many[0]:.0f} s, {many[1]:.0f} MiB."
     )
     print(f"A further series: {1000 * took:.1f} ms and {1024 * memory:.0f} KB.")
     print(f"The first release's loop: {1000 * library:.1f} ms. Ratio: {took / library:.2f}.")
@@ -81,8 +81,8 @@ def further_series(home: str) -> None:
 
 def at_scale(count: int, dask: bool, home: str) -> None:
     folder = job(count, home, dask)
-    print("Until the kill: {:.0f} s, {:.0f} MB.".format(*run(folder, batches=20)), flush=True)
-    print("Resumed: {:.0f} s, {:.0f} MB.".format(*run(folder)))
+    print("Until the kill: {:.0f} s, {:.0f} MiB.".format(*run(folder, batches=20)), flush=True)
+    print("Resumed: {:.0f} s, {:.0f} MiB.".format(*run(folder)))
     print(*(line for line in (folder / "log").read_text().splitlines() if "cache" in line))
 
 
@@ -90,7 +90,9 @@ def refits(count: int, home: str) -> None:
     folder, table = job(count, home), table_of(count)
     for name, rows in (("First", table[table["ds"] < table["ds"].max()]), ("Second", table)):
         rows.to_parquet(folder / "many.parquet")
-        print("{} refit: {:.0f} s, {:.0f} MB.".format(name, *run(folder, verb="refit")), flush=True)
+        print(
+            "{} refit: {:.0f} s, {:.0f} MiB.".format(name, *run(folder, verb="refit")), flush=True
+        )
     print(*(line for line in (folder / "log").read_text().splitlines() if "Series:" in line))
 
 

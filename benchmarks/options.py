@@ -29,12 +29,12 @@ def cases() -> dict[str, tuple[Floats, Floats]]:
     return {name: (np.array(y)[1:], np.array(z)[:-1]) for name, (y, z) in pairs.items()}
 
 
-def statsmodels(y: Floats, regimes: int, logliks: list[float], **options: Any) -> None:
+def statsmodels(y: Floats, regimes: int, seed: int, logliks: list[float], **options: Any) -> None:
     """Adds the log-likelihood, unless it crashed or a regime is tiny or has next to no spread."""
     with warnings.catch_warnings(record=True):
         try:
             model = MarkovRegression(y[1:], regimes, switching_variance=True, **options)
-            fit = model.fit(search_reps=20, disp=False)
+            fit = model.fit(search_reps=20, disp=False, rng=seed)
         except (ValueError, RuntimeError):
             return
     counts, variances = fit.smoothed_marginal_probabilities.sum(axis=0), fit.params[-regimes:]
@@ -44,7 +44,6 @@ def statsmodels(y: Floats, regimes: int, logliks: list[float], **options: Any) -
 
 
 def main() -> None:
-    np.random.seed(0)  # statsmodels draws its starts from the global generator
     header("series", "option", "K", "statsmodels", "hmmar", "statsmodels, s", "hmmar, s", "ratio")
     for name, (y, z) in cases().items():
         driven = {"exog": y[:-1], "exog_tvtp": np.column_stack([np.ones(len(z)), z])[1:]}
@@ -58,9 +57,8 @@ def main() -> None:
                 call, found = partial(hm.fit, y, regimes=regimes, initial="stationary", **ours), []
                 with warnings.catch_warnings(action="ignore"):
                     loglik, (own,) = call().loglik, in_turns(call, rounds=3)
-                peer = np.median(
-                    [seconds(partial(statsmodels, y, regimes, found, **theirs)) for _ in range(3)]
-                )
+                fits = (partial(statsmodels, y, regimes, n, found, **theirs) for n in range(3))
+                peer = np.median(list(map(seconds, fits)))
                 logliks = f"{max(found, default=np.nan):.3f}", f"{loglik:.3f}"
                 row(
                     name,

@@ -95,6 +95,7 @@ def against_a_new_workspace(aged: Replay, oil: pd.Series, after: pd.Timestamp) -
 def main(days: int = 366) -> None:
     os.environ["PREFECT_HOME"] = tempfile.mkdtemp()
     os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
+    os.environ["MLFLOW_LOGGING_LEVEL"] = "ERROR"
     logging.getLogger("hmmar").setLevel(logging.ERROR)
     oil, rng = read(DATA / "wti.csv").series[0].values.dropna(), np.random.default_rng(0)
     tally, good = Counter[str](), oil[:0]

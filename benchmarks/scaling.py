@@ -16,7 +16,7 @@ def main() -> None:
     ]
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10
     print(f"K=3, p=2: {times[0]:.1f} s for 100,000 values and {times[1]:.1f} s for 1,000,000")
-    print(f"  ratio {times[1] / times[0]:.1f}; peak memory {memory:.0f} MB")
+    print(f"  ratio {times[1] / times[0]:.1f}; peak memory {memory:.0f} MiB")
 
     series, long = shipped(), THREE.simulate(5000)
     for name, call in {
