@@ -72,9 +72,7 @@ def further_series(home: str) -> None:
         few, many = (np.array(run(job(count, home))) for count in (1_000, 10_000))
         library = (before + seconds(loop)) / 2 / 500
     took, memory = (many - few) / 9_000
-    print(
-        f"1,000 series: {few[0]:.0f} s, {few[1]:.0f} MiB. 10,000: {many[0]:.0f} s, {many[1]:.0f} MiB."
-    )
+    print("1,000 series: {:.0f} s, {:.0f} MiB. 10,000: {:.0f} s, {:.0f} MiB.".format(*few, *many))
     print(f"A further series: {1000 * took:.1f} ms and {1024 * memory:.0f} KB.")
     print(f"The first release's loop: {1000 * library:.1f} ms. Ratio: {took / library:.2f}.")
 
