@@ -101,10 +101,10 @@ def _one(result: SeriesResult, summary: wording.Summary) -> dict[str, Any]:
 
 
 def _many(findings: Findings, summary: wording.Summary) -> dict[str, Any]:
-    overview = wording.overview(summary)
-    counts = pd.crosstab(overview["regimes"], overview["order"]).rename(columns="p={}".format)
+    chosen = pd.DataFrame((s["selected"] for s in summary["series"]), columns=["regimes", "order"])
+    counts = pd.crosstab(chosen["regimes"], chosen["order"]).rename(columns="p={}".format)
     return {
-        "overview": overview,
+        "overview": wording.overview(summary),
         "params": findings.results[0].table("params.csv").drop(columns="z"),
         "counts": counts.reset_index(),
         "spells": [

@@ -144,11 +144,12 @@ def percent(probability: float) -> str:
 
 
 def overview(summary: Summary) -> pd.DataFrame:
-    """A row for each of many series."""
+    """A row for each of many series. A pooled model belongs to no one row, so it is left out."""
+    own = () if "pooled" in summary else ("n_obs", "regimes", "order", "bic")
     return pd.DataFrame(
         {
             "id": series["id"],
-            **{key: series["selected"][key] for key in ("n_obs", "regimes", "order", "bic")},
+            **{key: series["selected"][key] for key in own},
             "current regime": regime(series, series["current_regime"]).removeprefix("regime "),
             "next value": number(series["next_value"]),
             "warnings": len(series["warnings"]),

@@ -88,6 +88,7 @@ def test_pooled_series(long_table, refit, cli, quick):
     start, end = pd.read_csv("output/job/spells.csv").query("id == 'a'").iloc[-1][["start", "end"]]
     spell = f"{start[:7]} " + ("alone" if start == end else f"to {end[:7]}")
     assert spell in shown
+    assert "n_obs" not in shown  # of all the series, it would mislead in the row of one
     assert spell in Path("output/job/report.html").read_text()
     assert "grid's edge" in json.loads(Path("output/job/summary.json").read_text())["warnings"][0]
     y = table.set_index("ds")["y"]
