@@ -32,11 +32,18 @@ def stop(process, number):
     assert "Traceback" not in process.err() + process.out()
 
 
-def test_a_schedule_survives_a_failure_and_promotes_twice(start, monthly, client, until):
+@pytest.fixture
+def serve(start, tmp_path):
+    """With a database of its own: other tests' runs would fill the 200 rows that Prefect lists."""
+    home = str(tmp_path / "prefect home")
+    return lambda config: start("hmmar", "serve", config, "--prefect-port", 0, PREFECT_HOME=home)
+
+
+def test_a_schedule_survives_a_failure_and_promotes_twice(serve, monthly, client, until):
     Path("sales.yaml").write_text(JOB)
     Path("flows").mkdir()  # as Prefect's users have
     Path("flows/__init__.py").write_text("raise ImportError")
-    process = start("hmmar", "serve", "sales.yaml", "--prefect-port", 0)
+    process = serve("sales.yaml")
     until(lambda: "sales.yaml: failed" in process.out())
     api = re.search(r"http://127.0.0.1:\d+", process.out())[0] + "/api"
 
@@ -60,10 +67,10 @@ def test_a_schedule_survives_a_failure_and_promotes_twice(start, monthly, client
     stop(process, signal.SIGTERM)
 
 
-def test_serve_outlives_a_stuck_run_and_its_own_server(start, monthly, client, until):
+def test_serve_outlives_a_stuck_run_and_its_own_server(serve, monthly, client, until):
     os.mkfifo("sales.csv")  # reading it never ends
     Path("sales.yaml").write_text(JOB + "refit: {timeout: 8s}")
-    process = start("hmmar", "serve", "sales.yaml", "--prefect-port", 0)
+    process = serve("sales.yaml")
     until(lambda: "sales: failed. It was stopped after 0:00:08" in process.out())
     Path("sales.yaml").write_text(JOB)
     monthly.to_csv("draft.csv")

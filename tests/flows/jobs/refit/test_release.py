@@ -47,7 +47,8 @@ def test_a_typo_waits_as_the_challenger(refit, monthly, cli, agreed, client, pre
         state = prefect.read_flow_run(run.data.tags["prefect.flow_run_id"]).state
     assert (state.name, state.is_completed()) == ("Rejected", True)
     assert state.message == run.data.tags["hmmar.reason"] == again["refits"][0]["reason"]
-    pages = httpx.post(f"{prefect_url}/artifacts/filter", trust_env=False).text
+    query = {"flow_runs": {"id": {"any_": [run.data.tags["prefect.flow_run_id"]]}}}
+    pages = httpx.post(f"{prefect_url}/artifacts/filter", json=query, trust_env=False).text
     assert "Rejected: the value at 2016-09-01" in pages
     (job,) = cli("status", "--json")[0]["jobs"]
     assert (job["champion"]["version"], job["challenger"]["version"]) == (1, 2)
