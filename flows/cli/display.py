@@ -144,7 +144,7 @@ def _show_many(result: Result) -> None:
     if "pooled" in result.summary:  # each series' rows then hold the same model
         first = result.summary | result.summary["series"][0]
         own = {
-            name: tables.unstack(result.tables[name])[first["id"]]
+            name: tables.first_series(result.tables[name])
             for name in ("selection", "params", "spells")
         }
         _grid(own["selection"], first | {"modelled": "all of them together"})

@@ -65,8 +65,9 @@ def stack(tables: Mapping[str | None, Columns], names: Sequence[str] = ()) -> pd
     return pd.DataFrame(long, copy=False)
 
 
-def unstack(long: pd.DataFrame) -> dict[str | None, pd.DataFrame]:
-    return {id: pd.DataFrame(columns) for id, columns in split(long)}
+def first_series(long: pd.DataFrame) -> pd.DataFrame:
+    _, columns = next(split(long))
+    return pd.DataFrame(columns)
 
 
 def split(long: pd.DataFrame) -> Iterator[tuple[str | None, Columns]]:

@@ -30,7 +30,7 @@ def test_each_series_gets_what_it_gets_alone(long_table, quick):
         alone = hmmar_flows.fit(table[table["unique_id"] == id][["ds", "y"]], **quick).tables
         for name, expected in alone.items():
             assert together[name].columns[0] == "id"
-            found = tables.unstack(together[name])[id][expected.columns]
+            found = pd.DataFrame(dict(tables.split(together[name]))[id])[expected.columns]
             pd.testing.assert_frame_equal(found, expected, check_exact=True)
 
 
