@@ -33,7 +33,7 @@ def auto(y: Floats, season: int, horizon: int) -> Floats:
 def auto_with_one_regime(y: Floats, season: int, horizon: int) -> Floats:
     recipe = Auto(Plan(grid(1, range(5), "markov"), Search()), season=season)
     history = as_sample(y, None, 0, None)
-    return forecast(recipe.run(history, 1).pool, history, Request(horizon))[BOUNDS].to_numpy().T
+    return forecast(recipe.run(history, 1).mix, history, Request(horizon))[BOUNDS].to_numpy().T
 
 
 def select(y: Floats, _season: int, horizon: int, regimes: int = 4) -> Floats:

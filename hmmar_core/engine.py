@@ -11,27 +11,27 @@ from .inference.diagnostics import autocorrelations, one_step_residuals
 from .inference.regimes import descriptions, spell_columns
 from .inference.standard_errors import Information
 from .inference.suitability import shown_season, trends
-from .model import arguments, model_file, numbering, pool_file
+from .model import arguments, mix_file, model_file, numbering
+from .model.mix import Mix
 from .model.numbering import Numbering
 from .model.parameters import Parameters
-from .model.pool import Pool
 from .model.posterior import smooth_regimes
 from .model.spec import Dynamics, Initial, Noise, Spec
 from .recipes.auto import Auto
+from .recipes.backtest_plan import BacktestPlan
 from .recipes.baselines import Naive
 from .recipes.plain import Plain
-from .recipes.recipe import Draft, Outcome, Recipe
-from .recipes.trial import Trial
+from .recipes.recipe import Outcome, Recipe, Setup
 from .search.cell import Cell, Starts
 from .search.choice import Choice
-from .search.maximum import Order, fit_cell
+from .search.maximum import CellJob, fit_cell
 from .search.options import Criterion, FirstSearch, Search
 from .season.shape import Season
 from .series import calendar
 from .series.arrow import as_pandas
-from .series.form import Form
 from .series.intake import as_sample
 from .series.labels import read_times
+from .series.preparation import Preparation
 from .series.sample import Sample
 from .series.sequences import Sequences
 from .series.timetable import Timetable, timetable_of

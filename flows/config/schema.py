@@ -16,6 +16,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_valida
 from hmmar_core import Degeneracy, Model
 from hmmar_core.engine import (
     Auto,
+    BacktestPlan,
     Criterion,
     Dynamics,
     Initial,
@@ -28,7 +29,6 @@ from hmmar_core.engine import (
     Request,
     Search,
     Transform,
-    Trial,
     arguments,
     limits,
     model_file,
@@ -234,7 +234,7 @@ class Config(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         """The core's own records hold the rules, so building them is the check."""
-        self.trial  # noqa: B018
+        self.backtest_plan  # noqa: B018
         limits.whole_number("paths", self.paths, 0, limits.MAX_PATH_VALUES // self.horizon)
         if self.hold_back is not None:
             self.recipe.plan.held_back  # noqa: B018
@@ -266,14 +266,14 @@ class Config(Section):
         return Request(self.horizon, self.levels, self.quantiles, self.shortfall, self.seed)
 
     @property
-    def trial(self) -> Trial:
+    def backtest_plan(self) -> BacktestPlan:
         """A season must be estimated afresh at each origin, so a recipe that has one is tested in
         the file's units. Any other is tested on the modelled series.
         """
         recipe = self.recipe
         # No change in the user's units is a zero in a differenced series.
         naive: Naive = "zero" if recipe.transform.differences and not recipe.seasonal else "last"
-        return Trial(
+        return BacktestPlan(
             recipe=recipe if recipe.seasonal else replace(recipe, transform=Transform()),
             request=Request(self.horizon, self.request.levels, seed=self.seed),
             naive=self.backtest.naive or naive,

@@ -9,7 +9,7 @@ import jinja2
 import yaml
 
 from hmmar_core import InputError
-from hmmar_core.engine import Form, calendar, model_file, shown_season, trends
+from hmmar_core.engine import Preparation, calendar, model_file, shown_season, trends
 
 from ..ingest import Panel, ReadOptions
 from ..masking import mask
@@ -43,7 +43,7 @@ def _advice(config: Config, panel: Panel) -> str | None:
     """Whether the first few series are of a kind that `auto` forecasts better."""
     for series in () if config.recipe.seasonal else panel.series[:_SERIES_LOOKED_AT]:
         with suppress(InputError):  # the run will say what is wrong
-            sample = Form(config.transformation).sample(series.history)
+            sample = Preparation(config.transformation).sample(series.history)
             config.recipe.plan.check(sample)
             period, step = shown_season(sample), calendar.period_name(sample.calendar)
             for found, sign in (

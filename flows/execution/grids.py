@@ -1,7 +1,7 @@
 """The grid of every series: fitted where there are workers, or taken from the cache.
 
 A few series are spread cell by cell, and cached so. Many go to the workers in batches, each of
-which is drafted, fitted and concluded there, and cached as one.
+which is set up, fitted and concluded there, and cached as one.
 """
 
 import threading
@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
-from hmmar_core.engine import Cell, Order, Spec, fit_cell
+from hmmar_core.engine import Cell, CellJob, Spec, fit_cell
 
 from ..records.failures import Failures, listing_failure
 from ..records.results import SeriesResult
@@ -38,16 +38,16 @@ class Means:
 class Grid(NamedTuple, Generic[Outcome]):
     """`then` runs on a worker too. In the flow's process, it would keep a cluster waiting."""
 
-    orders: Sequence[Order]
+    jobs: Sequence[CellJob]
     then: Callable[[list[Cell]], Outcome]
 
 
 class Task(NamedTuple, Generic[Outcome]):
-    """A series whose grid is not yet drafted."""
+    """A series whose grid is not yet set up."""
 
     id: str | None
     key: str  # of all that its cells depend on
-    draft: Callable[[], Grid[Outcome]]
+    set_up: Callable[[], Grid[Outcome]]
 
 
 class _Missing(NamedTuple):
@@ -62,18 +62,18 @@ _Slots = list[Cell | _Missing]  # a grid's cells, some of which are not fitted y
 
 
 def run_tasks(
-    tasks: Sequence[Task[Outcome]], means: Means, failures: Failures, slow_drafts: bool
+    tasks: Sequence[Task[Outcome]], means: Means, failures: Failures, slow_setups: bool
 ) -> Iterator[Outcome]:
     """What each grid's `then` makes of its cells, as they come. Those that fail are listed."""
     if len(tasks) > _MANY:
         yield from _by_batch(tasks, means, failures)
     else:
         calls, grids = (
-            [partial(_drafted, task) for task in tasks],
+            [partial(_set_up, task) for task in tasks],
             dict[str | None, Grid[Outcome]](),
         )
-        # Estimating a season is work for the workers; a plain draft is not worth the journey.
-        done = in_batches(means.spread, "Preparing", calls) if slow_drafts else (c() for c in calls)
+        # Estimating a season is work for the workers; a plain setup is not worth the journey.
+        done = in_batches(means.spread, "Preparing", calls) if slow_setups else (c() for c in calls)
         for task, (grid, failed) in zip(tasks, done, strict=True):
             failures |= failed
             grids |= {task.id: grid} if grid else {}
@@ -86,7 +86,7 @@ def _by_cell(
     grids: dict[str | None, Grid[Outcome]], means: Means, failures: Failures
 ) -> Iterator[Outcome]:
     spread, cache = means.spread, means.cache
-    table = [[_look_up(order, cache) for order in grid.orders] for grid in grids.values()]
+    table = [[_look_up(job, cache) for job in grid.jobs] for grid in grids.values()]
     missing = [
         (row, n) for row in table for n, slot in enumerate(row) if isinstance(slot, _Missing)
     ]
@@ -144,10 +144,10 @@ def _run_batch(
     known, fitted, outcomes, failures = unpack(cached) if cached else None, [], [], Failures()
     for number, task in enumerate(tasks):
         with _baton:
-            grid, failed = _drafted(task)
+            grid, failed = _set_up(task)
             cells = list[Cell]()
             if grid:
-                cells = known[number] if known else list(map(_fitted_alongside, grid.orders))
+                cells = known[number] if known else list(map(_fitted_alongside, grid.jobs))
                 cells, outcome, failed = _finish(task.id, grid, [*cells])
                 outcomes += [] if outcome is None else [outcome]
         fitted.append(cells)
@@ -155,28 +155,28 @@ def _run_batch(
     return pack(fitted) if wanted and not known else None, outcomes, failures
 
 
-def _fitted_alongside(order: Order) -> Cell:
+def _fitted_alongside(job: CellJob) -> Cell:
     """A search is mostly in the kernel, so another thread may have the baton meanwhile."""
-    if order.spec.regimes == 1:
-        return fit_cell(*order)
+    if job.spec.regimes == 1:
+        return fit_cell(*job)
     _baton.release()
     try:
-        return fit_cell(*order)
+        return fit_cell(*job)
     finally:
         _baton.acquire()
 
 
-def _drafted(task: Task[Outcome]) -> tuple[Grid[Outcome] | None, Failures]:
+def _set_up(task: Task[Outcome]) -> tuple[Grid[Outcome] | None, Failures]:
     grid, failed = None, Failures()
     with listing_failure(task.id, failed):
-        grid = task.draft()
+        grid = task.set_up()
     return grid, failed
 
 
-def _look_up(order: Order, cache: CellCache | None) -> Cell | _Missing:
-    key = cell_key(*order) if cache else ""
+def _look_up(job: CellJob, cache: CellCache | None) -> Cell | _Missing:
+    key = cell_key(*job) if cache else ""
     kept = cache.get(key) if cache else None
-    return kept or _Missing(order.spec, partial(fit_cell, *order), key)
+    return kept or _Missing(job.spec, partial(fit_cell, *job), key)
 
 
 def _keep(slot: Cell | _Missing, cell: Cell, cache: CellCache | None) -> None:

@@ -7,7 +7,7 @@ from itertools import islice
 import pandas as pd
 
 from hmmar_core import Backtest, InputError
-from hmmar_core.engine import Sample, Trial
+from hmmar_core.engine import BacktestPlan, Sample
 
 from ..config.schema import Config
 from ..execution.grids import Means
@@ -23,17 +23,25 @@ from .run import Unit, analyse
 def evaluate(panel: Panel, config: Config, means: Means) -> Findings:
     """The main job, so that the report can show the model; then its backtest."""
     findings = analyse(panel, config, replace(means, on_result=lambda _: None))
-    trial, failures = config.trial, dict(findings.failures)
+    backtest_plan, failures = config.backtest_plan, dict(findings.failures)
     units = [findings.results] if config.pooled else [[result] for result in findings.results]
     planned = []
     for unit in units:
         whole = Unit([result.series for result in unit])
         with listing_failure(whole.id, failures):
             sample = (
-                whole.history if trial.recipe.seasonal else whole.draft(config).orders[0].sample
+                whole.history
+                if backtest_plan.recipe.seasonal
+                else whole.set_up(config).jobs[0].sample
             )
             planned.append(
-                (unit, [partial(_run, trial, sample, block) for block in trial.blocks(sample)])
+                (
+                    unit,
+                    [
+                        partial(_run, backtest_plan, sample, block)
+                        for block in backtest_plan.blocks(sample)
+                    ],
+                )
             )
 
     done = in_batches(means.spread, "Backtesting", [call for _, own in planned for call in own])
@@ -42,21 +50,21 @@ def evaluate(panel: Panel, config: Config, means: Means) -> Findings:
         parts = list(islice(done, len(own)))
         for result in unit:
             with listing_failure(result.series.id, failures):
-                results.append(_with_scores(result, trial, parts))
+                results.append(_with_scores(result, backtest_plan, parts))
                 means.on_result(results[-1])
     return Findings.of(results, failures)
 
 
-def _run(trial: Trial, sample: Sample, block: range) -> pd.DataFrame | str:
+def _run(backtest_plan: BacktestPlan, sample: Sample, block: range) -> pd.DataFrame | str:
     """The block's forecasts, or the reason why it has none."""
     try:
-        return trial.run(sample, block)
+        return backtest_plan.run(sample, block)
     except InputError as error:
         return f"The backtest stopped near row {block.start + 1}: {error}"
 
 
 def _with_scores(
-    result: SeriesResult, trial: Trial, parts: list[pd.DataFrame | str]
+    result: SeriesResult, backtest_plan: BacktestPlan, parts: list[pd.DataFrame | str]
 ) -> SeriesResult:
     own = []
     for part in parts:
@@ -65,7 +73,7 @@ def _with_scores(
         own.append(
             part[part["id"] == result.series.id].drop(columns="id") if "id" in part else part
         )
-    backtest = Backtest(*trial.gather(own))
+    backtest = Backtest(*backtest_plan.gather(own))
     times = {name: iso_times(pd.Index(backtest.forecasts[name])) for name in ("origin", "time")}
     tables = {
         "scores.csv": columns_of(backtest.scores),
@@ -74,7 +82,7 @@ def _with_scores(
     first = backtest.scores[backtest.scores["step"] == backtest.scores["step"].min()]
     summary = {
         "origins": backtest.forecasts["origin"].nunique(),
-        "of": result.summary["value" if trial.recipe.seasonal else "modelled"],
+        "of": result.summary["value" if backtest_plan.recipe.seasonal else "modelled"],
         "verdict": backtest.verdict,
         "first_step": first.set_index("model").drop(columns="step").to_dict("index"),
     }

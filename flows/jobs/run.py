@@ -11,13 +11,13 @@ import numpy as np
 from hmmar_core.engine import (
     Cell,
     Columns,
-    Draft,
     Filtering,
     Floats,
     Information,
     Outcome,
     Sample,
     Sequences,
+    Setup,
     Warn,
     descriptions,
     sample_paths,
@@ -84,10 +84,10 @@ class Unit(NamedTuple):
             " ".join([settings, *map(series_hash, self.series)]).encode()
         ).hexdigest()
 
-    def draft(self, config: Config) -> Draft:
-        draft = config.recipe.draft(self.history)
-        draft.history.check_future(config.horizon)  # before the fits, and not after them
-        return draft
+    def set_up(self, config: Config) -> Setup:
+        setup = config.recipe.set_up(self.history)
+        setup.history.check_future(config.horizon)  # before the fits, and not after them
+        return setup
 
 
 def units_of(many: Sequence[Series], config: Config) -> list[Unit]:
@@ -95,18 +95,18 @@ def units_of(many: Sequence[Series], config: Config) -> list[Unit]:
 
 
 def _grid(unit: Unit, config: Config) -> Grid[list[SeriesResult]]:
-    draft = unit.draft(config)
-    return Grid(draft.orders, partial(_choose_and_conclude, unit, draft, config))
+    setup = unit.set_up(config)
+    return Grid(setup.jobs, partial(_choose_and_conclude, unit, setup, config))
 
 
 def _choose_and_conclude(
-    unit: Unit, draft: Draft, config: Config, cells: list[Cell]
+    unit: Unit, setup: Setup, config: Config, cells: list[Cell]
 ) -> list[SeriesResult]:
     recipe = config.recipe
-    return conclude(unit, draft, recipe.finish(draft, cells, recipe.choose(draft, cells)), config)
+    return conclude(unit, setup, recipe.finish(setup, cells, recipe.choose(setup, cells)), config)
 
 
-def conclude(unit: Unit, draft: Draft, outcome: Outcome, config: Config) -> list[SeriesResult]:
+def conclude(unit: Unit, setup: Setup, outcome: Outcome, config: Config) -> list[SeriesResult]:
     """The forecast, the tables and the summary of each series."""
     choice, warnings = outcome.choice, config.recipe.warnings(outcome)
     information = Information(
@@ -115,7 +115,7 @@ def conclude(unit: Unit, draft: Draft, outcome: Outcome, config: Config) -> list
     common = {"selection.csv": choice.columns(), "params.csv": information.columns(False, 95)}
     if outcome.members is not None:
         common["members.csv"] = columns_of(outcome.members)
-    parts = zip(draft.history.parts.values(), outcome.choice.sample.parts.values(), strict=True)
+    parts = zip(setup.history.parts.values(), outcome.choice.sample.parts.values(), strict=True)
     results, words = [], descriptions(choice.model, choice.sample)
     for series, (history, sample) in zip(unit.series, parts, strict=True):
         cautions = list[str]()
@@ -127,7 +127,7 @@ def conclude(unit: Unit, draft: Draft, outcome: Outcome, config: Config) -> list
         summary = _summary(series, outcome, words, now) | _choices(outcome)
         summary["next_value"] = float(own["forecast.csv"]["mean"][0])
         summary["warnings"] = cautions + warnings
-        stored = StoredModel(outcome.pool, _training(series, outcome, config))
+        stored = StoredModel(outcome.mix, _training(series, outcome, config))
         results.append(
             SeriesResult(series, stored, summary, tables, choice if series.id is None else None)
         )
@@ -137,17 +137,17 @@ def conclude(unit: Unit, draft: Draft, outcome: Outcome, config: Config) -> list
 def _tables(
     history: Sample, sample: Sample, outcome: Outcome, words: list[str], config: Config, warn: Warn
 ) -> dict[str, Columns]:
-    pool, request = outcome.pool, config.request
+    mix, request = outcome.mix, config.request
     filtered = outcome.choice.model.filter(sample)
     smoothed = smooth_regimes(filtered).probabilities
     chances = {"filtered": np.exp(filtered.log_filtered), "smoothed": smoothed}
     tables = {
-        "forecast.csv": dated_forecast(pool, history, request, warn),
+        "forecast.csv": dated_forecast(mix, history, request, warn),
         "regimes.parquet": _regimes(history, sample, outcome, chances),
         "spells.csv": spells_table(smoothed, words, sample.steps),
     }
     if config.paths:
-        drawn = sample_paths(pool, history, request, config.paths, lambda _: None)
+        drawn = sample_paths(mix, history, request, config.paths, lambda _: None)
         paths = {
             name: np.tile(tables["forecast.csv"][name], config.paths) for name in ("time", "step")
         }
@@ -157,13 +157,13 @@ def _tables(
 
 
 def _training(series: Series, outcome: Outcome, config: Config) -> Training:
-    form = outcome.pool.members[0].form
+    preparation = outcome.mix.members[0].preparation
     return Training(
         value=series.values.name,
         **config.data.model_dump(include={"id", "time", "date_format", *KEPT_READING}),
         frequency=series.frequency,
-        transform=form.transform.kind,
-        scale=form.transform.scale,
+        transform=preparation.transform.kind,
+        scale=preparation.transform.scale,
         hold_back=outcome.choice.sample.hold_back,
         data_hash=series_hash(series),
         pooled=config.pooled,
@@ -180,8 +180,8 @@ def _regimes(
         "modelled": sample.response,
         "regime": model.viterbi(sample),
     }
-    if outcome.pool.season:
-        columns["adjusted"] = Filtering(outcome.pool, history, 0).adjusted.values[rows]
+    if outcome.mix.season:
+        columns["adjusted"] = Filtering(outcome.mix, history, 0).adjusted.values[rows]
     for kind, table in chances.items():
         columns |= {f"{kind}_{k}": column for k, column in enumerate(table.T)}
     return columns
@@ -191,7 +191,7 @@ def _choices(outcome: Outcome) -> dict[str, Any]:
     """What the recipe chose for itself, if anything."""
     if not outcome.explanation:
         return {}
-    season, members = outcome.pool.season, outcome.pool.members
+    season, members = outcome.mix.season, outcome.mix.members
     chosen: dict[str, Any] = {
         "season": season and {"periods": season.periods, "multiplicative": season.multiplicative},
         "explanation": outcome.explanation,
@@ -203,8 +203,8 @@ def _choices(outcome: Outcome) -> dict[str, Any]:
 
 def _summary(series: Series, outcome: Outcome, words: list[str], now: Floats) -> dict[str, Any]:
     model, cell = outcome.choice.model, outcome.choice.winner
-    name = "seasonally adjusted " * bool(outcome.pool.season) + str(series.values.name)
-    modelled = outcome.pool.members[0].form.transform.describe(name)
+    name = "seasonally adjusted " * bool(outcome.mix.season) + str(series.values.name)
+    modelled = outcome.mix.members[0].preparation.transform.describe(name)
     start, end = iso_times(series.values.index[[0, -1]])
     regimes: dict[str, Any] = {
         "description": words,

@@ -14,10 +14,10 @@ from pydantic import BaseModel, ValidationError
 from hmmar_core import InputError
 from hmmar_core.engine import (
     Columns,
-    Form,
     Kind,
+    Mix,
     Parameters,
-    Pool,
+    Preparation,
     Request,
     Sample,
     Transform,
@@ -25,8 +25,8 @@ from hmmar_core.engine import (
     arguments,
     counted,
     forecast_columns,
+    mix_file,
     model_file,
-    pool_file,
 )
 
 from ..ingest import Panel, Series
@@ -61,34 +61,36 @@ class Training(BaseModel, frozen=True):
 
 @dataclass(frozen=True)
 class StoredModel:
-    pool: Pool
+    mix: Mix
     training: Training
 
     @property
     def model(self) -> Parameters:
-        return self.pool.model
+        return self.mix.model
 
     def forecast(self, series: Series, request: Request, warn: Warn) -> Columns:
         """In the units of `series`, which may be any stretch of data."""
         own = series_hash(series) == self.training.data_hash
-        pool = self.pool if own or self.training.pooled else self.pool.for_other_data()
-        needed = max(m.form.hold_back + m.form.transform.differences for m in pool.members)
+        mix = self.mix if own or self.training.pooled else self.mix.for_other_data()
+        needed = max(
+            m.preparation.hold_back + m.preparation.transform.differences for m in mix.members
+        )
         if len(series.values) < needed:
             raise InputError(f"The model needs at least {counted(needed, 'value')} of history.")
         about = "" if series.id is None else f"Series {series.id!r}: "
-        history = series.history.matched(pool.exog_names, pool.driver_names)
-        return dated_forecast(pool, history, request, lambda text: warn(about + text))
+        history = series.history.matched(mix.exog_names, mix.driver_names)
+        return dated_forecast(mix, history, request, lambda text: warn(about + text))
 
 
 class SpooledModel(StoredModel):
     """One that waits on disk, and is read each time that it is wanted."""
 
     def __init__(self, stored: StoredModel, spool: Spool) -> None:
-        content = pickle.dumps((stored.pool, stored.training))
+        content = pickle.dumps((stored.mix, stored.training))
         vars(self).update(read=partial(spool.read, spool.append(content), len(content)))
 
     def __getattr__(self, name: str) -> Any:
-        if name not in ("pool", "training"):
+        if name not in ("mix", "training"):
             raise AttributeError(name)
         return getattr(StoredModel(*pickle.loads(self.read())), name)
 
@@ -99,10 +101,10 @@ class SpooledModel(StoredModel):
 Models = Mapping[str | None, StoredModel]
 
 
-def dated_forecast(pool: Pool, history: Sample, request: Request, warn: Warn) -> Columns:
+def dated_forecast(mix: Mix, history: Sample, request: Request, warn: Warn) -> Columns:
     """With the dates in a first column, as ISO text; blank where there are none."""
     columns, times = (
-        forecast_columns(pool, history, request, warn),
+        forecast_columns(mix, history, request, warn),
         history.future_times(request.horizon),
     )
     return {
@@ -117,8 +119,8 @@ def reading_for(models: Models) -> dict[str, Any]:
     if len({stored.training.frequency for stored in models.values()}) == 1:
         settings["frequency"] = first.training.frequency
     return settings | {
-        "exog": list(first.pool.exog_names),
-        "transition_exog": list(first.pool.driver_names),
+        "exog": list(first.mix.exog_names),
+        "transition_exog": list(first.mix.driver_names),
     }
 
 
@@ -158,7 +160,7 @@ def forecast_panel(
 
 def to_json(models: Models) -> Spool:
     documents = (
-        (id, pool_file.to_document(s.pool) | {"series": s.training.model_dump()})
+        (id, mix_file.to_document(s.mix) | {"series": s.training.model_dump()})
         for id, s in models.items()
     )
     return Spool(map(str.encode, model_file.pieces(documents)))
@@ -175,5 +177,5 @@ def _stored(entry: Mapping[str, Any]) -> StoredModel:
     """Format 1 lists no members, so its model's form comes from the `series` section."""
     training = Training.model_validate(entry.get("series", {}))
     hold_back = max(training.hold_back or 0, arguments.from_document(entry).order)
-    form = Form(Transform(training.transform, training.scale), hold_back)
-    return StoredModel(pool_file.from_document(entry, form), training)
+    preparation = Preparation(Transform(training.transform, training.scale), hold_back)
+    return StoredModel(mix_file.from_document(entry, preparation), training)

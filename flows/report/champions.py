@@ -42,8 +42,8 @@ def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
 
 def _described(result: SeriesResult, spool: Spool) -> SeriesResult:
     """Format 1 has no spells, no words for its regimes, and no `next_value`."""
-    model, form = result.stored.model, result.stored.pool.members[0].form
-    sample = form.sample(result.series.history)
+    model, preparation = result.stored.model, result.stored.mix.members[0].preparation
+    sample = preparation.sample(result.series.history)
     words = descriptions(model, sample)
     spells = tables.spells_table(model.smooth(sample).probabilities, words, sample.steps)
     regimes = zip(words, result.summary["regimes"], strict=True)

@@ -79,7 +79,7 @@ def _one(result: SeriesResult, summary: wording.Summary) -> dict[str, Any]:
             figures["transitions"] = _svg("wide", partial(plots.transitions, fit))
     if summary["modelled"] != summary["value"]:
         figures["modelled"] = _svg("wide", partial(plots.regimes, fit))
-    if season := result.stored.pool.season:
+    if season := result.stored.mix.season:
         table = tables["regimes.parquet"]
         figures["adjusted"] = _svg("wide", partial(season_plots.adjusted, table, season))
         figures["shape"] = _svg("wide", partial(season_plots.shape, season))

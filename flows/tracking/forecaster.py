@@ -110,7 +110,7 @@ def _example(result: SeriesResult, horizon: int) -> pd.DataFrame:
     if series.exog is not None:
         table = series.exog.assign(value=series.values)[["value", *series.exog.columns]]
     end = len(series.values)
-    lags = max(member.model.order for member in result.stored.pool.members)
+    lags = max(member.model.order for member in result.stored.mix.members)
     table = table.iloc[max(end - _EXAMPLE_ROWS - lags, 0) : end + horizon]
     leading = {} if series.id is None else {"id": series.id}
     columns = {name: column.to_numpy() for name, column in table.items()}

@@ -157,7 +157,7 @@ class Run:
         row, files = cell.row(), dict[str, Content]()
         if cell.model:
             stored = stored_model.StoredModel(
-                result.stored.pool.alone(cell.model), result.stored.training
+                result.stored.mix.alone(cell.model), result.stored.training
             )
             files["model.json"] = stored_model.to_json({None: stored})
             files["restarts.csv"] = tables.to_csv(cell.starts.table().reset_index())

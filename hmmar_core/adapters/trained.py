@@ -1,4 +1,4 @@
-"""What the adapters share: a pool that was fitted to one history, and forecasts from any."""
+"""What the adapters share: a mix that was fitted to one history, and forecasts from any."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from ..errors import FitWarning
 from ..forecast import tables
 from ..forecast.filtering import Filtering
 from ..forecast.request import Request
-from ..model.pool import Pool
+from ..model.mix import Mix
 from ..recipes.recipe import Recipe
 from ..search.design import estimable
 from ..season.anchor import Anchor
@@ -27,7 +27,7 @@ from ..words import listing
 class Trained:
     """In each method, `exog` has a row for each value, and then for each step to forecast."""
 
-    pool: Pool
+    mix: Mix
     seed: int
     explanation: list[str]
     warnings: list[str]
@@ -45,19 +45,19 @@ class Trained:
                 stacklevel=3,
             )
         outcome = recipe.run(history, worker_count(workers))
-        said = [*outcome.explanation, f"The best model is {outcome.pool.model.spec}."]
-        return cls(outcome.pool, recipe.plan.search.seed, said, recipe.warnings(outcome))
+        said = [*outcome.explanation, f"The best model is {outcome.mix.model.spec}."]
+        return cls(outcome.mix, recipe.plan.search.seed, said, recipe.warnings(outcome))
 
     def revised(self, y: ArrayLike) -> Self:
         """For a series that starts where the training data did, but may have other values."""
-        anchor = self.pool.anchor
+        anchor = self.mix.anchor
         if anchor is None or anchor.time is not None:  # dates place it already
             return self
         anchor = Anchor.of(as_sample(y, None, 0, None).window(0, anchor.rows))
-        return replace(self, pool=replace(self.pool, anchor=anchor))
+        return replace(self, mix=replace(self.mix, anchor=anchor))
 
     def forecast(self, y: ArrayLike, exog: ArrayLike | None, request: Request) -> pd.DataFrame:
-        return tables.forecast(self.pool, self._history(y, exog), replace(request, seed=self.seed))
+        return tables.forecast(self.mix, self._history(y, exog), replace(request, seed=self.seed))
 
     def paths(
         self,
@@ -69,12 +69,12 @@ class Trained:
     ) -> Floats:
         """(horizon, count)."""
         request = Request(horizon, seed=self.seed if seed is None else seed)
-        return np.asarray(tables.sample_paths(self.pool, self._history(y, exog), request, count))
+        return np.asarray(tables.sample_paths(self.mix, self._history(y, exog), request, count))
 
     def one_step(self, y: ArrayLike, exog: ArrayLike | None) -> Floats:
-        return Filtering(self.pool, self._history(y, exog), 0).one_step()
+        return Filtering(self.mix, self._history(y, exog), 0).one_step()
 
     def _history(self, y: ArrayLike, exog: ArrayLike | None) -> Sample:
-        history, names = as_sample(y, exog, 0, None), self.pool.exog_names
+        history, names = as_sample(y, exog, 0, None), self.mix.exog_names
         used = [column for column, name in enumerate(history.exog_names) if name in names]
         return history.keeping(used).matched(names)

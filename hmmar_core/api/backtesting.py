@@ -12,10 +12,10 @@ from ..model.numbering import Numbering
 from ..model.spec import Dynamics, Initial, Noise, Orders
 from ..progress import progress_bar
 from ..recipes.auto import Auto
+from ..recipes.backtest_plan import BacktestPlan
 from ..recipes.baselines import Naive
 from ..recipes.defaults import ORDERS, REGIMES
 from ..recipes.plain import Plain
-from ..recipes.trial import Trial
 from ..search.options import Criterion, Degeneracy, Search
 from ..series.intake import as_sample, warn_of_absent_periods
 from ..threads import in_threads, worker_count
@@ -104,11 +104,11 @@ def backtest(
     """
     recipe = (Auto if auto else Plain).of(for_records(locals()))
     request = Request(horizon, levels, seed=seed)
-    trial = Trial(recipe, request, origins, window, refit_every, select_every, naive)
+    plan = BacktestPlan(recipe, request, origins, window, refit_every, select_every, naive)
     sample = as_sample(y, exog, 0, None, transition_exog, groups)
     warn_of_absent_periods(sample)
-    blocks, threads = trial.blocks(sample), worker_count(workers)
+    blocks, threads = plan.blocks(sample), worker_count(workers)
     share = max(threads // len(blocks), 1)
     with progress_bar(progress, "Backtesting", sum(map(len, blocks)), "origin") as advance:
-        parts = list(in_threads(lambda b: trial.run(sample, b, share, advance), blocks, threads))
-    return Backtest(*trial.gather(parts))
+        parts = list(in_threads(lambda b: plan.run(sample, b, share, advance), blocks, threads))
+    return Backtest(*plan.gather(parts))

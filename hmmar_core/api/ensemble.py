@@ -11,7 +11,7 @@ from ..forecast import tables
 from ..forecast.filtering import Filtering
 from ..forecast.request import Request
 from ..limits import MAX_HORIZON
-from ..model.pool import Pool
+from ..model.mix import Mix
 from ..recipes.defaults import default_recipe
 from ..series.intake import as_sample, warn_of_absent_periods, with_future
 from ..series.sample import Sample
@@ -34,7 +34,7 @@ class Ensemble:
     best: Fit
     explanation: list[str]
     warnings: list[str]
-    _pool: Pool
+    _mix: Mix
     _history: Sample
 
     def __repr__(self) -> str:
@@ -43,12 +43,12 @@ class Ensemble:
     @property
     def season(self) -> int:
         """The length of the season that was found, or the shorter of two; 1 if there is none."""
-        return self._pool.season.periods[0] if self._pool.season else 1
+        return self._mix.season.periods[0] if self._mix.season else 1
 
     @property
     def adjusted(self) -> pd.Series:
         """The series with its season taken out."""
-        sample = Filtering(self._pool, self._history, 0).adjusted
+        sample = Filtering(self._mix, self._history, 0).adjusted
         return pd.Series(sample.values, sample.index, copy=True)
 
     def forecast(
@@ -63,14 +63,14 @@ class Ensemble:
     ) -> pd.DataFrame:
         """As `Fit.forecast`, in the series' own units. The regimes are those of `best`."""
         request = Request(horizon, levels, quantiles, shortfall, seed)
-        return tables.forecast(self._pool, with_future(self._history, exog), request)
+        return tables.forecast(self._mix, with_future(self._history, exog), request)
 
     def sample_paths(
         self, horizon: int, *, paths: int = 1000, exog: ArrayLike | None = None, seed: int = 0
     ) -> pd.DataFrame:
         """Simulated futures: a row a step, and a column a path."""
         request = Request(horizon, seed=seed)
-        return tables.sample_paths(self._pool, with_future(self._history, exog), request, paths)
+        return tables.sample_paths(self._mix, with_future(self._history, exog), request, paths)
 
 
 def auto(
@@ -100,15 +100,15 @@ def auto(
     history = as_sample(y, exog, 0, None)
     warn_of_absent_periods(history)
     outcome = recipe.run(history, worker_count(workers), progress)
-    choice, form = outcome.choice, outcome.pool.members[0].form
+    choice, preparation = outcome.choice, outcome.mix.members[0].preparation
     assert outcome.members is not None
     best = fit_of(
         choice.winner,
-        _with_trend_ahead(choice.sample) if form.trend else choice.sample,
+        _with_trend_ahead(choice.sample) if preparation.trend else choice.sample,
         choice.search,
     )
     return Ensemble(
-        outcome.members, best, outcome.explanation, recipe.warnings(outcome), outcome.pool, history
+        outcome.members, best, outcome.explanation, recipe.warnings(outcome), outcome.mix, history
     )
 
 

@@ -15,8 +15,8 @@ from ..inference.diagnostics import one_step_residuals, residual_tests
 from ..inference.regimes import descriptions, spell_columns
 from ..inference.standard_errors import Information
 from ..inference.uncertainty import uncertainty_of
+from ..model.mix import Mix
 from ..model.parameters import Parameters
-from ..model.pool import Pool
 from ..model.posterior import Filtered, smooth_regimes
 from ..search.cell import Cell, scored
 from ..search.options import Search
@@ -204,7 +204,7 @@ class Fit:
         """
         request = Request(horizon, levels, quantiles, shortfall, seed)
         return tables.forecast(
-            self._pool(parameter_uncertainty),
+            self._mix(parameter_uncertainty),
             with_future(self._sample, exog, transition_exog, groups),
             request,
         )
@@ -223,7 +223,7 @@ class Fit:
         """Simulated futures: a row a step, and a column a path."""
         request = Request(horizon, seed=seed)
         return tables.sample_paths(
-            self._pool(parameter_uncertainty),
+            self._mix(parameter_uncertainty),
             with_future(self._sample, exog, transition_exog, groups),
             request,
             paths,
@@ -268,9 +268,9 @@ class Fit:
     def _trained(self) -> tuple[Parameters, Sample]:
         return self._training or (self._parameters, self._sample)
 
-    def _pool(self, uncertain: bool) -> Pool:
+    def _mix(self, uncertain: bool) -> Mix:
         uncertainty = uncertainty_of(*self._trained) if uncertain else None
-        return Pool.of(self._parameters, self.hold_back, uncertainty)
+        return Mix.of(self._parameters, self.hold_back, uncertainty)
 
     @cached_property
     def _parameters(self) -> Parameters:

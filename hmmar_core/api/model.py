@@ -18,8 +18,8 @@ from ..forecast import tables
 from ..forecast.origin import simulate
 from ..forecast.request import Request, generator
 from ..model import arguments, long_run, model_file
+from ..model.mix import Mix
 from ..model.parameters import Parameters
-from ..model.pool import Pool
 from ..model.spec import Dynamics, Initial
 from ..series.intake import warn_of_absent_periods
 from ..series.sample import Sample
@@ -211,7 +211,7 @@ class Model:
         """Forecast the steps after `y`, as `Fit.forecast` does. `exog` covers past and future."""
         request = Request(horizon, levels, quantiles, shortfall, seed)
         sample = self._sample(y, exog, hold_back, transition_exog, groups)
-        return tables.forecast(Pool.of(self._parameters, sample.hold_back), sample, request)
+        return tables.forecast(Mix.of(self._parameters, sample.hold_back), sample, request)
 
     def simulate(
         self,

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from ..forecast import tables
 from ..forecast.request import Request
 from ..inference.doubts import doubts
-from ..model.pool import Pool
+from ..model.mix import Mix
 from ..recipes.plain import members_of
 from ..search.choice import Choice
 from ..search.options import Criterion
-from ..series.form import Form
 from ..series.intake import with_future
+from ..series.preparation import Preparation
 from ..words import counted
 from .fit import Fit, fit_of
 
@@ -62,9 +62,9 @@ class Selection:
         """
         request = Request(horizon, levels, quantiles, shortfall, seed)
         sample = with_future(self._choice.sample, exog, transition_exog, groups)
-        form = Form(hold_back=sample.hold_back)
-        members = members_of(self._choice, form, average, parameter_uncertainty)
-        return tables.forecast(Pool(members), sample, request)
+        preparation = Preparation(hold_back=sample.hold_back)
+        members = members_of(self._choice, preparation, average, parameter_uncertainty)
+        return tables.forecast(Mix(members), sample, request)
 
 
 def selection_of(choice: Choice) -> Selection:

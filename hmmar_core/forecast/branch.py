@@ -1,4 +1,4 @@
-"""The future according to the members that share a form, with the transform undone."""
+"""The future according to the members that share a preparation, with the transform undone."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass

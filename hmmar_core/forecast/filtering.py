@@ -1,4 +1,4 @@
-"""A pool, run over a series. The filter is causal, so one pass serves every origin."""
+"""A mix, run over a series. The filter is causal, so one pass serves every origin."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -8,9 +8,9 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
+from ..model.mix import Member, Mix
 from ..model.parameters import Parameters
-from ..model.pool import Member, Pool
-from ..series.form import Form
+from ..series.preparation import Preparation
 from ..series.sample import Sample
 from .branch import Branch
 from .origin import origin_at
@@ -23,9 +23,9 @@ _UNPLACED = (
 
 
 class _Run(NamedTuple):
-    """The members that share a form, on the first `rows` of the series."""
+    """The members that share a preparation, on the first `rows` of the series."""
 
-    form: Form
+    preparation: Preparation
     rows: int
     sample: Sample
     members: list[Member]
@@ -33,19 +33,19 @@ class _Run(NamedTuple):
 
 
 class Filtering:
-    def __init__(self, pool: Pool, history: Sample, horizon: int) -> None:
+    def __init__(self, mix: Mix, history: Sample, horizon: int) -> None:
         """`history` is in the series' own units. No forecast will be longer than `horizon`."""
-        self.pool, self.history, self.horizon = pool, history, horizon
+        self.mix, self.history, self.horizon = mix, history, horizon
 
     def predictive(self, stop: int, horizon: int) -> Predictive:
         """Given the first `stop` values."""
         runs = [run for run in self._runs if run.rows >= stop]
-        if not runs:  # every form takes logs, and this raises the error that names the value
-            self.pool.members[0].form.sample(self.adjusted.window(0, stop), self.positions)
+        if not runs:  # every preparation takes logs, and this raises the error that names the value
+            self.mix.members[0].preparation.sample(self.adjusted.window(0, stop), self.positions)
         weights = np.array([sum(member.weight for member in run.members) for run in runs])
         branches = [self._branch(run, stop, horizon) for run in runs]
         effects, floor = self.effects[stop : stop + horizon], self._floored(stop)
-        return Predictive(weights / weights.sum(), branches, self.pool.season, effects, floor)
+        return Predictive(weights / weights.sum(), branches, self.mix.season, effects, floor)
 
     def one_step(self) -> Floats:
         """Each row as predicted from those before it, with no allowance for the bias of a log.
@@ -53,17 +53,17 @@ class Filtering:
         It is NaN where a member cannot say: in the first rows, and next to a gap.
         """
         values, total = self.adjusted.values, np.zeros((2, len(self.history.values)))
-        for form, rows, sample, members, _ in self._runs:
+        for preparation, rows, sample, members, _ in self._runs:
             first = rows - len(sample.response)
             before = np.append(np.nan, values)[first:rows]
             total[:, :first] = np.nan
             for weight, model in ((member.weight, member.model) for member in members):
                 chances = np.exp(model.filter(sample).log_predicted)
                 means = (chances * model.means(sample)).sum(axis=1)
-                total[0, first:rows] += weight * form.transform.undo(means, before)
+                total[0, first:rows] += weight * preparation.transform.undo(means, before)
                 total[1, first:rows] += weight
         with np.errstate(invalid="ignore"):
-            mixed, season = total[0] / total[1], self.pool.season
+            mixed, season = total[0] / total[1], self.mix.season
         mixed = season.restore(mixed, self.effects[: len(mixed)]) if season else mixed
         return np.maximum(mixed, 0.0) if self._floored(len(values)) else mixed
 
@@ -72,22 +72,24 @@ class Filtering:
 
         Its noise is widened by the season's error, which its own residuals never showed.
         """
-        member, season = self.pool.members[0], self.pool.season
-        if member.form.trend and self.positions is None:
+        member, season = self.mix.members[0], self.mix.season
+        if member.preparation.trend and self.positions is None:
             raise InputError(_UNPLACED)
-        model, sample = member.model, member.form.sample(self.adjusted, self.positions)
+        model, sample = member.model, member.preparation.sample(self.adjusted, self.positions)
         if season:
             level = self.adjusted.values[~np.isnan(self.adjusted.values)][-1]
-            slope = member.form.transform.level(level)[1] * (level if season.multiplicative else 1)
+            slope = member.preparation.transform.level(level)[1] * (
+                level if season.multiplicative else 1
+            )
             sigma = np.hypot(model.noise.sigma, np.sqrt(2) * season.error(1) * slope)
             model = replace(model, noise=replace(model.noise, sigma=sigma))
         return model, sample
 
     @cached_property
     def positions(self) -> Integers | None:
-        anchor = self.pool.anchor
+        anchor = self.mix.anchor
         positions = anchor.positions(self.history, self.horizon) if anchor else None
-        timeless = not self.pool.season and not all(m.form.trend for m in self.pool.members)
+        timeless = not self.mix.season and not all(m.preparation.trend for m in self.mix.members)
         if positions is None and not timeless:
             raise InputError(_UNPLACED)
         return positions
@@ -95,39 +97,41 @@ class Filtering:
     @cached_property
     def effects(self) -> Floats:
         """The season's, over the rows and the horizon."""
-        if self.positions is None or self.pool.season is None:
+        if self.positions is None or self.mix.season is None:
             return np.zeros(len(self.history.values) + self.horizon)
-        return self.pool.season.effects(self.positions)
+        return self.mix.season.effects(self.positions)
 
     @cached_property
     def adjusted(self) -> Sample:
-        if self.positions is None or self.pool.season is None:
+        if self.positions is None or self.mix.season is None:
             return self.history
-        return self.pool.season.adjust(self.history, self.positions)
+        return self.mix.season.adjust(self.history, self.positions)
 
     @cached_property
     def _runs(self) -> list[_Run]:
         """Members that cannot follow the data drop out: logs at a zero, a trend without times."""
-        by_form: dict[Form, list[Member]] = {}
-        for member in self.pool.members:
-            if self.positions is not None or not member.form.trend:
-                by_form.setdefault(member.form, []).append(member)
+        by_preparation: dict[Preparation, list[Member]] = {}
+        for member in self.mix.members:
+            if self.positions is not None or not member.preparation.trend:
+                by_preparation.setdefault(member.preparation, []).append(member)
         positive = int(np.append(self.adjusted.values <= 0, True).argmax())
         runs = []
-        for form, members in by_form.items():
-            rows = positive if form.transform.logs else len(self.history.values)
-            if rows < len(self.history.values) and rows <= form.hold_back:
+        for preparation, members in by_preparation.items():
+            rows = positive if preparation.transform.logs else len(self.history.values)
+            if rows < len(self.history.values) and rows <= preparation.hold_back:
                 continue
-            sample = form.sample(self.adjusted.window(0, rows), self.positions)
-            runs.append(_Run(form, rows, sample, members, [_filter(m, sample) for m in members]))
+            sample = preparation.sample(self.adjusted.window(0, rows), self.positions)
+            runs.append(
+                _Run(preparation, rows, sample, members, [_filter(m, sample) for m in members])
+            )
         return runs
 
     def _floored(self, stop: int) -> bool:
         """Whether neither the training data nor the first `stop` values were ever negative."""
-        return self.pool.never_negative and not (self.history.values[:stop] < 0).any()
+        return self.mix.never_negative and not (self.history.values[:stop] < 0).any()
 
     def _branch(self, run: _Run, stop: int, horizon: int) -> Branch:
-        values, transform = self.adjusted.values[:stop], run.form.transform
+        values, transform = self.adjusted.values[:stop], run.preparation.transform
         present = np.flatnonzero(~np.isnan(values))
         if transform.differences and not len(present):
             raise InputError("A forecast of changes needs a value to start from, and all are gaps.")

@@ -1,4 +1,4 @@
-"""The predictive distribution of a pool: its branches mixed, and the season put back."""
+"""The predictive distribution of a mix: its branches mixed, and the season put back."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..model.pool import Pool
+from ..model.mix import Mix
 from .distributions import Draws
 from .predictive import STRATA, Predictive
 from .request import Request, generator
@@ -20,10 +20,10 @@ _RUN = 26  # paths: twice a Fibonacci number, which suits the lattice
 _BOUNDS = np.array([0.025, 0.975])
 
 
-def summarise(predictive: Predictive, request: Request, pool: Pool) -> Floats:
+def summarise(predictive: Predictive, request: Request, mix: Mix) -> Floats:
     """A row a step: the mean, the deviation, the quantiles and the shortfalls."""
     if predictive.certain:
-        most = min(_MOST_PATHS, _MOST_VALUES // (request.horizon + pool.model.order))
+        most = min(_MOST_PATHS, _MOST_VALUES // (request.horizon + mix.model.order))
         count = _FIRST_PATHS
     else:
         most = min(_MOST_PATHS // STRATA, _MOST_SPREAD_VALUES // request.horizon)
@@ -33,9 +33,9 @@ def summarise(predictive: Predictive, request: Request, pool: Pool) -> Floats:
     rough = np.flatnonzero(errors > _ERROR_ALLOWED)
     if not len(rough) or not np.isfinite(rows).all():
         return rows
-    aim = _FIRST_AIMED_AT if pool.first_format else _ERROR_AIMED_AT
+    aim = _FIRST_AIMED_AT if mix.first_format else _ERROR_AIMED_AT
     needed = int(min(count * (errors.max() / aim) ** 2, max(most, count)))
-    if pool.first_format:
+    if mix.first_format:
         return _rows(predictive, request, needed, len(rows), generator(request.seed))[0]
     if needed > 1.1 * count:  # the two estimates are averaged, each by its number of paths
         more = _rows(predictive, request, needed - count, rough[-1] + 1, rng)[0]

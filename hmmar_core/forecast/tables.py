@@ -10,7 +10,7 @@ import pandas as pd
 from ..arrays import Columns, Floats
 from ..errors import FitWarning, InputError
 from ..limits import MAX_PATH_VALUES, MAX_SEED, whole_number
-from ..model.pool import Pool
+from ..model.mix import Mix
 from ..series.sample import Sample, regime_names
 from ..series.sequences import naming, with_ids
 from .filtering import Filtering
@@ -31,13 +31,13 @@ def _warn(message: str) -> None:
     warnings.warn(message, FitWarning, stacklevel=10)  # the caller of the public method
 
 
-def forecast(pool: Pool, history: Sample, request: Request, warn: Warn = _warn) -> pd.DataFrame:
+def forecast(mix: Mix, history: Sample, request: Request, warn: Warn = _warn) -> pd.DataFrame:
     """A row a step. What has a closed form is exact; the rest comes from seeded paths."""
-    return _for_each(history, lambda part: _forecast(pool, part, request, warn))
+    return _for_each(history, lambda part: _forecast(mix, part, request, warn))
 
 
 def sample_paths(
-    pool: Pool, history: Sample, request: Request, count: int, warn: Warn = _warn
+    mix: Mix, history: Sample, request: Request, count: int, warn: Warn = _warn
 ) -> pd.DataFrame:
     """A row a step, and a column a path."""
     whole_number(
@@ -46,7 +46,7 @@ def sample_paths(
     seeds = iter(generator(request.seed).integers(MAX_SEED, size=len(history.parts)).tolist())
     own = iter([request.seed]) if None in history.parts else seeds  # sequences move independently
     return _for_each(
-        history, lambda part: _paths(pool, part, replace(request, seed=next(own)), count, warn)
+        history, lambda part: _paths(mix, part, replace(request, seed=next(own)), count, warn)
     )
 
 
@@ -58,19 +58,19 @@ def _for_each(history: Sample, table_of: Callable[[Sample], pd.DataFrame]) -> pd
     return with_ids(tables)
 
 
-def _forecast(pool: Pool, history: Sample, request: Request, warn: Warn) -> pd.DataFrame:
-    columns = forecast_columns(pool, history, request, warn)
+def _forecast(mix: Mix, history: Sample, request: Request, warn: Warn) -> pd.DataFrame:
+    columns = forecast_columns(mix, history, request, warn)
     return pd.DataFrame(columns, history.future_labels(request.horizon))
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def forecast_columns(pool: Pool, history: Sample, request: Request, warn: Warn) -> Columns:
+def forecast_columns(mix: Mix, history: Sample, request: Request, warn: Warn) -> Columns:
     """Of one sequence, without its times."""
-    predictive = _at_the_end(pool, history, request.horizon, warn)
+    predictive = _at_the_end(mix, history, request.horizon, warn)
     regimes = predictive.branches[0].regimes
     shortfalls = {f"es_{probability:.12g}": probability for probability in request.shortfall}
     names = ["mean", "std", *request.probabilities, *shortfalls, *regime_names(regimes.shape[1])]
-    rows = _finite(np.hstack([summarise(predictive, request, pool), regimes]))
+    rows = _finite(np.hstack([summarise(predictive, request, mix), regimes]))
     columns = {"step": np.arange(1, request.horizon + 1)} | dict(zip(names, rows.T, strict=True))
     if predictive.meanless:
         warn(_MEANLESS)
@@ -80,17 +80,17 @@ def forecast_columns(pool: Pool, history: Sample, request: Request, warn: Warn) 
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _paths(pool: Pool, history: Sample, request: Request, count: int, warn: Warn) -> pd.DataFrame:
-    predictive = _at_the_end(pool, history, request.horizon, warn)
+def _paths(mix: Mix, history: Sample, request: Request, count: int, warn: Warn) -> pd.DataFrame:
+    predictive = _at_the_end(mix, history, request.horizon, warn)
     paths = np.array(list(predictive.paths(count, generator(request.seed))))
     # Paths come grouped by model; shuffled, any of them are a fair sample.
     paths = paths[:, generator(request.seed).permutation(count)]
     return pd.DataFrame(_finite(paths), history.future_labels(len(paths)), list(range(count)))
 
 
-def _at_the_end(pool: Pool, history: Sample, horizon: int, warn: Warn) -> Predictive:
+def _at_the_end(mix: Mix, history: Sample, horizon: int, warn: Warn) -> Predictive:
     history.check_future(horizon)  # first, so that the error names the user's covariates alone
-    predictive = Filtering(pool, history, horizon).predictive(len(history.values), horizon)
+    predictive = Filtering(mix, history, horizon).predictive(len(history.values), horizon)
     for caution in predictive.cautions(history.exog_names):
         warn(caution)
     return predictive

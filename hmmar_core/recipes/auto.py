@@ -12,20 +12,20 @@ from ..arrays import Floats, Integers
 from ..errors import InputError
 from ..inference.suitability import shown_season
 from ..inference.uncertainty import uncertainty_of
-from ..model.pool import Member, Pool
+from ..model.mix import Member, Mix
 from ..model.spec import Spec
 from ..search.cell import Cell
 from ..search.choice import Choice
-from ..search.maximum import Order, fit_cell
+from ..search.maximum import CellJob, fit_cell
 from ..season.anchor import Anchor
 from ..season.decomposition import estimate_season
 from ..series.calendar import natural_seasons
-from ..series.form import Form
+from ..series.preparation import Preparation
 from ..series.sample import Sample
 from ..series.transform import Transform
 from .explanation import explain
-from .recipe import Draft, Outcome, Recipe
-from .weights import Entry, weights_of
+from .recipe import Outcome, Recipe, Setup
+from .weights import Candidate, weights_of
 
 _VALUES_A_LAG = 6
 _LEAST_KEPT = 0.6  # of the values: lags may not cost more than the rest, at the start and in gaps
@@ -39,8 +39,8 @@ _NOT_WITH = "auto chooses the form of its models, so it cannot be combined with 
 
 
 @dataclass(frozen=True, eq=False)
-class _Draft(Draft):
-    fitted: Sequence[Entry] = ()  # those with one regime, which are quick
+class _AutoSetup(Setup):
+    fitted: Sequence[Candidate] = ()  # those with one regime, which are quick
     log_slope: float = 0.0
     periods: Sequence[int] = ()  # the seasons that were looked for
 
@@ -70,10 +70,12 @@ class Auto(Recipe):
     def seasonal(self) -> bool:
         return True
 
-    def draft(self, history: Sample) -> Draft:
+    def set_up(self, history: Sample) -> Setup:
         if history.driver_names or None not in history.parts:
             raise InputError(_NOT_WITH.format("transition_exog or groups (--pooled)"))
-        self.plan.check(Form(Transform("log" if self.transform.logs else "none")).sample(history))
+        self.plan.check(
+            Preparation(Transform("log" if self.transform.logs else "none")).sample(history)
+        )
         anchor = Anchor.of(history)
         positions = anchor.own_positions(history)
         periods = natural_seasons(history.calendar) if self.season is None else (self.season,)
@@ -86,37 +88,49 @@ class Auto(Recipe):
         observed = replace(adjusted, hold_back=hold_back)
         log_slope = -np.log(observed.response[observed.observed]).mean() if positive else 0.0
         fitted = [
-            Entry(form, order.sample, fit_cell(*order), log_slope * form.transform.logs)
-            for form, order in self._single_orders(adjusted, positions, hold_back, positive)
+            Candidate(
+                preparation, job.sample, fit_cell(*job), log_slope * preparation.transform.logs
+            )
+            for preparation, job in self._single_jobs(adjusted, positions, hold_back, positive)
         ]
-        searches = list(self._regime_orders(fitted))
-        orders, forms = [order for _, order in searches], [form for form, _ in searches]
-        return _Draft(history, orders, forms, season, anchor, fitted, log_slope, periods)
+        searches = list(self._regime_jobs(fitted))
+        jobs, preparations = (
+            [job for _, job in searches],
+            [preparation for preparation, _ in searches],
+        )
+        return _AutoSetup(history, jobs, preparations, season, anchor, fitted, log_slope, periods)
 
-    def choose(self, draft: Draft, cells: Sequence[Cell]) -> Choice:
-        entries, weights = self._weighed(draft, cells)
-        best = entries[int(weights.argmax())]
-        family = [entry.cell for entry in entries if entry.family == best.family]
+    def choose(self, setup: Setup, cells: Sequence[Cell]) -> Choice:
+        candidates, weights = self._weighed(setup, cells)
+        best = candidates[int(weights.argmax())]
+        family = [candidate.cell for candidate in candidates if candidate.family == best.family]
         return Choice(family, best.cell, best.sample, self.plan.search, "bic")
 
-    def finish(self, draft: Draft, cells: Sequence[Cell], choice: Choice) -> Outcome:
-        assert isinstance(draft, _Draft)
-        entries, weights = self._weighed(draft, cells)
+    def finish(self, setup: Setup, cells: Sequence[Cell], choice: Choice) -> Outcome:
+        assert isinstance(setup, _AutoSetup)
+        candidates, weights = self._weighed(setup, cells)
         ranking = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-        spare = [number for number in ranking if not entries[number].form.transform.logs][:1]
+        spare = [number for number in ranking if not candidates[number].preparation.transform.logs][
+            :1
+        ]
         kept = [number for number in ranking if weights[number] >= _LEAST_WEIGHT or number in spare]
         weights = weights[kept] / weights[kept].sum()
-        chosen = [entries[kept[0]]._replace(cell=choice.winner), *(entries[n] for n in kept[1:])]
+        chosen = [
+            candidates[kept[0]]._replace(cell=choice.winner),
+            *(candidates[n] for n in kept[1:]),
+        ]
         members = tuple(
-            Member(float(weight), model, entry.form, uncertainty_of(model, entry.sample))
-            for weight, entry in zip(weights, chosen, strict=True)
-            if (model := entry.cell.model)
+            Member(
+                float(weight), model, candidate.preparation, uncertainty_of(model, candidate.sample)
+            )
+            for weight, candidate in zip(weights, chosen, strict=True)
+            if (model := candidate.cell.model)
         )
-        never_negative = bool(np.nanmin(draft.history.values) >= 0)
-        pool = Pool(members, draft.season, draft.anchor, never_negative)
+        never_negative = bool(np.nanmin(setup.history.values) >= 0)
+        mix = Mix(members, setup.season, setup.anchor, never_negative)
         table = pd.DataFrame(map(_row, weights, chosen))
-        said = explain(pool, table, draft.history, draft.periods, self.season, self.transform)
-        return Outcome(pool, choice, table, said)
+        said = explain(mix, table, setup.history, setup.periods, self.season, self.transform)
+        return Outcome(mix, choice, table, said)
 
     def warnings(self, outcome: Outcome) -> list[str]:
         sample = outcome.choice.sample
@@ -129,7 +143,7 @@ class Auto(Recipe):
 
     def narrowed(self, outcome: Outcome) -> Self:
         """All is chosen afresh, but several regimes are tried only where they earned weight."""
-        earned = {(member.model.regimes, member.model.order) for member in outcome.pool.members}
+        earned = {(member.model.regimes, member.model.order) for member in outcome.mix.members}
         specs = [s for s in self.plan.specs if s.regimes == 1 or (s.regimes, s.order) in earned]
         return replace(self, plan=replace(self.plan, specs=specs))
 
@@ -142,46 +156,56 @@ class Auto(Recipe):
         for hold_back in range(min(most + 1, len(adjusted.values)), least, -1):
             if replace(adjusted, hold_back=hold_back).n_obs >= max(_LEAST_KEPT * present, 5):
                 return hold_back
-        self.plan.check(Form(hold_back=least).sample(adjusted))
+        self.plan.check(Preparation(hold_back=least).sample(adjusted))
         return least
 
-    def _single_orders(
+    def _single_jobs(
         self, adjusted: Sample, positions: Integers, hold_back: int, positive: bool
-    ) -> Iterator[tuple[Form, Order]]:
+    ) -> Iterator[tuple[Preparation, CellJob]]:
         """Every family's cells with one regime. An exact fit is no fault in those."""
         search = self.plan.search
         search = replace(search, degeneracy=replace(search.degeneracy, collapse=0.0))
         orders = sorted({spec.order for spec in self.plan.specs})
         laws = dict.fromkeys(spec.noise for spec in self.plan.specs)
-        for form, intercepts in self._forms(hold_back, positive):
-            sample = form.sample(adjusted, positions)
+        for preparation, intercepts in self._preparations(hold_back, positive):
+            sample = preparation.sample(adjusted, positions)
             if not sample.n_obs or not sample.response[sample.observed].any():
                 continue
             for intercept, order, noise in itertools.product(intercepts, orders, laws):
-                if order <= form.hold_back:
+                if order <= preparation.hold_back:
                     own: Any = {"order": order, "intercept": intercept, "noise": noise}
-                    yield form, Order(sample, replace(self.plan.specs[0], regimes=1, **own), search)
+                    yield (
+                        preparation,
+                        CellJob(sample, replace(self.plan.specs[0], regimes=1, **own), search),
+                    )
 
-    def _forms(self, hold_back: int, positive: bool) -> Iterator[tuple[Form, tuple[bool, ...]]]:
-        """Each form, and whether its models have an intercept, lack one, or both."""
+    def _preparations(
+        self, hold_back: int, positive: bool
+    ) -> Iterator[tuple[Preparation, tuple[bool, ...]]]:
+        """Each preparation, and whether its models have an intercept, lack one, or both."""
         given = self.transform
         for logs in (False, True) if given.kind == "none" and positive else (given.logs,):
             if hold_back:
                 changes = Transform("log-diff" if logs else "diff", given.scale)
-                yield Form(changes, hold_back - 1, exog_changes=True), (False, True)
+                yield Preparation(changes, hold_back - 1, exog_changes=True), (False, True)
             if not given.differences:
                 for trend in (False, True):
                     yield (
-                        Form(Transform("log" if logs else "none", given.scale), hold_back, trend),
+                        Preparation(
+                            Transform("log" if logs else "none", given.scale), hold_back, trend
+                        ),
                         (True,),
                     )
 
-    def _regime_orders(self, fitted: Sequence[Entry]) -> Iterator[tuple[Form, Order]]:
-        totals: dict[object, tuple[float, Entry]] = {}
-        for weight, entry in zip(weights_of(fitted), fitted, strict=True):
-            totals[entry.family] = (totals.get(entry.family, (0.0, entry))[0] + weight, entry)
+    def _regime_jobs(self, fitted: Sequence[Candidate]) -> Iterator[tuple[Preparation, CellJob]]:
+        totals: dict[object, tuple[float, Candidate]] = {}
+        for weight, candidate in zip(weights_of(fitted), fitted, strict=True):
+            totals[candidate.family] = (
+                totals.get(candidate.family, (0.0, candidate))[0] + weight,
+                candidate,
+            )
         leaders = sorted(totals.values(), key=lambda total: -total[0])[:_FAMILIES_SEARCHED]
-        for weight, (form, sample, cell, _) in leaders:
+        for weight, (preparation, sample, cell, _) in leaders:
             search, rule = self.plan.search, self.plan.search.degeneracy
             search = replace(
                 search,
@@ -196,22 +220,22 @@ class Auto(Recipe):
             for spec in self.plan.specs if weight >= _LEAST_WEIGHT else ():
                 spec = replace(spec, intercept=cell.spec.intercept)
                 if spec.regimes > 1 and _has_room(spec, sample):
-                    yield form, Order(sample, spec, search)
+                    yield preparation, CellJob(sample, spec, search)
 
-    def _weighed(self, draft: Draft, cells: Sequence[Cell]) -> tuple[list[Entry], Floats]:
-        assert isinstance(draft, _Draft)
+    def _weighed(self, setup: Setup, cells: Sequence[Cell]) -> tuple[list[Candidate], Floats]:
+        assert isinstance(setup, _AutoSetup)
         searched = [
-            Entry(form, order.sample, cell, draft.log_slope * form.transform.logs)
-            for form, order, cell in zip(draft.forms, draft.orders, cells, strict=True)
+            Candidate(preparation, job.sample, cell, setup.log_slope * preparation.transform.logs)
+            for preparation, job, cell in zip(setup.preparations, setup.jobs, cells, strict=True)
         ]
-        single = draft.fitted if any(spec.regimes == 1 for spec in self.plan.specs) else ()
-        entries = [*single, *searched]
-        if not entries or not (weights := weights_of(entries)).any():
+        single = setup.fitted if any(spec.regimes == 1 for spec in self.plan.specs) else ()
+        candidates = [*single, *searched]
+        if not candidates or not (weights := weights_of(candidates)).any():
             raise InputError(
                 "No model in the grid is both sound and stable on this series. "
                 "Allow one regime and no lags, or supply more data."
             )
-        return entries, weights
+        return candidates, weights
 
 
 def _has_room(spec: Spec, sample: Sample) -> bool:
@@ -220,12 +244,12 @@ def _has_room(spec: Spec, sample: Sample) -> bool:
     return spec.order <= sample.hold_back and needed <= sample.n_obs
 
 
-def _row(weight: float, entry: Entry) -> dict[str, object]:
-    cell = entry.cell
+def _row(weight: float, candidate: Candidate) -> dict[str, object]:
+    cell = candidate.cell
     return {
         "weight": weight,
-        "transform": entry.form.transform.kind,
-        "motion": entry.motion,
+        "transform": candidate.preparation.transform.kind,
+        "motion": candidate.motion,
         "regimes": cell.spec.regimes,
         "order": cell.spec.order,
         "loglik": cell.loglik,

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..forecast.distributions import Mixture
 from ..model.arguments import from_arguments
-from ..model.pool import Pool
+from ..model.mix import Mix
 from ..model.spec import Spec
 from ..search.plan import Plan
 from ..series.sample import Sample
@@ -17,20 +17,20 @@ from ..series.sample import Sample
 Naive = Literal["last", "zero"]
 
 
-def autoregression(plan: Plan, past: Sample) -> Pool:
+def autoregression(plan: Plan, past: Sample) -> Mix:
     """With an intercept, the covariates, and the plan's order that BIC likes best."""
     specs = [Spec(1, order) for order in sorted({spec.order for spec in plan.specs})]
     search = replace(plan.search, restarts=None, warm_start=None)
     model = Plan(specs, search).select(replace(past, drivers=None), 1).model
-    return Pool.of(model, past.hold_back)
+    return Mix.of(model, past.hold_back)
 
 
-def no_change(past: Sample, naive: Naive) -> Pool:
+def no_change(past: Sample, naive: Naive) -> Mix:
     """A random walk or white noise, with the spread of its own past errors."""
     errors = np.diff(past.values) if naive == "last" else past.values
     coefs = [0.0, 1.0] if naive == "last" else [0.0]
     sigma = np.sqrt(np.nanmean(errors**2))
-    return Pool.of(from_arguments(coefs=[coefs], sigma=[sigma], transition=[[1.0]]), past.hold_back)
+    return Mix.of(from_arguments(coefs=[coefs], sigma=[sigma], transition=[[1.0]]), past.hold_back)
 
 
 def seasonal_naive(values: Floats, period: int, horizon: int) -> list[Mixture]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..model.pool import Pool
+from ..model.mix import Mix
 from ..season.shape import Season
 from ..series.calendar import period_name
 from ..series.sample import Sample
@@ -22,7 +22,7 @@ _WORTH_NAMING = 0.05
 
 
 def explain(
-    pool: Pool,
+    mix: Mix,
     members: pd.DataFrame,
     history: Sample,
     periods: Sequence[int],
@@ -30,15 +30,15 @@ def explain(
     given: Transform,
 ) -> list[str]:
     """`periods` are the seasons that were looked for, and `asked` is the user's own."""
-    season = pool.season
-    bounds = " The series has never been negative, so no bound is." * pool.never_negative
+    season = mix.season
+    bounds = " The series has never been negative, so no bound is." * mix.never_negative
     return [
         describe_season(season, history.calendar)
         if season
         else _no_season(history, periods, asked),
-        _logs(pool, history, given),
+        _logs(mix, history, given),
         _motions(members),
-        _regimes(pool),
+        _regimes(mix),
         f"The intervals allow for the parameters being estimated.{bounds}",
     ]
 
@@ -69,12 +69,12 @@ def _no_season(history: Sample, periods: Sequence[int], asked: int | None) -> st
     return f"A test finds no season of {length}."
 
 
-def _logs(pool: Pool, history: Sample, given: Transform) -> str:
+def _logs(mix: Mix, history: Sample, given: Transform) -> str:
     if given.kind != "none":
         return f"The transform {given.kind} is used, as asked."
     if np.nanmin(history.values) <= 0:
         return "Logs are not used, because the series is not always above zero."
-    share = sum(member.weight for member in pool.members if member.form.transform.logs)
+    share = sum(member.weight for member in mix.members if member.preparation.transform.logs)
     if share >= 0.5:
         why = "its swings grow with its level"
     elif share >= 0.15:
@@ -96,8 +96,8 @@ def _motions(members: pd.DataFrame) -> str:
     return f"By how well each fits, the weight goes to {listing(parts)}."
 
 
-def _regimes(pool: Pool) -> str:
-    share = sum(member.weight for member in pool.members if member.model.regimes > 1)
+def _regimes(mix: Mix) -> str:
+    share = sum(member.weight for member in mix.members if member.model.regimes > 1)
     if share < _WORTH_NAMING:
         return "The data show little sign of more than one regime."
     return f"Models with several regimes fit well enough to earn {share:.0%} of the weight."

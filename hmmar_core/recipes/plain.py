@@ -7,23 +7,23 @@ from typing import Self
 from ..errors import InputError
 from ..inference.doubts import doubts
 from ..inference.uncertainty import uncertainty_of
-from ..model.pool import Member, Pool
+from ..model.mix import Member, Mix
 from ..search.cell import Cell
 from ..search.choice import Choice, choose
-from ..search.maximum import Order
+from ..search.maximum import CellJob
 from ..season.anchor import Anchor
 from ..season.decomposition import estimate_season
-from ..series.form import Form
+from ..series.preparation import Preparation
 from ..series.sample import Sample
 from .explanation import describe_season
-from .recipe import Draft, Outcome, Recipe
+from .recipe import Outcome, Recipe, Setup
 
 
 @dataclass(frozen=True)
 class Plain(Recipe):
-    def draft(self, history: Sample) -> Draft:
-        plan, form = self.plan, Form(self.transform, self.plan.held_back)
-        sample, season, anchor = form.sample(history), None, None
+    def set_up(self, history: Sample) -> Setup:
+        plan, preparation = self.plan, Preparation(self.transform, self.plan.held_back)
+        sample, season, anchor = preparation.sample(history), None, None
         plan.check(sample)
         if self.season and self.season > 1:
             if None not in history.parts:
@@ -38,30 +38,36 @@ class Plain(Recipe):
                     f"A season of {self.season} takes {2 * self.season} values, and the series has "
                     f"{len(history.values)}. Supply more data, or leave the season out."
                 )
-            sample = form.sample(season.adjust(history, positions))
-        orders = [Order(sample, spec, plan.search) for spec in plan.specs]
-        return Draft(history, orders, [form] * len(orders), season, anchor)
+            sample = preparation.sample(season.adjust(history, positions))
+        jobs = [CellJob(sample, spec, plan.search) for spec in plan.specs]
+        return Setup(history, jobs, [preparation] * len(jobs), season, anchor)
 
-    def choose(self, draft: Draft, cells: Sequence[Cell]) -> Choice:
-        return choose(cells, draft.orders[0].sample, self.plan.search, self.plan.criterion)
+    def choose(self, setup: Setup, cells: Sequence[Cell]) -> Choice:
+        return choose(cells, setup.jobs[0].sample, self.plan.search, self.plan.criterion)
 
-    def finish(self, draft: Draft, cells: Sequence[Cell], choice: Choice) -> Outcome:
-        members = members_of(choice, draft.forms[0], self.average, self.parameter_uncertainty)
-        said = [describe_season(draft.season, draft.history.calendar)] if draft.season else []
-        pool = Pool(members, draft.season, draft.anchor, first_format=not self.plan.search.thrifty)
-        return Outcome(pool, choice, explanation=said)
+    def finish(self, setup: Setup, cells: Sequence[Cell], choice: Choice) -> Outcome:
+        members = members_of(
+            choice, setup.preparations[0], self.average, self.parameter_uncertainty
+        )
+        said = [describe_season(setup.season, setup.history.calendar)] if setup.season else []
+        mix = Mix(members, setup.season, setup.anchor, first_format=not self.plan.search.thrifty)
+        return Outcome(mix, choice, explanation=said)
 
     def warnings(self, outcome: Outcome) -> list[str]:
         return doubts(outcome.choice)
 
     def narrowed(self, outcome: Outcome) -> Self:
-        specs = [member.model.spec for member in outcome.pool.members]
+        specs = [member.model.spec for member in outcome.mix.members]
         plan = replace(self.plan, specs=specs, hold_back=self.plan.held_back, narrowed=True)
         return replace(self, plan=plan)
 
 
-def members_of(choice: Choice, form: Form, average: bool, uncertain: bool) -> tuple[Member, ...]:
+def members_of(
+    choice: Choice, preparation: Preparation, average: bool, uncertain: bool
+) -> tuple[Member, ...]:
     return tuple(
-        Member(weight, model, form, uncertainty_of(model, choice.sample) if uncertain else None)
+        Member(
+            weight, model, preparation, uncertainty_of(model, choice.sample) if uncertain else None
+        )
         for weight, model in choice.members(average)
     )

@@ -9,33 +9,33 @@ import pandas as pd
 
 from ..errors import InputError
 from ..limits import MAX_ROWS, whole_number
-from ..model.pool import Pool
+from ..model.mix import Mix
 from ..search.cell import Cell
 from ..search.choice import Choice
-from ..search.maximum import Order, fit_cells
+from ..search.maximum import CellJob, fit_cells
 from ..search.plan import Plan
 from ..season.anchor import Anchor
 from ..season.shape import Season
-from ..series.form import Form
+from ..series.preparation import Preparation
 from ..series.sample import Sample
 from ..series.transform import Transform
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class Setup:
     """All that is settled before the search."""
 
     history: Sample
-    orders: Sequence[Order]  # the cells that are left to fit
-    forms: Sequence[Form]  # of each order
+    jobs: Sequence[CellJob]  # the cells that are left to fit
+    preparations: Sequence[Preparation]  # of each order
     season: Season | None = None
     anchor: Anchor | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    pool: Pool
-    choice: Choice  # among the cells in the form of the pool's first member, which is the winner
+    mix: Mix
+    choice: Choice  # among the cells prepared like the first member, which is the winner
     members: pd.DataFrame | None = None  # a row for each, where the recipe chose them
     explanation: list[str] = field(default_factory=list)
 
@@ -67,15 +67,15 @@ class Recipe(ABC):
         return (self.season or 1) > 1
 
     @abstractmethod
-    def draft(self, history: Sample) -> Draft:
+    def set_up(self, history: Sample) -> Setup:
         """`history` is in the series' own units."""
 
     @abstractmethod
-    def choose(self, draft: Draft, cells: Sequence[Cell]) -> Choice:
-        """`cells` answer the draft's orders."""
+    def choose(self, setup: Setup, cells: Sequence[Cell]) -> Choice:
+        """`cells` answer the setup's jobs."""
 
     @abstractmethod
-    def finish(self, draft: Draft, cells: Sequence[Cell], choice: Choice) -> Outcome:
+    def finish(self, setup: Setup, cells: Sequence[Cell], choice: Choice) -> Outcome:
         """`choice` is what `choose` gave, perhaps with the winner's regimes renumbered."""
 
     @abstractmethod
@@ -87,6 +87,6 @@ class Recipe(ABC):
         """The recipe for a quick refit, once a few more values have come."""
 
     def run(self, history: Sample, workers: int, progress: bool = False) -> Outcome:
-        draft = self.draft(history)
-        cells = fit_cells(draft.orders, workers, progress)
-        return self.finish(draft, cells, self.choose(draft, cells))
+        setup = self.set_up(history)
+        cells = fit_cells(setup.jobs, workers, progress)
+        return self.finish(setup, cells, self.choose(setup, cells))

@@ -14,7 +14,7 @@ from scipy.special import softmax
 
 from ..arrays import Floats
 from ..search.cell import Cell
-from ..series.form import Form
+from ..series.preparation import Preparation
 from ..series.sample import Sample
 
 Motion = Literal["changes", "drift", "level", "trend"]
@@ -25,38 +25,38 @@ _MOTION_DISCOUNT, _LOGS_DISCOUNT = 4.0, 30.0
 _MOST_IN_LOGS = 0.99  # the rest can go on when a zero comes
 
 
-class Entry(NamedTuple):
+class Candidate(NamedTuple):
     """A fit, and what it was fitted to."""
 
-    form: Form
+    preparation: Preparation
     sample: Sample
     cell: Cell
-    log_slope: float  # the mean log Jacobian of the form's logs, or 0
+    log_slope: float  # the mean log Jacobian of the logs, if it takes them, or 0
 
     @property
     def motion(self) -> Motion:
-        if self.form.transform.differences:
+        if self.preparation.transform.differences:
             return "drift" if self.cell.spec.intercept else "changes"
-        return "trend" if self.form.trend else "level"
+        return "trend" if self.preparation.trend else "level"
 
     @property
     def family(self) -> tuple[bool, Motion]:
-        return self.form.transform.logs, self.motion
+        return self.preparation.transform.logs, self.motion
 
     @property
     def eligible(self) -> bool:
         return self.cell.status == "ok" and self.cell.model is not None and self.cell.model.stable
 
 
-def weights_of(entries: Sequence[Entry]) -> Floats:
+def weights_of(candidates: Sequence[Candidate]) -> Floats:
     """They sum to 1, unless no entry is eligible."""
-    weights, n_obs = np.zeros(len(entries)), min((e.cell.n_obs for e in entries), default=0)
+    weights, n_obs = np.zeros(len(candidates)), min((e.cell.n_obs for e in candidates), default=0)
     families: dict[tuple[bool, Motion], list[int]] = {}
-    for number, entry in enumerate(entries):
-        if entry.eligible:
-            families.setdefault(entry.family, []).append(number)
+    for number, candidate in enumerate(candidates):
+        if candidate.eligible:
+            families.setdefault(candidate.family, []).append(number)
     scores = {
-        family: np.array([_score(entries[number], n_obs) for number in numbers])
+        family: np.array([_score(candidates[number], n_obs) for number in numbers])
         for family, numbers in families.items()
     }
     evidence = {family: np.logaddexp.reduce(score) for family, score in scores.items()}
@@ -76,13 +76,13 @@ def weights_of(entries: Sequence[Entry]) -> Floats:
     return weights
 
 
-def _score(entry: Entry, n_obs: int) -> float:
+def _score(candidate: Candidate, n_obs: int) -> float:
     """The log-likelihood of the series itself, less AICc's price for one regime's parameters and
     BIC's for all the others: a spare lag does little harm, and a spare regime does much.
 
     A missing covariate costs differences one more observation, so all are scaled to `n_obs`.
     """
-    cell = entry.cell
-    own = cell.spec.intercept + cell.spec.order + len(entry.sample.exog_names) + 1
+    cell = candidate.cell
+    own = cell.spec.intercept + cell.spec.order + len(candidate.sample.exog_names) + 1
     price = own * n_obs / max(n_obs - own - 1, 0.5) + (cell.n_params - own) * math.log(n_obs) / 2
-    return n_obs * (cell.loglik / cell.n_obs + entry.log_slope) - price
+    return n_obs * (cell.loglik / cell.n_obs + candidate.log_slope) - price

@@ -28,7 +28,7 @@ from .soundness import unsupported_effects
 from .track import Crew
 
 
-class Order(NamedTuple):
+class CellJob(NamedTuple):
     """A cell to be fitted: the arguments of `fit_cell`."""
 
     sample: Sample
@@ -37,13 +37,11 @@ class Order(NamedTuple):
     warm: Parameters | None = None
 
 
-def fit_cells(orders: Sequence[Order], workers: int, progress: bool = False) -> list[Cell]:
-    share, cells = max(workers // max(len(orders), 1), 1), []
-    with progress_bar(progress, "Fitting", len(orders), "model") as advance:
+def fit_cells(jobs: Sequence[CellJob], workers: int, progress: bool = False) -> list[Cell]:
+    share, cells = max(workers // max(len(jobs), 1), 1), []
+    with progress_bar(progress, "Fitting", len(jobs), "model") as advance:
         # The largest cells go first, so that no thread is left with one at the end.
-        for cell in in_threads(
-            lambda order: fit_cell(*order, workers=share), orders[::-1], workers
-        ):
+        for cell in in_threads(lambda job: fit_cell(*job, workers=share), jobs[::-1], workers):
             cells.append(cell)
             advance(1)
     return cells[::-1]

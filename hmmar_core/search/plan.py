@@ -16,7 +16,7 @@ from ..series.sample import Sample
 from ..words import counted
 from .choice import Choice, choose
 from .design import check_drivers, standardise
-from .maximum import Order, can_start, fit_cells
+from .maximum import CellJob, can_start, fit_cells
 from .options import Criterion, Search
 
 _FEWEST_OBSERVATIONS = 5
@@ -102,5 +102,5 @@ class Plan:
             )
 
     def select(self, sample: Sample, workers: int, progress: bool = False) -> Choice:
-        orders = [Order(sample, spec, self.search) for spec in self.specs]
-        return choose(fit_cells(orders, workers, progress), sample, self.search, self.criterion)
+        jobs = [CellJob(sample, spec, self.search) for spec in self.specs]
+        return choose(fit_cells(jobs, workers, progress), sample, self.search, self.criterion)

@@ -61,7 +61,7 @@ def test_the_config_has_the_librarys_defaults():
     for name in ("levels", "quantiles", "shortfall", "seed"):
         assert getattr(config.request, name) == options(hm.Fit.forecast)[name]
     for name in ("origins", "window", "refit_every", "select_every", "naive"):
-        assert getattr(config.trial, name) == options(hm.backtest)[name]
+        assert getattr(config.backtest_plan, name) == options(hm.backtest)[name]
 
 
 def test_the_manual_stars_the_keys_that_are_flags(root):

@@ -151,7 +151,7 @@ def test_a_champion_of_format_2_opens(tmp_path):
     import mlflow.pyfunc
 
     folder = HERE / "format_2"
-    assert read_champions(folder)["south"].stored.pool.season.periods == (12,)
+    assert read_champions(folder)["south"].stored.mix.season.periods == (12,)
     assert hmmar_core.Model.load(folder / "pooled_model.json", id="north").regimes == 2
     model = mlflow.pyfunc.load_model(str(shutil.copytree(folder / "model", tmp_path / "model")))
     table = pd.read_parquet(folder / "snapshot.parquet").rename(columns={"exog_0": "promo"})
@@ -167,6 +167,6 @@ def test_going_back_to_format_1_leaves_no_later_spells(tmp_path):
 
 def test_a_run_of_a_newer_format_is_refused(tmp_path):
     folder = shutil.copytree(STORED, tmp_path / "run")
-    (folder / "summary.json").write_text(json.dumps({"format_version": 3}))
-    with pytest.raises(hmmar_core.InputError, match="format_version 3"):
+    (folder / "summary.json").write_text(json.dumps({"format_version": 4}))
+    with pytest.raises(hmmar_core.InputError, match="format_version 4"):
         repeat("newer", folder)

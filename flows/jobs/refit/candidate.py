@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hmmar_core.engine import Cell, Choice, Draft, Parameters, Sample, arguments, numbering
+from hmmar_core.engine import Cell, Choice, Parameters, Sample, Setup, arguments, numbering
 
 from ...config.schema import Config
 from ...execution.grids import Grid, Task
@@ -35,55 +35,56 @@ def task_for(
 def _grid(
     unit: Unit, champions: Sequence[SeriesResult | None], config: Config, force: bool
 ) -> Grid[list[Judgement]]:
-    draft = unit.draft(config)
-    warm = _warm(next(filter(None, champions), None), draft, config)
-    orders = [o._replace(warm=warm) if warm and warm.spec == o.spec else o for o in draft.orders]
-    return Grid(orders, partial(_judge, unit, draft, champions, warm, config, force))
+    setup = unit.set_up(config)
+    warm = _warm(next(filter(None, champions), None), setup, config)
+    jobs = [o._replace(warm=warm) if warm and warm.spec == o.spec else o for o in setup.jobs]
+    return Grid(jobs, partial(_judge, unit, setup, champions, warm, config, force))
 
 
 def _judge(
     unit: Unit,
-    draft: Draft,
+    setup: Setup,
     champions: Sequence[SeriesResult | None],
     warm: Parameters | None,
     config: Config,
     force: bool,
     cells: list[Cell],
 ) -> list[Judgement]:
-    choice = _renumbered(_choose(cells, draft, warm, config), unit, champions)
+    choice = _renumbered(_choose(cells, setup, warm, config), unit, champions)
     parts = zip(unit.series, choice.sample.parts.values(), champions, strict=True)
     verdicts = [
         _verdict(series, sample, choice, old, config, force) for series, sample, old in parts
     ]
     results: Sequence[SeriesResult | None] = [None] * len(verdicts)
     if verdicts[0]["status"] == "promoted":
-        results = found = conclude(unit, draft, config.recipe.finish(draft, cells, choice), config)
+        results = found = conclude(unit, setup, config.recipe.finish(setup, cells, choice), config)
         for result in found:
             result.summary["settings_hash"] = config.fingerprint
     return list(zip((series.id for series in unit.series), verdicts, results, strict=True))
 
 
-def _warm(champion: SeriesResult | None, draft: Draft, config: Config) -> Parameters | None:
+def _warm(champion: SeriesResult | None, setup: Setup, config: Config) -> Parameters | None:
     """The champion's model, if it describes the quantity that the grid does.
 
     A mix needs no such steadying: its weights move smoothly, where a winner would flip.
     """
     if champion is None or config.auto:
         return None
-    model, form = champion.stored.model, champion.stored.pool.members[0].form
-    same = (form.transform, model.exog_names) == (config.transformation, draft.history.exog_names)
+    model, preparation = champion.stored.model, champion.stored.mix.members[0].preparation
+    same = (preparation.transform, model.exog_names) == (
+        config.transformation,
+        setup.history.exog_names,
+    )
     return model if same else None
 
 
-def _choose(cells: Sequence[Cell], draft: Draft, warm: Parameters | None, config: Config) -> Choice:
+def _choose(cells: Sequence[Cell], setup: Setup, warm: Parameters | None, config: Config) -> Choice:
     """The champion's cell stays unless it loses by the margin."""
     criterion, statuses = config.criterion, [cell.status for cell in cells]
     if not config.auto and "degenerate" in statuses and not any(c.selectable for c in cells):
         first = statuses.index("degenerate")  # to be rejected, unless forced
-        return Choice(
-            cells, cells[first], draft.orders[0].sample, draft.orders[0].search, criterion
-        )
-    choice = config.recipe.choose(draft, cells)
+        return Choice(cells, cells[first], setup.jobs[0].sample, setup.jobs[0].search, criterion)
+    choice = config.recipe.choose(setup, cells)
     if warm:
         limit = choice.winner.criteria[criterion] + config.refit.margin
         for cell in cells:

@@ -18,10 +18,10 @@ def score_unseen(champion: SeriesResult, series: Series, level: float) -> dict[s
     Their quantile residuals should be standard normal. Drift is a mean or a variance that says
     otherwise, with a chance of `level` of a false alarm.
     """
-    pool = champion.stored.pool.for_other_data()
+    mix = champion.stored.mix.for_other_data()
     try:
         model, sample = Filtering(
-            pool, series.history.matched(pool.exog_names, pool.driver_names), 0
+            mix, series.history.matched(mix.exog_names, mix.driver_names), 0
         ).leader()
     except InputError:  # it has other covariates, or its logs cannot take these values
         return None

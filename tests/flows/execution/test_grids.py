@@ -78,12 +78,12 @@ def test_a_batch_is_cached_under_the_whole_of_its_champion(long_table):
     panel = read(long_table(["a", "b"]))
     config, unit = settings(panel), Unit(panel.series[:1])
     champion = analyse(panel, config, Means(on_threads(1))).results[0]
-    pool, model = champion.stored.pool, champion.stored.model
+    mix, model = champion.stored.mix, champion.stored.model
     others = (
         replace(model, noise=replace(model.noise, sigma=2 * model.noise.sigma)),
         replace(model, chain=replace(model.chain, transition=model.chain.transition[::-1])),
     )
-    stored = [StoredModel(pool.alone(one), champion.stored.training) for one in (model, *others)]
+    stored = [StoredModel(mix.alone(one), champion.stored.training) for one in (model, *others)]
     champions = [{"a": replace(champion, stored=one)} for one in stored]
     assert len({task_for(unit, one, config, False, "").key for one in champions}) == 3
 

@@ -1,4 +1,4 @@
-"""A pool as `model.json` holds it. The first member stands at the top, as a lone model does."""
+"""A mix as `model.json` holds it. The first member stands at the top, as a lone model does."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -9,39 +9,39 @@ import numpy as np
 from ..errors import InputError
 from ..season.anchor import Anchor
 from ..season.shape import Season
-from ..series.form import Form
+from ..series.preparation import Preparation
 from ..series.transform import Transform
 from . import arguments
+from .mix import Member, Mix
 from .model_file import Document
-from .pool import Member, Pool
 from .uncertainty import Uncertainty
 
 
-def to_document(pool: Pool) -> Document:
+def to_document(mix: Mix) -> Document:
     members = [
-        {"weight": m.weight, "form": asdict(m.form), "uncertainty": _lists(m.uncertainty)}
+        {"weight": m.weight, "form": asdict(m.preparation), "uncertainty": _lists(m.uncertainty)}
         | ({"model": arguments.to_document(m.model)} if number else {})
-        for number, m in enumerate(pool.members)
+        for number, m in enumerate(mix.members)
     ]
-    return arguments.to_document(pool.model) | {
+    return arguments.to_document(mix.model) | {
         "members": members,
-        "season": _lists(pool.season),
-        "anchor": _lists(pool.anchor),
-        "never_negative": pool.never_negative,
+        "season": _lists(mix.season),
+        "anchor": _lists(mix.anchor),
+        "never_negative": mix.never_negative,
     }
 
 
-def from_document(document: Mapping[str, Any], form: Form) -> Pool:
-    """Format 1 and `Model.save` store one model and no members. That model gets `form`."""
+def from_document(document: Mapping[str, Any], preparation: Preparation) -> Mix:
+    """Format 1 and `Model.save` store one model and no members. That model gets `preparation`."""
     if "members" not in document:
-        return Pool(
-            (Member(1.0, arguments.from_document(document), form),),
+        return Mix(
+            (Member(1.0, arguments.from_document(document), preparation),),
             first_format="df" not in document,
         )
     try:
         members = tuple(_member(entry, document) for entry in document["members"])
         season, anchor = document["season"], document["anchor"]
-        pool = Pool(
+        mix = Mix(
             members,
             season and _season(season),
             anchor and Anchor(**anchor | {"tail": tuple(anchor["tail"])}),
@@ -51,17 +51,19 @@ def from_document(document: Mapping[str, Any], form: Form) -> Pool:
             raise ValueError("their weights do not sum to 1")
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"The stored model's members are damaged: {error}") from None
-    return pool
+    return mix
 
 
 def _member(entry: Mapping[str, Any], first: Mapping[str, Any]) -> Member:
     model = arguments.from_document(entry.get("model", first))
-    form = Form(**entry["form"] | {"transform": Transform(**entry["form"]["transform"])})
+    preparation = Preparation(
+        **entry["form"] | {"transform": Transform(**entry["form"]["transform"])}
+    )
     if uncertainty := entry["uncertainty"]:
         width = model.free_coefs.shape[1]
         roots = np.array(uncertainty["roots"], dtype=float).reshape(model.regimes, width, width)
         uncertainty = Uncertainty(np.array(uncertainty["counts"], dtype=float), roots)
-    return Member(entry["weight"], model, form, uncertainty)
+    return Member(entry["weight"], model, preparation, uncertainty)
 
 
 def _season(entry: dict[str, Any]) -> Season:

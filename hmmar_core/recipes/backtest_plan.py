@@ -14,7 +14,7 @@ from ..forecast.predictive import Predictive
 from ..forecast.request import Request
 from ..forecast.scores import MODEL, SEASONAL, score_table
 from ..limits import MAX_ROWS, one_of, whole_number
-from ..model.pool import Pool
+from ..model.mix import Mix
 from ..progress import Advance, unseen
 from ..search.design import estimable
 from ..series.calendar import natural_seasons
@@ -36,7 +36,7 @@ class _Step(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Trial:
+class BacktestPlan:
     """A backtest, cut into blocks of origins that each start with a selection of their own."""
 
     recipe: Recipe
@@ -59,7 +59,7 @@ class Trial:
         first = n - (self.origins or max(min(n // 4, 500), 1))
         self.recipe.plan.check(history)  # what no window could mend
         try:
-            self.recipe.draft(self._training(timeline, max(first, 0)))
+            self.recipe.set_up(self._training(timeline, max(first, 0)))
         except InputError as error:
             raise InputError(
                 f"The first of {counted(n - first, 'origin')} leaves too little to fit. "
@@ -80,7 +80,7 @@ class Trial:
             covariates = history.exog_names or history.driver_names
             for id, own in past.parts.items():
                 try:
-                    pools = self._with_baselines(outcome.pool, own)
+                    mixes = self._with_baselines(outcome.mix, own)
                 except InputError:
                     if id is None:
                         raise
@@ -90,7 +90,7 @@ class Trial:
                 seen = [timeline.row(id, o) for o in origins if timeline.has(id, o)]
                 about = {"left_out": ", ".join(own.left_out)} if covariates else {}
                 label = {} if id is None else {"id": id}
-                rows += [label | row | about for row in self._forecasts(pools, onward, seen, start)]
+                rows += [label | row | about for row in self._forecasts(mixes, onward, seen, start)]
             advance(len(origins))
         return pd.DataFrame(rows)
 
@@ -124,11 +124,11 @@ class Trial:
 
         return past.each(kept)
 
-    def _with_baselines(self, pool: Pool, past: Sample) -> dict[str, Pool]:
-        form = pool.members[0].form
-        lagged = replace(past, hold_back=form.hold_back + form.transform.differences)
+    def _with_baselines(self, mix: Mix, past: Sample) -> dict[str, Mix]:
+        preparation = mix.members[0].preparation
+        lagged = replace(past, hold_back=preparation.hold_back + preparation.transform.differences)
         return {
-            MODEL: pool,
+            MODEL: mix,
             "ar": baselines.autoregression(self.recipe.plan, lagged),
             "naive": baselines.no_change(lagged, self.naive),
         }
@@ -140,13 +140,13 @@ class Trial:
             return self.recipe.run(past, workers)
 
     def _forecasts(
-        self, pools: dict[str, Pool], history: Sample, origins: Sequence[int], offset: int
+        self, mixes: dict[str, Mix], history: Sample, origins: Sequence[int], offset: int
     ) -> Iterator[dict[str, Any]]:
         """`history` starts at row `offset` of the whole series."""
         if not origins:
             return
         horizon, seen = self.request.horizon, history.window(0, origins[-1] - offset)
-        filterings = {name: Filtering(pool, seen, horizon) for name, pool in pools.items()}
+        filterings = {name: Filtering(mix, seen, horizon) for name, mix in mixes.items()}
         period = self.recipe.season or (*natural_seasons(history.calendar), 1)[0]
         for origin in origins:
             at = origin - offset
@@ -169,7 +169,7 @@ class Trial:
                 made[SEASONAL] = [_Step(law.means[0], law, law.log_density) for law in laws]
             shared = {"scale": baselines.naive_scale(past, period)}
             for name, steps in made.items():
-                model = pools[name].model if name in pools else None
+                model = mixes[name].model if name in mixes else None
                 for step in np.flatnonzero(~np.isnan(actual)):
                     yield {
                         "model": name,

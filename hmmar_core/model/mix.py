@@ -1,11 +1,11 @@
-"""All that a forecast in the series' own units is made with. A lone model is a pool of one."""
+"""All that a forecast in the series' own units is made with. A lone model is a mix of one."""
 
 from dataclasses import dataclass, replace
 from typing import Self
 
 from ..season.anchor import Anchor
 from ..season.shape import Season
-from ..series.form import Form
+from ..series.preparation import Preparation
 from .parameters import Parameters
 from .uncertainty import Uncertainty
 
@@ -14,13 +14,13 @@ from .uncertainty import Uncertainty
 class Member:
     weight: float
     model: Parameters
-    form: Form
+    preparation: Preparation
     uncertainty: Uncertainty | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
-    """The season is taken out first, and then each member's form makes what that member models."""
+class Mix:
+    """The season is taken out first. Each member then prepares what is left in its own way."""
 
     members: tuple[Member, ...]  # the weights sum to 1; the first supplies the regimes
     season: Season | None = None
@@ -30,7 +30,7 @@ class Pool:
 
     @classmethod
     def of(cls, model: Parameters, hold_back: int, uncertainty: Uncertainty | None = None) -> Self:
-        return cls((Member(1.0, model, Form(hold_back=hold_back), uncertainty),))
+        return cls((Member(1.0, model, Preparation(hold_back=hold_back), uncertainty),))
 
     @property
     def model(self) -> Parameters:
@@ -39,21 +39,25 @@ class Pool:
     @property
     def exog_names(self) -> tuple[str, ...]:
         """The covariates that a user supplies."""
-        return self.model.exog_names[: -1 if self.members[0].form.trend else None]
+        return self.model.exog_names[: -1 if self.members[0].preparation.trend else None]
 
     @property
     def driver_names(self) -> tuple[str, ...]:
         return self.model.chain.driver_names
 
     def alone(self, model: Parameters) -> Self:
-        """With one model, in the first member's form, in place of the members."""
-        return replace(self, members=(Member(1.0, model, self.members[0].form),))
+        """With one model, in the first member's preparation, in place of the members."""
+        return replace(self, members=(Member(1.0, model, self.members[0].preparation),))
 
     def for_other_data(self) -> Self:
         """Each model starts from its stationary distribution, and holds back only what it must."""
         lags = max(member.model.order for member in self.members)
         members = (
-            replace(m, model=m.model.from_stationary(), form=replace(m.form, hold_back=lags))
+            replace(
+                m,
+                model=m.model.from_stationary(),
+                preparation=replace(m.preparation, hold_back=lags),
+            )
             for m in self.members
         )
         return replace(self, members=tuple(members))

@@ -10,7 +10,7 @@ from .transform import Transform
 
 
 @dataclass(frozen=True)
-class Form:
+class Preparation:
     transform: Transform = Transform()  # noqa: RUF009
     hold_back: int = 0
     trend: bool = False  # time is a last covariate
@@ -41,7 +41,7 @@ class Form:
             hold_back=self.hold_back,
             differenced=history.differenced or self.transform.differences,
             drivers=history.drivers
-            and Form(self.transform, self.hold_back).sample(history.drivers),
+            and Preparation(self.transform, self.hold_back).sample(history.drivers),
         )
 
 
