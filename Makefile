@@ -8,7 +8,7 @@ INSTALL = $(BIN)/uv pip install --quiet --compile-bytecode --python $(1)
 NEW_ENVIRONMENT = $(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(1)
 PYTEST = -m pytest --numprocesses 2 --dist worksteal
 
-.PHONY: demo test statsforecast quick lint wheel bench oldest
+.PHONY: demo test statsforecast quick lint reference wheel bench oldest
 
 demo: $(BIN)/.runnable
 	@echo "Finding the regimes in US GDP: hmmar run configs/gdp.yaml"
@@ -36,6 +36,10 @@ lint: $(BIN)/.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The flags and the manual's table of keys, from the options' declarations.
+reference: $(BIN)/.runnable
+	$(BIN)/python scripts/reference.py
 
 wheel: $(BIN)/.installed
 	bash .ci/check-wheel

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from . import operations
-from .flags import BACKTEST, FORECAST, JOB, MODEL, READING, Json, Workspace, with_flags
+from .flags import JOB, READING, Json, Workspace, with_flags
 from .help import Command
 from .terminal import session
 
@@ -62,7 +62,7 @@ def _job(command: str, source: str, as_json: bool, strict: bool = False, **argum
 
 
 @app.command(cls=Command)
-@with_flags(JOB)
+@with_flags(*JOB)
 def run(
     source: Source, workspace: Workspace = None, json: Json = False, *, settings: Settings
 ) -> None:
@@ -71,7 +71,7 @@ def run(
 
 
 @app.command(cls=Command)
-@with_flags(JOB, hidden=("track",))
+@with_flags(*JOB, hidden=("track",))
 def fit(
     source: Source,
     # This and --track do nothing here. They are accepted so that any line for `run` also serves.
@@ -85,7 +85,7 @@ def fit(
 
 
 @app.command(cls=Command)
-@with_flags({"Backtest": BACKTEST} | JOB)
+@with_flags("Backtest", *JOB)
 def backtest(
     source: Source, workspace: Workspace = None, json: Json = False, *, settings: Settings
 ) -> None:
@@ -94,7 +94,7 @@ def backtest(
 
 
 @app.command(cls=Command)
-@with_flags(JOB)
+@with_flags(*JOB)
 def refit(
     source: Source,
     force: Annotated[
@@ -117,7 +117,7 @@ for _command in (operations.status, operations.promote, operations.rollback, ope
 
 
 @app.command(cls=Command)
-@with_flags({"Reading the file": READING})
+@with_flags(READING)
 def inspect(
     file: File,
     csv: Annotated[bool, typer.Option("--csv", help="Print the series as time,value.")] = False,
@@ -134,7 +134,7 @@ def inspect(
 
 
 @app.command(cls=Command)
-@with_flags({"Model": MODEL, "Forecast": FORECAST, "Reading the file": READING})
+@with_flags("Model", "Forecast", READING)
 def init(
     file: File,
     out: Annotated[
@@ -156,7 +156,7 @@ def init(
 
 
 @app.command(cls=Command)
-@with_flags({"Forecast": FORECAST, "Reading the file": READING})
+@with_flags("Forecast", READING)
 def forecast(
     model: Annotated[
         str,

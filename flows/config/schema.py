@@ -1,10 +1,14 @@
-"""A job's settings. A key has the name of its flag, and of its argument in `hmmar_core`."""
+"""A job's settings. A key has the name of its flag, and of its argument in `hmmar_core`.
+
+After changing a declaration, run `make reference`. The fingerprint follows the keys' order, so
+add a key anywhere, but move none.
+"""
 
 import hashlib
 import re
 from dataclasses import replace
 from datetime import timedelta
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
@@ -36,12 +40,18 @@ from hmmar_core.engine import (
 
 from ..ingest import ReadOptions
 from ..masking import mask
+from ..option import option
 
 
 def _as_list(given: object) -> object:
     if isinstance(given, str):
         return [part.strip() for part in given.split(",") if part.strip()]
     return [given] if isinstance(given, int | float) else given
+
+
+def _as_names(given: object) -> object:
+    """A name may hold a comma, as transition[1,0] does, so text is not split."""
+    return [given] if isinstance(given, str) else given
 
 
 def _as_range(given: object) -> object:
@@ -108,6 +118,16 @@ def _as_duration(given: object) -> object:
 Duration = Annotated[timedelta, BeforeValidator(_as_duration), Field(ge=timedelta(seconds=1))]
 Range = Annotated[list[int], BeforeValidator(_as_range)]
 Numbers = Annotated[list[float], BeforeValidator(_as_list)]
+Orders = Annotated[list[int | tuple[int, ...]], BeforeValidator(_as_orders)]
+Names = Annotated[list[str], BeforeValidator(_as_names)]
+
+# An option with a flag is declared by its section of `--help`.
+_model = partial(option, panel="Model")
+_forecast = partial(option, panel="Forecast")
+_output = partial(option, panel="Output")
+_backtest = partial(option, panel="Backtest")
+_threshold = partial(option, more="See [the rule](model.md#degenerate-fits).")
+_limit = partial(option, more="See [the checks](operations.md#the-checks).")
 
 
 class Section(BaseModel):
@@ -117,41 +137,54 @@ class Section(BaseModel):
 
 
 class Data(ReadOptions):
-    source: str | None = None
+    source: str | None = option(
+        None, "A path, a glob or a URL.", more="`data: sales.csv` is short for it."
+    )
 
 
 class Thresholds(Section):
-    collapse: float = Degeneracy.collapse
-    small: float = Degeneracy.small
-    tight: float = Degeneracy.tight
-    least: float = Degeneracy.least
-    explosive: float = Degeneracy.explosive
+    collapse: float = _threshold(Degeneracy.collapse, "The least σ, as a share of the series'.")
+    small: float = _threshold(Degeneracy.small, "A regime under this size may not be tight.")
+    tight: float = _threshold(Degeneracy.tight, "A σ under this share of the pooled σ is tight.")
+    least: float = _threshold(Degeneracy.least, "The least size of a regime.")
+    explosive: float = _threshold(Degeneracy.explosive, "The least size, in an explosive model.")
 
 
 class Backtest(Section):
-    origins: int | None = None
-    window: int | None = None
-    refit_every: int = 20
-    select_every: int = 100
-    naive: Naive | None = None
+    origins: int | None = _backtest(
+        None, "How many of the last values to forecast.", by_default="a quarter, at most 500"
+    )
+    window: int | None = _backtest(None, "Recent values that each fit sees.", by_default="all")
+    refit_every: int = _backtest(20, "Origins between refits of the selected cell.")
+    select_every: int = _backtest(100, "Origins between searches of the grid.")
+    naive: Naive | None = _backtest(
+        None, "What the naive baseline forecasts.", by_default="last, or zero for differences"
+    )
 
 
 class Refit(Section):
-    margin: float = Field(default=6.0, ge=0)
-    drift_level: float = Field(default=0.01, gt=0, lt=1)
-    max_loss: float = Field(default=0.02, ge=0, le=1)
-    max_shrink: float = Field(default=0.1, ge=0, le=1)
-    max_revised: float = Field(default=0.25, ge=0, le=1)
-    max_change: float = Field(default=60.0, gt=0)
-    max_jump: int | None = Field(default=None, ge=0)
-    max_silence: Duration | None = None
-    timeout: Duration = timedelta(hours=3)
+    margin: float = option(6.0, "By how much another (K, p) must beat the champion's.", ge=0)
+    drift_level: float = option(0.01, "The drift test's chance of a false alarm.", gt=0, lt=1)
+    max_loss: float = _limit(0.02, "The share of earlier values that may be gone.", ge=0, le=1)
+    max_shrink: float = _limit(0.1, "The share by which the data may shrink.", ge=0, le=1)
+    max_revised: float = _limit(0.25, "The share of values that may be revised.", ge=0, le=1)
+    max_change: float = _limit(60.0, "The largest new change, in typical changes.", gt=0)
+    max_jump: int | None = _limit(None, "The periods that new times may skip.", ge=0)
+    max_silence: Duration | None = option(
+        None,
+        "How long the data may stand still, such as 10d.",
+        by_default="by the calendar",
+        more="Then [they are overdue](operations.md#events-and-metrics).",
+    )
+    timeout: Duration = option(
+        timedelta(hours=3), "The longest that a scheduled run may take.", by_default="3h"
+    )
 
 
 class Schedule(Section):
-    cron: str | None = None
-    interval: Duration | None = None
-    timezone: str = "UTC"
+    cron: str | None = option(None, 'When to refit, such as "0 6 * * 1-5".')
+    interval: Duration | None = option(None, "In place of cron, the time between refits, as 6h.")
+    timezone: str = option("UTC", "The schedule's time zone.")
 
     @field_validator("timezone")
     @classmethod
@@ -169,53 +202,140 @@ class Schedule(Section):
 
 
 class Config(Section):
-    name: str
+    name: str = _model(
+        ...,
+        "Names the output folder, the experiment and the registered model.",
+        "NAME",
+        by_default="the file's stem",
+        more="Letters, digits, `.`, `-` and `_`.",
+    )
     data: Data = Data()
-    transform: Kind = "none"
-    scale: float = 1.0
-    auto: bool = False
-    season: int | None = None
+    transform: Kind = _model("none", "What is done to the series before the fit.", "KIND")
+    scale: float = _model(1.0, "Multiplies the transformed series; 100 gives percent.", "FACTOR")
+    auto: bool = _model(
+        False,
+        "Find the season, choose logs and differences, and mix the best fits.",
+        example=True,
+        more="See [how it chooses](auto.md).",
+    )
+    season: int | None = _model(
+        None,
+        "Take out a season this long; 1 is none. auto reads the calendar's.",
+        "STEPS",
+        example=12,
+    )
 
-    regimes: Range = [1, 2, 3, 4]
-    orders: Annotated[list[int | tuple[int, ...]], BeforeValidator(_as_orders)] = [0, 1, 2, 3, 4]
-    criterion: Criterion = "bic"
-    intercept: bool = True
-    switching_variance: bool = True
-    initial: Initial = "estimated"
-    dynamics: Annotated[list[Dynamics], BeforeValidator(_as_list)] = ["markov"]
-    noise: Annotated[list[Noise], BeforeValidator(_as_list)] = ["normal"]
-    shared: Annotated[
-        list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
-    ] = []
-    fixed: Annotated[dict[str, float], BeforeValidator(_as_mapping)] = {}
-    pooled: bool = False
-    hold_back: int | None = None
+    regimes: Range = _model(
+        [1, 2, 3, 4],
+        f"Numbers of regimes to try, up to {limits.MAX_REGIMES}: one, a range or a list.",
+        "RANGE",
+    )
+    orders: Orders = _model(
+        [0, 1, 2, 3, 4],
+        f"Numbers of lags to try, up to {limits.MAX_ORDER}. 2/0 gives each regime its own.",
+        "RANGE",
+    )
+    criterion: Criterion = _model("bic", "What the model is chosen by.")
+    intercept: bool = _model(True, "Give each regime an intercept, or else zero.", example=False)
+    switching_variance: bool = _model(True, "Give each regime its own sigma.", example=False)
+    initial: Initial = _model(
+        "estimated", "The first regime's law.", "RULE", more="See [the model](model.md#options)."
+    )
+    dynamics: Annotated[list[Dynamics], BeforeValidator(_as_list)] = _model(
+        ["markov"], "How regimes follow each other; a list tries each.", "KINDS"
+    )
+    noise: Annotated[list[Noise], BeforeValidator(_as_list)] = _model(
+        ["normal"],
+        "The law of the noise; a list tries each.",
+        "KINDS",
+        more="See [t noise](model.md#t-noise).",
+    )
+    shared: Names = _model(
+        [],
+        "A coefficient that all regimes share, such as lag1.",
+        "NAME",
+        more="See [restrictions](model.md#restrictions).",
+    )
+    fixed: Annotated[dict[str, float], BeforeValidator(_as_mapping)] = _model(
+        {},
+        "A parameter that is not estimated, as 'transition[1,0]=0'.",
+        "NAME=VALUE",
+        example={"lag2[0]": 0},
+        more='A config may also map them, as `{"transition[1,0]": 0}`.',
+    )
+    pooled: bool = _model(
+        False,
+        "One model for all the series of the file.",
+        more="See [several sequences](model.md#several-sequences).",
+    )
+    hold_back: int | None = _model(
+        None, "First values that serve only as lags.", by_default="the largest order", example=12
+    )
 
-    seed: int = 0
-    restarts: int | None = None
-    warm_start: Annotated[dict[str, Any] | None, BeforeValidator(_as_model)] = None
-    max_iterations: int = Search.max_iterations
-    min_sigma: float = 0.0
+    seed: int = _forecast(0, "The same seed gives the same bits.")
+    restarts: int | None = _model(
+        None,
+        f"Independent starts for each cell, up to {limits.MAX_RESTARTS:,}.",
+        by_default="set by the series' length",
+        more="See [the search](model.md#search).",
+    )
+    warm_start: Annotated[dict[str, Any] | None, BeforeValidator(_as_model)] = _model(
+        None,
+        "A model.json to start from too, or alone if restarts is 0.",
+        "FILE",
+        example="model.json",
+    )
+    max_iterations: int = _model(Search.max_iterations, "The most EM steps that one run may take.")
+    min_sigma: float = _model(
+        0.0,
+        "A floor on sigma, which keeps a regime of repeated values.",
+        "SIGMA",
+        more="It is in the modelled series' units.",
+    )
     degeneracy: Thresholds = Thresholds()
-    numbering: Numbering = "sigma"
+    numbering: Numbering = _model(
+        "sigma", "What rises with the regimes' numbers. A refit keeps its champion's numbers."
+    )
 
-    horizon: int = 12
-    levels: Numbers = [80, 95]
-    quantiles: Numbers = []
-    shortfall: Numbers = []
-    paths: int = Field(0, ge=0)
-    average: bool = False
-    parameter_uncertainty: bool = False
+    horizon: int = _forecast(12, f"Steps to forecast, up to {limits.MAX_HORIZON:,}.", "STEPS")
+    levels: Numbers = _forecast([80, 95], "Intervals, in percent.", "PERCENTS")
+    quantiles: Numbers = _forecast([], "Further quantiles: 0.01 adds the column q_0.01.", "CHANCES")
+    shortfall: Numbers = _forecast(
+        [],
+        "Expected shortfall at these probabilities.",
+        "CHANCES",
+        more="`0.05` adds `es_0.05`: the mean below that quantile, or above one over 0.5.",
+    )
+    paths: int = _output(
+        0, f"Sample paths to write, up to {limits.MAX_PATH_VALUES:,} values.", ge=0
+    )
+    average: bool = _output(False, "Mix the grid's forecasts by BIC weight.", example=True)
+    parameter_uncertainty: bool = _output(
+        False,
+        "Let the intervals allow for estimated parameters, as auto always does.",
+        example=True,
+        more="See [forecasts](model.md#forecasts).",
+    )
 
     backtest: Backtest = Backtest()
     refit: Refit = Refit()
     schedule: Schedule | None = None
 
-    out: Path | None = None
-    report: bool = True
-    track: Literal["full", "summary"] = "full"
-    workers: int | None = Field(None, ge=1, le=limits.MAX_WORKERS)
-    dask: str | None = None
+    out: Path | None = _output(None, "The output folder.", "FOLDER", by_default="./output/NAME")
+    report: bool = _output(True, "Write report.html.")
+    track: Literal["full", "summary"] = _output(
+        "full",
+        "summary logs one table in place of MLflow's child runs.",
+        more="The table is `series.json`. Use it past some 1,000 series.",
+    )
+    workers: int | None = _output(
+        None,
+        "Threads, or the processes of a local Dask cluster.",
+        by_default="one for each core",
+        ge=1,
+        le=limits.MAX_WORKERS,
+    )
+    dask: str | None = option(None, "local, or a scheduler's address. hmmar fit uses threads.")
 
     @field_validator("name")
     @classmethod

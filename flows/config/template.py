@@ -2,10 +2,8 @@
 
 import os
 from contextlib import suppress
-from importlib.resources import files
 from pathlib import Path
 
-import jinja2
 import yaml
 
 from hmmar_core import InputError
@@ -13,12 +11,19 @@ from hmmar_core.engine import Preparation, calendar, model_file, shown_season, t
 
 from ..ingest import Panel, ReadOptions
 from ..masking import mask
+from ..option import declared
 from .job import Job
 from .loading import is_config, is_local
-from .schema import Config
+from .schema import Config, Data
 
 _SERIES_LOOKED_AT = 20
 _SHORT = 50
+_HEADING = "# An hmmar job. Paths are relative to this file, and flags override it."
+_SCHEDULE = """
+# schedule:                      # For `hmmar serve`.
+#   cron: "0 6 * * 1-5"
+#   timezone: Europe/Berlin
+"""
 
 
 def write_starter(job: Job, path: Path | None, force: bool) -> tuple[Path, str | None]:
@@ -59,21 +64,25 @@ def _advice(config: Config, panel: Panel) -> str | None:
 def _render(config: Config, reading: ReadOptions, folder: Path, advice: str | None) -> str:
     source = config.data.source or ""
     source = Path(os.path.relpath(source, folder)).as_posix() if is_local(source) else mask(source)
-    data = [
-        (key, value, ReadOptions.model_fields[key].description)
-        for key, value in reading.model_dump().items()
-        if value not in (None, []) and key in ReadOptions.model_fields
+    data = reading.model_dump() | {"source": source}
+    lines = [_HEADING, "data:"] + [
+        _line(f"  {key}", data[key], option.describe(field.annotation))
+        for key, field, option in sorted(declared(Data), key=lambda entry: entry[0] != "source")
+        if data[key] not in (None, [])
     ]
-    environment = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True)
-    environment.filters["yaml"] = _flow_style
-    template = environment.from_string(
-        (files(__package__) / "config.yaml.jinja").read_text("utf-8")
-    )
-    return template.render(
-        config=config, given=config.model_fields_set, source=source, data=data, advice=advice
-    )
+    lines += ["", f"# {advice}"] if advice else []
+    settings = config.record()
+    for panel in ("Model", "Forecast", "Output"):
+        lines.append("")
+        for key, field, option in (entry for entry in declared(Config) if entry[2].panel == panel):
+            note = option.describe(field.annotation)
+            if option.example is not None and key not in config.model_fields_set:
+                lines.append(_line(f"# {key}", option.example, note))
+            elif option.example is not None or panel != "Output":
+                lines.append(_line(key, settings[key], note))
+    return "\n".join([*lines, _SCHEDULE])
 
 
-def _flow_style(value: object) -> str:
-    text = yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=10_000)
-    return text.strip()[1:-1]
+def _line(key: str, value: object, note: str) -> str:
+    in_a_list = yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=10_000)
+    return f"{key}: {in_a_list.strip()[1:-1]}".ljust(32) + f" # {note}"

@@ -2,13 +2,16 @@
 
 import codecs
 import warnings
+from functools import partial
 from typing import Literal
 from zoneinfo import ZoneInfo
 
 from pandas.tseries.frequencies import to_offset
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, field_validator
 
 from hmmar_core.engine import timetable_of
+
+from ..option import option
 
 Format = Literal["csv", "excel", "parquet", "feather", "json", "jsonl", "stata"]
 
@@ -23,6 +26,7 @@ _FORMAT_SPELLINGS = {
     "xls": "excel",
     "ndjson": "jsonl",
 }
+_option = partial(option, panel="Reading the file")
 
 
 class ReadOptions(BaseModel):
@@ -30,57 +34,35 @@ class ReadOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
-    value: list[str] = Field(
-        default=[], description="Column of values; several give several series."
+    value: list[str] = _option([], "Column that holds a series' values.", "COLUMN")
+    time: list[str] = _option([], "Time column, its parts (year, month, ...), or 'none'.", "COLUMN")
+    id: str | list[str] | None = _option(None, "Column that names a long table's series.", "COLUMN")
+    exog: list[str] = _option([], "Column of a covariate.", "COLUMN")
+    transition_exog: list[str] = _option(
+        [],
+        "Column of a covariate that drives the transitions.",
+        "COLUMN",
+        more="See [the model](model.md#transitions-that-follow-covariates).",
     )
-    time: list[str] = Field(
-        default=[], description="Time column, or its parts (year, month, ...), or 'none'."
+    format: Format | None = _option(None, "The file's format.", "FORMAT")
+    sheet: str | None = _option(None, "Sheet of a workbook, by name or number from 1.", "SHEET")
+    table: int | None = _option(None, "One of several stacked tables, from 1.", ge=1)
+    encoding: str | None = _option(None, "Text encoding, such as utf-8 or cp1252.", "NAME")
+    separator: str | None = _option(
+        None, "Column separator: a character, tab, whitespace, aligned or none.", "CHAR"
     )
-    id: str | list[str] | None = Field(
-        default=None, description="Column or columns that name the series in a long table."
+    skip_rows: int | None = _option(None, "Rows above the header.", ge=0, le=100_000)
+    header_rows: int | None = _option(None, "Header rows; 0 for none.", ge=0, le=1_000)
+    decimal: Literal[".", ","] | None = _option(None, "The decimal mark.")
+    date_format: str | None = _option(
+        None, "A strftime pattern, or day-first, month-first, excel, unix-s, ...", "FORMAT"
     )
-    exog: list[str] = Field(default=[], description="Columns of covariates.")
-    transition_exog: list[str] = Field(
-        default=[], description="Columns of covariates that drive the transitions."
+    timezone: str | None = _option(None, "Time zone, such as Europe/Berlin.", "ZONE")
+    frequency: str | None = _option(
+        None, "A pandas alias (B, D, MS, h, ...), or 'none' for consecutive steps.", "ALIAS"
     )
-    format: Format | None = Field(
-        default=None, description="File format: csv, excel, parquet, feather, json, jsonl or stata."
-    )
-    sheet: str | None = Field(
-        default=None, description="Sheet of a workbook, by name or number from 1."
-    )
-    table: int | None = Field(
-        default=None, ge=1, description="One of several stacked tables, from 1."
-    )
-    encoding: str | None = Field(
-        default=None, description="Text encoding, such as utf-8 or cp1252."
-    )
-    separator: str | None = Field(
-        default=None, description="Column separator: a character, tab, whitespace, aligned or none."
-    )
-    skip_rows: int | None = Field(
-        default=None, ge=0, le=100_000, description="Rows above the header."
-    )
-    header_rows: int | None = Field(
-        default=None, ge=0, le=1_000, description="Header rows; 0 for none."
-    )
-    decimal: Literal[".", ","] | None = Field(default=None, description="Decimal mark: '.' or ','.")
-    date_format: str | None = Field(
-        default=None,
-        description="A strftime pattern, or day-first, month-first, excel, unix-s, ...",
-    )
-    timezone: str | None = Field(default=None, description="Time zone, such as Europe/Berlin.")
-    frequency: str | None = Field(
-        default=None,
-        description="A pandas alias (B, D, MS, h, ...), or 'none' for consecutive steps.",
-    )
-    missing: list[str] = Field(
-        default=[], description="Further marks for a missing value, such as -999."
-    )
-    gaps: Literal["gap", "drop", "error"] = Field(
-        default="gap",
-        description="Missing periods: keep as a gap, drop and join, or stop with an error.",
-    )
+    missing: list[str] = _option([], "A further mark for a missing value, such as -999.", "TEXT")
+    gaps: Literal["gap", "drop", "error"] = _option("gap", "What to make of a missing period.")
 
     @field_validator("value", "time", "exog", "transition_exog", "missing", mode="before")
     @classmethod

@@ -9,11 +9,7 @@ from pathlib import Path
 import matplotlib
 import pytest
 
-from hmmar_flows.cli.flags import READING
 from hmmar_flows.config.job import Job
-from hmmar_flows.config.loading import keys_of
-from hmmar_flows.config.schema import Config
-from hmmar_flows.ingest import ReadOptions
 from hmmar_flows.orchestration.deployments import deployments
 
 ROOT = Path(__file__).parents[2]
@@ -60,14 +56,6 @@ def test_examples(page, cli, client, capsys):
 @pytest.mark.parametrize("config", sorted(ROOT.glob("configs/*.yaml")), ids=lambda path: path.name)
 def test_configs(config, cli):
     assert cli("fit", config, "--no-report", "--json")[0]["status"] == "ok"
-
-
-def test_every_key_and_flag_is_documented():
-    reference, files = ((ROOT / f"docs/{name}.md").read_text() for name in ("reference", "files"))
-    keys = [key for key in keys_of(Config) if not key.startswith("data")]
-    assert [key for key in keys if f"`{key}" not in reference] == []
-    assert list(READING) == list(ReadOptions.model_fields)
-    assert [key for key in READING if f"--{key.replace('_', '-')}" not in files] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

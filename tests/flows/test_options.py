@@ -3,14 +3,19 @@
 import dataclasses
 import inspect
 import re
+import runpy
+import subprocess
+import sys
 from pathlib import Path
+from typing import get_args
 
 import pytest
 import typer
+import yaml
 
 import hmmar_core as hm
 import hmmar_flows
-from hmmar_core.engine import Search, Spec
+from hmmar_core.engine import Noise, Search, Spec
 from hmmar_flows.cli.app import app
 from hmmar_flows.config.loading import keys_of, load_config
 from hmmar_flows.config.schema import Config
@@ -34,8 +39,13 @@ def test_the_functions_agree_with_the_records_that_carry_their_options():
     assert set(fit) ^ set(select) == {"order", "orders", "criterion", "progress"}
     assert {name for name in set(fit) & set(select) if fit[name] != select[name]} == {"regimes"}
     assert select.items() <= backtest.items()
-    for field in (*dataclasses.fields(Spec), *dataclasses.fields(Search)):
-        assert field.default in (dataclasses.MISSING, fit[field.name]) or not fit[field.name]
+
+
+@pytest.mark.parametrize(("record", "required"), [(Spec, {"regimes": 2, "order": 1}), (Search, {})])
+def test_fit_has_the_defaults_of_the_records(record, required):
+    """They are compared once built, because a record reads None as an empty collection."""
+    given = {field.name: options(hm.fit)[field.name] for field in dataclasses.fields(record)}
+    assert record(**given | required) == record(**required)
 
 
 @pytest.mark.parametrize(
@@ -64,11 +74,36 @@ def test_the_config_has_the_librarys_defaults():
         assert getattr(config.backtest_plan, name) == options(hm.backtest)[name]
 
 
-def test_the_manual_stars_the_keys_that_are_flags(root):
-    starred = re.findall(r"^\| `([\w.]+)` \* \|", (root / "docs/reference.md").read_text(), re.M)
-    given = flags("backtest") | flags("refit")
-    keys = {KEYS[name] for name in given & set(KEYS)}
-    assert set(starred) == {key for key in keys if not key.startswith("data.")}
+def test_the_flags_and_the_manual_are_current(root):
+    for path, text in runpy.run_path(str(root / "scripts/reference.py"))["generated"]().items():
+        assert path.read_text("utf-8") == text, "run `make reference`"
+
+
+def test_the_manual_has_every_key_and_stars_those_that_are_flags(root):
+    manual = (root / "docs/reference.md").read_text("utf-8").partition("## Config keys")[2]
+    rows = dict(re.findall(r"^\| `([\w.]+)`( \*)? \|", manual.partition("\n## ")[0], re.M))
+    keys = set(keys_of(Config))
+    assert set(rows) == keys - {key.rpartition(".")[0] for key in keys}
+    given = (flags("backtest") | flags("refit")) & set(KEYS) - {"source"}  # an argument
+    assert {key for key, star in rows.items() if star} == {KEYS[name] for name in given}
+
+
+def test_help_lists_the_kinds_of_noise_that_the_core_has(cli):
+    assert ", ".join(get_args(Noise)) in " ".join(cli("fit", "--help")[0].split())
+
+
+def test_help_needs_no_slow_import():
+    program = "import sys, hmmar_flows.cli; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert not {"hmmar_core", "numpy", "pandas", "pydantic"} & set(loaded)
+
+
+def test_the_starter_config_has_a_line_for_each_flag_and_changes_no_default(cli, monthly):
+    monthly.to_csv("sales.csv")
+    cli("init", "sales.csv")
+    assert load_config("sales.yaml", {}).fingerprint == load_config(None, {}).fingerprint
+    uncommented = re.sub(r"^# (?= *\w+:)", "", Path("sales.yaml").read_text("utf-8"), flags=re.M)
+    assert flags("init") & set(Config.model_fields) - {"out"} <= set(yaml.safe_load(uncommented))
 
 
 def test_flags_reach_the_model_and_the_starter_config(cli, monthly):
