@@ -30,7 +30,10 @@ __all__ = [
 
 
 def regimes(fit: Fit, *, values: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
-    """The series, shaded by its likeliest regime. `values` may give it in other units."""
+    """The series of `fit`, shaded by its likeliest regime, on `ax` or on new axes.
+
+    `values` is drawn in its place, such as the series before a transform.
+    """
     ax, smoothed = prepared(ax), fit.smoothed
     x = time_axis(ax, smoothed.index)
     likeliest, bounds = bucket_means(smoothed.to_numpy()).argmax(axis=1), edges(x)
@@ -63,7 +66,10 @@ def probabilities(
     kind: Literal["smoothed", "filtered", "predicted"] = "smoothed",
     ax: Axes | None = None,
 ) -> Axes:
-    """The regimes' probabilities, stacked."""
+    """The probabilities of the regimes of `fit`, stacked, on `ax` or on new axes.
+
+    `kind` is what they are given: all values, those up to each step, or those before it.
+    """
     ax, table = prepared(ax), getattr(fit, kind)
     bounds, means = edges(time_axis(ax, table.index)), bucket_means(table.to_numpy())
     ax.stackplot(
@@ -80,7 +86,7 @@ def probabilities(
 
 
 def transitions(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """The chance of leaving each regime at each step, as the covariates set it."""
+    """The chance of leaving each regime of `fit` at each step, on `ax` or on new axes."""
     ax, table = prepared(ax), fit.transitions
     bounds = edges(time_axis(ax, table.index))
     for k in range(fit.model.regimes):
@@ -91,7 +97,11 @@ def transitions(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 
 def fan(history: ArrayLike, forecast: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Recent history, then the forecast's median and intervals."""
+    """Recent values, then a forecast's median and intervals, on `ax` or on new axes.
+
+    `history` is the series, in the forecast's units. `forecast` is a table from a `forecast`
+    method or from a job's results.
+    """
     ax = prepared(ax)
     recent = _one_series(history).iloc[-min(max(4 * len(forecast), 40), 1500) :]
     times = forecast.get("time", forecast.index)
@@ -118,7 +128,10 @@ def fan(history: ArrayLike, forecast: pd.DataFrame, *, ax: Axes | None = None) -
 
 
 def criteria(selection: Selection, *, ax: Axes | None = None) -> Axes:
-    """Each cell's distance from the best criterion; darker is better, and the winner is framed."""
+    """Each cell of `selection` by its distance from the best criterion, on `ax` or on new axes.
+
+    Darker is better, and the winner is framed.
+    """
     ax, table = prepared(ax), selection.table
     rows, columns = cell_labels(table)
     table = table.assign(row=rows.str.replace("independent", "ind."), column=columns)
@@ -147,7 +160,10 @@ def criteria(selection: Selection, *, ax: Axes | None = None) -> Axes:
 
 
 def restarts(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """Where each start ended, best first. A level stretch is one maximum, found many times."""
+    """Where each start of `fit` ended, best first, on `ax` or on new axes.
+
+    A level stretch is one maximum, found many times.
+    """
     ax = prepared(ax)
     table = fit.restarts.sort_values("loglik", ascending=False, ignore_index=True)
     table = table.iloc[:: -(-len(table) // 600)]
@@ -174,7 +190,10 @@ def restarts(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 
 def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """Quantile residuals against normal quantiles: on the line if the model is right."""
+    """The quantile residuals of `fit` against normal quantiles, on `ax` or on new axes.
+
+    They lie on the line if the model is right.
+    """
     ax, values = prepared(ax), np.sort(fit.residuals["quantile_residual"].dropna())
     normal = ndtri((np.arange(len(values)) + 0.5) / len(values))
     # Evenly along the axis, which keeps the tails and thins the middle.
@@ -186,7 +205,10 @@ def residuals(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 
 def autocorrelation(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """Of the quantile residuals and of their squares, with the 95% band of white noise."""
+    """The autocorrelations of the quantile residuals of `fit`, on `ax` or on new axes.
+
+    Those of their squares stand beside them, and the band holds 95% of white noise's.
+    """
     ax, values = prepared(ax), fit.residuals["quantile_residual"].to_numpy()
     lags = np.arange(1, min(20, fit.n_obs - 1) + 1)
     ax.axhspan(-1.96 / fit.n_obs**0.5, 1.96 / fit.n_obs**0.5, color=INK, alpha=0.08, linewidth=0)
@@ -199,7 +221,10 @@ def autocorrelation(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 
 def scores(table: pd.DataFrame, *, score: str = "crps", ax: Axes | None = None) -> Axes:
-    """One column of a backtest's `scores`, by step, for hmmar and its baselines."""
+    """A score by step, for hmmar and its baselines, on `ax` or on new axes.
+
+    `table` is a backtest's `scores`, and `score` names one of its columns.
+    """
     ax = prepared(ax)
     styles = {"hmmar": "o-", "ar": "s--", "naive": "^:", "seasonal_naive": "D-."}
     for model, rows in table.groupby("model", sort=False):
