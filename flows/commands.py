@@ -16,26 +16,42 @@ from .report import outputs
 def run(source: Source, *, workspace: Folder = None, **settings: Any) -> Result:
     """The main job, as a Prefect flow tracked in MLflow.
 
-    `source` is a config, a data file, or a table or a column of pandas, polars or Arrow. The
-    settings are config keys, with no section: `run(frame, value="gdp", transform="log-diff")`.
+    Args:
+        source: A config, a data file, or a table or a column of pandas, polars or Arrow.
+        workspace: The folder of the runs and the cache; by default `HMMAR_WORKSPACE`, or .hmmar.
+        settings: Config keys, with no section: `run(frame, value="gdp", transform="log-diff")`.
     """
     return _launch("run", Job(source, settings, workspace))
 
 
 def backtest(source: Source, *, workspace: Folder = None, **settings: Any) -> Result:
-    """`run`, and a rolling-origin evaluation."""
+    """`run`, and a rolling-origin evaluation.
+
+    Args:
+        source, workspace: As for `run`.
+        settings: Config keys, with no section; `origins` and `window` shape the evaluation.
+    """
     return _launch("backtest", Job(source, settings, workspace))
 
 
 def refit(
     source: Source, *, force: bool = False, workspace: Folder = None, **settings: Any
 ) -> Result:
-    """One production refit. `force` promotes what would be rejected, or found unchanged."""
+    """One production refit, whose model goes into service if it passes the checks.
+
+    Args:
+        source, workspace, settings: As for `run`.
+        force: Promote what would be rejected, or found unchanged.
+    """
     return _launch("refit", Job(source, settings, workspace), force=force)
 
 
 def fit(source: Source, **settings: Any) -> Result:
-    """The results of `run`, with no Prefect, no MLflow and no workspace."""
+    """The results of `run`, with no Prefect, no MLflow and no workspace.
+
+    Args:
+        source, settings: As for `run`.
+    """
     job = Job(source, settings)
     outputs.check_folder(job.out, job.config.data.source)
     panel = job.read()
@@ -48,14 +64,20 @@ def fit(source: Source, **settings: Any) -> Result:
 
 
 def reproduce(run_id: str, *, workspace: Folder = None, workers: int | None = None) -> Reproduction:
-    """Repeat a tracked run from its artefacts, and compare."""
+    """Repeat a tracked run and compare, or verify one of an earlier format from its models.
+
+    Args:
+        run_id: The MLflow run, which is `summary["run_id"]` of a result.
+        workspace: As for `run`.
+        workers: Threads for repeating it; by default one for each core.
+    """
     from .tracking.store import store_of_run
 
     with store_of_run(run_id, find_workspace(workspace)).download(f"runs:/{run_id}/") as folder:
         summary = outputs.read_summary(folder) if (folder / "summary.json").exists() else {}
         if not (original := summary.get("champion_run_id")):
             return repeat(run_id, folder, workers)
-    log.info("That refit changed nothing, so its champion's run %s is repeated.", original)
+    log.info("That refit changed nothing, so its champion's run %s is checked.", original)
     return reproduce(original, workspace=workspace, workers=workers)
 
 

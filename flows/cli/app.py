@@ -188,7 +188,7 @@ def reproduce(
     workspace: Workspace = None,
     json: Json = False,
 ) -> None:
-    """Repeat a tracked run from its artefacts, and compare."""
+    """Repeat a tracked run and compare, or verify one of an earlier format."""
     with session(json) as terminal:
         from .. import commands
         from .display import show_reproduction

@@ -214,13 +214,22 @@ def show_reproduction(outcome: Reproduction, as_json: bool) -> None:
     if as_json:
         print_json({"status": "match" if outcome.matches else "mismatch", **asdict(outcome)})
         return
-    how = "to the last bit" if outcome.identical else "up to rounding"
-    say(
-        f"Run {outcome.run_id} "
-        + (f"reproduces, {how}." if outcome.matches else "does not reproduce.")
-    )
+    verified = outcome.check == "verified"
+    if not outcome.matches:
+        say(f"Run {outcome.run_id} does not reproduce.")
+    elif verified:
+        say(f"Run {outcome.run_id} matches: its stored models give its recorded results.")
+    else:
+        how = "to the last bit" if outcome.identical else "up to rounding"
+        say(f"Run {outcome.run_id} reproduces, {how}.")
     for difference in outcome.differences:
         say(f"  {difference}")
+    if verified:
+        versions = ", ".join(f"{name} {version}" for name, version in outcome.made_with.items())
+        say("It is of an earlier format, so it was verified from its models, and not repeated.")
+        say(f"Not checked: {'; '.join(outcome.unchecked)}.")
+        say(f"To repeat the search itself, use {versions}.")
+        return
     for name, (then, now) in outcome.packages.items():
         say(f"  {name} was {then}, and is {now}")
     if not outcome.matches and not outcome.packages:

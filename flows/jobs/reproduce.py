@@ -1,18 +1,17 @@
-"""Repeating a tracked run from its artefacts alone, and comparing."""
+"""Reproducing a tracked run from its artefacts alone."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from hmmar_core import InputError
-from hmmar_core.engine import arguments, counted
+from hmmar_core.engine import arguments, model_file
 
 from ..config.loading import load_config
-from ..config.migration import as_it_ran
+from ..config.schema import Config
 from ..execution.grids import Means
 from ..execution.spreading import on_threads
 from ..ingest import Panel, Series
@@ -21,75 +20,83 @@ from ..records.environment import package_versions
 from ..records.results import Findings
 from ..report import outputs
 from ..report.champions import read_champions
+from . import comparison
 from .backtest import evaluate
 from .refit import judging
-from .refit.gate import FirstGate, Gate
+from .refit.gate import Gate
 from .run import analyse
-
-# Another processor or library may round otherwise, and EM then stops at a slightly other point.
-_RELATIVE, _OF_THE_COLUMN = 1e-6, 1e-8
-_OTHER_KERNEL = 100  # times those: format 1's kernel added in another order at every step
-_ALONG_THE_WAY = ["restarts", "hits", "degenerate"]  # of the search, and no part of its result
+from .verify import unchecked, verify
 
 
 @dataclass(frozen=True)
 class Reproduction:
-    """`identical` is to the last bit; `packages` maps each that differs to (then, now)."""
+    """What `reproduce` returns.
+
+    Attributes:
+        run_id: The run that was checked.
+        identical: Whether it was repeated to the last bit. A verified run never is.
+        differences: A sentence for each thing that is not as recorded.
+        packages: Each package whose version has changed, with (then, now).
+        check: "repeated" if all was fitted again. A run of an earlier format is "verified"
+            from its stored models.
+        unchecked: What a verified run holds that does not follow from those models.
+        made_with: The versions that made the run, and that would repeat its search.
+    """
 
     run_id: str
     identical: bool
     differences: list[str]
     packages: dict[str, tuple[str | None, str]]
+    check: Literal["repeated", "verified"] = "repeated"
+    unchecked: list[str] = field(default_factory=list)
+    made_with: dict[str, str] = field(default_factory=dict)
 
     @property
     def matches(self) -> bool:
+        """Whether there are no differences."""
         return not self.differences
 
 
 def repeat(run_id: str, folder: Path, workers: int | None = None) -> Reproduction:
-    """`folder` holds the run's artefacts. The cache is not used: every cell is fitted again."""
+    """Repeat the run whose artefacts are in `folder`, or verify one of an earlier format."""
     for name in ("summary.json", "config.yaml", "snapshot.parquet", "environment.json"):
         if not (folder / name).exists():
             raise InputError(f"Run {run_id} has no {name}: it is not a finished hmmar run.")
-    summary = outputs.read_summary(folder)
-    config = as_it_ran(load_config(folder / "config.yaml", {}), summary["format_version"])
+    summary, config = outputs.read_summary(folder), load_config(folder / "config.yaml", {})
+    was = json.loads((folder / "environment.json").read_bytes())
+    packages = {n: (was.get(n), now) for n, now in package_versions().items() if was.get(n) != now}
     series = snapshot.from_parquet(folder / "snapshot.parquet")
     differences = []
     if snapshot.data_hash(series) != summary["data_hash"]:
         differences.append("snapshot.parquet: its content does not have the recorded hash")
+    if summary["format_version"] < model_file.FORMAT_VERSION:
+        differences += verify(folder, config, series)
+        left = unchecked(summary, config)
+        return Reproduction(run_id, False, differences, packages, "verified", left, was)
 
-    panel, means = (
-        Panel(series, _unread(summary, series), config.data, (), ()),
-        Means(on_threads(workers)),
-    )
-    if summary["command"] == "refit":
-        before = folder / "champion"
-        champions = read_champions(before) if before.exists() else {}
-        kind = FirstGate if summary["format_version"] == 1 else Gate
-        gate = None if summary["force"] else kind(config.refit, summary.get("hold"))
-        findings = judging.refit(panel, config, champions, gate, means)
-    else:
-        findings = (evaluate if summary["command"] == "backtest" else analyse)(panel, config, means)
+    panel = Panel(series, _unread(summary, series), config.data, (), ())
+    findings = _run_again(folder, summary, panel, config, Means(on_threads(workers)))
     if findings.status != summary["status"]:
         differences.append(f"status: was {summary['status']}, is {findings.status}")
-
-    identical, pairs = not differences, _pairs(folder, findings)
+    pairs = _pairs(folder, findings)
     if findings.challenger and (folder / "challenger").exists():
         held = _pairs(folder / "challenger", findings.challenger)
         pairs |= {f"challenger/{name}": pair for name, pair in held.items()}
-    for name, (then, now) in pairs.items():
-        found, same = _compare(
-            name, then, now, _OTHER_KERNEL if summary["format_version"] == 1 else 1
-        )
-        differences += found
-        identical &= same
-    was = json.loads((folder / "environment.json").read_bytes())
-    packages = {
-        name: (was.get(name), current)
-        for name, current in package_versions().items()
-        if was.get(name) != current
-    }
-    return Reproduction(run_id, identical, differences, packages)
+    for name, pair in pairs.items():
+        differences += comparison.differences(name, *pair)
+    identical = not differences and all(comparison.identical(*pair) for pair in pairs.values())
+    return Reproduction(run_id, identical, differences, packages, made_with=was)
+
+
+def _run_again(
+    folder: Path, summary: dict[str, Any], panel: Panel, config: Config, means: Means
+) -> Findings:
+    """The cache is not used: every cell is fitted again."""
+    if summary["command"] != "refit":
+        return (evaluate if summary["command"] == "backtest" else analyse)(panel, config, means)
+    champions = read_champions(folder / "champion") if (folder / "champion").exists() else {}
+    gate = None if summary["force"] else Gate(config.refit, summary["hold"])
+    return judging.refit(panel, config, champions, gate, means)
 
 
 def _unread(summary: dict[str, Any], series: tuple[Series, ...]) -> dict[str, str]:
@@ -122,29 +129,3 @@ def _parameters(models: stored_model.Models) -> pd.DataFrame:
         for value in arguments.to_arguments(stored.model)[name].ravel()
     ]
     return pd.DataFrame(rows)
-
-
-def _compare(
-    name: str, then: pd.DataFrame, now: pd.DataFrame, slack: int
-) -> tuple[list[str], bool]:
-    """What differs, and whether all is the same to the last bit. New columns do not count."""
-    if len(then) != len(now) or not set(then) <= set(now):
-        return [f"{name}: had {then.shape} rows and columns, has {now.shape}"], False
-    differences, identical = [], True
-    for column in then:
-        old, new = then[column], now[column]
-        if column == "time" and (old == "").all():  # a calendar that its release did not know
-            continue
-        same = (old == new) | (old.isna() & new.isna())
-        identical &= bool(same.all())
-        if old.dtype.kind == "f" and new.dtype.kind == "f":
-            same |= np.isclose(
-                new, old, slack * _RELATIVE, slack * _OF_THE_COLUMN * np.nan_to_num(old.abs().max())
-            )
-        if not same.all() and column not in _ALONG_THE_WAY:
-            row = int(same.argmin())
-            differences.append(
-                f"{name}: {column} differs in {(~same).sum()} of {counted(len(same), 'row')}; "
-                f"row {row + 1} was {old.iloc[row]}, is {new.iloc[row]}"
-            )
-    return differences, identical

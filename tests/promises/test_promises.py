@@ -114,15 +114,14 @@ def test_a_logged_model_opens(tmp_path):
     pd.testing.assert_frame_equal(found, pd.read_csv(STORED / "forecast.csv"), rtol=1e-3)
 
 
-def test_a_stored_refit_reproduces_from_the_champion_that_it_kept():
-    assert repeat("stored", STORED).differences == []
+def test_a_champion_of_format_1_opens():
     champion = read_champions(STORED)[None]
     assert champion.stored.training.transform == "log-diff"
     assert champion.table("spells.csv")["length"].sum() == champion.summary["selected"]["n_obs"]
     assert [regime["description"] for regime in champion.summary["regimes"]] == ["calm", "volatile"]
 
 
-def test_a_run_reproduces_under_the_soundness_rule_that_it_was_made_with():
+def test_a_run_matches_though_todays_soundness_rule_would_refuse_its_winner():
     """Its winner has a regime of three points, which today's rule sets aside."""
     folder = HERE / "format_1_spike"
     assert repeat("stored", folder).differences == []
@@ -130,11 +129,6 @@ def test_a_run_reproduces_under_the_soundness_rule_that_it_was_made_with():
     y = snapshot.from_parquet(folder / "snapshot.parquet")[0].values
     now = hmmar_core.select(y, regimes=[2, 3], orders=1).best
     assert then.smooth(y).sum().min() < 6 < now.smoothed.sum().min()
-
-
-@pytest.mark.parametrize("name", ["format_2", "format_2_options"])
-def test_a_run_of_format_2_reproduces(name):
-    assert repeat("stored", HERE / name).differences == []
 
 
 @pytest.mark.parametrize("name", ["format_2", "format_2_options"])

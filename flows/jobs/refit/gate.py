@@ -17,7 +17,6 @@ from ...ingest.panel import iso_times
 from ...records.results import SeriesResult
 from . import overlap
 
-_OTHER_TIMES = "the time column is of another kind than the champion's"
 _FEW = 3  # values that a short series may always lose, as a window's length varies
 _LONGEST_SKIP = 10
 _FAR_FROM_ZERO = 10.0  # typical changes
@@ -34,7 +33,7 @@ class Gate:
     def objection(self, new: Series, old: Series) -> str | None:
         """Why the new data are not worth a fit: they have lost too much."""
         if not overlap.comparable(new, old):
-            return _OTHER_TIMES
+            return "the time column is of another kind than the champion's"
         now, then = new.values.dropna(), old.values.dropna()
         shrank = f"the data shrank from {len(then)} to {counted(len(now), 'value')}"
         shared = now.index.intersection(then.index)
@@ -106,23 +105,6 @@ class Gate:
                     f"{now.iloc[beside]:.6g}, which is {sizes[at]:,.0f} times a typical change "
                     "(max_change)"
                 )
-        return None
-
-
-class FirstGate(Gate):
-    """The checks that a refit of format 1 was made under, for repeating one."""
-
-    def matched(self, new: Series, champion: SeriesResult) -> SeriesResult:
-        return champion
-
-    def objection(self, new: Series, old: Series) -> str | None:
-        if not overlap.comparable(new, old):
-            return _OTHER_TIMES
-        now, then = new.values.dropna(), old.values.dropna()
-        lost = len(now) < len(then) or now.index[-1] < then.index[-1]
-        return "the data shrank, or end earlier" if lost else None
-
-    def suspicion(self, new: Series, old: Series) -> str | None:
         return None
 
 

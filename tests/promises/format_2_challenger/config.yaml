@@ -1,0 +1,89 @@
+name: ref
+data:
+  value:
+  - a
+  - b
+  time:
+  - time
+  id: null
+  exog: []
+  transition_exog: []
+  format: null
+  sheet: null
+  table: null
+  encoding: null
+  separator: null
+  skip_rows: null
+  header_rows: null
+  decimal: .
+  date_format: null
+  timezone: null
+  frequency: MS
+  missing: []
+  gaps: gap
+  source: null
+transform: none
+scale: 1.0
+auto: false
+season: null
+regimes:
+- 1
+- 2
+orders:
+- 0
+- 1
+criterion: bic
+intercept: true
+switching_variance: true
+initial: estimated
+dynamics:
+- markov
+noise:
+- normal
+shared: []
+fixed: {}
+pooled: false
+hold_back: null
+seed: 0
+restarts: null
+warm_start: null
+max_iterations: 3000
+min_sigma: 0.0
+degeneracy:
+  collapse: 1.0e-06
+  small: 5.0
+  tight: 0.25
+  least: 2.0
+  explosive: 5.0
+numbering: sigma
+horizon: 8
+levels:
+- 80.0
+- 95.0
+quantiles: []
+shortfall: []
+paths: 0
+average: false
+parameter_uncertainty: false
+backtest:
+  origins: null
+  window: null
+  refit_every: 20
+  select_every: 100
+  naive: null
+refit:
+  margin: 6.0
+  drift_level: 0.01
+  max_loss: 0.02
+  max_shrink: 0.1
+  max_revised: 0.25
+  max_change: 60.0
+  max_jump: null
+  max_silence: null
+  timeout: PT3H
+schedule: null
+out: null
+report: false
+track: full
+workers: null
+dask: null
