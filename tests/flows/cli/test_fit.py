@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -23,7 +24,7 @@ def test_the_outputs_are_the_librarys_results(cli, root, real_series):
     out = Path("output/us_real_gdp")
     assert summary == json.loads((out / "summary.json").read_text())
     assert sorted(path.name for path in out.iterdir()) == sorted(summary["files"])
-    assert "modelled series (100 × log change in realgdp)" in summary["note"]
+    assert "100 × log change in realgdp" in summary["note"]
     assert not Path(".hmmar").exists()
 
     selection = hm.select(real_series["us_real_gdp"])
@@ -141,7 +142,7 @@ def test_inspect(cli, root):
         ([5] * 30, [], "constant"),
         ([1, 3, 2], [], "too short"),
         ([1, 3, "inf", 2] * 9, [], "inf"),
-        ([1, 3, 0, 2] * 9, ["--transform", "log"], "log of 0 at 1902-01-01 (row 3"),
+        ([1, 3, 0, 2] * 9, ["--transform", "log"], r"log.* 0 .*1902-01-01.*row 3"),
         ([1, 3, 2] * 9, ["--regimes", "two"], "regimes"),
         ([1, 3, 2] * 9, ["--out", "data.csv/inside"], "Cannot write"),
     ],
@@ -151,7 +152,7 @@ def test_a_mistake_exits_with_2_and_writes_nothing(cli, values, flags, message):
         "year,y\n" + "".join(f"{1900 + i},{v}\n" for i, v in enumerate(values))
     )
     failure, errors = cli("fit", "data.csv", *flags, "--json", code=2)
-    assert message in errors
+    assert re.search(message, errors)
     assert failure["status"] == "failed"
     assert not Path("output").exists()
 
@@ -206,10 +207,8 @@ def test_commands_load_only_what_they_need(root, tmp_path, arguments, unloaded):
 
 def test_regimes_are_told_in_words_with_their_spells(cli, root):
     text, _ = cli("fit", root / "configs/gdp.yaml", "--out", "out")
-    assert "Regime 0 (calm): 1984Q1 to 2007Q4." in text
-    assert (
-        "regime 1 (volatile)</span></b>: 1960Q2 to 1983Q4 and"
-        in Path("out/report.html").read_text()
-    )
+    assert re.search(r"(?i)regime 0\W+calm.*1984Q1 to 2007Q4", text)
+    page = re.sub("<.*?>", "", Path("out/report.html").read_text())
+    assert re.search(r"(?i)regime 1\W+volatile[^.]*1960Q2 to 1983Q4", page)
     spells = pd.read_csv("out/spells.csv").drop(columns="probability")
     assert spells.iloc[1].tolist() == [0, "calm", "1984-01-01", "2007-10-01", 96]

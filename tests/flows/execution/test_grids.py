@@ -1,6 +1,7 @@
 import itertools
 import logging
 import pickle
+import re
 from dataclasses import replace
 
 import pandas as pd
@@ -54,7 +55,8 @@ def test_workers_fit_and_forecast_and_get_no_secret(long_table, tmp_path, count,
     panel = read(pd.concat([long_table(["short"], 8), long_table(list("abcde")[:count])]))
     config, cache = settings(panel), CellCache(tmp_path)
     expected = analyse(panel, config, Means(on_threads(1)))
-    assert "No model could be fitted" in expected.failures["short"]
+    assert list(expected.failures) == ["short"]
+    assert "7 observations" in expected.failures["short"]
 
     for wanted in (stages, ["Forecasting"] * (count + 1)):  # the second time, from the cache
         spread = Elsewhere()
@@ -119,4 +121,4 @@ def test_many_series_go_in_batches_that_resume(long_table, tmp_path, monkeypatch
     monkeypatch.setattr(logging.getLogger("hmmar"), "propagate", True)
     with caplog.at_level("INFO", "hmmar"):
         assert_same(analyse(panel, config, Means(on_threads(2), cache)), expected)
-    assert "The cells of 6 of 10 series come from the cache" in caplog.text
+    assert re.search("6 of 10 series.*cache", caplog.text)

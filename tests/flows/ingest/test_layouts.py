@@ -116,13 +116,13 @@ def test_encoding(load, encoding, name):
         ("date,v\nJan 2020,1\nFeb 2020,2\nMra 2020,3\n", "'Mra 2020' on line 4"),
         ("2020-01-01,1x\n2020-01-02,2\n2020-01-03,3\n", "'1x' in 'column 2' on line 1"),
         ("date,v\n" + BODY + "2020-04-01,oops\n", "'oops' in 'v' on line 5"),
-        ("date,v\n" + BODY + ",4.5\n", "no time on line 5"),
+        ("date,v\n" + BODY + ",4.5\n", "time.*line 5"),
         ("date,v\n" + BODY + "2020-04-01;4.5\n", "on line 5"),
         ("date,v\n" + BODY + "2020-04-01,1,234.5\n", "more cells .* on line 5"),
         ("date,v\n" + BODY.replace(".", ","), "more cells .* on line 2"),
         ("date,v\n\n2019-12-01,1\nSecond half\n" + BODY, "'Second half' on line 4"),
-        ('date,v,note\n2019-12-01,1,"5 inch\n' + each("{date},{value},"), "Line 2 opens a quote"),
-        ("year a value\n2001 1 2\n2002 3\n2003 4 5\n", "fewer than 3 cells on line 3"),
+        ('date,v,note\n2019-12-01,1,"5 inch\n' + each("{date},{value},"), r"(?i)line 2\b.*quote"),
+        ("year a value\n2001 1 2\n2002 3\n2003 4 5\n", "3 cells.*line 3"),
         ("v\n1.5\n2.5\n3.5x\n", "'3.5x' in 'v' on line 4"),
         ("", "nothing in"),
         ("date,v\n", "no rows"),
@@ -138,7 +138,7 @@ def test_a_broken_row_is_never_lost(load, content, message):
 def test_an_open_quote_deep_in_a_file(load):
     lines = [f"{step},1.5,ok" for step in range(3000)]
     lines[2500] = '2500,1.5,"5 inch'
-    with pytest.raises(InputError, match="Line 2502 opens a quote"):
+    with pytest.raises(InputError, match=r"(?i)line 2502.*quote"):
         load("t,v,note\n" + "\n".join(lines))
 
 

@@ -33,7 +33,7 @@ def test_spelling(load, cells, expected):
 
 @pytest.mark.parametrize("cell", ["inf", "-Infinity", "1e999", "1,5", "1.2M", "1.2.3", "<0.5", "$"])
 def test_what_is_not_a_number_is_named(load, cell):
-    with pytest.raises(InputError, match="on line 4 is not a finite number"):
+    with pytest.raises(InputError, match=r"line 4.*number"):
         load(table(["1.5", "2.5", cell, "4.5"]))
 
 

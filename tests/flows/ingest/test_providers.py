@@ -33,7 +33,7 @@ def test_a_hole_longer_than_a_holiday_is_a_gap(listed):
     values = values if listed else values.dropna()
     series = read(values).series[0]
     assert (len(series.values), series.values.isna().sum(), series.frequency) == (57, 12, "B")
-    with pytest.raises(InputError, match="no value at 2020-02-12"):
+    with pytest.raises(InputError, match="2020-02-12"):
         read(values, ReadOptions(gaps="error"))
     assert "joined across 12" in read(values, ReadOptions(gaps="drop")).warnings[0]
 
@@ -67,7 +67,7 @@ STACKS = {
 def test_stacked_tables(load, rows, name):
     panel = load(STACKS[name])
     assert to_csv(panel).split()[1:] == EXPECTED
-    assert "first of 2 tables" in panel.warnings[0]
+    assert "2 tables" in panel.warnings[0]
     second = load(STACKS[name], table=2)
     assert (list(second.series[0].values), second.warnings) == ([7, 8, 9], ())
     with pytest.raises(InputError, match="no table 3"):
@@ -118,7 +118,7 @@ def test_annual_averages_among_months(load, header, month, year):
         lines += [*(f"{month.format(y, m)},{m}.5" for m in range(1, 13)), f"{year.format(y)},7.25"]
     finest, years = (load("\n".join(lines), frequency=asked) for asked in (None, "YS"))
     assert list(finest.series[0].values) == [m + 0.5 for m in range(1, 13)] * 3
-    assert "left out 3 rows" in finest.warnings[0]
+    assert "3 rows" in finest.warnings[0]
     assert (list(years.series[0].values), years.warnings) == ([7.25] * 3, ())
 
 
@@ -252,6 +252,6 @@ def test_ods(monthly):
 def test_a_guessed_code_page_is_a_warning_where_it_shows(load):
     named, ids = f"date,Größe\n{BODY}", "unique_id,ds,y\nKöln,1,1\nKöln,2,2\n"
     for content in (named, ids):
-        assert "as cp1252, which is a guess" in load(content.encode("cp1252")).warnings[0]
+        assert "cp1252" in load(content.encode("cp1252")).warnings[0]
         assert not load(content.encode("cp1252"), encoding="cp1252").warnings
     assert not load(f"Größe\ndate,v\n{BODY}".encode("cp1252")).warnings

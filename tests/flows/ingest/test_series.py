@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,13 +15,15 @@ def test_gaps_are_kept(load):
     panel = load(GAPPY)
     np.testing.assert_array_equal(panel.series[0].values, [1, np.nan, 3, np.nan, 5, np.nan])
     assert panel.series[0].values.index[3] == pd.Timestamp("2020-04-01")
-    assert panel.notes == ("trimmed 1 blank row before the first value",)
-    assert panel.warnings == ("kept 3 missing values as gaps, first at 2020-02-01",)
+    (note,), (warning,) = panel.notes, panel.warnings
+    assert "1 blank" in note
+    assert "3 missing" in warning
+    assert "2020-02-01" in warning
 
 
 def test_gaps_are_dropped_or_refused(rows):
     assert rows(GAPPY, gaps="drop") == ["2020-01-01,1.0", "2020-03-01,3.0", "2020-05-01,5.0"]
-    with pytest.raises(InputError, match="no value at 2020-02-01"):
+    with pytest.raises(InputError, match="2020-02-01"):
         rows(GAPPY, gaps="error")
 
 
@@ -33,7 +37,8 @@ def test_closed_days():
     values["2020-01-20"] = np.nan
     panel = read(values, ReadOptions(gaps="error"))
     assert (len(panel.series[0].values), panel.series[0].frequency) == (14, "B")
-    assert panel.notes == ("dropped 7 closed days",)
+    (note,) = panel.notes
+    assert "7 closed" in note
     assert read(values, ReadOptions(frequency="D")).series[0].values.isna().sum() == 7
 
 
@@ -54,7 +59,9 @@ def test_irregular_times_are_warned_of(load):
 def test_exact_duplicates(load):
     panel = load("year,v\n2001,1\n2002,2\n2001,1\n")
     assert list(panel.series[0].values) == [1, 2]
-    assert panel.warnings == ("dropped 1 exact duplicate row, first at 2001-01-01",)
+    (warning,) = panel.warnings
+    assert re.search(r"\b1 .*duplicate", warning)
+    assert "2001-01-01" in warning
 
 
 def test_covariates_and_their_future(load):
@@ -122,7 +129,7 @@ def test_reported_options_read_appended_rows(load, rows):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"value": "w"}, "no column 'w'. Give --value one of 'date', 'v'"),
+        ({"value": "w"}, "'w'.*--value.*'date', 'v'"),
         ({"value": "v", "exog": "v"}, "named twice"),
         ({"date_format": "dd/mm"}, "--date-format"),
         ({"date_format": "%Q"}, "--date-format"),

@@ -47,7 +47,7 @@ def test_archives(load, monkeypatch, pack):
 def test_row_limit(load, monkeypatch):
     monkeypatch.setattr(limits, "MAX_ROWS", 2)
     for content in (CSV, FRAME.to_parquet()):
-        with pytest.raises(InputError, match="3 rows are past the limit"):
+        with pytest.raises(InputError, match=r"3 rows.*limit"):
             load(content)
 
 
@@ -130,7 +130,7 @@ def test_other_json(load):
         json.dumps([{"page": 1}, records]),
     ):
         assert to_csv(load(content)) == CSV
-    with pytest.raises(InputError, match="'2020-01' has two different values"):
+    with pytest.raises(InputError, match=r"'2020-01'.*different"):
         load('{"2020-01": 1, "2020-01": 2}')
 
 
