@@ -1,19 +1,27 @@
-"""Real Prefect and MLflow, in folders of the tests' own. One Prefect server serves them all."""
+"""Real Prefect and MLflow, in folders of the tests' own.
+
+One Prefect server serves all the tests of a pytest process. Databases are copies of empty ones,
+which are migrated once and then kept in pytest's cache; `pytest --cache-clear` makes them anew.
+"""
 
 import atexit
 import json
 import os
 import shutil
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import closing
+from importlib.metadata import version
 from pathlib import Path
 
 import httpx
 import pandas as pd
 import psutil
 import pytest
+from filelock import FileLock
 
 # Before Prefect and MLflow are imported: the developer's own servers must stay out of this.
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "MLFLOW_", "HMMAR_"))]:
@@ -21,6 +29,9 @@ for name in [name for name in os.environ if name.startswith(("PREFECT_", "MLFLOW
 os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="prefect-")
 os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
 atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
+# The processes that the tests start find a sitecustomize.py there, which makes them start sooner.
+STARTUP = Path(__file__).parent / "orchestration" / "startup"
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(STARTUP), os.getenv("PYTHONPATH")]))
 
 import hmmar_flows.orchestration  # noqa: E402  (turns usage reports off)
 import hmmar_flows.tracking  # noqa: E402
@@ -39,21 +50,77 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def prefect_url():
+def kept_database(pytestconfig, tmp_path_factory):
+    """A library's empty database. Unless it is kept already, `migrate(folder)` makes it."""
+
+    def find(library, migrate):
+        if hasattr(pytestconfig, "cache"):
+            folder = pytestconfig.cache.mkdir(f"{library}-{version(library)}")
+        else:
+            folder = tmp_path_factory.mktemp(library)
+        kept, draft = folder / f"{library}.db", folder / "draft.db"
+        with FileLock(folder / "lock"):
+            if not kept.exists():
+                scratch = tmp_path_factory.mktemp(library)
+                migrate(scratch)
+                draft.unlink(missing_ok=True)
+                # A plain copy would miss what SQLite still has in its write-ahead log.
+                with closing(sqlite3.connect(scratch / kept.name)) as database:
+                    database.execute("VACUUM INTO ?", [str(draft)])
+                draft.replace(kept)
+        return kept
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def empty_prefect_database(kept_database):
+    def migrate(home):
+        command = [BIN / "prefect", "server", "database", "upgrade", "--yes"]
+        subprocess.run(command, env=os.environ | {"PREFECT_HOME": str(home)}, check=True)
+
+    return kept_database("prefect", migrate)
+
+
+@pytest.fixture(scope="session")
+def empty_database(kept_database):
+    from hmmar_flows.tracking.store import Store
+
+    return kept_database("mlflow", Store)
+
+
+@pytest.fixture(scope="session")
+def prefect_home(empty_prefect_database):
+    """That of this process and of those that it starts, with a database that is ready."""
+    home = Path(os.environ["PREFECT_HOME"])
+    if not (home / "prefect.db").exists():
+        shutil.copy(empty_prefect_database, home)
+    return home
+
+
+@pytest.fixture(scope="session")
+def commits_that_do_not_wait():
+    """A job commits dozens of times, and waiting for the disk guards only against power cuts."""
+    from sqlalchemy import Engine, event
+
+    def do_not_wait(connection, _record):
+        if isinstance(connection, sqlite3.Connection):
+            connection.execute("PRAGMA synchronous = OFF")
+
+    event.listen(Engine, "connect", do_not_wait)
+    yield
+    event.remove(Engine, "connect", do_not_wait)
+
+
+@pytest.fixture(scope="session")
+def prefect_url(prefect_home):
     from hmmar_flows.orchestration.server import temporary_server
 
     return temporary_server().api()
 
 
-@pytest.fixture(scope="session")
-def empty_database(tmp_path_factory):
-    from hmmar_flows.tracking.store import Store
-
-    return Store(tmp_path_factory.mktemp("workspace")).workspace / "mlflow.db"
-
-
 @pytest.fixture
-def client(tmp_path, empty_database):
+def client(tmp_path, empty_database, prefect_home, commits_that_do_not_wait):
     """MLflow in the default workspace, which is copied to save the seconds that a new one takes."""
     from hmmar_flows.tracking.store import Store
 
@@ -155,11 +222,13 @@ def serving(start, until):
         def up():
             assert process.poll() is None, process.err() + process.out()
             try:
-                return httpx.get(process.url + health, trust_env=False).is_success
+                return web.get(process.url + health).is_success
             except httpx.TransportError:
                 return False
 
-        until(up)
+        # One client for all the tries: each new one takes 40 ms to load its certificates.
+        with httpx.Client(trust_env=False) as web:
+            until(up)
         return process
 
     return launch
@@ -175,6 +244,12 @@ def monthly(two_regimes):
 @pytest.fixture(scope="session")
 def quick():
     return {"regimes": "1-2", "orders": "0-1", "horizon": 3, "report": False}
+
+
+@pytest.fixture(scope="session")
+def one_cell():
+    """For tests in which the grid is not the point: each cell is a task and an MLflow run."""
+    return {"regimes": 2, "orders": 1}
 
 
 @pytest.fixture(scope="session")
