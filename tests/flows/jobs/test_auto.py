@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,7 @@ def test_fit_gives_the_librarys_forecast_and_says_what_it_chose(cli, seasonal):
     assert "Warning" not in errors
     page = Path("output/sales/report.html").read_text()
     assert "<h2>Season</h2>" in page
-    assert "<h2>Regimes of the heaviest model</h2>" in page
+    assert re.search("<h2>Regimes[^<]*model", page)
 
     cli("fit", "sales.csv", "--regimes", 1, "--no-report")
     assert not Path("output/sales/members.csv").exists()
@@ -78,7 +79,7 @@ def test_a_season_without_auto(seasonal):
     result = hmmar_flows.fit(seasonal[:-6], season=12, transform="diff", regimes="1-2", horizon=6)
     np.testing.assert_allclose(result.tables["forecast"]["median"], seasonal[-6:], rtol=0.09)
     assert result.summary["modelled"] == "change in seasonally adjusted sales"
-    with pytest.raises(hm.InputError, match="season of 12 takes 24 values"):
+    with pytest.raises(hm.InputError, match=r"12.*24 values"):
         hmmar_flows.fit(seasonal[:20], season=12)
 
 

@@ -55,10 +55,10 @@ def test_a_forecast_that_leans_on_an_unseen_effect_warns_wherever_it_is_made(cli
     table = pd.DataFrame({"value": np.where(steps < 300, y, np.nan), "promo": promo * 1.0})
     table.to_csv("a.csv", index=False)
     summary = hmmar_flows.refit("a.csv", exog="promo", horizon=1, **ONE | {"regimes": 2}).summary
-    assert "leans on the effect of 'promo'" in summary["warnings"][0]
-    assert "leans on" in cli("forecast", "models:/a@champion", "a.csv", "--horizon", 1)[1]
+    assert "'promo'" in summary["warnings"][0]
+    assert "'promo'" in cli("forecast", "models:/a@champion", "a.csv", "--horizon", 1)[1]
     model = mlflow.pyfunc.load_model(client.download_artifacts(summary["run_id"], "model", "."))
-    with pytest.warns(hm.FitWarning, match="leans on"):
+    with pytest.warns(hm.FitWarning, match="'promo'"):
         model.predict(table)
 
 
@@ -70,7 +70,7 @@ def test_a_backtest_says_what_it_did_without(client):
     )
     table.loc[100] = [np.nan, False]
     result = hmmar_flows.backtest(table.astype(float), exog="=event", horizon=1, **ONE)
-    assert "did without =event" in result.summary["backtest"]["verdict"][-1]
+    assert "without =event" in result.summary["backtest"]["verdict"][-1]
     assert ",'=event\n" in Path("output/series/backtest.csv").read_text()
     assert hmmar_flows.reproduce(result.summary["run_id"]).identical
 

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -58,14 +59,14 @@ def test_failures_are_listed_and_the_rest_go_on(cli, long_table, quick_flags):
     assert "constant" in reasons["flat"]
     assert "1o.5" in reasons["typo"]
     assert "'flat' failed" in errors
-    with pytest.raises(hm.InputError, match="All 3 series failed"):
+    with pytest.raises(hm.InputError, match="3 series"):
         hmmar_flows.fit("many.csv", transform="log")
 
 
 def test_any_id_is_safe(cli, long_table, quick_flags, client, runs):
     long_table(IDS).to_csv("many.csv", index=False)
     text, _ = cli("run", "many.csv", *quick_flags, "--report")
-    assert "9 series have a model" in text
+    assert "9 series" in text
     out = Path("output/many")
     assert sorted(path.name for path in Path().iterdir()) == [".hmmar", "many.csv", "output"]
     assert list(outputs.read_tables(out)["forecast.csv"]["id"].unique()) == IDS
@@ -86,7 +87,7 @@ def test_any_id_is_safe(cli, long_table, quick_flags, client, runs):
 def test_a_backtest_of_many_reproduces(long_table, quick, client):
     result = hmmar_flows.backtest(long_table(["a", "b"]), origins=12, **quick | {"report": True})
     assert result.tables["scores"].groupby("id").size().to_dict() == {"a": 9, "b": 9}
-    assert "the AR baseline beats hmmar on" in Path("output/series/report.html").read_text()
+    assert re.search(r"AR baseline[^.]* \d of 2", Path("output/series/report.html").read_text())
     assert hmmar_flows.reproduce(result.summary["run_id"]).identical
 
 

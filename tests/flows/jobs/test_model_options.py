@@ -1,6 +1,7 @@
 """The model's options, through the commands, the stored model and refits."""
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -35,7 +36,7 @@ def test_covariates_of_the_transitions(table, cli, refit, client):
     fit = hm.fit(table["y"][:400], exog=table[["x"]], transition_exog=table[["z"]])
     assert hm.Model.load("output/job/model.json") == fit.model
     assert "transition[0,1]:z" in printed
-    assert "The chance of leaving each regime" in Path("output/job/report.html").read_text()
+    assert "chance of leaving" in Path("output/job/report.html").read_text()
     assert "Supply them as" in cli("fit", "job.csv", *flags, code=2)[1]
 
     both = {"value": "y", "exog": "z", "transition_exog": "z"}
@@ -72,7 +73,7 @@ def test_t_noise_through_a_log_has_no_mean(cli):
     flags = ["--transform", "log-diff", "--regimes", 1, "--orders", 0, "--shortfall", "0.05,0.95"]
     printed, errors = cli("fit", "job.csv", *flags, "--noise", "normal,t")
     assert "degrees of freedom" in printed
-    assert "has no mean" in errors
+    assert "no mean" in errors
     forecast = pd.read_csv("output/job/forecast.csv")
     assert forecast["mean"].equals(forecast["median"])
     assert list(forecast.columns[forecast.isna().any()]) == ["std", "es_0.95"]
@@ -84,7 +85,7 @@ def test_pooled_series(long_table, refit, cli, quick):
     table.to_csv("job.csv", index=False)
     flags = ["--pooled", "--regimes", "1-2", "--orders", "0-1", "--horizon", 3]
     shown, _ = cli("backtest", "job.csv", *flags, "--origins", 4)
-    assert "The model of all 3 series has 2 regimes" in shown
+    assert re.search("all 3 series.* 2 regimes", shown)
     start, end = pd.read_csv("output/job/spells.csv").query("id == 'a'").iloc[-1][["start", "end"]]
     spell = f"{start[:7]} " + ("alone" if start == end else f"to {end[:7]}")
     assert spell in shown

@@ -34,7 +34,7 @@ def test_a_dead_server_is_started_again_and_awaited_but_only_once(tmp_path, unti
         server.keep_alive()
         assert httpx.get(server.url, trust_env=False).is_success
         kill()
-        with pytest.raises(ServiceError, match="The Slow server stopped"):
+        with pytest.raises(ServiceError, match=r"Slow.*stopped"):
             server.keep_alive()
     finally:
         server.stop()

@@ -1,6 +1,7 @@
 """Kills, interrupts, races and lost servers, with real processes."""
 
 import json
+import re
 import signal
 import socket
 from pathlib import Path
@@ -27,7 +28,7 @@ def test_kill_9_at_several_stages_loses_nothing(
     start, cli, monthly, client, runs, prefect_url, until
 ):
     monthly[:200].to_csv("sales.csv")
-    cli("refit", "sales.csv", *SLOW)
+    cli("refit", "sales.csv", *SLOW, "--restarts", 16)  # only the runs to be killed must be slow
     monthly.to_csv("sales.csv")
     known, model = cached(), Path("output/sales/model.json")
     served = model.read_bytes()
@@ -46,7 +47,7 @@ def test_kill_9_at_several_stages_loses_nothing(
     assert "mean" in cli("forecast", "models:/sales@champion", "sales.csv")[0]
 
     summary, errors = cli("refit", "sales.csv", *SLOW, "--json")
-    assert "6 of 6 cells come from the cache" in errors
+    assert re.search("6 of 6 .*cache", errors)
     assert (summary["status"], summary["version"]) == ("promoted", 2)
     assert hmmar_flows.reproduce(summary["run_id"]).identical
     parents = runs("sales", "tags.hmmar.command = 'refit'")
@@ -79,13 +80,16 @@ def test_two_refits_at_once_on_a_new_machine(start, monthly, quick_flags, tmp_pa
 
 @pytest.mark.parametrize("scheme", ["http", "postgresql+psycopg2"])
 @pytest.mark.parametrize("silent", [False, True])
+@pytest.mark.usefixtures("prefect_url")  # or the command would leave a server half started
 def test_an_unreachable_store_is_reported(cli, monthly, monkeypatch, scheme, silent):
+    monkeypatch.setattr("hmmar_flows.tracking.store._PATIENCE", 2)  # the least that libpq takes
     monthly.to_csv("sales.csv")
     with socket.create_server(("127.0.0.1", 0)) as never_answers:
         port = never_answers.getsockname()[1] if silent else free_port()
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"{scheme}://me:s3cret@127.0.0.1:{port}/db")
         _, errors = cli("run", "sales.csv", code=1)
-    assert "MLflow tracking failed" in errors
+    assert "MLFLOW_TRACKING_URI" in errors
+    assert f"127.0.0.1:{port}" in errors
     assert "s3cret" not in errors
 
 

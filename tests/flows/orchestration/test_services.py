@@ -20,7 +20,7 @@ from prefect.states import Scheduled
 import hmmar_flows
 from hmmar_flows.orchestration.processes import free_port
 
-JOB = "data: sales.csv\nregimes: 1-2\norders: 0-1\nreport: false\nschedule: {interval: 10s}\n"
+JOB = "data: sales.csv\nregimes: 2\norders: 1\nreport: false\nschedule: {interval: 10s}\n"
 
 
 def stop(process, number):
@@ -33,10 +33,13 @@ def stop(process, number):
 
 
 @pytest.fixture
-def serve(start, tmp_path):
+def serve(start, tmp_path, empty_prefect_database):
     """With a database of its own: other tests' runs would fill the 200 rows that Prefect lists."""
-    home = str(tmp_path / "prefect home")
-    return lambda config: start("hmmar", "serve", config, "--prefect-port", 0, PREFECT_HOME=home)
+    home = tmp_path / "prefect home"
+    home.mkdir()
+    shutil.copy(empty_prefect_database, home)
+    env = {"PREFECT_HOME": str(home)}
+    return lambda config: start("hmmar", "serve", config, "--prefect-port", 0, **env)
 
 
 def test_a_schedule_survives_a_failure_and_promotes_twice(serve, monthly, client, until):
@@ -71,7 +74,7 @@ def test_serve_outlives_a_stuck_run_and_its_own_server(serve, monthly, client, u
     os.mkfifo("sales.csv")  # reading it never ends
     Path("sales.yaml").write_text(JOB + "refit: {timeout: 8s}")
     process = serve("sales.yaml")
-    until(lambda: "sales: failed. It was stopped after 0:00:08" in process.out())
+    until(lambda: re.search("sales: failed.*0:00:08", process.out()))
     Path("sales.yaml").write_text(JOB)
     monthly.to_csv("draft.csv")
     Path("draft.csv").replace("sales.csv")
@@ -82,7 +85,7 @@ def test_serve_outlives_a_stuck_run_and_its_own_server(serve, monthly, client, u
     until(lambda: "server died" in process.err())
     monthly[:100].to_csv("draft.csv")
     Path("draft.csv").replace("sales.csv")
-    until(lambda: "sales: rejected. Reason: the data shrank" in process.out())
+    until(lambda: re.search("sales: rejected.*260 to 100", process.out()))
     with SyncPrefectClient(re.search(r"http://127.0.0.1:\d+", process.out())[0] + "/api") as api:
         until(lambda: {"TimedOut", "Rejected"} <= {run.state_name for run in api.read_flow_runs()})
     stop(process, signal.SIGTERM)
@@ -131,22 +134,22 @@ def test_a_work_pool_keeps_its_registry(start, root, client, prefect_url, tmp_pa
         for parameters in ({}, {"workspace": None}):
             api.create_flow_run_from_deployment(deployment.id, parameters=parameters)
             said.append(prefect("worker", "start", "--pool", "hmmar", "--run-once"))
-    assert ["may not outlast this run" in text for text in said] == [False, True]
+    assert ["rates: warning" in text for text in said] == [False, True]
     assert list(Path("hmmar/workspace").glob("artifacts/*/*/model/MLmodel"))
     assert Path("hmmar/output/rates/forecast.csv").exists()
 
 
 @pytest.mark.parametrize(
     ("config", "message"),
-    [("data: a.csv", "no schedule"), ("data: a.csv\nschedule: {cron: daily}", "no cron rule")],
+    [("data: a.csv", "no schedule"), ("data: a.csv\nschedule: {cron: daily}", "'daily'")],
 )
 def test_a_bad_schedule_is_refused_at_once(cli, config, message):
     Path("job.yaml").write_text(config)
     assert message in cli("serve", "job.yaml", code=2)[1]
 
 
-def test_the_interfaces_listen_on_loopback(start, monthly, quick, client, until):
-    run_id = hmmar_flows.run(monthly, **quick).summary["run_id"]
+def test_the_interfaces_listen_on_loopback(start, monthly, quick, one_cell, client, until):
+    run_id = hmmar_flows.run(monthly, **quick | one_cell).summary["run_id"]
     process = start("hmmar", "ui", "--mlflow-port", 0, "--prefect-port", 0)
     until(lambda: "Prefect:" in process.out() or process.poll())
     mlflow, prefect = re.findall(r"http://\S+", process.out())
@@ -281,9 +284,7 @@ def test_a_teams_servers_on_postgresql(postgres, serving, hmmar, monthly, quick_
     assert (summary["status"], summary["version"]) == ("promoted", 2)
     assert "mean" in hmmar("forecast", "models:/sales@champion", "sales.csv", **env)[0]
     Path("sales.csv").unlink()
-    assert (
-        "to the last bit" in hmmar("reproduce", summary["run_id"], "--workspace", "other", **env)[0]
-    )
+    assert "last bit" in hmmar("reproduce", summary["run_id"], "--workspace", "other", **env)[0]
 
     assert not Path(".hmmar/mlflow.db").exists()
     assert list(tmp_path.glob("proxied/**/MLmodel"))

@@ -28,8 +28,7 @@ document.body.textContent = JSON.stringify({{
 }})"></iframe>"""
 
 
-@pytest.mark.parametrize("width", [390, 1200])
-def test_the_report_in_a_browser(monthly, client, tmp_path, width):
+def test_the_report_in_a_browser(monthly, client, tmp_path):
     browser = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )
@@ -37,16 +36,17 @@ def test_the_report_in_a_browser(monthly, client, tmp_path, width):
         assert not os.environ.get("CI"), "CI must install Chromium"
         pytest.skip("Chromium is not installed")
     hmmar_flows.backtest(monthly.rename(NAME), out=".", regimes="1-2", orders="0-1", origins=20)
-    Path("probe.html").write_text(PROBE.format(width=width))
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
     flags += ["--disable-background-networking", "--disable-component-update"]
     flags += ["--allow-file-access-from-files", f"--user-data-dir={tmp_path / 'profile'}"]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [browser, *flags, "--dump-dom", (tmp_path / "probe.html").as_uri()]
-    page = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    seen = json.loads(re.search(r"\{\"overflow.*?\}", page)[0])
-    assert seen.pop("smallest") >= 9
-    assert seen == {"overflow": 0, "figures": 10, "foreign": 0, "fetched": 0}
+    for width in (390, 1200):
+        Path("probe.html").write_text(PROBE.format(width=width))
+        shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+        seen = json.loads(re.search(r"\{\"overflow.*?\}", shown.stdout)[0])
+        assert seen.pop("smallest") >= 9, width
+        assert seen == {"overflow": 0, "figures": 10, "foreign": 0, "fetched": 0}, width
 
 
 def test_it_opens_with_the_finding(root):

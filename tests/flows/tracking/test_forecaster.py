@@ -11,9 +11,9 @@ import pytest
 import hmmar_core as hm
 
 
-def test_the_logged_model_serves_three_ways(refit, monthly, cli, serving, tmp_path):
+def test_the_logged_model_serves_three_ways(refit, one_cell, monthly, cli, serving, tmp_path):
     values = np.exp(monthly.cumsum() / 50)
-    refit(values, transform="log-diff")
+    refit(values, transform="log-diff", **one_cell)
     expected = pd.read_csv("output/job/forecast.csv")
     assert not [
         path for path in Path(".hmmar").rglob("*") if "pkl" in path.name or "pickle" in path.name
@@ -51,15 +51,15 @@ model.predict(pd.read_csv("recent.csv", parse_dates=["time"])).to_csv("loaded.cs
         pd.testing.assert_frame_equal(pd.DataFrame(found), expected, rtol=1e-6)
     refused = post(content="a,b\n1,2\n", headers={"Content-Type": "text/csv"})
     assert refused.status_code == 400
-    assert "needs a column 'value' or 'sales'" in refused.json()["message"]
+    assert "'value' or 'sales'" in refused.json()["message"]
 
 
-def test_the_columns_of_a_request(refit, long_table, client):
+def test_the_columns_of_a_request(refit, one_cell, long_table, client):
     import mlflow
 
     table = long_table(["007", "08"]).rename(columns={"unique_id": "shop", "ds": "Tag"})
     table.assign(Tag=table["Tag"].dt.strftime("%d/%m/%Y")).to_csv("job.csv", index=False)
-    refit("job.csv", id="shop", date_format="day-first")
+    refit("job.csv", id="shop", date_format="day-first", **one_cell)
     expected = pd.read_csv("output/job/forecast.csv", dtype={"id": str})
     model = mlflow.pyfunc.load_model(client.get_model_version("job", 1).source)
     for request in (

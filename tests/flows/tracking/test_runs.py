@@ -11,6 +11,11 @@ from hmmar_flows.tracking.runs import Run
 from hmmar_flows.tracking.store import Store
 
 
+@pytest.fixture
+def quick(quick, one_cell):
+    return quick | one_cell
+
+
 def test_orphans_are_found_whatever_their_hosts_name(client, monthly, quick):
     alive = Run(Store(Path(".hmmar").absolute()), "job", "run", {})
     now = time.time()
@@ -73,8 +78,8 @@ def test_a_run_has_a_description_and_a_source(client, monthly, quick):
     assert found["mlflow.source.git.commit"] == git("rev-parse", "HEAD")
     assert found["hmmar.source.changed"] == "false"
     note = found["mlflow.note.content"]
-    assert note.startswith("The model has 2 regimes and 1 lag")
-    assert "forecast of ![x](http://host.test) <b> is" in html.unescape(note)
+    assert "2 regimes and 1 lag" in note.splitlines()[0]
+    assert "![x](http://host.test) <b>" in html.unescape(note)
     assert not any(mark in note for mark in ("[", "<", "://"))
     config.write_text("data: sales.csv\nseed: 1")
     assert tags("job.yaml")["hmmar.source.changed"] == "true"

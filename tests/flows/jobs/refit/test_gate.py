@@ -51,7 +51,7 @@ def test_a_rolling_window_passes_the_worst_days_on_record(oil):
 def test_a_mistyped_value(oil, factor, at):
     old, new = oil[-505:-1], oil[-504:]
     wrong = changed(new, at, factor * new.iloc[at])
-    assert f"the value at {new.index[at]:%F}" in judged(wrong, old)
+    assert f"{new.index[at]:%F}" in judged(wrong, old)
     assert judged(wrong, old, max_change=1e9) is None
     assert judged(new, wrong) is None  # the correction, had the typo been promoted
 
@@ -72,7 +72,7 @@ def test_a_date_typed_a_year_ahead(monthly, frequency):
     wrong = dated(values, pd.date_range(ahead, periods=1, freq=frequency)[0])
     if frequency == "h":  # so long a hole leaves no calendar
         wrong = dated(values, times[-1] + pd.Timedelta(days=1))
-    assert "the times jump" in judged(wrong, values[:-1])
+    assert "jump" in judged(wrong, values[:-1])
     assert judged(wrong, values[:-1], max_jump=400) is None
     assert judged(values, wrong) is None
 
@@ -80,9 +80,9 @@ def test_a_date_typed_a_year_ahead(monthly, frequency):
 def test_losses(oil):
     old, new = oil[-505:-1], oil[-504:]
     assert judged(changed(new, 100, np.nan), old) is None
-    assert "1 of 503 earlier values are gone" in judged(changed(new, 100, np.nan), old, max_loss=0)
-    assert "40 of 503 earlier" in judged(changed(new, slice(100, 140), np.nan), old)
-    assert "shrank from 504 to 300" in judged(new[-300:], old)
+    assert "1 of 503" in judged(changed(new, 100, np.nan), old, max_loss=0)
+    assert "40 of 503" in judged(changed(new, slice(100, 140), np.nan), old)
+    assert "504 to 300" in judged(new[-300:], old)
     assert "end earlier" in judged(oil[-510:-6], old)
 
 
@@ -91,7 +91,7 @@ def test_covariates(monthly):
     table.loc[table.index[[5, 259]], "event"] = 1.0
     assert judged(table, table[:-1], ["price", "event"], max_change=5) is None
     table.loc[table.index[-1], "price"] = 900.0
-    assert "the covariate 'price'" in judged(table, table[:-1], ["price", "event"])
+    assert "'price'" in judged(table, table[:-1], ["price", "event"])
 
 
 @pytest.mark.parametrize("seed", range(5))

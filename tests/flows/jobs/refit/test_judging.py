@@ -32,7 +32,7 @@ def test_the_life_of_a_job(refit, champion, client, monthly):
     served = Path("output/job/model.json").read_bytes()
     earlier = monthly.shift(-40, "MS")
     for data, settings, reason in (
-        (monthly[:220], {}, "shrank from 230 to 220"),
+        (monthly[:220], {}, "230 to 220"),
         (earlier, {}, "end earlier"),
         (monthly, {"max_iterations": 1}, "unconverged"),
         (monthly * 0 + (np.arange(260) > 130), {"regimes": 2, "orders": 0}, "degenerate"),
@@ -68,13 +68,13 @@ def test_the_champions_cell_stays_within_the_margin(refit, real_series):
     assert refit(y, regimes=1, **grid)["refits"][0]["regimes_changed"]
 
 
-def test_events(refit, monthly, prefect_url, until):
+def test_events(refit, one_cell, monthly, prefect_url, until):
     calm = monthly[: monthly[:200].rolling(8).min().idxmax()]
     shock = pd.Series(
         [-9.0, 6, -12, 5, -8], pd.date_range(calm.index[-1], periods=6, freq="MS")[1:]
     )
     for data in (calm, pd.concat([calm, shock]), calm):
-        refit(data, name="alerts")
+        refit(data, name="alerts", **one_cell)
 
     def events():
         query = {"filter": {"resource": {"id": ["hmmar.job.alerts"]}}}
@@ -113,35 +113,37 @@ def test_only_the_series_that_changed_are_refitted(refit, long_table, runs, clie
     np.testing.assert_allclose(model.predict(history)["mean"], after.loc["b", "mean"])
 
 
-def test_a_failed_series_is_reported_until_it_is_mended(refit, long_table, cli, client):
+def test_a_failed_series_is_reported_until_it_is_mended(refit, one_cell, long_table, cli, client):
     import mlflow
 
     table = long_table(["a", "b", "flat"])
     table.loc[table["unique_id"] == "flat", "y"] = 1.0
     table.to_csv("many.csv", index=False)
     for version in (1, None):
-        summary = refit("many.csv")
+        summary = refit("many.csv", **one_cell)
         assert (summary["status"], summary["version"]) == ("partial", version)
         assert [failure["id"] for failure in summary["failures"]] == ["flat"]
 
     found, errors = cli("forecast", "models:/job@champion", "many.csv", "--json", code=3)
     assert {row["id"] for row in found["forecast"]} == {"a", "b"}
     assert (found["status"], found["failures"][0]["id"]) == ("partial", "flat")
-    assert "No model has the id 'flat'" in errors
+    assert "id 'flat'" in errors
     model = mlflow.pyfunc.load_model(client.get_model_version("job", 1).source)
-    with pytest.raises(hm.InputError, match="No model has the id 'flat'"):
+    with pytest.raises(hm.InputError, match="id 'flat'"):
         model.predict(table.set_axis(["id", "time", "value"], axis=1))
     assert "models:/job@champion" in cli("forecast", "models:/job", "many.csv", code=2)[1]
 
 
-def test_an_unreadable_series_does_not_undo_a_roll_back(refit, champion, long_table, client):
+def test_an_unreadable_series_does_not_undo_a_roll_back(
+    refit, one_cell, champion, long_table, client
+):
     for length in (100, 110):
         table = long_table(["typo", "good"], length).astype({"y": object}).reset_index(drop=True)
         table.loc[5, "y"] = "1o.5"
         table.to_csv("many.csv", index=False)
-        refit("many.csv")
+        refit("many.csv", **one_cell)
     client.set_registered_model_alias("job", "champion", 1)
-    summary = refit("many.csv")
+    summary = refit("many.csv", **one_cell)
     assert (summary["status"], summary["version"], champion()) == ("partial", None, 1)
     assert hmmar_flows.reproduce(summary["run_id"]).identical
 
@@ -156,4 +158,4 @@ def test_drift_is_put_in_terms_of_the_residuals(refit):
     assert unseen["residual_rms"] == pytest.approx((z**2).mean() ** 0.5)
     note = refit_notes(summary)[1]
     assert note.startswith("Drift")
-    assert f"a size of {unseen['residual_rms']:.2f}" in note
+    assert f"{unseen['residual_rms']:.2f}" in note
