@@ -3,7 +3,6 @@
 import logging
 import os
 from collections.abc import Callable
-from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,11 @@ from hmmar_core.arrays import Floats
 from hmmar_core.kernel.em import STEPS_PER_CYCLE
 from hmmar_core.model.restrictions import restrictions_of
 from hmmar_core.model.spec import Spec
-from hmmar_core.search.design import standardise
-from hmmar_core.search.options import FirstSearch
-from hmmar_core.search.problem import Problem
+from hmmar_core.search.em_fitter import EmFitter
+from hmmar_core.search.fitter import Helpers
+from hmmar_core.search.likelihood import Likelihood
+from hmmar_core.search.options import Search
 from hmmar_core.search.race import Race
-from hmmar_core.search.starts import fresh_starts
-from hmmar_core.search.track import Crew
 from hmmar_core.series.intake import as_sample
 
 from .series import THREE
@@ -29,16 +27,14 @@ Timed = Callable[[], object]
 
 def ours(y: Floats, regimes: int, order: int) -> Timed:
     spec, sample = Spec(regimes, order), as_sample(y, None, order, None)
-    problem = Problem(
-        sample, standardise(sample, spec), restrictions_of(spec), FirstSearch()
-    )  # all in doubles
-    race = Race(problem, Crew(Executor(), size=0))
-    rng = np.random.default_rng(0)
-    race.enter(fresh_starts(problem, RESTARTS, race.track, rng))
+    fitter = EmFitter(Likelihood(sample, restrictions_of(spec), 0.0), Search(), Helpers())
+    race = Race(fitter)
+    race.enter(fitter.fresh(RESTARTS, np.random.default_rng(0)))
 
     def run() -> None:
         race.runs.status[:] = 0  # with no tolerance either, every run takes every step
-        race.advance(np.arange(RESTARTS), ITERATIONS // STEPS_PER_CYCLE, tolerance=0.0)
+        cycles = ITERATIONS // STEPS_PER_CYCLE
+        race.advance(np.arange(RESTARTS), cycles, 0.0, finishing=True)  # in double precision
 
     return run
 

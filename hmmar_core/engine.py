@@ -15,8 +15,8 @@ from .model import arguments, mix_file, model_file, numbering
 from .model.mix import Mix
 from .model.numbering import Numbering
 from .model.parameters import Parameters
-from .model.posterior import smooth_regimes
 from .model.spec import Dynamics, Initial, Noise, Spec
+from .parts.posterior import smooth_regimes
 from .recipes.auto import Auto
 from .recipes.backtest_plan import BacktestPlan
 from .recipes.baselines import Naive
@@ -25,7 +25,7 @@ from .recipes.recipe import Outcome, Recipe, Setup
 from .search.cell import Cell, Starts
 from .search.choice import Choice
 from .search.maximum import CellJob, fit_cell
-from .search.options import Criterion, FirstSearch, Search
+from .search.options import Criterion, Search
 from .season.shape import Season
 from .series import calendar
 from .series.arrow import as_pandas

@@ -26,10 +26,10 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
 
 
 def one_of(name: str, value: object, choices: Any) -> None:
-    """Refuse a value that the Literal type `choices` does not hold."""
-    if not isinstance(value, str) or value not in get_args(choices):
-        allowed = ", ".join(map(repr, get_args(choices)))
-        raise InputError(f"{name} must be one of {allowed}, not {value!r}.")
+    """Refuse a value that is not among the `choices`: a collection, or a Literal type."""
+    choices = get_args(choices) or tuple(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
 def not_negative(name: str, value: float) -> None:

@@ -19,6 +19,7 @@ from hmmar_core.engine import (
     Sequences,
     Setup,
     Warn,
+    arguments,
     descriptions,
     sample_paths,
     smooth_regimes,
@@ -206,11 +207,14 @@ def _summary(series: Series, outcome: Outcome, words: list[str], now: Floats) ->
     name = "seasonally adjusted " * bool(outcome.mix.season) + str(series.values.name)
     modelled = outcome.mix.members[0].preparation.transform.describe(name)
     start, end = iso_times(series.values.index[[0, -1]])
+    stored = arguments.to_arguments(model)
     regimes: dict[str, Any] = {
         "description": words,
-        "coefs": model.coefs,
-        "exog_coefs": [dict(zip(model.exog_names, row, strict=True)) for row in model.exog_coefs],
-        "sigma": model.noise.sigma,
+        "coefs": stored["coefs"],
+        "exog_coefs": [
+            dict(zip(model.exog_names, row, strict=True)) for row in stored["exog_coefs"]
+        ],
+        "sigma": model.sigma,
         "duration": model.chain.durations,
         "share": model.chain.stationary,
         "probability": now,
@@ -227,7 +231,7 @@ def _summary(series: Series, outcome: Outcome, words: list[str], now: Floats) ->
                 "n_params": cell.n_params,
                 "converged": cell.status == "ok",
                 "noise": cell.spec.noise,
-                "df": model.noise.df,
+                "df": stored["df"],
                 "lags": cell.spec.lags,
             },
             "value": series.values.name,

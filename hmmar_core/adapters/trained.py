@@ -14,8 +14,8 @@ from ..forecast import tables
 from ..forecast.filtering import Filtering
 from ..forecast.request import Request
 from ..model.mix import Mix
+from ..parts.mean.design import estimable
 from ..recipes.recipe import Recipe
-from ..search.design import estimable
 from ..season.anchor import Anchor
 from ..series.intake import as_sample
 from ..series.sample import Sample

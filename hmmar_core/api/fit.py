@@ -14,10 +14,10 @@ from ..forecast.request import Request
 from ..inference.diagnostics import one_step_residuals, residual_tests
 from ..inference.regimes import descriptions, spell_columns
 from ..inference.standard_errors import Information
-from ..inference.uncertainty import uncertainty_of
 from ..model.mix import Mix
 from ..model.parameters import Parameters
-from ..model.posterior import Filtered, smooth_regimes
+from ..model.uncertainty import Uncertainty
+from ..parts.posterior import Filtered, smooth_regimes
 from ..search.cell import Cell, scored
 from ..search.options import Search
 from ..series.intake import extended, warn_of_absent_periods, with_future
@@ -162,13 +162,16 @@ class Fit:
     def inference(self, *, robust: bool = False, level: float = 95) -> pd.DataFrame:
         """A row a parameter: estimate, std_error, z, p_value, lower, upper, and a note.
 
-        Errors come from the observed information, or with `robust` from the sandwich. Where there
-        is none, the note says why.
+        Where there is no standard error, the note says why.
+
+        Args:
+            robust: Use the sandwich estimator, in place of the observed information.
+            level: The intervals' coverage, in percent.
         """
         return self._information.table(robust, level)
 
     def summary(self, *, robust: bool = False, level: float = 95) -> Summary:
-        """Text for a terminal, which a notebook shows as tables."""
+        """Text for a terminal, which a notebook shows as tables. The options are `inference`'s."""
         return summarise(
             self._cell,
             self.model,
@@ -195,12 +198,19 @@ class Fit:
     ) -> pd.DataFrame:
         """A row a step: step, mean, std, median, lo_80, hi_80, ..., regime_0, ...
 
-        `quantiles=[0.01]` adds `q_0.01`. `shortfall=[0.05]` adds `es_0.05`, the mean below that
-        quantile (above it, for a probability over one half). `parameter_uncertainty` widens the
-        intervals to allow for the parameters being estimated.
+        A fit to several groups gives one long table, with their labels in `id`.
 
-        `exog` and `transition_exog` are the covariates' future. A fit to several groups gives one
-        long table, with their labels in `id`; `groups` then labels the covariates' rows.
+        Args:
+            horizon: How many steps to forecast.
+            levels: The intervals' coverage, in percent.
+            quantiles: Further quantiles: 0.01 adds the column `q_0.01`.
+            shortfall: 0.05 adds `es_0.05`, the mean below that quantile; or above it, for a
+                probability over one half.
+            exog: The covariates' future, a row for each step.
+            seed: For the numbers that come from sample paths.
+            parameter_uncertainty: Allow for the parameters being estimated.
+            transition_exog: The future of the transitions' covariates.
+            groups: A label for each of those future rows, if the fit has several groups.
         """
         request = Request(horizon, levels, quantiles, shortfall, seed)
         return tables.forecast(
@@ -220,7 +230,17 @@ class Fit:
         transition_exog: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> pd.DataFrame:
-        """Simulated futures: a row a step, and a column a path."""
+        """Simulated futures: a row a step, and a column a path.
+
+        Args:
+            horizon: How many steps each path takes.
+            paths: How many to draw.
+            exog: The covariates' future, a row for each step.
+            seed: The same seed gives the same paths.
+            parameter_uncertainty: Allow for the parameters being estimated.
+            transition_exog: The future of the transitions' covariates.
+            groups: A label for each of those future rows, if the fit has several groups.
+        """
         request = Request(horizon, seed=seed)
         return tables.sample_paths(
             self._mix(parameter_uncertainty),
@@ -241,6 +261,11 @@ class Fit:
 
         Nothing is refitted. The likelihood, the tables over time and the forecasts are of `y`;
         the standard errors and the search's record stay those of the training data.
+
+        Args:
+            y: The values, oldest first.
+            exog, transition_exog: Their covariates, a row for each. Further rows are their future.
+            groups: A label for each row, if they are several sequences.
         """
         model = self._parameters.from_stationary()
         return self._on(model, model.sample(y, exog, None, transition_exog, groups))
@@ -255,7 +280,12 @@ class Fit:
     ) -> "Fit":
         """The same parameters on these data and then `y`, which must come right after them.
 
-        As in `apply`, nothing is refitted. `exog` is for the new values, and perhaps their future.
+        As in `apply`, nothing is refitted.
+
+        Args:
+            y: The new values, oldest first.
+            exog, transition_exog: Their covariates, unless the fit holds them as its future.
+            groups: The sequence that each row continues, if the fit has several.
         """
         return self._on(self._parameters, extended(self._sample, y, exog, transition_exog, groups))
 
@@ -269,7 +299,7 @@ class Fit:
         return self._training or (self._parameters, self._sample)
 
     def _mix(self, uncertain: bool) -> Mix:
-        uncertainty = uncertainty_of(*self._trained) if uncertain else None
+        uncertainty = Uncertainty.of(*self._trained) if uncertain else None
         return Mix.of(self._parameters, self.hold_back, uncertainty)
 
     @cached_property

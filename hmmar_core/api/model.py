@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Self
@@ -15,12 +15,13 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..errors import FitWarning, InputError
 from ..forecast import tables
-from ..forecast.origin import simulate
 from ..forecast.request import Request, generator
-from ..model import arguments, long_run, model_file
+from ..forecast.starting import simulate
+from ..model import arguments, model_file
 from ..model.mix import Mix
 from ..model.parameters import Parameters
 from ..model.spec import Dynamics, Initial
+from ..parts.mean import long_run
 from ..series.intake import warn_of_absent_periods
 from ..series.sample import Sample
 
@@ -29,18 +30,26 @@ from ..series.sample import Sample
 class Model:
     """y[t] = coefs[k] · (1, y[t-1], ..., y[t-p]) + exog_coefs[k] · x[t] + sigma[k] ε[t].
 
-    The regime k follows a Markov chain: `transition[i, j]` is the probability of moving from i to
-    j, and `initial` (by default the stationary distribution) is its law at the first step. ε is
-    standard normal, or Student's t with `df` degrees of freedom.
+    The regime k follows a Markov chain. Each argument is also an attribute.
 
-    If covariates z drive the chain, `transition` holds at z = `transition_centre` (by default 0),
-    and so do the durations and the long-run shares. Elsewhere, each probability is in proportion
-    to transition[i, j] exp(transition_coefs[i, j] · (z − transition_centre)).
+    Args:
+        coefs: (K, p + 1). A row a regime: its intercept, and then its lags' coefficients.
+        sigma: (K,). The scale of each regime's noise.
+        transition: (K, K). Entry [i, j] is the probability of moving from regime i to j.
+        initial: (K,). The regimes' probabilities at the first step; by default their long-run ones.
+        exog_coefs, exog_names: (K, m) coefficients of the covariates, and their names.
+        df: The degrees of freedom, if ε is Student's t. With None, it is standard normal.
+        noise, parameters: The name of any other distribution, and its parameters by name.
+        transition_coefs, transition_names, transition_centre: If covariates z drive the chain, each
+            probability is in proportion to transition[i, j] exp(transition_coefs[i, j] · (z −
+            transition_centre)). The durations and the long-run shares are those at the centre.
+        intercept, switching_variance, initial_rule, dynamics, shared, fixed: The options of the
+            fit, which set `n_params`.
+        unsupported: Maps each coefficient that rests on few observations, such as "promo[1]", to
+            the covariate's usual value in that regime. A forecast at another value warns.
 
-    `intercept`, `switching_variance`, `initial_rule`, `dynamics`, `shared` and `fixed` record the
-    constraints of the fit, and set `n_params`. `unsupported` maps each coefficient that rests on
-    few observations, such as "promo[1]", to the covariate's usual value in that regime; a forecast
-    at another value warns.
+    The methods that take data take `y`, `exog`, `transition_exog`, `groups` and `hold_back` as
+    `hmmar_core.fit` does.
     """
 
     coefs: Floats  # (K, p + 1)
@@ -60,6 +69,8 @@ class Model:
     transition_centre: Floats  # (M,)
     shared: tuple[str, ...]
     fixed: dict[str, float]
+    noise: str
+    parameters: dict[str, Floats]
 
     def __init__(
         self,
@@ -81,14 +92,16 @@ class Model:
         transition_centre: ArrayLike | None = None,
         shared: Sequence[str] = (),
         fixed: Mapping[str, float] | None = None,
+        noise: str | None = None,
+        parameters: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         given = locals()
-        parameters = arguments.from_arguments(**{name: given[name] for name in arguments.NAMES})
-        vars(self).update(arguments.to_arguments(parameters))
+        checked = arguments.from_arguments(**{name: given[name] for name in _NAMES})
+        vars(self).update(arguments.to_arguments(checked))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and all(
-            np.array_equal(getattr(self, name), getattr(other, name)) for name in arguments.NAMES
+        return isinstance(other, Model) and (
+            arguments.to_document(self._parameters) == arguments.to_document(parameters_of(other))
         )
 
     def __hash__(self) -> int:
@@ -124,7 +137,7 @@ class Model:
 
     @property
     def spectral_radius(self) -> float:
-        """Of the second-moment operator."""
+        """The spectral radius of the second-moment operator. Below 1, the variance is finite."""
         return self._parameters.spectral_radius
 
     @property
@@ -208,7 +221,17 @@ class Model:
         transition_exog: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> pd.DataFrame:
-        """Forecast the steps after `y`, as `Fit.forecast` does. `exog` covers past and future."""
+        """Forecast the steps after `y`, as `Fit.forecast` does.
+
+        Args:
+            horizon: How many steps to forecast.
+            levels: The intervals' coverage, in percent.
+            quantiles: Further quantiles: 0.01 adds the column `q_0.01`.
+            shortfall: 0.05 adds `es_0.05`, the mean below that quantile; or above it, for a
+                probability over one half.
+            exog: The covariates, a row for each value and then for each step to forecast.
+            seed: For the numbers that come from sample paths.
+        """
         request = Request(horizon, levels, quantiles, shortfall, seed)
         sample = self._sample(y, exog, hold_back, transition_exog, groups)
         return tables.forecast(Mix.of(self._parameters, sample.hold_back), sample, request)
@@ -222,22 +245,26 @@ class Model:
         with_regimes: bool = False,
         transition_exog: ArrayLike | None = None,
     ) -> pd.Series | pd.DataFrame:
-        """Draw `n` values; `with_regimes` gives a DataFrame of `value` and `regime`.
+        """Draw a series. Its first regime is drawn from `initial`, and its lags start at the mean.
 
-        The first regime is drawn from `initial`, and the lags start at the mean (or else zero).
+        Args:
+            n: How many values.
+            seed: The same seed gives the same values.
+            exog, transition_exog: The covariates, a row for each value.
+            with_regimes: Return a DataFrame of `value` and `regime`.
         """
         values, regimes = simulate(self._parameters, n, exog, transition_exog, generator(seed))
         drawn = pd.DataFrame({"value": values, "regime": regimes})
         return drawn if with_regimes else drawn["value"]
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as JSON."""
+        """Write the model to `path`, as JSON."""
         text = "".join(model_file.pieces([(None, arguments.to_document(self._parameters))]))
         model_file.write_atomically(Path(path), text.encode())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, id: str | None = None) -> Self:
-        """Read a `model.json`; `id` picks a series from a run on many."""
+        """Read the `model.json` at `path`; `id` picks a series from a run on many."""
         models = model_file.read(path)
         if id not in models:
             ids = ", ".join(repr(known) for known in list(models)[:5])
@@ -269,9 +296,12 @@ class Model:
         return parameters_of(self)
 
 
+_NAMES = [field.name for field in fields(Model)]
+
+
 def model_of(parameters: Parameters) -> Model:
     return Model(**arguments.to_arguments(parameters))
 
 
 def parameters_of(model: Model) -> Parameters:
-    return arguments.from_arguments(**{name: getattr(model, name) for name in arguments.NAMES})
+    return arguments.from_arguments(**{name: getattr(model, name) for name in _NAMES})

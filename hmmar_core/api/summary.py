@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..search.cell import Cell
 from ..words import counted, regime_name
-from .model import Model
+from .model import Model, parameters_of
 
 
 class Summary(str):
@@ -82,7 +82,11 @@ def summarise(
             regime_table(model)
             .rename(lambda k: regime_name(k, descriptions[k]))
             .round({"share": 6}),
-            describe_process(model),
+            " ".join(
+                filter(
+                    None, [parameters_of(model).distribution.describe(), describe_process(model)]
+                )
+            ),
             "Tests on the quantile residuals",
             diagnostics.round({"p_value": 4}),
         ]

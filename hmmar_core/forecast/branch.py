@@ -4,31 +4,22 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats
+from ..parts.distribution.base import Law
 from ..series.transform import Transform
-from .distributions import Mixture
+from .draws import thinned
 from .origin import Origin
+from .path_laws import PathLaws
 
 Item = TypeVar("Item")
 
 # Through a log, the heavy tails of uncertain parameters have no mean. Such paths are held below
 # this many times the largest value seen, or their own median if that is more.
 _CEILING = 10.0
-
-
-class Sampled(NamedTuple):
-    """Modelled values (steps, N), and along each path's regimes the normal law of its level.
-
-    The laws leave out the skipped steps.
-    """
-
-    modelled: Floats
-    means: Floats
-    variances: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +38,11 @@ class Branch:
 
     @property
     def heavy_tailed(self) -> bool:
-        return any(origin.model.spec.noise == "t" for origin in self.origins)
+        return any(origin.model.distribution.heavy_tailed for origin in self.origins)
 
     @property
     def regimes(self) -> Floats:
-        return self.origins[0].moments.regimes[self.skipped :]
+        return self.origins[0].regimes[self.origins[0].lead_in + self.skipped :]
 
     def undo(self, modelled: Floats) -> Floats:
         """From the scale of `exact_law`."""
@@ -63,39 +54,35 @@ class Branch:
     def exact_std(self, step: int) -> float | None:
         return None if self.transform.logs or self._summed(step) else self._stds[step]
 
-    def exact_law(self, step: int) -> Mixture | None:
+    def exact_law(self, step: int) -> Law | None:
         """Of the modelled value, where it is a small mixture that `undo` maps back."""
-        parts = []
-        for weight, origin in zip(self.weights, self.origins, strict=True):
+        laws = []
+        for origin in self.origins:
             if self._summed(step) or (law := origin.exact_law(step)) is None:
                 return None
-            parts.append((weight * law.weights, law.means, law.sigmas, law.df))
-        return Mixture(*np.hstack(parts))
+            laws.append(law)
+        return laws[0].mixed(self.weights, laws)
 
     def paths(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         """`count` sample paths, a step at a time, so that memory does not grow with the horizon."""
         walks = [
-            islice(origin.walk(origin.variants(share, rng), share, rng), origin.lead_in, None)
+            islice(origin.walk(origin.versions(share, rng), share, rng), origin.lead_in, None)
             for origin, share in shares(self.origins, self.weights, count)
         ]
         steps = zip(*walks, strict=True)
         return self.undone(np.concatenate([values[0] for values, _ in step]) for step in steps)
 
-    def sampled(self, count: int, rng: np.random.Generator, walked: bool = True) -> Sampled:
-        """Unless `walked`, only the laws are wanted, and those of one regime need no walk."""
-        parts, summed = [], self.transform.differences
-        for origin, share in shares(self.origins, self.weights, count):
-            variants = origin.variants(share, rng)
-            shape = len(origin.known), share
-            values: Floats = np.zeros(shape)
-            regimes: Integers = np.zeros(shape, dtype=np.int64)
-            if walked or origin.model.regimes > 1:
-                values, regimes = next(origin.walk(variants, share, rng, len(origin.known)))
-            laws = origin.given_regimes(variants, regimes, summed, rng)
-            parts.append((values[origin.lead_in :], *laws))
-        values, means, variances = map(np.hstack, zip(*parts, strict=True))
-        start = self.transform.level(self.last)[0] if summed else 0.0
-        return Sampled(values, start + means[self.skipped :], variances[self.skipped :])
+    def sampled(
+        self, count: int, rng: np.random.Generator, walked: bool
+    ) -> tuple[Floats, PathLaws]:
+        """As `Origin.sampled`. Both begin with the skipped steps."""
+        start = float(self.transform.level(self.last)[0]) if self.transform.differences else None
+        parts = [
+            origin.sampled(share, rng, start, walked)
+            for origin, share in shares(self.origins, self.weights, count)
+        ]
+        values, laws = zip(*parts, strict=True)
+        return np.hstack(values), laws[0].joined(laws)
 
     def undone(self, steps: Iterable[Floats]) -> Iterator[Floats]:
         """Paths of the modelled series, in the series' own units."""
@@ -106,13 +93,13 @@ class Branch:
                 yield self._capped(values)
 
     def of_levels(self, levels: Floats) -> Floats:
-        """In the series' own units, from the scale of `Sampled.means`."""
+        """In the series' own units, from the scale of `PathLaws`."""
         return self._capped(self.transform.undo(levels, 1.0 if self.transform.logs else 0.0))
 
     def _capped(self, values: Floats) -> Floats:
         if self.certain or not self.transform.logs or values.max() <= _CEILING * self.largest:
             return values
-        median = float(np.nanmedian(values[:: len(values) // 200 | 1]))
+        median = float(np.nanmedian(thinned(values, 200)))
         return np.fmin(values, _CEILING * max(self.largest, median))
 
     def _summed(self, step: int) -> bool:

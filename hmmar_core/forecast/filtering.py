@@ -13,8 +13,9 @@ from ..model.parameters import Parameters
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from .branch import Branch
-from .origin import origin_at
+from .linear_origin import LinearOrigin
 from .predictive import Predictive
+from .starting import origin_at, origin_kind
 
 _UNPLACED = (
     "The model has a season or a trend, and cannot tell where these values lie in time. "
@@ -23,7 +24,7 @@ _UNPLACED = (
 
 
 class _Run(NamedTuple):
-    """The members that share a preparation, on the first `rows` of the series."""
+    """Linear members that share a preparation, or any one other, on the series' first `rows`."""
 
     preparation: Preparation
     rows: int
@@ -59,7 +60,7 @@ class Filtering:
             total[:, :first] = np.nan
             for weight, model in ((member.weight, member.model) for member in members):
                 chances = np.exp(model.filter(sample).log_predicted)
-                means = (chances * model.means(sample)).sum(axis=1)
+                means = (chances * model.mean.means(sample)).sum(axis=1)
                 total[0, first:rows] += weight * preparation.transform.undo(means, before)
                 total[1, first:rows] += weight
         with np.errstate(invalid="ignore"):
@@ -81,8 +82,8 @@ class Filtering:
             slope = member.preparation.transform.level(level)[1] * (
                 level if season.multiplicative else 1
             )
-            sigma = np.hypot(model.noise.sigma, np.sqrt(2) * season.error(1) * slope)
-            model = replace(model, noise=replace(model.noise, sigma=sigma))
+            volatility = model.volatility.widened(np.sqrt(2) * season.error(1) * float(slope))
+            model = replace(model, volatility=volatility)
         return model, sample
 
     @cached_property
@@ -110,13 +111,14 @@ class Filtering:
     @cached_property
     def _runs(self) -> list[_Run]:
         """Members that cannot follow the data drop out: logs at a zero, a trend without times."""
-        by_preparation: dict[Preparation, list[Member]] = {}
+        groups: dict[tuple[Preparation, Member | None], list[Member]] = {}
         for member in self.mix.members:
             if self.positions is not None or not member.preparation.trend:
-                by_preparation.setdefault(member.preparation, []).append(member)
+                alone = None if origin_kind(member.model) is LinearOrigin else member
+                groups.setdefault((member.preparation, alone), []).append(member)
         positive = int(np.append(self.adjusted.values <= 0, True).argmax())
         runs = []
-        for preparation, members in by_preparation.items():
+        for (preparation, _), members in groups.items():
             rows = positive if preparation.transform.logs else len(self.history.values)
             if rows < len(self.history.values) and rows <= preparation.hold_back:
                 continue

@@ -1,20 +1,28 @@
 """The predictive distribution of a mix: its branches mixed, and the season put back."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
 from ..arrays import Floats
 from ..season.shape import Season
-from .branch import Branch, Sampled, shares
-from .distributions import Draws
+from .branch import Branch, shares
+from .draws import Draws
+from .path_laws import PathLaws
 
 _LEANS = 0.025  # the chance of a regime, from which it shapes a 95% interval
 STRATA = 8
+
+
+class _Sampled(NamedTuple):
+    branch: Branch
+    paths: slice  # its share of them
+    modelled: Floats
+    laws: PathLaws
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +54,11 @@ class Predictive:
         for weight, branch in zip(self.weights, self.branches, strict=True):
             for share, origin in zip(weight * branch.weights, branch.origins, strict=True):
                 model, steps = origin.model, slice(-len(self.effects), None)
-                for k, m in np.argwhere(~np.isnan(model.usual)):
-                    chance = origin.moments.regimes[steps, k] * share
-                    unusual = origin.exog[steps, m] != model.usual[k, m]
+                for k, m, usual in model.mean.unsupported:
+                    chance, unusual = (
+                        origin.regimes[steps, k] * share,
+                        origin.exog[steps, m] != usual,
+                    )
                     name = model.exog_names[m]
                     leaning[name] = leaning.get(name, 0.0) + chance * unusual
         return [
@@ -66,37 +76,41 @@ class Predictive:
             yield self._finished(np.concatenate(parts), self._effects(step, count, rng))
 
     def spread_paths(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
-        """For each step, (STRATA, count) values: each path's normal law, cut into equal chances.
+        """For each step, (STRATA, count) values: each path's law, cut into equal chances.
 
         They are no paths, but they give a step's law as well as many times more paths would.
         """
-        parts = [
-            (b, b.sampled(n, rng, False)) for b, n in shares(self.branches, self.weights, count)
-        ]
+        parts = self._sampled(count, rng, walked=False)
         normals, others = (table[:, :count] for table in _lattice(1 << count.bit_length()))
-        ends = np.cumsum([0, *(sampled.means.shape[1] for _, sampled in parts)])
         for step, effect in enumerate(self.effects):
             values = np.empty(normals.shape)
-            for (branch, sampled), start, stop in zip(parts, ends, ends[1:], strict=False):
-                levels = np.sqrt(sampled.variances[step]) * normals[:, start:stop]
-                levels += sampled.means[step]
-                values[:, start:stop] = branch.of_levels(levels.ravel()).reshape(levels.shape)
+            for branch, own, _, laws in parts:
+                levels = laws.spread(branch.skipped + step, normals[:, own], rng)
+                values[:, own] = branch.of_levels(levels.ravel()).reshape(levels.shape)
             error = self.season.error(step + 1) if self.season else 0.0
             yield self._finished(values, effect + error * others if error else effect)
 
     def sampled_laws(
         self, count: int, rng: np.random.Generator
     ) -> list[tuple[Draws, Callable[[float], float]]]:
-        """For each step, draws and a log density: the mean of the normal ones along the paths."""
-        parts = [(b, b.sampled(n, rng)) for b, n in shares(self.branches, self.weights, count)]
+        """For each step, draws and a log density: the mean of those along the paths."""
+        parts = self._sampled(count, rng, walked=True)
         laws: list[tuple[Draws, Callable[[float], float]]] = []
-        for step, values in enumerate(
-            np.hstack([list(b.undone(own.modelled)) for b, own in parts])
-        ):
+        paths = np.hstack([list(part.branch.undone(part.modelled)) for part in parts])
+        for step, values in enumerate(paths):
             effects = self._effects(step, count, rng)
             density = partial(self._log_density, parts, step, effects)
             laws.append((Draws(self._finished(values, effects)), density))
         return laws
+
+    def _sampled(self, count: int, rng: np.random.Generator, walked: bool) -> list[_Sampled]:
+        parts, first = [], 0
+        for branch, share in shares(self.branches, self.weights, count):
+            parts.append(
+                _Sampled(branch, slice(first, first + share), *branch.sampled(share, rng, walked))
+            )
+            first += share
+        return parts
 
     def _effects(self, step: int, count: int, rng: np.random.Generator) -> Floats:
         """Each path's seasonal effect. It is uncertain if the parameters are."""
@@ -111,16 +125,14 @@ class Predictive:
 
     @np.errstate(invalid="ignore", divide="ignore")
     def _log_density(
-        self, parts: Sequence[tuple[Branch, Sampled]], step: int, effects: Floats, value: float
+        self, parts: Sequence[_Sampled], step: int, effects: Floats, value: float
     ) -> float:
         """It is that of the paths before any floor or ceiling."""
         adjusted = self.season.remove(value, effects) if self.season else value + effects
-        ends = np.cumsum([sampled.means.shape[1] for _, sampled in parts])
         logs = []
-        for (branch, sampled), own in zip(parts, np.split(adjusted, ends), strict=False):
-            level, slope = branch.transform.level(own)
-            squares = (level - sampled.means[step]) ** 2 / sampled.variances[step]
-            logs.append(np.log(slope) - (squares + np.log(math.tau * sampled.variances[step])) / 2)
+        for branch, own, _, laws in parts:
+            level, slope = branch.transform.level(adjusted[own])
+            logs.append(np.log(slope) + laws.log_density(branch.skipped + step, level))
         scaled = effects if self.season and self.season.multiplicative else 0.0
         densities = np.concatenate(logs) - scaled  # NaN where a log rules the value out
         return float(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..model.mix import Mix
-from .distributions import Draws
+from .draws import Draws
 from .predictive import STRATA, Predictive
 from .request import Request, generator
 
@@ -15,7 +15,7 @@ from .request import Request, generator
 # A rare, wide regime needs far more, so the error is measured, and more are drawn if it is high.
 _FIRST_PATHS, _MOST_PATHS, _MOST_VALUES = 40_000, 4_000_000, 400_000_000
 _FIRST_SPREAD, _MOST_SPREAD_VALUES = 3_500, 10_000_000
-_ERROR_ALLOWED, _ERROR_AIMED_AT, _FIRST_AIMED_AT = 0.022, 0.02, 0.016
+_ERROR_ALLOWED, _ERROR_AIMED_AT = 0.022, 0.02
 _RUN = 26  # paths: twice a Fibonacci number, which suits the lattice
 _BOUNDS = np.array([0.025, 0.975])
 
@@ -33,10 +33,7 @@ def summarise(predictive: Predictive, request: Request, mix: Mix) -> Floats:
     rough = np.flatnonzero(errors > _ERROR_ALLOWED)
     if not len(rough) or not np.isfinite(rows).all():
         return rows
-    aim = _FIRST_AIMED_AT if mix.first_format else _ERROR_AIMED_AT
-    needed = int(min(count * (errors.max() / aim) ** 2, max(most, count)))
-    if mix.first_format:
-        return _rows(predictive, request, needed, len(rows), generator(request.seed))[0]
+    needed = int(min(count * (errors.max() / _ERROR_AIMED_AT) ** 2, max(most, count)))
     if needed > 1.1 * count:  # the two estimates are averaged, each by its number of paths
         more = _rows(predictive, request, needed - count, rough[-1] + 1, rng)[0]
         rows[: len(more)] += (more - rows[: len(more)]) * (1 - count / needed)

@@ -17,12 +17,12 @@ def one_step_residuals(model: Parameters, sample: Sample, log_predicted: Floats)
 
 def residual_columns(model: Parameters, sample: Sample, log_predicted: Floats) -> Floats:
     observed = sample.observed
-    values, means = sample.response[observed], model.means(sample)[observed]
-    log_weights, residuals = log_predicted[observed], values[:, None] - means
+    values, log_weights = sample.response[observed], log_predicted[observed]
+    means, scales = (steps[observed] for steps in model.conditionals(sample))
     # Each tail is summed in logarithms, so that an outlier's residual stays finite.
     below, above = (
-        np.logaddexp.reduce(log_weights + model.noise.log_below(side * residuals), axis=1)
-        for side in (1, -1)
+        np.logaddexp.reduce(log_weights + tail, axis=1)
+        for tail in model.distribution.log_tails(values[:, None], means, scales)
     )
     fitted = (np.exp(log_weights) * means).sum(axis=1)
     quantile = np.sign(below - above) * -ndtri_exp(np.minimum(below, above))

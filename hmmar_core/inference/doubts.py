@@ -40,5 +40,5 @@ def doubts(choice: Choice) -> list[str]:
 
 
 def _all_but_exact(choice: Choice) -> bool:
-    sigma = choice.model.noise.sigma
+    sigma = choice.model.sigma
     return bool(sigma.min() < _EXACT * sigma.max())

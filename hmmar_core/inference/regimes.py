@@ -38,11 +38,11 @@ def descriptions(model: Parameters, sample: Sample) -> list[str]:
         return [""]
     seen = sample.observed
     values, weights = sample.response[seen], model.smooth(sample).probabilities[seen] + 1e-300
-    spread = _extremes(np.log(model.noise.sigma), np.log(_SIGMA_RATIO), "calm", "volatile")
+    spread = _extremes(np.log(model.sigma), np.log(_SIGMA_RATIO), "calm", "volatile")
     traits = [spread, *_of_the_values(values, weights, sample)]
     words = [", ".join(filter(None, own)) for own in zip(*traits, strict=True)]
     if len(set(words)) < len(words):  # memory is the last resort, as it is the hardest to see
-        memory = _extremes(model.slopes.sum(axis=1), _MEMORY_GAP, "reverting", "persistent")
+        memory = _extremes(model.mean.slopes.sum(axis=1), _MEMORY_GAP, "reverting", "persistent")
         words = [", ".join(filter(None, both)) for both in zip(words, memory, strict=True)]
     return [own or ("moderate" if any(words) else "much like the others") for own in words]
 

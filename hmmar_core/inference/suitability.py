@@ -4,7 +4,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..model.parameters import Parameters
-from ..model.posterior import Filtered, smooth_regimes
+from ..parts.mean.terms import Terms
+from ..parts.posterior import Filtered, smooth_regimes
 from ..search.cell import Cell
 from ..season.anchor import Anchor
 from ..season.detection import on_grid, season_p_value
@@ -90,7 +91,7 @@ def _trend(cell: Cell, sample: Sample) -> str | None:
     if not sample.exog_names and trends(sample):
         trending = True
     else:
-        regressors = [column[observed] for column in sample.regressors(cell.spec.order).values()]
+        regressors = [column[observed] for column in Terms(cell.spec.order).columns(sample)]
         columns = np.column_stack([*regressors, steps])
         columns /= np.abs(columns).max(axis=0) + 1e-300
         variance = np.var(values - columns @ np.linalg.lstsq(columns, values)[0]) + 1e-300

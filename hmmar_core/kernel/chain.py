@@ -17,6 +17,22 @@ from .storage import (
 
 
 @compiled
+def each_stationary(transitions: Floats, reduced: Floats, out: Floats) -> None:
+    """`stationary` for each of N matrices."""
+    for n in range(len(out)):
+        stationary(transitions[n], reduced, out[n])
+
+
+@compiled
+def each_extra_moves(
+    firsts: Floats, transitions: Floats, reduced: Floats, rest: Floats, out: Floats
+) -> None:
+    """`extra_moves` for each of N matrices."""
+    for n in range(len(out)):
+        extra_moves(firsts[n], transitions[n], reduced, rest, out[n])
+
+
+@inner
 def stationary(transition: Floats, reduced: Floats, out: Floats) -> None:
     """Grassmann, Taksar and Heyman's state reduction: with no subtraction, rare moves stay exact.
 

@@ -26,7 +26,6 @@ class Mix:
     season: Season | None = None
     anchor: Anchor | None = None  # for a season or a trend
     never_negative: bool = False
-    first_format: bool = False  # it draws as many paths as format 1 did, to give the same numbers
 
     @classmethod
     def of(cls, model: Parameters, hold_back: int, uncertainty: Uncertainty | None = None) -> Self:
@@ -39,7 +38,9 @@ class Mix:
     @property
     def exog_names(self) -> tuple[str, ...]:
         """The covariates that a user supplies."""
-        return self.model.exog_names[: -1 if self.members[0].preparation.trend else None]
+        return self.model.exog_names[
+            : len(self.model.exog_names) - self.members[0].preparation.trend
+        ]
 
     @property
     def driver_names(self) -> tuple[str, ...]:

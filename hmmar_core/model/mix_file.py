@@ -34,10 +34,7 @@ def to_document(mix: Mix) -> Document:
 def from_document(document: Mapping[str, Any], preparation: Preparation) -> Mix:
     """Format 1 and `Model.save` store one model and no members. That model gets `preparation`."""
     if "members" not in document:
-        return Mix(
-            (Member(1.0, arguments.from_document(document), preparation),),
-            first_format="df" not in document,
-        )
+        return Mix((Member(1.0, arguments.from_document(document), preparation),))
     try:
         members = tuple(_member(entry, document) for entry in document["members"])
         season, anchor = document["season"], document["anchor"]
@@ -60,7 +57,7 @@ def _member(entry: Mapping[str, Any], first: Mapping[str, Any]) -> Member:
         **entry["form"] | {"transform": Transform(**entry["form"]["transform"])}
     )
     if uncertainty := entry["uncertainty"]:
-        width = model.free_coefs.shape[1]
+        width = model.mean.coefs.shape[1]
         roots = np.array(uncertainty["roots"], dtype=float).reshape(model.regimes, width, width)
         uncertainty = Uncertainty(np.array(uncertainty["counts"], dtype=float), roots)
     return Member(entry["weight"], model, preparation, uncertainty)

@@ -17,7 +17,7 @@ def numbered(model: Parameters, sample: Sample, smoothed: Floats, by: Numbering)
     """
     weights = smoothed[sample.observed] + 1e-300
     means = (weights * sample.response[sample.observed, None]).sum(axis=0) / weights.sum(axis=0)
-    keys = (means, model.noise.sigma)
+    keys = (means, model.sigma)
     order, free = np.arange(model.regimes), _free(model)
     order[free] = free[np.lexsort([key[free] for key in (keys if by == "sigma" else keys[::-1])])]
     return model.reordered(order)
@@ -40,5 +40,5 @@ def like(model: Parameters, sample: Sample, theirs: Floats) -> Parameters:
 
 def _free(model: Parameters) -> Integers:
     """A regime that a restriction names keeps its number."""
-    named = model.restrictions.named
+    named = model.restrictions.given.named_regimes
     return np.array([k for k in range(model.regimes) if k not in named], dtype=np.int64)

@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Integers
+from ..parts import posterior
+from ..parts.chain.markov import Chain
+from ..parts.distribution import Distribution
+from ..parts.mean import long_run
+from ..parts.mean.regression import Regression
+from ..parts.volatility import Volatility
 from ..series.intake import as_sample
 from ..series.sample import Sample
-from . import long_run, posterior
-from .chain import Chain
-from .noise import Law
 from .restrictions import Restrictions, restrictions_of
 from .spec import Spec
 
@@ -21,15 +24,13 @@ _RULED_OUT = 3.0  # in log-likelihood: odds of 20 to 1
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """A regression for each regime, the noise about it, and the chain that picks the regime."""
+    """The chain picks a regime, whose mean and volatility place the distribution of the value."""
 
     spec: Spec
-    coefs: Floats  # (K, p + 1): the intercept, then the lags
-    exog_coefs: Floats  # (K, m)
-    exog_names: tuple[str, ...]
-    noise: Law
+    mean: Regression
+    volatility: Volatility
+    distribution: Distribution
     chain: Chain
-    usual: Floats  # (K, m): the one value at which a regime knows a covariate; else NaN
 
     @property
     def regimes(self) -> int:
@@ -40,14 +41,13 @@ class Parameters:
         return self.spec.order
 
     @property
-    def slopes(self) -> Floats:
-        """(K, p): the lags' coefficients."""
-        return self.coefs[:, 1:]
+    def exog_names(self) -> tuple[str, ...]:
+        return self.mean.exog_names
 
     @property
-    def free_coefs(self) -> Floats:
-        """(K, D): the coefficients that were estimated, in the order of the regressors."""
-        return np.hstack([self.coefs[:, 0 if self.spec.intercept else 1 :], self.exog_coefs])
+    def sigma(self) -> Floats:
+        """(K,): each regime's usual scale."""
+        return self.volatility.sigma
 
     @property
     def restrictions(self) -> Restrictions:
@@ -55,22 +55,25 @@ class Parameters:
 
     @cached_property
     def spectral_radius(self) -> float:
-        return long_run.spectral_radius(self.slopes, self.chain.transition)
+        return long_run.spectral_radius(self.mean.slopes, self.chain.transition)
 
     @cached_property
     def stable(self) -> bool:
-        if self.regimes == 1:  # which needs no eigenvalues
-            return not long_run.explosive(
-                self.slopes[0] * (1 + 5e-13 * np.arange(1, self.order + 1))
-            )
+        if self.regimes == 1:  # which needs no eigenvalues. A root within rounding of 1 is unstable
+            nudge = 1 + 5e-13 * np.arange(1, self.order + 1)
+            return not long_run.explosive(self.mean.slopes[0] * nudge)
         return self.spectral_radius < 1 - 1e-12
 
     @cached_property
     def long_run(self) -> tuple[float, float] | tuple[None, None]:
         """The unconditional mean and variance, where they exist."""
-        if self.exog_names or self.chain.drive or not self.stable:
+        if self.exog_names or self.chain.driver_names or not self.stable:
             return None, None
-        return long_run.long_run_moments(self.coefs, self.noise.variance, self.chain.transition)
+        mean, chain = self.mean, self.chain
+        variance = self.distribution.variance(mean.intercepts, self.sigma)
+        return long_run.long_run_moments(
+            mean.intercepts, mean.slopes, variance, chain.transition, chain.stationary
+        )
 
     def sample(
         self,
@@ -84,14 +87,17 @@ class Parameters:
         sample = as_sample(y, exog, self.order, hold_back, transition_exog, groups)
         return sample.each(lambda part: part.matched(self.exog_names, self.chain.driver_names))
 
-    def means(self, sample: Sample) -> Floats:
-        coefs = np.hstack([self.coefs, self.exog_coefs])
-        regressors = sample.regressors(self.order).values()
-        return posterior.regime_means(coefs, regressors, len(sample.response))
+    def conditionals(self, sample: Sample) -> tuple[Floats, Floats]:
+        """Each regime's mean and scale at each step, given the values before it."""
+        means = self.mean.means(sample)
+        return means, np.broadcast_to(self.sigma, means.shape)
 
+    @np.errstate(over="ignore", invalid="ignore")
     def log_density(self, sample: Sample) -> Floats:
-        means = self.means(sample)
-        return posterior.log_densities(sample.response, means, self.noise, sample.observed)
+        """(T, K), and zero at a step that is not observed."""
+        logs = self.distribution.log_density(sample.response[:, None], *self.conditionals(sample))
+        logs[~sample.observed] = 0.0
+        return logs
 
     def filter(self, sample: Sample) -> posterior.Filtered:
         return posterior.filter_regimes(self.log_density(sample), self.chain.over(sample))
@@ -110,30 +116,32 @@ class Parameters:
         if not sample.n_obs or self.regimes == 1 or self.chain.initial.max() < 1 - 1e-6:
             return False
         first = sample.window(0, sample.hold_back + 1 + int(sample.observed.argmax()))
-        even = replace(
-            self, chain=replace(self.chain, initial=np.full(self.regimes, 1 / self.regimes))
-        )
-        gains = (
-            even.filter(s).logliks.sum() - self.filter(s).logliks.sum() for s in (first, sample)
-        )
-        return all(gain > least for gain, least in zip(gains, (_RULED_OUT, 0.0), strict=True))
+        even = self._starting_from(np.full(self.regimes, 1 / self.regimes))
+
+        def gain(on: Sample) -> float:
+            return float(even.filter(on).logliks.sum() - self.filter(on).logliks.sum())
+
+        return gain(first) > _RULED_OUT and gain(sample) > 0
 
     def from_stationary(self) -> Self:
         """For other data: a fit's ρ describes the first step of its training data alone.
 
         Not so if it was fixed, or if a forbidden move gives the regimes an order in time.
         """
-        if self.restrictions.forbids or not np.isnan(self.restrictions.chain[-1]).all():
+        fixed = self.restrictions.chain
+        if fixed.forbids or not np.isnan(fixed.initial).all():
             return self
-        return replace(self, chain=replace(self.chain, initial=self.chain.stationary))
+        return self._starting_from(self.chain.stationary)
 
     def reordered(self, order: Integers) -> Self:
         """Regime k of the result is regime `order[k]` of this."""
         return replace(
             self,
-            coefs=self.coefs[order],
-            exog_coefs=self.exog_coefs[order],
-            usual=self.usual[order],
-            noise=self.noise.reordered(order),
+            mean=self.mean.reordered(order),
+            volatility=self.volatility.reordered(order),
+            distribution=self.distribution.reordered(order),
             chain=self.chain.reordered(order),
         )
+
+    def _starting_from(self, initial: Floats) -> Self:
+        return replace(self, chain=replace(self.chain, initial=initial))

@@ -4,16 +4,23 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from .. import limits
 from ..errors import InputError
 from ..limits import one_of, whole_number
+from ..parts.chain import CHAINS
+from ..parts.chain.markov import Initial as Initial
+from ..parts.distribution import DISTRIBUTIONS, Distribution
+from ..parts.mean.terms import Terms
+from ..parts.volatility import VOLATILITIES, Volatility
 from ..words import counted
 
-Initial = Literal["estimated", "stationary", "occupancy"]
 Dynamics = Literal["markov", "independent"]
-Noise = Literal["normal", "t"]
+if TYPE_CHECKING:
+    Noise = str
+else:
+    Noise = Literal[tuple(DISTRIBUTIONS)]
 Orders = int | Iterable[int | Sequence[int]]  # a sequence gives each regime its own
 
 
@@ -40,7 +47,7 @@ class Spec:
         )
         one_of("initial", self.initial, Initial)
         one_of("dynamics", self.dynamics, Dynamics)
-        one_of("noise", self.noise, Noise)
+        one_of("noise", self.noise, DISTRIBUTIONS)
         for name in ("intercept", "switching_variance"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
@@ -49,8 +56,25 @@ class Spec:
             vars(self).update(shared=shared, switching_variance=False)
 
     def __str__(self) -> str:
-        kind = ", independent" if self.dynamics == "independent" and self.regimes > 1 else ""
-        return f"K={self.regimes}, p={self.lags}{kind}" + ", t noise" * (self.noise == "t")
+        chain = CHAINS[self.dynamics].label if self.regimes > 1 else ""
+        parts = chain, self.volatility_kind.label, self.distribution_kind.label
+        return ", ".join([f"K={self.regimes}", f"p={self.lags}", *filter(None, parts)])
+
+    def plainest(self) -> "Spec":
+        """With the same regimes and regressors, and nothing else that is not a default."""
+        return Spec(self.regimes, self.order, self.intercept)
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(self.order, self.intercept)
+
+    @property
+    def volatility_kind(self) -> type[Volatility]:
+        return VOLATILITIES["constant"]
+
+    @property
+    def distribution_kind(self) -> type[Distribution]:
+        return DISTRIBUTIONS[self.noise]
 
     @property
     def lags(self) -> str:

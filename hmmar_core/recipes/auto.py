@@ -11,9 +11,9 @@ import pandas as pd
 from ..arrays import Floats, Integers
 from ..errors import InputError
 from ..inference.suitability import shown_season
-from ..inference.uncertainty import uncertainty_of
 from ..model.mix import Member, Mix
 from ..model.spec import Spec
+from ..model.uncertainty import Uncertainty
 from ..search.cell import Cell
 from ..search.choice import Choice
 from ..search.maximum import CellJob, fit_cell
@@ -121,7 +121,7 @@ class Auto(Recipe):
         ]
         members = tuple(
             Member(
-                float(weight), model, candidate.preparation, uncertainty_of(model, candidate.sample)
+                float(weight), model, candidate.preparation, Uncertainty.of(model, candidate.sample)
             )
             for weight, candidate in zip(weights, chosen, strict=True)
             if (model := candidate.cell.model)

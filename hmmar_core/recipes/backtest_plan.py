@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..forecast.distributions import Draws, Mixture
+from ..forecast.draws import Draws
 from ..forecast.filtering import Filtering
 from ..forecast.predictive import Predictive
 from ..forecast.request import Request
 from ..forecast.scores import MODEL, SEASONAL, score_table
 from ..limits import MAX_ROWS, one_of, whole_number
 from ..model.mix import Mix
+from ..parts.distribution.base import Law
+from ..parts.mean.design import estimable
 from ..progress import Advance, unseen
-from ..search.design import estimable
 from ..series.calendar import natural_seasons
 from ..series.sample import Sample
 from ..series.timeline import Timeline
@@ -31,7 +32,7 @@ _PATHS = 4000  # at each origin, for the steps that have no closed form
 
 class _Step(NamedTuple):
     mean: float
-    law: Mixture | Draws
+    law: Law | Draws
     log_density: Callable[[float], float]
 
 

@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Floats
-from ..forecast.distributions import Mixture
 from ..model.arguments import from_arguments
 from ..model.mix import Mix
 from ..model.spec import Spec
+from ..parts.distribution.mixture import Mixture
 from ..search.plan import Plan
 from ..series.sample import Sample
 

@@ -31,7 +31,9 @@ def explain(
 ) -> list[str]:
     """`periods` are the seasons that were looked for, and `asked` is the user's own."""
     season = mix.season
-    bounds = " The series has never been negative, so no bound is." * mix.never_negative
+    bounds = (
+        " The series has never been negative, so they stop at zero." if mix.never_negative else ""
+    )
     return [
         describe_season(season, history.calendar)
         if season

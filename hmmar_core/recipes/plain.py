@@ -6,8 +6,8 @@ from typing import Self
 
 from ..errors import InputError
 from ..inference.doubts import doubts
-from ..inference.uncertainty import uncertainty_of
 from ..model.mix import Member, Mix
+from ..model.uncertainty import Uncertainty
 from ..search.cell import Cell
 from ..search.choice import Choice, choose
 from ..search.maximum import CellJob
@@ -50,7 +50,7 @@ class Plain(Recipe):
             choice, setup.preparations[0], self.average, self.parameter_uncertainty
         )
         said = [describe_season(setup.season, setup.history.calendar)] if setup.season else []
-        mix = Mix(members, setup.season, setup.anchor, first_format=not self.plan.search.thrifty)
+        mix = Mix(members, setup.season, setup.anchor)
         return Outcome(mix, choice, explanation=said)
 
     def warnings(self, outcome: Outcome) -> list[str]:
@@ -67,7 +67,7 @@ def members_of(
 ) -> tuple[Member, ...]:
     return tuple(
         Member(
-            weight, model, preparation, uncertainty_of(model, choice.sample) if uncertain else None
+            weight, model, preparation, Uncertainty.of(model, choice.sample) if uncertain else None
         )
         for weight, model in choice.members(average)
     )

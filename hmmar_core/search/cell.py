@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..arrays import Flags, Floats, Integers
 from ..model.parameters import Parameters
-from ..model.posterior import Smoothed, filter_regimes, path_entropy, smooth_regimes
 from ..model.spec import Spec
+from ..parts.posterior import Smoothed, filter_regimes, path_entropy, smooth_regimes
 from ..series.sample import Sample
 
 Status = Literal["ok", "unconverged", "degenerate", "failed"]

@@ -39,7 +39,7 @@ class Choice:
             # These two tell cells apart only in a grid that has such options.
             if name == "loglik" and any(spec.lags != str(spec.order) for spec in specs):
                 columns["lags"] = np.array([spec.lags for spec in specs])
-            if name == "loglik" and any(spec.noise == "t" for spec in specs):
+            if name == "loglik" and any(spec.distribution_kind.label for spec in specs):
                 columns["noise"] = np.array([spec.noise for spec in specs])
             if name == "status":
                 columns["weight"] = bic_weights(self.cells)

@@ -6,10 +6,8 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from .cell import SAME_MAXIMUM
-from .problem import Problem
-from .race import HEAT, Race, heat_of, in_singles
-from .starts import fresh_starts, variations
-from .track import Crew
+from .fitter import Fitter
+from .race import Race
 
 _GENERATIONS, _MOST_GENERATIONS = 3, 15
 _LEAP = 1.0  # in log-likelihood
@@ -19,44 +17,41 @@ _PARENTS = 10
 _LONGEST_FOR_ONE_TEAM = 2500
 
 
-def search_for(problem: Problem, warm: Sequence[Floats], crew: Crew) -> tuple[Race, Integers]:
+def search_for(fitter: Fitter, warm: Sequence[Floats]) -> tuple[Race, Integers]:
     """The finished race, and for each of its runs the start that it descends from."""
-    spec, search = problem.spec, problem.search
-    count = _default_restarts(problem) if search.restarts is None else search.restarts
+    spec, search, helpers = fitter.spec, fitter.search, fitter.helpers
+    count = _default_restarts(fitter) if search.restarts is None else search.restarts
     count = count if spec.regimes > 1 else min(count, 1)
-    generations = min(_GENERATIONS, round(count / 3 / HEAT))
+    generations = min(_GENERATIONS, round(count / fitter.starts_a_generation))
     rng = np.random.default_rng([search.seed, spec.regimes, spec.order])
-    apart = in_singles(problem) and len(problem.design.data) > _LONGEST_FOR_ONE_TEAM
-    if apart and count >= heat_of(problem):
-        half = crew._replace(size=max((crew.size - 1) // 2, 0))
-        race, other = Race(problem, half, teams=2), Race(problem, half, teams=2)
-        theirs = crew.start(_evolve, other, count // 2, (), generations, rng.spawn(1)[0])
+    if fitter.may_split and fitter.steps > _LONGEST_FOR_ONE_TEAM and count >= fitter.heat:
+        half = helpers._replace(size=max((helpers.size - 1) // 2, 0))
+        race, other = (Race(type(fitter)(fitter.likelihood, search, half), 2) for _ in range(2))
+        theirs = helpers.start(_evolve, other, count // 2, (), generations, rng.spawn(1)[0])
         ancestors = _evolve(race, count - count // 2, warm, generations, rng)
         ancestors = np.append(ancestors, len(ancestors) + theirs.result())
         race.absorb(other)
     else:
-        race = Race(problem, crew)
+        race = Race(fitter)
         ancestors = _evolve(race, count, warm, generations, rng)
     race.finish()
     return race, ancestors
 
 
-def _default_restarts(problem: Problem) -> int:
+def _default_restarts(fitter: Fitter) -> int:
     """Short series have the most local maxima, and are the cheapest to search."""
-    heat, needed = heat_of(problem), problem.search.degeneracy.least * problem.given.own.sum()
-    if problem.search.thrifty and problem.sample.n_obs < needed:
+    heat = fitter.heat
+    if fitter.sample.n_obs < fitter.search.degeneracy.least * fitter.restrictions.own.sum():
         return heat  # no solution can be sound, and one heat shows that
-    most = 192 if problem.spec.regimes == 2 else 512
-    starts = most * min(300 / len(problem.design.data), 1.0) ** 0.5
-    return max(heat * round(starts / heat), 32)
+    starts = fitter.usual_restarts * min(300 / fitter.steps, 1.0) ** 0.5
+    return max(heat * round(starts / heat), fitter.fewest_restarts)
 
 
 def _evolve(
     race: Race, count: int, warm: Sequence[Floats], usual: int, rng: np.random.Generator
 ) -> Integers:
     """Race `count` fresh starts and the `warm` ones, and then the `usual` generations or more."""
-    problem, plain = race.problem, slice(race.problem.plain_columns)
-    fresh = np.concatenate([fresh_starts(problem, count, race.track, rng), *warm])
+    fresh = np.concatenate([race.fitter.fresh(count, rng), *warm])
     race.enter(fresh)
     ancestors, left = np.arange(len(fresh)), usual
     children = race.heat * max(round(count / 3 / race.heat), 1)
@@ -66,9 +61,7 @@ def _evolve(
         leaders = ranking[distinct][:_PARENTS]
         parents = leaders[(len(leaders) * rng.random(children) ** 2).astype(int)]
         donors = rng.integers(len(fresh), size=children)
-        params = race.runs.params
-        varied = variations(params[parents, :, plain], params[donors, :, plain], rng)
-        race.enter(problem.completed(varied, rng, params[parents]))
+        race.enter(race.fitter.varied(race.runs.params[parents], race.runs.params[donors], rng))
         ancestors = np.append(ancestors, ancestors[parents])
         # A leap shows that the leaders are far from the top, so the count starts again.
         leap = race.runs.loglik[race.leader] - race.runs.loglik[ranking[0]] > _LEAP

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Integers
 from ..errors import InputError
-from ..kernel.em import COLLAPSED, SETTLED, STEPS_PER_CYCLE
+from ..kernel.em import COLLAPSED, SETTLED
 from ..model.numbering import numbered
 from ..model.parameters import Parameters
 from ..model.restrictions import restrictions_of
@@ -18,14 +18,13 @@ from ..series.sample import Sample
 from ..threads import in_threads, thread_pool
 from . import single
 from .cell import EXACT, THIN, Cell, Starts, Status, scored
-from .design import standardise
+from .em_fitter import EmFitter
+from .fitter import Fitter, Helpers
+from .general_fitter import GeneralFitter
 from .generations import search_for
+from .likelihood import Likelihood
 from .options import Search
-from .problem import Problem
 from .race import Race
-from .separation import separated
-from .soundness import unsupported_effects
-from .track import Crew
 
 
 class CellJob(NamedTuple):
@@ -48,11 +47,16 @@ def fit_cells(jobs: Sequence[CellJob], workers: int, progress: bool = False) -> 
 
 
 def fit_cell(
-    sample: Sample, spec: Spec, search: Search, warm: Parameters | None = None, workers: int = 1
+    sample: Sample,
+    spec: Spec,
+    search: Search,
+    warm: Parameters | None = None,
+    workers: int = 1,
+    kind: type[Fitter] | None = None,
 ) -> Cell:
     """Fit one (K, p). It depends on no other cell, and reports a failure instead of raising it.
 
-    `warm` is one more start, as the search's own `warm_start` is.
+    `warm` is one more start, as the search's own `warm_start` is. `kind` forces a fitter.
     """
     given = restrictions_of(spec, sample.exog_names, sample.driver_names)
     cell = Cell(spec, sample.n_obs, given.count)
@@ -62,34 +66,40 @@ def fit_cell(
     if search.restarts == 0 and not warm_starts:
         return replace(cell, reason="with no restarts, only the warm start's cell is fitted")
     try:
-        problem = Problem(sample, standardise(sample, spec), given, search)
-    except InputError as error:
+        if single.suits(cell, sample):
+            return single.least_squares(cell, sample, search)
+        likelihood = Likelihood(sample, given, search.min_sigma)
+    except InputError as error:  # the regressors are collinear
         return replace(cell, reason=str(error))
 
-    if single.suits(problem):
-        return single.least_squares(cell, problem)
-
     with thread_pool(workers) as pool:
-        warm_runs = [problem.params_of(model) for model in warm_starts if model]
-        race, ancestors = search_for(problem, warm_runs, Crew(pool, workers - 1))
+        fitter = (kind or fitter_for(spec))(likelihood, search, Helpers(pool, workers - 1))
+        race, ancestors = search_for(fitter, [fitter.params_of(one) for one in warm_starts if one])
     ranking = race.ranking
     best = ranking[0]
-    model = problem.model_of(race.runs.params[best])
+    model = fitter.model_of(race.runs.params[best])
 
     cell, smoothed = scored(cell, model, sample)
-    usual = unsupported_effects(model, sample, smoothed.probabilities, search.degeneracy.small)
-    model = numbered(replace(model, usual=usual), sample, smoothed.probabilities, search.numbering)
+    mean = model.mean.with_support(
+        given.mean, sample, smoothed.probabilities, search.degeneracy.small
+    )
+    model = numbered(replace(model, mean=mean), sample, smoothed.probabilities, search.numbering)
     status, reason = _verdict(race, best, sample)
-    if model.chain.drive and not reason:
-        reason = separated(model, sample, model.smooth(sample))
+    if model.chain.driver_names and not reason:
+        reason = likelihood.chain.doubt(model.chain, model.smooth(sample))
     return replace(
         cell,
         status=status,
         reason=reason,
         model=model,
-        trace=np.append(race.trace(best) + problem.design.loglik_shift, cell.loglik),
+        trace=np.append(race.trace(best) + fitter.loglik_shift, cell.loglik),
         starts=_outcomes(race, ranking, ancestors),
     )
+
+
+def fitter_for(spec: Spec) -> type[Fitter]:
+    fast = spec.distribution_kind.has_em_step and spec.volatility_kind.has_em_step
+    return EmFitter if fast else GeneralFitter
 
 
 def can_start(model: Parameters | None, spec: Spec, sample: Sample) -> bool:
@@ -101,9 +111,7 @@ def can_start(model: Parameters | None, spec: Spec, sample: Sample) -> bool:
 def _verdict(race: Race, best: int, sample: Sample) -> tuple[Status, str]:
     """A sound maximum gets a reason too, if it is only what repeated values left standing."""
     sound, reason = race.runs.sound[best], ""
-    if race.problem.spec.regimes > 1 and (
-        not sound or (race.runs.status == COLLAPSED).mean() > 0.5
-    ):
+    if race.fitter.spec.regimes > 1 and (not sound or (race.runs.status == COLLAPSED).mean() > 0.5):
         values = sample.values[~np.isnan(sample.values)]
         repeats = max((np.diff(values) == 0).sum(), np.unique_counts(values).counts.max() - 1)
         if repeats >= max(5, 0.02 * len(values)):
@@ -114,7 +122,7 @@ def _verdict(race: Race, best: int, sample: Sample) -> tuple[Status, str]:
     if not sound:
         return "degenerate", reason or (THIN if race.runs.thin.any() else EXACT)
     if race.runs.status[best] != SETTLED:
-        return "unconverged", f"still rising at max_iterations={race.problem.search.max_iterations}"
+        return "unconverged", f"still rising at max_iterations={race.fitter.search.max_iterations}"
     return "ok", reason
 
 
@@ -122,8 +130,8 @@ def _outcomes(race: Race, ranking: Integers, ancestors: Integers) -> Starts:
     """Each fresh start is credited with the best that it, or a variation on it, reached."""
     best = ranking[np.unique(ancestors[ranking], return_index=True)[1]]
     return Starts(
-        loglik=race.runs.loglik[best] + race.problem.design.loglik_shift,
-        iterations=race.runs.cycles[best] * STEPS_PER_CYCLE,
+        loglik=race.runs.loglik[best] + race.fitter.loglik_shift,
+        iterations=race.runs.cycles[best] * race.fitter.steps_per_cycle,
         converged=race.runs.status[best] == SETTLED,
         degenerate=~race.runs.sound[best],
     )

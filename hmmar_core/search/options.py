@@ -1,15 +1,23 @@
 """How hard a maximum is searched for, and which maxima count."""
 
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal
+from typing import Literal
+
+import numpy as np
 
 from .. import limits
+from ..arrays import Floats
 from ..errors import InputError
 from ..limits import not_negative, one_of, whole_number
 from ..model.numbering import Numbering
 from ..model.parameters import Parameters
+from ..model.spec import Spec
+from ..parts.mean.design import Design
 
 Criterion = Literal["bic", "aic", "hqic", "icl"]
+
+# A lone regime is as large as the series allows, and a short trend gives it a root just over 1.
+_LONE_ROOT = 1.25
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -58,9 +66,6 @@ class Search:
     numbering: Numbering = "sigma"
     warm_start: Parameters | None = field(default=None, repr=False)
 
-    # Whether the race may use single precision, and spare a cell that cannot be sound.
-    thrifty: ClassVar[bool] = True
-
     def __post_init__(self) -> None:
         whole_number("seed", self.seed, 0, limits.MAX_SEED)
         if self.restarts is not None:
@@ -73,9 +78,15 @@ class Search:
         if not isinstance(self.degeneracy, Degeneracy):
             raise InputError(f"degeneracy must be a Degeneracy, not {self.degeneracy!r}.")
 
+    def floor_on(self, design: Design) -> float:
+        """The least σ, against the design's pooled one."""
+        return max(self.min_sigma / design.unit, 1e-12)
 
-@dataclass(frozen=True)
-class FirstSearch(Search):
-    """The search that a run of format 1 made, for repeating one."""
+    def collapse_on(self, design: Design) -> float:
+        """Likewise, the σ below which a regime has collapsed. One on the user's floor has not."""
+        return 0.0 if self.min_sigma else self.degeneracy.collapse * design.spread / design.unit
 
-    thrifty: ClassVar[bool] = False
+
+def slope_allowance(spec: Spec) -> Floats:
+    """Slopes are divided by these before their roots are held against the unit circle."""
+    return (1.0 if spec.regimes > 1 else _LONE_ROOT) ** np.arange(1, spec.order + 1)

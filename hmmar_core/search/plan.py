@@ -11,11 +11,12 @@ from ..errors import InputError
 from ..limits import MAX_ROWS, one_of, whole_number
 from ..model.restrictions import check_names
 from ..model.spec import Spec, grid
+from ..parts.mean.design import check_drivers, standardise
+from ..parts.mean.terms import Terms
 from ..series.intake import as_sample
 from ..series.sample import Sample
 from ..words import counted
 from .choice import Choice, choose
-from .design import check_drivers, standardise
 from .maximum import CellJob, can_start, fit_cells
 from .options import Criterion, Search
 
@@ -87,7 +88,9 @@ class Plan:
         if not 1 / _LARGEST_VALUE < size < _LARGEST_VALUE:
             raise InputError(f"Values of size {size:g} cannot be squared safely. Rescale them.")
         if sample.exog_names:
-            standardise(sample, Spec(1, 0, self.specs[0].intercept))  # names collinear covariates
+            standardise(
+                sample, Terms(intercept=self.specs[0].intercept)
+            )  # names collinear covariates
         check_drivers(sample)
         if not (self.narrowed or sample.left_out):  # a backtest has checked the whole
             check_names(self.specs, sample.exog_names, sample.driver_names)

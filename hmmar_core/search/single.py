@@ -5,48 +5,46 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.chain import Chain
-from ..model.long_run import explosive
-from ..model.noise import Normal
 from ..model.parameters import Parameters
+from ..parts.chain import chain_kind
+from ..parts.distribution.normal import Normal
+from ..parts.mean.design import standardise
+from ..parts.mean.long_run import explosive
+from ..parts.mean.regression import Regression
+from ..parts.volatility.constant import Constant
+from ..series.sample import Sample
 from .cell import EXACT, THIN, Cell, Starts
-from .problem import Problem
-
-_CERTAIN = Chain(np.ones((1, 1)), np.ones(1))
+from .options import Search, slope_allowance
 
 
-def suits(problem: Problem) -> bool:
-    return problem.spec.regimes == 1 and problem.plain and not problem.spec.fixed
+def suits(cell: Cell, sample: Sample) -> bool:
+    spec = cell.spec
+    plain = spec.plainest()
+    same_parts = (spec.distribution_kind, spec.volatility_kind) == (
+        plain.distribution_kind,
+        plain.volatility_kind,
+    )
+    return spec.regimes == 1 and same_parts and not spec.fixed and not sample.driver_names
 
 
-def least_squares(cell: Cell, problem: Problem) -> Cell:
+def least_squares(cell: Cell, sample: Sample, search: Search) -> Cell:
     """On the standardised design, the coefficients are zeros."""
-    design, spec = problem.design, problem.spec
+    spec, design, n = cell.spec, standardise(sample, cell.spec.terms), cell.n_obs
     squares = float((design.data[:, -1] ** 2).sum())
-    sigma = max(math.sqrt(squares / cell.n_obs), problem.min_sigma)
+    sigma = max(math.sqrt(squares / n), search.floor_on(design))
     loglik = (
-        design.loglik_shift
-        - cell.n_obs * math.log(sigma * math.sqrt(math.tau))
-        - squares / sigma**2 / 2
+        design.loglik_shift - n * math.log(sigma * math.sqrt(math.tau)) - squares / sigma**2 / 2
     )
-    coefs = np.zeros((1, 1 + spec.order + len(problem.sample.exog_names)))
-    coefs[0, 0 if spec.intercept else 1 :] = design.original(np.zeros(design.regressors))
-    lags, exog = coefs[:, : spec.order + 1], coefs[:, spec.order + 1 :]
-    noise, usual = Normal(np.array([design.unit * sigma])), np.full(exog.shape, np.nan)
-    model = Parameters(spec, lags, exog, problem.sample.exog_names, noise, _CERTAIN, usual)
+    mean = Regression(
+        spec.terms, design.original(np.zeros((1, design.regressors))), sample.exog_names
+    )
+    chain = chain_kind(spec.dynamics, ())(np.ones((1, 1)), np.ones(1))
+    model = Parameters(spec, mean, Constant(np.array([design.unit * sigma])), Normal(), chain)
 
-    small = cell.n_obs / problem.given.own[0] < problem.search.degeneracy.explosive
-    reason = (
-        THIN
-        if small and explosive(problem.rules.to_slopes[:, -1])
-        else EXACT * bool(sigma < problem.collapsed_sigma)
-    )
-    starts = Starts(
-        np.array([loglik]),
-        np.ones(1, dtype=np.int64),
-        np.ones(1, dtype=bool),
-        np.array([bool(reason)]),
-    )
+    reason = EXACT if sigma < search.collapse_on(design) else ""
+    small = n / (design.regressors + 1) < search.degeneracy.explosive
+    if small and explosive(mean.slopes[0] / slope_allowance(spec)):
+        reason = THIN
     return replace(
         cell,
         status="degenerate" if reason else "ok",
@@ -55,5 +53,7 @@ def least_squares(cell: Cell, problem: Problem) -> Cell:
         loglik=loglik,
         entropy=0.0,
         trace=np.full(2, loglik),
-        starts=starts,
+        starts=Starts(
+            np.array([loglik]), np.array([1]), np.array([True]), np.array([bool(reason)])
+        ),
     )

@@ -1,31 +1,28 @@
-"""Where EM starts: varied guesses at which steps belong together, and variations on the best."""
+"""Where searches start: guesses at which steps belong together, and variations on the best."""
 
+from collections.abc import Iterator
 from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..arrays import Floats, Integers
-from .design import Design
-from .problem import Problem
-from .track import Track
+from ..parts.mean.design import Design
+from .likelihood import Likelihood
 
 _LABELS_AT_ONCE = 2_000_000
 _rankings: "WeakKeyDictionary[Design, Floats]" = WeakKeyDictionary()
 
 
-def fresh_starts(problem: Problem, count: int, track: Track, rng: np.random.Generator) -> Floats:
-    """`count` independent runs, from each kind of guess in turn."""
-    design, regimes = problem.design, problem.spec.regimes
-    params = np.zeros((count, regimes, problem.plain_columns))
-    if regimes == 1:  # zeros are the least-squares fit
-        return problem.completed(params, rng)
+def guessed_labels(cell: Likelihood, count: int, rng: np.random.Generator) -> Iterator[Integers]:
+    """`count` rows of regime labels, some at a time, from each kind of guess in turn."""
+    design, regimes, given = cell.mean.design, cell.spec.regimes, cell.restrictions
     guess = _Guesses(design, regimes, rng)
     # Each kind's share follows how often it alone finds the rare maxima of real series.
     kinds = [guess.by_volatility, guess.by_level, guess.scattered, guess.by_residual]
     kinds += [guess.blocks, guess.by_level, guess.scattered]
-    if problem.given.forbids:
-        kinds = [partial(guess.by_time, problem.sample.bounds)] * 5 + kinds
+    if given.chain.forbids:
+        kinds = [partial(guess.by_time, cell.sample.bounds)] * 5 + kinds
     steps = len(design.data)
     chunk = max(len(kinds), _LABELS_AT_ONCE // steps)
     for first in range(0, count, chunk):
@@ -33,11 +30,10 @@ def fresh_starts(problem: Problem, count: int, track: Track, rng: np.random.Gene
         for number, kind in enumerate(kinds):
             own = labels[(number - first) % len(kinds) :: len(kinds)]
             own[:] = kind(len(own))
-        if problem.given.named:  # it then matters which guess gets which number
+        if given.given.named_regimes:  # it then matters which guess gets which number
             _shuffle(labels[1::2], regimes, rng)
         labels[:, ~design.observed] = -1
-        track.fit_labels(labels, params[first : first + chunk])
-    return problem.completed(params, rng)
+        yield labels
 
 
 def _shuffle(labels: Integers, regimes: int, rng: np.random.Generator) -> None:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..errors import InputError
 from ..limits import MAX_COVARIATES, MAX_ROWS, whole_number
+from ..words import counted
 from .arrow import as_pandas
 from .labels import check_rising, read_times
 
@@ -62,6 +63,17 @@ def covariate_names(labels: Sequence[Any]) -> tuple[str, ...]:
         if reserved or names.count(name) > 1:
             raise InputError(f"The covariate name {name!r} is already taken. Rename the column.")
     return names
+
+
+def stored_names(role: str, given: Sequence[str] | None, count: int) -> tuple[str, ...]:
+    """The names that a `Model` is given for `count` columns of coefficients, or else x0, x1, ..."""
+    if given is not None and len(given) != count:
+        raise InputError(
+            f"{role}_names has {counted(len(given), 'name')} for {counted(count, 'column')} of "
+            f"{role}_coefs."
+        )
+    whole_number("The number of covariates", count, 0, MAX_COVARIATES)
+    return covariate_names(range(count) if given is None else list(given))
 
 
 def match_columns(

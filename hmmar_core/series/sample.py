@@ -16,6 +16,25 @@ from .labels import as_text, same_labels
 
 
 @dataclass(frozen=True, eq=False)
+class Derivation:
+    """How a sample's covariates were made from the user's, so that their future can be too."""
+
+    names: tuple[str, ...]  # the user's
+    trend: bool  # whether time follows them, as a last covariate
+    last: Floats | None = None  # if their changes are modelled: their values at the last of `rows`
+    rows: int = 0
+
+    def following(self, past: Floats, future: Floats) -> Floats:
+        """The sample's covariates after its own `past` ones, from the user's `future`."""
+        if self.last is not None:
+            latest = self.last + past[self.rows :, : len(self.names)].sum(axis=0)
+            future = np.diff(np.vstack([latest, future]), axis=0)
+        if self.trend:
+            future = np.column_stack([future, past[-1, -1] + 1 + np.arange(len(future))])
+        return future
+
+
+@dataclass(frozen=True, eq=False)
 class Sample:
     """A series whose first `hold_back` values serve only as lags. NaN is a gap."""
 
@@ -32,6 +51,7 @@ class Sample:
     left_out: tuple[str, ...] = ()  # covariates that a backtest's window does without
     role: str = "exog"  # the argument that the covariates came in
     differenced: bool = False  # whether the values are the changes in the user's
+    derivation: "Derivation | None" = None  # if the covariates were made from the user's
 
     @cached_property
     def calendar(self) -> str | None:
@@ -103,6 +123,11 @@ class Sample:
         return np.array([0, len(self.response)])
 
     @property
+    def first_steps(self) -> Integers:
+        """Of the sequences that have any."""
+        return self.bounds[:-1] if len(self.response) else self.bounds[:0]
+
+    @property
     def parts(self) -> Mapping[Hashable, "Sample"]:
         """The sequences by their labels. A lone one has None."""
         return {None: self}
@@ -111,21 +136,17 @@ class Sample:
         """With `change` made to every sequence."""
         return change(self)
 
-    def regressors(self, order: int) -> dict[str, Floats]:
-        """Each step's constant, lags and covariates, by name."""
-        start, stop = self.hold_back, len(self.values)
-        lags = [self.values[start - lag : stop - lag] for lag in range(1, order + 1)]
-        columns = [np.ones(stop - start), *lags, *self.covariates.T]
-        return dict(zip(regressor_names(order, self.exog_names), columns, strict=True))
-
     def future_covariates(self, horizon: int) -> Floats:
         future = self.exog[len(self.values) :][:horizon]
+        if len(future) < horizon and self.derivation and not self.derivation.names:
+            return self.derivation.following(self.exog[: len(self.values)], np.empty((horizon, 0)))
         if len(future) < horizon:
+            names = self.derivation.names if self.derivation else self.exog_names
             times = self._following(len(future) + 1)
             lacking = "" if times is None else f": there is none for {as_text(times[-1])}"
             raise InputError(
                 f"A forecast of {counted(horizon, 'step')} needs {counted(horizon, 'future row')} "
-                f"of the covariates ({', '.join(self.exog_names)}), and has {len(future)}"
+                f"of the covariates ({', '.join(names)}), and has {len(future)}"
                 f"{lacking}. Supply them as {self.role} (in a file, as last rows with no value), "
                 "or shorten the horizon."
             )
@@ -177,10 +198,6 @@ class Sample:
 
 def regime_names(regimes: int) -> list[str]:
     return [f"regime_{k}" for k in range(regimes)]
-
-
-def regressor_names(order: int, exog_names: Sequence[str]) -> list[str]:
-    return ["intercept", *(f"lag{lag}" for lag in range(1, order + 1)), *exog_names]
 
 
 def check_length(length: int, hold_back: int) -> None:

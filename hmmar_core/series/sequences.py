@@ -81,10 +81,6 @@ class Sequences(Sample):
     def driver_names(self) -> tuple[str, ...]:
         return next(iter(self.members.values())).driver_names
 
-    def regressors(self, order: int) -> dict[str, Floats]:
-        parts = [part.regressors(order) for part in self.members.values()]
-        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
 
 @contextmanager
 def naming(id: Hashable) -> Iterator[None]:

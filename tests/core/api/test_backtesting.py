@@ -5,8 +5,9 @@ import scoringrules
 from statsmodels.api import OLS
 
 import hmmar_core as hm
-from hmmar_core.forecast.distributions import Draws, Mixture
+from hmmar_core.forecast.draws import Draws
 from hmmar_core.forecast.scores import diebold_mariano
+from hmmar_core.parts.distribution.mixture import Mixture
 
 QUICK = {"regimes": [1, 2], "orders": [0, 1], "restarts": 16, "refit_every": 7, "select_every": 20}
 

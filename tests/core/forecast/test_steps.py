@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hmmar_core as hm
-from hmmar_core.forecast.distributions import Draws
-from hmmar_core.model.long_run import explosive
+from hmmar_core.forecast.draws import Draws
+from hmmar_core.parts.mean.long_run import explosive
 
 
 @pytest.mark.parametrize("seed", range(4))

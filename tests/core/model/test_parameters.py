@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import hmmar_core as hm
-from hmmar_core.model import long_run
+from hmmar_core.parts.mean import long_run
 
 
 @pytest.mark.parametrize(

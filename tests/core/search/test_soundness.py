@@ -3,7 +3,7 @@ import re
 import numpy as np
 
 import hmmar_core as hm
-from hmmar_core.model.long_run import explosive
+from hmmar_core.parts.mean.long_run import explosive
 
 OLD_RULE = hm.Degeneracy(least=0, explosive=0)
 

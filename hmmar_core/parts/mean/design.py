@@ -4,19 +4,19 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..errors import InputError
-from ..kernel.orthonormal import orthonormalise
-from ..model.spec import Spec
-from ..series.sample import Sample
+from ...arrays import Flags, Floats
+from ...errors import InputError
+from ...kernel.orthonormal import orthonormalise
+from ...series.sample import Sample
+from ..given import Table
+from .terms import Terms
 
 _SHORT = 5000
-_designs: "WeakKeyDictionary[Sample, dict[tuple[int, bool], Design]]" = WeakKeyDictionary()
+_designs: "WeakKeyDictionary[Sample, dict[Terms, Design]]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,45 +55,34 @@ class Design:
         """Of the regressors' part of the triangle."""
         return np.linalg.inv(self.triangle[:-1, :-1])
 
-    def basis(self, shared: Flags, given: Floats) -> Floats:
+    def basis(self, table: Table) -> Floats:
         """(K, D, N + 1): times N free numbers and then 1, the standard coefficients that keep the
-        restrictions. `given` (K, D) is NaN where free. The first N columns are orthonormal.
+        table's restrictions. The first N columns are orthonormal.
         """
-        (regimes, width), free = given.shape, np.isnan(given)
-        own = [([k], d) for k, d in np.argwhere(free & ~shared)]
-        places: list[tuple[Any, Any]] = [
-            *own,
-            *((slice(None), d) for d in np.flatnonzero(free[0] & shared)),
-        ]
-        columns = np.zeros((regimes, width, len(places)))
-        for n, (rows, d) in enumerate(places):
-            columns[rows, :, n] = self.triangle[:-1, d]
-        flat = np.linalg.qr(columns.reshape(regimes * width, len(places)))[0]
-        offset = self.standard(np.nan_to_num(given)).ravel()
+        columns = self.triangle[:-1, :-1] @ table.basis
+        flat = np.linalg.qr(columns.reshape(table.fixed.size, table.size))[0]
+        offset = self.standard(np.nan_to_num(table.fixed)).ravel()
         offset -= flat @ (flat.T @ offset)
-        return np.column_stack([flat, offset]).reshape(regimes, width, len(places) + 1)
+        return np.column_stack([flat, offset]).reshape(*table.fixed.shape, table.size + 1)
 
     def standard(self, coefs: Floats) -> Floats:
         """The inverse of `original`."""
         return (coefs @ self.triangle[:-1, :-1].T - self.triangle[:-1, -1]) / self.unit
 
 
-def standardise(sample: Sample, spec: Spec) -> Design:
-    """Cells of one order share their design. That of a short series is worth keeping."""
+def standardise(sample: Sample, terms: Terms) -> Design:
+    """Cells with the same terms share their design. That of a short series is worth keeping."""
     known = _designs.setdefault(sample, {}) if len(sample.values) <= _SHORT else {}
-    if (key := (spec.order, spec.intercept)) not in known:
-        known[key] = _standardised(sample, spec)
-    return known[key]
+    if terms not in known:
+        known[terms] = _standardised(sample, terms)
+    return known[terms]
 
 
-def _standardised(sample: Sample, spec: Spec) -> Design:
-    regressors = sample.regressors(spec.order)
-    if not spec.intercept:
-        del regressors["intercept"]
+def _standardised(sample: Sample, terms: Terms) -> Design:
     observed = sample.observed
-    columns = np.array([column[observed] for column in (*regressors.values(), sample.response)])
+    columns = np.array([column[observed] for column in (*terms.columns(sample), sample.response)])
     spread = float(columns[-1].std())
-    triangle = _orthonormalise(columns, list(regressors))
+    triangle = _orthonormalise(columns, terms.names(sample.exog_names))
     data = np.zeros((len(observed), len(columns)))
     data[observed] = columns.T
     return Design(data, observed, triangle, spread)
@@ -121,7 +110,7 @@ def estimable(sample: Sample) -> list[int]:
     kept: list[int] = []
     for column in range(len(sample.exog_names) if sample.n_obs > 1 else 0):
         with suppress(InputError), np.errstate(invalid="ignore"):  # the response may be constant
-            standardise(sample.each(partial(Sample.keeping, columns=[*kept, column])), Spec(1, 0))
+            standardise(sample.each(partial(Sample.keeping, columns=[*kept, column])), Terms())
             kept.append(column)
     return kept
 

@@ -1,14 +1,18 @@
-"""What the data say of the hidden regimes, given the parameters. Arrays over time are (T, K)."""
+"""What the data say of the hidden regimes, given each step's log densities (T, K) and the chain."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Integers
+from ..arrays import Floats, Integers
 from ..kernel import recursions
-from .chain import Moves
-from .noise import Law
+
+
+class Moves(NamedTuple):
+    """How the chain gets to each step of a sample. Into a sequence's first, every row is ρ."""
+
+    logs: Floats  # (V, K, K): the logs of V transition matrices
+    which: Integers  # (T,): the one that leads into each step
 
 
 class Filtered(NamedTuple):
@@ -23,22 +27,6 @@ class Smoothed(NamedTuple):
     moves: Floats  # (V, K, K): expected transitions, under each of the chain's matrices
 
 
-def regime_means(coefs: Floats, regressors: Iterable[Floats], steps: int) -> Floats:
-    """Each regime's regression at each step; regressors beyond the coefficients are unused."""
-    means = np.zeros((steps, len(coefs)))
-    with np.errstate(over="ignore", invalid="ignore"):
-        for coef, column in zip(coefs.T, regressors, strict=False):
-            means += column[:, None] * coef
-    return means
-
-
-def log_densities(response: Floats, means: Floats, noise: Law, observed: Flags) -> Floats:
-    with np.errstate(over="ignore", invalid="ignore"):
-        densities = noise.log_density(response[:, None] - means)
-    densities[~observed] = 0.0
-    return densities
-
-
 def filter_regimes(log_density: Floats, moves: Moves) -> Filtered:
     out = np.empty_like(log_density), np.empty_like(log_density), np.empty(len(log_density))
     recursions.filter_forward(log_density, *moves, *out)
@@ -50,6 +38,20 @@ def smooth_regimes(filtered: Filtered) -> Smoothed:
     if len(out.probabilities):
         recursions.smooth_backward(*filtered[:2], *filtered.moves, *out)
     return out
+
+
+def smooth_versions(log_density: Floats, moves: Moves) -> tuple[Floats, Smoothed]:
+    """For N versions of a model, laid end to end as sequences are. Also their logliks (T, N)."""
+    (steps, count, regimes), matrices = log_density.shape, moves.logs.shape[1]
+    which = moves.which + matrices * np.arange(count)[:, None]
+    filtered = filter_regimes(
+        np.ascontiguousarray(log_density.transpose(1, 0, 2)).reshape(-1, regimes),
+        Moves(moves.logs.reshape(-1, regimes, regimes), which.ravel()),
+    )
+    probabilities, counts = smooth_regimes(filtered)
+    probabilities = probabilities.reshape(count, steps, regimes).transpose(1, 0, 2)
+    smoothed = Smoothed(probabilities, counts.reshape(moves.logs.shape))
+    return filtered.logliks.reshape(count, steps).T, smoothed
 
 
 def likeliest_path(log_density: Floats, moves: Moves) -> Integers:

@@ -8,7 +8,7 @@ import scoringrules
 from scipy import integrate, optimize, stats
 
 import hmmar_core as hm
-from hmmar_core.forecast.distributions import Mixture
+from hmmar_core.parts.distribution.mixture import Mixture
 
 
 @pytest.mark.parametrize("df", [2.5, 5, 30])

@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..kernel.roots import mark_explosive
-from .chain import stationary
+from ...arrays import Flags, Floats
+from ...kernel.roots import mark_explosive
 
 _DENSE = 400  # above this size an operator is applied, and never written out as a matrix
 
@@ -35,7 +34,7 @@ def carry(moments: Floats, transition: Floats, matrices: Floats) -> Floats:
 
 
 def spectral_radius(slopes: Floats, transition: Floats) -> float:
-    """Of the second-moment operator: the process is stable when this is below 1."""
+    """The spectral radius of the second-moment operator. Below 1, the variance is finite."""
     matrices = companions(slopes)
     if len(slopes) == 1:
         return float(np.abs(np.linalg.eigvals(matrices[0])).max() ** 2)
@@ -50,9 +49,11 @@ def spectral_radius(slopes: Floats, transition: Floats) -> float:
     return float(eigs(operator, 1, which="LR", v0=start, ncv=80, tol=1e-9)[0][0].real)
 
 
-def long_run_moments(coefs: Floats, variance: Floats, transition: Floats) -> tuple[float, float]:
-    """The unconditional mean and variance of a stable process."""
-    matrices, shares = companions(coefs[:, 1:]), stationary(transition)
+def long_run_moments(
+    constants: Floats, slopes: Floats, variance: Floats, transition: Floats, shares: Floats
+) -> tuple[float, float]:
+    """The unconditional mean and variance of a stable process with these long-run `shares`."""
+    matrices = companions(slopes)
     regimes, order = matrices.shape[:2]
     step = np.einsum("ij,jab->jaib", transition, matrices).reshape(regimes * order, -1)
 
@@ -60,9 +61,9 @@ def long_run_moments(coefs: Floats, variance: Floats, transition: Floats) -> tup
         added = np.outer(shares * intercepts, np.eye(order)[0]).ravel()
         return np.linalg.solve(np.eye(len(step)) - step, added).reshape(regimes, order)
 
-    mean = first_moments(coefs[:, 0])[:, 0].sum()
+    mean = first_moments(constants)[:, 0].sum()
     # About the mean, the second moment is the variance, and nothing cancels.
-    intercepts = coefs[:, 0] - mean * (1 - coefs[:, 1:].sum(axis=1))
+    intercepts = constants - mean * (1 - slopes.sum(axis=1))
     carried = np.einsum("ij,jab,ib->ja", transition, matrices, first_moments(intercepts))
     added = np.zeros_like(matrices)
     added[:, 0, :] += intercepts[:, None] * carried

@@ -1,22 +1,24 @@
-"""The law of one future value: a small mixture where that is exact, and draws elsewhere."""
+"""A small mixture of normal and t laws, with exact quantiles, shortfalls and scores."""
 
 import math
-from functools import cached_property
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtr, stdtrit
+from scipy.special import betaln, ndtr, ndtri, stdtr, stdtrit
 
-from ..arrays import Floats, Integers
-from ..kernel.ranks import count_bins, gather_bins
-from ..model.noise import t_log_density
+from ...arrays import Floats
 
-_BINS = 2048
 _STEP = 0.04
 _NODES = np.arange(-16, 16, _STEP)  # for integrals over t noise, in asinh(z)
 
 
+def t_log_density(z: Floats, df: Floats) -> Floats:
+    return -(df + 1) / 2 * np.log1p(z**2 / df) - (np.log(df) / 2 + betaln(df / 2, 0.5))
+
+
 class Mixture:
-    """Of normal laws, or of t laws where `df` is finite."""
+    """A component is normal, or Student's t where its `df` is finite."""
 
     def __init__(
         self, weights: Floats, means: Floats, sigmas: Floats, df: Floats | None = None
@@ -25,6 +27,14 @@ class Mixture:
         self.df = np.full(len(weights), np.inf) if df is None else df
         self._normal = bool(np.isinf(self.df).all())
         self._nu = np.minimum(self.df, 1e12)  # beside t laws, a normal one is a t law too
+
+    @classmethod
+    def mixed(cls, weights: Floats, laws: Sequence[Self]) -> Self:
+        components = [
+            (weight * law.weights, law.means, law.sigmas, law.df)
+            for weight, law in zip(weights, laws, strict=True)
+        ]
+        return cls(*np.hstack(components))
 
     def quantiles(self, probabilities: Floats) -> Floats:
         """By bisection, between the components' own quantiles."""
@@ -84,51 +94,3 @@ class Mixture:
     def _distance(self, z: Floats) -> Floats:
         """E|Z - z|."""
         return 2 * self._beyond(z) + z * (2 * self._below(z) - 1)
-
-
-class Draws:
-    def __init__(self, values: Floats) -> None:
-        self.values = values
-
-    @property
-    def moments(self) -> tuple[float, float]:
-        """The mean and the standard deviation."""
-        mean = self.values.mean()
-        centred = self.values - mean
-        return mean, math.sqrt(np.einsum("n,n", centred, centred) / len(centred))
-
-    def quantiles(self, probabilities: Floats) -> Floats:
-        places = probabilities * (len(self.values) - 1)
-        below, above = self._ranked(np.array([places, np.ceil(places)], dtype=np.int64))
-        return below + places % 1 * (above - below)
-
-    def shortfall(self, probability: float) -> float:
-        count = max(1, round(min(probability, 1 - probability) * len(self.values)))
-        return float((self._sorted[:count] if probability <= 0.5 else self._sorted[-count:]).mean())
-
-    def crps(self, value: float) -> float:
-        n, errors = len(self.values), self._sorted - value
-        half_apart = ((2 * np.arange(n) - n + 1) * errors).sum() / (n * (n - 1))
-        return float(np.abs(errors).mean() - half_apart)
-
-    @cached_property
-    def _sorted(self) -> Floats:
-        return np.sort(self.values)
-
-    def _ranked(self, ranks: Integers) -> Floats:
-        """`_sorted[ranks]`, without sorting many."""
-        if len(self.values) < 4 * _BINS:
-            return self._sorted[ranks]
-        few = np.sort(self.values[:: len(self.values) // 256 | 1])
-        low, span = float(few[0]), float(few[-1] - few[0])
-        if not 0 < span < math.inf:
-            return self._sorted[ranks]
-        counts, wanted = np.zeros(_BINS, dtype=np.int64), np.zeros(_BINS, dtype=bool)
-        count_bins(self.values, low, _BINS / span, counts)
-        ends = counts.cumsum()
-        bins = ends.searchsorted(ranks, "right")
-        wanted[bins] = True
-        kept = (counts * wanted).cumsum()
-        gathered = np.empty(kept[-1])
-        gather_bins(self.values, low, _BINS / span, wanted, gathered)
-        return np.sort(gathered)[ranks - ends[bins] + kept[bins]]

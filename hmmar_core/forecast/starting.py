@@ -1,0 +1,90 @@
+"""The origin at the end of some data, or at the start of a simulation."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Integers
+from ..errors import InputError
+from ..limits import MAX_ROWS, whole_number
+from ..model.parameters import Parameters
+from ..model.uncertainty import Uncertainty
+from ..series.inputs import as_covariates
+from ..series.intake import as_sample
+from ..series.sample import Sample
+from ..words import counted
+from .linear_origin import LinearOrigin
+from .origin import Origin
+
+
+def origin_kind(model: Parameters) -> type[Origin]:
+    return LinearOrigin if model.distribution.normal_mixture else Origin
+
+
+def origin_at(
+    model: Parameters,
+    sample: Sample,
+    log_filtered: Floats,
+    horizon: int,
+    uncertainty: Uncertainty | None = None,
+    skipped: int = 0,
+) -> Origin:
+    """The origin at the end of `sample`. Rows of `log_filtered` past that end are not read.
+
+    The first `skipped` steps of the horizon are gaps in the series.
+    """
+    values, end = sample.values, len(sample.values)
+    start = end
+    while start >= sample.hold_back and np.isnan(values[start - model.order : start]).any():
+        start -= 1
+    if start < sample.hold_back:
+        raise InputError(
+            f"A forecast needs {counted(model.order, 'value')} in a row, and gaps leave none."
+        )
+    known = np.append(values[start:], np.full(horizon, np.nan))
+
+    exog = np.empty((len(known), 0))
+    if model.exog_names:
+        exog = np.vstack([sample.exog[start:end], sample.future_covariates(horizon)])
+        if len(holes := np.argwhere(np.isnan(exog) & np.isnan(known)[:, None])):
+            step, name = start + holes[0, 0] + 1 - end - skipped, model.exog_names[holes[0, 1]]
+            where = f"step {step} of the forecast" if step > 0 else "one of the series' last gaps"
+            raise InputError(f"The covariate {name!r} is missing at {where}. Fill it in.")
+
+    driving = np.empty((len(known), 0))
+    if model.chain.driver_names and sample.drivers:
+        future = sample.drivers.future_covariates(horizon)
+        if np.isnan(future[skipped:]).any():
+            raise InputError("transition_exog is missing at a step that must be forecast.")
+        driving = np.vstack([sample.drivers.exog[start:end], future])
+
+    steps, first = start - sample.hold_back, model.chain.into(driving[:1])[0]
+    regimes = np.exp(log_filtered[steps - 1]) @ first if steps else model.chain.start(first)
+    lags = values[start - model.order : start][::-1].copy()
+    kind = origin_kind(model)
+    return kind(model, lags, regimes, np.nan_to_num(exog), driving, known, end - start, uncertainty)
+
+
+def simulate(
+    model: Parameters,
+    n: int,
+    exog: ArrayLike | None,
+    transition_exog: ArrayLike | None,
+    rng: np.random.Generator,
+) -> tuple[Floats, Integers]:
+    """Values and regimes. The first regime is drawn from ρ; the lags start at the mean, or zero."""
+    whole_number("n", n, 1, MAX_ROWS)
+    for name, given in (("exog", exog), ("transition_exog", transition_exog)):
+        numbers = np.zeros(n) if given is None else as_covariates(given, name).numbers
+        if len(numbers) != n or np.isnan(numbers).any():
+            raise InputError(
+                f"{name} must have {counted(n, 'complete row')}, one for each value drawn."
+            )
+    sample = as_sample(np.zeros(n), exog, 0, None, transition_exog)
+    sample = sample.matched(model.exog_names, model.chain.driver_names)
+    lags = np.full(model.order, model.long_run[0] or 0.0)
+    first = model.chain.start(model.chain.into(sample.driving[:1])[0])
+    origin = origin_kind(model)(model, lags, first, sample.exog, sample.driving, np.full(n, np.nan))
+    values, regimes = next(origin.walk(model, 1, rng, n))
+    if not np.isfinite(values).all():
+        raise InputError("The process is explosive, and its values overflow. Draw fewer.")
+    return values[:, 0], regimes[:, 0]

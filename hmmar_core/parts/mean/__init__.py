@@ -1,0 +1,1 @@
+"""Each regime's mean: a regression on the series' past and on covariates."""

@@ -1,0 +1,6 @@
+"""How wide each regime's distribution is at each step."""
+
+from .base import Volatility
+from .constant import Constant
+
+VOLATILITIES: dict[str, type[Volatility]] = {kind.name: kind for kind in (Constant,)}

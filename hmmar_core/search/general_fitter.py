@@ -1,0 +1,200 @@
+"""The general fitter: quasi-Newton ascent on the exact gradient, for any parts.
+
+A run's `params` (P + 2, P) are its coordinates, its gradient, and then its curvature. The runs of a
+round take their steps together, so that NumPy's overhead is shared.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Integers
+from ..kernel.em import COLLAPSED, RUNNING, SETTLED, Runs
+from ..model.parameters import Parameters
+from ..model.restrictions import restrictions_of
+from ..parts.block import PartBlock
+from . import ascent, soundness
+from .em_fitter import EmFitter
+from .fitter import Fitter, Round
+from .likelihood import Evaluation, Likelihood
+from .starts import variations
+
+_AT, _GRADIENT, _CURVATURE = 0, 1, slice(2, None)
+_LONGEST_STEP = 1.0  # in any coordinate
+_SHORTEST_REACH = 1e-8  # of the Newton step. If even so little gains nothing, the run is at rest
+_LEAST_START_SIGMA = 0.05  # of the pooled one
+_POSSIBLE = 1e-4  # the least probability of a move in a warm start
+
+
+class GeneralFitter(Fitter):
+    steps_per_cycle = 4
+    heat, fewest_restarts, starts_a_generation = 8, 16, 16
+
+    @property
+    def usual_restarts(self) -> float:
+        return super().usual_restarts / 4
+
+    def fresh(self, count: int, rng: np.random.Generator) -> Floats:
+        """The fast fitter's starts, of which it takes every other one a few steps on."""
+        runs = self._fast.new_runs(self._fast.plain_starts(count, rng))
+        if self.spec.regimes > 1:
+            self._fast.advance(runs, np.arange(0, count, 2), 2, 0.0, finishing=False)
+        return self._from_plain(runs.params, rng)
+
+    def varied(self, parents: Floats, donors: Floats, rng: np.random.Generator) -> Floats:
+        before, donated = (self._plain(params[:, _AT]) for params in (parents, donors))
+        plain, sigma_at = variations(before, donated, rng), self.design.regressors
+        kept = plain[..., sigma_at] == before[..., sigma_at]
+        return self._from_plain(plain, rng, self.likelihood.unpack(parents[:, _AT]), kept)
+
+    def params_of(self, model: Parameters) -> Floats:
+        blocks, sigma = self.likelihood, np.log(model.sigma / self.design.unit)
+        plain = np.column_stack(
+            [blocks.mean.standard_of(model.mean), sigma, model.chain.transition]
+        )
+        plain = np.insert(plain, plain.shape[1], 1.0, axis=1)[None]
+        params = self._from_plain(plain, np.random.default_rng(0), model, np.True_)
+        params[0, _AT, blocks.places[-1]] = blocks.chain.pack(model.chain, _POSSIBLE)
+        return params
+
+    def model_of(self, params: Floats) -> Parameters:
+        return self.likelihood.unpack(params[_AT])
+
+    def advance(
+        self, runs: Runs, chosen: Integers, cycles: int, tolerance: float, finishing: bool
+    ) -> list[Round]:
+        if not len(chosen):
+            return []
+        if len(new := chosen[runs.cycles[chosen] == 0]):
+            self._begin(runs, new)
+        trace = np.full((len(chosen), self.cycles_left(runs, chosen, cycles)), np.nan)
+        for cycle in range(trace.shape[1]):
+            running = runs.status[chosen] == RUNNING
+            live = chosen[running]
+            before = runs.loglik[live]
+            for _ in range(self.steps_per_cycle):
+                if len(moving := live[runs.status[live] == RUNNING]):
+                    self._step(runs, moving, tolerance)
+            # `gain` holds what the next step promised. The race also wants to know the pace.
+            runs.gain[live] = np.maximum(runs.gain[live], runs.loglik[live] - before)
+            runs.cycles[live] += 1
+            trace[running, cycle] = runs.loglik[live]
+        return [Round(chosen, trace)]
+
+    def _begin(self, runs: Runs, new: Integers) -> None:
+        blocks, found = self.likelihood, self._evaluate(runs.params[new, _AT])
+        counts = found.counts + 1
+        guesses = np.hstack(
+            [
+                blocks.mean.curvature(found.information),
+                blocks.volatility.curvature(counts),
+                blocks.distribution.curvature(counts),
+                blocks.chain.curvature(counts),
+            ]
+        )
+        runs.params[new, _CURVATURE] = np.fmax(guesses, 1.0)[:, None] * np.eye(blocks.size)
+        finite = _finite(found)
+        runs.status[new[~finite]], runs.sound[new[~finite]] = COLLAPSED, False
+        runs.loglik[new] = np.finfo(float).min
+        self._move(runs, new, found, finite)
+
+    def _step(self, runs: Runs, live: Integers, tolerance: float) -> None:
+        """One trial point for each run. A run that does not gain there stays, and reaches less."""
+        params, (normals, floors) = runs.params[live], self._limits
+        at, gradient, curvature = params[:, _AT], params[:, _GRADIENT], params[:, _CURVATURE]
+        slack = np.einsum("np,lp->nl", at, normals) - floors
+        step, room = ascent.direction(curvature, gradient, slack, normals)
+        promised = (step * gradient).sum(axis=1) / 2
+        reach = np.minimum(runs.reach[live], _LONGEST_STEP / (np.abs(step).max(axis=1) + 1e-300))
+        step *= np.minimum(reach, room)[:, None]
+
+        found = self._evaluate(at + step)
+        finite, gain = _finite(found), found.logliks - runs.loglik[live]
+        better = finite & (gain >= 0)
+        # A point that is a little worse still shows the curvature. One that is far worse misleads.
+        told = finite & (gain > -10 * (step * gradient).sum(axis=1))
+        fall = gradient[told] - found.gradient[told]
+        runs.params[live[told], _CURVATURE] = ascent.updated(curvature[told], step[told], fall)
+        runs.reach[live] = np.where(better, np.minimum(4 * reach, 1.0), np.minimum(reach, room) / 3)
+        runs.gain[live] = np.minimum(promised, 1.0)
+        at_rest = (promised < tolerance) & ~(np.abs(found.settling_gain) > tolerance)
+        runs.status[live[at_rest | (runs.reach[live] < _SHORTEST_REACH)]] = SETTLED
+        self._move(runs, live, found, better)
+
+    def _move(self, runs: Runs, live: Integers, found: Evaluation, wanted: Flags) -> None:
+        moved, found = live[wanted], Evaluation._make(each[wanted] for each in found)
+        runs.params[moved, _AT], runs.params[moved, _GRADIENT] = found.settled, found.gradient
+        runs.loglik[moved] = found.logliks + found.settling_gain
+        standard = self.likelihood.mean.standard(found.settled[:, self.likelihood.places[0]])
+        verdict = soundness.judge(self, found.counts, found.sigma / self.design.unit, standard)
+        runs.sound[moved], runs.thin[moved], runs.size[moved], collapsed = verdict
+        runs.status[moved[collapsed]] = COLLAPSED
+
+    def _evaluate(self, coordinates: Floats) -> Evaluation:
+        """With `logliks` summed over the steps."""
+        pieces = [
+            each._replace(logliks=each.logliks.sum(axis=1))
+            for each in self.likelihood.evaluations(coordinates)
+        ]
+        return (
+            pieces[0]
+            if len(pieces) == 1
+            else Evaluation._make(map(np.concatenate, zip(*pieces, strict=True)))
+        )
+
+    def _from_plain(
+        self,
+        plain: Floats,
+        rng: np.random.Generator,
+        parents: Parameters | None = None,
+        kept: Flags | np.bool_ = np.False_,
+    ) -> Floats:
+        """From the fast fitter's columns. A `kept` regime (N, K) has its parent's values."""
+        blocks, d = self.likelihood, self.design.regressors
+        sigma = self.design.unit * np.maximum(np.exp(plain[..., d]), _LEAST_START_SIGMA)
+        theirs = parents.volatility.values | parents.distribution.values if parents else {}
+
+        def start(block: PartBlock) -> Floats:
+            values = block.kind.start(sigma, rng).values
+            values = {
+                name: np.where(kept, theirs.get(name, new), new) for name, new in values.items()
+            }
+            return block.start(values, len(plain))
+
+        moves = blocks.chain.start(np.abs(plain[..., d + 1 : -1]) + 0.03, rng)
+        params = np.zeros((len(plain), blocks.size + 2, blocks.size))
+        params[:, _AT] = np.hstack(
+            [
+                blocks.mean.from_standard(plain[..., :d]),
+                start(blocks.volatility),
+                start(blocks.distribution),
+                blocks.chain.join(moves, np.full(sigma.shape, self.spec.regimes**-0.5)),
+            ]
+        )
+        return params
+
+    def _plain(self, coordinates: Floats) -> Floats:
+        """The fast fitter's columns that come nearest to these runs."""
+        blocks, models = self.likelihood, self.likelihood.unpack(coordinates)
+        standard = blocks.mean.standard(coordinates[:, blocks.places[0]])
+        sigma = np.broadcast_to(models.sigma / self.design.unit, standard.shape[:2])
+        roots = np.sqrt(models.chain.transition)
+        return np.dstack([standard, np.log(sigma), roots, np.ones(sigma.shape)])
+
+    @cached_property
+    def _limits(self) -> tuple[Floats, Floats]:
+        return self.likelihood.limits()
+
+    @cached_property
+    def _fast(self) -> EmFitter:
+        """Of the plainest model with these regimes and regressors."""
+        spec = self.spec.plainest()
+        sample = self.sample.each(lambda part: replace(part, drivers=None))
+        likelihood = Likelihood(sample, restrictions_of(spec, sample.exog_names), 0.0)
+        floor = max(_LEAST_START_SIGMA * likelihood.mean.design.unit, self.search.min_sigma)
+        return EmFitter(likelihood, replace(self.search, min_sigma=floor), self.helpers)
+
+
+def _finite(found: Evaluation) -> Flags:
+    return np.isfinite(found.logliks + found.settling_gain + found.gradient.sum(axis=1))

@@ -1,0 +1,130 @@
+"""The log-likelihood of any parts and its gradient, as functions of one vector of coordinates.
+
+By Fisher's identity, the gradient is that of each step's log density and of each move's log
+probability, weighted by how likely the data make that regime and that move.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..model.parameters import Parameters
+from ..model.restrictions import Restrictions
+from ..parts.block import PartBlock
+from ..parts.chain import chain_kind
+from ..parts.mean.block import MeanBlock
+from ..parts.posterior import smooth_versions
+from ..series.sample import Sample
+
+_AT_ONCE = 50_000  # steps times regimes times versions; more would spill from the cache
+_IMPOSSIBLE = -1e200  # stands for a log density that is not finite
+
+
+class Evaluation(NamedTuple):
+    """Of N rows of coordinates."""
+
+    logliks: Floats  # (N, T): each step's share
+    gradient: Floats  # (N, P)
+    settled: Floats  # (N, P): the coordinates, with a ρ that follows a rule brought up to date
+    settling_gain: Floats  # (N,): what that adds to the log-likelihood
+    counts: Floats  # (N, K): each regime's expected observations
+    information: Floats  # (N, K): what they tell of its mean
+    sigma: Floats  # (N, K)
+
+
+class Likelihood:
+    """The vector holds the blocks of the mean, the volatility, the distribution and the chain."""
+
+    def __init__(self, sample: Sample, restrictions: Restrictions, min_sigma: float) -> None:
+        self.sample, self.restrictions, self.spec = sample, restrictions, restrictions.spec
+        spec, chain = self.spec, chain_kind(self.spec.dynamics, sample.driver_names)
+        self.mean = MeanBlock(spec.terms, restrictions.mean, sample)
+        units = self.mean.design.unit, min_sigma
+        self.volatility = PartBlock(spec.volatility_kind, restrictions.volatility, *units)
+        self.distribution = PartBlock(spec.distribution_kind, restrictions.distribution, *units)
+        self.chain = chain.block(restrictions.chain, spec.initial, sample)
+        sizes = [self.mean.size, self.volatility.size, self.distribution.size, self.chain.size]
+        ends = np.cumsum([0, *sizes]).tolist()
+        self.size, self.places = ends[-1], list(map(slice, ends, ends[1:]))
+
+    def limits(self) -> tuple[Floats, Floats]:
+        """Coordinates must keep `normals @ coordinates >= floors`."""
+        blocks: tuple[PartBlock, PartBlock] = self.volatility, self.distribution
+        normals = [
+            block.normals @ np.eye(self.size)[place]
+            for block, place in zip(blocks, self.places[1:3], strict=True)
+        ]
+        return np.vstack(normals), np.concatenate([block.floors for block in blocks])
+
+    def split(self, coordinates: Floats) -> list[Floats]:
+        return [coordinates[..., place] for place in self.places]
+
+    def pack(self, model: Parameters) -> Floats:
+        return np.concatenate(
+            [
+                self.mean.from_standard(self.mean.standard_of(model.mean)),
+                self.volatility.pack(model.volatility.values, 1)[0],
+                self.distribution.pack(model.distribution.values, 1)[0],
+                self.chain.pack(model.chain),
+            ]
+        )
+
+    def unpack(self, coordinates: Floats) -> Parameters:
+        mean, volatility, distribution, chain = self.split(coordinates)
+        return Parameters(
+            self.spec,
+            self.mean.mean_of(self.mean.standard(mean)),
+            self.volatility.unpack(volatility),
+            self.distribution.unpack(distribution),
+            self.chain.unpack(chain, finished=True),
+        )
+
+    def evaluations(self, coordinates: Floats) -> Iterator[Evaluation]:
+        """Of a few rows at a time, so that memory stays small on a long series."""
+        rows = max(_AT_ONCE // (len(self.sample.response) * self.spec.regimes), 1)
+        for start in range(0, len(coordinates), rows):
+            yield self._evaluate(coordinates[start : start + rows])
+
+    @np.errstate(all="ignore")
+    def _evaluate(self, coordinates: Floats) -> Evaluation:
+        of_mean, of_volatility, of_distribution, of_chain = self.split(coordinates)
+        volatility = self.volatility.unpack(of_volatility)
+        distribution = self.distribution.unpack(of_distribution)
+        chain, observed = self.chain.unpack(of_chain), self.sample.observed[:, None, None]
+
+        steps = self.mean.values, self.mean.means(of_mean), volatility.sigma
+        log_density = np.fmax(distribution.log_density(*steps), _IMPOSSIBLE) * observed
+        in_chain: Floats
+        gain: Floats
+        if self.spec.regimes == 1:  # there is nothing to infer
+            logliks, weights = log_density[..., 0], np.broadcast_to(observed, log_density.shape)
+            in_chain, settled, gain = np.zeros(of_chain.shape), of_chain, np.zeros(len(of_chain))
+        else:
+            logliks, smoothed = smooth_versions(log_density, chain.over(self.sample))
+            weights = np.multiply(smoothed.probabilities, observed, out=np.empty_like(log_density))
+            in_chain = self.chain.gradient(of_chain, chain, smoothed)
+            settled, gain = self.chain.settled(of_chain, smoothed)
+
+        slopes = distribution.slopes(*steps)
+        in_means = weights * slopes["mean"]
+        in_own = {name: (weights * slopes[name]).sum(axis=0) for name in distribution.values}
+        gradients = (
+            self.mean.gradient(in_means),
+            self.volatility.gradient(volatility, volatility.gradient(weights * slopes["scale"])),
+            self.distribution.gradient(distribution, in_own),
+            in_chain,
+        )
+        gradient = np.empty(coordinates.shape)
+        for place, own in zip(self.places, gradients, strict=True):
+            gradient[:, place] = own
+        return Evaluation(
+            logliks.T,
+            gradient,
+            np.hstack([coordinates[:, : self.places[-1].start], settled]),
+            gain,
+            weights.sum(axis=0),
+            (in_means * slopes["mean"]).sum(axis=0),
+            volatility.sigma,
+        )
