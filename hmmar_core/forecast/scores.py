@@ -11,6 +11,7 @@ from ..words import counted
 from .request import Request
 
 MODEL, SEASONAL = "hmmar", "seasonal_naive"
+PLACE = "place"  # the column that counts origins on one clock for all the sequences
 BASELINES = {
     "ar": "the AR baseline",
     "naive": "the naive forecast",
@@ -23,7 +24,8 @@ def score_table(forecasts: pd.DataFrame, levels: Sequence[float]) -> pd.DataFram
     """A row for each step and model. The tests compare a baseline's losses with hmmar's."""
     quantiles = Request(1, levels).probabilities
     rows = []
-    for step, at_step in forecasts.groupby("step"):
+    keys = [PLACE, forecasts["id"].astype(object)] if "id" in forecasts else PLACE
+    for step, at_step in forecasts.set_index(keys).groupby("step"):
         ours = at_step[at_step["model"] == MODEL]
         for name, made in at_step.groupby("model", sort=False):
             actual = made["actual"]
@@ -43,8 +45,11 @@ def score_table(forecasts: pd.DataFrame, levels: Sequence[float]) -> pd.DataFram
                 row[f"coverage_{level:g}"] = actual.between(low, high).mean()
                 row[f"width_{level:g}"] = (high - low).mean()
             for score, sign in (("crps", 1), ("log_score", -1)):
-                excess = sign * (made[score].to_numpy() - ours[score].to_numpy())
-                test = (np.nan, np.nan) if name == MODEL else diebold_mariano(excess, step)
+                # Sequences may move together, so all those at one origin are one piece of evidence.
+                excess = sign * (made[score] - ours.loc[made.index, score]).groupby(PLACE).mean()
+                test = (
+                    (np.nan, np.nan) if name == MODEL else diebold_mariano(excess.to_numpy(), step)
+                )
                 row[f"dm_{score}"], row[f"p_{score}"] = test
             rows.append(row | {"mase": ((actual - made["median"]).abs() / made["scale"]).mean()})
     return pd.DataFrame(rows)

@@ -1,6 +1,6 @@
 """Rolling-origin evaluation. An origin is the count of values that a forecast may see."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from ..forecast.draws import Draws
 from ..forecast.filtering import Filtering
 from ..forecast.predictive import Predictive
 from ..forecast.request import Request
-from ..forecast.scores import MODEL, SEASONAL, score_table
+from ..forecast.scores import MODEL, PLACE, SEASONAL, score_table
 from ..limits import MAX_ROWS, one_of, whole_number
 from ..model.mix import Mix
 from ..parts.distribution.base import Law
@@ -88,7 +88,7 @@ class BacktestPlan:
                     continue  # one of several sequences is still too short for its baselines
                 start = timeline.row(id, self._start(first))
                 onward = _with_covariates_of(own, history.parts[id].window(start, MAX_ROWS))
-                seen = [timeline.row(id, o) for o in origins if timeline.has(id, o)]
+                seen = {timeline.row(id, o): o for o in origins if timeline.has(id, o)}
                 about = {"left_out": ", ".join(own.left_out)} if covariates else {}
                 label = {} if id is None else {"id": id}
                 rows += [label | row | about for row in self._forecasts(mixes, onward, seen, start)]
@@ -100,7 +100,7 @@ class BacktestPlan:
         forecasts = pd.concat(blocks, ignore_index=True)
         if forecasts.empty:
             raise InputError("Gaps leave no value to forecast at these origins. Ask for more.")
-        return score_table(forecasts, self.request.levels), forecasts
+        return score_table(forecasts, self.request.levels), forecasts.drop(columns=PLACE)
 
     def _start(self, origin: int) -> int:
         return max(origin - (self.window or origin), 0)
@@ -141,15 +141,15 @@ class BacktestPlan:
             return self.recipe.run(past, workers)
 
     def _forecasts(
-        self, mixes: dict[str, Mix], history: Sample, origins: Sequence[int], offset: int
+        self, mixes: dict[str, Mix], history: Sample, origins: Mapping[int, int], offset: int
     ) -> Iterator[dict[str, Any]]:
-        """`history` starts at row `offset` of the whole series."""
+        """`history` starts at row `offset` of the series. `origins` map rows to their places."""
         if not origins:
             return
-        horizon, seen = self.request.horizon, history.window(0, origins[-1] - offset)
+        horizon, seen = self.request.horizon, history.window(0, max(origins) - offset)
         filterings = {name: Filtering(mix, seen, horizon) for name, mix in mixes.items()}
         period = self.recipe.season or (*natural_seasons(history.calendar), 1)[0]
-        for origin in origins:
+        for origin, place in origins.items():
             at = origin - offset
             past, actual = history.values[:at], history.values[at : at + horizon]
             unknown = np.isnan(history.exog[at : at + len(actual)]).any(axis=1)
@@ -168,7 +168,7 @@ class BacktestPlan:
             if self.recipe.seasonal and period > 1:
                 laws = baselines.seasonal_naive(past, period, len(actual))
                 made[SEASONAL] = [_Step(law.means[0], law, law.log_density) for law in laws]
-            shared = {"scale": baselines.naive_scale(past, period)}
+            shared = {"scale": baselines.naive_scale(past, period), PLACE: place}
             for name, steps in made.items():
                 model = mixes[name].model if name in mixes else None
                 for step in np.flatnonzero(~np.isnan(actual)):

@@ -19,7 +19,8 @@ Naive = Literal["last", "zero"]
 
 def autoregression(plan: Plan, past: Sample) -> Mix:
     """With an intercept, the covariates, and the plan's order that BIC likes best."""
-    specs = [Spec(1, order) for order in sorted({spec.order for spec in plan.specs})]
+    orders = {min(spec.order, past.hold_back) for spec in plan.specs}  # auto holds back fewer
+    specs = [Spec(1, order) for order in sorted(orders)]
     search = replace(plan.search, restarts=None, warm_start=None)
     model = Plan(specs, search).select(replace(past, drivers=None), 1).model
     return Mix.of(model, past.hold_back)
@@ -30,7 +31,8 @@ def no_change(past: Sample, naive: Naive) -> Mix:
     errors = np.diff(past.values) if naive == "last" else past.values
     coefs = [0.0, 1.0] if naive == "last" else [0.0]
     sigma = np.sqrt(np.nanmean(errors**2))
-    return Mix.of(from_arguments(coefs=[coefs], sigma=[sigma], transition=[[1.0]]), past.hold_back)
+    model = from_arguments(coefs=[coefs], sigma=[sigma], transition=[[1.0]])
+    return Mix.of(model, max(past.hold_back, model.order))
 
 
 def seasonal_naive(values: Floats, period: int, horizon: int) -> list[Mixture]:

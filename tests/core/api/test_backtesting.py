@@ -118,3 +118,21 @@ def test_a_window_does_without_an_event_that_it_has_not_seen(options):
     np.testing.assert_array_equal(made["mean"].iloc[:10], without["mean"].iloc[:10])
     with pytest.raises(hm.InputError, match="zero at every step"):
         hm.backtest(y, exog=exog.assign(lockdown=0), **options)
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_copies_of_a_series_are_no_more_evidence_than_one(dated):
+    rng = np.random.default_rng(3)
+    y = pd.Series(rng.normal(size=120).cumsum() + rng.normal(0, 0.7, 120))
+    y = y.set_axis(pd.date_range("2000", periods=120, freq="MS")) if dated else y
+    options = {"regimes": 1, "orders": 1, "origins": 30}
+    copies = pd.concat([y] * 10, ignore_index=not dated)
+    one = hm.backtest(y, **options).scores
+    ten = hm.backtest(copies, groups=np.repeat(np.arange(10), 120), **options).scores
+    np.testing.assert_allclose(ten["p_crps"][2], one["p_crps"][2], rtol=1e-6)
+
+
+@pytest.mark.parametrize("length", [10, 14, 20, 26])
+def test_auto_on_a_series_too_short_for_all_the_lags(length):
+    y = 50 + np.random.default_rng(0).normal(size=length).cumsum()
+    assert hm.backtest(y, auto=True).scores["model"].tolist() == ["hmmar", "ar", "naive"]
