@@ -1,16 +1,14 @@
 """`auto`, and what it returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..forecast import tables
 from ..forecast.filtering import Filtering
 from ..forecast.request import Request
-from ..limits import MAX_HORIZON
 from ..model.mix import Mix
 from ..recipes.defaults import default_recipe
 from ..series.intake import as_sample, warn_of_absent_periods, with_future
@@ -26,6 +24,7 @@ class Ensemble:
     Attributes:
         members: A row for each model in the mix, heaviest first, with its `weight`.
         best: The heaviest member. It describes its own transformed series, which is `best.y`.
+            Its `forecast` and `append` take the covariates as you gave them to `auto`.
         explanation: What was chosen and why, in sentences.
         warnings: Reasons to doubt it.
     """
@@ -61,14 +60,31 @@ class Ensemble:
         exog: ArrayLike | None = None,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """As `Fit.forecast`, in the series' own units. The regimes are those of `best`."""
+        """As `Fit.forecast`, in the series' own units. The regimes are those of `best`.
+
+        Args:
+            horizon: How many steps to forecast.
+            levels: The intervals' coverage, in percent.
+            quantiles: Further quantiles: 0.01 adds the column `q_0.01`.
+            shortfall: 0.05 adds `es_0.05`, the mean below that quantile; or above it, for a
+                probability over one half.
+            exog: The covariates' future, a row for each step.
+            seed: For the numbers that come from sample paths.
+        """
         request = Request(horizon, levels, quantiles, shortfall, seed)
         return tables.forecast(self._mix, with_future(self._history, exog), request)
 
     def sample_paths(
         self, horizon: int, *, paths: int = 1000, exog: ArrayLike | None = None, seed: int = 0
     ) -> pd.DataFrame:
-        """Simulated futures: a row a step, and a column a path."""
+        """Simulated futures: a row a step, and a column a path.
+
+        Args:
+            horizon: How many steps each path takes.
+            paths: How many to draw.
+            exog: The covariates' future, a row for each step.
+            seed: The same seed gives the same paths.
+        """
         request = Request(horizon, seed=seed)
         return tables.sample_paths(self._mix, with_future(self._history, exog), request, paths)
 
@@ -100,20 +116,8 @@ def auto(
     history = as_sample(y, exog, 0, None)
     warn_of_absent_periods(history)
     outcome = recipe.run(history, worker_count(workers), progress)
-    choice, preparation = outcome.choice, outcome.mix.members[0].preparation
     assert outcome.members is not None
-    best = fit_of(
-        choice.winner,
-        _with_trend_ahead(choice.sample) if preparation.trend else choice.sample,
-        choice.search,
-    )
+    best = fit_of(outcome.choice.winner, outcome.choice.sample, outcome.choice.search)
     return Ensemble(
         outcome.members, best, outcome.explanation, recipe.warnings(outcome), outcome.mix, history
     )
-
-
-def _with_trend_ahead(sample: Sample) -> Sample:
-    """So that `best.forecast` does not ask for a covariate that the user never gave."""
-    if len(sample.exog_names) > 1:
-        return sample
-    return replace(sample, exog=np.vstack([sample.exog, 1.0 + np.arange(MAX_HORIZON)[:, None]]))

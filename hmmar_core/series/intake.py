@@ -145,14 +145,19 @@ def _with_future(sample: Sample, exog: ArrayLike | None) -> Sample:
         return sample
     given, role = as_covariates(exog, sample.role), sample.role
     past, times = sample.exog[: len(sample.values)], sample.past_times
-    future = given.numbers[:, match_columns(sample.exog_names, given.names, given.named, role)]
+    derivation, names = sample.derivation, sample.exog_names
+    if derivation and len(given.names) != len(derivation.names):  # the user gives the trend too
+        derivation = None
+    names = derivation.names if derivation else names
+    future = given.numbers[:, match_columns(names, given.names, given.named, role)]
     with _speaking_of(role):
         rows, later = alignment.after(sample.keys, given)
     if later is None and np.array_equal(future[: len(past)], past, equal_nan=True):
         raise InputError(f"Pass only the future rows of {role}; the fit holds the past ones.")
     if later is not None and same_labels(times, sample.keys):
         times = times.append(later)
-    return replace(sample, times=times, exog=np.vstack([past, future[rows]]))
+    future = derivation.following(past, future[rows]) if derivation else future[rows]
+    return replace(sample, times=times, exog=np.vstack([past, future]))
 
 
 def _extended(sample: Sample, new: Given) -> Sample:
@@ -165,8 +170,10 @@ def _extended(sample: Sample, new: Given) -> Sample:
             f"The new values must follow the last one, at {as_text(past[-1])}, with no overlap "
             f"and no period left out{wanted}. Mark a gap with NaN, or use apply."
         )
+    exog = np.empty((len(past) + count, 0))
     if sample.exog_names:
-        sample.future_covariates(count)
+        own = sample.future_covariates(count)
+        exog = np.vstack([sample.exog[: len(past)], own, sample.exog[len(past) + count :]])
     known = sample.times[len(past) :]
     labels = sample.future_labels(count).rename(sample.index.name) if later is None else later
     if len(known) and not same_labels(known[:count], labels[: len(known)]):
@@ -175,7 +182,7 @@ def _extended(sample: Sample, new: Given) -> Sample:
     return replace(
         sample,
         values=np.append(sample.values, new.numbers),
-        exog=sample.exog if sample.exog_names else np.empty((len(past) + count, 0)),
+        exog=exog,
         index=sample.index.append(labels if later is None else new.index),
         times=times,
         keys=times[: len(past) + count] if same_labels(past, sample.keys) else None,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Integers
-from .sample import Sample, check_length
+from .sample import Derivation, Sample, check_length
 from .transform import Transform
 
 
@@ -27,9 +27,15 @@ class Preparation:
         exog = np.diff(history.exog, axis=0) if self.exog_changes else history.exog[lost:]
         if self.trend:
             assert positions is not None
-            times = positions[lost:][: len(exog) if names else None, None].astype(float)
-            exog = np.hstack([exog[: len(times)], times]) if names else times
+            times = positions[lost:].astype(float)
+            if names:  # as far as the covariates go
+                times = np.append(times, times[-1] + 1 + np.arange(len(exog)))[: len(exog)]
+            exog = np.column_stack([exog, times]) if names else times[:, None]
             names = (*names, _unused("trend", names))
+        derivation = None
+        if self.trend or (self.exog_changes and history.exog_names):
+            last = history.exog[len(history.values) - 1] if self.exog_changes else None
+            derivation = Derivation(history.exog_names, self.trend, last, len(values))
         return replace(
             history,
             values=values,
@@ -39,6 +45,7 @@ class Preparation:
             exog=exog,
             exog_names=names,
             hold_back=self.hold_back,
+            derivation=derivation,
             differenced=history.differenced or self.transform.differences,
             drivers=history.drivers
             and Preparation(self.transform, self.hold_back).sample(history.drivers),

@@ -162,3 +162,20 @@ def test_a_backtest_has_a_seasonal_naive_baseline_and_mase(seasonal, options):
 def test_options_that_auto_sets_are_refused(seasonal):
     with pytest.raises(hm.InputError, match="auto sets criterion itself"):
         hm.backtest(seasonal, auto=True, criterion="aic")
+
+
+@pytest.mark.parametrize("wanders", [False, True])
+def test_the_heaviest_member_takes_the_users_own_covariates(wanders):
+    """It has a trend, or else it models the changes in both the series and the covariate."""
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame({"x": rng.normal(size=126)})
+    noise = rng.normal(0, 0.2, 126)
+    y = 2 * x["x"] - 30 + (noise.cumsum() if wanders else 0.5 * np.arange(126) + noise)
+    ensemble = hm.auto(y[:120], exog=x[:120])
+    assert (ensemble.members["motion"][0] == "trend") != wanders
+    modelled, best = y.diff() if wanders else y, ensemble.best
+    np.testing.assert_allclose(best.forecast(3, exog=x[120:])["mean"], modelled[120:123], atol=0.8)
+    later = best.append(modelled[120:123], exog=x[120:123]).forecast(3, exog=x[123:])
+    np.testing.assert_allclose(later["mean"], modelled[123:], atol=0.8)
+    whole = hm.auto(y[:120], exog=x).best.forecast(3)
+    np.testing.assert_allclose(whole["mean"], modelled[120:123], atol=0.8)
