@@ -88,6 +88,8 @@ def backtest(
     """Forecast the end of `y` from its past alone, beside an AR chosen by BIC and a naive forecast.
 
     Args:
+        y: A list, array or Series, oldest first. NaN is a gap.
+        horizon: How many steps to forecast from each origin.
         origins: How many of the last values to forecast; by default a quarter, up to 500.
         window: Fit to this many recent values; by default, to all so far.
         refit_every: Origins between refits of the selected cell. In between, it only filters.
@@ -98,6 +100,7 @@ def backtest(
             season also gets a seasonal naive baseline.
         average: Mix the cells by BIC weight.
         parameter_uncertainty: Allow for the parameters being estimated, as `auto` always does.
+        levels: The coverage of the intervals that are scored, in percent.
 
     The rest are the options of `select`. Covariates take their actual future values. With
     `groups`, origins are counted on the times of all the sequences, whose scores are pooled.

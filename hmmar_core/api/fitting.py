@@ -49,6 +49,7 @@ def fit(
 
     Args:
         y: A list, array or Series, oldest first. NaN is a gap.
+        regimes: The number of regimes.
         order: The number of lags, or one for each regime, as in (2, 0).
         exog: Covariates, a row for each value. Further rows are their future.
         intercept: False fixes every intercept at zero.
@@ -119,9 +120,17 @@ def select(
 ) -> Selection:
     """Fit every (regimes, order) on the same observations, and choose by `criterion`.
 
-    The options are those of `fit`, but `dynamics` and `noise` may list both kinds, and `hold_back`
-    is by default the largest order. A restriction applies to the cells that have its parameter.
-    A cell that cannot be fitted is a row of the table with a reason. `progress` shows a bar.
+    Args:
+        y: A list, array or Series, oldest first. NaN is a gap.
+        regimes: The numbers of regimes to try.
+        orders: The numbers of lags to try. An entry such as (2, 0) gives each regime its own.
+        criterion: The lowest "bic", "aic", "hqic" or "icl" wins.
+        dynamics, noise: As in `fit`, or a list of several kinds to try.
+        hold_back: How many first values serve only as lags; by default the largest order.
+        progress: Show a bar on standard error.
+
+    The other options are those of `fit`. A restriction applies to the cells that have its
+    parameter. A cell that cannot be fitted is a row of the table, with a reason.
     """
     plan = Plan.of(for_records(locals()))
     sample = plan.sample(y, exog, transition_exog, groups)

@@ -59,6 +59,19 @@ class Selection:
         """As `best.forecast`; with `average`, of the cells mixed by BIC weight.
 
         Regimes cannot be matched across cells, so the regime columns are always the best's.
+
+        Args:
+            average: Mix all the cells that have weight.
+            horizon: How many steps to forecast.
+            levels: The intervals' coverage, in percent.
+            quantiles: Further quantiles: 0.01 adds the column `q_0.01`.
+            shortfall: 0.05 adds `es_0.05`, the mean below that quantile; or above it, for a
+                probability over one half.
+            exog: The covariates' future, a row for each step.
+            seed: For the numbers that come from sample paths.
+            parameter_uncertainty: Allow for the parameters being estimated.
+            transition_exog: The future of the transitions' covariates.
+            groups: A label for each of those future rows, if the fit has several groups.
         """
         request = Request(horizon, levels, quantiles, shortfall, seed)
         sample = with_future(self._choice.sample, exog, transition_exog, groups)
