@@ -229,7 +229,7 @@ def _scores(result: SeriesResult, config: Config) -> Iterator[str]:
     now = pd.DataFrame({"actual": actual.to_numpy()})
     yield from differences("backtest.csv", forecasts[["actual"]], now)
     scores, _ = config.backtest_plan.gather(
-        [forecasts.assign(scale=forecasts.get("scale", np.nan))]
+        [forecasts.assign(scale=forecasts.get("scale", np.nan), place=forecasts["origin"])]
     )
     then = result.table("scores.csv").filter(regex="^(?!dm_|p_)")  # tests may be improved
     yield from differences("scores.csv", then, scores)

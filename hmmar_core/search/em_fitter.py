@@ -222,7 +222,7 @@ class EmFitter(Fitter):
         params[..., : self.plain_columns] = plain
         if self._logits:
             logits = self.likelihood.chain.start(plain[..., self._roots], rng)
-            params[..., self._moves] = logits.reshape(*plain.shape[:2], -1)
+            params[..., self._moves] = logits.reshape(*plain.shape[:2], self._logits)
         if self._tails:
             params[..., -1] = 1 / self.spec.distribution_kind.start(plain[..., 0], rng).values["df"]
         return self._restricted(params)
