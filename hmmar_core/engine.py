@@ -16,8 +16,8 @@ from .model.mix import Mix
 from .model.numbering import Numbering
 from .model.parameters import Parameters
 from .model.spec import Dynamics, Initial, Noise, Spec
-from .parts.posterior import smooth_regimes
 from .parts.distribution import DISTRIBUTIONS
+from .parts.posterior import smooth_regimes
 from .recipes.auto import Auto
 from .recipes.backtest_plan import BacktestPlan
 from .recipes.baselines import Naive

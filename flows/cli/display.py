@@ -116,8 +116,8 @@ def _regimes(summary: Summary, params: pd.DataFrame) -> None:
         header[shown],
         [_regime_row(k, regime, summary)[shown] for k, regime in enumerate(summary["regimes"])],
     )
-    if df := summary["selected"].get("df"):
-        say(f"The noise is Student's t with {df:.3g} degrees of freedom, and sigma is its scale.")
+    for remark in summary.get("remarks", []):
+        say(remark)
     if len(odds := params[params["parameter"].str.match(r"transition\[\d+,\d+\]:")]):
         columns = ["parameter", "estimate", "std_error", "note"]
         _frame("Log odds of each move, against staying", odds[columns])

@@ -244,5 +244,6 @@ def _summary(series: Series, outcome: Outcome, words: list[str], now: Floats) ->
             "current_regime": now.argmax(),
             "regimes": [{key: regimes[key][k] for key in regimes} for k in range(model.regimes)],
             "stable": model.stable,
+            "remarks": model.remarks,
         }
     )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hmmar_core.engine import calendar, counted, listing, regime_name
+from hmmar_core.engine import DISTRIBUTIONS, calendar, counted, listing, regime_name
 
 Summary = Mapping[str, Any]
 
@@ -51,11 +51,8 @@ def form(selected: Summary) -> str:
     lags = counted(selected["order"], "lag") if selected["order"] else "no lags"
     if "/" in selected.get("lags", ""):
         lags = f"{selected['lags']} lags"
-    return (
-        f"{regimes}, {lags} and t noise"
-        if selected.get("noise") == "t"
-        else f"{regimes} and {lags}"
-    )
+    noise = DISTRIBUTIONS[selected.get("noise", "normal")].label
+    return listing([regimes, lags, *filter(None, [noise])])
 
 
 def cell_labels(selection: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
@@ -63,7 +60,7 @@ def cell_labels(selection: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     independent = (selection["dynamics"] == "independent") & (selection["regimes"] > 1)
     rows = "K=" + selection["regimes"].astype(str) + np.where(independent, " independent", "")
     if "noise" in selection:
-        rows += np.where(selection["noise"] == "t", " t", "")
+        rows += [f" {name}" if DISTRIBUTIONS[name].label else "" for name in selection["noise"]]
     return rows, "p=" + selection.get("lags", selection["order"]).astype(str)
 
 

@@ -82,11 +82,7 @@ def summarise(
             regime_table(model)
             .rename(lambda k: regime_name(k, descriptions[k]))
             .round({"share": 6}),
-            " ".join(
-                filter(
-                    None, [parameters_of(model).distribution.describe(), describe_process(model)]
-                )
-            ),
+            " ".join([describe_process(model), *parameters_of(model).remarks]),
             "Tests on the quantile residuals",
             diagnostics.round({"p_value": 4}),
         ]

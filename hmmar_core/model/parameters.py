@@ -53,6 +53,11 @@ class Parameters:
     def restrictions(self) -> Restrictions:
         return restrictions_of(self.spec, self.exog_names, self.chain.driver_names)
 
+    @property
+    def remarks(self) -> list[str]:
+        """What the parts have to say of themselves, in sentences."""
+        return [text for part in (self.volatility, self.distribution) if (text := part.describe())]
+
     @cached_property
     def spectral_radius(self) -> float:
         return long_run.spectral_radius(self.mean.slopes, self.chain.transition)

@@ -104,7 +104,9 @@ class DrivenChain(Chain):
         self, visits: Floats, fixed: FixedChain, count: int, rng: np.random.Generator
     ) -> Self:
         """The transitions are taken as known."""
-        super().drawn(visits, fixed, count, rng)  # so that a stored model's seed gives the same paths
+        super().drawn(
+            visits, fixed, count, rng
+        )  # so that a stored model's seed gives the same paths
         return self
 
     @np.errstate(divide="ignore")

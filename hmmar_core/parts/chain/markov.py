@@ -151,7 +151,9 @@ class ChainBlock:
         return moves, coordinates[..., -self.regimes :]
 
     def join(self, moves: Floats, roots: Floats) -> Floats:
-        return np.concatenate([moves.reshape(*roots.shape[:-1], self.size - self.regimes), roots], axis=-1)
+        return np.concatenate(
+            [moves.reshape(*roots.shape[:-1], self.size - self.regimes), roots], axis=-1
+        )
 
     def start(self, roots: Floats, rng: np.random.Generator) -> Floats:
         """The transitions' coordinates for N guesses (N, K, K) at their square roots."""
