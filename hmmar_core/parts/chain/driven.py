@@ -121,6 +121,8 @@ class DrivenChain(Chain):
 class DrivenBlock(ChainBlock):
     """The transitions' coordinates are log odds against staying, on standardised covariates."""
 
+    move_information = 0.1
+
     def __init__(self, fixed: FixedChain, rule: Initial, sample: Sample) -> None:
         super().__init__(fixed, rule, sample)
         driving = sample.driving
@@ -140,10 +142,6 @@ class DrivenBlock(ChainBlock):
         logits *= rng.integers(2, size=(len(roots), 1, 1, 1))
         logits[..., 0] = np.log(roots**2 + 1e-12) - logits[..., 1:] @ self.drivers[:, 1:].mean(0)
         return self._against_staying(logits)
-
-    def curvature(self, counts: Floats) -> Floats:
-        firsts = super().curvature(counts)[:, -self.regimes :]
-        return self.join(np.repeat(0.1 * counts, np.prod(self.shape[1:]), axis=1), firsts)
 
     def doubt(self, chain: Chain, smoothed: Smoothed) -> str:
         separated = (self._identified(chain, smoothed)[0] == "separation").any(axis=2)

@@ -137,6 +137,8 @@ class ChainBlock:
     Where ρ is set by a rule it is not searched for, and `settled` moves it.
     """
 
+    move_information = 4.0  # roughly, on a coordinate in one step
+
     def __init__(self, fixed: FixedChain, rule: Initial, sample: Sample) -> None:
         self.fixed, self.sample, self.regimes = fixed, sample, len(fixed.initial)
         self.shape = fixed.logits.shape if fixed.logits.size else fixed.transition.shape
@@ -194,7 +196,8 @@ class ChainBlock:
     def curvature(self, counts: Floats) -> Floats:
         """A guess at each coordinate's information, from the regimes' observations (N, K)."""
         firsts = np.full(counts.shape, 4.0 * len(self.sample.first_steps))
-        return self.join(np.repeat(4 * counts, self.regimes, axis=1), firsts)
+        moves = np.repeat(self.move_information * counts, np.prod(self.shape[1:]), axis=1)
+        return self.join(moves, firsts)
 
     def report(self, chain: Chain, smoothed: Smoothed) -> Report:
         if self.regimes == 1:
