@@ -8,7 +8,16 @@ import sys
 
 NAMES = (
     *("kernel", "selection", "short_series", "options", "scaling", "startup", "reading"),
-    *("many_series", "seeds", "recovery", "coverage", "forecasts", "m3", "replay"),
+    *(
+        "many_series",
+        "seeds",
+        "recovery",
+        "coverage",
+        "forecasts",
+        "m3",
+        "days_and_hours",
+        "replay",
+    ),
 )
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from .forecast.tables import Warn, forecast, forecast_columns, sample_paths
 from .inference.diagnostics import autocorrelations, one_step_residuals
 from .inference.regimes import descriptions, spell_columns
 from .inference.standard_errors import Information
-from .inference.suitability import shown_season, trends
+from .inference.suitability import shown_season, shown_seasons, trends
 from .model import arguments, mix_file, model_file, numbering
 from .model.mix import Mix
 from .model.numbering import Numbering
@@ -21,17 +21,21 @@ from .parts.posterior import smooth_regimes
 from .recipes.auto import Auto
 from .recipes.backtest_plan import BacktestPlan
 from .recipes.baselines import Naive
+from .recipes.explanation import holidays_hint
 from .recipes.plain import Plain
 from .recipes.recipe import Outcome, Recipe, Setup
 from .search.cell import Cell, Starts
 from .search.choice import Choice
 from .search.maximum import CellJob, fit_cell
 from .search.options import Criterion, Search
+from .season.anchor import Anchor
+from .season.holidays import Holidays
 from .season.shape import Season
 from .series import calendar
 from .series.arrow import as_pandas
 from .series.intake import as_sample
 from .series.labels import read_times
+from .series.lags import Lags
 from .series.preparation import Preparation
 from .series.sample import Sample
 from .series.sequences import Sequences

@@ -70,7 +70,7 @@ def _show_one(result: Result) -> None:
         members = (
             result.tables["members"]
             .head(_MOST_MEMBERS)
-            .drop(columns=["loglik", "n_params", "n_obs"])
+            .drop(columns=["loglik", "n_params", "n_obs", "lags"], errors="ignore")
         )
         _frame("The heaviest models", members.assign(weight=members["weight"].map("{:.0%}".format)))
     else:

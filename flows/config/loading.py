@@ -95,11 +95,13 @@ def _read(path: Path) -> dict[str, Any]:
         (settings.get("data"), "source"),
         (settings, "out"),
         (settings, "warm_start"),
+        (settings, "holidays"),
     ):
         if (
             isinstance(section, dict)
             and isinstance(section.get(key), str)
             and is_local(section[key])
+            and (key != "holidays" or Path(section[key]).suffix)  # a code is no path
         ):
             section[key] = str(path.parent / Path(section[key].replace("\\", "/")).expanduser())
     return settings

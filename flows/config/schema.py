@@ -6,6 +6,7 @@ add a key anywhere, but move none.
 
 import hashlib
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import timedelta
 from functools import cached_property, partial
@@ -23,8 +24,10 @@ from hmmar_core.engine import (
     BacktestPlan,
     Criterion,
     Dynamics,
+    Holidays,
     Initial,
     Kind,
+    Lags,
     Naive,
     Noise,
     Numbering,
@@ -39,6 +42,7 @@ from hmmar_core.engine import (
 )
 
 from ..ingest import ReadOptions
+from ..ingest.named_days import read_holidays
 from ..masking import mask
 from ..option import option
 
@@ -104,6 +108,33 @@ def _as_model(given: object) -> object:
     return (
         arguments.to_document(arguments.from_document(given)) if isinstance(given, dict) else given
     )
+
+
+def _as_lags(given: object) -> object:
+    """Reads 12, "1-3", "mean1-7" and lists of these, as the terms' names."""
+    if given is None:
+        return None
+    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    parts = [part for one in listed for part in (one.split(",") if isinstance(one, str) else [one])]
+    lags = [lag for part in parts for lag in _as_span(part)]
+    return [name.removeprefix("lag") for name in Lags.of(lags).names]
+
+
+def _as_span(part: object) -> Iterable[object]:
+    span = re.fullmatch(r"(\d{1,5})\s*[-–]\s*(\d{1,5})", str(part).strip())
+    if span:
+        return range(int(span[1]), int(span[2]) + 1)
+    return [part.strip() if isinstance(part, str) else part]
+
+
+def _as_holidays(given: object) -> object:
+    """A code, or dates with their names. A file's rows are kept, as a run must not depend on it."""
+    if given is False:  # as YAML reads NO
+        return "NO"
+    if isinstance(given, str | Path) and Path(given).suffix:
+        given = read_holidays(Path(given))
+    holidays = Holidays.of(given)
+    return holidays and (holidays.code or holidays.listed)
 
 
 def _as_duration(given: object) -> object:
@@ -224,6 +255,15 @@ class Config(Section):
         "STEPS",
         example=12,
     )
+    holidays: Annotated[str | tuple[tuple[str, str], ...] | None, BeforeValidator(_as_holidays)] = (
+        _model(
+            None,
+            "A country, region or market (US, DE-BY, NYSE), or a file of dates and names.",
+            "CODE|FILE",
+            example="US",
+            more="See [holidays](auto.md#holidays).",
+        )
+    )
 
     regimes: Range = _model(
         [1, 2, 3, 4],
@@ -234,6 +274,13 @@ class Config(Section):
         [0, 1, 2, 3, 4],
         f"Numbers of lags to try, up to {limits.MAX_ORDER}. 2/0 gives each regime its own.",
         "RANGE",
+    )
+    lags: Annotated[list[str] | None, BeforeValidator(_as_lags)] = _model(
+        None,
+        "Only these lags, in place of orders. mean1-7 is the mean of lags 1 to 7.",
+        "LAGS",
+        example=[1, 12],
+        more="See [chosen lags](model.md#chosen-lags).",
     )
     criterion: Criterion = _model("bic", "What the model is chosen by.")
     intercept: bool = _model(True, "Give each regime an intercept, or else zero.", example=False)

@@ -7,7 +7,15 @@ from pathlib import Path
 import yaml
 
 from hmmar_core import InputError
-from hmmar_core.engine import Preparation, calendar, model_file, shown_season, trends
+from hmmar_core.engine import (
+    Preparation,
+    calendar,
+    holidays_hint,
+    model_file,
+    shown_season,
+    shown_seasons,
+    trends,
+)
 
 from ..ingest import Panel, ReadOptions
 from ..masking import mask
@@ -45,19 +53,23 @@ def write_starter(job: Job, path: Path | None, force: bool) -> tuple[Path, str |
 
 
 def _advice(config: Config, panel: Panel) -> str | None:
-    """Whether the first few series are of a kind that `auto` forecasts better."""
-    for series in () if config.recipe.seasonal else panel.series[:_SERIES_LOOKED_AT]:
+    """Whether the first few series are of a kind that `auto` forecasts better, or holidays move."""
+    for series in () if config.holidays else panel.series[:_SERIES_LOOKED_AT]:
         with suppress(InputError):  # the run will say what is wrong
             sample = Preparation(config.transformation).sample(series.history)
             config.recipe.plan.check(sample)
             period, step = shown_season(sample), calendar.period_name(sample.calendar)
+            hint = holidays_hint(sample, shown_seasons(sample))
+            if config.recipe.seasonal:
+                return hint
             for found, sign in (
                 (period, f"have a season of {period} {step}s"),
                 (trends(sample), "have a trend"),
                 (sample.n_obs < _SHORT, "are short"),
             ):
                 if found:
-                    return f"These data {sign}, so `auto: true` (--auto) should forecast better."
+                    advice = f"These data {sign}, so `auto: true` (--auto) should forecast better."
+                    return f"{advice} {hint}" if hint else advice
     return None
 
 

@@ -147,6 +147,9 @@ def _tables(
         "regimes.parquet": _regimes(history, sample, outcome, chances),
         "spells.csv": spells_table(smoothed, words, sample.steps),
     }
+    if config.recipe.seasonal:
+        rows = {"time": np.array(iso_times(history.index)), "value": history.values}
+        tables["components.csv"] = rows | Filtering(mix, history, 0).components()
     if config.paths:
         drawn = sample_paths(mix, history, request, config.paths, lambda _: None)
         paths = {
@@ -207,7 +210,7 @@ def _summary(series: Series, outcome: Outcome, words: list[str], now: Floats) ->
     name = "seasonally adjusted " * bool(outcome.mix.season) + str(series.values.name)
     modelled = outcome.mix.members[0].preparation.transform.describe(name)
     start, end = iso_times(series.values.index[[0, -1]])
-    stored = arguments.to_arguments(model)
+    stored = arguments.to_arguments(model, by_term=True)
     regimes: dict[str, Any] = {
         "description": words,
         "coefs": stored["coefs"],
@@ -232,7 +235,7 @@ def _summary(series: Series, outcome: Outcome, words: list[str], now: Floats) ->
                 "converged": cell.status == "ok",
                 "noise": cell.spec.noise,
                 "df": stored["df"],
-                "lags": cell.spec.lags,
+                "lags": cell.spec.lag_words,
             },
             "value": series.values.name,
             "modelled": modelled,

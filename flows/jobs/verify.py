@@ -116,10 +116,7 @@ def _about(result: SeriesResult, text: str) -> str:
 def _samples(result: SeriesResult, history: Sample) -> list[Sample]:
     """What each member was fitted to."""
     filtering = Filtering(result.stored.mix, history, 0)
-    return [
-        member.preparation.sample(filtering.adjusted, filtering.positions)
-        for member in result.stored.mix.members
-    ]
+    return list(map(filtering.sample_of, result.stored.mix.members))
 
 
 def _refitted(model: Parameters, sample: Sample, min_sigma: float) -> Cell:

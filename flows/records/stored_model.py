@@ -72,9 +72,8 @@ class StoredModel:
         """In the units of `series`, which may be any stretch of data."""
         own = series_hash(series) == self.training.data_hash
         mix = self.mix if own or self.training.pooled else self.mix.for_other_data()
-        needed = max(
-            m.preparation.hold_back + m.preparation.transform.differences for m in mix.members
-        )
+        preparations = [m.preparation for m in mix.members if not m.preparation.steady_season]
+        needed = max((own.hold_back + own.transform.differences for own in preparations), default=1)
         if len(series.values) < needed:
             raise InputError(f"The model needs at least {counted(needed, 'value')} of history.")
         about = "" if series.id is None else f"Series {series.id!r}: "
@@ -103,6 +102,7 @@ Models = Mapping[str | None, StoredModel]
 
 def dated_forecast(mix: Mix, history: Sample, request: Request, warn: Warn) -> Columns:
     """With the dates in a first column, as ISO text; blank where there are none."""
+    history = mix.with_open_days(history, request.horizon)
     columns, times = (
         forecast_columns(mix, history, request, warn),
         history.future_times(request.horizon),
@@ -176,6 +176,6 @@ def load(path: Path) -> Models:
 def _stored(entry: Mapping[str, Any]) -> StoredModel:
     """Format 1 lists no members, so its model's form comes from the `series` section."""
     training = Training.model_validate(entry.get("series", {}))
-    hold_back = max(training.hold_back or 0, arguments.from_document(entry).order)
+    hold_back = max(training.hold_back or 0, arguments.from_document(entry).spec.least_hold_back)
     preparation = Preparation(Transform(training.transform, training.scale), hold_back)
     return StoredModel(mix_file.from_document(entry, preparation), training)

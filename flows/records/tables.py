@@ -18,10 +18,11 @@ from .spool import Spool
 
 TABLES = (
     *("selection.csv", "forecast.csv", "params.csv", "regimes.parquet", "members.csv"),
+    "components.csv",
     *("spells.csv", "paths.parquet", "scores.csv", "backtest.csv"),
 )
 AT_ONCE = 1000  # series whose rows are written together
-_BY_REGIME = re.compile(r"(regime|filtered|smoothed)_\d+")
+_ZERO_IF_ABSENT = re.compile(r"(regime|filtered|smoothed|season)_\d+|holidays|covariates")
 _USERS_TEXT = ("id", "parameter", "reason", "left_out")
 _TEXT = (*_USERS_TEXT, "time", "origin", "note", "lags", "description", "start", "end")
 
@@ -49,13 +50,13 @@ def names_in(tables: Iterable[Iterable[str]]) -> list[str]:
 
 
 def stack(tables: Mapping[str | None, Columns], names: Sequence[str] = ()) -> pd.DataFrame:
-    """With many series, `id` leads. A regime that a series does not have has probability zero."""
+    """With many series, `id` leads. A regime or a component that a series does not have is zero."""
     if None in tables:
         return pd.DataFrame(tables[None])
     lengths = [len(next(iter(table.values()))) for table in tables.values()]
     long = {"id": np.repeat(np.array(list(tables), dtype=object), lengths)}
     for name in names or names_in(tables.values()):
-        blank = 0.0 if _BY_REGIME.fullmatch(name) else np.nan
+        blank = 0.0 if _ZERO_IF_ABSENT.fullmatch(name) else np.nan
         parts = [
             table[name] if name in table else np.full(length, blank)
             for table, length in zip(tables.values(), lengths, strict=True)

@@ -29,7 +29,7 @@ from ..records.spool import Content, Spool, as_bytes, save
 from ..records.tables import TABLES
 
 # These describe one particular fit, and would mislead beside another.
-_OPTIONAL = ("report.html", "paths.parquet", "members.csv", "spells.csv")
+_OPTIONAL = ("report.html", "paths.parquet", "members.csv", "components.csv", "spells.csv")
 
 
 def summarise(

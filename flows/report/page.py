@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
-from hmmar_core.engine import describe_process, selection_of
+from hmmar_core.engine import calendar, describe_process, selection_of
 
 from ..config.schema import Config
 from ..records.results import Findings, SeriesResult
@@ -34,6 +34,7 @@ _STYLE: Any = {
 _SHAPES = {
     "wide": ((8.4, 2.9), (0.9, 0.3, 0.52, 0.25)),
     "strip": ((8.4, 1.6), (0.9, 0.3, 0.52, 0.15)),
+    "low": ((8.4, 2.0), (0.9, 0.3, 0.52, 0.25)),
     "half": ((4.1, 2.9), (0.75, 0.15, 0.55, 0.2)),
 }
 
@@ -79,10 +80,18 @@ def _one(result: SeriesResult, summary: wording.Summary) -> dict[str, Any]:
             figures["transitions"] = _svg("wide", partial(plots.transitions, fit))
     if summary["modelled"] != summary["value"]:
         figures["modelled"] = _svg("wide", partial(plots.regimes, fit))
+    effects = {}
     if season := result.stored.mix.season:
-        table = tables["regimes.parquet"]
-        figures["adjusted"] = _svg("wide", partial(season_plots.adjusted, table, season))
-        figures["shape"] = _svg("wide", partial(season_plots.shape, season))
+        components = tables["components.csv"].set_axis(values.index)
+        shortest = (*season.periods, 1)[0]
+        figures["adjusted"] = _svg("wide", partial(season_plots.adjusted, components, shortest))
+        step = calendar.period_name(summary["frequency"])
+        shown = {f"season_{n}": (f"the season of {n:,} {step}s", 2 * n) for n in season.periods}
+        if season.dated.holidays:
+            a_year = (values.index > values.index[-1] - pd.Timedelta(days=366)).sum()
+            shown["holidays"] = "the holidays", a_year
+        for name, (words, steps) in shown.items():
+            effects[words] = _svg("low", partial(season_plots.effect, components[name], steps))
     if (scores := tables.get("scores.csv")) is not None:
         for score in ("crps", "log_score"):
             figures[score] = _svg("half", partial(plots.scores, scores, score=score))
@@ -91,6 +100,7 @@ def _one(result: SeriesResult, summary: wording.Summary) -> dict[str, Any]:
     ranked = selection.table.dropna(subset="bic").sort_values(selection.criterion)
     return {
         "figures": figures,
+        "effects": effects,
         "fit": fit,
         "process": describe_process(fit.model),
         "winner": selection.table[selection.table["selected"]].iloc[0],
@@ -147,7 +157,7 @@ def _svg(shape: str, draw: Callable[..., Axes]) -> Markup:
             1 - (below + above) / height,
         )
         ax = draw(ax=figure.add_axes(box))
-        if shape == "wide":
+        if shape in ("wide", "low"):
             ax.ticklabel_format(axis="y", scilimits=(-3, 5))
         file = io.StringIO()
         FigureCanvasSVG(figure).print_svg(

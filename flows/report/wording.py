@@ -1,6 +1,7 @@
 """A summary in plain words, for the terminal, the report and Prefect's page."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -49,10 +50,22 @@ def form(selected: Summary) -> str:
     independent = selected["dynamics"] == "independent" and selected["regimes"] > 1
     regimes = counted(selected["regimes"], "independent regime" if independent else "regime")
     lags = counted(selected["order"], "lag") if selected["order"] else "no lags"
-    if "/" in selected.get("lags", ""):
-        lags = f"{selected['lags']} lags"
+    if not (written := str(selected.get("lags", "0"))).isdecimal():
+        lags = (
+            f"{written} lags"
+            if re.fullmatch(r"[\d/]+", written)
+            else _chosen(written, selected["order"])
+        )
     noise = DISTRIBUTIONS[selected.get("noise", "normal")].label
     return listing([regimes, lags, *filter(None, [noise])])
+
+
+def _chosen(written: str, reach: int) -> str:
+    """Chosen lags are written as "1+12+mean1-7"."""
+    terms = written.removesuffix(" alone").split("+")
+    if len(terms) > 4 or "mean" in written:
+        return f"lags and averages up to {reach:,} steps back"
+    return f"{'the lags' if terms[1:] else 'the lag'} {listing(terms)}"
 
 
 def cell_labels(selection: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
@@ -61,7 +74,8 @@ def cell_labels(selection: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     rows = "K=" + selection["regimes"].astype(str) + np.where(independent, " independent", "")
     if "noise" in selection:
         rows += [f" {name}" if DISTRIBUTIONS[name].label else "" for name in selection["noise"]]
-    return rows, "p=" + selection.get("lags", selection["order"]).astype(str)
+    lags = selection.get("lags", selection["order"]).astype(str)
+    return rows, ("p=" + lags).where(lags.str.len() < 16, "chosen lags")
 
 
 def headline(summary: Summary) -> str:

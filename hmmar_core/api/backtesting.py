@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from ..forecast.request import Request
 from ..forecast.scores import verdict
 from ..model.numbering import Numbering
-from ..model.spec import Dynamics, Initial, Noise, Orders
+from ..model.spec import ChosenLags, Dynamics, Initial, Noise, Orders
 from ..progress import progress_bar
 from ..recipes.auto import Auto
 from ..recipes.backtest_plan import BacktestPlan
 from ..recipes.baselines import Naive
-from ..recipes.defaults import ORDERS, REGIMES
 from ..recipes.plain import Plain
 from ..search.options import Criterion, Degeneracy, Search
+from ..search.plan import ORDERS, REGIMES
 from ..series.intake import as_sample, warn_of_absent_periods
 from ..threads import in_threads, worker_count
 from ..words import counted
@@ -58,12 +58,14 @@ def backtest(
     naive: Naive = "last",
     auto: bool = False,
     season: int | None = None,
+    holidays: object = None,
     average: bool = False,
     parameter_uncertainty: bool = False,
     levels: Sequence[float] = (80, 95),
     regimes: int | Iterable[int] = REGIMES,
     orders: Orders = ORDERS,
     criterion: Criterion = "bic",
+    lags: ChosenLags = None,
     exog: ArrayLike | None = None,
     intercept: bool = True,
     switching_variance: bool = True,
@@ -98,6 +100,7 @@ def backtest(
         auto: Test `auto`. It makes all its choices afresh at each refit, from the past alone.
         season: Take out a season of this many steps. With it or `auto`, a series that can have a
             season also gets a seasonal naive baseline.
+        holidays: Take out their effects too, as `auto` does.
         average: Mix the cells by BIC weight.
         parameter_uncertainty: Allow for the parameters being estimated, as `auto` always does.
         levels: The coverage of the intervals that are scored, in percent.

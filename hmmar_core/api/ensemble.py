@@ -42,13 +42,22 @@ class Ensemble:
     @property
     def season(self) -> int:
         """The length of the season that was found, or the shorter of two; 1 if there is none."""
-        return self._mix.season.periods[0] if self._mix.season else 1
+        return self._mix.season.periods[0] if self._mix.season and self._mix.season.periods else 1
 
     @property
     def adjusted(self) -> pd.Series:
-        """The series with its season taken out."""
+        """The series with its season and its holidays taken out."""
         sample = Filtering(self._mix, self._history, 0).adjusted
         return pd.Series(sample.values, sample.index, copy=True)
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """The series as a sum: its `level`, a column such as `season_7` for each season, and the
+        `holidays`. The level is the `adjusted` series, so it holds the noise too.
+        """
+        return pd.DataFrame(
+            Filtering(self._mix, self._history, 0).components(), self._history.index
+        )
 
     def forecast(
         self,
@@ -93,6 +102,7 @@ def auto(
     y: ArrayLike,
     *,
     season: int | None = None,
+    holidays: object = None,
     exog: ArrayLike | None = None,
     seed: int = 0,
     workers: int | None = None,
@@ -107,12 +117,14 @@ def auto(
         y: A list, array or Series, oldest first. NaN is a gap.
         season: The length of a cycle, in steps. None reads it from the calendar, and 1 is none.
             It is used if the series shows it.
+        holidays: A country, a region or a market as the `holidays` package names it, such as "US",
+            "DE-BY" or "NYSE"; or a table of dates and names, which should cover the future too.
         exog: Covariates, a row for each value. Further rows are their future.
         seed: The same seed gives the same bits, whatever `workers` is.
         workers: Threads; by default, one for each core.
         progress: Show a bar on standard error.
     """
-    recipe = default_recipe(auto=True, season=season, seed=seed)
+    recipe = default_recipe(auto=True, season=season, seed=seed, holidays=holidays)
     history = as_sample(y, exog, 0, None)
     warn_of_absent_periods(history)
     outcome = recipe.run(history, worker_count(workers), progress)

@@ -152,7 +152,9 @@ class Fit:
     @property
     def diagnostics(self) -> pd.DataFrame:
         """Ljung-Box and Jarque-Bera tests on the quantile residuals."""
-        return residual_tests(self.residuals["quantile_residual"].to_numpy(), self.model.order)
+        return residual_tests(
+            self.residuals["quantile_residual"].to_numpy(), len(self._cell.spec.terms.lag_names)
+        )
 
     @property
     def params(self) -> pd.DataFrame:

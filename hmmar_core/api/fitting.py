@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 
 from ..errors import FitWarning, InputError
 from ..model.numbering import Numbering
-from ..model.spec import Dynamics, Initial, Noise, Orders
-from ..recipes.defaults import ORDERS, REGIMES
+from ..model.spec import ChosenLags, Dynamics, Initial, Noise, Orders
 from ..search.maximum import fit_cell
 from ..search.options import Criterion, Degeneracy, Search
-from ..search.plan import Plan
+from ..search.plan import ORDERS, REGIMES, Plan
 from ..series.intake import warn_of_absent_periods
 from ..threads import worker_count
 from .fit import Fit, fit_of
@@ -25,6 +24,7 @@ def fit(
     *,
     regimes: int = 2,
     order: int | Sequence[int] = 1,
+    lags: ChosenLags = None,
     exog: ArrayLike | None = None,
     intercept: bool = True,
     switching_variance: bool = True,
@@ -51,6 +51,8 @@ def fit(
         y: A list, array or Series, oldest first. NaN is a gap.
         regimes: The number of regimes.
         order: The number of lags, or one for each regime, as in (2, 0).
+        lags: Only these lags, in every regime, as in [1, 12]. A range among them, as in
+            [1, range(1, 8)], is one term: the mean of those lags. They replace `order`.
         exog: Covariates, a row for each value. Further rows are their future.
         intercept: False fixes every intercept at zero.
         switching_variance: False gives the regimes one σ.
@@ -97,6 +99,7 @@ def select(
     regimes: int | Iterable[int] = REGIMES,
     orders: Orders = ORDERS,
     criterion: Criterion = "bic",
+    lags: ChosenLags = None,
     exog: ArrayLike | None = None,
     intercept: bool = True,
     switching_variance: bool = True,

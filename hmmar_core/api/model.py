@@ -20,7 +20,7 @@ from ..forecast.starting import simulate
 from ..model import arguments, model_file
 from ..model.mix import Mix
 from ..model.parameters import Parameters
-from ..model.spec import Dynamics, Initial
+from ..model.spec import ChosenLags, Dynamics, Initial
 from ..parts.mean import long_run
 from ..series.intake import warn_of_absent_periods
 from ..series.sample import Sample
@@ -38,6 +38,9 @@ class Model:
         transition: (K, K). Entry [i, j] is the probability of moving from regime i to j.
         initial: (K,). The regimes' probabilities at the first step; by default their long-run ones.
         exog_coefs, exog_names: (K, m) coefficients of the covariates, and their names.
+        lags: If only these lags, or averages of them, have an effect. `coefs` may then be given
+            with a column for each; as an attribute, it has one for each of the last p values.
+        lags_sum_to_one: The first of the `lags` has the coefficient that makes their sum 1.
         df: The degrees of freedom, if ε is Student's t. With None, it is standard normal.
         noise, parameters: The name of any other distribution, and its parameters by name.
         transition_coefs, transition_names, transition_centre: If covariates z drive the chain, each
@@ -69,6 +72,8 @@ class Model:
     transition_centre: Floats  # (M,)
     shared: tuple[str, ...]
     fixed: dict[str, float]
+    lags: tuple[str, ...] | None
+    lags_sum_to_one: bool
     noise: str
     parameters: dict[str, Floats]
 
@@ -92,12 +97,14 @@ class Model:
         transition_centre: ArrayLike | None = None,
         shared: Sequence[str] = (),
         fixed: Mapping[str, float] | None = None,
+        lags: ChosenLags = None,
+        lags_sum_to_one: bool = False,
         noise: str | None = None,
         parameters: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         given = locals()
         checked = arguments.from_arguments(**{name: given[name] for name in _NAMES})
-        vars(self).update(arguments.to_arguments(checked))
+        vars(self).update(arguments.to_arguments(checked), _parameters=checked)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and (
@@ -148,12 +155,12 @@ class Model:
     @property
     def mean(self) -> float | None:
         """The unconditional mean; None if the process is unstable or has covariates."""
-        return self._parameters.long_run[0]
+        return self._parameters.long_run_mean
 
     @property
     def variance(self) -> float | None:
         """The unconditional variance; None if the process is unstable or has covariates."""
-        return self._parameters.long_run[1]
+        return self._parameters.long_run_variance
 
     def loglik(
         self,
@@ -269,7 +276,7 @@ class Model:
         if id not in models:
             ids = ", ".join(repr(known) for known in list(models)[:5])
             raise InputError(f"{path} has no model with id={id!r}. Its ids begin {ids}.")
-        return cls(**arguments.to_arguments(arguments.from_document(models[id])))
+        return cls(**arguments.to_arguments(arguments.from_document(models[id]), by_term=True))
 
     def _sample(
         self,
@@ -293,15 +300,16 @@ class Model:
 
     @cached_property
     def _parameters(self) -> Parameters:
-        return parameters_of(self)
+        """`__init__` sets it. A model that an earlier release pickled has only its fields."""
+        return arguments.from_arguments(**vars(self))
 
 
 _NAMES = [field.name for field in fields(Model)]
 
 
 def model_of(parameters: Parameters) -> Model:
-    return Model(**arguments.to_arguments(parameters))
+    return Model(**arguments.to_arguments(parameters, by_term=True))
 
 
 def parameters_of(model: Model) -> Parameters:
-    return arguments.from_arguments(**{name: getattr(model, name) for name in _NAMES})
+    return model._parameters  # noqa: SLF001  (the class is in this file)

@@ -3,9 +3,10 @@
 from html import escape
 from typing import Self
 
-import numpy as np
 import pandas as pd
 
+from ..limits import MAX_ORDER
+from ..parts.mean.long_run import largest_root
 from ..search.cell import Cell
 from ..words import counted, regime_name
 from .model import Model, parameters_of
@@ -33,18 +34,22 @@ def regime_table(model: Model) -> pd.DataFrame:
         "sigma": model.sigma,
         "duration": model.durations,
         "share": model.stationary,
-        "largest_root": np.abs(model.roots).max(axis=1, initial=0.0),
+        "largest_root": list(map(largest_root, model.coefs[:, 1:])),
     }
     return pd.DataFrame(columns).rename_axis("regime")
 
 
 def describe_process(model: Model) -> str:
+    if model.lags_sum_to_one:
+        return "The lags' coefficients sum to one, so the level wanders and has no long-run mean."
     radius = f"spectral radius {model.spectral_radius:.4g}"
     if not model.stable:
         return f"The process is not stable ({radius}), so it has no long-run variance."
     if model.exog_names or model.transition_names:
         return f"The process is stable ({radius}); its mean and variance depend on the covariates."
-    moments = f"mean {model.mean:.5g} and variance {model.variance:.5g}"
+    moments = f"mean {model.mean:.5g}"
+    if model.order <= MAX_ORDER:  # with longer lags, the variance takes long to compute
+        moments += f" and variance {model.variance:.5g}"
     return f"The process is stable ({radius}), with {moments}."
 
 

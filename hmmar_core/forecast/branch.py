@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..arrays import Floats
+from ..model.uncertainty import Widening
 from ..parts.distribution.base import Law
 from ..series.transform import Transform
 from .draws import thinned
@@ -30,6 +31,8 @@ class Branch:
     last: float  # the last value that is not missing, from which differences are summed
     largest: float
     skipped: int  # missing last differences, which are forecast too, in order to be summed
+    effects: Floats  # (horizon,): the season's
+    drifting_season: bool  # whose error its own residuals do not show
 
     @property
     def certain(self) -> bool:
@@ -37,8 +40,12 @@ class Branch:
         return all(origin.uncertainty is None for origin in self.origins)
 
     @property
-    def heavy_tailed(self) -> bool:
-        return any(origin.model.distribution.heavy_tailed for origin in self.origins)
+    def meanless(self) -> bool:
+        """The exponential of t noise has no mean. `auto`'s widened members have the ceiling's."""
+        return self.transform.logs and any(
+            origin.model.distribution.heavy_tailed and not isinstance(origin.uncertainty, Widening)
+            for origin in self.origins
+        )
 
     @property
     def regimes(self) -> Floats:

@@ -5,21 +5,23 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats
 from ..errors import InputError
 from ..model.mix import Member, Mix
 from ..model.parameters import Parameters
+from ..season.baseline import bridged
+from ..season.dated import Placement
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from .branch import Branch
-from .linear_origin import LinearOrigin
 from .predictive import Predictive
 from .starting import origin_at, origin_kind
 
 _UNPLACED = (
-    "The model has a season or a trend, and cannot tell where these values lie in time. "
-    "Give them dates, or include the last values that it was fitted to."
+    "The model has a season or a trend, and cannot tell for certain where these values lie in "
+    "time. Give them dates, or include more of the last values that it was fitted to."
 )
 
 
@@ -27,6 +29,8 @@ class _Run(NamedTuple):
     """Linear members that share a preparation, or any one other, on the series' first `rows`."""
 
     preparation: Preparation
+    effects: Floats  # the season's, over the rows and the horizon
+    adjusted: Floats  # the values without them
     rows: int
     sample: Sample
     members: list[Member]
@@ -42,31 +46,59 @@ class Filtering:
         """Given the first `stop` values."""
         runs = [run for run in self._runs if run.rows >= stop]
         if not runs:  # every preparation takes logs, and this raises the error that names the value
-            self.mix.members[0].preparation.sample(self.adjusted.window(0, stop), self.positions)
+            self.sample_of(self.mix.members[0], stop)
         weights = np.array([sum(member.weight for member in run.members) for run in runs])
         branches = [self._branch(run, stop, horizon) for run in runs]
-        effects, floor = self.effects[stop : stop + horizon], self._floored(stop)
-        return Predictive(weights / weights.sum(), branches, self.mix.season, effects, floor)
+        return Predictive(
+            weights / weights.sum(), branches, self.mix.season, horizon, self._floored(stop)
+        )
+
+    def sample_of(self, member: Member, rows: int | None = None) -> Sample:
+        """What a member models, of the first `rows` values or of all."""
+        if member.preparation.trend and self.place is None:
+            raise InputError(_UNPLACED)
+        adjusted = self._adjusted(self._effects(member.preparation))
+        adjusted = adjusted if rows is None else adjusted.window(0, rows)
+        return member.preparation.sample(adjusted, self.place and self.place.positions)
+
+    def components(self) -> dict[str, Floats]:
+        """The `level`, and what each season and the holidays add to it, in the series' units."""
+        season, values = self.mix.season, self.history.values
+        if season is None or self.place is None:
+            return {"level": values.copy()}
+        effects = {name: own[: len(values)] for name, own in season.components(self.place).items()}
+        closed = {name: np.isinf(own) for name, own in effects.items()}
+        is_closed = np.any([np.zeros(len(values)), *closed.values()], axis=0)
+        level = np.where(is_closed, bridged(self.adjusted.values), self.adjusted.values)
+        effects = {name: np.where(closed[name], 0.0, own) for name, own in effects.items()}
+        total = sum(effects.values())
+        if season.multiplicative:  # the change is shared out in proportion to the effects' logs
+            effects = {name: own * level * exprel(total) for name, own in effects.items()}
+        lost = values - level - sum(effects.values())
+        closings = np.maximum(sum(closed.values()), 1)
+        return {"level": level} | {
+            name: own + lost * closed[name] / closings for name, own in effects.items()
+        }
 
     def one_step(self) -> Floats:
         """Each row as predicted from those before it, with no allowance for the bias of a log.
 
         It is NaN where a member cannot say: in the first rows, and next to a gap.
         """
-        values, total = self.adjusted.values, np.zeros((2, len(self.history.values)))
-        for preparation, rows, sample, members, _ in self._runs:
+        total, season = np.zeros((2, len(self.history.values))), self.mix.season
+        for preparation, effects, values, rows, sample, members, _ in self._runs:
             first = rows - len(sample.response)
             before = np.append(np.nan, values)[first:rows]
             total[:, :first] = np.nan
             for weight, model in ((member.weight, member.model) for member in members):
                 chances = np.exp(model.filter(sample).log_predicted)
                 means = (chances * model.mean.means(sample)).sum(axis=1)
-                total[0, first:rows] += weight * preparation.transform.undo(means, before)
-                total[1, first:rows] += weight
+                means = preparation.transform.undo(means, before)
+                means = season.restore(means, effects[first:rows]) if season else means
+                total[:, first:rows] += weight * means, np.full(len(means), weight)
         with np.errstate(invalid="ignore"):
-            mixed, season = total[0] / total[1], self.mix.season
-        mixed = season.restore(mixed, self.effects[: len(mixed)]) if season else mixed
-        return np.maximum(mixed, 0.0) if self._floored(len(values)) else mixed
+            mixed = total[0] / total[1]
+        return np.maximum(mixed, 0.0) if self._floored(len(mixed)) else mixed
 
     def leader(self) -> tuple[Parameters, Sample]:
         """The first member and what it models, for judging new values one step ahead.
@@ -74,10 +106,8 @@ class Filtering:
         Its noise is widened by the season's error, which its own residuals never showed.
         """
         member, season = self.mix.members[0], self.mix.season
-        if member.preparation.trend and self.positions is None:
-            raise InputError(_UNPLACED)
-        model, sample = member.model, member.preparation.sample(self.adjusted, self.positions)
-        if season:
+        model, sample = member.model, self.sample_of(member)
+        if season and member.preparation.steady_season is None:
             level = self.adjusted.values[~np.isnan(self.adjusted.values)][-1]
             slope = member.preparation.transform.level(level)[1] * (
                 level if season.multiplicative else 1
@@ -87,45 +117,58 @@ class Filtering:
         return model, sample
 
     @cached_property
-    def positions(self) -> Integers | None:
-        anchor = self.mix.anchor
-        positions = anchor.positions(self.history, self.horizon) if anchor else None
-        timeless = not self.mix.season and not all(m.preparation.trend for m in self.mix.members)
-        if positions is None and not timeless:
+    def place(self) -> Placement | None:
+        season, anchor = self.mix.season, self.mix.anchor
+        place = anchor.place(self.history, self.horizon) if anchor else None
+        timeless = not season and not all(m.preparation.trend for m in self.mix.members)
+        undated = season and season.dated.needs_dates and place and place.times is None
+        if undated or (place is None and not timeless):
             raise InputError(_UNPLACED)
-        return positions
-
-    @cached_property
-    def effects(self) -> Floats:
-        """The season's, over the rows and the horizon."""
-        if self.positions is None or self.mix.season is None:
-            return np.zeros(len(self.history.values) + self.horizon)
-        return self.mix.season.effects(self.positions)
+        return place
 
     @cached_property
     def adjusted(self) -> Sample:
-        if self.positions is None or self.mix.season is None:
+        """The history without its season and its holidays."""
+        return self._adjusted(self._effects(Preparation()))
+
+    def _effects(self, preparation: Preparation) -> Floats:
+        if self.place is None or self.mix.season is None:
+            return np.zeros(len(self.history.values) + self.horizon)
+        return self._dated_effects + self.mix.season.own_effects(self.place, preparation)
+
+    @cached_property
+    def _dated_effects(self) -> Floats | float:
+        season = self.mix.season
+        return season.dated.effects(self.place) if season and self.place else 0.0
+
+    def _adjusted(self, effects: Floats) -> Sample:
+        season, values = self.mix.season, self.history.values
+        if season is None:
             return self.history
-        return self.mix.season.adjust(self.history, self.positions)
+        return replace(self.history, values=season.remove(values, effects[: len(values)]))
 
     @cached_property
     def _runs(self) -> list[_Run]:
-        """Members that cannot follow the data drop out: logs at a zero, a trend without times."""
+        """Members that cannot follow the data drop out: logs at a zero, a trend without times, and
+        `auto`'s long lags on too few values.
+        """
         groups: dict[tuple[Preparation, Member | None], list[Member]] = {}
         for member in self.mix.members:
-            if self.positions is not None or not member.preparation.trend:
-                alone = None if origin_kind(member.model) is LinearOrigin else member
+            if self.place is not None or not member.preparation.trend:
+                alone = None if origin_kind(member.model, member.uncertainty).joins else member
                 groups.setdefault((member.preparation, alone), []).append(member)
-        positive = int(np.append(self.adjusted.values <= 0, True).argmax())
         runs = []
         for (preparation, _), members in groups.items():
-            rows = positive if preparation.transform.logs else len(self.history.values)
-            if rows < len(self.history.values) and rows <= preparation.hold_back:
+            effects = self._effects(preparation)
+            values = self._adjusted(effects).values
+            positive = int(np.append(values <= 0, True).argmax())
+            rows = positive if preparation.transform.logs else len(values)
+            too_short = preparation.steady_season and rows < preparation.hold_back
+            if too_short or (rows < len(values) and rows <= preparation.hold_back):
                 continue
-            sample = preparation.sample(self.adjusted.window(0, rows), self.positions)
-            runs.append(
-                _Run(preparation, rows, sample, members, [_filter(m, sample) for m in members])
-            )
+            sample = self.sample_of(members[0], rows)
+            filtered = [_filter(member, sample) for member in members]
+            runs.append(_Run(preparation, effects, values, rows, sample, members, filtered))
         return runs
 
     def _floored(self, stop: int) -> bool:
@@ -133,7 +176,7 @@ class Filtering:
         return self.mix.never_negative and not (self.history.values[:stop] < 0).any()
 
     def _branch(self, run: _Run, stop: int, horizon: int) -> Branch:
-        values, transform = self.adjusted.values[:stop], run.preparation.transform
+        values, transform = run.adjusted[:stop], run.preparation.transform
         present = np.flatnonzero(~np.isnan(values))
         if transform.differences and not len(present):
             raise InputError("A forecast of changes needs a value to start from, and all are gaps.")
@@ -146,7 +189,20 @@ class Filtering:
         ]
         weights = np.array([member.weight for member in run.members])
         start, largest = values[last] if len(present) else 0.0, values[present].max(initial=0.0)
-        return Branch(weights / weights.sum(), origins, transform, start, largest, skipped)
+        effects, drifts = run.effects[stop : stop + horizon], run.preparation.steady_season is None
+        self._check_covariates(stop, horizon)
+        return Branch(
+            weights / weights.sum(), origins, transform, start, largest, skipped, effects, drifts
+        )
+
+    def _check_covariates(self, stop: int, horizon: int) -> None:
+        """The members check their own. The season may have taken others."""
+        for name, column in self.place.covariates.items() if self.place else ():
+            if (missing := np.isnan(column[stop : stop + horizon])).any():
+                raise InputError(
+                    f"The covariate {name!r} is missing at step {missing.argmax() + 1} of the "
+                    "forecast. Fill it in."
+                )
 
 
 def _filter(member: Member, sample: Sample) -> Floats:

@@ -7,7 +7,6 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..kernel.walk import along_regimes, walk
 from ..model.parameters import Parameters
-from ..parts.distribution.base import Law
 from .origin import Origin
 from .path_laws import NormalLaws
 
@@ -15,12 +14,7 @@ _MOST_VERSIONS = 16_384  # path n follows version n modulo their number
 
 
 class LinearOrigin(Origin):
-    def exact_law(self, step: int) -> Law | None:
-        distribution, at = self.model.distribution, slice(step, step + 1)
-        if self.model.regimes == 1 and distribution.keeps_in_sums:
-            mean, variance = self.moments
-            return distribution.law(np.ones(1), mean[at], np.sqrt(variance[at]))
-        return super().exact_law(step)
+    joins = True
 
     def versions(self, paths: int, rng: np.random.Generator) -> Parameters:
         return super().versions(min(paths, _MOST_VERSIONS), rng)

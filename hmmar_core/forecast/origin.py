@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Integers
 from ..model.parameters import Parameters
-from ..model.uncertainty import Uncertainty
+from ..model.uncertainty import Uncertainty, Widening
 from ..parts.distribution.base import Law
 from ..parts.mean.long_run import carry, companions
 from .path_laws import OneStepLaws, PathLaws
@@ -36,7 +36,9 @@ class Origin:
     driving: Floats  # (S, M), for the transitions
     known: Floats  # (S,), NaN where not
     lead_in: int = 0
-    uncertainty: Uncertainty | None = None  # only paths allow for it
+    uncertainty: Uncertainty | Widening | None = None  # only paths allow for it
+
+    joins: ClassVar[bool] = False  # whether its `sampled` laws can be joined with other models'
 
     @cached_property
     def regimes(self) -> Floats:
@@ -49,12 +51,13 @@ class Origin:
     @cached_property
     def moments(self) -> Moments:
         """Exact: the regime-weighted second moments of (1, lags) are carried through the chain."""
-        model, drifts = self.model, self.model.mean.drift(self.exog)
-        slopes = companions(model.mean.slopes)[:, 0]
+        model, drifts = self.model, self._without_the_paths(self.model)
+        # Only as many lags as there are steps can be random.
+        slopes = companions(model.mean.slopes[:, : len(self.known)])[:, 0]
         matrices = np.tile(np.eye(slopes.shape[1] + 1, k=-1), (model.regimes, 1, 1))
         matrices[:, 0, 0] = 1.0
         # The lags are measured from their running means, so that nothing cancels in the variance.
-        centre = self.lags if model.order else np.zeros(1)
+        centre = np.zeros(slopes.shape[1])
         second: Floats = np.zeros_like(matrices)
         second[:, 0, 0] = self.first_regimes
         steps, moves = [], model.chain.into(self.driving)
@@ -76,9 +79,12 @@ class Origin:
     def exact_law(self, step: int) -> Law | None:
         """The law of the step (from 0), where it is a small mixture."""
         model, at = self.model, step + self.lead_in
+        if model.regimes == 1 and model.distribution.keeps_in_sums:
+            mean, variance = (moment[step : step + 1] for moment in self.moments)
+            return model.distribution.law(np.ones(1), mean, np.sqrt(variance))
         if at and model.order:
             return None
-        means = model.mean.next_means(self.lags, self.exog[at])
+        means = self._without_the_paths(model)[at]
         return model.distribution.law(self.regimes[at], means, model.sigma)
 
     def versions(self, paths: int, rng: np.random.Generator) -> Parameters:
@@ -106,12 +112,22 @@ class Origin:
         totals = np.zeros(values.shape) if start is None else start + values.cumsum(axis=0) - values
         return values, OneStepLaws(self.model.distribution, regimes, means, scales, totals)
 
+    def _without_the_paths(self, model: Parameters) -> Floats:
+        """(..., S, K): each step's means, but for what the values after the origin add."""
+        drifts, slopes = model.mean.drift(self.exog), model.mean.slopes
+        for step in range(min(len(self.known), model.order)):
+            drifts[..., step, :] += np.einsum(
+                "...kp,p->...k", slopes[..., step:], self.lags[: model.order - step]
+            )
+        return drifts
+
     def _steps(
         self, model: Parameters, paths: int, rng: np.random.Generator
     ) -> Iterator[tuple[Floats, Integers, Floats, Floats]]:
         """Each path's value and regime, and the mean and the scale that it was drawn with."""
         rows, shape = np.arange(paths), (paths, model.regimes)
-        lags, regimes = np.tile(self.lags, (paths, 1)), np.zeros(paths, dtype=np.int64)
+        lags, regimes = np.empty((paths, 0)), np.zeros(paths, dtype=np.int64)
+        slopes, drifts = model.mean.slopes, self._without_the_paths(model)
         scales, chances = np.broadcast_to(model.volatility.sigma, shape), self.first_regimes
         for step, known in enumerate(self.known):
             if model.regimes > 1:
@@ -119,7 +135,9 @@ class Origin:
                     moves = model.chain.into(self.driving[step : step + 1])[..., 0, :, :]
                     chances = np.broadcast_to(moves, (*shape, model.regimes))[rows, regimes]
                 regimes = (rng.random((paths, 1)) >= chances.cumsum(axis=-1)[..., :-1]).sum(axis=1)
-            means = model.mean.next_means(lags, self.exog[step])
+            means = drifts[..., step, :] + np.einsum(
+                "...kp,...p->...k", slopes[..., : lags.shape[1]], lags
+            )
             own = means[rows, regimes], scales[rows, regimes]
             values = model.distribution.reordered(regimes).draw(*own, rng)
             values = values if np.isnan(known) else np.full(paths, known)

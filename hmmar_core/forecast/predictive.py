@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..season.shape import Season
 from .branch import Branch, shares
 from .draws import Draws
@@ -30,7 +30,7 @@ class Predictive:
     weights: Floats  # sum to 1
     branches: Sequence[Branch]
     season: Season | None
-    effects: Floats  # (horizon,): the season's
+    horizon: int
     never_negative: bool
 
     @property
@@ -41,19 +41,18 @@ class Predictive:
 
     @property
     def certain(self) -> bool:
-        return self.branches[0].certain
+        return all(branch.certain for branch in self.branches)
 
     @property
     def meanless(self) -> bool:
-        """The exponential of t noise has no mean."""
-        return any(branch.heavy_tailed and branch.transform.logs for branch in self.branches)
+        return any(branch.meanless for branch in self.branches)
 
     def cautions(self, names: Sequence[str]) -> list[str]:
         """Those of these covariates on whose unsupported effects the forecast leans."""
         leaning: dict[str, Floats] = {}
         for weight, branch in zip(self.weights, self.branches, strict=True):
             for share, origin in zip(weight * branch.weights, branch.origins, strict=True):
-                model, steps = origin.model, slice(-len(self.effects), None)
+                model, steps = origin.model, slice(-self.horizon, None)
                 for k, m, usual in model.mean.unsupported:
                     chance, unusual = (
                         origin.regimes[steps, k] * share,
@@ -82,13 +81,14 @@ class Predictive:
         """
         parts = self._sampled(count, rng, walked=False)
         normals, others = (table[:, :count] for table in _lattice(1 << count.bit_length()))
-        for step, effect in enumerate(self.effects):
+        effects, drifting = self._by_path(count)
+        for step, effect in enumerate(effects):
             values = np.empty(normals.shape)
             for branch, own, _, laws in parts:
                 levels = laws.spread(branch.skipped + step, normals[:, own], rng)
                 values[:, own] = branch.of_levels(levels.ravel()).reshape(levels.shape)
             error = self.season.error(step + 1) if self.season else 0.0
-            yield self._finished(values, effect + error * others if error else effect)
+            yield self._finished(values, effect + error * drifting * others if error else effect)
 
     def sampled_laws(
         self, count: int, rng: np.random.Generator
@@ -114,10 +114,18 @@ class Predictive:
 
     def _effects(self, step: int, count: int, rng: np.random.Generator) -> Floats:
         """Each path's seasonal effect. It is uncertain if the parameters are."""
-        effects = np.full(count, self.effects[step])
+        effects, drifting = self._by_path(count, step)
         if self.season and not self.certain:
-            effects += self.season.error(step + 1) * rng.standard_normal(count)
+            effects += self.season.error(step + 1) * drifting * rng.standard_normal(count)
         return effects
+
+    def _by_path(self, count: int, steps: int | slice = slice(None)) -> tuple[Floats, Flags]:
+        """Each path's seasonal effects at these steps, and whether their shape drifts."""
+        branches, counts = zip(*shares(self.branches, self.weights, count), strict=True)
+        effects = np.transpose([branch.effects[steps] for branch in branches]).repeat(
+            counts, axis=-1
+        )
+        return effects, np.repeat([branch.drifting_season for branch in branches], counts)
 
     def _finished(self, adjusted: Floats, effects: Floats) -> Floats:
         values = self.season.restore(adjusted, effects) if self.season else adjusted
@@ -128,6 +136,8 @@ class Predictive:
         self, parts: Sequence[_Sampled], step: int, effects: Floats, value: float
     ) -> float:
         """It is that of the paths before any floor or ceiling."""
+        if np.isinf(effects).any():  # the series is closed, and certain to be zero
+            return 0.0 if value == 0 else -np.inf
         adjusted = self.season.remove(value, effects) if self.season else value + effects
         logs = []
         for branch, own, _, laws in parts:

@@ -7,17 +7,27 @@ from ..arrays import Floats, Integers
 from ..errors import InputError
 from ..limits import MAX_ROWS, whole_number
 from ..model.parameters import Parameters
-from ..model.uncertainty import Uncertainty
+from ..model.uncertainty import Uncertainty, Widening
+from ..season.baseline import bridged
 from ..series.inputs import as_covariates
 from ..series.intake import as_sample
 from ..series.sample import Sample
 from ..words import counted
 from .linear_origin import LinearOrigin
+from .long_origin import LongOrigin
 from .origin import Origin
 
+_MOST_IN_THE_KERNEL = 24  # chosen lags that reach further are too slow there
 
-def origin_kind(model: Parameters) -> type[Origin]:
-    return LinearOrigin if model.distribution.normal_mixture else Origin
+
+def origin_kind(
+    model: Parameters, uncertainty: Uncertainty | Widening | None = None
+) -> type[Origin]:
+    if not model.distribution.normal_mixture:
+        return Origin
+    if model.spec.lags and model.regimes == 1 and not isinstance(uncertainty, Uncertainty):
+        return LongOrigin
+    return Origin if model.spec.lags and model.order > _MOST_IN_THE_KERNEL else LinearOrigin
 
 
 def origin_at(
@@ -25,7 +35,7 @@ def origin_at(
     sample: Sample,
     log_filtered: Floats,
     horizon: int,
-    uncertainty: Uncertainty | None = None,
+    uncertainty: Uncertainty | Widening | None = None,
     skipped: int = 0,
 ) -> Origin:
     """The origin at the end of `sample`. Rows of `log_filtered` past that end are not read.
@@ -33,13 +43,7 @@ def origin_at(
     The first `skipped` steps of the horizon are gaps in the series.
     """
     values, end = sample.values, len(sample.values)
-    start = end
-    while start >= sample.hold_back and np.isnan(values[start - model.order : start]).any():
-        start -= 1
-    if start < sample.hold_back:
-        raise InputError(
-            f"A forecast needs {counted(model.order, 'value')} in a row, and gaps leave none."
-        )
+    start, lags = (_last_lags if model.spec.lags is None else _mended_lags)(model, sample)
     known = np.append(values[start:], np.full(horizon, np.nan))
 
     exog = np.empty((len(known), 0))
@@ -59,9 +63,38 @@ def origin_at(
 
     steps, first = start - sample.hold_back, model.chain.into(driving[:1])[0]
     regimes = np.exp(log_filtered[steps - 1]) @ first if steps else model.chain.start(first)
-    lags = values[start - model.order : start][::-1].copy()
-    kind = origin_kind(model)
+    kind = origin_kind(model, uncertainty)
     return kind(model, lags, regimes, np.nan_to_num(exog), driving, known, end - start, uncertainty)
+
+
+def _last_lags(model: Parameters, sample: Sample) -> tuple[int, Floats]:
+    """The last row before which the model has all its lags, and those, newest first."""
+    values = sample.values
+    for start in range(len(values), sample.hold_back - 1, -1):
+        if not np.isnan(lags := values[start - model.order : start]).any():
+            return start, lags[::-1].copy()
+    raise InputError(
+        f"A forecast needs {counted(model.order, 'value')} in a row, and gaps leave none."
+    )
+
+
+def _mended_lags(model: Parameters, sample: Sample) -> tuple[int, Floats]:
+    """As `_last_lags`, for lags that reach too far to go back past every gap.
+
+    A gap that is followed by values is filled with what the model expected there.
+    """
+    present = np.flatnonzero(~np.isnan(sample.values))
+    if not len(present):
+        raise InputError("A forecast needs some values, and all are gaps.")
+    start, order = max(present[-1] + 1, sample.hold_back), model.order
+    values = np.append(np.full(order, np.nan), sample.values[:start])
+    gaps, values = np.flatnonzero(np.isnan(values)), bridged(values)
+    shares, slopes = model.chain.stationary, model.chain.stationary @ model.mean.slopes
+    for gap in gaps[(gaps >= max(start, order + model.spec.least_hold_back))]:
+        drift = shares @ model.mean.drift(sample.exog[gap - order][None])[0]
+        if np.isfinite(drift):
+            values[gap] = drift + slopes @ values[gap - order : gap][::-1]
+    return start, values[: -order - 1 : -1].copy()
 
 
 def simulate(
@@ -81,9 +114,10 @@ def simulate(
             )
     sample = as_sample(np.zeros(n), exog, 0, None, transition_exog)
     sample = sample.matched(model.exog_names, model.chain.driver_names)
-    lags = np.full(model.order, model.long_run[0] or 0.0)
+    lags = np.full(model.order, model.long_run_mean or 0.0)
     first = model.chain.start(model.chain.into(sample.driving[:1])[0])
-    origin = origin_kind(model)(model, lags, first, sample.exog, sample.driving, np.full(n, np.nan))
+    kind = LinearOrigin if model.distribution.normal_mixture else Origin  # one path is never slow
+    origin = kind(model, lags, first, sample.exog, sample.driving, np.full(n, np.nan))
     values, regimes = next(origin.walk(model, 1, rng, n))
     if not np.isfinite(values).all():
         raise InputError("The process is explosive, and its values overflow. Draw fewer.")

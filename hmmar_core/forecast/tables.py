@@ -59,13 +59,14 @@ def _for_each(history: Sample, table_of: Callable[[Sample], pd.DataFrame]) -> pd
 
 
 def _forecast(mix: Mix, history: Sample, request: Request, warn: Warn) -> pd.DataFrame:
+    history = mix.with_open_days(history, request.horizon)
     columns = forecast_columns(mix, history, request, warn)
     return pd.DataFrame(columns, history.future_labels(request.horizon))
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def forecast_columns(mix: Mix, history: Sample, request: Request, warn: Warn) -> Columns:
-    """Of one sequence, without its times."""
+    """Of one sequence that has its open days, without its times."""
     predictive = _at_the_end(mix, history, request.horizon, warn)
     regimes = predictive.branches[0].regimes
     shortfalls = {f"es_{probability:.12g}": probability for probability in request.shortfall}
@@ -81,6 +82,7 @@ def forecast_columns(mix: Mix, history: Sample, request: Request, warn: Warn) ->
 
 @np.errstate(over="ignore", invalid="ignore")
 def _paths(mix: Mix, history: Sample, request: Request, count: int, warn: Warn) -> pd.DataFrame:
+    history = mix.with_open_days(history, request.horizon)
     predictive = _at_the_end(mix, history, request.horizon, warn)
     paths = np.array(list(predictive.paths(count, generator(request.seed))))
     # Paths come grouped by model; shuffled, any of them are a fair sample.
@@ -90,7 +92,14 @@ def _paths(mix: Mix, history: Sample, request: Request, count: int, warn: Warn) 
 
 def _at_the_end(mix: Mix, history: Sample, horizon: int, warn: Warn) -> Predictive:
     history.check_future(horizon)  # first, so that the error names the user's covariates alone
-    predictive = Filtering(mix, history, horizon).predictive(len(history.values), horizon)
+    filtering = Filtering(mix, history, horizon)
+    predictive = filtering.predictive(len(history.values), horizon)
+    holidays, times = (
+        mix.season and mix.season.dated.holidays,
+        filtering.place and filtering.place.times,
+    )
+    if holidays and times is not None and holidays.ends_before(times[-1].year):
+        warn(f"The table of holidays has no dates in {times[-1].year}. Add them, and fit again.")
     for caution in predictive.cautions(history.exog_names):
         warn(caution)
     return predictive

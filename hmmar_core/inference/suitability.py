@@ -1,10 +1,11 @@
 """Signs that a model does not suit its data, each with its cure."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Floats
 from ..model.parameters import Parameters
-from ..parts.mean.terms import Terms
 from ..parts.posterior import Filtered, smooth_regimes
 from ..search.cell import Cell
 from ..season.anchor import Anchor
@@ -44,18 +45,26 @@ def misfits(cell: Cell, sample: Sample, small: float) -> list[str]:
     if None in sample.parts:  # several sequences have no one calendar
         found = [_season(sample, residuals, smoothed), _trend(cell, sample)]
     if not any(found):  # either would explain the rest
-        found += _failed_tests(residuals, model.order)
+        found += _failed_tests(residuals, len(model.spec.terms.lag_names))
     found += [_instability(model), _thin_regime(model, sample, filtered, smoothed, small)]
     return list(filter(None, found))
 
 
-def shown_season(sample: Sample) -> int | None:
-    """A season that the series clearly has: its calendar's, or without one a usual length."""
+def shown_seasons(sample: Sample) -> list[int]:
+    """The seasons that the series clearly has, the clearest first.
+
+    They are its calendar's, or without a calendar some usual lengths.
+    """
     periods = natural_seasons(sample.calendar) if sample.calendar else _USUAL_SEASONS
     p_values = {period: _p_value(sample.response, sample, period) for period in periods}
     level = _SURE if sample.calendar else _SURE_UNDATED
-    best = min(p_values, key=p_values.__getitem__, default=None)
-    return best if best and p_values[best] < level else None
+    return [
+        period for period in sorted(p_values, key=p_values.__getitem__) if p_values[period] < level
+    ]
+
+
+def shown_season(sample: Sample) -> int | None:
+    return next(iter(shown_seasons(sample)), None)
 
 
 def trends(sample: Sample) -> bool:
@@ -67,7 +76,7 @@ def trends(sample: Sample) -> bool:
 
 
 def _p_value(values: Floats, sample: Sample, period: int) -> float:
-    positions = Anchor.of(sample).own_positions(sample)[sample.hold_back :]
+    positions = Anchor.of(sample).own_place(sample).positions[sample.hold_back :]
     return season_p_value(on_grid(values, positions), period)
 
 
@@ -91,7 +100,10 @@ def _trend(cell: Cell, sample: Sample) -> str | None:
     if not sample.exog_names and trends(sample):
         trending = True
     else:
-        regressors = [column[observed] for column in Terms(cell.spec.order).columns(sample)]
+        regressors = [
+            column[observed]
+            for column in replace(cell.spec.terms, intercept=True).columns(sample)[1]
+        ]
         columns = np.column_stack([*regressors, steps])
         columns /= np.abs(columns).max(axis=0) + 1e-300
         variance = np.var(values - columns @ np.linalg.lstsq(columns, values)[0]) + 1e-300

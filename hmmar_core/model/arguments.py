@@ -9,6 +9,7 @@ from ..arrays import finite_array
 from ..errors import InputError
 from ..parts.chain import chain_kind
 from ..parts.mean.regression import Regression
+from ..series.lags import Lags
 from .model_file import Document
 from .parameters import Parameters
 from .spec import Spec
@@ -32,7 +33,10 @@ def from_arguments(**given: Any) -> Parameters:
     if noise in ("normal", "t"):  # `df` alone tells them apart: t noise with none is normal
         noise = "normal" if given.get("df") is None else "t"
     options = {field: given[name] for name, field in _OF_THE_SPEC.items() if name in given}
-    spec = Spec(regimes, coefs.shape[1] - 1, noise=noise, **options)
+    lags = None
+    if given.get("lags") is not None:
+        lags = Lags(Lags.of(given["lags"]).terms, bool(given.get("lags_sum_to_one")))
+    spec = Spec(regimes, coefs.shape[1] - 1, noise=noise, lags=lags, **options)
 
     values = {**given, **(given.get("parameters") or {})}
     volatility = spec.volatility_kind.from_arguments(values, regimes)
@@ -49,10 +53,10 @@ def from_arguments(**given: Any) -> Parameters:
     return Parameters(spec, mean, volatility, distribution, kind.from_arguments(given, regimes))
 
 
-def to_arguments(model: Parameters) -> dict[str, Any]:
+def to_arguments(model: Parameters, by_term: bool = False) -> dict[str, Any]:
     values = model.volatility.to_arguments() | model.distribution.to_arguments()
     return {
-        **model.mean.to_arguments(),
+        **model.mean.to_arguments(by_term),
         "sigma": model.sigma,
         **model.chain.to_arguments(),
         **{name: getattr(model.spec, field) for name, field in _OF_THE_SPEC.items()},
@@ -64,7 +68,7 @@ def to_arguments(model: Parameters) -> dict[str, Any]:
 
 
 def to_document(model: Parameters) -> Document:
-    return {name: _as_json(value) for name, value in to_arguments(model).items()}
+    return {name: _as_json(value) for name, value in to_arguments(model, by_term=True).items()}
 
 
 def from_document(document: Mapping[str, Any]) -> Parameters:

@@ -3,11 +3,16 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+import pandas as pd
+
 from ..season.anchor import Anchor
 from ..season.shape import Season
+from ..series.calendar import natural_seasons
 from ..series.preparation import Preparation
+from ..series.sample import Sample
 from .parameters import Parameters
-from .uncertainty import Uncertainty
+from .uncertainty import Uncertainty, Widening
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +20,7 @@ class Member:
     weight: float
     model: Parameters
     preparation: Preparation
-    uncertainty: Uncertainty | None = None
+    uncertainty: Uncertainty | Widening | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +31,17 @@ class Mix:
     season: Season | None = None
     anchor: Anchor | None = None  # for a season or a trend
     never_negative: bool = False
+    covariates: tuple[str, ...] | None = None  # the user's, if the first member lacks some
 
     @classmethod
     def of(cls, model: Parameters, hold_back: int, uncertainty: Uncertainty | None = None) -> Self:
-        return cls((Member(1.0, model, Preparation(hold_back=hold_back), uncertainty),))
+        return cls(
+            (
+                Member(
+                    1.0, model, Preparation(hold_back=hold_back, lags=model.spec.lags), uncertainty
+                ),
+            )
+        )
 
     @property
     def model(self) -> Parameters:
@@ -38,6 +50,8 @@ class Mix:
     @property
     def exog_names(self) -> tuple[str, ...]:
         """The covariates that a user supplies."""
+        if self.covariates is not None:
+            return self.covariates
         return self.model.exog_names[
             : len(self.model.exog_names) - self.members[0].preparation.trend
         ]
@@ -52,13 +66,24 @@ class Mix:
 
     def for_other_data(self) -> Self:
         """Each model starts from its stationary distribution, and holds back only what it must."""
-        lags = max(member.model.order for member in self.members)
-        members = (
-            replace(
-                m,
-                model=m.model.from_stationary(),
-                preparation=replace(m.preparation, hold_back=lags),
-            )
-            for m in self.members
-        )
-        return replace(self, members=tuple(members))
+        recent = max((m.model.order for m in self.members if not m.model.spec.lags), default=0)
+
+        def moved(member: Member) -> Member:
+            spec = member.model.spec
+            hold_back = spec.least_hold_back if spec.lags else recent
+            preparation = replace(member.preparation, hold_back=hold_back)
+            return replace(member, model=member.model.from_stationary(), preparation=preparation)
+
+        return replace(self, members=tuple(map(moved, self.members)))
+
+    def with_open_days(self, history: Sample, horizon: int) -> Sample:
+        """With the times of the steps to come, less the holidays that the series skips."""
+        dated, rows = self.season and self.season.dated, len(history.values)
+        if not dated or not dated.skipped or len(history.times) >= rows + horizon:
+            return history
+        times = history.future_times(2 * horizon + 20 * natural_seasons(history.calendar or "B")[0])
+        if not isinstance(times, pd.DatetimeIndex):
+            return history
+        given = np.arange(len(times)) < len(history.times) - rows
+        ahead = times[given | ~dated.is_skipped(times)][:horizon]
+        return replace(history, times=history.past_times.append(ahead))

@@ -1,25 +1,31 @@
 """A mix as `model.json` holds it. The first member stands at the top, as a lone model does."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..season.anchor import Anchor
+from ..season.dated import DatedEffects
+from ..season.holidays import Holidays
 from ..season.shape import Season
 from ..series.preparation import Preparation
 from ..series.transform import Transform
 from . import arguments
 from .mix import Member, Mix
 from .model_file import Document
-from .uncertainty import Uncertainty
+from .uncertainty import Uncertainty, Widening
 
 
 def to_document(mix: Mix) -> Document:
     members = [
-        {"weight": m.weight, "form": asdict(m.preparation), "uncertainty": _lists(m.uncertainty)}
+        {
+            "weight": m.weight,
+            "form": _lists(replace(m.preparation, lags=None)),
+            "uncertainty": _lists(m.uncertainty),
+        }
         | ({"model": arguments.to_document(m.model)} if number else {})
         for number, m in enumerate(mix.members)
     ]
@@ -28,13 +34,15 @@ def to_document(mix: Mix) -> Document:
         "season": _lists(mix.season),
         "anchor": _lists(mix.anchor),
         "never_negative": mix.never_negative,
+        "covariates": mix.covariates,
     }
 
 
 def from_document(document: Mapping[str, Any], preparation: Preparation) -> Mix:
     """Format 1 and `Model.save` store one model and no members. That model gets `preparation`."""
     if "members" not in document:
-        return Mix((Member(1.0, arguments.from_document(document), preparation),))
+        model = arguments.from_document(document)
+        return Mix((Member(1.0, model, replace(preparation, lags=model.spec.lags)),))
     try:
         members = tuple(_member(entry, document) for entry in document["members"])
         season, anchor = document["season"], document["anchor"]
@@ -43,6 +51,7 @@ def from_document(document: Mapping[str, Any], preparation: Preparation) -> Mix:
             season and _season(season),
             anchor and Anchor(**anchor | {"tail": tuple(anchor["tail"])}),
             document["never_negative"],
+            _tuple(document.get("covariates")),
         )
         if abs(sum(member.weight for member in members) - 1) > 1e-8:
             raise ValueError("their weights do not sum to 1")
@@ -53,10 +62,15 @@ def from_document(document: Mapping[str, Any], preparation: Preparation) -> Mix:
 
 def _member(entry: Mapping[str, Any], first: Mapping[str, Any]) -> Member:
     model = arguments.from_document(entry.get("model", first))
-    preparation = Preparation(
-        **entry["form"] | {"transform": Transform(**entry["form"]["transform"])}
-    )
-    if uncertainty := entry["uncertainty"]:
+    stored, uncertainty = entry["form"], entry["uncertainty"]
+    read = {
+        "transform": Transform(**stored["transform"]),
+        "covariates": _tuple(stored.get("covariates")),
+    }
+    preparation = Preparation(**stored | read | {"lags": model.spec.lags})
+    if uncertainty and "factor" in uncertainty:
+        uncertainty = Widening(**uncertainty)
+    elif uncertainty:
         width = model.mean.coefs.shape[1]
         roots = np.array(uncertainty["roots"], dtype=float).reshape(model.regimes, width, width)
         uncertainty = Uncertainty(np.array(uncertainty["counts"], dtype=float), roots)
@@ -66,13 +80,32 @@ def _member(entry: Mapping[str, Any], first: Mapping[str, Any]) -> Member:
 def _season(entry: dict[str, Any]) -> Season:
     entry = entry | {"periods": tuple(entry["periods"]), "past": np.array(entry["past"])}
     entry["shapes"] = tuple(map(np.array, entry["shapes"]))
+    entry["steady"] = tuple(map(np.array, entry.get("steady", ())))
+    entry["dated"] = _dated(entry["dated"]) if "dated" in entry else DatedEffects()
     return Season(**entry)
+
+
+def _dated(entry: dict[str, Any]) -> DatedEffects:
+    read: dict[str, Any] = {
+        "holidays": Holidays.of(entry["holidays"]),
+        "profiles": {name: np.array(profile) for name, profile in entry["profiles"].items()},
+        "harmonics": np.array(entry["harmonics"], dtype=float).reshape(-1, 2),
+        "zero_on": tuple(entry["zero_on"]),
+        "skipped": tuple(entry["skipped"]),
+    }
+    return DatedEffects(**entry | read)
+
+
+def _tuple(names: list[str] | None) -> tuple[str, ...] | None:
+    return None if names is None else tuple(names)
 
 
 def _lists(value: Any) -> Any:
     """A record as JSON holds it."""
     if hasattr(value, "__dataclass_fields__"):
         return {name: _lists(item) for name, item in vars(value).items()}
+    if isinstance(value, dict):
+        return {name: _lists(item) for name, item in value.items()}
     if isinstance(value, tuple):
         return [_lists(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray) else value

@@ -64,20 +64,33 @@ class Parameters:
 
     @cached_property
     def stable(self) -> bool:
+        slopes = self.mean.slopes
+        if self.mean.terms.sum_to_one:
+            return False
         if self.regimes == 1:  # which needs no eigenvalues. A root within rounding of 1 is unstable
-            nudge = 1 + 5e-13 * np.arange(1, self.order + 1)
-            return not long_run.explosive(self.mean.slopes[0] * nudge)
-        return self.spectral_radius < 1 - 1e-12
+            return not long_run.explosive(slopes[0] * (1 + 5e-13 * np.arange(1, self.order + 1)))
+        return bool(np.abs(slopes).max(axis=0).sum() < 1 - 1e-6 or self.spectral_radius < 1 - 1e-12)
+
+    @property
+    def has_long_run(self) -> bool:
+        """Whether there is an unconditional mean and variance."""
+        return self.stable and not self.exog_names and not self.chain.driver_names
 
     @cached_property
-    def long_run(self) -> tuple[float, float] | tuple[None, None]:
-        """The unconditional mean and variance, where they exist."""
-        if self.exog_names or self.chain.driver_names or not self.stable:
-            return None, None
+    def long_run_mean(self) -> float | None:
         mean, chain = self.mean, self.chain
-        variance = self.distribution.variance(mean.intercepts, self.sigma)
-        return long_run.long_run_moments(
-            mean.intercepts, mean.slopes, variance, chain.transition, chain.stationary
+        if not self.has_long_run:
+            return None
+        return long_run.mean(mean.intercepts, mean.slopes, chain.transition, chain.stationary)
+
+    @cached_property
+    def long_run_variance(self) -> float | None:
+        mean, chain = self.mean, self.chain
+        if not self.has_long_run:
+            return None
+        noise = self.distribution.variance(mean.intercepts, self.sigma)
+        return long_run.variance(
+            mean.intercepts, mean.slopes, noise, chain.transition, chain.stationary
         )
 
     def sample(
@@ -89,8 +102,11 @@ class Parameters:
         groups: ArrayLike | None = None,
     ) -> Sample:
         """A user's data, with the covariates in this model's order."""
-        sample = as_sample(y, exog, self.order, hold_back, transition_exog, groups)
-        return sample.each(lambda part: part.matched(self.exog_names, self.chain.driver_names))
+        hold_back, names = self.order if hold_back is None else hold_back, self.chain.driver_names
+        sample = as_sample(y, exog, self.spec.least_hold_back, hold_back, transition_exog, groups)
+        return sample.each(
+            lambda part: replace(part.matched(self.exog_names, names), lags=self.spec.lags)
+        )
 
     def conditionals(self, sample: Sample) -> tuple[Floats, Floats]:
         """Each regime's mean and scale at each step, given the values before it."""

@@ -14,6 +14,7 @@ from ..parts.chain.markov import Initial as Initial
 from ..parts.distribution import DISTRIBUTIONS, Distribution
 from ..parts.mean.terms import Terms
 from ..parts.volatility import VOLATILITIES, Volatility
+from ..series.lags import Lags
 from ..words import counted
 
 Dynamics = Literal["markov", "independent"]
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
     Noise = str
 else:
     Noise = Literal[tuple(DISTRIBUTIONS)]
+ChosenLags = (
+    Iterable[int | range | str] | None
+)  # a range, or a name such as "mean1-7", is an average
 Orders = int | Iterable[int | Sequence[int]]  # a sequence gives each regime its own
 
 
@@ -37,11 +41,14 @@ class Spec:
     noise: Noise = "normal"
     shared: tuple[str, ...] = ()
     fixed: tuple[tuple[str, float], ...] = ()
+    lags: Lags | None = None  # in place of the last `order` values; `order` is then their reach
 
     def __post_init__(self) -> None:
+        lags = None if self.lags is None else Lags.of(self.lags)
         vars(self).update(
+            lags=lags,
             regimes=whole_number("regimes", self.regimes, 1, limits.MAX_REGIMES),
-            order=whole_number("order", self.order, 0, limits.MAX_ORDER),
+            order=lags.reach if lags else whole_number("order", self.order, 0, limits.MAX_ORDER),
             shared=_names(self.shared),
             fixed=_values(self.fixed),
         )
@@ -58,15 +65,15 @@ class Spec:
     def __str__(self) -> str:
         chain = CHAINS[self.dynamics].label if self.regimes > 1 else ""
         parts = chain, self.volatility_kind.label, self.distribution_kind.label
-        return ", ".join([f"K={self.regimes}", f"p={self.lags}", *filter(None, parts)])
+        return ", ".join([f"K={self.regimes}", f"p={self.lag_words}", *filter(None, parts)])
 
     def plainest(self) -> "Spec":
         """With the same regimes and regressors, and nothing else that is not a default."""
-        return Spec(self.regimes, self.order, self.intercept)
+        return Spec(self.regimes, self.order, self.intercept, lags=self.lags)
 
     @property
     def terms(self) -> Terms:
-        return Terms(self.order, self.intercept)
+        return Terms(self.order, self.intercept, self.lags)
 
     @property
     def volatility_kind(self) -> type[Volatility]:
@@ -77,8 +84,14 @@ class Spec:
         return DISTRIBUTIONS[self.noise]
 
     @property
-    def lags(self) -> str:
-        """The order; or each regime's, as "2/0", if its last lags are fixed at zero."""
+    def least_hold_back(self) -> int:
+        return self.lags.least_hold_back if self.lags else self.order
+
+    @property
+    def lag_words(self) -> str:
+        """The order; the chosen lags, as "1+12"; or each regime's order, as "2/0"."""
+        if self.lags:
+            return str(self.lags) if len(self.lags.terms) > 1 else f"{self.lags} alone"
         fixed = dict(self.fixed)
         orders = [
             max(lag for lag in range(self.order + 1) if fixed.get(f"lag{lag}[{k}]") != 0)

@@ -61,3 +61,13 @@ class Uncertainty:
         return replace(
             model, mean=model.mean.with_errors(errors), volatility=volatility, chain=chain
         )
+
+
+@dataclass(frozen=True)
+class Widening:
+    """In place of drawn parameters: the factor on σ that a member's past errors ask for."""
+
+    factor: float
+
+    def draw(self, model: Parameters, count: int, rng: np.random.Generator) -> Parameters:
+        return replace(model, volatility=model.volatility.scaled(self.factor))

@@ -127,7 +127,13 @@ class BacktestPlan:
 
     def _with_baselines(self, mix: Mix, past: Sample) -> dict[str, Mix]:
         preparation = mix.members[0].preparation
-        lagged = replace(past, hold_back=preparation.hold_back + preparation.transform.differences)
+        lagged = replace(
+            past,
+            hold_back=min(
+                self.recipe.plan.held_back + 1,
+                preparation.hold_back + preparation.transform.differences,
+            ),
+        )
         return {
             MODEL: mix,
             "ar": baselines.autoregression(self.recipe.plan, lagged),
@@ -184,7 +190,7 @@ class BacktestPlan:
                     }
 
     def _steps(self, predictive: Predictive, origin: int) -> list[_Step]:
-        closed, steps = predictive.closed, range(len(predictive.effects))
+        closed, steps = predictive.closed, range(predictive.horizon)
         if closed and closed.transform != Transform():  # its laws are not in the series' units
             closed = None
         exact = [closed.exact_law(step) if closed else None for step in steps]

@@ -20,9 +20,10 @@ Naive = Literal["last", "zero"]
 def autoregression(plan: Plan, past: Sample) -> Mix:
     """With an intercept, the covariates, and the plan's order that BIC likes best."""
     orders = {min(spec.order, past.hold_back) for spec in plan.specs}  # auto holds back fewer
-    specs = [Spec(1, order) for order in sorted(orders)]
+    lags = plan.specs[0].lags
+    specs = [Spec(1, 0, lags=lags)] if lags else [Spec(1, order) for order in sorted(orders)]
     search = replace(plan.search, restarts=None, warm_start=None)
-    model = Plan(specs, search).select(replace(past, drivers=None), 1).model
+    model = Plan(specs, search).select(replace(past, drivers=None, lags=lags), 1).model
     return Mix.of(model, past.hold_back)
 
 

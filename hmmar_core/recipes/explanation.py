@@ -1,13 +1,15 @@
 """What a recipe chose and why, in plain words."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ..model.mix import Mix
+from ..season.dated import COVARIATE
+from ..season.days import ANY_HOLIDAY
 from ..season.shape import Season
-from ..series.calendar import period_name
+from ..series.calendar import days_a_step, natural_seasons, period_name
 from ..series.sample import Sample
 from ..series.transform import Transform
 from ..words import listing
@@ -19,6 +21,7 @@ _MOTIONS = {
     "level": "swings about a fixed level",
 }
 _WORTH_NAMING = 0.05
+_MOST_NAMED = 5
 
 
 def explain(
@@ -35,28 +38,67 @@ def explain(
         " The series has never been negative, so they stop at zero." if mix.never_negative else ""
     )
     return [
-        describe_season(season, history.calendar)
-        if season
-        else _no_season(history, periods, asked),
+        *([] if season and season.periods else [_no_season(history, periods, asked)]),
+        *(describe_season(season, history.calendar) if season else []),
         _logs(mix, history, given),
         _motions(members),
+        *_long_memory(mix),
         _regimes(mix),
         f"The intervals allow for the parameters being estimated.{bounds}",
     ]
 
 
-def describe_season(season: Season, frequency: str | None) -> str:
-    lengths = " and of ".join(_steps(period, frequency) for period in season.periods)
-    kind = (
-        "Its swings grow with the level, so it is divided out"
-        if season.multiplicative
-        else "Its swings keep their size, so it is subtracted"
-    )
-    cycles = max(round(season.memory), 2)
+def describe_season(season: Season, frequency: str | None) -> list[str]:
+    dated, said = season.dated, []
+    if season.periods:
+        lengths = " and of ".join(_steps(period, frequency) for period in season.periods)
+        kind = (
+            "Its swings grow with the level, so it is divided out"
+            if season.multiplicative
+            else "Its swings keep their size, so it is subtracted"
+        )
+        said.append(f"There is a season of {lengths}. {kind}.")
+    if season.shapes:
+        cycles = max(round(season.memory), 2)
+        said[0] += f" Its shape may drift, so it is taken from about the last {cycles:,} cycles."
+    if days := _named(dated.events, "date "):
+        said.append(f"Some days stand out every year, and get effects of their own: {_some(days)}.")
+    if dated.holidays:
+        moving = _named(dated.events, "holiday ") or ANY_HOLIDAY in dated.events
+        found = (
+            "their effects are taken out with the season"
+            if moving
+            else "the past shows no effect of them"
+        )
+        said.append(f"It allows for {dated.holidays}: {found}.")
+    if closed := _named(dated.zero_on, "holiday ") + [
+        f"where {n!r} is 1" for n in _named(dated.zero_on, COVARIATE)
+    ]:
+        said.append(f"The series is taken to be closed, and forecast as zero: {_some(closed)}.")
+    if skipped := _named(dated.skipped, "holiday "):
+        said.append(f"Forecasts skip the days on which the series has no rows: {_some(skipped)}.")
+    return said
+
+
+def holidays_hint(history: Sample, periods: Sequence[int]) -> str | None:
+    """For days or hours whose seasons include the week, as those that holidays move do."""
+    daily = history.calendar and days_a_step(history.calendar) == 1
+    seasons = natural_seasons(history.calendar)
+    if not daily or not seasons or seasons[0 if seasons[0] <= 7 else -1] not in periods:
+        return None
     return (
-        f"There is a season of {lengths}. {kind}. Its shape may drift, and the forecast takes it "
-        f"from about the last {cycles:,} cycles."
+        "The series follows the week, so holidays may move it too. To allow for them, name a "
+        "country or a region, as in holidays='US' (--holidays US)."
     )
+
+
+def _named(events: Iterable[str], kind: str) -> list[str]:
+    return [name.removeprefix(kind) for name in events if name.startswith(kind)]
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return listing(names if more <= 1 else [*names[:_MOST_NAMED], f"{more} more"])
 
 
 def _no_season(history: Sample, periods: Sequence[int], asked: int | None) -> str:
@@ -96,6 +138,16 @@ def _motions(members: pd.DataFrame) -> str:
         if share >= _WORTH_NAMING
     ]
     return f"By how well each fits, the weight goes to {listing(parts)}."
+
+
+def _long_memory(mix: Mix) -> list[str]:
+    own = [member for member in mix.members if member.preparation.steady_season]
+    if not own:
+        return []
+    return [
+        f"Models whose lags reach back up to {max(m.model.order for m in own):,} steps have "
+        f"{sum(m.weight for m in own):.0%} of the weight, by their errors several steps ahead."
+    ]
 
 
 def _regimes(mix: Mix) -> str:

@@ -12,7 +12,7 @@ from ..search.cell import Cell
 from ..search.choice import Choice, choose
 from ..search.maximum import CellJob
 from ..season.anchor import Anchor
-from ..season.decomposition import estimate_season
+from ..season.estimation import estimate_season
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from .explanation import describe_season
@@ -22,23 +22,28 @@ from .recipe import Outcome, Recipe, Setup
 @dataclass(frozen=True)
 class Plain(Recipe):
     def set_up(self, history: Sample) -> Setup:
-        plan, preparation = self.plan, Preparation(self.transform, self.plan.held_back)
+        plan, preparation = (
+            self.plan,
+            Preparation(self.transform, self.plan.held_back, lags=self.plan.specs[0].lags),
+        )
         sample, season, anchor = preparation.sample(history), None, None
         plan.check(sample)
-        if self.season and self.season > 1:
+        if self.seasonal:
             if None not in history.parts:
-                raise InputError("A season cannot be taken out of pooled series. Leave one out.")
-            anchor = Anchor.of(history)
-            positions = anchor.own_positions(history)
-            season = estimate_season(
-                history, positions, [self.season], tested=False, logs=self.transform.logs
+                raise InputError("A season or holidays cannot be taken out of pooled series.")
+            self.check_dates(history)
+            anchor, periods = Anchor.of(history), [n for n in [self.season] if n and n > 1]
+            place = anchor.own_place(history)
+            found = estimate_season(
+                history, place, periods, self.holidays, tested=False, logs=self.transform.logs
             )
-            if season is None:
+            if found is None or (periods and not found.season.periods):
                 raise InputError(
-                    f"A season of {self.season} takes {2 * self.season} values, and the series has "
-                    f"{len(history.values)}. Supply more data, or leave the season out."
+                    f"A season of {self.season} takes {2 * sum(periods)} values, and the series "
+                    f"has {len(history.values)}. Supply more data, or leave the season out."
                 )
-            sample = preparation.sample(season.adjust(history, positions))
+            season = found.season
+            sample = preparation.sample(season.adjust(history, place, preparation))
         jobs = [CellJob(sample, spec, plan.search) for spec in plan.specs]
         return Setup(history, jobs, [preparation] * len(jobs), season, anchor)
 
@@ -49,7 +54,7 @@ class Plain(Recipe):
         members = members_of(
             choice, setup.preparations[0], self.average, self.parameter_uncertainty
         )
-        said = [describe_season(setup.season, setup.history.calendar)] if setup.season else []
+        said = describe_season(setup.season, setup.history.calendar) if setup.season else []
         mix = Mix(members, setup.season, setup.anchor)
         return Outcome(mix, choice, explanation=said)
 

@@ -15,7 +15,9 @@ from ..search.choice import Choice
 from ..search.maximum import CellJob, fit_cells
 from ..search.plan import Plan
 from ..season.anchor import Anchor
+from ..season.holidays import Holidays
 from ..season.shape import Season
+from ..series.calendar import months_a_step
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from ..series.transform import Transform
@@ -38,6 +40,7 @@ class Outcome:
     choice: Choice  # among the cells prepared like the first member, which is the winner
     members: pd.DataFrame | None = None  # a row for each, where the recipe chose them
     explanation: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # that arose before the search
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Recipe(ABC):
     season: int | None = None
     average: bool = False
     parameter_uncertainty: bool = False
+    holidays: Holidays | None = None
 
     def __post_init__(self) -> None:
         if self.season is not None:
@@ -59,12 +63,21 @@ class Recipe(ABC):
     def of(cls, options: dict[str, Any]) -> Self:
         """From options by name, as `Plan.of` takes them."""
         given = {f.name: options[f.name] for f in fields(cls)[1:] if f.name in options}
+        given["holidays"] = Holidays.of(given.get("holidays"))
         return cls(Plan.of(options), **given)
 
     @property
     def seasonal(self) -> bool:
-        """Whether it deals with a season."""
-        return (self.season or 1) > 1
+        """Whether it deals with a season or holidays."""
+        return (self.season or 1) > 1 or bool(self.holidays)
+
+    def check_dates(self, history: Sample) -> None:
+        dated = history.calendar and Anchor.of(history).time
+        if self.holidays and (not dated or months_a_step(str(history.calendar)) > 3):
+            raise InputError(
+                "holidays need a series with dates on a regular calendar, from quarters down to "
+                "minutes. Give it such dates, or leave the holidays out."
+            )
 
     @abstractmethod
     def set_up(self, history: Sample) -> Setup:

@@ -13,6 +13,8 @@ import numpy as np
 from scipy.special import softmax
 
 from ..arrays import Floats
+from ..model.mix import Member
+from ..model.uncertainty import Uncertainty, Widening
 from ..search.cell import Cell
 from ..series.preparation import Preparation
 from ..series.sample import Sample
@@ -31,17 +33,28 @@ class Candidate(NamedTuple):
     preparation: Preparation
     sample: Sample
     cell: Cell
-    log_slope: float  # the mean log Jacobian of the logs, if it takes them, or 0
+    log_slope: float = 0.0  # the mean log Jacobian of its logs, if it takes them
+    widening: float | None = None  # on its σ, in place of drawing its parameters
 
     @property
     def motion(self) -> Motion:
         if self.preparation.transform.differences:
             return "drift" if self.cell.spec.intercept else "changes"
+        if self.cell.spec.terms.sum_to_one:
+            return "changes"
         return "trend" if self.preparation.trend else "level"
 
     @property
     def family(self) -> tuple[bool, Motion]:
         return self.preparation.transform.logs, self.motion
+
+    def member(self, weight: float) -> Member:
+        model = self.cell.model
+        assert model is not None
+        uncertainty = (
+            Widening(self.widening) if self.widening else Uncertainty.of(model, self.sample)
+        )
+        return Member(float(weight), model, self.preparation, uncertainty)
 
     @property
     def eligible(self) -> bool:

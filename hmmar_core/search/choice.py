@@ -37,8 +37,8 @@ class Choice:
         columns: Columns = {}
         for name in rows[0]:
             # These two tell cells apart only in a grid that has such options.
-            if name == "loglik" and any(spec.lags != str(spec.order) for spec in specs):
-                columns["lags"] = np.array([spec.lags for spec in specs])
+            if name == "loglik" and any(spec.lag_words != str(spec.order) for spec in specs):
+                columns["lags"] = np.array([spec.lag_words for spec in specs])
             if name == "loglik" and any(spec.distribution_kind.label for spec in specs):
                 columns["noise"] = np.array([spec.noise for spec in specs])
             if name == "status":

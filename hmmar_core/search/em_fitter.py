@@ -190,8 +190,9 @@ class EmFitter(Fitter):
         free = (
             np.isnan(given.chain.logits).reshape(k, -1) if self._logits else np.zeros((k, k), bool)
         )
+        memory = storage.new_storage(held, k, self.design.regressors, self._columns, precision)
         return (
-            storage.new_storage(held, k, self.design.regressors, self._columns, precision),
+            memory._replace(scratch=memory.scratch._replace(slopes=np.zeros(self.spec.order))),
             new_tails(float(given.distribution.fixed[0, 0]), k) if self._tails else None,
             new_links(self.likelihood.mean.basis) if given.linked else None,
             new_logits(chain.drivers, free, longest) if self._in_logs else None,

@@ -104,8 +104,11 @@ def fitter_for(spec: Spec) -> type[Fitter]:
 
 def can_start(model: Parameters | None, spec: Spec, sample: Sample) -> bool:
     """A warm start needs the cell's regimes and regressors. Its other options may differ."""
-    wanted = spec.regimes, spec.order, sample.exog_names
-    return model is not None and (model.regimes, model.order, model.exog_names) == wanted
+    wanted = spec.regimes, spec.order, spec.lags, sample.exog_names
+    return (
+        model is not None
+        and (model.regimes, model.order, model.spec.lags, model.exog_names) == wanted
+    )
 
 
 def _verdict(race: Race, best: int, sample: Sample) -> tuple[Status, str]:

@@ -89,4 +89,6 @@ class Search:
 
 def slope_allowance(spec: Spec) -> Floats:
     """Slopes are divided by these before their roots are held against the unit circle."""
-    return (1.0 if spec.regimes > 1 else _LONE_ROOT) ** np.arange(1, spec.order + 1)
+    return (1.0 if spec.regimes > 1 else _LONE_ROOT) ** np.arange(
+        1, spec.order + 1 - spec.terms.sum_to_one
+    ).clip(max=limits.MAX_ORDER)

@@ -1,7 +1,7 @@
 """The options of a fit or a selection, as the one record in which they are passed on."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,12 +14,14 @@ from ..model.spec import Spec, grid
 from ..parts.mean.design import check_drivers, standardise
 from ..parts.mean.terms import Terms
 from ..series.intake import as_sample
+from ..series.lags import Lags
 from ..series.sample import Sample
 from ..words import counted
 from .choice import Choice, choose
 from .maximum import CellJob, can_start, fit_cells
 from .options import Criterion, Search
 
+REGIMES, ORDERS = range(1, 5), range(5)  # the default grid
 _FEWEST_OBSERVATIONS = 5
 _LARGEST_VALUE = 1e100  # its square, and sums of them, must not overflow
 
@@ -45,7 +47,12 @@ class Plan:
         """
         form = {f.name: options[f.name] for f in fields(Spec) if f.name != "order"}
         search = Search(**{f.name: options[f.name] for f in fields(Search)})
-        specs = grid(orders=options["orders"], **form)
+        orders = options["orders"]
+        if options["lags"] is not None:
+            if not isinstance(orders, Iterable) or list(orders) not in ([1], list(ORDERS)):
+                raise InputError("lags takes the place of order and orders. Give only one of them.")
+            orders, form["lags"] = 0, Lags.of(options["lags"])
+        specs = grid(orders=orders, **form)
         return cls(specs, search, options["criterion"], options["hold_back"])
 
     @property
@@ -53,7 +60,9 @@ class Plan:
         """How many first values serve only as lags."""
         largest = max(spec.order for spec in self.specs)
         given = largest if self.hold_back is None else self.hold_back
-        return whole_number("hold_back", given, largest, MAX_ROWS)
+        return whole_number(
+            "hold_back", given, max(spec.least_hold_back for spec in self.specs), MAX_ROWS
+        )
 
     def sample(
         self,
@@ -64,6 +73,7 @@ class Plan:
     ) -> Sample:
         """The observations that all cells share, if any model can be fitted to them."""
         sample = as_sample(y, exog, self.held_back, None, transition_exog, groups)
+        sample = sample.each(lambda part: replace(part, lags=self.specs[0].lags))
         self.check(sample)
         return sample
 

@@ -43,7 +43,7 @@ def least_squares(cell: Cell, sample: Sample, search: Search) -> Cell:
 
     reason = EXACT if sigma < search.collapse_on(design) else ""
     small = n / (design.regressors + 1) < search.degeneracy.explosive
-    if small and explosive(mean.slopes[0] / slope_allowance(spec)):
+    if small and explosive(mean.judged_slopes[0] / slope_allowance(spec)):
         reason = THIN
     return replace(
         cell,

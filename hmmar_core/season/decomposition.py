@@ -1,4 +1,4 @@
-"""Estimating a season whose shape drifts.
+"""Estimating a cycle of steps whose shape drifts.
 
 STL takes the trend out. Each phase is then averaged over the cycles, with weights that fall off
 geometrically at the rate that best predicts each cycle from those before it. STL's own smoother
@@ -9,20 +9,20 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ..arrays import Floats, Integers
-from ..series.sample import Sample
-from .detection import less_phase_means, on_grid, season_p_value
-from .shape import Season
+from ..arrays import Floats
+from .baseline import bridged, by_cycle
+from .detection import less_phase_means, season_p_value
 
 _RATES = np.array([0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 0.97, 1.0])  # a cycle's weight against the next's
 _RATE_PRIOR = np.exp(-0.5 * ((_RATES - 0.8) / 0.2) ** 2) * [1, 1, 1, 1, 1, 1, 0.5, 0.5]
-_ADDITIVE_LEAD = 2.0  # in log-likelihood: the season of a positive series usually grows with it
+_STEADY_RATE = 0.95
 _RECENT_CYCLES = 6
 _CYCLES_TO_REPLACE = 3  # the weeks of hourly data that it takes to give each weekday its own shape
 
 
-class _Cycle(NamedTuple):
+class Cycle(NamedTuple):
     period: int
     effects: Floats
     errors: Floats  # of predicting each value from earlier cycles; NaN in the first ones
@@ -30,48 +30,12 @@ class _Cycle(NamedTuple):
     memory: float
 
 
-def estimate_season(
-    history: Sample,
-    positions: Integers,
-    periods: Sequence[int],
-    *,
-    tested: bool,
-    logs: bool = False,
-) -> Season | None:
-    """The season of `periods`, shortest first; if `tested`, of those that the series shows.
-
-    With `logs`, what is left will be logged, so the season must be multiplicative.
-    """
-    levels = on_grid(history.values, positions)
-    exog = on_grid(history.exog[: len(history.values)], positions)
-    positive = np.nanmin(levels) > 0
-    found, cycles = _cycles(np.log(levels) if positive else levels, exog, periods, tested)
-    if not cycles:
-        return None
-    multiplicative = bool(positive)
-    if positive and not logs:
-        additive = _cycles(levels, exog, found, tested=False)[1]
-        if _log_fit(additive, 0.0) - _log_fit(cycles, np.log(levels)) > _ADDITIVE_LEAD:
-            multiplicative, cycles = False, additive
-    # What the intervals would miss, because the effects were fitted to the values that they adjust.
-    step = sum(_square(np.diff(c.errors)) - _square(np.diff(c.remainder)) for c in cycles) / 2
-    most = sum(_square(c.errors) - _square(c.remainder) for c in cycles)
-    return Season(
-        periods=tuple(found),
-        multiplicative=multiplicative,
-        past=np.sum([cycle.effects for cycle in cycles], axis=0),
-        shapes=tuple(cycle.effects[-cycle.period :] for cycle in cycles),
-        memory=cycles[0].memory,
-        step_variance=max(step, 0.0),
-        most_variance=max(most, 0.0),
-    )
-
-
-def _cycles(
+def find_cycles(
     values: Floats, exog: Floats, periods: Sequence[int], tested: bool
-) -> tuple[list[int], list[_Cycle]]:
+) -> tuple[list[int], list[Cycle]]:
+    """The periods that the series shows, or all of them unless `tested`; and their cycles."""
     found: list[int] = []
-    cycles: list[_Cycle] = []
+    cycles: list[Cycle] = []
     for period in periods:
         nested = bool(cycles) and period % cycles[-1].period == 0
         if len(values) < period * (_CYCLES_TO_REPLACE if nested else 2):
@@ -86,6 +50,16 @@ def _cycles(
         cycles.append(_cycle(values, period))
         values = values - cycles[-1].effects
     return found, cycles
+
+
+def steady_shape(values: Floats, period: int) -> tuple[Floats, Floats]:
+    """Each phase's mean distance from the moving mean of a cycle, with a long memory. Also that
+    effect on each value, from the cycles before it alone.
+    """
+    level = pd.Series(bridged(values)).rolling(period, center=True).mean().to_numpy()
+    table = by_cycle(values - level, period)
+    earlier, whole = _averages(table, _STEADY_RATE if len(table) > 10 else 1.0)
+    return whole[-1], earlier.ravel()[-len(values) :]
 
 
 def _shows(values: Floats, period: int) -> bool:
@@ -113,7 +87,7 @@ def _covariates_effect(values: Floats, exog: Floats, period: int) -> Floats | fl
     return np.asarray(exog / sizes @ np.linalg.lstsq(regressors, within[:, -1])[0])
 
 
-def _cycle(values: Floats, period: int) -> _Cycle:
+def _cycle(values: Floats, period: int) -> Cycle:
     cycle = _fitted(values - _trend(values, period, np.zeros(len(values))), period)
     if np.isnan(values).any():  # now the gaps can be filled with their season
         cycle = _fitted(values - _trend(values, period, cycle.effects), period)
@@ -123,20 +97,17 @@ def _cycle(values: Floats, period: int) -> _Cycle:
 def _trend(values: Floats, period: int, effects: Floats) -> Floats:
     from statsmodels.tsa.seasonal import STL  # it takes most of a second to load
 
-    steps, present = np.arange(len(values)), np.isfinite(values)
-    filled = np.interp(steps, steps[present], (values - effects)[present]) + effects
+    filled = bridged(values - effects) + effects
     jumps = dict.fromkeys(("trend_jump", "low_pass_jump"), 1 + period // 24)
     stl = STL(filled, period, seasonal=11, trend=2 * period + 1, seasonal_deg=0, **jumps)
     return np.asarray(stl.fit(inner_iter=2, outer_iter=0).trend)
 
 
-def _fitted(detrended: Floats, period: int) -> _Cycle:
-    # A row a cycle, so that the last row is whole.
-    padding = -len(detrended) % period
-    table = np.append(np.full(padding, np.nan), detrended).reshape(-1, period)
+def _fitted(detrended: Floats, period: int) -> Cycle:
+    padding, table = -len(detrended) % period, by_cycle(detrended, period)
     untried = padding + period * (2 if len(detrended) > 3 * period else 1)
     errors = [(table - _averages(table, rate)[0]).ravel()[untried:] for rate in _RATES]
-    fits = -np.isfinite(errors[0]).sum() / 2 * np.log([_square(e) + 1e-300 for e in errors])
+    fits = -np.isfinite(errors[0]).sum() / 2 * np.log([mean_square(e) + 1e-300 for e in errors])
     belief = np.exp(fits - fits.max()) * _RATE_PRIOR
     rate = float(belief @ _RATES / belief.sum())
     predicted, smoothed = _averages(table, rate)
@@ -149,7 +120,7 @@ def _fitted(detrended: Floats, period: int) -> _Cycle:
         for shapes in (predicted, smoothed)
     )
     predicted[: untried - padding] = np.nan
-    return _Cycle(period, smoothed, detrended - predicted, detrended - smoothed, memory)
+    return Cycle(period, smoothed, detrended - predicted, detrended - smoothed, memory)
 
 
 def _averages(table: Floats, rate: float) -> tuple[Floats, Floats]:
@@ -173,15 +144,7 @@ def _gains(shapes: Floats, remainder: Floats, memory: float) -> Floats:
     return np.append(0.0, np.clip(1 - caution * noise / memory / (signal + 1e-300), 0, 1))
 
 
-def _log_fit(cycles: Sequence[_Cycle], log_slopes: Floats | float) -> float:
-    """The log-likelihood of the prediction errors, up to a constant, in the series' own units."""
-    errors = cycles[-1].errors
-    known = np.isfinite(errors)
-    jacobian = np.broadcast_to(log_slopes, errors.shape)[known].sum()
-    return float(-known.sum() / 2 * np.log(_square(errors) + 1e-300) - jacobian)
-
-
-def _square(values: Floats) -> float:
+def mean_square(values: Floats) -> float:
     """The mean square of those that are there."""
     present = values[np.isfinite(values)]
     return float((present**2).sum() / max(len(present), 1))

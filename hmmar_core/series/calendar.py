@@ -118,6 +118,25 @@ def months_a_step(frequency: str) -> int:
     return 0
 
 
+def days_a_step(frequency: str) -> int:
+    """1 for a day or less, and 0 for a number of months."""
+    if timetable_of(frequency):
+        return 1
+    offset = to_offset(frequency)
+    if isinstance(offset, offsets.Week | offsets.Day):
+        return int(offset.n * (7 if isinstance(offset, offsets.Week) else 1))
+    return 0 if _months_in(offset) else 1
+
+
+def periods_in_a_year(frequency: str) -> float | None:
+    """For days and weeks, of which a year holds no whole number."""
+    if timetable := timetable_of(frequency):
+        return len(timetable.slots) * 365.2425 / 7 if timetable.step == DAY else None
+    offset = to_offset(frequency)
+    days = isinstance(offset, offsets.Week | offsets.Day)
+    return 365.2425 / days_a_step(frequency) if days else None
+
+
 def period_name(frequency: str | None) -> str:
     """What one step is called."""
     base = (frequency or "").split(" ")[0].split("-")[0]

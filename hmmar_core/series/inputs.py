@@ -1,5 +1,6 @@
 """What users pass for a series or its covariates, as numbers with their labels."""
 
+import re
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -59,7 +60,7 @@ def covariate_names(labels: Sequence[Any]) -> tuple[str, ...]:
         for label in labels
     )
     for name in names:
-        reserved = name in ("intercept", "sigma") or (name[:3] == "lag" and name[3:].isdigit())
+        reserved = re.fullmatch(r"intercept|sigma|lag\d+", name)
         if reserved or names.count(name) > 1:
             raise InputError(f"The covariate name {name!r} is already taken. Rename the column.")
     return names

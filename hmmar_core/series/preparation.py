@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Integers
+from .lags import Lags
 from .sample import Derivation, Sample, check_length
 from .transform import Transform
 
@@ -15,6 +16,10 @@ class Preparation:
     hold_back: int = 0
     trend: bool = False  # time is a last covariate
     exog_changes: bool = False  # the covariates are differenced along with the series
+    covariates: tuple[str, ...] | None = None  # those that the model takes; by default all
+    steady_season: int | None = None  # the period whose steady shape is taken out, in place of the
+    # drifting season. With 1, the lags are left to find the season
+    lags: Lags | None = None  # the model's, if they are chosen
 
     def sample(self, history: Sample, positions: Integers | None = None) -> Sample:
         """A trend needs the `positions` of the rows, and of the steps that will be forecast."""
@@ -23,7 +28,15 @@ class Preparation:
     def _sample(self, history: Sample, positions: Integers | None) -> Sample:
         values = self.transform.apply(history.values, history.index)
         check_length(len(values), self.hold_back)
-        lost, names = int(self.transform.differences), history.exog_names
+        lost, given = int(self.transform.differences), history.exog_names
+        used = [
+            n
+            for n, name in enumerate(given)
+            if name in (given if self.covariates is None else self.covariates)
+        ]
+        if len(used) < len(given):
+            history = replace(history.keeping(used), left_out=history.left_out)
+        names = history.exog_names
         exog = np.diff(history.exog, axis=0) if self.exog_changes else history.exog[lost:]
         if self.trend:
             assert positions is not None
@@ -33,9 +46,9 @@ class Preparation:
             exog = np.column_stack([exog, times]) if names else times[:, None]
             names = (*names, _unused("trend", names))
         derivation = None
-        if self.trend or (self.exog_changes and history.exog_names):
+        if self.trend or (self.exog_changes and used) or len(used) < len(given):
             last = history.exog[len(history.values) - 1] if self.exog_changes else None
-            derivation = Derivation(history.exog_names, self.trend, last, len(values))
+            derivation = Derivation(given, used, self.trend, last, len(values))
         return replace(
             history,
             values=values,
@@ -46,6 +59,7 @@ class Preparation:
             exog_names=names,
             hold_back=self.hold_back,
             derivation=derivation,
+            lags=self.lags,
             differenced=history.differenced or self.transform.differences,
             drivers=history.drivers
             and Preparation(self.transform, self.hold_back).sample(history.drivers),

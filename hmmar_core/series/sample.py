@@ -13,6 +13,7 @@ from ..words import counted
 from .calendar import future_index, infer_frequency
 from .inputs import match_columns
 from .labels import as_text, same_labels
+from .lags import Lags
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,14 +21,16 @@ class Derivation:
     """How a sample's covariates were made from the user's, so that their future can be too."""
 
     names: tuple[str, ...]  # the user's
-    trend: bool  # whether time follows them, as a last covariate
+    used: list[int]  # which of them the sample has
+    trend: bool  # whether time follows those, as a last covariate
     last: Floats | None = None  # if their changes are modelled: their values at the last of `rows`
     rows: int = 0
 
     def following(self, past: Floats, future: Floats) -> Floats:
         """The sample's covariates after its own `past` ones, from the user's `future`."""
+        future = future[:, self.used]
         if self.last is not None:
-            latest = self.last + past[self.rows :, : len(self.names)].sum(axis=0)
+            latest = self.last + past[self.rows :, : len(self.used)].sum(axis=0)
             future = np.diff(np.vstack([latest, future]), axis=0)
         if self.trend:
             future = np.column_stack([future, past[-1, -1] + 1 + np.arange(len(future))])
@@ -52,6 +55,7 @@ class Sample:
     role: str = "exog"  # the argument that the covariates came in
     differenced: bool = False  # whether the values are the changes in the user's
     derivation: "Derivation | None" = None  # if the covariates were made from the user's
+    lags: Lags | None = None  # if only these of the earlier values are needed
 
     @cached_property
     def calendar(self) -> str | None:
@@ -86,6 +90,10 @@ class Sample:
         """Which steps add to the likelihood: the same ones for every order up to `hold_back`."""
         gaps = np.concatenate([[0], np.cumsum(np.isnan(self.values))])
         complete = gaps[self.hold_back + 1 :] == gaps[: len(self.response)]
+        if self.lags and gaps[-1]:
+            complete = np.isfinite(
+                [self.response, *self.lags.columns(self.values, self.hold_back)]
+            ).all(axis=0)
         if self.drivers:
             complete &= ~np.isnan(self.driving).any(axis=1)
         return complete & ~np.isnan(self.covariates).any(axis=1)
@@ -138,8 +146,10 @@ class Sample:
 
     def future_covariates(self, horizon: int) -> Floats:
         future = self.exog[len(self.values) :][:horizon]
-        if len(future) < horizon and self.derivation and not self.derivation.names:
-            return self.derivation.following(self.exog[: len(self.values)], np.empty((horizon, 0)))
+        if len(future) < horizon and self.derivation and not self.derivation.used:
+            return self.derivation.following(
+                self.exog[: len(self.values)], np.empty((horizon, len(self.derivation.names)))
+            )
         if len(future) < horizon:
             names = self.derivation.names if self.derivation else self.exog_names
             times = self._following(len(future) + 1)

@@ -52,7 +52,7 @@ class Timetable:
 
     def after(self, times: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex:
         rank, is_open = self.ranks(times[-1:])
-        return self._times(rank[0] + is_open[0] + np.arange(steps), times)
+        return self.times_of(rank[0] + is_open[0] + np.arange(steps), times)
 
     def gaps(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """The open times that `times` skip, other than holidays and short days.
@@ -66,7 +66,7 @@ class Timetable:
         holes = (counts > LONGEST_HOLIDAY * self.a_day) | (unbroken & (self.step < DAY))
         first, counts = first[holes], counts[holes]
         within = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
-        return self._times(np.repeat(first, counts) + within, times)
+        return self.times_of(np.repeat(first, counts) + within, times)
 
     @classmethod
     def infer(cls, times: pd.DatetimeIndex, step: int) -> Self | None:
@@ -90,7 +90,8 @@ class Timetable:
             )
         return cls(step, phase + step * np.flatnonzero(~closed))
 
-    def _times(self, ranks: Integers, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    def times_of(self, ranks: Integers, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """The inverse of `ranks`."""
         weeks, at = np.divmod(ranks, len(self.slots))
         seconds = weeks * _WEEK + self.slots[at] + _MONDAY
         times = pd.DatetimeIndex(seconds.astype("M8[s]").astype("M8[us]"), name=like.name)

@@ -31,12 +31,16 @@ class MeanBlock:
 
     @cached_property
     def to_slopes(self) -> Floats:
-        """(p, D + 1): times the standard coefficients and then 1, the slopes on the last values."""
+        """(p, D + 1): times the standard coefficients and then 1, the slopes that are judged."""
         design = self.design
         to_coefs = np.column_stack(
             [design.unit * design.inverse, design.original(np.zeros(design.regressors))]
         )
-        return np.ascontiguousarray(Regression(self.terms, to_coefs.T, self.exog_names).slopes.T)
+        slopes = Regression(self.terms, to_coefs.T.copy(), self.exog_names).judged_slopes
+        slopes[:-1] -= Regression(
+            self.terms, np.zeros(design.regressors), self.exog_names
+        ).judged_slopes
+        return np.ascontiguousarray(slopes.T)
 
     def from_standard(self, standard: Floats) -> Floats:
         """The nearest coordinates that keep the restrictions."""

@@ -8,6 +8,7 @@ from ...arrays import Flags, Floats
 from ...kernel.roots import mark_explosive
 
 _DENSE = 400  # above this size an operator is applied, and never written out as a matrix
+_MANY_LAGS = 100  # above this, no eigenvalues are computed
 
 
 def companions(slopes: Floats) -> Floats:
@@ -33,44 +34,61 @@ def carry(moments: Floats, transition: Floats, matrices: Floats) -> Floats:
     return matrices @ mixed @ matrices.transpose(0, 2, 1)
 
 
+def largest_root(slopes: Floats) -> float:
+    """The modulus of one autoregression's largest inverse root."""
+    if len(slopes) <= _MANY_LAGS:
+        return float(np.abs(np.linalg.eigvals(companions(slopes[None])[0])).max())
+    low, high, lags = 0.0, max(float(np.abs(slopes).sum()), 1.0), np.arange(1, len(slopes) + 1)
+    for _ in range(24):  # by bisection: is there a root outside this circle?
+        middle = (low + high) / 2
+        scaled = slopes * np.exp(np.minimum(-lags * np.log(middle), 300.0))
+        low, high = (middle, high) if explosive(scaled) else (low, middle)
+    return (low + high) / 2
+
+
 def spectral_radius(slopes: Floats, transition: Floats) -> float:
     """The spectral radius of the second-moment operator. Below 1, the variance is finite."""
-    matrices = companions(slopes)
     if len(slopes) == 1:
-        return float(np.abs(np.linalg.eigvals(matrices[0])).max() ** 2)
-    apply, size = _operator(matrices, transition)
-    if size <= _DENSE:
-        return float(np.abs(np.linalg.eigvals(_matrix(matrices, transition))).max())
+        return largest_root(slopes[0]) ** 2
+    order = max(slopes.shape[1], 1)
+    if len(slopes) * order**2 <= _DENSE:
+        return float(np.abs(np.linalg.eigvals(_matrix(companions(slopes), transition))).max())
+    moments: Floats = np.tile(np.eye(order), (len(slopes), 1, 1))
+    if order > _MANY_LAGS:  # the eigenvalues crowd, so the rate of growth is measured
+        growths = []
+        for _ in range(24 * order):
+            moments = _carried(moments, slopes, transition)
+            growths.append(np.einsum("kpp->", moments) + 1e-300)
+            moments /= growths[-1]
+        return float(np.exp(np.log(growths[-12 * order :]).mean()))
     from scipy.sparse.linalg import LinearOperator, eigs
 
     # The operator keeps matrices positive, so its radius is its rightmost eigenvalue.
-    start = np.tile(np.eye(slopes.shape[1]).ravel(), len(slopes))
+    apply, size = _operator(slopes, transition)
     operator = LinearOperator((size, size), apply, dtype=float)
-    return float(eigs(operator, 1, which="LR", v0=start, ncv=80, tol=1e-9)[0][0].real)
+    return float(eigs(operator, 1, which="LR", v0=moments.ravel(), ncv=80, tol=1e-9)[0][0].real)
 
 
-def long_run_moments(
-    constants: Floats, slopes: Floats, variance: Floats, transition: Floats, shares: Floats
-) -> tuple[float, float]:
-    """The unconditional mean and variance of a stable process with these long-run `shares`."""
+def mean(constants: Floats, slopes: Floats, transition: Floats, shares: Floats) -> float:
+    """The unconditional mean of a stable process with these long-run `shares`."""
+    return float(_first_moments(constants, slopes, transition, shares)[:, 0].sum())
+
+
+def variance(
+    constants: Floats, slopes: Floats, noise: Floats, transition: Floats, shares: Floats
+) -> float:
+    """As `mean`, given the variance of each regime's `noise`."""
     matrices = companions(slopes)
-    regimes, order = matrices.shape[:2]
-    step = np.einsum("ij,jab->jaib", transition, matrices).reshape(regimes * order, -1)
-
-    def first_moments(intercepts: Floats) -> Floats:
-        added = np.outer(shares * intercepts, np.eye(order)[0]).ravel()
-        return np.linalg.solve(np.eye(len(step)) - step, added).reshape(regimes, order)
-
-    mean = first_moments(constants)[:, 0].sum()
     # About the mean, the second moment is the variance, and nothing cancels.
-    intercepts = constants - mean * (1 - slopes.sum(axis=1))
-    carried = np.einsum("ij,jab,ib->ja", transition, matrices, first_moments(intercepts))
+    intercepts = constants - mean(constants, slopes, transition, shares) * (1 - slopes.sum(axis=1))
+    first = _first_moments(intercepts, slopes, transition, shares)
+    carried = np.einsum("ij,jab,ib->ja", transition, matrices, first)
     added = np.zeros_like(matrices)
     added[:, 0, :] += intercepts[:, None] * carried
     added[:, :, 0] += intercepts[:, None] * carried
-    added[:, 0, 0] += shares * (intercepts**2 + variance)
+    added[:, 0, 0] += shares * (intercepts**2 + noise)
 
-    apply, size = _operator(matrices, transition)
+    apply, size = _operator(slopes, transition)
     if size <= _DENSE:
         second = np.linalg.solve(np.eye(size) - _matrix(matrices, transition), added.ravel())
     else:
@@ -78,11 +96,36 @@ def long_run_moments(
 
         operator = LinearOperator((size, size), lambda x: x.ravel() - apply(x), dtype=float)
         second = lgmres(operator, added.ravel(), rtol=1e-10)[0]
-    return float(mean), float(second.reshape(matrices.shape)[:, 0, 0].sum())
+    return float(second.reshape(matrices.shape)[:, 0, 0].sum())
 
 
-def _operator(matrices: Floats, transition: Floats) -> tuple[Callable[[Floats], Floats], int]:
-    return lambda x: carry(x.reshape(matrices.shape), transition, matrices).ravel(), matrices.size
+def _first_moments(constants: Floats, slopes: Floats, transition: Floats, shares: Floats) -> Floats:
+    """(K, p): the mean of each of the last values, times being in each regime now."""
+    slopes, regimes = slopes if slopes.size else np.zeros((len(slopes), 1)), len(slopes)
+    powers = [np.eye(regimes)]  # what carries a moment so many steps on
+    for _ in range(slopes.shape[1]):
+        powers.append(transition.T @ powers[-1])
+    feedback = np.einsum("kp,pkj->kj", slopes, powers[1:])
+    newest = np.linalg.solve(np.eye(regimes) - feedback, shares * constants)
+    return np.einsum("pkj,j->kp", powers[:-1], newest)
+
+
+def _carried(moments: Floats, slopes: Floats, transition: Floats) -> Floats:
+    """`carry` for companion matrices, which only shift the rest."""
+    mixed, result = np.einsum("ij,iab->jab", transition, moments), np.empty(moments.shape)
+    row, column = np.einsum("ka,kab->kb", slopes, mixed), np.einsum("kab,kb->ka", mixed, slopes)
+    result[:, 1:, 1:], result[:, 0, 1:], result[:, 1:, 0] = (
+        mixed[:, :-1, :-1],
+        row[:, :-1],
+        column[:, :-1],
+    )
+    result[:, 0, 0] = (row * slopes).sum(axis=1)
+    return result
+
+
+def _operator(slopes: Floats, transition: Floats) -> tuple[Callable[[Floats], Floats], int]:
+    shape = (len(slopes), *[max(slopes.shape[1], 1)] * 2)
+    return lambda x: _carried(x.reshape(shape), slopes, transition).ravel(), int(np.prod(shape))
 
 
 def _matrix(matrices: Floats, transition: Floats) -> Floats:

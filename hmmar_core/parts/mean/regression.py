@@ -27,7 +27,7 @@ class Regression:
 
     @classmethod
     def from_arguments(cls, given: Mapping[str, Any], terms: Terms, coefs: Floats) -> Self:
-        """`coefs` (K, p + 1) begin with the intercepts, whether or not the terms have any."""
+        """`coefs` begin with the intercepts, whether or not the terms have any."""
         regimes, exog_coefs = len(coefs), given.get("exog_coefs")
         exog_coefs = np.empty((regimes, 0)) if exog_coefs is None else exog_coefs
         exog_coefs = finite_array("exog_coefs", exog_coefs, (regimes, "m"))
@@ -38,12 +38,18 @@ class Regression:
         usual = [
             [unsupported.get(f"{name}[{k}]", np.nan) for name in names] for k in range(regimes)
         ]
-        free = np.hstack([coefs[:, int(not terms.intercept) :], exog_coefs])
+        free = np.hstack(
+            [coefs[:, : int(terms.intercept)], _by_term(terms, coefs[:, 1:]), exog_coefs]
+        )
         return cls(terms, free, names, np.array(usual, dtype=float))
 
-    def to_arguments(self) -> dict[str, Any]:
+    def to_arguments(self, by_term: bool) -> dict[str, Any]:
+        """`coefs` has a column for each of the last p values, or `by_term` for each chosen lag."""
+        lags = self.terms.lags
         return {
-            "coefs": np.column_stack([self.intercepts, self.slopes]),
+            "coefs": np.column_stack([self.intercepts, self.lag_coefs if by_term else self.slopes]),
+            "lags": lags and tuple(lags.names),
+            "lags_sum_to_one": self.terms.sum_to_one,
             "exog_coefs": self.exog_coefs,
             "exog_names": self.exog_names,
             "unsupported": {f"{self.exog_names[m]}[{k}]": at for k, m, at in self.unsupported},
@@ -56,8 +62,18 @@ class Regression:
     @property
     def slopes(self) -> Floats:
         """(..., K, p): the coefficients of the last p values."""
-        first = int(self.terms.intercept)
-        return self.coefs[..., first : first + self.terms.order]
+        return self.terms.slopes(self.lag_coefs)
+
+    @property
+    def lag_coefs(self) -> Floats:
+        return self.coefs[
+            ..., int(self.terms.intercept) : self.coefs.shape[-1] - len(self.exog_names)
+        ]
+
+    @property
+    def judged_slopes(self) -> Floats:
+        """Those that must not be explosive. If the lags sum to one, they are the changes' own."""
+        return self.slopes.cumsum(axis=-1)[..., :-1] - 1 if self.terms.sum_to_one else self.slopes
 
     @property
     def exog_coefs(self) -> Floats:
@@ -72,8 +88,9 @@ class Regression:
 
     @np.errstate(over="ignore", invalid="ignore")
     def means(self, sample: Sample) -> Floats:
-        means = np.zeros((len(sample.response), len(self.coefs)))
-        for coefs, column in zip(self.coefs.T, self.terms.columns(sample), strict=True):
+        offset, regressors = self.terms.columns(sample)
+        means = np.repeat(offset[:, None], len(self.coefs), axis=1)
+        for coefs, column in zip(self.coefs.T, regressors, strict=True):
             means += column[:, None] * coefs
         return means
 
@@ -84,10 +101,6 @@ class Regression:
             drift += column[:, None] * coefs[..., None, :]
         return drift
 
-    def next_means(self, lags: Floats, exog: Floats) -> Floats:
-        """(N, K), for N paths with these last values (newest first) and one row of covariates."""
-        return self.drift(exog[None])[..., 0, :] + np.einsum("...kp,...p->...k", self.slopes, lags)
-
     def reordered(self, order: Integers) -> Self:
         usual = None if self.usual is None else self.usual[order]
         return replace(self, coefs=self.coefs[order], usual=usual)
@@ -97,9 +110,9 @@ class Regression:
 
         A stable regime is not made explosive: a few such paths would swamp all the others.
         """
-        stable = ~explosive(self.slopes)
+        stable = ~explosive(self.judged_slopes)
         for halving in range(_HALVINGS + 1):
-            if not (wild := stable & explosive(self._plus(errors).slopes)).any():
+            if not (wild := stable & explosive(self._plus(errors).judged_slopes)).any():
                 break
             errors[wild] *= 0.5 if halving < _HALVINGS else 0.0
         return self._plus(errors)
@@ -116,7 +129,7 @@ class Regression:
         if len(self.coefs) == 1 or not self.exog_names:
             return self
         usual, seen = np.full(self.exog_coefs.shape, np.nan), sample.observed
-        columns = np.column_stack(self.terms.columns(sample))[seen]
+        columns = np.column_stack(self.terms.columns(sample)[1])[seen]
         scaled = columns / np.abs(columns).max(axis=0)
         for k, weights in enumerate(smoothed[seen].T):
             root = np.sqrt(weights)
@@ -132,3 +145,17 @@ class Regression:
                 if table.own[k, d] and min(times.sum() - times.max(), spread) < least:
                     usual[k, m] = values[times.argmax()]
         return replace(self, usual=usual)
+
+
+def _by_term(terms: Terms, given: Floats) -> Floats:
+    """The lags' coefficients, which may be given so or as slopes on each of the last p values."""
+    count = len(terms.lag_names)
+    if given.shape[1] == count != terms.order or not terms.lags:
+        return given
+    if given.shape[1] == terms.order:
+        none = terms.slopes(np.zeros(count))
+        each = terms.slopes(np.eye(count)) - none
+        coefs = np.linalg.solve(each @ each.T, each @ (given - none).T).T
+        if np.allclose(terms.slopes(coefs), given, rtol=0, atol=1e-9):
+            return coefs
+    raise InputError(f"coefs must have a column for the intercept and each of {terms.lag_names}.")

@@ -1,5 +1,6 @@
 """What a volatility must do."""
 
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -15,6 +16,13 @@ class Volatility(Part):
     def gradient(self, in_scales: Floats) -> dict[str, Floats]:
         """The log-likelihood's slopes in the parameters, from those in each step's scales."""
         raise NotImplementedError
+
+    def scaled(self, factor: float) -> Self:
+        """For a series so many times as wide."""
+        return replace(
+            self,
+            **{each.name: self.values[each.name] * factor**each.power for each in self.parameters},
+        )
 
     def widened(self, added: float) -> Self:
         """With independent noise of this standard deviation on top."""

@@ -3,16 +3,16 @@ import pandas as pd
 import pytest
 from statsmodels.api import OLS
 
-from hmmar_core.season.decomposition import estimate_season
+from hmmar_core.season.dated import Placement
 from hmmar_core.season.detection import season_p_value
+from hmmar_core.season.estimation import estimate_season
 from hmmar_core.series.calendar import natural_seasons, periods_from
 from hmmar_core.series.intake import as_sample
 
 
 def season_of(y, period, exog=None):
-    return estimate_season(
-        as_sample(y, exog, 0, None), np.arange(1 - len(y), 1), [period], tested=True
-    )
+    place = Placement(np.arange(1 - len(y), 1), None, {} if exog is None else {"x0": exog})
+    return estimate_season(as_sample(y, exog, 0, None), place, [period], tested=True).season
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,47 @@
+"""Which covariates `auto`'s members can take, and which the past cannot tell from the season."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Integers
+from ..parts.mean.design import estimable
+from ..season.dated import COVARIATE
+from ..season.detection import less_phase_means
+from ..season.shape import Season
+from ..series.preparation import Preparation
+from ..series.sample import Sample
+from ..series.transform import Transform
+
+_TOLD_APART = 0.02  # of a covariate's changes, by their squares, that must not follow the season
+
+
+def for_the_members(
+    adjusted: Sample, season: Season | None, hold_back: int
+) -> tuple[list[str], list[str]]:
+    """The covariates that the members take, and those that are left out altogether.
+
+    The season has the rest, which mark events. A covariate must vary after the held-back rows.
+    """
+    events = (*season.dated.events, *season.dated.zero_on) if season else ()
+    names = [name for name in adjusted.exog_names if COVARIATE + name not in events]
+    taken = tuple(names)
+    as_changes = Preparation(Transform("diff"), max(hold_back - 1, 0), exog_changes=True)
+    for preparation in (Preparation(hold_back=hold_back), as_changes)[: 2 if hold_back else 1]:
+        sample = replace(preparation, covariates=taken).sample(adjusted)
+        taken = tuple(sample.exog_names[column] for column in estimable(sample))
+    return list(taken), [name for name in names if name not in taken]
+
+
+def confounded(history: Sample, positions: Integers, season: Season | None) -> list[str]:
+    """The covariates that have only ever moved with the season."""
+    if season is None or not season.shapes:
+        return []
+    changes, phases = np.diff(history.covariates, axis=0), positions[1:] % len(season.shapes[-1])
+    complete = np.isfinite(changes).all(axis=1)
+    if not history.exog_names or not complete.any():
+        return []
+    left = less_phase_means(changes[complete], phases[complete])
+    alike = (left**2).sum(axis=0) < _TOLD_APART * (changes[complete] ** 2).sum(axis=0)
+    names = [name for name, same in zip(history.exog_names, alike, strict=True) if same]
+    return [name for name in names if COVARIATE + name not in season.dated.zero_on]

@@ -1,0 +1,183 @@
+"""`auto`'s members for days and hours, whose lags reach across several cycles; and their weights.
+
+A likelihood judges one step ahead, where the last value says nearly all. These members are weighed
+by their errors over a whole horizon instead, on the last stretch of the series. The constants were
+tuned on the sets of `benchmarks/days_and_hours.py`, apart from the riders.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import softmax
+
+from ..arrays import Floats, Integers
+from ..forecast.long_origin import impulse_response
+from ..limits import MAX_LAG
+from ..model.spec import Spec
+from ..parts.mean.long_run import explosive
+from ..search.general_fitter import GeneralFitter
+from ..search.maximum import fit_cell
+from ..search.options import Search
+from ..season.dated import Placement
+from ..season.estimation import Estimate
+from ..series.lags import Lags
+from ..series.preparation import Preparation
+from ..series.sample import Sample
+from ..series.transform import Transform
+from .weights import Candidate
+
+_FREEDOM = 5.0  # of the t noise, which keeps odd days from setting the lags
+_FITTED_STEPS, _FITTED_CYCLES = 3000, 10  # the members see this many last values, or long cycles
+_SHORT_CYCLES, _LONG_CYCLES = 7, 4  # that an average takes in
+_HORIZONS_JUDGED, _MOST_ORIGINS, _MOST_STEPS = 14, 120, 48
+_SHARPNESS = 4.0  # a member's weight goes as its mean absolute error to the minus this power
+_RECENT_LAGS_PRIOR = 3.0  # all the members with recent lags alone count as so many of these
+_EIGHTY_PERCENT = 1.6  # of such noise, or of a sum of it, lies within so many σ
+_OPTIMISM = 1.0  # of errors on the data that a member was fitted to
+_ALLOWED_GROWTH = 1.5  # of an explosive member, over as many steps as its lags reach
+
+
+@dataclass(frozen=True, eq=False)
+class LongMemory:
+    history: Sample
+    place: Placement
+    estimate: Estimate
+    periods: Sequence[int]  # the cycles that the lags follow, shortest first
+    transforms: Sequence[Transform]
+
+    def weighed(
+        self, recent: Sequence[Candidate], weights: Floats, search: Search
+    ) -> tuple[list[Candidate], Floats]:
+        """These members, and their weights. The rest is for the `recent` ones, taken together."""
+        fitted = [one for one in self._fitted(search) if one.cell.model and self._is_tame(one)]
+        if not fitted:
+            return [], np.empty(0)
+        judged = [self._errors(candidate) for candidate in fitted]
+        members = [
+            one._replace(widening=factor) for one, (_, factor) in zip(fitted, judged, strict=True)
+        ]
+        leaders = [n for n in np.argsort(-weights)[:4] if weights[n]]
+        errors, shares = [own for own, _ in judged], weights[leaders] / weights[leaders].sum()
+        errors.append(np.full(errors[0].shape, 0.0 if leaders else np.nan))
+        for share, number in zip(shares, leaders, strict=True):
+            errors[-1] += share * self._errors(recent[number])[0]
+        known = np.isfinite(errors[:-1]).all(axis=0)
+        with np.errstate(all="ignore"):
+            sizes = np.abs(errors)[:, known]
+            sizes = np.nansum(sizes, axis=1) / np.isfinite(sizes).sum(axis=1)
+            odds = np.nan_to_num(-_SHARPNESS * np.log(sizes + 1e-300), nan=-np.inf)
+        if not np.isfinite(odds[:-1]).any():
+            return [], np.empty(0)
+        odds[-1] += np.log(_RECENT_LAGS_PRIOR * len(members) / 12)
+        return members, softmax(odds)[:-1]
+
+    def _fitted(self, search: Search) -> Iterator[Candidate]:
+        season, rows = self.estimate.season, len(self.history.values)
+        search = Search(search.seed, 1, degeneracy=replace(search.degeneracy, collapse=0.0))
+        seen = max(_FITTED_STEPS, _FITTED_CYCLES * self.periods[-1])
+        for shape in (1, *map(len, season.steady)):
+            terms = self._terms(rows, with_the_longer=shape == 1)
+            hold_back = max(Lags(terms).least_hold_back, 2 * self.periods[0], rows - seen)
+            for transform, sum_to_one in itertools.product(self.transforms, (True, False)):
+                lags = Lags(terms, sum_to_one)
+                preparation = Preparation(
+                    transform, hold_back, covariates=(), steady_season=shape, lags=lags
+                )
+                adjusted = season.adjust(self.history, self.place, preparation)
+                if not (transform.logs and (adjusted.values <= 0).any()):
+                    spec = Spec(
+                        1, 0, not sum_to_one, noise="t", fixed=(("df", _FREEDOM),), lags=lags
+                    )
+                    sample = preparation.sample(adjusted)
+                    yield Candidate(
+                        preparation, sample, fit_cell(sample, spec, search, kind=GeneralFitter)
+                    )
+
+    def _terms(self, rows: int, with_the_longer: bool) -> tuple[range, ...]:
+        """The last values; the level over a cycle and over several; and this phase and the one
+        before it, in the last cycle and on average over several.
+        """
+        terms: list[int | range] = [1, 2, 3, range(1, self.periods[0] + 1)]
+        longer = [period for period in self.periods[1:] if with_the_longer and 3 * period <= rows]
+        for period, most, room in zip(
+            [self.periods[0], *longer], (_SHORT_CYCLES, _LONG_CYCLES), (4, 2), strict=False
+        ):
+            span = period * min(most, rows // period // room, (MAX_LAG - 1) // period)
+            if span:
+                phases = [range(period + shift, span + shift + 1, period) for shift in (0, 1)]
+                terms += [period, period + 1, range(1, span + 1), *phases]
+        return Lags.of(terms).terms
+
+    def _is_tame(self, candidate: Candidate) -> bool:
+        assert candidate.cell.model is not None
+        slopes = candidate.cell.model.mean.judged_slopes[0]
+        steps = np.arange(1, len(slopes) + 1) / max(len(slopes), 4 * self._horizon)
+        return candidate.cell.selectable and not explosive(slopes / _ALLOWED_GROWTH**steps)
+
+    @property
+    def _horizon(self) -> int:
+        """Four weeks of days, or two days of shorter steps."""
+        short = self.periods[0]
+        return min(short * (4 if short <= 7 else 2), len(self.history.values) // 4)
+
+    @property
+    def _origins(self) -> Integers:
+        """Each is the number of values that a forecast has seen. The stride avoids one phase."""
+        last, horizon = len(self.history.values) - self._horizon, self._horizon
+        first = max(
+            last - (_HORIZONS_JUDGED - 1) * horizon,
+            min(2 * self.periods[-1] + self.periods[0], 3 * last // 4),
+            last // 4,
+        )
+        stride = max((last - first) // _MOST_ORIGINS, 1)
+        while np.gcd(stride, self.periods[0]) > 1:
+            stride += 1
+        return np.arange(last, first - 1, -stride)
+
+    @np.errstate(all="ignore")
+    def _errors(self, candidate: Candidate) -> tuple[Floats, float]:
+        """A member's errors in the series' units, by origin and step; and the factor on its σ
+        that would have made its 80% intervals hold. It has one regime.
+        """
+        model, preparation, rows = (
+            candidate.cell.model,
+            candidate.preparation,
+            len(self.history.values),
+        )
+        assert model is not None
+        season, transform, positions = (
+            self.estimate.season,
+            preparation.transform,
+            self.place.positions,
+        )
+        effects = season.effects(self.place, preparation)
+        # A shape has seen the values to come, so it is judged as the earlier cycles foretold it.
+        if (foretold := self.estimate.foretold.get(preparation.steady_season)) is not None:
+            effects += foretold[positions - 1] - season.cycles_for(positions, preparation)
+        adjusted = replace(self.history, values=season.remove(self.history.values, effects))
+        usable = replace(
+            adjusted,
+            values=np.where(transform.logs & (adjusted.values <= 0), np.nan, adjusted.values),
+        )
+        sample = replace(preparation, hold_back=model.spec.least_hold_back).sample(
+            usable, self.place.positions
+        )
+        residuals = np.nan_to_num(sample.response - model.mean.means(sample)[:, 0])
+        residuals = np.append(np.zeros(rows - len(residuals)), residuals)
+
+        # A linear model's error is the sum of what is left of each shock since the origin.
+        response = impulse_response(model.mean.slopes[0], self._horizon)
+        response = response.cumsum() if transform.differences else response
+        steps = np.unique(np.linspace(0, self._horizon - 1, _MOST_STEPS).astype(int))
+        since = steps[:, None] - np.arange(self._horizon)
+        shocks = residuals[self._origins[:, None] + np.arange(self._horizon)]
+        misses = np.einsum("os,hs->oh", shocks, np.where(since >= 0, response[since], 0.0))
+        targets = self._origins[:, None] + steps
+        levels = transform.level(usable.values[targets])[0] - misses
+        forecasts = season.restore(transform.undo(levels, float(transform.logs)), effects[targets])
+
+        sizes = np.abs(misses / np.sqrt((response**2).cumsum())[steps])[np.isfinite(levels)]
+        factor = np.quantile(sizes, 0.8) / _EIGHTY_PERCENT / model.sigma[0] if sizes.size else 1.0
+        return forecasts - self.history.values[targets], float(max(_OPTIMISM * factor, 0.1))

@@ -1,0 +1,145 @@
+"""What is special about each day: the events that fall on it, and its place in the year.
+
+A day is a number, counted from 1970-01-01. An event's name says what kind it is by its first word.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from dateutil.easter import easter
+
+from ..arrays import Floats, Integers
+from .holidays import Holidays, observed_name
+
+ANY_HOLIDAY, YEAR_END = "any holiday", "any weekday from 26 to 31 December"
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_NEAR_EASTER = (-47, -3, -2, -1, 0, 1, 39, 50, 60)  # from Carnival to Corpus Christi
+
+Events = dict[str, Integers]  # the days of each
+
+
+class Span(NamedTuple):
+    """The days that each step covers."""
+
+    first: Integers
+    stop: Integers
+
+    @property
+    def length(self) -> float:
+        return float(np.mean(self.stop - self.first))
+
+    @property
+    def years(self) -> tuple[int, int]:
+        """The first and the last, with room for the days around a holiday."""
+        ends = np.array([self.first.min() - 14, self.stop.max() + 14], dtype="M8[D]")
+        first, last = (ends.astype("M8[Y]").view("i8") + 1970).tolist()
+        return first, last
+
+    @property
+    def year_shares(self) -> Floats:
+        """How far through its own calendar year each step's middle lies, from 0 to 1."""
+        middle = (self.first + self.stop) / 2
+        year = np.floor(middle).astype("i8").astype("M8[D]").astype("M8[Y]")
+        start, end = (edge.astype("M8[D]").view("i8") for edge in (year, year + 1))
+        return np.asarray((middle - start) / (end - start))
+
+    def counts(self, days: Integers) -> Floats:
+        """How many of these rising days fall within each step."""
+        return (days.searchsorted(self.stop) - days.searchsorted(self.first)).astype(float)
+
+
+def span_of(times: pd.DatetimeIndex, days: int, months: int, labels_end: bool) -> Span:
+    """A step is so many `months`, or else so many `days`, which begin or end at its label."""
+    day = times.tz_localize(None).to_numpy().astype("M8[D]")
+    if months:
+        first = day.astype("M8[M]") - (months - 1) * labels_end
+        return Span(*(edge.astype("M8[D]").view("i8") for edge in (first, first + months)))
+    first = day.view("i8") - (days - 1) * labels_end
+    return Span(first, first + days)
+
+
+def holiday_events(holidays: Holidays, span: Span) -> Events:
+    """Each holiday, the days or weeks around it, and what all the holidays have in common."""
+    events: dict[str, set[int]] = defaultdict(set)
+    named = [(_number(day), name) for day, name in holidays.between(*span.years)]
+    every = {day for day, _ in named}
+    offsets = (-2, -1, 1, 2) if span.length == 1 else (-7, 7) if span.length < 28 else ()
+    for day, full_name in named:
+        name, observed = observed_name(full_name)
+        if observed and span.length > 1:  # or a week would count the holiday twice
+            continue
+        events[f"holiday {name}"].add(day)
+        events[ANY_HOLIDAY].add(day)
+        if observed:
+            events["any observed day"].add(day)
+        for offset in offsets:
+            if day + offset not in every or span.length > 1:
+                events[f"near {name} {offset:+}"].add(day + offset)
+                events[f"any holiday {offset:+}"].add(day + offset)
+        bridge = {1: day - 1, 3: day + 1}.get(weekday(day))  # a Monday or a Friday left alone
+        if bridge and bridge not in every and span.length == 1:
+            events["any bridge day"].add(bridge)
+    if span.length > 27:  # only a feast that moves can be told from the months' own effects
+        return {n: _sorted(d) for n, d in events.items() if n.startswith("holiday ") and _moves(d)}
+    if span.length == 1:
+        days = _all_days(span)
+        late = pd.DatetimeIndex(days.astype("M8[D]"))
+        late = days[(late.month == 12) & (late.day > 25) & (late.day_of_week < 5)]
+        events[YEAR_END] = set(late.tolist()) - every
+    return {name: _sorted(days) for name, days in events.items()}
+
+
+def yearly_events(span: Span) -> Events:
+    """All the days that come once a year, by date, by weekday of a month, or with Easter."""
+    days = _all_days(span)
+    dates = pd.DatetimeIndex(days.astype("M8[D]"))
+    month, day, weekdays = (
+        np.asarray(part) for part in (dates.month - 1, dates.day, dates.day_of_week)
+    )
+    events = _grouped(days, 32 * month + day, lambda n: f"date {n % 32} {_MONTHS[n // 32]}")
+
+    def nth(code: int) -> str:
+        which = ("first", "second", "third", "fourth", "last")[code // 84]
+        return f"date {which} {_WEEKDAYS[code % 7]} of {_MONTHS[code // 7 % 12]}"
+
+    last = day + 7 > np.asarray(dates.days_in_month)
+    events |= _grouped(
+        days[day <= 28], (84 * ((day - 1) // 7) + 7 * month + weekdays)[day <= 28], nth
+    )
+    events |= _grouped(days[last], (84 * 4 + 7 * month + weekdays)[last], nth)
+    first, final = span.years
+    sundays = np.array([_number(easter(year).isoformat()) for year in range(first, final + 1)])
+    return events | {f"date Easter {offset:+}": sundays + offset for offset in _NEAR_EASTER}
+
+
+def weekday(days: Any) -> Any:
+    """Monday is 0."""
+    return (days + 3) % 7
+
+
+def _all_days(span: Span) -> Integers:
+    return np.arange(span.first.min(), span.stop.max())
+
+
+def _grouped(days: Integers, codes: Integers, name_of: Callable[[int], str]) -> Events:
+    order = codes.argsort(kind="stable")
+    found, starts = np.unique(codes[order], return_index=True)
+    return dict(zip(map(name_of, found.tolist()), np.split(days[order], starts[1:]), strict=False))
+
+
+def _moves(days: set[int]) -> bool:
+    """Whether it falls in different months. One that spills over a month's end does not count."""
+    dates = pd.DatetimeIndex(_sorted(days).astype("M8[D]"))
+    return dates.month.nunique() > 1 and np.ptp((dates.day_of_year + 7) % 365) > 7
+
+
+def _number(day: str) -> int:
+    return int(np.datetime64(day, "D").view("i8"))
+
+
+def _sorted(days: set[int]) -> Integers:
+    return np.array(sorted(days), dtype=np.int64)

@@ -1,0 +1,103 @@
+"""Chosen lags and averages of lags, in place of the last p values."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..limits import MAX_LAG, MAX_ORDER, whole_number
+
+_NAME = re.compile(r"(?:lag)?(\d+)|mean(\d+)-(\d+)(?:/([1-9]\d*))?")
+
+
+@dataclass(frozen=True)
+class Lags:
+    """Each term is the mean of the values that lie so many steps back, of those that are there."""
+
+    terms: tuple[range, ...]
+    sum_to_one: bool = False  # the first term's coefficient is then 1 less the others
+
+    @classmethod
+    def of(cls, given: Any) -> Self:
+        """From numbers, ranges to average, or their names: 12, range(1, 8), "mean7-28/7"."""
+        if isinstance(given, cls):
+            return given
+        if isinstance(given, dict):  # as `dataclasses.asdict` or JSON has it
+            return cls(cls.of(given["terms"]).terms, given["sum_to_one"])
+        listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        terms = tuple(dict.fromkeys(map(_term, listed)))
+        whole_number("The number of lags", len(terms), 1, MAX_ORDER)
+        return cls(tuple(sorted(terms, key=lambda term: (len(term) > 1, term[0], term[-1]))))
+
+    def __str__(self) -> str:
+        return "+".join(name.removeprefix("lag") for name in self.names)
+
+    @property
+    def names(self) -> list[str]:
+        """Such as "lag12", "mean1-7" and "mean7-28/7"."""
+        return [
+            f"mean{term[0]}-{term[-1]}" + (f"/{term.step}" if term.step > 1 else "")
+            if len(term) > 1
+            else f"lag{term[0]}"
+            for term in self.terms
+        ]
+
+    @property
+    def reach(self) -> int:
+        return max(term[-1] for term in self.terms)
+
+    @property
+    def least_hold_back(self) -> int:
+        """An average can do without its older values."""
+        return max(term[0] for term in self.terms)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """(terms, reach): each term's weight on each of the last values, newest first."""
+        weights = np.zeros((len(self.terms), self.reach))
+        for row, term in zip(weights, self.terms, strict=True):
+            row[np.array(term) - 1] = 1 / len(term)
+        return weights
+
+    def columns(self, values: Floats, start: int) -> list[Floats]:
+        """Each term at the steps from `start` on, and NaN where none of its values is there."""
+        padded = np.append(np.full(self.reach + 1, np.nan), values)
+        steps = np.arange(start, len(values)) + self.reach + 1
+        return [_mean_over(term, padded, steps) for term in self.terms]
+
+
+def _term(given: Any) -> range:
+    term = None
+    if isinstance(given, Integral) and not isinstance(given, bool):
+        term = range(int(given), int(given) + 1)
+    elif isinstance(given, range) and len(given):
+        term = given if given.step > 0 else given[::-1]
+    elif isinstance(given, str) and (name := _NAME.fullmatch(given)):
+        lag, first, last, stride = name.groups()
+        term = range(int(lag or first), int(lag or last) + 1, int(stride or 1))
+    if not term or not 1 <= term[0] <= term[-1] <= MAX_LAG:
+        raise InputError(
+            f"lags must list numbers from 1 to {MAX_LAG:,}, or averages of them such as "
+            f"range(1, 8) or 'mean1-7', not {given!r}."
+        )
+    return term
+
+
+@np.errstate(invalid="ignore")
+def _mean_over(term: range, values: Floats, steps: Any) -> Floats:
+    """By running sums over each phase, so that the cost does not grow with the term's length."""
+    if len(term) == 1:
+        return np.asarray(values[steps - term[0]])
+    present = ~np.isnan(values)
+    centre = values[present.argmax()]  # keeps the sums small, and depends on no later value
+    terms = np.stack([np.where(present, values - centre, 0.0), present])
+    padded = np.pad(terms, ((0, 0), (term.step, -len(values) % term.step)))
+    sums = padded.reshape(2, -1, term.step).cumsum(axis=1).reshape(2, -1)
+    total, count = sums[:, steps - term[0] + term.step] - sums[:, steps - term[-1]]
+    return np.where(count > 0, centre + total / np.maximum(count, 1), np.nan)
