@@ -30,13 +30,13 @@ def expect(
     # Back through the segments, then on again. All but the first are then passed through twice.
     for turn in range(-last, last + 1):
         start = abs(turn) * SEGMENT
-        stop = min(start + SEGMENT, len(rows))
+        stop, first_visit = min(start + SEGMENT, len(rows)), turn <= 0
         for k in range(regimes):
             store(passes.backward, (stop - start, k), load(passes.checkpoints, (abs(turn), k)))
         for block in range((stop - 1) // BLOCK * BLOCK, start - 1, -BLOCK):
             steps = min(BLOCK, stop - block)
             log_densities(rows, observed, block, steps, batch, passes.ahead, tails)
-            _backward(block - start, steps, batch, passes, out.loglik[: turn <= 0], regimes)
+            _backward(block - start, steps, batch, passes, out.loglik, first_visit, regimes)
         if turn < 0:
             for k in range(regimes):
                 store(passes.checkpoints, (-turn - 1, k), load(passes.backward, (0, k)))
@@ -52,10 +52,10 @@ def expect(
 
 @unrolled
 def _backward(
-    at: int, steps: int, batch: Batch, passes: Passes, loglik: Floats, regimes: int
+    at: int, steps: int, batch: Batch, passes: Passes, loglik: Floats, scoring: bool, regimes: int
 ) -> None:
-    """From the log densities in `ahead`, fill `density` and `backward` from row `at` on. Add their
-    log2 scale to `loglik`, unless it is empty.
+    """From the log densities in `ahead`, fill `density` and `backward` from row `at` on. If
+    `scoring`, add their log2 scale to `loglik`.
     """
     density, backward, logs = passes.density, passes.backward, passes.ahead
     zero, least = spread(0.0, logs), spread(batch.floors.log_density, logs)
@@ -88,7 +88,7 @@ def _backward(
         scale *= total
         if b % 4 == 0:
             log_scale, scale = log_scale + log2(scale), zero + 1.0
-    if len(loglik):
+    if scoring:
         add_to(loglik, 0, log_scale)
 
 

@@ -28,14 +28,14 @@ from ..series.sample import Sample
 from ..series.transform import Transform
 from .weights import Candidate
 
-_FREEDOM = 5.0  # of the t noise, which keeps odd days from setting the lags
+_FREEDOM = 10.0  # of the t noise, which keeps odd days from setting the lags
 _FITTED_STEPS, _FITTED_CYCLES = 3000, 10  # the members see this many last values, or long cycles
-_SHORT_CYCLES, _LONG_CYCLES = 7, 4  # that an average takes in
+_CYCLES_AVERAGED = 4  # of each length, by a member whose lags must find the season
+_CYCLES_AVERAGED_IF_SHAPED = 7  # short ones, by a member that has a steady shape taken out
 _HORIZONS_JUDGED, _MOST_ORIGINS, _MOST_STEPS = 14, 120, 48
 _SHARPNESS = 4.0  # a member's weight goes as its mean absolute error to the minus this power
 _RECENT_LAGS_PRIOR = 3.0  # all the members with recent lags alone count as so many of these
-_EIGHTY_PERCENT = 1.6  # of such noise, or of a sum of it, lies within so many σ
-_OPTIMISM = 1.0  # of errors on the data that a member was fitted to
+_EIGHTY_PERCENT = 1.45  # of such noise, or of a sum of it, lies within so many σ
 _ALLOWED_GROWTH = 1.5  # of an explosive member, over as many steps as its lags reach
 
 
@@ -101,9 +101,8 @@ class LongMemory:
         """
         terms: list[int | range] = [1, 2, 3, range(1, self.periods[0] + 1)]
         longer = [period for period in self.periods[1:] if with_the_longer and 3 * period <= rows]
-        for period, most, room in zip(
-            [self.periods[0], *longer], (_SHORT_CYCLES, _LONG_CYCLES), (4, 2), strict=False
-        ):
+        most = _CYCLES_AVERAGED if with_the_longer else _CYCLES_AVERAGED_IF_SHAPED
+        for period, room in zip([self.periods[0], *longer], (4, 2), strict=False):
             span = period * min(most, rows // period // room, (MAX_LAG - 1) // period)
             if span:
                 phases = [range(period + shift, span + shift + 1, period) for shift in (0, 1)]
@@ -180,4 +179,4 @@ class LongMemory:
 
         sizes = np.abs(misses / np.sqrt((response**2).cumsum())[steps])[np.isfinite(levels)]
         factor = np.quantile(sizes, 0.8) / _EIGHTY_PERCENT / model.sigma[0] if sizes.size else 1.0
-        return forecasts - self.history.values[targets], float(max(_OPTIMISM * factor, 0.1))
+        return forecasts - self.history.values[targets], float(max(factor, 0.1))

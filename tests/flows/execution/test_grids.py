@@ -82,7 +82,7 @@ def test_a_batch_is_cached_under_the_whole_of_its_champion(long_table):
     champion = analyse(panel, config, Means(on_threads(1))).results[0]
     mix, model = champion.stored.mix, champion.stored.model
     others = (
-        replace(model, noise=replace(model.noise, sigma=2 * model.noise.sigma)),
+        replace(model, volatility=model.volatility.scaled(2)),
         replace(model, chain=replace(model.chain, transition=model.chain.transition[::-1])),
     )
     stored = [StoredModel(mix.alone(one), champion.stored.training) for one in (model, *others)]

@@ -23,7 +23,8 @@ def test_fit_gives_the_librarys_forecast_and_says_what_it_chose(cli, seasonal):
     ensemble = hm.auto(seasonal)
     written = pd.read_csv("output/sales/forecast.csv")
     np.testing.assert_allclose(written.iloc[:, 1:], ensemble.forecast(3), rtol=1e-9)
-    pd.testing.assert_frame_equal(pd.read_csv("output/sales/members.csv"), ensemble.members)
+    members = pd.read_csv("output/sales/members.csv", dtype={"lags": str})
+    pd.testing.assert_frame_equal(members, ensemble.members)
     assert all(sentence in text for sentence in ensemble.explanation)
     assert "Warning" not in errors
     page = Path("output/sales/report.html").read_text()
@@ -67,7 +68,7 @@ def test_a_stored_season_keeps_its_place_on_other_stretches(cli, seasonal):
     for source in (["recent.csv"], ["late.csv"], ["recent-undated.csv", *undated]):
         found = forecast(cli, "output/old/model.json", *source)
         np.testing.assert_allclose(found["median"], seasonal[137:140], rtol=0.09)
-    assert "cannot tell where" in forecast(
+    assert "cannot tell for certain where" in forecast(
         cli, "output/old/model.json", "late-undated.csv", *undated, code=2
     )
 
