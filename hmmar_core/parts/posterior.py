@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..kernel import recursions
+from ..kernel.scaled import smooth_scaled
 
 
 class Moves(NamedTuple):
@@ -41,17 +42,23 @@ def smooth_regimes(filtered: Filtered) -> Smoothed:
 
 
 def smooth_versions(log_density: Floats, moves: Moves) -> tuple[Floats, Smoothed]:
-    """For N versions of a model, laid end to end as sequences are. Also their logliks (T, N)."""
-    (steps, count, regimes), matrices = log_density.shape, moves.logs.shape[1]
-    which = moves.which + matrices * np.arange(count)[:, None]
-    filtered = filter_regimes(
-        np.ascontiguousarray(log_density.transpose(1, 0, 2)).reshape(-1, regimes),
-        Moves(moves.logs.reshape(-1, regimes, regimes), which.ravel()),
-    )
-    probabilities, counts = smooth_regimes(filtered)
-    probabilities = probabilities.reshape(count, steps, regimes).transpose(1, 0, 2)
-    smoothed = Smoothed(probabilities, counts.reshape(moves.logs.shape))
-    return filtered.logliks.reshape(count, steps).T, smoothed
+    """For N versions of a model: log densities (T, N, K), and moves (N, V, K, K). Also their
+    logliks (T, N).
+    """
+    logs = log_density.transpose(1, 2, 0)
+    highest = logs.max(axis=1)
+    chances, matrices = np.exp(logs - highest[:, None], order="C"), np.exp(moves.logs, order="C")
+    logliks, counts = np.empty(highest.shape), np.zeros(matrices.shape)
+    scratch = np.empty(chances.shape[1:])
+    for n in range(len(chances)):
+        if smooth_scaled(chances[n], matrices[n], moves.which, scratch, logliks[n], counts[n]):
+            logliks[n] = np.log(logliks[n]) + highest[n]
+        else:
+            own = Moves(np.ascontiguousarray(moves.logs[n]), moves.which)
+            filtered = filter_regimes(np.ascontiguousarray(log_density[:, n]), own)
+            probabilities, counts[n] = smooth_regimes(filtered)
+            chances[n], logliks[n] = probabilities.T, filtered.logliks
+    return logliks.T, Smoothed(chances.transpose(2, 0, 1), counts)
 
 
 def likeliest_path(log_density: Floats, moves: Moves) -> Integers:
