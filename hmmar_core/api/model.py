@@ -41,8 +41,12 @@ class Model:
         lags: If only these lags, or averages of them, have an effect. `coefs` may then be given
             with a column for each; as an attribute, it has one for each of the last p values.
         lags_sum_to_one: The first of the `lags` has the coefficient that makes their sum 1.
+        lags_decay: In an average, what each value counts for against the next newer one.
+        link: "identity" makes the mean of counts linear in its terms. By default its log is, with
+            log(1 + y) for each lag.
         df: The degrees of freedom, if ε is Student's t. With None, it is standard normal.
         noise, parameters: The name of any other distribution, and its parameters by name.
+            Counts have no scale, and their `sigma` is ones.
         transition_coefs, transition_names, transition_centre: If covariates z drive the chain, each
             probability is in proportion to transition[i, j] exp(transition_coefs[i, j] · (z −
             transition_centre)). The durations and the long-run shares are those at the centre.
@@ -76,6 +80,8 @@ class Model:
     lags_sum_to_one: bool
     noise: str
     parameters: dict[str, Floats]
+    lags_decay: float
+    link: str | None
 
     def __init__(
         self,
@@ -101,6 +107,8 @@ class Model:
         lags_sum_to_one: bool = False,
         noise: str | None = None,
         parameters: Mapping[str, ArrayLike] | None = None,
+        lags_decay: float = 1.0,
+        link: str | None = None,
     ) -> None:
         given = locals()
         checked = arguments.from_arguments(**{name: given[name] for name in _NAMES})
@@ -154,12 +162,12 @@ class Model:
 
     @property
     def mean(self) -> float | None:
-        """The unconditional mean; None if the process is unstable or has covariates."""
+        """The unconditional mean; None with covariates, with counts, or if it is unstable."""
         return self._parameters.long_run_mean
 
     @property
     def variance(self) -> float | None:
-        """The unconditional variance; None if the process is unstable or has covariates."""
+        """The unconditional variance; None with covariates, with counts, or if it is unstable."""
         return self._parameters.long_run_variance
 
     def loglik(

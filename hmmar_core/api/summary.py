@@ -36,6 +36,8 @@ def regime_table(model: Model) -> pd.DataFrame:
         "share": model.stationary,
         "largest_root": list(map(largest_root, model.coefs[:, 1:])),
     }
+    if not parameters_of(model).distribution.scaled:
+        del columns["sigma"]
     return pd.DataFrame(columns).rename_axis("regime")
 
 
@@ -47,6 +49,8 @@ def describe_process(model: Model) -> str:
         return f"The process is not stable ({radius}), so it has no long-run variance."
     if model.exog_names or model.transition_names:
         return f"The process is stable ({radius}); its mean and variance depend on the covariates."
+    if model.mean is None:
+        return f"The process is stable ({radius})."
     moments = f"mean {model.mean:.5g}"
     if model.order <= MAX_ORDER:  # with longer lags, the variance takes long to compute
         moments += f" and variance {model.variance:.5g}"

@@ -56,10 +56,10 @@ class Branch:
         return self.transform.undo(modelled, self.last)
 
     def exact_mean(self, step: int) -> float | None:
-        return None if self.transform.logs else self._means[step + self.skipped]
+        return None if self.transform.logs else _known(self._means[step + self.skipped])
 
     def exact_std(self, step: int) -> float | None:
-        return None if self.transform.logs or self._summed(step) else self._stds[step]
+        return None if self.transform.logs or self._summed(step) else _known(self._stds[step])
 
     def exact_law(self, step: int) -> Law | None:
         """Of the modelled value, where it is a small mixture that `undo` maps back."""
@@ -127,6 +127,10 @@ class Branch:
         mean = self._modelled_means
         about = [o.moments.variance + (o.moments.mean - mean) ** 2 for o in self.origins]
         return np.sqrt(self.weights @ np.array(about)) / self.transform.scale
+
+
+def _known(moment: float) -> float | None:
+    return None if np.isnan(moment) else moment
 
 
 def shares(items: Sequence[Item], weights: Floats, count: int) -> list[tuple[Item, int]]:

@@ -17,8 +17,9 @@ def thinned(values: Floats, count: int) -> Floats:
 
 
 class Draws:
-    def __init__(self, values: Floats) -> None:
-        self.values = values
+    def __init__(self, values: Floats, whole: bool = False) -> None:
+        """The quantiles of `whole` numbers are whole too."""
+        self.values, self.whole = values, whole
 
     @property
     def moments(self) -> tuple[float, float]:
@@ -30,7 +31,7 @@ class Draws:
     def quantiles(self, probabilities: Floats) -> Floats:
         places = probabilities * (len(self.values) - 1)
         below, above = self._ranked(np.array([places, np.ceil(places)], dtype=np.int64))
-        return below + places % 1 * (above - below)
+        return below if self.whole else below + places % 1 * (above - below)
 
     def shortfall(self, probability: float) -> float:
         count = max(1, round(min(probability, 1 - probability) * len(self.values)))

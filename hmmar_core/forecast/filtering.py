@@ -57,7 +57,7 @@ class Filtering:
         """What a member models, of the first `rows` values or of all."""
         if member.preparation.trend and self.place is None:
             raise InputError(_UNPLACED)
-        adjusted = self._adjusted(self._effects(member.preparation))
+        adjusted = self._adjusted(member.preparation)
         adjusted = adjusted if rows is None else adjusted.window(0, rows)
         return member.preparation.sample(adjusted, self.place and self.place.positions)
 
@@ -129,7 +129,7 @@ class Filtering:
     @cached_property
     def adjusted(self) -> Sample:
         """The history without its season and its holidays."""
-        return self._adjusted(self._effects(Preparation()))
+        return self._adjusted(Preparation())
 
     def _effects(self, preparation: Preparation) -> Floats:
         if self.place is None or self.mix.season is None:
@@ -141,11 +141,10 @@ class Filtering:
         season = self.mix.season
         return season.dated.effects(self.place) if season and self.place else 0.0
 
-    def _adjusted(self, effects: Floats) -> Sample:
-        season, values = self.mix.season, self.history.values
-        if season is None:
+    def _adjusted(self, preparation: Preparation) -> Sample:
+        if self.mix.season is None:
             return self.history
-        return replace(self.history, values=season.remove(values, effects[: len(values)]))
+        return self.mix.season.without(self.history, self._effects(preparation), preparation)
 
     @cached_property
     def _runs(self) -> list[_Run]:
@@ -159,8 +158,9 @@ class Filtering:
                 groups.setdefault((member.preparation, alone), []).append(member)
         runs = []
         for (preparation, _), members in groups.items():
-            effects = self._effects(preparation)
-            values = self._adjusted(effects).values
+            effects, values = self._effects(preparation), self._adjusted(preparation).values
+            if preparation.counts:  # their sample has the season, and only closed steps are left
+                effects = np.where(np.isinf(effects), effects, 0.0)
             positive = int(np.append(values <= 0, True).argmax())
             rows = positive if preparation.transform.logs else len(values)
             too_short = preparation.steady_season and rows < preparation.hold_back

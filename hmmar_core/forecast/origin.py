@@ -16,8 +16,8 @@ from .path_laws import OneStepLaws, PathLaws
 
 
 class Moments(NamedTuple):
-    mean: Floats  # (horizon,)
-    variance: Floats  # (horizon,)
+    mean: Floats  # (horizon,), and NaN where it has no closed form
+    variance: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +30,14 @@ class Origin:
     """
 
     model: Parameters
-    lags: Floats  # (p,), newest first
+    lags: Floats  # (p,), newest first, as the link makes them
     first_regimes: Floats  # (K,): their probabilities at the first step
     exog: Floats  # (S, m)
     driving: Floats  # (S, M), for the transitions
     known: Floats  # (S,), NaN where not
     lead_in: int = 0
     uncertainty: Uncertainty | Widening | None = None  # only paths allow for it
+    exposure: Floats | None = None  # (S,)
 
     joins: ClassVar[bool] = False  # whether its `sampled` laws can be joined with other models'
 
@@ -50,6 +51,18 @@ class Origin:
 
     @cached_property
     def moments(self) -> Moments:
+        return self._linear_moments() if self.model.distribution.scaled else self._mixed_moments()
+
+    def _mixed_moments(self) -> Moments:
+        """Of the steps whose means do not depend on the paths."""
+        model = self.model
+        means = model.mean.terms.link.to_means(self._without_the_paths(model))
+        means[1 if model.order else len(means) :] = np.nan
+        mean = (self.regimes * means).sum(axis=1)
+        about = model.distribution.variance(means, model.sigma) + (means - mean[:, None]) ** 2
+        return Moments(mean[self.lead_in :], (self.regimes * about).sum(axis=1)[self.lead_in :])
+
+    def _linear_moments(self) -> Moments:
         """Exact: the regime-weighted second moments of (1, lags) are carried through the chain."""
         model, drifts = self.model, self._without_the_paths(self.model)
         # Only as many lags as there are steps can be random.
@@ -84,7 +97,7 @@ class Origin:
             return model.distribution.law(np.ones(1), mean, np.sqrt(variance))
         if at and model.order:
             return None
-        means = self._without_the_paths(model)[at]
+        means = model.mean.terms.link.to_means(self._without_the_paths(model)[at])
         return model.distribution.law(self.regimes[at], means, model.sigma)
 
     def versions(self, paths: int, rng: np.random.Generator) -> Parameters:
@@ -129,17 +142,18 @@ class Origin:
         lags, regimes = np.empty((paths, 0)), np.zeros(paths, dtype=np.int64)
         slopes, drifts = model.mean.slopes, self._without_the_paths(model)
         scales, chances = np.broadcast_to(model.volatility.sigma, shape), self.first_regimes
+        link = model.mean.terms.link
         for step, known in enumerate(self.known):
+            exposure = 1.0 if self.exposure is None else self.exposure[step]
             if model.regimes > 1:
                 if step:
                     moves = model.chain.into(self.driving[step : step + 1])[..., 0, :, :]
                     chances = np.broadcast_to(moves, (*shape, model.regimes))[rows, regimes]
                 regimes = (rng.random((paths, 1)) >= chances.cumsum(axis=-1)[..., :-1]).sum(axis=1)
-            means = drifts[..., step, :] + np.einsum(
-                "...kp,...p->...k", slopes[..., : lags.shape[1]], lags
-            )
+            added = np.einsum("...kp,...p->...k", slopes[..., : lags.shape[1]], lags)
+            means = link.to_means(drifts[..., step, :] + added) * exposure
             own = means[rows, regimes], scales[rows, regimes]
             values = model.distribution.reordered(regimes).draw(*own, rng)
             values = values if np.isnan(known) else np.full(paths, known)
-            lags = np.column_stack([values, lags])[:, : model.order]
+            lags = np.column_stack([link.of_values(values / exposure), lags])[:, : model.order]
             yield values, regimes, *own

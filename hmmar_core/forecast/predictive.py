@@ -12,6 +12,7 @@ from ..arrays import Flags, Floats
 from ..season.shape import Season
 from .branch import Branch, shares
 from .draws import Draws
+from .origin import Origin
 from .path_laws import PathLaws
 
 _LEANS = 0.025  # the chance of a regime, from which it shapes a 95% interval
@@ -46,6 +47,19 @@ class Predictive:
     @property
     def meanless(self) -> bool:
         return any(branch.meanless for branch in self.branches)
+
+    @property
+    def whole(self) -> bool:
+        return all(origin.model.distribution.whole for origin in self._origins)
+
+    @property
+    def smooth(self) -> bool:
+        """Whether it has a density. If not, more paths would not steady a quantile at a jump."""
+        return all(origin.model.distribution.scaled for origin in self._origins)
+
+    @property
+    def _origins(self) -> list[Origin]:
+        return [origin for branch in self.branches for origin in branch.origins]
 
     def cautions(self, names: Sequence[str]) -> list[str]:
         """Those of these covariates on whose unsupported effects the forecast leans."""
@@ -100,7 +114,7 @@ class Predictive:
         for step, values in enumerate(paths):
             effects = self._effects(step, count, rng)
             density = partial(self._log_density, parts, step, effects)
-            laws.append((Draws(self._finished(values, effects)), density))
+            laws.append((Draws(self._finished(values, effects), self.whole), density))
         return laws
 
     def _sampled(self, count: int, rng: np.random.Generator, walked: bool) -> list[_Sampled]:

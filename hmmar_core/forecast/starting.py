@@ -42,6 +42,7 @@ def origin_at(
 
     The first `skipped` steps of the horizon are gaps in the series.
     """
+    model.check_values(sample)
     values, end = sample.values, len(sample.values)
     start, lags = (_last_lags if model.spec.lags is None else _mended_lags)(model, sample)
     known = np.append(values[start:], np.full(horizon, np.nan))
@@ -64,12 +65,13 @@ def origin_at(
     steps, first = start - sample.hold_back, model.chain.into(driving[:1])[0]
     regimes = np.exp(log_filtered[steps - 1]) @ first if steps else model.chain.start(first)
     kind = origin_kind(model, uncertainty)
-    return kind(model, lags, regimes, np.nan_to_num(exog), driving, known, end - start, uncertainty)
+    exog, exposure = np.nan_to_num(exog), sample.exposures(start, end + horizon)
+    return kind(model, lags, regimes, exog, driving, known, end - start, uncertainty, exposure)
 
 
 def _last_lags(model: Parameters, sample: Sample) -> tuple[int, Floats]:
     """The last row before which the model has all its lags, and those, newest first."""
-    values = sample.values
+    values = model.mean.terms.link.of_values(sample.rates)
     for start in range(len(values), sample.hold_back - 1, -1):
         if not np.isnan(lags := values[start - model.order : start]).any():
             return start, lags[::-1].copy()
@@ -87,13 +89,15 @@ def _mended_lags(model: Parameters, sample: Sample) -> tuple[int, Floats]:
     if not len(present):
         raise InputError("A forecast needs some values, and all are gaps.")
     start, order = max(present[-1] + 1, sample.hold_back), model.order
-    values = np.append(np.full(order, np.nan), sample.values[:start])
+    link = model.mean.terms.link
+    values = np.append(np.full(order, np.nan), link.of_values(sample.rates[:start]))
     gaps, values = np.flatnonzero(np.isnan(values)), bridged(values)
     shares, slopes = model.chain.stationary, model.chain.stationary @ model.mean.slopes
     for gap in gaps[(gaps >= max(start, order + model.spec.least_hold_back))]:
         drift = shares @ model.mean.drift(sample.exog[gap - order][None])[0]
         if np.isfinite(drift):
-            values[gap] = drift + slopes @ values[gap - order : gap][::-1]
+            expected = link.to_means(drift + slopes @ values[gap - order : gap][::-1])
+            values[gap] = link.of_values(expected)
     return start, values[: -order - 1 : -1].copy()
 
 

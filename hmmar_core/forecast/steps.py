@@ -31,7 +31,7 @@ def summarise(predictive: Predictive, request: Request, mix: Mix) -> Floats:
     rng = generator(request.seed)
     rows, errors = _rows(predictive, request, count, request.horizon, rng)
     rough = np.flatnonzero(errors > _ERROR_ALLOWED)
-    if not len(rough) or not np.isfinite(rows).all():
+    if not len(rough) or not predictive.smooth or not np.isfinite(rows).all():
         return rows
     needed = int(min(count * (errors.max() / _ERROR_AIMED_AT) ** 2, max(most, count)))
     if needed > 1.1 * count:  # the two estimates are averaged, each by its number of paths
@@ -55,7 +55,7 @@ def _rows(
     rows, errors = [], np.zeros(steps)
     for step, law in enumerate(laws):
         values = next(paths, np.empty(0))
-        draws = Draws(values.ravel())
+        draws = Draws(values.ravel(), predictive.whole)
         mean, std = (closed.exact_mean(step), closed.exact_std(step)) if closed else (None, None)
         if meanless:  # the deviation of a normal law with the same 95% interval
             mean, std = 0.0, float(np.ptp(draws.quantiles(_BOUNDS))) / 3.92

@@ -27,18 +27,19 @@ class Information:
     def __init__(self, model: Parameters, sample: Sample, min_sigma: float, status: str) -> None:
         self.status, self.likelihood = status, Likelihood(sample, model.restrictions, min_sigma)
         blocks, self.estimate = self.likelihood, self.likelihood.pack(model)
+        smoothed = model.smooth(sample)
         reports = (
-            blocks.mean.report(model.mean, model.volatility.sigma),
+            blocks.mean.report(model.mean, model.sigma, smoothed.probabilities),
             blocks.volatility.report(model.volatility),
             blocks.distribution.report(model.distribution),
-            blocks.chain.report(model.chain, model.smooth(sample)),
+            blocks.chain.report(model.chain, smoothed),
         )
         self.rows, directions = list[Row](), []
         for (rows, own), place in zip(reports, blocks.places, strict=True):
             to_whole = np.eye(blocks.size)[place]
             self.rows += [row._replace(slope=row.slope @ to_whole) for row in rows]
             directions += [direction @ to_whole for direction in own]
-        self.directions = _STEP * np.reshape(directions, (-1, blocks.size))
+        self.directions = _STEP * np.reshape(directions, (len(directions), blocks.size))
 
     def table(self, robust: bool, level: float) -> pd.DataFrame:
         columns = self.columns(robust, level)

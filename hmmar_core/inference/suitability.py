@@ -99,6 +99,8 @@ def _trend(cell: Cell, sample: Sample) -> str | None:
     values, steps = sample.response[observed], np.flatnonzero(observed)
     if not sample.exog_names and trends(sample):
         trending = True
+    elif not cell.spec.distribution_kind.scaled:  # its BIC is on another footing than a line's
+        trending = False
     else:
         regressors = [
             column[observed]

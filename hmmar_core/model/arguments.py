@@ -22,6 +22,7 @@ _OF_THE_SPEC = {
     "dynamics": "dynamics",
     "shared": "shared",
     "fixed": "fixed",
+    "link": "link",
 }
 _APART = ("sigma", "df")  # arguments of their own. Other parts' parameters go under "parameters"
 
@@ -35,8 +36,14 @@ def from_arguments(**given: Any) -> Parameters:
     options = {field: given[name] for name, field in _OF_THE_SPEC.items() if name in given}
     lags = None
     if given.get("lags") is not None:
-        lags = Lags(Lags.of(given["lags"]).terms, bool(given.get("lags_sum_to_one")))
+        terms, decay = Lags.of(given["lags"]).terms, given.get("lags_decay", 1.0)
+        if not 0 < decay <= 1:
+            raise InputError(f"lags_decay must be above 0 and at most 1, not {decay!r}.")
+        lags = Lags(terms, bool(given.get("lags_sum_to_one")), decay)
     spec = Spec(regimes, coefs.shape[1] - 1, noise=noise, lags=lags, **options)
+
+    if spec.distribution_kind.scaled and not spec.terms.link.linear:
+        raise InputError(f"link={spec.link!r} is for counts, and not for {noise} noise.")
 
     values = {**given, **(given.get("parameters") or {})}
     volatility = spec.volatility_kind.from_arguments(values, regimes)

@@ -60,11 +60,11 @@ class Parameters:
 
     @cached_property
     def spectral_radius(self) -> float:
-        return long_run.spectral_radius(self.mean.slopes, self.chain.transition)
+        return long_run.spectral_radius(self.mean.feedback, self.chain.transition)
 
     @cached_property
     def stable(self) -> bool:
-        slopes = self.mean.slopes
+        slopes = self.mean.feedback
         if self.mean.terms.sum_to_one:
             return False
         if self.regimes == 1:  # which needs no eigenvalues. A root within rounding of 1 is unstable
@@ -73,8 +73,9 @@ class Parameters:
 
     @property
     def has_long_run(self) -> bool:
-        """Whether there is an unconditional mean and variance."""
-        return self.stable and not self.exog_names and not self.chain.driver_names
+        """Whether there is an unconditional mean and variance, in closed form."""
+        driven = self.exog_names or self.chain.driver_names
+        return self.stable and self.distribution.scaled and not driven
 
     @cached_property
     def long_run_mean(self) -> float | None:
@@ -108,6 +109,11 @@ class Parameters:
             lambda part: replace(part.matched(self.exog_names, names), lags=self.spec.lags)
         )
 
+    def check_values(self, sample: Sample) -> None:
+        """Counts with the identity link only average their past, so they can follow fractions."""
+        if not self.mean.terms.link.linear or (sample.values < 0).any():
+            self.distribution.check_values(sample)
+
     def conditionals(self, sample: Sample) -> tuple[Floats, Floats]:
         """Each regime's mean and scale at each step, given the values before it."""
         means = self.mean.means(sample)
@@ -116,6 +122,7 @@ class Parameters:
     @np.errstate(over="ignore", invalid="ignore")
     def log_density(self, sample: Sample) -> Floats:
         """(T, K), and zero at a step that is not observed."""
+        self.check_values(sample)
         logs = self.distribution.log_density(sample.response[:, None], *self.conditionals(sample))
         logs[~sample.observed] = 0.0
         return logs

@@ -12,8 +12,9 @@ from ..limits import one_of, whole_number
 from ..parts.chain import CHAINS
 from ..parts.chain.markov import Initial as Initial
 from ..parts.distribution import DISTRIBUTIONS, Distribution
+from ..parts.mean.links import LINKS
 from ..parts.mean.terms import Terms
-from ..parts.volatility import VOLATILITIES, Volatility
+from ..parts.volatility import VOLATILITIES, Implied, Volatility
 from ..series.lags import Lags
 from ..words import counted
 
@@ -42,6 +43,7 @@ class Spec:
     shared: tuple[str, ...] = ()
     fixed: tuple[tuple[str, float], ...] = ()
     lags: Lags | None = None  # in place of the last `order` values; `order` is then their reach
+    link: str | None = None  # of the mean, in place of the distribution's own
 
     def __post_init__(self) -> None:
         lags = None if self.lags is None else Lags.of(self.lags)
@@ -55,6 +57,7 @@ class Spec:
         one_of("initial", self.initial, Initial)
         one_of("dynamics", self.dynamics, Dynamics)
         one_of("noise", self.noise, DISTRIBUTIONS)
+        one_of("link", self.terms.link_name, LINKS)
         for name in ("intercept", "switching_variance"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
@@ -73,11 +76,13 @@ class Spec:
 
     @property
     def terms(self) -> Terms:
-        return Terms(self.order, self.intercept, self.lags)
+        return Terms(
+            self.order, self.intercept, self.lags, self.link or self.distribution_kind.link
+        )
 
     @property
     def volatility_kind(self) -> type[Volatility]:
-        return VOLATILITIES["constant"]
+        return VOLATILITIES["constant"] if self.distribution_kind.scaled else Implied
 
     @property
     def distribution_kind(self) -> type[Distribution]:

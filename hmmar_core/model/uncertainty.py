@@ -34,6 +34,7 @@ class Uncertainty:
         )
         means, scales = (steps[seen] for steps in model.conditionals(sample))
         information = weights * model.distribution.information(means, scales) * model.sigma**2
+        information *= model.spec.terms.slope(model.mean.means(sample), sample)[seen] ** 2
         regressors = design.data[seen, :-1]
         grams = np.array(
             [np.einsum("td,te->de", regressors * w[:, None], regressors) for w in information.T]

@@ -90,7 +90,8 @@ class PartBlock(Generic[Kind]):
             with np.errstate(divide="ignore"):
                 table[..., column] = parameter.scale.backward(table[..., column])
         table = unless_fixed((table * self._units).clip(*self._ranges.T), self.table.fixed)
-        return self.kind(**dict(zip(self.table.names, np.moveaxis(table, -1, 0), strict=True)))
+        values = dict(zip(self.table.names, np.moveaxis(table, -1, 0), strict=True))
+        return self.kind.of(values, table.shape[:-1])
 
     def gradient(self, part: Kind, slopes: Mapping[str, Floats]) -> Floats | float:
         """From the log-likelihood's slopes (N, K) in each parameter itself."""

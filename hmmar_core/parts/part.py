@@ -66,9 +66,14 @@ class Part:
     has_em_step: ClassVar[bool] = False  # whether the SIMD kernel can fit it
 
     @classmethod
+    def of(cls, values: Mapping[str, Floats], shape: tuple[int, ...]) -> Self:
+        """From its parameters' values, each of that shape (..., K)."""
+        return cls(**{parameter.name: values[parameter.name] for parameter in cls.parameters})
+
+    @classmethod
     def start(cls, sigma: Floats, rng: np.random.Generator) -> Self:
         """Where N searches start, given a guess (N, K) at the size of each regime's residuals."""
-        return cls()
+        return cls.of({}, sigma.shape)
 
     @classmethod
     def check(cls, values: Mapping[str, Floats], words: str = "") -> None:
@@ -84,7 +89,7 @@ class Part:
             array = finite_array(parameter.name, given.get(parameter.name), shape)
             values[parameter.name] = np.broadcast_to(array, regimes)
         cls.check(values)
-        return cls(**values)
+        return cls.of(values, (regimes,))
 
     def to_arguments(self) -> dict[str, Any]:
         values = self.values

@@ -13,6 +13,7 @@ from ..search.choice import Choice, choose
 from ..search.maximum import CellJob
 from ..season.anchor import Anchor
 from ..season.estimation import estimate_season
+from ..season.rates import estimate_rates
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from .explanation import describe_season
@@ -22,9 +23,9 @@ from .recipe import Outcome, Recipe, Setup
 @dataclass(frozen=True)
 class Plain(Recipe):
     def set_up(self, history: Sample) -> Setup:
-        plan, preparation = (
-            self.plan,
-            Preparation(self.transform, self.plan.held_back, lags=self.plan.specs[0].lags),
+        plan, counts = self.plan, self.of_counts
+        preparation = Preparation(
+            self.transform, plan.held_back, lags=plan.specs[0].lags, counts=counts
         )
         sample, season, anchor = preparation.sample(history), None, None
         plan.check(sample)
@@ -34,15 +35,17 @@ class Plain(Recipe):
             self.check_dates(history)
             anchor, periods = Anchor.of(history), [n for n in [self.season] if n and n > 1]
             place = anchor.own_place(history)
-            found = estimate_season(
+            if counts:
+                season = estimate_rates(history, place, periods, self.holidays, tested=False)
+            elif found := estimate_season(
                 history, place, periods, self.holidays, tested=False, logs=self.transform.logs
-            )
-            if found is None or (periods and not found.season.periods):
+            ):
+                season = found.season
+            if season is None or (periods and not season.periods):
                 raise InputError(
                     f"A season of {self.season} takes {2 * sum(periods)} values, and the series "
                     f"has {len(history.values)}. Supply more data, or leave the season out."
                 )
-            season = found.season
             sample = preparation.sample(season.adjust(history, place, preparation))
         jobs = [CellJob(sample, spec, plan.search) for spec in plan.specs]
         return Setup(history, jobs, [preparation] * len(jobs), season, anchor)

@@ -58,6 +58,11 @@ class Recipe(ABC):
         for name in ("average", "parameter_uncertainty"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        if self.of_counts and self.transform != Transform():
+            raise InputError(
+                f"noise={self.plan.specs[0].noise!r} models the values as they are. Leave out the "
+                "transform and the scale."
+            )
 
     @classmethod
     def of(cls, options: dict[str, Any]) -> Self:
@@ -70,6 +75,11 @@ class Recipe(ABC):
     def seasonal(self) -> bool:
         """Whether it deals with a season or holidays."""
         return (self.season or 1) > 1 or bool(self.holidays)
+
+    @property
+    def of_counts(self) -> bool:
+        """Whether its noise is for counts or sparse amounts."""
+        return not self.plan.specs[0].distribution_kind.scaled
 
     def check_dates(self, history: Sample) -> None:
         dated = history.calendar and Anchor.of(history).time

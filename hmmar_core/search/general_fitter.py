@@ -189,7 +189,7 @@ class GeneralFitter(Fitter):
     @cached_property
     def _fast(self) -> EmFitter:
         """Of the plainest model with these regimes and regressors."""
-        spec = self.spec.plainest()
+        spec = replace(self.spec.plainest(), link=self.spec.terms.link_name)
         sample = self.sample.each(lambda part: replace(part, drivers=None))
         likelihood = Likelihood(sample, restrictions_of(spec, sample.exog_names), 0.0)
         floor = max(_LEAST_START_SIGMA * likelihood.mean.design.unit, self.search.min_sigma)

@@ -40,7 +40,7 @@ class Likelihood:
     def __init__(self, sample: Sample, restrictions: Restrictions, min_sigma: float) -> None:
         self.sample, self.restrictions, self.spec = sample, restrictions, restrictions.spec
         spec, chain = self.spec, chain_kind(self.spec.dynamics, sample.driver_names)
-        self.mean = MeanBlock(spec.terms, restrictions.mean, sample)
+        self.mean = MeanBlock(spec.terms, restrictions.mean, sample, spec.distribution_kind.scaled)
         units = self.mean.design.unit, min_sigma
         self.volatility = PartBlock(spec.volatility_kind, restrictions.volatility, *units)
         self.distribution = PartBlock(spec.distribution_kind, restrictions.distribution, *units)
@@ -108,11 +108,14 @@ class Likelihood:
             settled, gain = self.chain.settled(of_chain, smoothed)
 
         slopes = distribution.slopes(*steps)
-        in_means = weights * slopes["mean"]
+        in_sums = self.mean.in_sums(slopes["mean"], steps[1])
+        in_means = weights * in_sums
         in_own = {name: (weights * slopes[name]).sum(axis=0) for name in distribution.values}
         gradients = (
             self.mean.gradient(in_means),
-            self.volatility.gradient(volatility, volatility.gradient(weights * slopes["scale"])),
+            self.volatility.gradient(
+                volatility, volatility.gradient(weights * slopes.get("scale", 0.0))
+            ),
             self.distribution.gradient(distribution, in_own),
             in_chain,
         )
@@ -125,6 +128,6 @@ class Likelihood:
             np.hstack([coordinates[:, : self.places[-1].start], settled]),
             gain,
             weights.sum(axis=0),
-            (in_means * slopes["mean"]).sum(axis=0),
+            (in_means * in_sums).sum(axis=0),
             volatility.sigma,
         )

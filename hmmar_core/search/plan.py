@@ -16,7 +16,7 @@ from ..parts.mean.terms import Terms
 from ..series.intake import as_sample
 from ..series.lags import Lags
 from ..series.sample import Sample
-from ..words import counted
+from ..words import counted, listing
 from .choice import Choice, choose
 from .maximum import CellJob, can_start, fit_cells
 from .options import Criterion, Search
@@ -38,6 +38,13 @@ class Plan:
 
     def __post_init__(self) -> None:
         one_of("criterion", self.criterion, Criterion)
+        kinds = [spec.distribution_kind for spec in self.specs]
+        if len({(kind.scaled, kind.whole) for kind in kinds}) > 1:
+            names = listing(list(dict.fromkeys(kind.name for kind in kinds)))
+            raise InputError(
+                f"The likelihoods of {names} noise cannot be compared, as they measure different "
+                "things: the chance of a whole number, or a density. Compare their backtests."
+            )
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
@@ -45,7 +52,7 @@ class Plan:
 
         Each field of `Spec` and of `Search` is such an option, so a new one needs no change here.
         """
-        form = {f.name: options[f.name] for f in fields(Spec) if f.name != "order"}
+        form = {f.name: options[f.name] for f in fields(Spec) if f.name not in ("order", "link")}
         search = Search(**{f.name: options[f.name] for f in fields(Search)})
         orders = options["orders"]
         if options["lags"] is not None:
@@ -83,6 +90,7 @@ class Plan:
                 raise InputError(
                     f"The group {id!r} is too short: all its values are held back as lags."
                 )
+        self.specs[0].distribution_kind.check_values(sample)
         values = sample.response[sample.observed]
         if len(values) < _FEWEST_OBSERVATIONS:
             raise InputError(

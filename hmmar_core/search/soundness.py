@@ -26,6 +26,7 @@ def judge(fitter: Fitter, counts: Floats, sigma: Floats, standard: Floats) -> Ve
     if (suspect := size < rule.explosive).any():
         to_slopes = fitter.likelihood.mean.to_slopes
         slopes = standard[suspect] @ to_slopes[:, :-1].T + to_slopes[:, -1]
+        slopes = fitter.spec.terms.link.judged(slopes)
         thin[suspect] |= explosive(slopes / slope_allowance(fitter.spec)).any(axis=1)
     estimated = np.where(np.isnan(given.volatility.fixed).any(axis=1), sigma, np.inf)
     pooled = np.sqrt((counts * sigma**2).sum(axis=1) / counts.sum(axis=1))

@@ -41,6 +41,7 @@ class DatedEffects:
     slopes: dict[str, float] = field(default_factory=dict)  # on covariates, for members without
     zero_on: tuple[str, ...] = ()  # events on which the series has always been zero
     skipped: tuple[str, ...] = ()  # holidays on which it has no rows
+    centres: dict[str, float] = field(default_factory=dict)  # where a slope has no effect; else 0
 
     @property
     def needs_dates(self) -> bool:
@@ -75,7 +76,10 @@ class DatedEffects:
 
     def covariates_effect(self, place: Placement, apart_from: tuple[str, ...]) -> Floats | float:
         slopes = {name: slope for name, slope in self.slopes.items() if name not in apart_from}
-        return sum(slope * place.covariates[name] for name, slope in slopes.items())
+        return sum(
+            slope * (place.covariates[name] - self.centres.get(name, 0.0))
+            for name, slope in slopes.items()
+        )
 
     def marks(self, place: Placement, names: set[str]) -> dict[str, Floats]:
         """For each of these events, how often it falls within each step."""

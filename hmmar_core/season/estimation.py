@@ -5,18 +5,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..arrays import Floats
 from ..series import calendar
 from ..series.sample import Sample
-from ..series.timetable import timetable_of
-from .baseline import bridged
-from .closures import with_closures
 from .dated import DatedEffects, Placement
 from .decomposition import Cycle, find_cycles, mean_square, steady_shape
-from .detection import on_grid
 from .events import EventFit
+from .grid import Grid
 from .holidays import Holidays
 from .shape import Season
 from .year import year_harmonics
@@ -61,26 +57,14 @@ def estimate_season(
     With `logs`, what is left will be logged, so the season must be multiplicative. Only a `tested`
     season, which is `auto`'s, takes in closed days and the effects of covariates.
     """
+    levels, grid, counted, yearly, year, given = Grid.of(history, place, periods, holidays, tested)
     frequency = history.calendar if place.times is not None else None
-    levels, grid = on_grid(history.values, place.positions), _on_grid(place, frequency)
-    year = calendar.periods_in_a_year(frequency) if frequency else None
-    counted = [period for period in periods if not (year and abs(period - year) < 1.5)]
-    yearly = [period for period in periods if period not in counted]
-    given = _steps_of(place.times, frequency, holidays)
-    if tested or holidays:
-        has_row = np.isfinite(on_grid(np.zeros(len(history.values)), place.positions))
-        marked = grid if tested else grid._replace(covariates={})
-        given = with_closures(given, levels, has_row, marked, bool(timetable_of(frequency)))
-        levels = levels + given.effects(grid)
-        levels[np.isinf(levels)] = np.nan
     with_covariates = tested and has_long_memory(frequency, counted, len(levels))
 
     def parts_of(values: Floats, wanted: Sequence[int], test: bool) -> _Parts:
         dated = given
         if holidays or yearly or (with_covariates and grid.covariates):
-            dated = _dated(
-                values, grid, given, counted, year if yearly else None, tested, with_covariates
-            )
+            dated = _dated(values, grid, given, counted, year, tested, with_covariates)
         left = values - dated.effects(grid)
         left[np.isinf(left)] = np.nan
         exog = np.column_stack([np.empty((len(left), 0)), *grid.covariates.values()])
@@ -162,29 +146,3 @@ def _dated(
     return replace(
         dated, harmonics=year_harmonics(left, dated.span(grid.times).year_shares, year, tested)
     )
-
-
-def _steps_of(
-    times: pd.DatetimeIndex | None, frequency: str | None, holidays: Holidays | None
-) -> DatedEffects:
-    """With no effects yet. As in pandas, a week is labelled by its end, unless that is a Monday."""
-    if times is None or frequency is None:
-        return DatedEffects()
-    months, days = calendar.months_a_step(frequency), calendar.days_a_step(frequency)
-    labels_end = times[-1].day > 20 if months else days > 1 and times[-1].day_of_week != 0
-    return DatedEffects(days, months, bool(labels_end), holidays)
-
-
-def _on_grid(place: Placement, frequency: str | None) -> Placement:
-    """With a row for each period from the first to the last, whether or not the series has one."""
-    positions = np.arange(place.positions.min(), place.positions.max() + 1)
-    covariates = {name: on_grid(x, place.positions) for name, x in place.covariates.items()}
-    times = place.times if frequency else None
-    if times is not None and (timetable := timetable_of(frequency)):
-        times = timetable.times_of(timetable.ranks(times[-1:])[0] + positions, times)
-    elif times is not None:
-        seconds = times.tz_localize(None).to_numpy().astype("M8[s]").view("i8").astype(float)
-        times = pd.DatetimeIndex(
-            np.rint(bridged(on_grid(seconds, place.positions))).astype("M8[s]")
-        )
-    return Placement(positions, times, covariates)

@@ -82,8 +82,15 @@ class Season:
 
     def adjust(self, history: Sample, place: Placement, member: Preparation) -> Sample:
         """The history without its season."""
-        effects = self.effects(place, member)[: len(history.values)]
-        return replace(history, values=self.remove(history.values, effects))
+        return self.without(history, self.effects(place, member), member)
+
+    def without(self, history: Sample, effects: Floats, member: Preparation) -> Sample:
+        """The `effects` may go on into the future."""
+        removed = self.remove(history.values, effects[: len(history.values)])
+        if not member.counts:
+            return replace(history, values=removed)
+        values = np.where(np.isnan(removed), np.nan, history.values)
+        return replace(history, values=values, exposure=np.exp(np.nan_to_num(effects, neginf=0.0)))
 
     def remove(self, values: Floats | float, effects: Floats) -> Floats:
         effects = np.where(np.isinf(effects), np.nan, effects)

@@ -22,6 +22,7 @@ class Lags:
 
     terms: tuple[range, ...]
     sum_to_one: bool = False  # the first term's coefficient is then 1 less the others
+    decay: float = 1.0  # in an average, what each value counts for against the next newer one
 
     @classmethod
     def of(cls, given: Any) -> Self:
@@ -29,7 +30,7 @@ class Lags:
         if isinstance(given, cls):
             return given
         if isinstance(given, dict):  # as `dataclasses.asdict` or JSON has it
-            return cls(cls.of(given["terms"]).terms, given["sum_to_one"])
+            return cls(cls.of(given["terms"]).terms, given["sum_to_one"], given.get("decay", 1.0))
         listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
         terms = tuple(dict.fromkeys(map(_term, listed)))
         whole_number("The number of lags", len(terms), 1, MAX_ORDER)
@@ -62,14 +63,17 @@ class Lags:
         """(terms, reach): each term's weight on each of the last values, newest first."""
         weights = np.zeros((len(self.terms), self.reach))
         for row, term in zip(weights, self.terms, strict=True):
-            row[np.array(term) - 1] = 1 / len(term)
+            shares = self.decay ** np.arange(len(term))
+            row[np.array(term) - 1] = shares / shares.sum()
         return weights
 
     def columns(self, values: Floats, start: int) -> list[Floats]:
         """Each term at the steps from `start` on, and NaN where none of its values is there."""
         padded = np.append(np.full(self.reach + 1, np.nan), values)
         steps = np.arange(start, len(values)) + self.reach + 1
-        return [_mean_over(term, padded, steps) for term in self.terms]
+        if self.decay == 1:
+            return [_mean_over(term, padded, steps) for term in self.terms]
+        return [_weighted_mean(weights, padded, steps) for weights in self.weights]
 
 
 def _term(given: Any) -> range:
@@ -101,3 +105,10 @@ def _mean_over(term: range, values: Floats, steps: Any) -> Floats:
     sums = padded.reshape(2, -1, term.step).cumsum(axis=1).reshape(2, -1)
     total, count = sums[:, steps - term[0] + term.step] - sums[:, steps - term[-1]]
     return np.where(count > 0, centre + total / np.maximum(count, 1), np.nan)
+
+
+@np.errstate(invalid="ignore")
+def _weighted_mean(weights: Floats, values: Floats, steps: Any) -> Floats:
+    terms = np.nan_to_num(values), ~np.isnan(values)
+    total, share = (np.convolve(term, weights)[steps - 1] for term in terms)
+    return np.asarray(total / share)

@@ -20,6 +20,7 @@ class Preparation:
     steady_season: int | None = None  # the period whose steady shape is taken out, in place of the
     # drifting season. With 1, the lags are left to find the season
     lags: Lags | None = None  # the model's, if they are chosen
+    counts: bool = False  # the season is a factor on their mean, and the values stay as they are
 
     def sample(self, history: Sample, positions: Integers | None = None) -> Sample:
         """A trend needs the `positions` of the rows, and of the steps that will be forecast."""

@@ -56,6 +56,7 @@ class Sample:
     differenced: bool = False  # whether the values are the changes in the user's
     derivation: "Derivation | None" = None  # if the covariates were made from the user's
     lags: Lags | None = None  # if only these of the earlier values are needed
+    exposure: Floats | None = None  # (n or more,): a known factor on each step's mean
 
     @cached_property
     def calendar(self) -> str | None:
@@ -109,6 +110,22 @@ class Sample:
     @property
     def response(self) -> Floats:
         return self.values[self.hold_back :]
+
+    def exposures(self, start: int, stop: int) -> Floats:
+        """Of these rows, which may lie in the future. It is 1 where none is given."""
+        given = np.empty(0) if self.exposure is None else self.exposure[start:stop]
+        return np.append(given, np.ones(stop - start - len(given)))
+
+    @property
+    def exposure_of_steps(self) -> Floats | float:
+        return 1.0 if self.exposure is None else self.exposures(self.hold_back, len(self.values))
+
+    @property
+    def rates(self) -> Floats:
+        """The values, over their exposure."""
+        if self.exposure is None:
+            return self.values
+        return self.values / self.exposures(0, len(self.values))
 
     @property
     def covariates(self) -> Floats:
@@ -192,6 +209,7 @@ class Sample:
             index=self.index[part],
             times=self.times[start:],
             exog=self.exog[start:],
+            exposure=None if self.exposure is None else self.exposure[start:],
             keys=None,
             drivers=self.drivers and self.drivers.window(start, stop),
         )

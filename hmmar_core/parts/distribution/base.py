@@ -7,6 +7,7 @@ from typing import ClassVar, Protocol, Self
 import numpy as np
 
 from ...arrays import Floats
+from ...series.sample import Sample
 from ..part import Part
 
 # A residual counts as at most this many σ, so that any finite series has a finite likelihood.
@@ -30,6 +31,13 @@ class Distribution(Part, ABC):
     heavy_tailed: ClassVar[bool] = False  # so that its exponential has no mean
     normal_mixture: ClassVar[bool] = False  # it is normal, given the `inflations` of its variance
     keeps_in_sums: ClassVar[bool] = False  # a weighted sum of its shocks has the same law
+    scaled: ClassVar[bool] = True  # it is noise about the mean, which a volatility makes wide
+    whole: ClassVar[bool] = False  # its values are whole numbers
+    link: ClassVar[str] = "identity"  # of its mean, by default
+
+    @classmethod
+    def check_values(cls, sample: Sample) -> None:
+        """Refuse a series that has a value which this distribution rules out."""
 
     @abstractmethod
     def log_density(self, values: Floats, means: Floats, scales: Floats) -> Floats: ...
@@ -60,6 +68,18 @@ class Distribution(Part, ABC):
     def inflations(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         """For a `normal_mixture`: draws of the factor on the squared scale."""
         return np.ones(shape)
+
+
+def with_atom(log_below: Floats, log_own: Floats, log_above: Floats) -> tuple[Floats, Floats]:
+    """`log_tails` (T, K), with each value's own chance split between them at random.
+
+    That makes them uniform (Dunn and Smyth, 1996). A step has the same split in every run.
+    """
+    shares = np.random.default_rng(0).random((len(log_own), 1)).clip(1e-12)
+    return (
+        np.logaddexp(log_below, log_own + np.log(shares)),
+        np.logaddexp(log_above, log_own + np.log1p(-shares)),
+    )
 
 
 class SymmetricNoise(Distribution):

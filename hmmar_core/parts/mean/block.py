@@ -12,12 +12,17 @@ from .design import standardise
 from .regression import Regression
 from .terms import Terms
 
+_NEXT_TO_NOTHING = 1e-3  # of a count, expected in all of a regime's steps together
+
 
 class MeanBlock:
-    """Values and means are measured from the pooled fit, so that a high level costs no digits."""
+    """If `centred`, values and means are measured from the pooled fit, so that a high level costs
+    no digits. That takes a distribution of noise about the mean.
+    """
 
-    def __init__(self, terms: Terms, table: Table, sample: Sample) -> None:
+    def __init__(self, terms: Terms, table: Table, sample: Sample, centred: bool) -> None:
         self.terms, self.table, self.size = terms, table, table.size
+        self.sample, self.centred = sample, centred
         self.exog_names, self.design = sample.exog_names, standardise(sample, terms)
 
     @cached_property
@@ -27,7 +32,9 @@ class MeanBlock:
 
     @cached_property
     def values(self) -> Floats:
-        return self.design.unit * self.design.data[:, -1, None, None]
+        if self.centred:
+            return self.design.unit * self.design.data[:, -1, None, None]
+        return np.where(self.sample.observed, self.sample.response, 0.0)[:, None, None]
 
     @cached_property
     def to_slopes(self) -> Floats:
@@ -65,11 +72,17 @@ class MeanBlock:
 
     def means(self, coordinates: Floats) -> Floats:
         coefs = self.design.unit * self.standard(coordinates)
-        return np.einsum("nkd,dt->nkt", coefs, self._regressors).transpose(2, 0, 1)
+        sums = np.einsum("nkd,dt->nkt", coefs, self._regressors)
+        if not self.centred:
+            sums = self.terms.link.to_means(sums + self._pooled) * self.sample.exposure_of_steps
+        return sums.transpose(2, 0, 1)
 
-    def gradient(self, in_means: Floats) -> Floats:
-        """From the log-likelihood's slopes in each step's means."""
-        by_time = np.ascontiguousarray(in_means.transpose(1, 2, 0))
+    def in_sums(self, in_means: Floats, means: Floats) -> Floats:
+        """Slopes in the weighted sums of the terms, from those in the means (T, N, K)."""
+        return in_means if self.centred else in_means * self.terms.slope(means, self.sample)
+
+    def gradient(self, in_sums: Floats) -> Floats:
+        by_time = np.ascontiguousarray(in_sums.transpose(1, 2, 0))
         return self.design.unit * self.from_standard(
             np.einsum("nkt,dt->nkd", by_time, self._regressors)
         )
@@ -78,26 +91,33 @@ class MeanBlock:
         """Each coordinate's information, from all that each regime tells of its mean (N, K)."""
         return self.design.unit**2 * information @ (self.basis[..., :-1] ** 2).sum(axis=1)
 
-    def report(self, mean: Regression, sigma: Floats) -> Report:
-        """A coefficient that few observations support is held fixed."""
+    def report(self, mean: Regression, sigma: Floats, smoothed: Floats) -> Report:
+        """Held fixed are a coefficient that few observations support, and a rate of zero."""
         table, design = self.table, self.design
         few = np.zeros(table.fixed.shape, dtype=bool)
         for k, m, _ in mean.unsupported:
             few[k, m - len(self.exog_names)] = True
-        held = table._replace(fixed=np.where(few, mean.coefs, table.fixed))
-        basis = design.basis(held) if few.any() else self.basis
+        expected = (smoothed * mean.means(self.sample))[self.sample.observed].sum(axis=0)
+        zero = table.own & (expected < _NEXT_TO_NOTHING)[:, None] & (not self.centred)
+        held = table._replace(fixed=np.where(few | zero, mean.coefs, table.fixed))
+        basis = design.basis(held) if (few | zero).any() else self.basis
         directions = []
         for column in np.moveaxis(basis[..., :-1], 2, 0):
             narrowest = sigma[np.abs(column).sum(axis=1) > 1e-9].min()
             directions.append(self.from_standard(column) * narrowest / design.unit)
         slopes, rows = design.unit * design.inverse @ self.basis[..., :-1], []
         for label, k, d in table.labels():
-            note = (
-                "few observations" if few[k, d] else "" if np.isnan(held.fixed[k, d]) else "fixed"
-            )
+            note = "" if np.isnan(table.fixed[k, d]) else "fixed"
+            note = "boundary" if zero[k, d] else "few observations" if few[k, d] else note
             rows.append(Row(label, float(mean.coefs[k, d]), slopes[k, d], note))
         return Report(rows, directions)
 
     @cached_property
     def _regressors(self) -> Floats:
         return np.ascontiguousarray(self.design.data[:, :-1].T)
+
+    @cached_property
+    def _pooled(self) -> Floats:
+        """The pooled fit's weighted sum of the terms, at each step."""
+        fitted = self.terms.response(self.sample) - self.design.unit * self.design.data[:, -1]
+        return np.where(self.sample.observed, fitted, 0.0)

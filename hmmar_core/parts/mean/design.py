@@ -81,7 +81,9 @@ def standardise(sample: Sample, terms: Terms) -> Design:
 def _standardised(sample: Sample, terms: Terms) -> Design:
     observed = sample.observed
     offset, regressors = terms.columns(sample)
-    columns = np.array([column[observed] for column in (*regressors, sample.response - offset)])
+    columns = np.array(
+        [column[observed] for column in (*regressors, terms.response(sample) - offset)]
+    )
     spread = float(columns[-1].std())
     triangle = _orthonormalise(columns, terms.names(sample.exog_names))
     data = np.zeros((len(observed), len(columns)))

@@ -50,6 +50,7 @@ class Regression:
             "coefs": np.column_stack([self.intercepts, self.lag_coefs if by_term else self.slopes]),
             "lags": lags and tuple(lags.names),
             "lags_sum_to_one": self.terms.sum_to_one,
+            "lags_decay": lags.decay if lags else 1.0,
             "exog_coefs": self.exog_coefs,
             "exog_names": self.exog_names,
             "unsupported": {f"{self.exog_names[m]}[{k}]": at for k, m, at in self.unsupported},
@@ -76,6 +77,11 @@ class Regression:
         return self.slopes.cumsum(axis=-1)[..., :-1] - 1 if self.terms.sum_to_one else self.slopes
 
     @property
+    def feedback(self) -> Floats:
+        """The slopes, as far as they bear on whether the process is stable."""
+        return self.terms.link.judged(self.slopes)
+
+    @property
     def exog_coefs(self) -> Floats:
         return self.coefs[..., self.coefs.shape[-1] - len(self.exog_names) :]
 
@@ -92,7 +98,7 @@ class Regression:
         means = np.repeat(offset[:, None], len(self.coefs), axis=1)
         for coefs, column in zip(self.coefs.T, regressors, strict=True):
             means += column[:, None] * coefs
-        return means
+        return self.terms.link.to_means(means) * np.reshape(sample.exposure_of_steps, (-1, 1))
 
     def drift(self, exog: Floats) -> Floats:
         """(..., S, K): what the lags add to, at S steps with these covariates."""

@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Floats
 from ...series.lags import Lags
 from ...series.sample import Sample
+from .links import LINKS, Link
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,11 @@ class Terms:
     order: int = 0
     intercept: bool = True
     lags: Lags | None = None
+    link_name: str = "identity"
+
+    @property
+    def link(self) -> Link:
+        return LINKS[self.link_name]
 
     @property
     def sum_to_one(self) -> bool:
@@ -50,12 +56,22 @@ class Terms:
             offset, *regressors = map(np.concatenate, zip(*by_sequence, strict=True))
         return offset, regressors
 
+    def response(self, sample: Sample) -> Floats:
+        """What the terms would add up to at each step, by its value alone."""
+        return self.link.guess(sample.response / sample.exposure_of_steps)
+
+    def slope(self, means: Floats, sample: Sample) -> Floats:
+        """Of the means (T, ...) in the weighted sums of the terms."""
+        exposure = sample.exposure_of_steps
+        return np.asarray((exposure * self.link.slope(means.T / exposure)).T)
+
     def _columns(self, sample: Sample) -> list[Floats]:
         start, stop = sample.hold_back, len(sample.values)
+        values = self.link.of_values(sample.rates)
         if self.lags:
-            lags = self.lags.columns(sample.values, start)
+            lags = self.lags.columns(values, start)
         else:
-            lags = [sample.values[start - lag : stop - lag] for lag in range(1, self.order + 1)]
+            lags = [values[start - lag : stop - lag] for lag in range(1, self.order + 1)]
         offset: Floats = np.zeros(stop - start)
         if self.sum_to_one:
             offset, lags = lags[0], [lag - lags[0] for lag in lags[1:]]

@@ -2,5 +2,6 @@
 
 from .base import Volatility
 from .constant import Constant
+from .implied import Implied as Implied
 
 VOLATILITIES: dict[str, type[Volatility]] = {kind.name: kind for kind in (Constant,)}
