@@ -16,6 +16,7 @@ NAMES = (
         "forecasts",
         "m3",
         "days_and_hours",
+        "sparse_and_spikes",
         "replay",
     ),
 )

@@ -7,6 +7,7 @@ from typing import Any, get_args
 from .errors import InputError
 
 MAX_ROWS = 50_000_000
+FEWEST_OBSERVATIONS = 5  # that a model is fitted to
 MAX_REGIMES = 20
 MAX_ORDER = 100
 MAX_LAG = 10_000

@@ -129,7 +129,7 @@ class Filtering:
     @cached_property
     def adjusted(self) -> Sample:
         """The history without its season and its holidays."""
-        return self._adjusted(Preparation())
+        return self._without_season(self.history, Preparation())
 
     def _effects(self, preparation: Preparation) -> Floats:
         if self.place is None or self.mix.season is None:
@@ -142,9 +142,16 @@ class Filtering:
         return season.dated.effects(self.place) if season and self.place else 0.0
 
     def _adjusted(self, preparation: Preparation) -> Sample:
-        if self.mix.season is None:
-            return self.history
-        return self.mix.season.without(self.history, self._effects(preparation), preparation)
+        """What a member sees: nor has it the values that were set aside."""
+        history, place = self.history, self.place
+        history = self.mix.set_aside.cleaned(history, place.positions) if place else history
+        return self._without_season(history, preparation)
+
+    def _without_season(self, history: Sample, preparation: Preparation) -> Sample:
+        season = self.mix.season
+        return (
+            season.without(history, self._effects(preparation), preparation) if season else history
+        )
 
     @cached_property
     def _runs(self) -> list[_Run]:

@@ -25,7 +25,12 @@ _SINGULAR = 1e-6  # the least eigenvalue of the information, scaled to a unit di
 
 class Information:
     def __init__(self, model: Parameters, sample: Sample, min_sigma: float, status: str) -> None:
-        self.status, self.likelihood = status, Likelihood(sample, model.restrictions, min_sigma)
+        self.status = status
+        if not model.restrictions.count:  # the data may then be too few to have a design
+            self.rows = [Row(name, value, np.empty(0), "fixed") for name, value in model.spec.fixed]
+            self.directions: Floats = np.empty((0, 0))
+            return
+        self.likelihood = Likelihood(sample, model.restrictions, min_sigma)
         blocks, self.estimate = self.likelihood, self.likelihood.pack(model)
         smoothed = model.smooth(sample)
         reports = (

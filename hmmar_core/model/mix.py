@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..season.anchor import Anchor
+from ..season.set_aside import SetAside
 from ..season.shape import Season
 from ..series.calendar import natural_seasons
 from ..series.preparation import Preparation
@@ -32,6 +33,7 @@ class Mix:
     anchor: Anchor | None = None  # for a season or a trend
     never_negative: bool = False
     covariates: tuple[str, ...] | None = None  # the user's, if the first member lacks some
+    set_aside: SetAside = SetAside()  # noqa: RUF009
 
     @classmethod
     def of(cls, model: Parameters, hold_back: int, uncertainty: Uncertainty | None = None) -> Self:

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..season.anchor import Anchor
 from ..season.dated import DatedEffects
 from ..season.holidays import Holidays
+from ..season.set_aside import SetAside
 from ..season.shape import Season
 from ..series.preparation import Preparation
 from ..series.transform import Transform
@@ -35,6 +36,7 @@ def to_document(mix: Mix) -> Document:
         "anchor": _lists(mix.anchor),
         "never_negative": mix.never_negative,
         "covariates": mix.covariates,
+        "set_aside": _lists(mix.set_aside),
     }
 
 
@@ -45,13 +47,18 @@ def from_document(document: Mapping[str, Any], preparation: Preparation) -> Mix:
         return Mix((Member(1.0, model, replace(preparation, lags=model.spec.lags)),))
     try:
         members = tuple(_member(entry, document) for entry in document["members"])
-        season, anchor = document["season"], document["anchor"]
+        season, anchor, aside = (
+            document["season"],
+            document["anchor"],
+            document.get("set_aside", {}),
+        )
         mix = Mix(
             members,
             season and _season(season),
             anchor and Anchor(**anchor | {"tail": tuple(anchor["tail"])}),
             document["never_negative"],
             _tuple(document.get("covariates")),
+            SetAside(aside.get("launch"), tuple(map(tuple, aside.get("outliers", ())))),
         )
         if abs(sum(member.weight for member in members) - 1) > 1e-8:
             raise ValueError("their weights do not sum to 1")

@@ -1,43 +1,37 @@
 """The recipe that decides for itself: the season, logs, differences, and a mix of sound fits."""
 
-import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats
 from ..errors import InputError
 from ..inference.suitability import shown_season
 from ..model.mix import Mix
-from ..model.spec import Spec
+from ..parts.distribution import Distribution
 from ..search.cell import Cell
 from ..search.choice import Choice
-from ..search.maximum import CellJob, fit_cell
+from ..search.maximum import fit_cell
 from ..season.anchor import Anchor
 from ..season.dated import Placement
 from ..season.estimation import Estimate, estimate_season
+from ..season.rates import estimate_rates
+from ..season.set_aside import SetAside, launch_row
 from ..series.calendar import natural_seasons
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from ..series.transform import Transform
 from ..words import counted
-from . import covariates
-from .explanation import explain, holidays_hint
+from . import covariates, simple, sparse
+from .explanation import describe_set_aside, explain, holidays_hint, last_value_doubt
 from .long_memory import LongMemory
+from .recent_lags import RecentLags
 from .recipe import Outcome, Recipe, Setup
-from .weights import Candidate, weights_of
+from .weights import LEAST_WEIGHT, Candidate, weights_of
 
-_VALUES_A_LAG = 6
-_LEAST_KEPT = 0.6  # of the values: lags may not cost more than the rest, at the start and in gaps
-_LEAST_WEIGHT = 0.004
-# Regimes are looked for in the families that do best with one, where each could be of this size.
-_FAMILIES_SEARCHED, _ROOM_FOR_A_REGIME = 3, 12
-_LEAST_SIZE, _SIZE_IF_EXPLOSIVE = 5.0, 15.0  # an explosive regime makes for very heavy tails
-# Large regimes are easy to find. A series of middling length has the most maxima that matter.
-_RESTARTS, _MORE_RESTARTS, _MIDDLING = 20, 96, range(150, 1000)
 _NOT_WITH = "auto chooses the form of its models, so it cannot be combined with {}."
 
 
@@ -46,8 +40,10 @@ class _AutoSetup(Setup):
     fitted: Sequence[Candidate] = ()  # those with one regime, which are quick
     log_slope: float = 0.0
     periods: Sequence[int] = ()  # the seasons that were looked for
-    long_memory: Sequence[Candidate] = ()
-    long_weights: Sequence[float] = ()  # the others share what these leave
+    settled: Sequence[Candidate] = ()  # those that bring their own weights
+    settled_weights: Sequence[float] = ()  # the others share what these leave
+    set_aside: SetAside = SetAside()  # noqa: RUF009
+    past: Sample = field(kw_only=True)  # the history from its launch on, without its outliers
     notes: Sequence[str] = ()
     doubts: Sequence[str] = ()
 
@@ -82,24 +78,70 @@ class Auto(Recipe):
     def seasonal(self) -> bool:
         return True
 
-    def set_up(self, history: Sample) -> Setup:
+    def check(self, history: Sample) -> None:
         if history.driver_names or None not in history.parts:
             raise InputError(_NOT_WITH.format("transition_exog or groups (--pooled)"))
-        self.plan.check(
-            Preparation(Transform("log" if self.transform.logs else "none")).sample(history)
-        )
+        if np.isnan(history.values).all():
+            raise InputError("The series is too short: it has no values.")
         self.check_dates(history)
-        anchor = Anchor.of(history)
-        place = anchor.own_place(history)
+        self.plan.specs[0].distribution_kind.check_values(history)
+
+    def set_up(self, history: Sample) -> Setup:
+        self.check(history)
+        launch = launch_row(history.values)
+        past = history.window(launch, len(history.values)) if launch else history
+        place = Anchor.of(past).own_place(past)
         periods = natural_seasons(history.calendar) if self.season is None else (self.season,)
         periods = tuple(period for period in periods if period > 1)
-        estimate = estimate_season(
-            history, place, periods, self.holidays, tested=True, logs=self.transform.logs
+        start = SetAside(int(place.positions[0]) if launch else None)
+        setup = _AutoSetup(
+            history, [], [], None, Anchor.of(history), periods=periods, set_aside=start, past=past
         )
+        if kind := self._sparse_kind(past, periods):
+            return self._sparse(setup, past, place, kind)
+        if simple.allows_no_fit(past.values):
+            return setup
+        logged = Preparation(Transform("log" if self.transform.logs else "none")).sample(past)
+        self.plan.check(logged)
+        return self._continuous(setup, past, place)
+
+    def _sparse_kind(self, past: Sample, periods: Sequence[int]) -> type[Distribution] | None:
+        if self.of_counts and not simple.is_constant(past.values):
+            return self.plan.specs[0].distribution_kind
+        free = self.transform == Transform() and any(spec.regimes == 1 for spec in self.plan.specs)
+        return sparse.kind_of(past.values, periods) if free else None
+
+    def _sparse(
+        self, setup: _AutoSetup, past: Sample, place: Placement, kind: type[Distribution]
+    ) -> _AutoSetup:
+        set_aside = setup.set_aside.with_wild_sales(past, place, setup.periods)
+        past = set_aside.cleaned(past, place.positions)
+        season = estimate_rates(past, place, setup.periods, self.holidays, tested=True)
+        counts = Preparation(covariates=(), counts=True)
+        members, weights = sparse.members(
+            season.adjust(past, place, counts) if season else past, kind
+        )
+        found: Any = {"settled": members, "settled_weights": weights.tolist()}
+        return replace(setup, season=season, set_aside=set_aside, past=past, **found)
+
+    def _continuous(self, setup: _AutoSetup, history: Sample, place: Placement) -> _AutoSetup:
+        def estimated(sample: Sample) -> Estimate | None:
+            return estimate_season(
+                sample, place, setup.periods, self.holidays, tested=True, logs=self.transform.logs
+            )
+
+        estimate = estimated(history)
+        set_aside = setup.set_aside.with_outliers(
+            history, place, setup.periods, estimate and estimate.season
+        )
+        if set_aside.outliers:
+            history = set_aside.cleaned(history, place.positions)
+            estimate = estimated(history)
+        recent = RecentLags(self.plan, self.transform)
         season = estimate.season if estimate else None
         adjusted = season.adjust(history, place, Preparation()) if season else history
 
-        hold_back = self._hold_back(adjusted)
+        hold_back = recent.hold_back(adjusted)
         taken, left_out = covariates.for_the_members(adjusted, season, hold_back)
         common = Preparation(
             covariates=tuple(taken) if len(taken) < len(history.exog_names) else None
@@ -108,12 +150,16 @@ class Auto(Recipe):
         is_open = ~np.isnan(adjusted.values)
         positive = bool(np.min([history.values[is_open], adjusted.values[is_open]]) > 0)
         observed = replace(adjusted, hold_back=hold_back)
-        log_slope = -np.log(observed.response[observed.observed]).mean() if positive else 0.0
+        log_slope = (
+            -np.log(observed.response[observed.observed]).mean()
+            if positive and observed.n_obs
+            else 0.0
+        )
         fitted = [
             Candidate(
                 preparation, job.sample, fit_cell(*job), log_slope * preparation.transform.logs
             )
-            for preparation, job in self._single_jobs(
+            for preparation, job in recent.single_jobs(
                 adjusted, place.positions, common, hold_back, positive
             )
         ]
@@ -121,7 +167,7 @@ class Auto(Recipe):
         long_memory, long_weights = self._long_memory(
             history, place, estimate, positive, fitted, weights
         )
-        searches = list(self._regime_jobs(fitted, weights * (1 - long_weights.sum())))
+        searches = list(recent.regime_jobs(fitted, weights * (1 - long_weights.sum())))
         notes = [
             f"The covariate {name!r} is left out, because it does not vary after the first "
             f"{counted(hold_back, 'value')}, which serve only as lags."
@@ -134,19 +180,19 @@ class Auto(Recipe):
             for name in covariates.confounded(history, place.positions, season)
         ]
         jobs, preparations = [job for _, job in searches], [own for own, _ in searches]
-        return _AutoSetup(
-            history,
-            jobs,
-            preparations,
-            season,
-            anchor,
-            fitted,
-            log_slope,
-            periods,
-            long_memory,
-            long_weights.tolist(),
-            notes,
-            doubts,
+        return replace(
+            setup,
+            jobs=jobs,
+            preparations=preparations,
+            season=season,
+            fitted=fitted,
+            log_slope=log_slope,
+            settled=long_memory,
+            settled_weights=long_weights.tolist(),
+            set_aside=set_aside,
+            past=history,
+            notes=notes,
+            doubts=doubts,
         )
 
     def choose(self, setup: Setup, cells: Sequence[Cell]) -> Choice:
@@ -163,23 +209,28 @@ class Auto(Recipe):
         # One plain member stays however light it is, to go on after a zero or from few values.
         plain = [not (one.preparation.transform.logs or one.preparation.lags) for one in candidates]
         spare = [n for n in ranking if plain[n]][:1]
-        kept = [n for n in ranking if weights[n] >= _LEAST_WEIGHT or n in spare]
+        kept = [n for n in ranking if weights[n] >= LEAST_WEIGHT or n in spare]
         weights = weights[kept] / weights[kept].sum()
         chosen = [candidates[n] for n in kept]
         chosen[0] = chosen[0]._replace(cell=choice.winner)
-        members, history = tuple(map(Candidate.member, chosen, weights)), setup.history
+        history, past, season = setup.history, setup.past, setup.season
+        before_launch = len(history.values) - len(past.values)
+        members = tuple(
+            one.member(weight, before_launch) for one, weight in zip(chosen, weights, strict=True)
+        )
         never_negative = bool(np.nanmin(history.values) >= 0)
-        mix = Mix(members, setup.season, setup.anchor, never_negative, history.exog_names)
+        mix = Mix(
+            members, season, setup.anchor, never_negative, history.exog_names, setup.set_aside
+        )
         table = pd.DataFrame(map(_row, weights, chosen))
-        said = explain(mix, table, history, setup.periods, self.season, self.transform)
-        hint = (
-            holidays_hint(history, setup.season.periods)
-            if setup.season and not self.holidays
-            else None
-        )
-        return Outcome(
-            mix, choice, table, [*said, *setup.notes, *filter(None, [hint])], list(setup.doubts)
-        )
+        said = describe_set_aside(mix, history)
+        if chosen[0].why:
+            said.append(chosen[0].why)
+        else:
+            said += explain(mix, table, past, setup.periods, self.season, self.transform)
+        hint = holidays_hint(past, season.periods) if season and not self.holidays else None
+        doubts = [*setup.doubts, *filter(None, [last_value_doubt(setup.set_aside)])]
+        return Outcome(mix, choice, table, [*said, *setup.notes, *filter(None, [hint])], doubts)
 
     def warnings(self, outcome: Outcome) -> list[str]:
         sample, found = outcome.choice.sample, list(outcome.doubts)
@@ -219,89 +270,6 @@ class Auto(Recipe):
         memory = LongMemory(history, place, estimate, periods, transforms)
         return memory.weighed(fitted, weights, self.plan.search)
 
-    def _hold_back(self, adjusted: Sample) -> int:
-        """For the values themselves. It is one more than the lags, as differences lose a value."""
-        orders = [spec.order for spec in self.plan.specs]
-        present = int(np.isfinite(adjusted.values).sum())
-        most = max(min(max(orders), present // _VALUES_A_LAG), min(orders))
-        least = min(orders) + self.transform.differences
-        for hold_back in range(min(most + 1, len(adjusted.values)), least, -1):
-            if replace(adjusted, hold_back=hold_back).n_obs >= max(_LEAST_KEPT * present, 5):
-                return hold_back
-        self.plan.check(Preparation(hold_back=least).sample(adjusted))
-        return least
-
-    def _single_jobs(
-        self,
-        adjusted: Sample,
-        positions: Integers,
-        common: Preparation,
-        hold_back: int,
-        positive: bool,
-    ) -> Iterator[tuple[Preparation, CellJob]]:
-        """Every family's cells with one regime. An exact fit is no fault in those."""
-        search = self.plan.search
-        search = replace(search, degeneracy=replace(search.degeneracy, collapse=0.0))
-        orders = sorted({spec.order for spec in self.plan.specs})
-        laws = dict.fromkeys(spec.noise for spec in self.plan.specs)
-        for preparation, intercepts in self._preparations(hold_back, positive):
-            preparation = replace(preparation, covariates=common.covariates)
-            sample = preparation.sample(adjusted, positions)
-            if not sample.n_obs or not sample.response[sample.observed].any():
-                continue
-            for intercept, order, noise in itertools.product(intercepts, orders, laws):
-                if order <= preparation.hold_back:
-                    own: Any = {"order": order, "intercept": intercept, "noise": noise}
-                    yield (
-                        preparation,
-                        CellJob(sample, replace(self.plan.specs[0], regimes=1, **own), search),
-                    )
-
-    def _preparations(
-        self, hold_back: int, positive: bool
-    ) -> Iterator[tuple[Preparation, tuple[bool, ...]]]:
-        """Each preparation, and whether its models have an intercept, lack one, or both."""
-        given = self.transform
-        for logs in (False, True) if given.kind == "none" and positive else (given.logs,):
-            if hold_back:
-                changes = Transform("log-diff" if logs else "diff", given.scale)
-                yield Preparation(changes, hold_back - 1, exog_changes=True), (False, True)
-            if not given.differences:
-                for trend in (False, True):
-                    yield (
-                        Preparation(
-                            Transform("log" if logs else "none", given.scale), hold_back, trend
-                        ),
-                        (True,),
-                    )
-
-    def _regime_jobs(
-        self, fitted: Sequence[Candidate], weights: Floats
-    ) -> Iterator[tuple[Preparation, CellJob]]:
-        totals: dict[object, tuple[float, Candidate]] = {}
-        for weight, candidate in zip(weights, fitted, strict=True):
-            totals[candidate.family] = (
-                totals.get(candidate.family, (0.0, candidate))[0] + weight,
-                candidate,
-            )
-        leaders = sorted(totals.values(), key=lambda total: -total[0])[:_FAMILIES_SEARCHED]
-        for weight, (preparation, sample, cell, *_) in leaders:
-            search, rule = self.plan.search, self.plan.search.degeneracy
-            search = replace(
-                search,
-                restarts=search.restarts
-                or (_MORE_RESTARTS if cell.n_obs in _MIDDLING else _RESTARTS),
-                degeneracy=replace(
-                    rule,
-                    least=max(rule.least, _LEAST_SIZE),
-                    explosive=max(rule.explosive, _SIZE_IF_EXPLOSIVE),
-                ),
-            )
-            for spec in self.plan.specs if weight >= _LEAST_WEIGHT else ():
-                spec = replace(spec, intercept=cell.spec.intercept)
-                if spec.regimes > 1 and _has_room(spec, sample):
-                    yield preparation, CellJob(sample, spec, search)
-
     def _weighed(self, setup: Setup, cells: Sequence[Cell]) -> tuple[list[Candidate], Floats]:
         assert isinstance(setup, _AutoSetup)
         searched = [
@@ -310,19 +278,14 @@ class Auto(Recipe):
         ]
         single = setup.fitted if any(spec.regimes == 1 for spec in self.plan.specs) else ()
         candidates = [*single, *searched]
-        if not candidates or not (weights := weights_of(candidates)).any():
-            raise InputError(
-                "No model in the grid is both sound and stable on this series. "
-                "Allow one regime and no lags, or supply more data."
-            )
-        weights = np.append(weights * (1 - sum(setup.long_weights)), setup.long_weights)
-        return [*candidates, *setup.long_memory], weights
-
-
-def _has_room(spec: Spec, sample: Sample) -> bool:
-    own = spec.intercept + spec.order + len(sample.exog_names) + 1
-    needed = spec.regimes * _ROOM_FOR_A_REGIME * max(own, 2)
-    return spec.order <= sample.hold_back and needed <= sample.n_obs
+        weights = weights_of(candidates) * (1 - sum(setup.settled_weights))
+        weights = np.append(weights, setup.settled_weights)
+        if weights.any():
+            return [*candidates, *setup.settled], weights / weights.sum()
+        past, season = setup.past, setup.season
+        if season:
+            past = season.adjust(past, Anchor.of(past).own_place(past), Preparation(covariates=()))
+        return [simple.member(past)], np.ones(1)
 
 
 def _row(weight: float, candidate: Candidate) -> dict[str, object]:

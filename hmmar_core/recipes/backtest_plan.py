@@ -13,7 +13,7 @@ from ..forecast.filtering import Filtering
 from ..forecast.predictive import Predictive
 from ..forecast.request import Request
 from ..forecast.scores import MODEL, PLACE, SEASONAL, score_table
-from ..limits import MAX_ROWS, one_of, whole_number
+from ..limits import FEWEST_OBSERVATIONS, MAX_ROWS, one_of, whole_number
 from ..model.mix import Mix
 from ..parts.distribution.base import Law
 from ..parts.mean.design import estimable
@@ -58,9 +58,12 @@ class BacktestPlan:
         timeline = Timeline(history)
         n = timeline.length
         first = n - (self.origins or max(min(n // 4, 500), 1))
-        self.recipe.plan.check(history)  # what no window could mend
+        self.recipe.check(history)
         try:
-            self.recipe.set_up(self._training(timeline, max(first, 0)))
+            past = self._training(timeline, max(first, 0))
+            self.recipe.set_up(past)
+            if (count := int(np.isfinite(past.values).sum())) < FEWEST_OBSERVATIONS:
+                raise InputError(f"The series is too short there, with {counted(count, 'value')}.")
         except InputError as error:
             raise InputError(
                 f"The first of {counted(n - first, 'origin')} leaves too little to fit. "
@@ -132,6 +135,7 @@ class BacktestPlan:
             hold_back=min(
                 self.recipe.plan.held_back + 1,
                 preparation.hold_back + preparation.transform.differences,
+                len(past.values) - 1,
             ),
         )
         return {

@@ -13,12 +13,15 @@ from ..model.spec import Spec
 from ..parts.distribution.mixture import Mixture
 from ..search.plan import Plan
 from ..series.sample import Sample
+from . import simple
 
 Naive = Literal["last", "zero"]
 
 
 def autoregression(plan: Plan, past: Sample) -> Mix:
     """With an intercept, the covariates, and the plan's order that BIC likes best."""
+    if simple.allows_no_fit(past.values):
+        return Mix((simple.member(past).member(1.0, 0),))
     orders = {min(spec.order, past.hold_back) for spec in plan.specs}  # auto holds back fewer
     lags = plan.specs[0].lags
     specs = [Spec(1, 0, lags=lags)] if lags else [Spec(1, order) for order in sorted(orders)]
@@ -31,7 +34,7 @@ def no_change(past: Sample, naive: Naive) -> Mix:
     """A random walk or white noise, with the spread of its own past errors."""
     errors = np.diff(past.values) if naive == "last" else past.values
     coefs = [0.0, 1.0] if naive == "last" else [0.0]
-    sigma = np.sqrt(np.nanmean(errors**2))
+    sigma = np.sqrt(np.nanmean(errors**2)) or _least_spread(past.values)
     model = from_arguments(coefs=[coefs], sigma=[sigma], transition=[[1.0]])
     return Mix.of(model, max(past.hold_back, model.order))
 
@@ -39,7 +42,7 @@ def no_change(past: Sample, naive: Naive) -> Mix:
 def seasonal_naive(values: Floats, period: int, horizon: int) -> list[Mixture]:
     """Each step repeats the last value of its phase: a random walk for each phase."""
     errors = _changes(values, period)
-    sigma = max(math.sqrt((errors**2).mean()), 1e-12 * np.nanmax(np.abs(values)))
+    sigma = max(math.sqrt((errors**2).mean()), _least_spread(values))
     laws = []
     for target in range(len(values), len(values) + horizon):
         earlier = np.arange(target % period, len(values), period)
@@ -53,6 +56,10 @@ def seasonal_naive(values: Floats, period: int, horizon: int) -> list[Mixture]:
 def naive_scale(values: Floats, period: int) -> float:
     """MASE's unit: the mean absolute error of the seasonal naive forecast on the past."""
     return float(np.abs(_changes(values, period)).mean()) or math.nan
+
+
+def _least_spread(values: Floats) -> float:
+    return 1e-12 * (float(np.nanmax(np.abs(values))) or 1.0)
 
 
 def _changes(values: Floats, period: int) -> Floats:

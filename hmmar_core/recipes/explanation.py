@@ -8,11 +8,13 @@ import pandas as pd
 from ..model.mix import Mix
 from ..season.dated import COVARIATE
 from ..season.days import ANY_HOLIDAY
+from ..season.set_aside import SetAside
 from ..season.shape import Season
 from ..series.calendar import days_a_step, natural_seasons, period_name
+from ..series.labels import as_text
 from ..series.sample import Sample
 from ..series.transform import Transform
-from ..words import listing
+from ..words import counted, listing
 
 _MOTIONS = {
     "drift": "changes with a steady drift",
@@ -37,9 +39,12 @@ def explain(
     bounds = (
         " The series has never been negative, so they stop at zero." if mix.never_negative else ""
     )
+    said = [] if season and season.periods else [_no_season(history, periods, asked)]
+    said += describe_season(season, history.calendar) if season else []
+    if mix.members[0].preparation.counts:
+        return [*said, _moving_level(mix)]
     return [
-        *([] if season and season.periods else [_no_season(history, periods, asked)]),
-        *(describe_season(season, history.calendar) if season else []),
+        *said,
         _logs(mix, history, given),
         _motions(members),
         *_long_memory(mix),
@@ -58,7 +63,7 @@ def describe_season(season: Season, frequency: str | None) -> list[str]:
             else "Its swings keep their size, so it is subtracted"
         )
         said.append(f"There is a season of {lengths}. {kind}.")
-    if season.shapes:
+    if season.shapes and season.memory:
         cycles = max(round(season.memory), 2)
         said[0] += f" Its shape may drift, so it is taken from about the last {cycles:,} cycles."
     if days := _named(dated.events, "date "):
@@ -78,6 +83,33 @@ def describe_season(season: Season, frequency: str | None) -> list[str]:
     if skipped := _named(dated.skipped, "holiday "):
         said.append(f"Forecasts skip the days on which the series has no rows: {_some(skipped)}.")
     return said
+
+
+def describe_set_aside(mix: Mix, history: Sample) -> list[str]:
+    if mix.anchor is None or mix.set_aside == SetAside():
+        return []
+    positions, said = mix.anchor.own_place(history).positions, []
+
+    def label(position: int) -> str:
+        return as_text(history.index[int((positions == position).argmax())])
+
+    if (launch := mix.set_aside.launch) is not None:
+        said.append(f"The zeros before {label(launch)} precede a launch, and are left out.")
+    if outliers := mix.set_aside.outliers:
+        named = [f"{value:.6g} at {label(position)}" for position, value, _ in outliers[::-1]]
+        said.append(
+            f"Ordinary values stand in for {counted(len(named), 'outlier')}: {_some(named)}."
+        )
+    return said
+
+
+def last_value_doubt(set_aside: SetAside) -> str | None:
+    if not any(position == 0 for position, *_ in set_aside.outliers):
+        return None
+    return (
+        "The last value is far from all the others, and the forecast does not follow it. If it "
+        "is the start of a lasting shift, the next values will show that."
+    )
 
 
 def holidays_hint(history: Sample, periods: Sequence[int]) -> str | None:
@@ -138,6 +170,18 @@ def _motions(members: pd.DataFrame) -> str:
         if share >= _WORTH_NAMING
     ]
     return f"By how well each fits, the weight goes to {listing(parts)}."
+
+
+def _moving_level(mix: Mix) -> str:
+    decays = [lags.decay for member in mix.members if (lags := member.preparation.lags)]
+    memory = np.exp(-np.log1p(-np.array(decays)) @ [member.weight for member in mix.members])
+    kind = (
+        "small or sparse counts" if mix.model.distribution.whole else "amounts that are often zero"
+    )
+    return (
+        f"The values are {kind}, so they are modelled as {mix.model.distribution.label} about a "
+        f"moving level. It rests on about the last {memory:.0f} values."
+    )
 
 
 def _long_memory(mix: Mix) -> list[str]:

@@ -81,6 +81,10 @@ class Recipe(ABC):
         """Whether its noise is for counts or sparse amounts."""
         return not self.plan.specs[0].distribution_kind.scaled
 
+    def check(self, history: Sample) -> None:
+        """Refuse a series of which no stretch could be fitted."""
+        self.plan.check(history)
+
     def check_dates(self, history: Sample) -> None:
         dated = history.calendar and Anchor.of(history).time
         if self.holidays and (not dated or months_a_step(str(history.calendar)) > 3):

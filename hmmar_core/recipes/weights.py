@@ -7,6 +7,7 @@ one still settles on its best.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..series.sample import Sample
 
 Motion = Literal["changes", "drift", "level", "trend"]
 
+LEAST_WEIGHT = 0.004  # of a member that is kept
 _PRIORS: dict[Motion, float] = {"changes": 1.0, "drift": 1.0, "level": 0.3, "trend": 0.3}
 _LOGS_PRIOR = 1 / 3  # against the values as they are; growth that compounds is a bold forecast
 _MOTION_DISCOUNT, _LOGS_DISCOUNT = 4.0, 30.0
@@ -35,6 +37,7 @@ class Candidate(NamedTuple):
     cell: Cell
     log_slope: float = 0.0  # the mean log Jacobian of its logs, if it takes them
     widening: float | None = None  # on its σ, in place of drawing its parameters
+    why: str = ""  # if it is no more than a simple forecast
 
     @property
     def motion(self) -> Motion:
@@ -48,13 +51,15 @@ class Candidate(NamedTuple):
     def family(self) -> tuple[bool, Motion]:
         return self.preparation.transform.logs, self.motion
 
-    def member(self, weight: float) -> Member:
+    def member(self, weight: float, rows_before: int) -> Member:
+        """For a series that has so many more rows before the sample."""
         model = self.cell.model
         assert model is not None
         uncertainty = (
             Widening(self.widening) if self.widening else Uncertainty.of(model, self.sample)
         )
-        return Member(float(weight), model, self.preparation, uncertainty)
+        preparation = replace(self.preparation, hold_back=self.preparation.hold_back + rows_before)
+        return Member(float(weight), model, preparation, uncertainty)
 
     @property
     def eligible(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..limits import MAX_ROWS, one_of, whole_number
+from ..limits import FEWEST_OBSERVATIONS, MAX_ROWS, one_of, whole_number
 from ..model.restrictions import check_names
 from ..model.spec import Spec, grid
 from ..parts.mean.design import check_drivers, standardise
@@ -22,7 +22,6 @@ from .maximum import CellJob, can_start, fit_cells
 from .options import Criterion, Search
 
 REGIMES, ORDERS = range(1, 5), range(5)  # the default grid
-_FEWEST_OBSERVATIONS = 5
 _LARGEST_VALUE = 1e100  # its square, and sums of them, must not overflow
 
 
@@ -92,11 +91,11 @@ class Plan:
                 )
         self.specs[0].distribution_kind.check_values(sample)
         values = sample.response[sample.observed]
-        if len(values) < _FEWEST_OBSERVATIONS:
+        if len(values) < FEWEST_OBSERVATIONS:
             raise InputError(
                 f"The series is too short: of {counted(len(sample.values), 'value')}, gaps and "
                 f"the {sample.hold_back} held back as lags leave {len(values)}. At least "
-                f"{_FEWEST_OBSERVATIONS} are needed; supply more data, or lower the order."
+                f"{FEWEST_OBSERVATIONS} are needed; supply more data, or lower the order."
             )
         size = np.nanmax(np.abs(sample.values))
         if np.ptp(values) <= 1e-14 * np.abs(values).max():

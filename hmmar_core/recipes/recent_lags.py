@@ -1,0 +1,123 @@
+"""`auto`'s members on the last few values, in families: logs or none, and changes or levels."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..model.spec import Spec
+from ..search.maximum import CellJob
+from ..search.plan import Plan
+from ..series.preparation import Preparation
+from ..series.sample import Sample
+from ..series.transform import Transform
+from .weights import LEAST_WEIGHT, Candidate
+
+_VALUES_A_LAG = 6
+_LEAST_KEPT = 0.6  # of the values: lags may not cost more than the rest, at the start and in gaps
+# Regimes are looked for in the families that do best with one, where each could be of this size.
+_FAMILIES_SEARCHED, _ROOM_FOR_A_REGIME = 3, 12
+_LEAST_SIZE, _SIZE_IF_EXPLOSIVE = 5.0, 15.0  # an explosive regime makes for very heavy tails
+# Large regimes are easy to find. A series of middling length has the most maxima that matter.
+_RESTARTS, _MORE_RESTARTS, _MIDDLING = 20, 96, range(150, 1000)
+
+
+@dataclass(frozen=True)
+class RecentLags:
+    plan: Plan
+    transform: Transform
+
+    def hold_back(self, adjusted: Sample) -> int:
+        """For the values themselves. It is one more than the lags, as differences lose a value."""
+        orders = [spec.order for spec in self.plan.specs]
+        present = int(np.isfinite(adjusted.values).sum())
+        most = max(min(max(orders), present // _VALUES_A_LAG), min(orders))
+        least = min(orders) + self.transform.differences
+        for hold_back in range(min(most + 1, len(adjusted.values)), least, -1):
+            if replace(adjusted, hold_back=hold_back).n_obs >= max(_LEAST_KEPT * present, 5):
+                return hold_back
+        return min(least, len(adjusted.values) - 1)
+
+    def single_jobs(
+        self,
+        adjusted: Sample,
+        positions: Integers,
+        common: Preparation,
+        hold_back: int,
+        positive: bool,
+    ) -> Iterator[tuple[Preparation, CellJob]]:
+        """Every family's cells with one regime. An exact fit is no fault in those."""
+        search = self.plan.search
+        search = replace(search, degeneracy=replace(search.degeneracy, collapse=0.0))
+        orders = sorted({spec.order for spec in self.plan.specs})
+        laws = dict.fromkeys(spec.noise for spec in self.plan.specs)
+        for preparation, intercepts in self._preparations(hold_back, positive):
+            preparation = replace(preparation, covariates=common.covariates)
+            sample = preparation.sample(adjusted, positions)
+            if not sample.n_obs or not sample.response[sample.observed].any():
+                continue
+            for intercept, order, noise in itertools.product(intercepts, orders, laws):
+                if order <= preparation.hold_back:
+                    own: Any = {"order": order, "intercept": intercept, "noise": noise}
+                    yield (
+                        preparation,
+                        CellJob(sample, replace(self.plan.specs[0], regimes=1, **own), search),
+                    )
+
+    def _preparations(
+        self, hold_back: int, positive: bool
+    ) -> Iterator[tuple[Preparation, tuple[bool, ...]]]:
+        """Each preparation, and whether its models have an intercept, lack one, or both."""
+        given = self.transform
+        for logs in (False, True) if given.kind == "none" and positive else (given.logs,):
+            if hold_back:
+                changes = Transform("log-diff" if logs else "diff", given.scale)
+                yield Preparation(changes, hold_back - 1, exog_changes=True), (False, True)
+            if not given.differences:
+                for trend in (False, True):
+                    yield (
+                        Preparation(
+                            Transform("log" if logs else "none", given.scale), hold_back, trend
+                        ),
+                        (True,),
+                    )
+
+    def regime_jobs(
+        self, fitted: Sequence[Candidate], weights: Floats
+    ) -> Iterator[tuple[Preparation, CellJob]]:
+        totals: dict[object, tuple[float, Candidate]] = {}
+        for weight, candidate in zip(weights, fitted, strict=True):
+            totals[candidate.family] = (
+                totals.get(candidate.family, (0.0, candidate))[0] + weight,
+                candidate,
+            )
+        leaders = sorted(totals.values(), key=lambda total: -total[0])[:_FAMILIES_SEARCHED]
+        for weight, (preparation, sample, cell, *_) in leaders:
+            search, rule = self.plan.search, self.plan.search.degeneracy
+            search = replace(
+                search,
+                restarts=search.restarts
+                or (_MORE_RESTARTS if cell.n_obs in _MIDDLING else _RESTARTS),
+                degeneracy=replace(
+                    rule,
+                    least=max(rule.least, _LEAST_SIZE),
+                    explosive=max(rule.explosive, _SIZE_IF_EXPLOSIVE),
+                ),
+            )
+            for spec in self.plan.specs if weight >= LEAST_WEIGHT else ():
+                spec = replace(spec, intercept=cell.spec.intercept)
+                if spec.regimes > 1 and _has_room(spec, sample):
+                    yield preparation, CellJob(sample, spec, search)
+
+
+def _has_room(spec: Spec, sample: Sample) -> bool:
+    own = spec.intercept + spec.order + len(sample.exog_names) + 1
+    needed = spec.regimes * _ROOM_FOR_A_REGIME * max(own, 2)
+    return (
+        spec.order <= sample.hold_back
+        and needed <= sample.n_obs
+        and bool(np.ptp(sample.response[sample.observed]))
+    )
