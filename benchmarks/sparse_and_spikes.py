@@ -21,7 +21,7 @@ DECILES = np.arange(1, 10) / 10
 
 
 def part_losses(y: pd.Series) -> list[float]:
-    """Over the last year: the losses of `auto` and of the last 18 values' deciles, and the sales."""
+    """In the last year: the losses of `auto` and of the last 18 values' deciles, and the sales."""
     past, actual = y[:-12], y.to_numpy()[-12:, None]
     table = hm.auto(past, workers=1).forecast(12, levels=(), quantiles=DECILES.tolist())
     forecasts = table.filter(like="q_").to_numpy(), np.quantile(past[-18:], DECILES)

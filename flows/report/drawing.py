@@ -61,7 +61,7 @@ def bucket_means(values: Floats) -> Floats:
 
 def edges(x: Floats) -> Floats:
     """The bounds of the buckets, half a step around their points."""
-    half = (x[-1] - x[0]) / max(len(x) - 1, 1) / 2
+    half = (x[-1] - x[0]) / (len(x) - 1) / 2 if len(x) > 1 else 0.5
     return np.append(x[buckets(len(x))] - half, x[-1] + half)
 
 

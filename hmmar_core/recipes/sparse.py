@@ -4,7 +4,6 @@ A few dozen values, mostly zero, cannot estimate coefficients. So each member's 
 likelihood only weighs them. The constants were tuned on a quarter of the benchmark's car parts.
 """
 
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -29,11 +28,10 @@ _TOO_STEADY = (
 )
 _RECENT = 1000  # values that tell the kind of series, and weigh the members
 _DECAYS = (0.7, 0.8, 0.9, 0.95, 0.98, 0.995)  # what a value counts for, against the next one
-_PULLS = (0.02, 0.3)  # the share of the mean that is the whole history's
+_PULL = 0.02  # the share of the mean that is the whole history's
 _DISPERSIONS = np.array([0.001, 0.05, 0.15, 0.4, 0.8, 1.5, 3.0, 6.0, 12.0, 25.0, 60.0])
 _REACH = 200  # of an average
 _TRUST = 0.5  # the power of its likelihood that a member's weight goes by
-_MOST_MEMBERS = 10
 
 
 def kind_of(values: Floats, periods: Sequence[int]) -> type[Distribution] | None:
@@ -70,25 +68,23 @@ def members(history: Sample, kind: type[Distribution]) -> tuple[list[Candidate],
     )
     reach, laws = min(_REACH, len(values)), _laws(kind, values[present])
     forms, logliks = [], []
-    for decay, pull in itertools.product(_DECAYS, _PULLS):
+    for decay in _DECAYS:
         lags = Lags((range(1, reach + 1),), decay=decay)
-        means = exposure[1:] * (pull * others[1:] + (1 - pull) * lags.columns(rates, 1)[0])
+        means = exposure[1:] * (_PULL * others[1:] + (1 - _PULL) * lags.columns(rates, 1)[0])
         judged = np.flatnonzero(np.isfinite(means + values[1:]))[-_RECENT:]
         logs = laws.log_density(values[1:][judged, None], means[judged, None], np.ones(1))
-        forms.append((lags, pull))
+        forms.append(lags)
         logliks.append(logs.sum(axis=0))
 
-    weights = softmax(_TRUST * np.array(logliks))
-    totals = weights.sum(axis=1)
-    candidates, kept = [], np.argsort(-totals, kind="stable")[:_MOST_MEMBERS]
-    for number in kept:
-        (lags, pull), shares = forms[number], softmax(_TRUST * logliks[number])
-        fixed = {"intercept": pull * overall, lags.names[0]: 1 - pull}
+    candidates = []
+    for lags, loglik in zip(forms, logliks, strict=True):
+        shares = softmax(_TRUST * loglik)
+        fixed = {"intercept": _PULL * overall, lags.names[0]: 1 - _PULL}
         fixed |= {name: float(np.exp(shares @ np.log(own))) for name, own in laws.values.items()}
         spec = Spec(1, 0, noise=kind.name, link="identity", fixed=tuple(fixed.items()), lags=lags)
         preparation = Preparation(hold_back=1, covariates=(), lags=lags, counts=True)
         candidates.append(set_candidate(spec, preparation, history))
-    return candidates, totals[kept] / totals[kept].sum()
+    return candidates, softmax(_TRUST * np.array(logliks)).sum(axis=1)
 
 
 def _laws(kind: type[Distribution], values: Floats) -> Distribution:

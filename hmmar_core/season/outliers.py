@@ -17,6 +17,7 @@ _FAR = 5.0  # from the baseline, in typical residuals
 _FAR_EITHER_WAY = 3.0  # the same, for a positive series on the scale that flatters the value least
 _APART = 1.8  # outliers are so many times as far out as all other values. Else the tails are heavy
 _LAST_APART = 3.0  # the same for the very last value, which may be the start of a shift
+_LEAST_RATIO, _LEAST_LAST_RATIO = 1.3, 2.5  # to the baseline, either way, of a positive series
 _MOST = 0.03  # of the values, or else one longest slump
 
 
@@ -56,6 +57,10 @@ def outliers(
     usual = np.exp(usual) - shift if in_logs else usual
     if in_logs:  # where the level was once far lower, a large ratio is a small amount
         special &= np.abs(values - usual) > _FAR_EITHER_WAY * typical_size(values - usual)
+    if in_logs and not dense:  # in a smooth series, a small step is many residuals, and may last
+        ratios = np.abs(levels - np.log(usual + shift))
+        special &= (ratios > np.log(_LEAST_RATIO)) | (np.abs(scores) > 3 * _FAR)
+        special[-1] &= ratios[-1] > np.log(_LEAST_LAST_RATIO)
     explained = _recurs(levels - trend - level, scores, period) | _marked(covariates, len(values))
     suspects = (
         _brief(special, scores, levels - trend - np.nan_to_num(effects), longest) & ~explained
