@@ -1,13 +1,12 @@
 """Forecasts scored by horizon, and compared."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
 from ..arrays import Floats
 from ..words import counted
+from .exceedances import exceedance_columns, exceedance_verdict
 from .request import Request
 
 MODEL, SEASONAL = "hmmar", "seasonal_naive"
@@ -20,9 +19,9 @@ BASELINES = {
 _SIGNIFICANT = 0.05
 
 
-def score_table(forecasts: pd.DataFrame, levels: Sequence[float]) -> pd.DataFrame:
+def score_table(forecasts: pd.DataFrame, request: Request) -> pd.DataFrame:
     """A row for each step and model. The tests compare a baseline's losses with hmmar's."""
-    quantiles = Request(1, levels).probabilities
+    levels, quantiles = request.levels, Request(1, request.levels).probabilities
     rows = []
     keys = [PLACE, forecasts["id"].astype(object)] if "id" in forecasts else PLACE
     for step, at_step in forecasts.set_index(keys).groupby("step"):
@@ -51,7 +50,10 @@ def score_table(forecasts: pd.DataFrame, levels: Sequence[float]) -> pd.DataFram
                     (np.nan, np.nan) if name == MODEL else diebold_mariano(excess.to_numpy(), step)
                 )
                 row[f"dm_{score}"], row[f"p_{score}"] = test
-            rows.append(row | {"mase": ((actual - made["median"]).abs() / made["scale"]).mean()})
+            row["mase"] = ((actual - made["median"]).abs() / made["scale"]).mean()
+            for probability in request.quantiles:
+                row |= exceedance_columns(made, probability, step)
+            rows.append(row)
     return pd.DataFrame(rows)
 
 
@@ -103,4 +105,4 @@ def verdict(scores: pd.DataFrame) -> list[str]:
                     f" The baseline wins at {lost} of {counted(len(lead) - 1, 'later step')}."
                 )
             sentences.append(sentence)
-    return sentences
+    return sentences + exceedance_verdict(ours.iloc[0], list(ours))

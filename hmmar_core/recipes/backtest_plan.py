@@ -103,7 +103,7 @@ class BacktestPlan:
         forecasts = pd.concat(blocks, ignore_index=True)
         if forecasts.empty:
             raise InputError("Gaps leave no value to forecast at these origins. Ask for more.")
-        return score_table(forecasts, self.request.levels), forecasts.drop(columns=PLACE)
+        return score_table(forecasts, self.request), forecasts.drop(columns=PLACE)
 
     def _start(self, origin: int) -> int:
         return max(origin - (self.window or origin), 0)
