@@ -14,6 +14,7 @@ NAMES = (
         "recovery",
         "coverage",
         "forecasts",
+        "returns",
         "m3",
         "days_and_hours",
         "sparse_and_spikes",

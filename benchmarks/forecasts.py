@@ -1,6 +1,7 @@
-"""One-step log score and CRPS out of sample, beside AR, AutoARIMA and AR(1)-GARCH(1,1)-t."""
+"""One-step log score and CRPS out of sample, beside AR, AutoARIMA, AR(1)-GARCH-t and GJR-t."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import scoringrules
@@ -29,9 +30,10 @@ def arima(y: Floats, start: int, stop: int) -> Scores:
     return stats.norm.logpdf(actual, mean, sigma), scoringrules.crps_normal(actual, mean, sigma)
 
 
-def garch(y: Floats, start: int, stop: int) -> Scores:
+def garch(y: Floats, start: int, stop: int, leverage: bool = False) -> Scores:
     unit = min(y[:start].std(), np.diff(y[:start]).std())  # its optimiser needs shocks of about 1
-    fit = arch_model(y[:stop] / unit, mean="AR", lags=1, dist="t").fit(last_obs=start, disp="off")
+    model = arch_model(y[:stop] / unit, mean="AR", lags=1, o=int(leverage), dist="t")
+    fit = model.fit(last_obs=start, disp="off")
     ahead, freedom = fit.forecast(start=start - 1, reindex=False), fit.params["nu"]
     mean = unit * ahead.mean.to_numpy()[:-1, 0]
     scale = unit * np.sqrt(ahead.variance.to_numpy()[:-1, 0] * (freedom - 2) / freedom)
@@ -44,7 +46,16 @@ def garch(y: Floats, start: int, stop: int) -> Scores:
 def main() -> None:
     series = shipped() | from_packages()
     header(
-        "series", "origins", "hmmar", "averaged", "t noise", "auto", "AR", "AutoARIMA", "GARCH-t"
+        "series",
+        "origins",
+        "hmmar",
+        "averaged",
+        "t noise",
+        "auto",
+        "AR",
+        "AutoARIMA",
+        "GARCH-t",
+        "GJR-t",
     )
     ratios = []
     for name in NAMES:
@@ -63,7 +74,7 @@ def main() -> None:
         ratios.append(rows[3]["crps"] / rows[0]["crps"])
         scores = [(entry["log_score"], entry["crps"]) for entry in rows]
         origins = int(rows[0]["n"])
-        for peer in (arima, garch):
+        for peer in (arima, garch, partial(garch, leverage=True)):
             with warnings.catch_warnings(record=True):
                 starts = range(len(y) - origins, len(y), REFIT_EVERY)
                 parts = [peer(y, start, min(start + REFIT_EVERY, len(y))) for start in starts]

@@ -15,9 +15,10 @@ from .model import arguments, mix_file, model_file, numbering
 from .model.mix import Mix
 from .model.numbering import Numbering
 from .model.parameters import Parameters
-from .model.spec import Dynamics, Initial, Noise, Spec
+from .model.spec import Dynamics, Initial, Noise, Spec, VolatilityName
 from .parts.distribution import DISTRIBUTIONS
 from .parts.posterior import smooth_regimes
+from .parts.volatility import VOLATILITIES
 from .recipes.auto import Auto
 from .recipes.backtest_plan import BacktestPlan
 from .recipes.baselines import Naive

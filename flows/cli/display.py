@@ -72,6 +72,12 @@ def _show_one(result: Result) -> None:
             .head(_MOST_MEMBERS)
             .drop(columns=["loglik", "n_params", "n_obs", "lags"], errors="ignore")
         )
+        defaults = {"noise": "normal", "volatility": "constant"}
+        members = members.drop(
+            columns=[
+                n for n, usual in defaults.items() if n in members and set(members[n]) == {usual}
+            ]
+        )
         _frame("The heaviest models", members.assign(weight=members["weight"].map("{:.0%}".format)))
     else:
         _grid(result.tables["selection"], summary)
@@ -109,7 +115,8 @@ def _grid(selection: pd.DataFrame, summary: Summary) -> None:
 
 def _regimes(summary: Summary, params: pd.DataFrame) -> None:
     covariates = map(printable, summary["regimes"][0]["exog_coefs"])
-    header = ["regime", "intercept", "lags", *covariates, "sigma", "duration", "long run", "now"]
+    spread = [name.replace("_", " ") for name in wording.spread_columns(summary)]
+    header = ["regime", "intercept", "lags", *covariates, *spread, "duration", "long run", "now"]
     shown = slice(-1 if "pooled" in summary else None)  # each series has its own regime now
     _table(
         f"Regimes of {summary['modelled']}" if "explanation" in summary else "Regimes",
@@ -130,7 +137,8 @@ def _regime_row(k: int, regime: Summary, summary: Summary) -> list[object]:
     shares = (f"{regime[name]:.0%}" for name in ("share", "probability"))
     slopes = map(number, regime["exog_coefs"].values())
     name = Text(f"{k} {regime['description']}".strip(), justify="left")
-    return [name, number(intercept), shown, *slopes, number(regime["sigma"]), stay, *shares]
+    spread = (number(regime[column]) for column in wording.spread_columns(summary))
+    return [name, number(intercept), shown, *slopes, *spread, stay, *shares]
 
 
 def _spells(title: str, summary: Summary, table: pd.DataFrame) -> None:

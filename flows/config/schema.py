@@ -36,6 +36,7 @@ from hmmar_core.engine import (
     Request,
     Search,
     Transform,
+    VolatilityName,
     arguments,
     limits,
     model_file,
@@ -295,7 +296,13 @@ class Config(Section):
         ["normal"],
         "The law of the noise; a list tries each.",
         "KINDS",
-        more="See [t noise](model.md#t-noise).",
+        more="See [t noise](model.md#t-noise) and [counts](model.md#counts).",
+    )
+    volatility: Annotated[list[VolatilityName], BeforeValidator(_as_list)] = _model(
+        ["constant"],
+        "Whether the variance has memory; a list tries each.",
+        "KINDS",
+        more="See [GARCH](model.md#volatility-with-memory).",
     )
     shared: Names = _model(
         [],
@@ -442,7 +449,7 @@ class Config(Section):
         naive: Naive = "zero" if recipe.transform.differences and not recipe.seasonal else "last"
         return BacktestPlan(
             recipe=recipe if recipe.seasonal else replace(recipe, transform=Transform()),
-            request=Request(self.horizon, self.request.levels, seed=self.seed),
+            request=replace(self.request, shortfall=()),
             naive=self.backtest.naive or naive,
             **self.backtest.model_dump(exclude={"naive"}),
         )

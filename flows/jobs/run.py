@@ -150,6 +150,9 @@ def _tables(
     if config.recipe.seasonal:
         rows = {"time": np.array(iso_times(history.index)), "value": history.values}
         tables["components.csv"] = rows | Filtering(mix, history, 0).components()
+    if mix.set_aside.outliers:
+        times, columns = mix.outliers(history)
+        tables["outliers.csv"] = {"time": np.array(iso_times(times))} | columns
     if config.paths:
         drawn = sample_paths(mix, history, request, config.paths, lambda _: None)
         paths = {
@@ -218,6 +221,7 @@ def _summary(series: Series, outcome: Outcome, words: list[str], now: Floats) ->
             dict(zip(model.exog_names, row, strict=True)) for row in stored["exog_coefs"]
         ],
         "sigma": model.sigma,
+        **model.volatility.traits,
         "duration": model.chain.durations,
         "share": model.chain.stationary,
         "probability": now,
@@ -234,6 +238,7 @@ def _summary(series: Series, outcome: Outcome, words: list[str], now: Floats) ->
                 "n_params": cell.n_params,
                 "converged": cell.status == "ok",
                 "noise": cell.spec.noise,
+                "volatility": cell.spec.volatility,
                 "df": stored["df"],
                 "lags": cell.spec.lag_words,
             },
@@ -246,6 +251,7 @@ def _summary(series: Series, outcome: Outcome, words: list[str], now: Floats) ->
             "frequency": series.frequency,
             "current_regime": now.argmax(),
             "regimes": [{key: regimes[key][k] for key in regimes} for k in range(model.regimes)],
+            "spread": list(model.volatility.traits),
             "stable": model.stable,
             "remarks": model.remarks,
         }

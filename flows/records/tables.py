@@ -19,7 +19,7 @@ from .spool import Spool
 TABLES = (
     *("selection.csv", "forecast.csv", "params.csv", "regimes.parquet", "members.csv"),
     "components.csv",
-    *("spells.csv", "paths.parquet", "scores.csv", "backtest.csv"),
+    *("spells.csv", "outliers.csv", "paths.parquet", "scores.csv", "backtest.csv"),
 )
 AT_ONCE = 1000  # series whose rows are written together
 _ZERO_IF_ABSENT = re.compile(r"(regime|filtered|smoothed|season)_\d+|holidays|covariates")

@@ -78,6 +78,8 @@ def _one(result: SeriesResult, summary: wording.Summary) -> dict[str, Any]:
             figures[kind] = _svg("strip", partial(plots.probabilities, fit, kind=kind))
         if fit.model.transition_names:
             figures["transitions"] = _svg("wide", partial(plots.transitions, fit))
+    if result.choice.model.volatility.remembers:
+        figures["volatility"] = _svg("low", partial(plots.volatility, fit))
     if summary["modelled"] != summary["value"]:
         figures["modelled"] = _svg("wide", partial(plots.regimes, fit))
     effects = {}

@@ -26,6 +26,7 @@ __all__ = [
     "restarts",
     "scores",
     "transitions",
+    "volatility",
 ]
 
 
@@ -56,7 +57,8 @@ def regimes(fit: Fit, *, values: ArrayLike | None = None, ax: Axes | None = None
     ).to_numpy()
     line(ax, x, shown)
     low, high = np.nanmin(shown), np.nanmax(shown)
-    ax.set(xlim=bounds[[0, -1]], ylim=(low - 0.05 * (high - low), high + 0.05 * (high - low)))
+    margin = 0.05 * (high - low or abs(high) or 1.0)
+    ax.set(xlim=bounds[[0, -1]], ylim=(low - margin, high + margin))
     return ax
 
 
@@ -93,6 +95,15 @@ def transitions(fit: Fit, *, ax: Axes | None = None) -> Axes:
         leaving = bucket_means(1 - table[[(k, k)]].to_numpy())[:, 0]
         ax.stairs(leaving, bounds, baseline=None, color=colour(k), label=f"out of regime {k}")
     ax.set(xlim=bounds[[0, -1]], ylim=(0, None))
+    return ax
+
+
+def volatility(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """The standard deviation of `fit` at each step, given the past, on `ax` or on new axes."""
+    ax, deviations = prepared(ax), fit.volatility
+    x = time_axis(ax, deviations.index)
+    line(ax, x, deviations.to_numpy())
+    ax.set(xlim=edges(x)[[0, -1]], ylim=(0, None))
     return ax
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hmmar_core.engine import DISTRIBUTIONS, calendar, counted, listing, regime_name
+from hmmar_core.engine import DISTRIBUTIONS, VOLATILITIES, calendar, counted, listing, regime_name
 
 Summary = Mapping[str, Any]
 
@@ -57,7 +57,8 @@ def form(selected: Summary) -> str:
             else _chosen(written, selected["order"])
         )
     noise = DISTRIBUTIONS[selected.get("noise", "normal")].label
-    return listing([regimes, lags, *filter(None, [noise])])
+    volatility = VOLATILITIES[selected.get("volatility", "constant")].label
+    return listing([regimes, lags, *filter(None, [volatility, noise])])
 
 
 def _chosen(written: str, reach: int) -> str:
@@ -68,12 +69,18 @@ def _chosen(written: str, reach: int) -> str:
     return f"{'the lags' if terms[1:] else 'the lag'} {listing(terms)}"
 
 
+def spread_columns(summary: Summary) -> list[str]:
+    """What a table of the regimes shows of their volatility."""
+    return list(summary.get("spread", ["sigma"]))
+
+
 def cell_labels(selection: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     """Each cell's row and column, in a picture of the grid."""
     independent = (selection["dynamics"] == "independent") & (selection["regimes"] > 1)
     rows = "K=" + selection["regimes"].astype(str) + np.where(independent, " independent", "")
-    if "noise" in selection:
-        rows += [f" {name}" if DISTRIBUTIONS[name].label else "" for name in selection["noise"]]
+    for column, kinds in (("volatility", VOLATILITIES), ("noise", DISTRIBUTIONS)):
+        if column in selection:
+            rows += [f" {name}" if kinds[name].label else "" for name in selection[column]]
     lags = selection.get("lags", selection["order"]).astype(str)
     return rows, ("p=" + lags).where(lags.str.len() < 16, "chosen lags")
 
@@ -81,6 +88,8 @@ def cell_labels(selection: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
 def headline(summary: Summary) -> str:
     """One sentence, which holds none of the user's text."""
     if ensemble := summary.get("ensemble"):
+        if ensemble["members"] == 1:
+            return f"The forecast comes from one model, which has {form(summary['selected'])}."
         return (
             f"The forecast is a mix of {counted(ensemble['members'], 'model')}. The heaviest, with "
             f"{percent(ensemble['heaviest'])} of the weight, has {form(summary['selected'])}."

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..forecast.request import Request
 from ..forecast.scores import verdict
 from ..model.numbering import Numbering
-from ..model.spec import ChosenLags, Dynamics, Initial, Noise, Orders
+from ..model.spec import ChosenLags, Dynamics, Initial, Noise, Orders, VolatilityName
 from ..progress import progress_bar
 from ..recipes.auto import Auto
 from ..recipes.backtest_plan import BacktestPlan
@@ -62,6 +62,7 @@ def backtest(
     average: bool = False,
     parameter_uncertainty: bool = False,
     levels: Sequence[float] = (80, 95),
+    quantiles: Sequence[float] = (),
     regimes: int | Iterable[int] = REGIMES,
     orders: Orders = ORDERS,
     criterion: Criterion = "bic",
@@ -72,6 +73,7 @@ def backtest(
     initial: Initial = "estimated",
     dynamics: Dynamics | Iterable[Dynamics] = "markov",
     noise: Noise | Iterable[Noise] = "normal",
+    volatility: VolatilityName | Iterable[VolatilityName] = "constant",
     transition_exog: ArrayLike | None = None,
     shared: Sequence[str] = (),
     fixed: Mapping[str, float] | None = None,
@@ -104,12 +106,14 @@ def backtest(
         average: Mix the cells by BIC weight.
         parameter_uncertainty: Allow for the parameters being estimated, as `auto` always does.
         levels: The coverage of the intervals that are scored, in percent.
+        quantiles: Further quantiles, such as 0.01 for a value at risk. The scores count the values
+            beyond each, and test their rate (Kupiec) and their clustering (Christoffersen).
 
     The rest are the options of `select`. Covariates take their actual future values. With
     `groups`, origins are counted on the times of all the sequences, whose scores are pooled.
     """
     recipe = (Auto if auto else Plain).of(for_records(locals()))
-    request = Request(horizon, levels, seed=seed)
+    request = Request(horizon, levels, quantiles, seed=seed)
     plan = BacktestPlan(recipe, request, origins, window, refit_every, select_every, naive)
     sample = as_sample(y, exog, 0, None, transition_exog, groups)
     warn_of_absent_periods(sample)

@@ -59,6 +59,12 @@ class Ensemble:
             Filtering(self._mix, self._history, 0).components(), self._history.index
         )
 
+    @property
+    def outliers(self) -> pd.DataFrame:
+        """Each `value` that was set aside, and the `stand_in` that the models saw in its place."""
+        labels, columns = self._mix.outliers(self._history)
+        return pd.DataFrame(columns, labels)
+
     def forecast(
         self,
         horizon: int,

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..forecast import tables
 from ..forecast.request import Request
-from ..inference.diagnostics import one_step_residuals, residual_tests
+from ..inference.diagnostics import one_step_deviations, one_step_residuals, residual_tests
 from ..inference.regimes import descriptions, spell_columns
 from ..inference.standard_errors import Information
 from ..model.mix import Mix
@@ -148,6 +148,13 @@ class Fit:
     def residuals(self) -> pd.DataFrame:
         """One-step `fitted`, `residual`, `pit` and `quantile_residual`; NaN at gaps."""
         return one_step_residuals(self._parameters, self._sample, self._filtered.log_predicted)
+
+    @property
+    def volatility(self) -> pd.Series:
+        """Each step's standard deviation, given the values before it, over all the regimes."""
+        predicted = self._filtered.log_predicted
+        deviations = one_step_deviations(self._parameters, self._sample, predicted)
+        return pd.Series(deviations, self._sample.steps, name="volatility")
 
     @property
     def diagnostics(self) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import FitWarning, InputError
 from ..model.numbering import Numbering
-from ..model.spec import ChosenLags, Dynamics, Initial, Noise, Orders
+from ..model.spec import ChosenLags, Dynamics, Initial, Noise, Orders, VolatilityName
 from ..search.maximum import fit_cell
 from ..search.options import Criterion, Degeneracy, Search
 from ..search.plan import ORDERS, REGIMES, Plan
@@ -31,6 +31,7 @@ def fit(
     initial: Initial = "estimated",
     dynamics: Dynamics = "markov",
     noise: Noise = "normal",
+    volatility: VolatilityName = "constant",
     transition_exog: ArrayLike | None = None,
     shared: Sequence[str] = (),
     fixed: Mapping[str, float] | None = None,
@@ -58,7 +59,11 @@ def fit(
         switching_variance: False gives the regimes one σ.
         initial: How the first regime's distribution is set.
         dynamics: "independent" draws the regime afresh at each step.
-        noise: "t" is Student's, with one estimated ν. σ is then its scale.
+        noise: "t" is Student's, with one estimated ν. σ is then its scale. "poisson" and "negbin"
+            are for counts, and "intermittent" for amounts that are often zero. With those, the log
+            of the mean is linear in the covariates and in log(1 + y) at each lag.
+        volatility: "garch" gives each regime a variance with memory. With "gjr", a fall may raise
+            it more than a rise.
         transition_exog: Covariates of the transitions. Row t drives the move into step t.
         shared: Coefficients that are the same in all regimes, such as ["lag1", "price"].
         fixed: Parameters that are not estimated, by their names in `params`, such as
@@ -80,7 +85,8 @@ def fit(
     spec, *others = plan.specs
     if others or isinstance(regimes, Iterable):
         raise InputError(
-            "fit takes one value for regimes, dynamics and noise. For lists, use select."
+            "fit takes one value for regimes, dynamics, noise and volatility. For lists, use "
+            "select."
         )
     sample = plan.sample(y, exog, transition_exog, groups)
     warn_of_absent_periods(sample)
@@ -106,6 +112,7 @@ def select(
     initial: Initial = "estimated",
     dynamics: Dynamics | Iterable[Dynamics] = "markov",
     noise: Noise | Iterable[Noise] = "normal",
+    volatility: VolatilityName | Iterable[VolatilityName] = "constant",
     transition_exog: ArrayLike | None = None,
     shared: Sequence[str] = (),
     fixed: Mapping[str, float] | None = None,
@@ -128,7 +135,7 @@ def select(
         regimes: The numbers of regimes to try.
         orders: The numbers of lags to try. An entry such as (2, 0) gives each regime its own.
         criterion: The lowest "bic", "aic", "hqic" or "icl" wins.
-        dynamics, noise: As in `fit`, or a list of several kinds to try.
+        dynamics, noise, volatility: As in `fit`, or a list of several kinds to try.
         hold_back: How many first values serve only as lags; by default the largest order.
         progress: Show a bar on standard error.
 

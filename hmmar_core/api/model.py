@@ -47,6 +47,8 @@ class Model:
         df: The degrees of freedom, if ε is Student's t. With None, it is standard normal.
         noise, parameters: The name of any other distribution, and its parameters by name.
             Counts have no scale, and their `sigma` is ones.
+        volatility: With "garch" or "gjr", `parameters` has each regime's omega, alpha, beta and
+            gamma. `sigma` is then worked out from them, as the long-run standard deviation.
         transition_coefs, transition_names, transition_centre: If covariates z drive the chain, each
             probability is in proportion to transition[i, j] exp(transition_coefs[i, j] · (z −
             transition_centre)). The durations and the long-run shares are those at the centre.
@@ -82,6 +84,7 @@ class Model:
     parameters: dict[str, Floats]
     lags_decay: float
     link: str | None
+    volatility: str
 
     def __init__(
         self,
@@ -109,6 +112,7 @@ class Model:
         parameters: Mapping[str, ArrayLike] | None = None,
         lags_decay: float = 1.0,
         link: str | None = None,
+        volatility: str = "constant",
     ) -> None:
         given = locals()
         checked = arguments.from_arguments(**{name: given[name] for name in _NAMES})
@@ -167,7 +171,7 @@ class Model:
 
     @property
     def variance(self) -> float | None:
-        """The unconditional variance; None with covariates, with counts, or if it is unstable."""
+        """The unconditional variance; None where `mean` is, and for several GARCH regimes."""
         return self._parameters.long_run_variance
 
     def loglik(

@@ -31,13 +31,11 @@ class Summary(str):
 
 def regime_table(model: Model) -> pd.DataFrame:
     columns = {
-        "sigma": model.sigma,
+        **parameters_of(model).volatility.traits,
         "duration": model.durations,
         "share": model.stationary,
         "largest_root": list(map(largest_root, model.coefs[:, 1:])),
     }
-    if not parameters_of(model).distribution.scaled:
-        del columns["sigma"]
     return pd.DataFrame(columns).rename_axis("regime")
 
 
@@ -52,7 +50,8 @@ def describe_process(model: Model) -> str:
     if model.mean is None:
         return f"The process is stable ({radius})."
     moments = f"mean {model.mean:.5g}"
-    if model.order <= MAX_ORDER:  # with longer lags, the variance takes long to compute
+    # With longer lags, the variance takes long to compute.
+    if model.order <= MAX_ORDER and model.variance is not None:
         moments += f" and variance {model.variance:.5g}"
     return f"The process is stable ({radius}), with {moments}."
 

@@ -38,6 +38,7 @@ class Origin:
     lead_in: int = 0
     uncertainty: Uncertainty | Widening | None = None  # only paths allow for it
     exposure: Floats | None = None  # (S,)
+    first_spreads: Floats | None = None  # (K,); by default the usual ones
 
     joins: ClassVar[bool] = False  # whether its `sampled` laws can be joined with other models'
 
@@ -48,6 +49,16 @@ class Origin:
         for step in range(1, len(self.known)):
             chances.append(chances[-1] @ moves[step % len(moves)])
         return np.array(chances)
+
+    @cached_property
+    def expected_spreads(self) -> Floats:
+        """(S, K): the roots of their expected squares. That is exact at the first step, and at all
+        if the model `has_known_variances`.
+        """
+        spreads = [self.model.sigma if self.first_spreads is None else self.first_spreads]
+        for _ in self.known[1:]:
+            spreads.append(self.model.volatility.following(spreads[-1], np.nan))
+        return np.array(spreads)
 
     @cached_property
     def moments(self) -> Moments:
@@ -82,23 +93,27 @@ class Origin:
             mean = first[:, 0] @ levels + (first[:, 1:] * slopes).sum() if random else known
             matrices[:, 1, 0], matrices[:, 1, 1:] = random * (levels - mean), random * slopes
             second = carry(second, transition, matrices)
-            second[:, 1, 1] += (
-                random * first[:, 0] * model.distribution.variance(levels, model.sigma)
-            )
-            steps.append((mean, second[:, 1, 1].sum()))
+            noise = model.distribution.variance(levels, model.scales(self.expected_spreads[s]))
+            second[:, 1, 1] += random * first[:, 0] * noise
+            exact = model.has_known_variances or not s
+            steps.append((mean, second[:, 1, 1].sum() if exact else np.nan))
             centre = np.append(mean, centre[:-1])
         return Moments(*np.transpose(steps[self.lead_in :]))
 
     def exact_law(self, step: int) -> Law | None:
         """The law of the step (from 0), where it is a small mixture."""
         model, at = self.model, step + self.lead_in
+        if at and model.volatility.remembers:
+            return None
         if model.regimes == 1 and model.distribution.keeps_in_sums:
             mean, variance = (moment[step : step + 1] for moment in self.moments)
             return model.distribution.law(np.ones(1), mean, np.sqrt(variance))
         if at and model.order:
             return None
         means = model.mean.terms.link.to_means(self._without_the_paths(model)[at])
-        return model.distribution.law(self.regimes[at], means, model.sigma)
+        return model.distribution.law(
+            self.regimes[at], means, model.scales(self.expected_spreads[0])
+        )
 
     def versions(self, paths: int, rng: np.random.Generator) -> Parameters:
         """The model, with parameters for each path if they are uncertain."""
@@ -141,7 +156,9 @@ class Origin:
         rows, shape = np.arange(paths), (paths, model.regimes)
         lags, regimes = np.empty((paths, 0)), np.zeros(paths, dtype=np.int64)
         slopes, drifts = model.mean.slopes, self._without_the_paths(model)
-        scales, chances = np.broadcast_to(model.volatility.sigma, shape), self.first_regimes
+        spreads, chances = model.sigma, self.first_regimes
+        if self.first_spreads is not None:  # a version's are as much wider as it is
+            spreads = spreads * (self.first_spreads / self.model.sigma)
         link = model.mean.terms.link
         for step, known in enumerate(self.known):
             exposure = 1.0 if self.exposure is None else self.exposure[step]
@@ -152,8 +169,11 @@ class Origin:
                 regimes = (rng.random((paths, 1)) >= chances.cumsum(axis=-1)[..., :-1]).sum(axis=1)
             added = np.einsum("...kp,...p->...k", slopes[..., : lags.shape[1]], lags)
             means = link.to_means(drifts[..., step, :] + added) * exposure
-            own = means[rows, regimes], scales[rows, regimes]
+            own = means[rows, regimes], np.broadcast_to(model.scales(spreads), shape)[rows, regimes]
             values = model.distribution.reordered(regimes).draw(*own, rng)
+            # As in the likelihood, a known value that follows a gap has no residual.
+            residuals = values[:, None] - means if np.isnan(known) else np.nan
+            spreads = model.volatility.following(spreads, residuals)
             values = values if np.isnan(known) else np.full(paths, known)
             lags = np.column_stack([link.of_values(values / exposure), lags])[:, : model.order]
             yield values, regimes, *own

@@ -23,11 +23,15 @@ _MOST_IN_THE_KERNEL = 24  # chosen lags that reach further are too slow there
 def origin_kind(
     model: Parameters, uncertainty: Uncertainty | Widening | None = None
 ) -> type[Origin]:
-    if not model.distribution.normal_mixture:
+    if not _is_linear(model):
         return Origin
     if model.spec.lags and model.regimes == 1 and not isinstance(uncertainty, Uncertainty):
         return LongOrigin
     return Origin if model.spec.lags and model.order > _MOST_IN_THE_KERNEL else LinearOrigin
+
+
+def _is_linear(model: Parameters) -> bool:
+    return model.distribution.normal_mixture and not model.volatility.remembers
 
 
 def origin_at(
@@ -66,7 +70,10 @@ def origin_at(
     regimes = np.exp(log_filtered[steps - 1]) @ first if steps else model.chain.start(first)
     kind = origin_kind(model, uncertainty)
     exog, exposure = np.nan_to_num(exog), sample.exposures(start, end + horizon)
-    return kind(model, lags, regimes, exog, driving, known, end - start, uncertainty, exposure)
+    spreads = model.spreads_after(sample.window(0, start))
+    return kind(
+        model, lags, regimes, exog, driving, known, end - start, uncertainty, exposure, spreads
+    )
 
 
 def _last_lags(model: Parameters, sample: Sample) -> tuple[int, Floats]:
@@ -120,7 +127,7 @@ def simulate(
     sample = sample.matched(model.exog_names, model.chain.driver_names)
     lags = np.full(model.order, model.long_run_mean or 0.0)
     first = model.chain.start(model.chain.into(sample.driving[:1])[0])
-    kind = LinearOrigin if model.distribution.normal_mixture else Origin  # one path is never slow
+    kind = LinearOrigin if _is_linear(model) else Origin  # one path is never slow
     origin = kind(model, lags, first, sample.exog, sample.driving, np.full(n, np.nan))
     values, regimes = next(origin.walk(model, 1, rng, n))
     if not np.isfinite(values).all():

@@ -33,6 +33,13 @@ def residual_columns(model: Parameters, sample: Sample, log_predicted: Floats) -
     return table
 
 
+def one_step_deviations(model: Parameters, sample: Sample, log_predicted: Floats) -> Floats:
+    """Each step's standard deviation, given the past. It is NaN where a lag or covariate lacks."""
+    (means, scales), chances = model.conditionals(sample), np.exp(log_predicted)
+    apart = means - (chances * means).sum(axis=1, keepdims=True)
+    return np.sqrt((chances * (model.distribution.variance(means, scales) + apart**2)).sum(axis=1))
+
+
 def autocorrelations(values: Floats, lags: int) -> Floats:
     """At lags 1 to `lags`; a pair with a gap in it adds nothing."""
     centred = np.nan_to_num(values - np.nanmean(values))

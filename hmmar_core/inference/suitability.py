@@ -28,7 +28,8 @@ _FAULTS = {
     "ljung_box": "The residuals are still autocorrelated (p = {:.1g}), so the lags miss some of "
     f"the series' memory. Use {_AUTO}, or add the covariate or the long lag that explains it.",
     "ljung_box_squares": "Large residuals still come in clusters (p = {:.1g}), so the intervals "
-    "will be too narrow in rough times. If the swings grow with the level, model the log.",
+    "will be too narrow in rough times. Give the volatility memory with --volatility garch; or, if "
+    "the swings grow with the level, model the log.",
     "jarque_bera": "The residuals are far from normal (p = {:.1g}), so do not trust the "
     "intervals' tails. Check the data for typos, give one-off events a covariate, or try t noise.",
 }

@@ -23,6 +23,7 @@ _OF_THE_SPEC = {
     "shared": "shared",
     "fixed": "fixed",
     "link": "link",
+    "volatility": "volatility",
 }
 _APART = ("sigma", "df")  # arguments of their own. Other parts' parameters go under "parameters"
 

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from ..arrays import Columns, Floats
 from ..season.anchor import Anchor
 from ..season.set_aside import SetAside
 from ..season.shape import Season
@@ -61,6 +62,16 @@ class Mix:
     @property
     def driver_names(self) -> tuple[str, ...]:
         return self.model.chain.driver_names
+
+    def outliers(self, history: Sample) -> tuple[pd.Index, Columns]:
+        """Their labels in the training data, with each one's `value` and its `stand_in`."""
+        positions, values, stand_ins = np.reshape(self.set_aside.outliers, (-1, 3)).T
+        return self.labels_at(positions, history), {"value": values, "stand_in": stand_ins}
+
+    def labels_at(self, positions: Floats, history: Sample) -> pd.Index:
+        """In the training data."""
+        own = Anchor.of(history).own_place(history).positions
+        return history.index[(own == positions[:, None]).argmax(axis=1)]
 
     def alone(self, model: Parameters) -> Self:
         """With one model, in the first member's preparation, in place of the members."""

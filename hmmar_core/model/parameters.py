@@ -20,6 +20,7 @@ from .restrictions import Restrictions, restrictions_of
 from .spec import Spec
 
 _RULED_OUT = 3.0  # in log-likelihood: odds of 20 to 1
+_LARGEST_RESIDUAL = 1e150  # whose square is finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class Parameters:
 
     @property
     def sigma(self) -> Floats:
-        """(K,): each regime's usual scale."""
+        """(K,): each regime's usual spread."""
         return self.volatility.sigma
 
     @property
@@ -56,7 +57,10 @@ class Parameters:
     @property
     def remarks(self) -> list[str]:
         """What the parts have to say of themselves, in sentences."""
-        return [text for part in (self.volatility, self.distribution) if (text := part.describe())]
+        said = [text for part in (self.volatility, self.distribution) if (text := part.describe())]
+        if self.distribution.heavy_tailed and not self.volatility.remembers:
+            said.append("Sigma is its scale, which is less than its standard deviation.")
+        return said
 
     @cached_property
     def spectral_radius(self) -> float:
@@ -77,6 +81,11 @@ class Parameters:
         driven = self.exog_names or self.chain.driver_names
         return self.stable and self.distribution.scaled and not driven
 
+    @property
+    def has_known_variances(self) -> bool:
+        """Not if a regime's spread is fed by the shocks of other regimes."""
+        return self.regimes == 1 or not self.volatility.remembers
+
     @cached_property
     def long_run_mean(self) -> float | None:
         mean, chain = self.mean, self.chain
@@ -87,9 +96,9 @@ class Parameters:
     @cached_property
     def long_run_variance(self) -> float | None:
         mean, chain = self.mean, self.chain
-        if not self.has_long_run:
+        if not self.has_long_run or not self.has_known_variances:
             return None
-        noise = self.distribution.variance(mean.intercepts, self.sigma)
+        noise = self.distribution.variance(mean.intercepts, self.scales(self.sigma))
         return long_run.variance(
             mean.intercepts, mean.slopes, noise, chain.transition, chain.stationary
         )
@@ -116,8 +125,27 @@ class Parameters:
 
     def conditionals(self, sample: Sample) -> tuple[Floats, Floats]:
         """Each regime's mean and scale at each step, given the values before it."""
-        means = self.mean.means(sample)
-        return means, np.broadcast_to(self.sigma, means.shape)
+        means, spreads = self._run(sample)
+        return means, np.broadcast_to(self.scales(spreads), means.shape)
+
+    def scales(self, spreads: Floats) -> Floats:
+        return self.volatility.scales(spreads, self.distribution)
+
+    def spreads_after(self, sample: Sample) -> Floats:
+        """(K,): at the step that follows one sequence."""
+        if not self.volatility.remembers or len(sample.values) <= self.spec.least_hold_back:
+            return self.sigma
+        rows = replace(sample, hold_back=self.spec.least_hold_back)
+        means, spreads = self._run(rows)
+        residuals = rows.response[-1] - means[-1] if rows.observed[-1] else np.nan
+        return self.volatility.following(spreads[-1], residuals)
+
+    def _run(self, sample: Sample) -> tuple[Floats, Floats]:
+        """The means and the spreads."""
+        rows, steps = self.volatility.rows(sample, self.spec.least_hold_back)
+        means = self.mean.means(rows)
+        residuals = (rows.response[:, None] - means).clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
+        return means[steps], self.volatility.spreads(residuals, rows)[steps]
 
     @np.errstate(over="ignore", invalid="ignore")
     def log_density(self, sample: Sample) -> Floats:

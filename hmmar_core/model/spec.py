@@ -21,8 +21,10 @@ from ..words import counted
 Dynamics = Literal["markov", "independent"]
 if TYPE_CHECKING:
     Noise = str
+    VolatilityName = str
 else:
     Noise = Literal[tuple(DISTRIBUTIONS)]
+    VolatilityName = Literal[tuple(VOLATILITIES)]
 ChosenLags = (
     Iterable[int | range | str] | None
 )  # a range, or a name such as "mean1-7", is an average
@@ -44,6 +46,7 @@ class Spec:
     fixed: tuple[tuple[str, float], ...] = ()
     lags: Lags | None = None  # in place of the last `order` values; `order` is then their reach
     link: str | None = None  # of the mean, in place of the distribution's own
+    volatility: VolatilityName = "constant"
 
     def __post_init__(self) -> None:
         lags = None if self.lags is None else Lags.of(self.lags)
@@ -57,6 +60,12 @@ class Spec:
         one_of("initial", self.initial, Initial)
         one_of("dynamics", self.dynamics, Dynamics)
         one_of("noise", self.noise, DISTRIBUTIONS)
+        one_of("volatility", self.volatility, VOLATILITIES)
+        if self.volatility != Spec.volatility and not self.distribution_kind.scaled:
+            raise InputError(
+                f"With noise={self.noise!r} the spread follows from the mean, so there can be no "
+                f"volatility={self.volatility!r}. Leave one of the two out."
+            )
         one_of("link", self.terms.link_name, LINKS)
         for name in ("intercept", "switching_variance"):
             if not isinstance(getattr(self, name), bool):
@@ -82,7 +91,7 @@ class Spec:
 
     @property
     def volatility_kind(self) -> type[Volatility]:
-        return VOLATILITIES["constant"] if self.distribution_kind.scaled else Implied
+        return VOLATILITIES[self.volatility] if self.distribution_kind.scaled else Implied
 
     @property
     def distribution_kind(self) -> type[Distribution]:
@@ -111,6 +120,7 @@ def grid(
     dynamics: Dynamics | Iterable[Dynamics],
     noise: Noise | Iterable[Noise] = "normal",
     fixed: Mapping[str, float] | None = None,
+    volatility: VolatilityName | Iterable[VolatilityName] = "constant",
     **common: Any,
 ) -> list[Spec]:
     """Every combination, once. One regime has no dynamics, so it is listed under the first kind."""
@@ -134,6 +144,7 @@ def grid(
             max(own),
             dynamics=kind,
             noise=law,
+            volatility=memory,
             fixed=_values(fixed) + _unused_lags(own),
             **common,
         )
@@ -141,6 +152,7 @@ def grid(
         for own in dict.fromkeys([*((p,) * k for p in even), *uneven])
         if len(own) == k
         for kind in (kinds if k > 1 else kinds[:1])
+        for memory in _choices("volatility", volatility)
         for law in laws
     ]
 

@@ -25,7 +25,7 @@ from ..series.preparation import Preparation
 from ..series.sample import Sample
 from ..series.transform import Transform
 from ..words import counted
-from . import covariates, simple, sparse
+from . import clustering, covariates, simple, sparse
 from .explanation import describe_set_aside, explain, holidays_hint, last_value_doubt
 from .long_memory import LongMemory
 from .recent_lags import RecentLags
@@ -131,8 +131,9 @@ class Auto(Recipe):
             )
 
         estimate = estimated(history)
+        rough = estimate is None and clustering.clusters(history.values)
         set_aside = setup.set_aside.with_outliers(
-            history, place, setup.periods, estimate and estimate.season
+            history, place, setup.periods, estimate and estimate.season, rough
         )
         if set_aside.outliers:
             history = set_aside.cleaned(history, place.positions)
@@ -167,7 +168,10 @@ class Auto(Recipe):
         long_memory, long_weights = self._long_memory(
             history, place, estimate, positive, fitted, weights
         )
-        searches = list(recent.regime_jobs(fitted, weights * (1 - long_weights.sum())))
+        weights *= 1 - long_weights.sum()
+        searches = list(recent.regime_jobs(fitted, weights))
+        if not long_memory and self._may_add_memory and clustering.clusters(adjusted.values):
+            searches += clustering.jobs(fitted, weights, self.plan.search)
         notes = [
             f"The covariate {name!r} is left out, because it does not vary after the first "
             f"{counted(hold_back, 'value')}, which serve only as lags."
@@ -247,6 +251,13 @@ class Auto(Recipe):
         specs = [s for s in self.plan.specs if s.regimes == 1 or (s.regimes, s.order) in earned]
         return replace(self, plan=replace(self.plan, specs=specs))
 
+    @property
+    def _may_add_memory(self) -> bool:
+        """Unless the grid has its own, or lacks one regime."""
+        specs = self.plan.specs
+        remembers = any(spec.volatility_kind.remembers for spec in specs)
+        return any(spec.regimes == 1 for spec in specs) and not remembers
+
     def _long_memory(
         self,
         history: Sample,
@@ -301,4 +312,5 @@ def _row(weight: float, candidate: Candidate) -> dict[str, object]:
         "n_obs": cell.n_obs,
         "noise": cell.spec.noise,
         "lags": cell.spec.lag_words,
+        "volatility": cell.spec.volatility,
     }

@@ -48,6 +48,7 @@ def explain(
         _logs(mix, history, given),
         _motions(members),
         *_long_memory(mix),
+        *_remembering(mix),
         _regimes(mix),
         f"The intervals allow for the parameters being estimated.{bounds}",
     ]
@@ -86,17 +87,14 @@ def describe_season(season: Season, frequency: str | None) -> list[str]:
 
 
 def describe_set_aside(mix: Mix, history: Sample) -> list[str]:
-    if mix.anchor is None or mix.set_aside == SetAside():
-        return []
-    positions, said = mix.anchor.own_place(history).positions, []
-
-    def label(position: int) -> str:
-        return as_text(history.index[int((positions == position).argmax())])
-
+    said = []
     if (launch := mix.set_aside.launch) is not None:
-        said.append(f"The zeros before {label(launch)} precede a launch, and are left out.")
-    if outliers := mix.set_aside.outliers:
-        named = [f"{value:.6g} at {label(position)}" for position, value, _ in outliers[::-1]]
+        label = as_text(mix.labels_at(np.array([launch]), history)[0])
+        said.append(f"The zeros before {label} precede a launch, and are left out.")
+    if mix.set_aside.outliers:
+        labels, columns = mix.outliers(history)
+        pairs = zip(columns["value"], labels, strict=True)
+        named = [f"{value:.6g} at {as_text(label)}" for value, label in pairs][::-1]
         said.append(
             f"Ordinary values stand in for {counted(len(named), 'outlier')}: {_some(named)}."
         )
@@ -192,6 +190,12 @@ def _long_memory(mix: Mix) -> list[str]:
         f"Models whose lags reach back up to {max(m.model.order for m in own):,} steps have "
         f"{sum(m.weight for m in own):.0%} of the weight, by their errors several steps ahead."
     ]
+
+
+def _remembering(mix: Mix) -> list[str]:
+    share = sum(member.weight for member in mix.members if member.model.volatility.remembers)
+    said = f"Large moves come in spells, so GARCH models have {share:.0%} of the weight."
+    return [said] if share >= _WORTH_NAMING else []
 
 
 def _regimes(mix: Mix) -> str:

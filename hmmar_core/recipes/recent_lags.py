@@ -14,12 +14,11 @@ from ..search.plan import Plan
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from ..series.transform import Transform
-from .weights import LEAST_WEIGHT, Candidate
+from .weights import Candidate, leading_families
 
 _VALUES_A_LAG = 6
 _LEAST_KEPT = 0.6  # of the values: lags may not cost more than the rest, at the start and in gaps
-# Regimes are looked for in the families that do best with one, where each could be of this size.
-_FAMILIES_SEARCHED, _ROOM_FOR_A_REGIME = 3, 12
+_ROOM_FOR_A_REGIME = 12  # regimes are looked for where each could be of this size
 _LEAST_SIZE, _SIZE_IF_EXPLOSIVE = 5.0, 15.0  # an explosive regime makes for very heavy tails
 # Large regimes are easy to find. A series of middling length has the most maxima that matter.
 _RESTARTS, _MORE_RESTARTS, _MIDDLING = 20, 96, range(150, 1000)
@@ -53,15 +52,22 @@ class RecentLags:
         search = self.plan.search
         search = replace(search, degeneracy=replace(search.degeneracy, collapse=0.0))
         orders = sorted({spec.order for spec in self.plan.specs})
-        laws = dict.fromkeys(spec.noise for spec in self.plan.specs)
+        laws = dict.fromkeys((spec.noise, spec.volatility) for spec in self.plan.specs)
         for preparation, intercepts in self._preparations(hold_back, positive):
             preparation = replace(preparation, covariates=common.covariates)
             sample = preparation.sample(adjusted, positions)
             if not sample.n_obs or not sample.response[sample.observed].any():
                 continue
-            for intercept, order, noise in itertools.product(intercepts, orders, laws):
+            for intercept, order, (noise, volatility) in itertools.product(
+                intercepts, orders, laws
+            ):
                 if order <= preparation.hold_back:
-                    own: Any = {"order": order, "intercept": intercept, "noise": noise}
+                    own: Any = {
+                        "order": order,
+                        "intercept": intercept,
+                        "noise": noise,
+                        "volatility": volatility,
+                    }
                     yield (
                         preparation,
                         CellJob(sample, replace(self.plan.specs[0], regimes=1, **own), search),
@@ -88,14 +94,7 @@ class RecentLags:
     def regime_jobs(
         self, fitted: Sequence[Candidate], weights: Floats
     ) -> Iterator[tuple[Preparation, CellJob]]:
-        totals: dict[object, tuple[float, Candidate]] = {}
-        for weight, candidate in zip(weights, fitted, strict=True):
-            totals[candidate.family] = (
-                totals.get(candidate.family, (0.0, candidate))[0] + weight,
-                candidate,
-            )
-        leaders = sorted(totals.values(), key=lambda total: -total[0])[:_FAMILIES_SEARCHED]
-        for weight, (preparation, sample, cell, *_) in leaders:
+        for preparation, sample, cell, *_ in leading_families(fitted, weights):
             search, rule = self.plan.search, self.plan.search.degeneracy
             search = replace(
                 search,
@@ -107,7 +106,7 @@ class RecentLags:
                     explosive=max(rule.explosive, _SIZE_IF_EXPLOSIVE),
                 ),
             )
-            for spec in self.plan.specs if weight >= LEAST_WEIGHT else ():
+            for spec in self.plan.specs:
                 spec = replace(spec, intercept=cell.spec.intercept)
                 if spec.regimes > 1 and _has_room(spec, sample):
                     yield preparation, CellJob(sample, spec, search)

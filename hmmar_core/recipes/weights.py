@@ -23,6 +23,7 @@ from ..series.sample import Sample
 Motion = Literal["changes", "drift", "level", "trend"]
 
 LEAST_WEIGHT = 0.004  # of a member that is kept
+_FAMILIES_SEARCHED = 3
 _PRIORS: dict[Motion, float] = {"changes": 1.0, "drift": 1.0, "level": 0.3, "trend": 0.3}
 _LOGS_PRIOR = 1 / 3  # against the values as they are; growth that compounds is a bold forecast
 _MOTION_DISCOUNT, _LOGS_DISCOUNT = 4.0, 30.0
@@ -55,9 +56,9 @@ class Candidate(NamedTuple):
         """For a series that has so many more rows before the sample."""
         model = self.cell.model
         assert model is not None
-        uncertainty = (
-            Widening(self.widening) if self.widening else Uncertainty.of(model, self.sample)
-        )
+        # A variance with memory takes a long series, which leaves little doubt of the parameters.
+        widening = 1.0 if model.volatility.remembers else self.widening
+        uncertainty = Widening(widening) if widening else Uncertainty.of(model, self.sample)
         preparation = replace(self.preparation, hold_back=self.preparation.hold_back + rows_before)
         return Member(float(weight), model, preparation, uncertainty)
 
@@ -92,6 +93,18 @@ def weights_of(candidates: Sequence[Candidate]) -> Floats:
         for family, part in zip(own, softmax(odds) if own else (), strict=True):
             weights[families[family]] = share * part * softmax(scores[family])
     return weights
+
+
+def leading_families(candidates: Sequence[Candidate], weights: Floats) -> list[Candidate]:
+    """The heaviest member of each of the families that are worth a further search."""
+    totals: dict[object, float] = {}
+    heaviest: dict[object, Candidate] = {}
+    for number in np.argsort(-weights, kind="stable"):
+        family = candidates[number].family
+        totals[family] = totals.get(family, 0.0) + weights[number]
+        heaviest.setdefault(family, candidates[number])
+    leaders = sorted(totals, key=lambda family: -totals[family])[:_FAMILIES_SEARCHED]
+    return [heaviest[family] for family in leaders if totals[family] >= LEAST_WEIGHT]
 
 
 def _score(candidate: Candidate, n_obs: int) -> float:

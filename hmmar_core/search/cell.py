@@ -17,6 +17,7 @@ Status = Literal["ok", "unconverged", "degenerate", "failed"]
 
 SAME_MAXIMUM = 0.05  # in log-likelihood, which is 0.1 in BIC
 THIN = "in every start, a regime rested on a handful of points"
+EXPLODING = "in every start, a regime's variance explodes: its persistence rises to 1"
 EXACT = "in every start, a regime fitted some points almost exactly"
 
 

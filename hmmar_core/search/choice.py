@@ -36,11 +36,13 @@ class Choice:
         rows, specs = [cell.row() for cell in self.cells], [cell.spec for cell in self.cells]
         columns: Columns = {}
         for name in rows[0]:
-            # These two tell cells apart only in a grid that has such options.
+            # These tell cells apart only in a grid that has such options.
             if name == "loglik" and any(spec.lag_words != str(spec.order) for spec in specs):
                 columns["lags"] = np.array([spec.lag_words for spec in specs])
             if name == "loglik" and any(spec.distribution_kind.label for spec in specs):
                 columns["noise"] = np.array([spec.noise for spec in specs])
+            if name == "loglik" and any(spec.volatility_kind.label for spec in specs):
+                columns["volatility"] = np.array([spec.volatility for spec in specs])
             if name == "status":
                 columns["weight"] = bic_weights(self.cells)
             columns[name] = np.array([row[name] for row in rows])

@@ -127,7 +127,7 @@ class GeneralFitter(Fitter):
         runs.params[moved, _AT], runs.params[moved, _GRADIENT] = found.settled, found.gradient
         runs.loglik[moved] = found.logliks + found.settling_gain
         standard = self.likelihood.mean.standard(found.settled[:, self.likelihood.places[0]])
-        verdict = soundness.judge(self, found.counts, found.sigma / self.design.unit, standard)
+        verdict = soundness.judge(self, found, standard)
         runs.sound[moved], runs.thin[moved], runs.size[moved], collapsed = verdict
         runs.status[moved[collapsed]] = COLLAPSED
 

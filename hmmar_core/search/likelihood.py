@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..model.parameters import Parameters
 from ..model.restrictions import Restrictions
 from ..parts.block import PartBlock
@@ -32,6 +32,8 @@ class Evaluation(NamedTuple):
     counts: Floats  # (N, K): each regime's expected observations
     information: Floats  # (N, K): what they tell of its mean
     sigma: Floats  # (N, K)
+    lured: Floats  # (N, K): each regime's observations that are the volatility's `lures`
+    exploding: Flags  # (N,)
 
 
 class Likelihood:
@@ -40,7 +42,11 @@ class Likelihood:
     def __init__(self, sample: Sample, restrictions: Restrictions, min_sigma: float) -> None:
         self.sample, self.restrictions, self.spec = sample, restrictions, restrictions.spec
         spec, chain = self.spec, chain_kind(self.spec.dynamics, sample.driver_names)
-        self.mean = MeanBlock(spec.terms, restrictions.mean, sample, spec.distribution_kind.scaled)
+        self.rows = spec.volatility_kind.rows(sample, spec.least_hold_back)
+        self.mean = MeanBlock(
+            spec.terms, restrictions.mean, sample, spec.distribution_kind.scaled, self.rows.sample
+        )
+        self._lures = np.flatnonzero(spec.volatility_kind.lures(sample) & sample.observed)
         units = self.mean.design.unit, min_sigma
         self.volatility = PartBlock(spec.volatility_kind, restrictions.volatility, *units)
         self.distribution = PartBlock(spec.distribution_kind, restrictions.distribution, *units)
@@ -94,7 +100,10 @@ class Likelihood:
         distribution = self.distribution.unpack(of_distribution)
         chain, observed = self.chain.unpack(of_chain), self.sample.observed[:, None, None]
 
-        steps = self.mean.values, self.mean.means(of_mean), volatility.sigma
+        (rows, counted), values, means = self.rows, self.mean.values, self.mean.means(of_mean)
+        residuals = values - means
+        spreads = volatility.spreads(residuals, rows)
+        steps = values[counted], means[counted], volatility.scales(spreads, distribution)[counted]
         log_density = np.fmax(distribution.log_density(*steps), _IMPOSSIBLE) * observed
         in_chain: Floats
         gain: Floats
@@ -109,13 +118,17 @@ class Likelihood:
 
         slopes = distribution.slopes(*steps)
         in_sums = self.mean.in_sums(slopes["mean"], steps[1])
-        in_means = weights * in_sums
-        in_own = {name: (weights * slopes[name]).sum(axis=0) for name in distribution.values}
+        in_means, in_scales = weights * in_sums, weights * slopes.get("scale", 0.0)
+        through = volatility.gradient(
+            self._on_rows(in_scales), residuals, spreads, rows, distribution
+        )
+        in_own = {
+            name: (weights * slopes[name]).sum(axis=0) + through.get(name, 0.0)
+            for name in distribution.values
+        }
         gradients = (
-            self.mean.gradient(in_means),
-            self.volatility.gradient(
-                volatility, volatility.gradient(weights * slopes.get("scale", 0.0))
-            ),
+            self.mean.gradient(self._on_rows(in_means) - through.get("residual", 0.0)),
+            self.volatility.gradient(volatility, through),
             self.distribution.gradient(distribution, in_own),
             in_chain,
         )
@@ -130,4 +143,14 @@ class Likelihood:
             weights.sum(axis=0),
             (in_means * in_sums).sum(axis=0),
             volatility.sigma,
+            weights[self._lures].sum(axis=0),
+            np.asarray(volatility.exploding.any(axis=1)),
         )
+
+    def _on_rows(self, slopes: Floats) -> Floats:
+        """With zeros at the rows that are held back."""
+        if self.rows.sample is self.sample:
+            return slopes
+        padded = np.zeros((*slopes.shape[1:], len(self.rows.sample.response))).transpose(2, 0, 1)
+        padded[self.rows.steps] = slopes
+        return padded

@@ -17,7 +17,7 @@ from ..progress import progress_bar
 from ..series.sample import Sample
 from ..threads import in_threads, thread_pool
 from . import single
-from .cell import EXACT, THIN, Cell, Starts, Status, scored
+from .cell import EXACT, EXPLODING, THIN, Cell, Starts, Status, scored
 from .em_fitter import EmFitter
 from .fitter import Fitter, Helpers
 from .general_fitter import GeneralFitter
@@ -84,7 +84,7 @@ def fit_cell(
         given.mean, sample, smoothed.probabilities, search.degeneracy.small
     )
     model = numbered(replace(model, mean=mean), sample, smoothed.probabilities, search.numbering)
-    status, reason = _verdict(race, best, sample)
+    status, reason = _verdict(race, best, model, sample)
     if model.chain.driver_names and not reason:
         reason = likelihood.chain.doubt(model.chain, model.smooth(sample))
     return replace(
@@ -111,10 +111,13 @@ def can_start(model: Parameters | None, spec: Spec, sample: Sample) -> bool:
     )
 
 
-def _verdict(race: Race, best: int, sample: Sample) -> tuple[Status, str]:
+def _verdict(race: Race, best: int, model: Parameters, sample: Sample) -> tuple[Status, str]:
     """A sound maximum gets a reason too, if it is only what repeated values left standing."""
     sound, reason = race.runs.sound[best], ""
-    if race.fitter.spec.regimes > 1 and (not sound or (race.runs.status == COLLAPSED).mean() > 0.5):
+    if model.volatility.exploding.any():
+        return "degenerate", EXPLODING
+    can_shrink = model.regimes > 1 or model.volatility.remembers
+    if can_shrink and (not sound or (race.runs.status == COLLAPSED).mean() > 0.5):
         values = sample.values[~np.isnan(sample.values)]
         repeats = max((np.diff(values) == 0).sum(), np.unique_counts(values).counts.max() - 1)
         if repeats >= max(5, 0.02 * len(values)):

@@ -7,7 +7,10 @@ import numpy as np
 from ..arrays import Flags, Floats
 from ..parts.mean.long_run import explosive
 from .fitter import Fitter
+from .likelihood import Evaluation
 from .options import slope_allowance
+
+_MOSTLY = 0.5  # of its observations, from which a regime rests on a repeated value
 
 
 class Verdict(NamedTuple):
@@ -17,8 +20,9 @@ class Verdict(NamedTuple):
     collapsed: Flags
 
 
-def judge(fitter: Fitter, counts: Floats, sigma: Floats, standard: Floats) -> Verdict:
-    """Of N runs, from each regime's observations, its σ over the pooled one and its coefs."""
+def judge(fitter: Fitter, found: Evaluation, standard: Floats) -> Verdict:
+    """Of N runs, whose means have these `standard` coefficients."""
+    counts, sigma = found.counts, found.sigma / fitter.design.unit
     rule, given = fitter.search.degeneracy, fitter.restrictions
     sizes = counts / given.own
     size = sizes.min(axis=1)
@@ -32,7 +36,9 @@ def judge(fitter: Fitter, counts: Floats, sigma: Floats, standard: Floats) -> Ve
     pooled = np.sqrt((counts * sigma**2).sum(axis=1) / counts.sum(axis=1))
     spiked = ((sizes < rule.small) & (estimated < rule.tight * pooled[:, None])).any(axis=1)
     collapsed = estimated.min(axis=1) < fitter.collapsed_sigma
-    return Verdict(~(thin | spiked | collapsed), thin, size, collapsed)
+    if not fitter.search.min_sigma:
+        spiked |= (found.lured > _MOSTLY * counts).any(axis=1)
+    return Verdict(~(thin | spiked | collapsed | found.exploding), thin, size, collapsed)
 
 
 def unstable(fitter: Fitter, params: Floats, size: float) -> bool:

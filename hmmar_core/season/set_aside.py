@@ -14,6 +14,7 @@ from .outliers import outliers, wild_sales
 from .shape import Season
 
 _CHANCE = 0.01  # of so many zeros in a row at the later rate, under which they precede a launch
+_DWARFS = 4.0
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,16 @@ class SetAside:
         return replace(history, values=values)
 
     def with_outliers(
-        self, history: Sample, place: Placement, periods: Sequence[int], season: Season | None
+        self,
+        history: Sample,
+        place: Placement,
+        periods: Sequence[int],
+        season: Season | None,
+        rough: bool,
     ) -> Self:
-        """What the `season` knows of holidays and other dates is no outlier."""
+        """What the `season` knows of holidays and other dates is no outlier. Nor is a large move
+        in a series that has `rough` spells, unless it dwarfs all the others.
+        """
         effects = season.dated.effects(place) if season else np.zeros(len(history.values))
         levels = season.remove(history.values, effects) if season else history.values
         levels, rows = on_grid(levels, place.positions), place.positions - place.positions.min()
@@ -47,6 +55,9 @@ class SetAside:
         short = [one for one in periods[1:] if one % periods[0] == 0 and 4 * one <= len(levels)]
         period = short[-1] if short else periods[0] if periods else 1
         found, usual = outliers(levels, period, covariates, dense=bool(season and season.steady))
+        if rough:
+            sizes = np.nan_to_num(np.abs(levels - usual))
+            found &= sizes > _DWARFS * sizes[~found].max()
         stand_ins = season.restore(usual[rows], effects) if season else usual[rows]
         if np.nanmin(history.values) >= 0:  # as the series never was, it must not become negative
             stand_ins = np.maximum(stand_ins, np.nanmin(history.values))

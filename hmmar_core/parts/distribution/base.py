@@ -57,6 +57,16 @@ class Distribution(Part, ABC):
     def draw(self, means: Floats, scales: Floats, rng: np.random.Generator) -> Floats:
         """One value for each of the means."""
 
+    @property
+    def shock_variance(self) -> Floats | float:
+        """Of noise about the mean, whose scale is 1."""
+        return 1.0
+
+    @property
+    def variance_slopes(self) -> dict[str, Floats]:
+        """The derivatives of that, in the parameters that it depends on."""
+        return {}
+
     def information(self, means: Floats, scales: Floats) -> Floats:
         """What one value tells of its mean. It is never less than this default."""
         return 1 / self.variance(means, scales)
@@ -84,10 +94,6 @@ def with_atom(log_below: Floats, log_own: Floats, log_above: Floats) -> tuple[Fl
 
 class SymmetricNoise(Distribution):
     """The mean plus the scale times a shock z, whose law is symmetric about zero."""
-
-    @property
-    @abstractmethod
-    def shock_variance(self) -> Floats | float: ...
 
     @abstractmethod
     def shock_log_density(self, z: Floats) -> Floats: ...

@@ -15,7 +15,6 @@ from .mixture import Mixture
 class Normal(SymmetricNoise):
     name = "normal"
     has_em_step = normal_mixture = keeps_in_sums = True
-    shock_variance = 1.0
 
     def shock_log_density(self, z: Floats) -> Floats:
         return -0.5 * (z**2 + math.log(2 * math.pi))

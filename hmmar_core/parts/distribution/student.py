@@ -33,6 +33,10 @@ class StudentT(SymmetricNoise):
     def shock_variance(self) -> Floats:
         return self.df / (self.df - 2)
 
+    @property
+    def variance_slopes(self) -> dict[str, Floats]:
+        return {"df": -2 / (self.df - 2) ** 2}
+
     def shock_log_density(self, z: Floats) -> Floats:
         return t_log_density(z, self.df)
 
@@ -63,7 +67,4 @@ class StudentT(SymmetricNoise):
         return Mixture(weights, means, scales, self.df)
 
     def describe(self) -> str:
-        return (
-            f"The noise is Student's t with {self.df[0]:.3g} degrees of freedom, and sigma is its "
-            "scale."
-        )
+        return f"The noise is Student's t with {self.df[0]:.3g} degrees of freedom."

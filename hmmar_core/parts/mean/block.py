@@ -20,9 +20,12 @@ class MeanBlock:
     no digits. That takes a distribution of noise about the mean.
     """
 
-    def __init__(self, terms: Terms, table: Table, sample: Sample, centred: bool) -> None:
+    def __init__(
+        self, terms: Terms, table: Table, sample: Sample, centred: bool, rows: Sample
+    ) -> None:
+        """The sample sets the coordinates. Means are for the `rows`, which may start earlier."""
         self.terms, self.table, self.size = terms, table, table.size
-        self.sample, self.centred = sample, centred
+        self.sample, self.centred, self.rows = sample, centred, rows
         self.exog_names, self.design = sample.exog_names, standardise(sample, terms)
 
     @cached_property
@@ -33,7 +36,7 @@ class MeanBlock:
     @cached_property
     def values(self) -> Floats:
         if self.centred:
-            return self.design.unit * self.design.data[:, -1, None, None]
+            return self.design.unit * self._data[:, -1, None, None]
         return np.where(self.sample.observed, self.sample.response, 0.0)[:, None, None]
 
     @cached_property
@@ -114,7 +117,13 @@ class MeanBlock:
 
     @cached_property
     def _regressors(self) -> Floats:
-        return np.ascontiguousarray(self.design.data[:, :-1].T)
+        return np.ascontiguousarray(self._data[:, :-1].T)
+
+    @cached_property
+    def _data(self) -> Floats:
+        return (
+            self.design.data if self.rows is self.sample else self.design.on(self.rows, self.terms)
+        )
 
     @cached_property
     def _pooled(self) -> Floats:

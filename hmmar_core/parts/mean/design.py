@@ -55,6 +55,13 @@ class Design:
         """Of the regressors' part of the triangle."""
         return np.linalg.inv(self.triangle[:-1, :-1])
 
+    def on(self, other: Sample, terms: Terms) -> Floats:
+        """As `data`, for another sample."""
+        offset, regressors = terms.columns(other)
+        columns = np.column_stack([*regressors, terms.response(other) - offset])
+        columns[~other.observed] = 0.0
+        return np.einsum("td,de->te", columns, np.linalg.inv(self.triangle))
+
     def basis(self, table: Table) -> Floats:
         """(K, D, N + 1): times N free numbers and then 1, the standard coefficients that keep the
         table's restrictions. The first N columns are orthonormal.

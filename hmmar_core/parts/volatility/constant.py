@@ -24,9 +24,6 @@ class Constant(Volatility):
     def start(cls, sigma: Floats, rng: np.random.Generator) -> Self:
         return cls(sigma)
 
-    def gradient(self, in_scales: Floats) -> dict[str, Floats]:
-        return {"sigma": in_scales.sum(axis=0)}
-
     def widened(self, added: float) -> Self:
         return type(self)(np.hypot(self.sigma, added))
 

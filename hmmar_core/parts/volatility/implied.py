@@ -22,6 +22,3 @@ class Implied(Volatility):
 
     def reordered(self, order: Integers) -> Self:
         return self
-
-    def gradient(self, in_scales: Floats) -> dict[str, Floats]:
-        return {}

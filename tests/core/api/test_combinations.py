@@ -15,6 +15,7 @@ OF_A_MODEL = {
     "initial": "occupancy",
     "dynamics": "independent",
     "noise": "t",
+    "volatility": "gjr",
     "min_sigma": 0.2,
     "numbering": "mean",
     "hold_back": 5,

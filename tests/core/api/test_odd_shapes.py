@@ -109,6 +109,9 @@ def test_a_spike_or_a_slump_is_named_and_does_not_echo(rows, factors):
     ensemble = hm.auto(y)
     np.testing.assert_allclose(ensemble.forecast(12)["mean"], 1000 * SHAPE, rtol=0.06)
     assert all(f"at {y.index[row]:%Y-%m-%d}" in repr(ensemble) for row in rows)
+    pd.testing.assert_series_equal(
+        ensemble.outliers["value"], y.iloc[rows], check_names=False, check_freq=False
+    )
     assert bool(ensemble.warnings) == (rows == [71])
     np.testing.assert_allclose(ensemble.components.sum(axis=1), y)
 
