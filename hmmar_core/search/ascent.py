@@ -19,20 +19,30 @@ def direction(
     before the next limit. `slack` (N, L) is the room that is left to each.
     """
     rows, held = np.arange(len(gradient)), curvature.copy()
-    stiffness = _STIFF * np.einsum("npp->np", curvature).mean(axis=1)
+    stiffness = _STIFF * np.einsum("npp,lp->nl", curvature, normals**2)
     free = np.ones(slack.shape, dtype=bool)
     while True:
-        step = np.linalg.solve(held, gradient[..., None])[..., 0]
+        step = _solved(held, gradient)
         approach = -np.einsum("np,lp->nl", step, normals) * free
         crossing = approach * (slack < _TOUCHING)
         if not (blocked := rows[(crossing > 0).any(axis=1)]).size:
             break
         limit = crossing[blocked].argmax(axis=1)
         spring = normals[limit, :, None] * normals[limit, None, :]
-        held[blocked] += stiffness[blocked, None, None] * spring
+        held[blocked] += stiffness[blocked, limit, None, None] * spring
         free[blocked, limit] = False
     room = np.divide(slack, approach, out=np.full(slack.shape, np.inf), where=approach > 0)
     return step, room.min(axis=1, initial=np.inf)
+
+
+def _solved(curvature: Floats, gradient: Floats) -> Floats:
+    """A run that shrinks onto a spike can make its curvature singular. It must stop no other."""
+    try:
+        return np.linalg.solve(curvature, gradient[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        if len(gradient) == 1:
+            return gradient / np.einsum("npp->np", curvature)
+        return np.vstack(list(map(_solved, curvature[:, None], gradient[:, None])))
 
 
 def updated(curvature: Floats, step: Floats, fall: Floats) -> Floats:

@@ -149,7 +149,7 @@ class Gjr(Garch):
     parameters = (_OMEGA, _ALPHA, _GAMMA, _BETA)
     joint_limits = (
         Limit({"alpha": -1, "gamma": -0.5, "beta": -1}, -_MOST_PERSISTENT),
-        Limit({"alpha": 1, "gamma": 1}, 0.0),
+        Limit({"alpha": 1, "gamma": 1}, 1e-7),  # not 0, which a search could cross by rounding
     )
 
 

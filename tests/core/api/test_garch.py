@@ -167,3 +167,13 @@ def test_the_exceedance_tests_are_likelihood_ratios():
     table = pd.crosstab(passed[:-1], passed[1:])
     theirs = stats.chi2_contingency(table, correction=False, lambda_="log-likelihood")
     assert christoffersen(passed[:-1], passed[1:]) == pytest.approx(theirs.pvalue)
+
+
+def test_a_search_stops_where_falls_would_lower_the_variance():
+    only_rises = replace(ONE, parameters=ONE.parameters | {"alpha": [0.2], "gamma": [-0.2]})
+    fits = [
+        hm.fit(only_rises.simulate(500, seed), regimes=1, order=0, volatility="gjr")
+        for seed in range(10)
+    ]
+    sums = [fit.params.loc[["alpha[0]", "gamma[0]"], "estimate"].sum() for fit in fits]
+    assert 0 <= min(sums) < 1e-6
