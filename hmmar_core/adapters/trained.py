@@ -13,8 +13,12 @@ from ..errors import FitWarning
 from ..forecast import tables
 from ..forecast.filtering import Filtering
 from ..forecast.request import Request
+from ..limits import FEWEST_OBSERVATIONS
 from ..model.mix import Mix
 from ..parts.mean.design import estimable
+from ..recipes import simple
+from ..recipes.auto import Auto
+from ..recipes.defaults import default_recipe
 from ..recipes.recipe import Recipe
 from ..season.anchor import Anchor
 from ..series.intake import as_sample
@@ -44,6 +48,8 @@ class Trained:
                 FitWarning,
                 stacklevel=3,
             )
+        if np.isfinite(history.values).any() and _allows_no_fit(recipe, history):
+            recipe = default_recipe(auto=True, season=1, seed=recipe.plan.search.seed)
         outcome = recipe.run(history, worker_count(workers))
         said = [*outcome.explanation, f"The best model is {outcome.mix.model.spec}."]
         return cls(outcome.mix, recipe.plan.search.seed, said, recipe.warnings(outcome))
@@ -78,3 +84,12 @@ class Trained:
         history, names = as_sample(y, exog, 0, None), self.mix.exog_names
         used = [column for column, name in enumerate(history.exog_names) if name in names]
         return history.keeping(used).matched(names)
+
+
+def _allows_no_fit(recipe: Recipe, history: Sample) -> bool:
+    """`auto` sees to that itself. In a panel, no one series may stop the others."""
+    held_back = recipe.plan.held_back
+    short = (
+        replace(history, hold_back=min(held_back, len(history.values))).n_obs < FEWEST_OBSERVATIONS
+    )
+    return not isinstance(recipe, Auto) and (short or simple.is_constant(history.values))

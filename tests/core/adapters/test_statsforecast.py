@@ -62,11 +62,10 @@ def test_covariates(table):
     np.testing.assert_allclose(found["HMMAR"], rows["y"][-12:], rtol=0.1)
 
 
-def test_a_series_that_cannot_be_fitted_goes_to_the_fallback(table):
-    flat = table.assign(y=table["y"].where(table["unique_id"] != "b", 3.0))
-    with pytest.raises(hm.InputError, match="constant"):
-        beside_its_own().forecast(1, flat)
-    assert beside_its_own(fallback_model=models.Naive()).forecast(1, flat)["HMMAR"][1] == 3.0
+@pytest.mark.parametrize("auto", [True, False])
+def test_a_constant_series_gets_a_forecast(auto):
+    made = HMMAR(auto=auto).forecast(np.full(20, 3.0), 2)
+    np.testing.assert_allclose(made["mean"], 3.0)
 
 
 def test_a_column_that_never_changes_is_left_out(table):
