@@ -1,7 +1,7 @@
 """Daily returns: one-step log scores on the last 30% of each series, less arch's GARCH-t.
 
-All models have one lag and t noise, and are fitted once, to the first 70%. Then the time to fit
-5,000 returns on one thread, over arch's.
+All models have one lag and t noise, and are fitted once, to the first 70%. Regimes share their
+mean. Then the time to fit 5,000 returns on one thread, over arch's.
 """
 
 import time
@@ -21,7 +21,7 @@ from hmmar_core.arrays import Floats
 from .series import growth
 from .timing import header, row
 
-KINDS = ["garch", "gjr"]
+KINDS, MEAN = ["garch", "gjr"], ["intercept", "lag1"]
 
 
 def returns() -> dict[str, Floats]:
@@ -44,7 +44,7 @@ def arch_score(y: Floats, start: int, leverage: bool) -> float:
 
 
 def chosen(y: Floats, start: int, **grid: object) -> tuple[float, hm.Model]:
-    fit = hm.select(y[:start], orders=1, noise="t", **grid).best
+    fit = hm.select(y[:start], orders=1, noise="t", initial="stationary", shared=MEAN, **grid).best
     return (fit.model.loglik(y) - fit.loglik) / (len(y) - start), fit.model
 
 
