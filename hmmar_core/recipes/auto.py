@@ -1,8 +1,8 @@
 """The recipe that decides for itself: the season, logs, differences, and a mix of sound fits."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -14,38 +14,20 @@ from ..model.mix import Mix
 from ..parts.distribution import Distribution
 from ..search.cell import Cell
 from ..search.choice import Choice
-from ..search.maximum import fit_cell
 from ..season.anchor import Anchor
-from ..season.dated import Placement
-from ..season.estimation import Estimate, estimate_season
-from ..season.rates import estimate_rates
 from ..season.set_aside import SetAside, launch_row
 from ..series.calendar import natural_seasons
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from ..series.transform import Transform
-from ..words import counted
-from . import clustering, covariates, simple, sparse
+from . import simple, sparse
+from .auto_setup import AutoSetup
+from .continuous import Continuous
 from .explanation import describe_set_aside, explain, holidays_hint, last_value_doubt
-from .long_memory import LongMemory
-from .recent_lags import RecentLags
 from .recipe import Outcome, Recipe, Setup
 from .weights import LEAST_WEIGHT, Candidate, weights_of
 
 _NOT_WITH = "auto chooses the form of its models, so it cannot be combined with {}."
-
-
-@dataclass(frozen=True, eq=False)
-class _AutoSetup(Setup):
-    fitted: Sequence[Candidate] = ()  # those with one regime, which are quick
-    log_slope: float = 0.0
-    periods: Sequence[int] = ()  # the seasons that were looked for
-    settled: Sequence[Candidate] = ()  # those that bring their own weights
-    settled_weights: Sequence[float] = ()  # the others share what these leave
-    set_aside: SetAside = SetAside()  # noqa: RUF009
-    past: Sample = field(kw_only=True)  # the history from its launch on, without its outliers
-    notes: Sequence[str] = ()
-    doubts: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -94,110 +76,20 @@ class Auto(Recipe):
         periods = natural_seasons(history.calendar) if self.season is None else (self.season,)
         periods = tuple(period for period in periods if period > 1)
         start = SetAside(int(place.positions[0]) if launch else None)
-        setup = _AutoSetup(
+        setup = AutoSetup(
             history, [], [], None, Anchor.of(history), periods=periods, set_aside=start, past=past
         )
         if kind := self._sparse_kind(past, periods):
-            return self._sparse(setup, past, place, kind)
+            return sparse.set_up(setup, place, kind, self.holidays)
         if simple.allows_no_fit(past.values):
             return setup
-        logged = Preparation(Transform("log" if self.transform.logs else "none")).sample(past)
-        self.plan.check(logged)
-        return self._continuous(setup, past, place)
+        return Continuous(self.plan, self.transform, self.holidays).set_up(setup, place)
 
     def _sparse_kind(self, past: Sample, periods: Sequence[int]) -> type[Distribution] | None:
         if self.of_counts and not simple.is_constant(past.values):
             return self.plan.specs[0].distribution_kind
         free = self.transform == Transform() and any(spec.regimes == 1 for spec in self.plan.specs)
         return sparse.kind_of(past.values, periods) if free else None
-
-    def _sparse(
-        self, setup: _AutoSetup, past: Sample, place: Placement, kind: type[Distribution]
-    ) -> _AutoSetup:
-        set_aside = setup.set_aside.with_wild_sales(past, place, setup.periods)
-        past = set_aside.cleaned(past, place.positions)
-        season = estimate_rates(past, place, setup.periods, self.holidays, tested=True)
-        counts = Preparation(covariates=(), counts=True)
-        members, weights = sparse.members(
-            season.adjust(past, place, counts) if season else past, kind
-        )
-        found: Any = {"settled": members, "settled_weights": weights.tolist()}
-        return replace(setup, season=season, set_aside=set_aside, past=past, **found)
-
-    def _continuous(self, setup: _AutoSetup, history: Sample, place: Placement) -> _AutoSetup:
-        def estimated(sample: Sample) -> Estimate | None:
-            return estimate_season(
-                sample, place, setup.periods, self.holidays, tested=True, logs=self.transform.logs
-            )
-
-        estimate = estimated(history)
-        rough = estimate is None and clustering.clusters(history.values)
-        set_aside = setup.set_aside.with_outliers(
-            history, place, setup.periods, estimate and estimate.season, rough
-        )
-        if set_aside.outliers:
-            history = set_aside.cleaned(history, place.positions)
-            estimate = estimated(history)
-        recent = RecentLags(self.plan, self.transform)
-        season = estimate.season if estimate else None
-        adjusted = season.adjust(history, place, Preparation()) if season else history
-
-        hold_back = recent.hold_back(adjusted)
-        taken, left_out = covariates.for_the_members(adjusted, season, hold_back)
-        common = Preparation(
-            covariates=tuple(taken) if len(taken) < len(history.exog_names) else None
-        )
-        adjusted = season.adjust(history, place, common) if season else history
-        is_open = ~np.isnan(adjusted.values)
-        positive = bool(np.min([history.values[is_open], adjusted.values[is_open]]) > 0)
-        observed = replace(adjusted, hold_back=hold_back)
-        log_slope = (
-            -np.log(observed.response[observed.observed]).mean()
-            if positive and observed.n_obs
-            else 0.0
-        )
-        fitted = [
-            Candidate(
-                preparation, job.sample, fit_cell(*job), log_slope * preparation.transform.logs
-            )
-            for preparation, job in recent.single_jobs(
-                adjusted, place.positions, common, hold_back, positive
-            )
-        ]
-        weights = weights_of(fitted)
-        long_memory, long_weights = self._long_memory(
-            history, place, estimate, positive, fitted, weights
-        )
-        weights *= 1 - long_weights.sum()
-        searches = list(recent.regime_jobs(fitted, weights))
-        if not long_memory and self._may_add_memory and clustering.clusters(adjusted.values):
-            searches += clustering.jobs(fitted, weights, self.plan.search)
-        notes = [
-            f"The covariate {name!r} is left out, because it does not vary after the first "
-            f"{counted(hold_back, 'value')}, which serve only as lags."
-            for name in left_out
-        ]
-        doubts = [
-            f"The covariate {name!r} has only ever moved with the season, so the past cannot tell "
-            "their effects apart. The season gets both, and the forecast will not follow the "
-            "covariate if it moves at another time. To let it, set season to 1."
-            for name in covariates.confounded(history, place.positions, season)
-        ]
-        jobs, preparations = [job for _, job in searches], [own for own, _ in searches]
-        return replace(
-            setup,
-            jobs=jobs,
-            preparations=preparations,
-            season=season,
-            fitted=fitted,
-            log_slope=log_slope,
-            settled=long_memory,
-            settled_weights=long_weights.tolist(),
-            set_aside=set_aside,
-            past=history,
-            notes=notes,
-            doubts=doubts,
-        )
 
     def choose(self, setup: Setup, cells: Sequence[Cell]) -> Choice:
         candidates, weights = self._weighed(setup, cells)
@@ -207,7 +99,7 @@ class Auto(Recipe):
         return Choice(family, best.cell, best.sample, self.plan.search, "bic")
 
     def finish(self, setup: Setup, cells: Sequence[Cell], choice: Choice) -> Outcome:
-        assert isinstance(setup, _AutoSetup)
+        assert isinstance(setup, AutoSetup)
         candidates, weights = self._weighed(setup, cells)
         ranking = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         # One plain member stays however light it is, to go on after a zero or from few values.
@@ -251,38 +143,8 @@ class Auto(Recipe):
         specs = [s for s in self.plan.specs if s.regimes == 1 or (s.regimes, s.order) in earned]
         return replace(self, plan=replace(self.plan, specs=specs))
 
-    @property
-    def _may_add_memory(self) -> bool:
-        """Unless the grid has its own, or lacks one regime."""
-        specs = self.plan.specs
-        remembers = any(spec.volatility_kind.remembers for spec in specs)
-        return any(spec.regimes == 1 for spec in specs) and not remembers
-
-    def _long_memory(
-        self,
-        history: Sample,
-        place: Placement,
-        estimate: Estimate | None,
-        positive: bool,
-        fitted: Sequence[Candidate],
-        weights: Floats,
-    ) -> tuple[list[Candidate], Floats]:
-        """These members are for a series with a season, and for a grid that allows them."""
-        single = any(spec.regimes == 1 and spec.order for spec in self.plan.specs)
-        if not (estimate and estimate.season.steady and single) or self.transform.differences:
-            return [], np.empty(0)
-        periods = [len(shape) for shape in estimate.season.steady]
-        if periods == [24] and (history.calendar or "h") == "h":
-            periods.append(168)  # the lags can do with fewer weeks than a shape, and need no dates
-        kinds: Any = (
-            ("none", "log") if self.transform.kind == "none" and positive else [self.transform.kind]
-        )
-        transforms = [Transform(kind, self.transform.scale) for kind in kinds]
-        memory = LongMemory(history, place, estimate, periods, transforms)
-        return memory.weighed(fitted, weights, self.plan.search)
-
     def _weighed(self, setup: Setup, cells: Sequence[Cell]) -> tuple[list[Candidate], Floats]:
-        assert isinstance(setup, _AutoSetup)
+        assert isinstance(setup, AutoSetup)
         searched = [
             Candidate(preparation, job.sample, cell, setup.log_slope * preparation.transform.logs)
             for preparation, job, cell in zip(setup.preparations, setup.jobs, cells, strict=True)

@@ -12,6 +12,7 @@ from ..season.shape import Season
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from ..series.transform import Transform
+from ..words import counted
 
 _TOLD_APART = 0.02  # of a covariate's changes, by their squares, that must not follow the season
 
@@ -33,7 +34,24 @@ def for_the_members(
     return list(taken), [name for name in names if name not in taken]
 
 
-def confounded(history: Sample, positions: Integers, season: Season | None) -> list[str]:
+def notes(left_out: list[str], hold_back: int) -> list[str]:
+    return [
+        f"The covariate {name!r} is left out, because it does not vary after the first "
+        f"{counted(hold_back, 'value')}, which serve only as lags."
+        for name in left_out
+    ]
+
+
+def doubts(history: Sample, positions: Integers, season: Season | None) -> list[str]:
+    return [
+        f"The covariate {name!r} has only ever moved with the season, so the past cannot tell "
+        "their effects apart. The season gets both, and the forecast will not follow the "
+        "covariate if it moves at another time. To let it, set season to 1."
+        for name in _confounded(history, positions, season)
+    ]
+
+
+def _confounded(history: Sample, positions: Integers, season: Season | None) -> list[str]:
     """The covariates that have only ever moved with the season."""
     if season is None or not season.shapes:
         return []

@@ -5,6 +5,7 @@ likelihood only weighs them. The constants were tuned on a quarter of the benchm
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import softmax
@@ -15,9 +16,13 @@ from ..parts.distribution.base import Distribution
 from ..parts.distribution.intermittent import Intermittent
 from ..parts.distribution.negative_binomial import NegativeBinomial
 from ..season.baseline import by_cycle
+from ..season.dated import Placement
+from ..season.holidays import Holidays
+from ..season.rates import estimate_rates
 from ..series.lags import Lags
 from ..series.preparation import Preparation
 from ..series.sample import Sample
+from .auto_setup import AutoSetup
 from .simple import set_candidate
 from .weights import Candidate
 
@@ -57,7 +62,19 @@ def kind_of(values: Floats, periods: Sequence[int]) -> type[Distribution] | None
     return NegativeBinomial if small or zeros >= _SPARSE else None
 
 
-def members(history: Sample, kind: type[Distribution]) -> tuple[list[Candidate], Floats]:
+def set_up(
+    setup: AutoSetup, place: Placement, kind: type[Distribution], holidays: Holidays | None
+) -> AutoSetup:
+    set_aside = setup.set_aside.with_wild_sales(setup.past, place, setup.periods)
+    past = set_aside.cleaned(setup.past, place.positions)
+    season = estimate_rates(past, place, setup.periods, holidays, tested=True)
+    counts = Preparation(covariates=(), counts=True)
+    members, weights = _members(season.adjust(past, place, counts) if season else past, kind)
+    setup = replace(setup, season=season, set_aside=set_aside, past=past)
+    return replace(setup, settled=members, settled_weights=weights.tolist())
+
+
+def _members(history: Sample, kind: type[Distribution]) -> tuple[list[Candidate], Floats]:
     """`history` has at least two values, and any season as its exposure."""
     values, exposure = history.values, history.exposures(0, len(history.values))
     present, rates = ~np.isnan(values), values / exposure

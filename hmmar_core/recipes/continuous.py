@@ -1,0 +1,123 @@
+"""`auto` on a series that is neither sparse nor too plain to fit: its season, and its members."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..search.maximum import fit_cell
+from ..search.plan import Plan
+from ..season.dated import Placement
+from ..season.estimation import Estimate, estimate_season
+from ..season.holidays import Holidays
+from ..series.preparation import Preparation
+from ..series.sample import Sample
+from ..series.transform import Transform
+from . import clustering, covariates
+from .auto_setup import AutoSetup
+from .long_memory import LongMemory
+from .recent_lags import RecentLags
+from .weights import Candidate, weights_of
+
+
+@dataclass(frozen=True)
+class Continuous:
+    plan: Plan
+    transform: Transform
+    holidays: Holidays | None
+
+    def set_up(self, setup: AutoSetup, place: Placement) -> AutoSetup:
+        logs = Transform("log" if self.transform.logs else "none")
+        self.plan.check(Preparation(logs).sample(setup.past))
+        setup, estimate = self._cleaned(setup, place)
+        history, season, recent = setup.past, setup.season, RecentLags(self.plan, self.transform)
+
+        adjusted = season.adjust(history, place, Preparation()) if season else history
+        hold_back = recent.hold_back(adjusted)
+        taken, left_out = covariates.for_the_members(adjusted, season, hold_back)
+        common = Preparation(
+            covariates=tuple(taken) if len(taken) < len(history.exog_names) else None
+        )
+        adjusted = season.adjust(history, place, common) if season else history
+        is_open = ~np.isnan(adjusted.values)
+        positive = bool(np.min([history.values[is_open], adjusted.values[is_open]]) > 0)
+        counted_steps = replace(adjusted, hold_back=hold_back)
+        observed = counted_steps.response[counted_steps.observed]
+        log_slope = -np.log(observed).mean() if positive and len(observed) else 0.0
+
+        fitted = [
+            Candidate(own, job.sample, fit_cell(*job), log_slope * own.transform.logs)
+            for own, job in recent.single_jobs(
+                adjusted, place.positions, common, hold_back, positive
+            )
+        ]
+        weights = weights_of(fitted)
+        long_memory, long_weights = self._long_memory(
+            history, place, estimate, positive, fitted, weights
+        )
+        weights *= 1 - long_weights.sum()
+        searches = list(recent.regime_jobs(fitted, weights))
+        if not long_memory and self._may_add_memory and clustering.clusters(adjusted.values):
+            searches += clustering.jobs(fitted, weights, self.plan.search)
+        return replace(
+            setup,
+            jobs=[job for _, job in searches],
+            preparations=[own for own, _ in searches],
+            fitted=fitted,
+            log_slope=log_slope,
+            settled=long_memory,
+            settled_weights=long_weights.tolist(),
+            notes=covariates.notes(left_out, hold_back),
+            doubts=covariates.doubts(history, place.positions, season),
+        )
+
+    def _cleaned(self, setup: AutoSetup, place: Placement) -> tuple[AutoSetup, Estimate | None]:
+        """With its outliers set aside, and the season that the other values show."""
+
+        def estimated(sample: Sample) -> Estimate | None:
+            return estimate_season(
+                sample, place, setup.periods, self.holidays, tested=True, logs=self.transform.logs
+            )
+
+        past, estimate = setup.past, estimated(setup.past)
+        rough = estimate is None and clustering.clusters(past.values)
+        set_aside = setup.set_aside.with_outliers(
+            past, place, setup.periods, estimate and estimate.season, rough
+        )
+        if set_aside.outliers:
+            past = set_aside.cleaned(past, place.positions)
+            estimate = estimated(past)
+        season = estimate and estimate.season
+        return replace(setup, past=past, set_aside=set_aside, season=season), estimate
+
+    @property
+    def _may_add_memory(self) -> bool:
+        """Unless the grid has its own, or lacks one regime."""
+        specs = self.plan.specs
+        remembers = any(spec.volatility_kind.remembers for spec in specs)
+        return any(spec.regimes == 1 for spec in specs) and not remembers
+
+    def _long_memory(
+        self,
+        history: Sample,
+        place: Placement,
+        estimate: Estimate | None,
+        positive: bool,
+        fitted: Sequence[Candidate],
+        weights: Floats,
+    ) -> tuple[list[Candidate], Floats]:
+        """These members are for a series with a season, and for a grid that allows them."""
+        single = any(spec.regimes == 1 and spec.order for spec in self.plan.specs)
+        if not (estimate and estimate.season.steady and single) or self.transform.differences:
+            return [], np.empty(0)
+        periods = [len(shape) for shape in estimate.season.steady]
+        if periods == [24] and (history.calendar or "h") == "h":
+            periods.append(168)  # the lags can do with fewer weeks than a shape, and need no dates
+        kinds: Any = (
+            ("none", "log") if self.transform.kind == "none" and positive else [self.transform.kind]
+        )
+        transforms = [Transform(kind, self.transform.scale) for kind in kinds]
+        memory = LongMemory(history, place, estimate, periods, transforms)
+        return memory.weighed(fitted, weights, self.plan.search)
