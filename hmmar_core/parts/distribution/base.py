@@ -1,5 +1,6 @@
 """What a distribution must do, and the shorter list for noise that is added to the mean."""
 
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, Protocol, Self
@@ -80,12 +81,19 @@ class Distribution(Part, ABC):
         return np.ones(shape)
 
 
-def with_atom(log_below: Floats, log_own: Floats, log_above: Floats) -> tuple[Floats, Floats]:
+def with_atom(
+    values: Floats, log_below: Floats, log_own: Floats, log_above: Floats
+) -> tuple[Floats, Floats]:
     """`log_tails` (T, K), with each value's own chance split between them at random.
 
-    That makes them uniform (Dunn and Smyth, 1996). A step has the same split in every run.
+    That makes them uniform (Dunn and Smyth, 1996). The values seed the draws, so a series has
+    the same in every run, and the last step of a rolling window does not.
     """
-    shares = np.random.default_rng(0).random((len(log_own), 1)).clip(1e-12)
+    shares = (
+        np.random.default_rng(zlib.crc32((values + 0.0).tobytes()))
+        .random((len(log_own), 1))
+        .clip(1e-12)
+    )
     return (
         np.logaddexp(log_below, log_own + np.log(shares)),
         np.logaddexp(log_above, log_own + np.log1p(-shares)),

@@ -77,7 +77,7 @@ class Counts(Distribution):
     def log_tails(self, values: Floats, means: Floats, scales: Floats) -> tuple[Floats, Floats]:
         below = np.where(values > 0, self.chance_below(np.maximum(values, 1), means), 0.0)
         own = self.log_density(values, means, scales)
-        return with_atom(np.log(below), own, np.log(self.chance_above(values, means)))
+        return with_atom(values, np.log(below), own, np.log(self.chance_above(values, means)))
 
     def law(self, weights: Floats, means: Floats, scales: Floats) -> CountLaw | None:
         variances = self.variance(means, scales)

@@ -74,7 +74,7 @@ class Intermittent(Distribution):
         z, none = self.shape * values / amount, values == 0
         below = np.where(none, 0.0, 1 - chance + chance * gammainc(self.shape, z))
         above = np.maximum(chance * gammaincc(self.shape, z), 1e-300)
-        return with_atom(np.log(below), np.log(none * (1 - chance)), np.log(above))
+        return with_atom(values, np.log(below), np.log(none * (1 - chance)), np.log(above))
 
     def variance(self, means: Floats, scales: Floats) -> Floats:
         return means * self._split(means)[1] * (1 + 1 / self.shape) - means**2
