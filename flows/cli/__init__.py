@@ -6,6 +6,7 @@ import os
 import sys
 
 from .app import app
+from .deadline import bounded_exit
 from .interrupts import stop_promptly
 
 __all__ = ["main"]
@@ -25,4 +26,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     stop_promptly()
-    app(prog_name="hmmar")
+    with bounded_exit():
+        app(prog_name="hmmar")

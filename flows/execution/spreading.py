@@ -3,6 +3,7 @@
 import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextvars import ContextVar
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -22,6 +23,10 @@ class Work(NamedTuple):
 
 # Takes the name of a stage and its work; yields the results in order, as they come.
 Spread = Callable[[str, Iterable[Work]], Iterator[Any]]
+
+
+# Told of a flow's result as soon as all its work is done, before Prefect records its end.
+when_done: ContextVar[Callable[[Any], None]] = ContextVar("when_done", default=lambda _: None)
 
 
 def on_threads(workers: int | None) -> Spread:

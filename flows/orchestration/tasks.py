@@ -3,12 +3,13 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
+from prefect.context import FlowRunContext
 from prefect.runtime import task_run
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
@@ -17,15 +18,12 @@ from hmmar_core.engine import worker_count
 
 from ..config.job import Job
 from ..config.schema import Config
-from ..errors import ServiceError
 from ..execution.spreading import Spread, Work, in_a_window
 from ..ingest import Panel, TransientError
-from ..masking import mask
 
 _PLAIN: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
 _DELAYS = [1.0, 3.0, 9.0]  # seconds before each further try
 _ON_A_CLUSTER = 256  # tasks under way at once
-_CONNECT = 10  # seconds for a Dask scheduler to answer
 
 
 def _is_transient(_task: Any, _run: Any, state: Any) -> bool:
@@ -57,9 +55,9 @@ def on_tasks(config: Config) -> Iterator[Spread]:
         def submit(named: Any, piece: Work) -> Any:
             if not runners:
                 runners.append(stack.enter_context(_runner(config)))
-            return runners[0].submit(
-                named, {"label": piece.label, "call": partial(_boxed, piece.call)}
-            )
+            arguments = {"label": piece.label, "call": partial(_boxed, piece.call)}
+            with _without_parameters():
+                return runners[0].submit(named, arguments)
 
         def spread(stage: str, work: Iterable[Work]) -> Iterator[Any]:
             own = config.dask in (None, "local")
@@ -68,6 +66,14 @@ def on_tasks(config: Config) -> Iterator[Spread]:
             return (box.pop() for box in boxes)
 
         yield spread
+
+
+def _without_parameters() -> AbstractContextManager[Any]:
+    """Prefect sends the flow's parameters with each task. They hold the data or their source's
+    credentials, and no task needs them.
+    """
+    context = FlowRunContext.get()
+    return context.model_copy(update={"parameters": {}}) if context else nullcontext()
 
 
 def _boxed(call: Callable[[], Any]) -> deque[Any]:
@@ -85,19 +91,22 @@ def _runner(config: Config) -> Iterator[TaskRunner[Any]]:
             yield threads
         return
     try:
-        from distributed import Client
+        from distributed import Future
         from prefect_dask import DaskTaskRunner
+
+        from .clusters import watched
     except ImportError:
         raise InputError("The config asks for Dask. Install hmmar with its `dask` extra.") from None
     if config.dask == "local":
         # One thread each: a task fits one cell at a time, so the cores are used exactly once.
         cluster = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1"}
-        runner = DaskTaskRunner(cluster_kwargs=cluster | {"dashboard_address": None})
-    else:
-        try:
-            Client(config.dask, timeout=_CONNECT, set_as_default=False).close()
-        except (OSError, ValueError):
-            raise ServiceError(f"Cannot reach the Dask scheduler at {mask(config.dask)}.") from None
-        runner = DaskTaskRunner(address=config.dask)
-    with runner:
+        with DaskTaskRunner(cluster_kwargs=cluster | {"dashboard_address": None}) as runner:
+            yield runner
+        return
+    runner = DaskTaskRunner(address=config.dask)
+
+    def abandon() -> None:
+        runner.client.cancel([Future(key, runner.client) for key in list(runner.client.futures)])
+
+    with watched(config.dask, abandon), runner:
         yield runner
