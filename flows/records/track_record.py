@@ -1,0 +1,150 @@
+"""The forecasts that a job served, and how they turned out, in the file's units.
+
+Recent forecasts are kept one by one, so that their scores follow revised values. Older ones are
+folded into totals, so that the record stops growing. A series needs dates to have one.
+"""
+
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from hmmar_core.engine import baselines, natural_seasons
+
+from ..ingest import Series
+
+FILES = ("served.parquet", "totals.parquet")
+_MOST_PERIODS, _FEWEST_PERIODS = 100, 7  # into the past, that are kept one by one
+_ROWS_AIMED_AT = 1_000_000  # a large job keeps fewer periods
+_KEYS = ["id", "step"]
+
+
+@dataclass(frozen=True, eq=False)
+class TrackRecord:
+    """A lone series has the id "". Times are in UTC, or on the series' own clock if it has none."""
+
+    served: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row a step of each forecast
+    totals: pd.DataFrame = field(default_factory=pd.DataFrame)  # of each score: a sum and a count
+
+    @classmethod
+    def from_files(cls, files: Mapping[str, bytes]) -> Self:
+        return cls(*(pd.read_parquet(io.BytesIO(files[name])) for name in FILES))
+
+    def to_files(self) -> dict[str, bytes]:
+        tables = self.served.to_parquet(index=False), self.totals.to_parquet(index=False)
+        return dict(zip(FILES, tables, strict=True))
+
+    def updated(
+        self, forecasts: pd.DataFrame, seen: Mapping[str | None, Series], season: int | None
+    ) -> Self:
+        """With today's `forecast.csv`, and the values of the series that it was made from."""
+        dated = {
+            id or "": one
+            for id, one in seen.items()
+            if isinstance(one.values.index, pd.DatetimeIndex)
+        }
+        new, old = _as_rows(forecasts, dated, season), self.served
+        if new.empty:
+            return self
+        if not old.empty:  # a forecast replaces one from the same origin, and none from a later one
+            new = new[~(new["origin"] < _latest_origins(old, new))]
+            old = old[old["origin"] != _latest_origins(new, old)]
+        served = _with_actuals(pd.concat([old, new], ignore_index=True), dated)
+
+        past = served["time"].where(served["time"] <= _latest_origins(served, served))
+        periods = np.clip(_ROWS_AIMED_AT // len(forecasts), _FEWEST_PERIODS, _MOST_PERIODS)
+        aged = past.groupby(served["id"]).rank("dense", ascending=False) > periods
+        return type(self)(served[~aged], _added(self.totals, _totals(served[aged])))
+
+    def accuracy(self) -> pd.DataFrame:
+        """A row for each series and step that has been scored."""
+        totals = self._all_totals()
+        if totals.empty:
+            return pd.DataFrame(columns=["step", "n"])
+        table = totals[_KEYS].join(_means(totals))
+        return table if table["id"].ne("").any() else table.drop(columns="id")
+
+    def overall(self) -> dict[str, float]:
+        totals = self._all_totals()
+        if totals.empty:
+            return {}
+        return dict(_means(totals.drop(columns=_KEYS).sum().to_frame().T).iloc[0].dropna())
+
+    def _all_totals(self) -> pd.DataFrame:
+        return _added(self.totals, _totals(self.served))
+
+
+def on_the_clock(times: pd.Series | pd.Index) -> pd.DatetimeIndex:
+    """From times or their ISO text, as the record holds them."""
+    parsed = pd.DatetimeIndex(pd.to_datetime(times, format="ISO8601", utc=True))
+    return parsed.tz_localize(None).as_unit("us")
+
+
+def _latest_origins(rows: pd.DataFrame, of: pd.DataFrame) -> pd.Series:
+    """In `rows`, for the series of each row `of` another table."""
+    return rows.groupby("id")["origin"].max().reindex(of["id"]).set_axis(of.index)
+
+
+def _as_rows(
+    forecasts: pd.DataFrame, dated: Mapping[str, Series], season: int | None
+) -> pd.DataFrame:
+    rows = forecasts if "id" in forecasts else forecasts.assign(id="")
+    rows = rows[rows["id"].isin(list(dated)) & (rows["time"] != "")]
+    rows = rows.filter(regex="^(id|origin|time|step|mean|median|(lo|hi)_.*)$")
+    naive, scale = np.full((2, len(rows)), np.nan)
+    for id, own in rows.groupby("id").indices.items():
+        values = dated[id].values.to_numpy()
+        if np.isfinite(values).sum() > 1:
+            period = season or (*natural_seasons(dated[id].frequency), 1)[0]
+            naive[own] = [
+                law.means[0] for law in baselines.seasonal_naive(values, period, len(own))
+            ]
+            scale[own] = baselines.naive_scale(values, period)
+    times = {name: on_the_clock(rows[name]) for name in ("origin", "time")}
+    return rows.assign(**times, naive=naive, scale=scale, actual=np.nan)
+
+
+def _with_actuals(served: pd.DataFrame, dated: Mapping[str, Series]) -> pd.DataFrame:
+    """A value that has left a rolling window stays as it was last seen."""
+    actual, times = served["actual"].to_numpy(copy=True), served["time"].to_numpy()
+    for id, own in served.groupby("id").indices.items():
+        if id in dated:
+            values = dated[id].values
+            rows = on_the_clock(values.index).get_indexer(times[own])
+            actual[own] = np.where(rows >= 0, values.to_numpy()[rows], actual[own])
+    return served.assign(actual=actual)
+
+
+def _totals(served: pd.DataFrame) -> pd.DataFrame:
+    if served.empty or (served := served.dropna(subset="actual")).empty:
+        return pd.DataFrame()
+    actual, error = served["actual"], (served["actual"] - served["median"]).abs()
+    losses, covered = [error / 2], {}
+    for level in (name[3:] for name in served if name.startswith("lo_")):
+        low, high, tail = served[f"lo_{level}"], served[f"hi_{level}"], (100 - float(level)) / 200
+        losses += [(actual - b) * (q - (actual < b)) for b, q in ((low, tail), (high, 1 - tail))]
+        covered[f"coverage_{level}"] = actual.between(low, high).astype(float).mask(low.isna())
+    scores = {
+        "mae": error,
+        "bias": served["mean"] - actual,
+        "mase": error / served["scale"],
+        "mase_seasonal_naive": (actual - served["naive"]).abs() / served["scale"],
+        "pinball": pd.concat(losses, axis=1).mean(axis=1),
+    }
+    groups = served[_KEYS].assign(**scores, **covered).groupby(_KEYS)
+    return groups.sum().join(groups.count().add_prefix("n ")).reset_index()
+
+
+def _added(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    if first.empty or second.empty:
+        return second if first.empty else first
+    return pd.concat([first, second]).groupby(_KEYS).sum().reset_index()
+
+
+def _means(totals: pd.DataFrame) -> pd.DataFrame:
+    names = [name[2:] for name in totals if name.startswith("n ")]
+    means = {name: totals[name] / totals[f"n {name}"] for name in names}
+    return pd.DataFrame({"n": totals["n mae"].astype(int)} | means)

@@ -1,0 +1,26 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from hmmar_flows.ingest import Series
+from hmmar_flows.records.track_record import TrackRecord
+
+
+def test_the_record_stops_growing_and_loses_no_score():
+    days = pd.date_range("2024-01-01", periods=150, name="time")
+    y, record, sizes = pd.Series(np.arange(150.0) ** 2, days), TrackRecord(), []
+    for today in range(20, 148):
+        forecast = pd.DataFrame({"time": days[today + 1 : today + 3].astype(str), "step": [1, 2]})
+        forecast = forecast.assign(
+            mean=y.iloc[today], median=y.iloc[today], origin=str(days[today])
+        )
+        window = Series(None, y[today - 14 : today + 1], None, "D")
+        record = record.updated(forecast, {None: window}, None)
+        sizes.append(len(record.served))
+    assert sizes[-1] == sizes[-20]
+    table = TrackRecord.from_files(record.to_files()).accuracy()
+    assert table["n"].tolist() == [127, 126]
+    assert table["mae"][0] == pytest.approx(y.diff()[21:148].mean())
+    assert table["bias"][1] == pytest.approx(-y.diff(2)[22:148].mean())
+    scale, naive = y.diff(7).rolling(8).mean().shift(), y.diff(7)
+    assert table["mase_seasonal_naive"][0] == pytest.approx((naive / scale)[21:148].mean())
