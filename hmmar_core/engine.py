@@ -19,6 +19,7 @@ from .model.spec import Dynamics, Initial, Noise, Spec, VolatilityName
 from .parts.distribution import DISTRIBUTIONS
 from .parts.posterior import smooth_regimes
 from .parts.volatility import VOLATILITIES
+from .recipes import baselines
 from .recipes.auto import Auto
 from .recipes.backtest_plan import BacktestPlan
 from .recipes.baselines import Naive
@@ -34,6 +35,7 @@ from .season.holidays import Holidays
 from .season.shape import Season
 from .series import calendar
 from .series.arrow import as_pandas
+from .series.calendar import natural_seasons
 from .series.intake import as_sample
 from .series.labels import read_times
 from .series.lags import Lags

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from . import operations
+from .deadline import bounded_record
 from .flags import JOB, READING, Json, Workspace, with_flags
 from .help import Command
 from .terminal import session
@@ -53,12 +54,17 @@ def _job(command: str, source: str, as_json: bool, strict: bool = False, **argum
         from .. import commands
         from .display import show_result
 
-        result = getattr(commands, command)(source, **arguments)
-        terminal.end_progress()
-        show_result(result, as_json)
-    raise typer.Exit(
-        3 if strict and result.status == "rejected" else _EXIT_CODES.get(result.status, 0)
-    )
+        def show(result: Any) -> int:
+            terminal.end_progress()
+            show_result(result, as_json)
+            return (
+                3 if strict and result.status == "rejected" else _EXIT_CODES.get(result.status, 0)
+            )
+
+        with bounded_record(show):
+            result = getattr(commands, command)(source, **arguments)
+        code = show(result)
+    raise typer.Exit(code)
 
 
 @app.command(cls=Command)
@@ -112,7 +118,14 @@ def refit(
     _job("refit", source, json, strict, force=force, workspace=workspace, **settings)
 
 
-for _command in (operations.status, operations.promote, operations.rollback, operations.prune):
+for _command in (
+    operations.status,
+    operations.accuracy,
+    operations.promote,
+    operations.retire,
+    operations.rollback,
+    operations.prune,
+):
     app.command(cls=Command)(_command)
 
 

@@ -78,7 +78,9 @@ def _show_one(result: Result) -> None:
                 n for n, usual in defaults.items() if n in members and set(members[n]) == {usual}
             ]
         )
-        _frame("The heaviest models", members.assign(weight=members["weight"].map("{:.0%}".format)))
+        show_frame(
+            "The heaviest models", members.assign(weight=members["weight"].map("{:.0%}".format))
+        )
     else:
         _grid(result.tables["selection"], summary)
     for sentence in summary.get("explanation", []):
@@ -92,7 +94,7 @@ def _show_one(result: Result) -> None:
             regex="^(step|model|crps|log_score|mae|mase|rmse|coverage.*)$"
         )
         steps = scores["step"].unique()
-        _frame(
+        show_frame(
             f"Backtest of {backtest['of']}, from {counted(backtest['origins'], 'origin')}",
             scores[scores["step"].isin(steps[[0, len(steps) // 2, -1]])],
         )
@@ -127,7 +129,7 @@ def _regimes(summary: Summary, params: pd.DataFrame) -> None:
         say(remark)
     if len(odds := params[params["parameter"].str.match(r"transition\[\d+,\d+\]:")]):
         columns = ["parameter", "estimate", "std_error", "note"]
-        _frame("Log odds of each move, against staying", odds[columns])
+        show_frame("Log odds of each move, against staying", odds[columns])
 
 
 def _regime_row(k: int, regime: Summary, summary: Summary) -> list[object]:
@@ -160,7 +162,7 @@ def _show_many(result: Result) -> None:
         _spells(
             f"Spells of {first['id']} (spells.csv has those of every series)", first, own["spells"]
         )
-    _frame("Series", wording.overview(result.summary))
+    show_frame("Series", wording.overview(result.summary))
     say(wording.headline(result.summary))
     if verdict := wording.backtest_tally(result.summary):
         say(verdict)
@@ -213,7 +215,7 @@ def show_panel(panel: Panel, as_csv: bool, as_json: bool) -> None:
         for key, value in reading.items()
     ]
     _table("Read as (each flag overrides its guess)", ["flag", "value"], flags, "left")
-    _frame("Series", pd.DataFrame(found))
+    show_frame("Series", pd.DataFrame(found))
     for note in panel.notes:
         say(note)
 
@@ -246,13 +248,13 @@ def show_reproduction(outcome: Reproduction, as_json: bool) -> None:
 
 def _forecast(title: str, table: pd.DataFrame) -> None:
     """The regimes' probabilities are left to the file, so that the rest fits in a terminal."""
-    _frame(
+    show_frame(
         title,
         table.drop(columns=table.filter(regex=r"^regime_\d+$").columns).drop(columns="median"),
     )
 
 
-def _frame(title: str, frame: pd.DataFrame) -> None:
+def show_frame(title: str, frame: pd.DataFrame) -> None:
     shown = frame.head(_MOST_ROWS)
     columns = [numbers(c) if c.dtype.kind == "f" else list(c) for _, c in shown.items()]
     _table(title, list(frame.columns), zip(*columns, strict=True))

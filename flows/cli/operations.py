@@ -10,6 +10,9 @@ from .terminal import session
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The job's name.")]
 AnyName = Annotated[str | None, typer.Argument(metavar="[NAME]", help="One job; by default all.")]
+Ids = Annotated[
+    list[str] | None, typer.Option("--id", metavar="ID", help="Only this series; repeatable.")
+]
 Out = Annotated[
     Path | None,
     typer.Option(
@@ -28,14 +31,42 @@ def status(name: AnyName = None, workspace: Workspace = None, json: Json = False
         show_statuses(statuses(name, find_workspace(workspace)), json)
 
 
-def promote(name: Name, out: Out = None, workspace: Workspace = None, json: Json = False) -> None:
+def promote(
+    name: Name, ids: Ids = None, out: Out = None, workspace: Workspace = None, json: Json = False
+) -> None:
     """Put the waiting challenger in service, and end a rollback's hold."""
     with session(json):
         from ..config.job import find_workspace
-        from ..jobs import service
+        from ..jobs import by_hand
         from .reports import show_change
 
-        show_change(service.promote(name, find_workspace(workspace), out), json)
+        show_change(by_hand.promote(name, find_workspace(workspace), out, ids or ()), json)
+
+
+def retire(
+    name: Name,
+    ids: Annotated[list[str], typer.Option("--id", metavar="ID", help="A series; repeatable.")],
+    out: Out = None,
+    workspace: Workspace = None,
+    json: Json = False,
+) -> None:
+    """Stop serving some of a job's series."""
+    with session(json):
+        from ..config.job import find_workspace
+        from ..jobs import by_hand
+        from .reports import show_change
+
+        show_change(by_hand.retire(name, ids, find_workspace(workspace), out), json)
+
+
+def accuracy(name: Name, workspace: Workspace = None, json: Json = False) -> None:
+    """Score the forecasts that were served against what happened."""
+    with session(json):
+        from ..config.job import find_workspace
+        from ..jobs import accuracy as record
+        from .reports import show_accuracy
+
+        show_accuracy(name, record.accuracy(name, find_workspace(workspace)), json)
 
 
 def rollback(
@@ -50,10 +81,10 @@ def rollback(
     """Go back to an earlier version, and stay there until promote or refit --force."""
     with session(json):
         from ..config.job import find_workspace
-        from ..jobs import service
+        from ..jobs import by_hand
         from .reports import show_change
 
-        show_change(service.roll_back(name, version, find_workspace(workspace), out), json)
+        show_change(by_hand.roll_back(name, version, find_workspace(workspace), out), json)
 
 
 def prune(

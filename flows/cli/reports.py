@@ -2,11 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 
+import pandas as pd
+
 from hmmar_core.engine import counted, regime_name
 
+from ..records.results import plain
 from ..report.wording import Summary, percent
-from .display import near, print_json, say
+from .display import near, print_json, say, show_frame
 
+_MOST_SERIES = 50
 _UNITS = (("day", 86_400), ("hour", 3_600), ("minute", 60))
 
 
@@ -31,12 +35,27 @@ def show_change(change: Summary, as_json: bool) -> None:
         say(f"No challenger was waiting. Version {version} of {name} is no longer held.")
     else:
         say(f"Version {version} of {name} is now the champion.")
+    if ids := change.get("ids"):
+        say(f"{change['status'].capitalize()}: {', '.join(ids[:_MOST_SERIES])}")
     if change["status"] == "rolled back":
         say(f"It stays until `hmmar promote {name}` or a refit with --force.")
     if change["out"]:
         say(f"Its outputs are in {near(change['out'])}")
     else:
         say("The output folder was not found. Pass --out, or let the next refit update it.")
+
+
+def show_accuracy(name: str, table: pd.DataFrame, as_json: bool) -> None:
+    if as_json:
+        print_json({"status": "ok", "name": name, "accuracy": plain(table.to_dict("records"))})
+    elif table.empty:
+        say(f"No forecast of {name} is scored yet. A refit scores those whose values have come.")
+    else:
+        show_frame(
+            f"The forecasts that {name} served, against what happened", table.head(_MOST_SERIES)
+        )
+        if len(table) > _MOST_SERIES:
+            say(f"These are the first of {len(table):,} rows; --json and accuracy.csv have all.")
 
 
 def show_pruning(pruning: Summary, as_json: bool) -> None:
@@ -72,6 +91,11 @@ def _facts(job: Summary) -> Iterator[tuple[str, str]]:
         yield "Last refit", f"{_ago(last)}, {last['status']}{why}"
         if last["stale"]:
             yield "Feed", "overdue" + f" in {last['stale']:,} series" * (last["stale"] > 1)
+    many = [one for one in job["troubles"] if one["id"] is not None]
+    for one in many[:_MOST_SERIES]:
+        yield one["state"].capitalize(), f"{one['id']}: {one['reason']}"
+    if more := many[_MOST_SERIES:]:
+        yield "", f"and {len(more):,} more; --json lists them all"
     if drift := job["drift"]:
         found = f"in {drift['detected']:,} series" if drift["detected"] > 1 else "yes"
         seen = f"{counted(drift['n'], 'new value')}, {_ago(drift)}"

@@ -1,4 +1,4 @@
-"""Old runs and versions, but never what an alias or a rollback needs."""
+"""Old runs and versions, but never what an alias, a rollback or the track record needs."""
 
 from collections import Counter
 from contextlib import ExitStack
@@ -50,9 +50,10 @@ def _old_versions(registry: Registry, keep: int) -> list[Version]:
 def _old_runs(store: Store, job: str, going: list[Version], keep: int) -> list[history.Record]:
     gone = {(job, version.number) for version in going}
     needed = {run_id for version, run_id in registered_runs(store).items() if version not in gone}
+    kept = {*needed, Registry(store, job).track_record()}
     seen, old = Counter[str](), []
     for record in history.records(store, job):
         seen[record.command] += 1
-        if seen[record.command] > keep and record.id not in needed and record.outcome != "running":
+        if seen[record.command] > keep and record.id not in kept and record.outcome != "running":
             old.append(record)
     return old

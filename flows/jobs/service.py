@@ -1,25 +1,25 @@
-"""The version in service: its files, and `promote` and `rollback`, which change it by hand."""
+"""The version in service, and its files."""
 
 import json
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from filelock import FileLock
 
 from hmmar_core import InputError
 
-from ..config.schema import safe_name
+from ..config.schema import Config, safe_name
 from ..execution.spreading import log
-from ..records.results import SeriesResult
+from ..records import snapshot
+from ..records.results import Findings, SeriesResult
 from ..records.spool import Content, Spool
 from ..records.tables import TABLES
 from ..report import outputs
 from ..report.champions import read_champions
-from ..tracking import history
-from ..tracking.registry import Registry, Standing, Version, predecessor, registered_jobs
+from ..tracking.registry import Registry, Version
 from ..tracking.store import Store
 
 _NEEDED = {"summary.json", "model.json", "fitted.parquet", "model"}
@@ -68,41 +68,11 @@ def load(registry: Registry, version: Version) -> Served:
         ) from None
 
 
-def show(served: Served, version: Version, out: Path) -> None:
+def show(served: Served, version: Version, out: Path, exactly: bool = False) -> None:
     """Make the output folder that of this version."""
-    outputs.restore(served.files, out, {"version": version.number, "champion": version.number})
-
-
-def promote(name: str, workspace: Path, out: Path | None) -> dict[str, Any]:
-    """Serve the challenger. With none waiting, end a rollback's hold."""
-    with _changing(name, workspace) as (registry, standing):
-        if standing.challenger:
-            served = load(registry, standing.challenger)
-            registry.promote(standing.challenger, standing.champion)
-            registry.challenge(None)
-            return _changed("promoted", registry, served, standing.challenger, standing, out)
-        if not (standing.held and standing.champion):
-            raise InputError(f"No challenger of {name} is waiting. See `hmmar status {name}`.")
-        registry.release()
-        served = load(registry, standing.champion)
-        return _changed("released", registry, served, standing.champion, standing, out)
-
-
-def roll_back(name: str, number: int | None, workspace: Path, out: Path | None) -> dict[str, Any]:
-    """Serve that version, or the champion's predecessor, and hold it."""
-    with _changing(name, workspace) as (registry, standing):
-        versions = registry.versions()
-        target = next((version for version in versions if version.number == number), None)
-        if number is None and standing.champion:
-            target = predecessor(standing.champion, versions)
-        if target is None:
-            lacking = "no earlier champion" if number is None else f"no version {number}"
-            newest = ", ".join(str(version.number) for version in versions[-10:])
-            raise InputError(f"{name} has {lacking}. Its newest versions are {newest}.")
-        served = load(registry, target)
-        registry.roll_back(target)
-        registry.challenge(None)  # it was judged beside the champion that has just gone
-        return _changed("rolled back", registry, served, target, standing, out)
+    outputs.restore(
+        served.files, out, {"version": version.number, "champion": version.number}, exactly
+    )
 
 
 def check_job(store: Store, name: str, known: list[str]) -> None:
@@ -112,39 +82,9 @@ def check_job(store: Store, name: str, known: list[str]) -> None:
         raise InputError(f"{where} has no job called {name!r}. {jobs}.")
 
 
-@contextmanager
-def _changing(name: str, workspace: Path) -> Iterator[tuple[Registry, Standing]]:
-    store = Store(workspace, create=False)
-    check_job(store, name, registered_jobs(store))
-    with one_at_a_time(workspace, name):
-        registry = Registry(store, name)
-        yield registry, registry.standing()
+def to_serve(findings: Findings, files: dict[str, Content], config: Config) -> dict[str, Content]:
+    """The outputs, the MLflow model, and the data behind each model for the next refit."""
+    from ..tracking.forecaster import model_files  # MLflow's pyfunc takes a while to load
 
-
-def _changed(
-    status: str,
-    registry: Registry,
-    served: Served,
-    version: Version,
-    before: Standing,
-    out: Path | None,
-) -> dict[str, Any]:
-    if folder := out or _output_folder(registry):
-        try:
-            show(served, version, folder.absolute())
-        except InputError as error:
-            raise InputError(f"Version {version.number} is the champion. {error}") from None
-    return {
-        "status": status,
-        "name": registry.name,
-        "champion": version.number,
-        "previous": before.champion and before.champion.number,
-        "out": folder and str(folder.absolute()),
-    }
-
-
-def _output_folder(registry: Registry) -> Path | None:
-    """Where the last refit wrote, if its outputs are there. Format 1 did not record it."""
-    last = history.last_refits(registry.store, registry.name, 1)
-    folder = (last[0].out if last else None) or Path("output", registry.name)
-    return folder if outputs.refit_in(folder) == registry.name else None
+    fitted = snapshot.to_parquet([result.series for result in findings.results])
+    return files | model_files(findings, files["model.json"], config) | {"fitted.parquet": fitted}

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..config.schema import safe_name
+from ..report.refit_notes import troubles
 from ..tracking import history
 from ..tracking.history import Record
 from ..tracking.registry import Registry, Version, registered_jobs
@@ -38,7 +39,23 @@ def _status(store: Store, name: str) -> dict[str, Any]:
         "challenger": challenger and _version(challenger) | {"reason": challenger.reason},
         "last_refit": _outcome(refits[0]) if refits else None,
         "drift": scored and _drift(scored),
+        "troubles": _troubles(store, champion, refits, bool(challenger)) if champion else [],
     }
+
+
+def _troubles(
+    store: Store, champion: Version, refits: list[Record], waiting: bool
+) -> list[dict[str, Any]]:
+    """By the last refit that ended, or by the champion if that was made since."""
+    ended = (one for one in refits if one.outcome not in ("running", "failed", "killed"))
+    last, where = next(ended, None), (champion.run_id, champion.folder)
+    if last and last.started > champion.created:
+        where = last.id, ""
+    try:
+        found = troubles(json.loads(store.read_files(*where, ["summary.json"])["summary.json"]))
+    except (KeyError, ValueError):
+        return []
+    return [one for one in found if waiting or one["state"] != "held"]
 
 
 def _version(version: Version) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from ..config.schema import Config
 from ..errors import ServiceError
 from ..execution.cache import CellCache
 from ..execution.grids import Means
-from ..execution.spreading import log
+from ..execution.spreading import log, when_done
 from ..ingest import Panel
 from ..jobs.backtest import evaluate
 from ..jobs.refit.release import Release
@@ -152,5 +152,7 @@ def _finish(summary: dict[str, Any], findings: Findings, record: Run) -> Result:
         summary |= {"status": "untracked", "tracking_error": record.failure}
     if "files" in summary and (record.failure or summary.get("challenger")):
         outputs.write({"summary.json": outputs.as_json(summary)}, Path(summary["out"]), amend=True)
+    result = outputs.as_result(summary, findings)
+    when_done.get()(result)
     publish_summary(summary, record.link)
-    return outputs.as_result(summary, findings)
+    return result

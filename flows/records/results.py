@@ -16,6 +16,7 @@ from .failures import Failures, all_failed
 from .spool import Spool, SpooledTables, layout_of
 from .stored_model import SpooledModel, StoredModel
 from .tables import AT_ONCE, names_in, stack
+from .track_record import TrackRecord
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,8 @@ class Findings:
     status: str
     extra: Mapping[str, Any] = field(default_factory=dict)  # for the summary
     challenger: "Findings | None" = None  # of a refit: these, with what it held back
+    seen: Mapping[str | None, Series] = field(default_factory=dict)  # by a refit's forecasts
+    track_record: TrackRecord | None = None
 
     @classmethod
     def of(cls, results: Sequence[SeriesResult], failures: Failures) -> Self:

@@ -13,7 +13,7 @@ from .outputs import read_summary, read_tables
 _OF_A_SERIES = {
     *("selected", "value", "modelled", "note", "start", "end", "frequency", "current_regime"),
     *("regimes", "stable", "warnings", "settings_hash", "season", "explanation", "ensemble"),
-    *("moved", "next_value", "remarks"),
+    *("moved", "next_value", "remarks", "spread", "recent_residuals"),
 }
 
 

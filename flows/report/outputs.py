@@ -29,7 +29,15 @@ from ..records.spool import Content, Spool, as_bytes, save
 from ..records.tables import TABLES
 
 # These describe one particular fit, and would mislead beside another.
-_OPTIONAL = ("report.html", "paths.parquet", "members.csv", "components.csv", "spells.csv")
+_OPTIONAL = (
+    "report.html",
+    "paths.parquet",
+    "members.csv",
+    "components.csv",
+    "spells.csv",
+    "outliers.csv",
+)
+_REFRESHED = ("forecast.csv", "report.html")  # by a refit that promotes nothing
 
 
 def summarise(
@@ -103,13 +111,7 @@ def as_json(content: Mapping[str, Any]) -> Spool:
 
 def render(summary: dict[str, Any], findings: Findings, config: Config) -> dict[str, Content]:
     """Every output, by file name; the summary comes last."""
-    files: dict[str, Content] = {}
-    for name in findings.columns:
-        parts = findings.parts(name)
-        if name.endswith(".csv"):
-            files[name] = Spool(tables.to_csv(part, header=not n) for n, part in enumerate(parts))
-        else:
-            files[name] = tables.to_parquet(parts)
+    files = {name: _table(findings, name) for name in findings.columns}
     files["model.json"] = stored_model.to_json({r.series.id: r.stored for r in findings.results})
     if config.report:
         from .page import render_report  # matplotlib takes a while to load
@@ -117,6 +119,13 @@ def render(summary: dict[str, Any], findings: Findings, config: Config) -> dict[
         files["report.html"] = render_report(summary, findings, config).encode()
     summary["files"] = [*files, "summary.json"]
     return files | {"summary.json": as_json(summary)}
+
+
+def _table(findings: Findings, name: str) -> Content:
+    parts = findings.parts(name)
+    if name.endswith(".csv"):
+        return Spool(tables.to_csv(part, header=not n) for n, part in enumerate(parts))
+    return tables.to_parquet(parts)
 
 
 def check_folder(out: Path, source: str | None) -> None:
@@ -157,18 +166,42 @@ def write(files: Mapping[str, Content], out: Path, *, amend: bool = False) -> No
         raise _unwritable(out, error) from None
 
 
-def restore(kept: Mapping[str, Content], out: Path, amendments: Mapping[str, Any]) -> None:
-    """Put an earlier job's outputs in `out`, unless they are there."""
+def restore(
+    kept: Mapping[str, Content], out: Path, amendments: Mapping[str, Any], exactly: bool = False
+) -> None:
+    """Put an earlier job's outputs in `out`, unless they are there.
+
+    Unless `exactly`, those that a later refit has brought up to date count as being there.
+    """
     summary = json.loads(as_bytes(kept["summary.json"])) | {**amendments, "out": str(out)}
     files = {name: kept[name] for name in summary["files"] if name != "summary.json"}
     with suppress(OSError):
         there = _summary_in(out)
+        refreshed = _REFRESHED if "refit_run_id" in there else ()
         same = all(there.get(key) == summary[key] for key in ("run_id", *amendments))
-        if same and all(
-            (out / name).read_bytes() == as_bytes(content) for name, content in files.items()
-        ):
+        alike = (
+            (out / name).read_bytes() == as_bytes(content) or name in refreshed
+            for name, content in files.items()
+        )
+        if same and not (exactly and refreshed) and all(alike):
             return
     write(files | {"summary.json": as_json(summary)}, out)
+
+
+def refreshed(
+    kept: Mapping[str, Content], summary: dict[str, Any], findings: Findings, config: Config
+) -> dict[str, Content]:
+    """What a refit that promotes nothing changes among the champion's outputs, which are `kept`."""
+    files = {"forecast.csv": _table(findings, "forecast.csv")}
+    champions = json.loads(as_bytes(kept["summary.json"]))
+    if "report.html" in champions["files"]:
+        from .page import refreshed_report
+
+        page = as_bytes(kept["report.html"]).decode()
+        files["report.html"] = refreshed_report(page, summary, findings, config).encode()
+    about = {"version": summary["champion"], "refit_run_id": summary["run_id"]}
+    about |= {key: champions[key] for key in ("run_id", "files")}
+    return files | {"summary.json": as_json(summary | about)}
 
 
 def refit_in(out: Path) -> str | None:

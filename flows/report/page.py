@@ -17,9 +17,11 @@ from hmmar_core.engine import calendar, describe_process, selection_of
 
 from ..config.schema import Config
 from ..records.results import Findings, SeriesResult
+from ..records.track_record import on_the_clock
 from . import plots, season_plots, wording
 from .drawing import colour
-from .refit_notes import refit_notes
+from .record_plots import past_forecasts
+from .refit_notes import refit_notes, troubles
 
 _MOST_ROWS = 200
 _MOST_CHARTS = 6
@@ -50,6 +52,7 @@ def render_report(summary: wording.Summary, findings: Findings, config: Config) 
     environment.globals |= {
         "wording": wording,
         "refit_notes": refit_notes,
+        "troubles": troubles,
         "colour": colour,
         "rows": _rows,
         "most_rows": _MOST_ROWS,
@@ -57,7 +60,30 @@ def render_report(summary: wording.Summary, findings: Findings, config: Config) 
     lone = findings.lone
     context = _one(lone, summary) if lone else _many(findings, summary)
     template = environment.get_template("one.html.jinja" if lone else "many.html.jinja")
-    return template.render(context, summary=summary, config=config)
+    return template.render(context | _track_record(findings), summary=summary, config=config)
+
+
+def refreshed_report(
+    page: str, summary: wording.Summary, findings: Findings, config: Config
+) -> str:
+    """After a refit that promoted nothing. A lone series keeps its `page`, under a notice."""
+    if findings.lone is None:
+        return render_report(summary, findings, config)
+    notes = [*refit_notes(summary), "This page is as the champion was made. See forecast.csv."]
+    notice = Markup('<p class="warning">At the last refit: {}</p>').format(" ".join(notes))
+    return page.replace("</h1>", f"</h1>\n{notice}", 1)
+
+
+def _track_record(findings: Findings) -> dict[str, Any]:
+    record, charts = findings.track_record, {}
+    if record is None or not (overall := record.overall()):
+        return {}
+    shape = "wide" if findings.lone else "half"
+    for id, series in list(findings.seen.items())[:_MOST_CHARTS]:
+        own = record.served[record.served["id"] == (id or "")]
+        if own["time"].isin(on_the_clock(series.values.index)).any():
+            charts[id] = _svg(shape, partial(past_forecasts, series.values, own))
+    return {"past": charts, "accuracy": pd.DataFrame([overall]).astype({"n": int})}
 
 
 def _one(result: SeriesResult, summary: wording.Summary) -> dict[str, Any]:

@@ -1,11 +1,13 @@
 """What a refit did and why, in plain words."""
 
 from collections import Counter
+from typing import Any
 
 from hmmar_core.engine import counted
 
 from .wording import Summary
 
+GONE = "the series is gone"
 _MOST_REASONS = 5
 
 
@@ -20,6 +22,20 @@ def reason(summary: Summary) -> str | None:
     return "; ".join(reasons[:_MOST_REASONS] + [f"and {len(more):,} more"] * bool(more)) or None
 
 
+def troubles(summary: Summary) -> list[dict[str, Any]]:
+    """Each series that a refit held back or rejected, or whose data have stopped."""
+    found = []
+    for refit in summary["refits"]:
+        if refit["status"] == "rejected":
+            state = "held" if refit.get("challenger") else "rejected"
+            state = "gone" if refit["reason"] == GONE else state
+            found.append({"id": refit["id"], "state": state, "reason": refit["reason"]})
+        elif "stale_since" in refit:
+            why = f"its data still end at {refit['stale_since']}"
+            found.append({"id": refit["id"], "state": "stopped", "reason": why})
+    return found
+
+
 def refit_notes(summary: Summary) -> list[str]:
     refits, notes = summary["refits"], []
     if summary["version"]:
@@ -32,6 +48,8 @@ def refit_notes(summary: Summary) -> list[str]:
         notes.append(
             f"Version {summary['challenger']} waits as the challenger; "
             f"`hmmar promote {summary['name']}` accepts it."
+            + " With --id, it accepts only those series."
+            * (len(refits) > 1 and "pooled" not in summary)
         )
     if refits and refits[0]["id"] is None:
         return notes + _about_one(refits[0])
@@ -67,17 +85,21 @@ def _about_one(refit: Summary) -> list[str]:
         notes.append("The data and the settings are unchanged, so nothing was fitted.")
     if refit["status"] == "rejected":
         cure = "" if refit.get("challenger") else " Use --force to promote it all the same."
+        cure = " `hmmar retire` with --id lets it go." if refit["reason"] == GONE else cure
         notes.append(f"Rejected: {refit['reason']}.{cure}")
     elif "reason" in refit:
         notes.append(f"It was held back at first: {refit['reason']}.")
+    if lone := refit.get("outliers"):
+        notes.append(f"Taken as gaps, since the series came straight back: {', '.join(lone)}.")
     if "stale_since" in refit:
         notes.append(f"The feed is overdue: it still ends at {refit['stale_since']}.")
     if unseen := refit.get("unseen"):
         drift = "Drift" if unseen["drift"] else "No drift"
+        tested = counted(unseen.get("n_tested", unseen["n"]), "new value")
         notes.append(
-            f"{drift} (p = {unseen['p_value']:.2g}): on {counted(unseen['n'], 'new value')}, the "
-            f"last champion's residuals had a mean of {unseen['residual_mean']:z.2f} and a size of "
-            f"{unseen['residual_rms']:.2f}, where 0 and 1 are expected. Its log score was "
+            f"{drift} (p = {unseen['p_value']:.2g}): on the last {tested}, the "
+            f"champions' residuals had a mean of {unseen['residual_mean']:z.2f} and a size of "
+            f"{unseen['residual_rms']:.2f}, where 0 and 1 are expected. The log score was "
             f"{unseen['log_score']:.3g}, against {unseen['training_log_score']:.3g} in training."
         )
     if refit.get("revised"):

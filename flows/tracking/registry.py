@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import pandas as pd
-from mlflow.entities.model_registry import ModelVersion
+from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
 
 from ..errors import ServiceError
@@ -19,6 +19,7 @@ CHAMPION, CHALLENGER = "champion", "challenger"
 # On the model.
 _LAST_PROMOTED = "hmmar.last_promoted"  # its version, a space and its fingerprint
 _HELD = "hmmar.held"  # the version that a rollback chose
+_TRACK_RECORD = "hmmar.track_record"  # the run that holds it
 # On a version. Those of format 1 have none.
 _FINGERPRINT = "hmmar.fingerprint"  # of the data and the settings
 _REASON = "hmmar.reason"  # why it was held back
@@ -58,13 +59,9 @@ class Registry:
     name: str
 
     def standing(self) -> Standing:
+        if (model := self._model()) is None:
+            return Standing()
         with self.store.reaching():
-            try:
-                model = self.store.client.get_registered_model(self.name)
-            except MlflowException as error:
-                if error.error_code == "RESOURCE_DOES_NOT_EXIST":
-                    return Standing()
-                raise
             champion, challenger = (
                 _version(self.store.client.get_model_version(self.name, model.aliases[alias]))
                 if alias in model.aliases
@@ -112,19 +109,19 @@ class Registry:
             replaced = str(before.number if before else "none")
             client.set_model_version_tag(self.name, number, _REPLACED, replaced)
         self._serve(version)
-        with suppress(ServiceError), self.store.reaching():
-            tag = f"{number} {version.fingerprint}"
-            client.set_registered_model_tag(self.name, _LAST_PROMOTED, tag)
-            self.release()
+        with suppress(ServiceError):
+            self.release(version)
 
     def roll_back(self, version: Version) -> None:
         with self.store.reaching():
             self.store.client.set_registered_model_tag(self.name, _HELD, str(version.number))
         self._serve(version)
 
-    def release(self) -> None:
-        """End a rollback's hold."""
+    def release(self, champion: Version) -> None:
+        """End a rollback's hold. The data that it went back from may then be promoted again."""
         with self.store.reaching():
+            tag = f"{champion.number} {champion.fingerprint}"
+            self.store.client.set_registered_model_tag(self.name, _LAST_PROMOTED, tag)
             self.store.client.delete_registered_model_tag(self.name, _HELD)
 
     def challenge(self, version: Version | None) -> None:
@@ -136,9 +133,27 @@ class Registry:
             else:
                 client.delete_registered_model_alias(self.name, CHALLENGER)
 
+    def track_record(self) -> str | None:
+        """The id of the run that holds it."""
+        model = self._model()
+        return model.tags.get(_TRACK_RECORD) if model else None
+
+    def move_track_record(self, run_id: str) -> None:
+        with self.store.reaching():
+            self.store.client.set_registered_model_tag(self.name, _TRACK_RECORD, run_id)
+
     def delete(self, version: Version) -> None:
         with self.store.reaching():
             self.store.client.delete_model_version(self.name, str(version.number))
+
+    def _model(self) -> RegisteredModel | None:
+        with self.store.reaching():
+            try:
+                return self.store.client.get_registered_model(self.name)
+            except MlflowException as error:
+                if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+                    return None
+                raise
 
     def _serve(self, version: Version) -> None:
         try:

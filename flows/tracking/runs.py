@@ -135,6 +135,10 @@ class Run:
         self._upload(self.id, files)
 
     @_guarded
+    def log_metrics(self, metrics: Mapping[str, float]) -> None:
+        self._log(self.id, metrics=metrics)
+
+    @_guarded
     def attempt(self, call: Callable[[], object]) -> None:
         """Any other work on the store, which is not tried once the record has failed."""
         call()

@@ -29,6 +29,7 @@ def task_for(
     if old := next(filter(None, champions), None):  # it is one of the starts
         start = arguments.to_document(old.stored.model), old.stored.training.transform
         settings += json.dumps([*start, old.stored.training.scale])
+        settings += json.dumps([own and own.summary.get("recent_residuals") for own in champions])
     return Task(unit.id, unit.key(settings), partial(_grid, unit, champions, config, force))
 
 
@@ -140,5 +141,5 @@ def _verdict(
     verdict["held"] = not config.auto and bool(best < winner.criteria[config.criterion])
     if overlap.comparable(series, champion.series):
         verdict["revised"] = overlap.revisions(series, champion.series)
-        verdict["unseen"] = drift.score_unseen(champion, series, config.refit.drift_level)
+        verdict["unseen"] = drift.score_unseen(champion, series)
     return verdict

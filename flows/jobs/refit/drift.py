@@ -6,17 +6,22 @@ import numpy as np
 from scipy.special import chdtr, chdtrc, ndtr, ndtri
 
 from hmmar_core import InputError
-from hmmar_core.engine import Filtering, one_step_residuals
+from hmmar_core.engine import Filtering, Floats, one_step_residuals
 
 from ...ingest import Series
 from ...records.results import SeriesResult
 
+_REMEMBERED = 20  # residuals
+_LARGEST = 3.0  # that one residual counts for: an outlier is no drift
+# Intervals are often a little wide on purpose, so only far smaller residuals count, and many.
+_TOO_SMALL, _TO_BE_TOO_SMALL = 0.5, 30
 
-def score_unseen(champion: SeriesResult, series: Series, level: float) -> dict[str, Any] | None:
-    """The champion's one-step forecasts of what came after its data, and whether they drifted.
 
-    Their quantile residuals should be standard normal. Drift is a mean or a variance that says
-    otherwise, with a chance of `level` of a false alarm.
+def score_unseen(champion: SeriesResult, series: Series) -> dict[str, Any] | None:
+    """The champion's one-step forecasts of what came after its data, and the p-value of drift.
+
+    Their quantile residuals should be standard normal. A few say little, so those that earlier
+    refits saw are tested with them.
     """
     mix = champion.stored.mix.for_other_data()
     try:
@@ -30,19 +35,35 @@ def score_unseen(champion: SeriesResult, series: Series, level: float) -> dict[s
         return None
     filtered = model.filter(sample)
     z = one_step_residuals(model, sample, filtered.log_predicted)["quantile_residual"][unseen]
-    n, squares = len(z), (z**2).sum()
-    two_sided = 2 * np.array(
-        [ndtr(-abs(z.sum()) / np.sqrt(n)), chdtr(n, squares), chdtrc(n, squares)]
-    )
-    p_value = min(2 * two_sided.min(), 1.0)  # Bonferroni, for the two tests
+    earlier = champion.summary.get("recent_residuals", [])
+    tested = np.append(earlier, z)[-max(len(z), _REMEMBERED) :]
     fitted = champion.summary["selected"]
     return {
-        "n": n,
+        "n": len(z),
         "log_score": filtered.logliks[unseen].mean(),
         "training_log_score": fitted["loglik"] / fitted["n_obs"],
         "coverage_95": (z.abs() < ndtri(0.975)).mean(),
-        "residual_mean": z.mean(),
-        "residual_rms": np.sqrt(squares / n),
-        "p_value": p_value,
-        "drift": p_value < level,
+        "residual_mean": tested.mean(),
+        "residual_rms": np.sqrt((tested**2).mean()),
+        "p_value": _p_value(tested.clip(-_LARGEST, _LARGEST)),
+        "n_tested": len(tested),
+        "recent_residuals": tested[-_REMEMBERED:].round(4).tolist(),
     }
+
+
+def conclude(unseen: dict[str, Any] | None, result: SeriesResult | None, level: float) -> None:
+    """Say whether it is drift. If not, the new model takes the residuals on to the next refit."""
+    if unseen is None:
+        return
+    residuals = unseen.pop("recent_residuals")
+    unseen["drift"] = bool(unseen["n_tested"] > 1 and unseen["p_value"] < level)
+    if result and not unseen["drift"]:
+        result.summary["recent_residuals"] = residuals
+
+
+def _p_value(z: Floats) -> float:
+    n, squares = len(z), (z**2).sum()
+    tails = [ndtr(-abs(z.sum()) / np.sqrt(n)), chdtrc(n, squares)]
+    if n >= _TO_BE_TOO_SMALL and squares < n * _TOO_SMALL**2:
+        tails.append(chdtr(n, squares))
+    return float(min(4 * min(tails), 1.0))  # Bonferroni, for two tests of two sides

@@ -4,7 +4,7 @@ The checks look at the data alone, so they mean the same for any model and any t
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,10 @@ from ...config.schema import Refit
 from ...ingest import Series
 from ...ingest.panel import iso_times
 from ...records.results import SeriesResult
-from . import overlap
+from . import absurdity, overlap
 
 _FEW = 3  # values that a short series may always lose, as a window's length varies
 _LONGEST_SKIP = 10
-_FAR_FROM_ZERO = 10.0  # typical changes
 
 
 @dataclass(frozen=True)
@@ -54,8 +53,29 @@ class Gate:
         """Why a person should see the new data before they are served."""
         return self._revision(new, old) or self._jump(new, old) or self._absurdity(new, old)
 
+    def lone_outliers(self, new: Series, old: Series) -> pd.Index:
+        """The times of absurd values that the later ones have shown to be no shift."""
+        if not overlap.comparable(new, old):
+            return new.values.index[:0]
+        return absurdity.lone(new.values.dropna(), old.values.dropna(), self.limits.max_change)
+
+    def trusted(self, new: Series, old: Series) -> Series:
+        """What the champion may forecast from: the new data, with gaps for all that is in doubt."""
+        if not overlap.comparable(new, old):
+            return old
+        if (across := self._longest_jump(new, old)) is not None:
+            new = replace(new, values=new.values.loc[: across[0]])
+        if new.values.isna().all():
+            return old
+        if self.objection(new, old) or self._revision(new, old):
+            return overlap.continued_by_gaps(old, new)
+        times = absurdity.doubtful(new.values.dropna(), old.values.dropna(), self.limits.max_change)
+        masked = overlap.with_gaps(new, times)
+        return old if self._absurdity(masked, old) else masked  # a covariate is absurd
+
     def _revision(self, new: Series, old: Series) -> str | None:
-        values = old.values.dropna().to_numpy()
+        if len(values := old.values.dropna().to_numpy()) < 2:
+            return None
         typical = min(np.abs(np.diff(values)).mean(), np.abs(values - values.mean()).mean() / 2)
         now, then = (table[:, 0] for table in overlap.side_by_side(new, old))
         compared = ((now != 0) | (then != 0)) & ~np.isnan(now - then)
@@ -69,9 +89,15 @@ class Gate:
         return f"{moved} of {len(now)} earlier values were revised{scaled} (max_revised)"
 
     def _jump(self, new: Series, old: Series) -> str | None:
+        if (across := self._longest_jump(new, old)) is None:
+            return None
+        return f"the times jump from {_when(across[0])} to {_when(across[1])} (max_jump)"
+
+    def _longest_jump(self, new: Series, old: Series) -> pd.Index | None:
+        """The times on its two sides, if it is too long."""
         now, then = new.values.dropna().index, old.values.dropna().index
         later = now[now > then[-1]]
-        if not len(later):
+        if not len(later) or len(then) < 2:
             return None
         times = then.append(
             later if getattr(later, "tz", None) is None else later.tz_convert(then.tz)
@@ -81,7 +107,7 @@ class Gate:
         if fresh.max() <= max(self._longest_skip(old.frequency), usual.max()):
             return None
         at = len(usual) + int(fresh.argmax())
-        return f"the times jump from {_when(times[at])} to {_when(times[at + 1])} (max_jump)"
+        return times[at : at + 2]
 
     def _longest_skip(self, frequency: str | None) -> int:
         """By default, a date that is a year ahead is too far on any calendar."""
@@ -94,15 +120,12 @@ class Gate:
         news, olds = overlap.columns(new), overlap.columns(old)
         for name in (name for name in news if name in olds):
             now, then = news[name].dropna(), olds[name].dropna()
-            changed = now.to_numpy() != overlap.at(then, now.index)
-            sizes = _surprises(now.to_numpy(), then.to_numpy()) * (changed[1:] | changed[:-1])
-            if sizes.max(initial=0.0) > self.limits.max_change:
-                at = int((sizes > self.limits.max_change).argmax())
-                odd, beside = (at + 1, at) if changed[at + 1] else (at, at + 1)
+            if found := absurdity.first(now, then, self.limits.max_change):
+                odd, beside, size = found
                 what = "the value" if name is None else f"the covariate {name!r}"
                 return (
                     f"{what} at {_when(now.index[odd])} is {now.iloc[odd]:.6g} beside "
-                    f"{now.iloc[beside]:.6g}, which is {sizes[at]:,.0f} times a typical change "
+                    f"{now.iloc[beside]:.6g}, which is {size:,.0f} times a typical change "
                     "(max_change)"
                 )
         return None
@@ -118,31 +141,6 @@ def _periods(times: pd.Index, frequency: str | None, known: int) -> Floats:
         return calendar.periods_from(times[0], times, frequency).astype(float)
     elapsed = pd.Series(times - times[0])
     return np.asarray(elapsed / elapsed[:known].diff().median(), dtype=float)
-
-
-def _surprises(now: Floats, then: Floats) -> Floats:
-    """Each change in `now`, in typical changes of `then`.
-
-    A value that is far too small is only a modest fall, so in a series that keeps well above zero
-    the logs are judged too.
-    """
-    sizes = _in_typical_changes(now, then)
-    if len(then) > 1 and then.min() > 0 and np.median(then) > _FAR_FROM_ZERO * _typical(then):
-        logs = np.log(np.where(now < 0, np.nan, now).clip(1e-9 * then.min()))
-        sizes = np.fmax(sizes, _in_typical_changes(logs, np.log(then)))
-    return sizes
-
-
-def _in_typical_changes(now: Floats, then: Floats) -> Floats:
-    """A change of a size that has been seen before, such as a rare dummy's, counts as none."""
-    changes, largest = np.abs(np.diff(now)), np.abs(np.diff(then)).max(initial=0.0)
-    if not largest:
-        return np.zeros(len(changes))
-    return np.where(changes > 2 * largest, changes / _typical(then), 0.0)
-
-
-def _typical(values: Floats) -> float:
-    return float(np.sqrt((np.diff(values) ** 2).mean()))
 
 
 def _when(time: object) -> str:

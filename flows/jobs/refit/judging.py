@@ -1,21 +1,25 @@
 """For each series, whether a new model takes the champion's place."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any
+
+import pandas as pd
 
 from hmmar_core import InputError
 
 from ...config.schema import Config
 from ...execution.grids import Means, run_tasks
-from ...ingest import Panel
+from ...ingest import Panel, Series
+from ...ingest.panel import iso_times
 from ...records.failures import Failures, all_failed
 from ...records.results import Findings, SeriesResult, plain
 from ...records.stored_model import with_trimmed_ids
 from ..run import taker, units_of
-from . import overlap
+from . import drift, overlap
 from .candidate import task_for
+from .freshness import freshened
 from .gate import Gate
 from .screening import Champions, Screening, as_one, rejection, screen
 
@@ -27,8 +31,16 @@ def refit(
 
     With no `gate`, the refit is forced. What a gate holds back is the findings' `challenger`.
     """
-    failures, force = dict(panel.failures), gate is None
-    settings, take = config.fingerprint, taker(panel, means)
+    findings, trusted = _judged(panel, config, champions, gate, means)
+    challenger = findings.challenger and freshened(findings.challenger, trusted, config)
+    return replace(freshened(findings, trusted, config), challenger=challenger)
+
+
+def _judged(
+    panel: Panel, config: Config, champions: Champions, gate: Gate | None, means: Means
+) -> tuple[Findings, dict[str | None, Series]]:
+    """Also the data that the champions of the rejected series may forecast from."""
+    failures, force, settings = dict(panel.failures), gate is None, config.fingerprint
     read = {series.id: series for series in panel.series}
     champions = {
         id: replace(old, series=replace(old.series, id=id))
@@ -36,10 +48,19 @@ def refit(
     }
     if champions and (None in champions) != (None in read):
         if not force:
-            return _rejected(champions, "the data changed between one series and many")
+            return _rejected(champions, "the data changed between one series and many"), {}
         champions = {}
     match = gate.matched if gate else overlap.in_steps_of
     before = {id: match(read[id], old) if id in read else old for id, old in champions.items()}
+    outliers = _lone_outliers(read, before, gate) if gate else {}
+    read |= {id: overlap.with_gaps(read[id], times) for id, times in outliers.items()}
+    panel = replace(panel, series=tuple(read.values()))
+    take = taker(panel, means)
+
+    def trusted(ids: Iterable[str | None]) -> dict[str | None, Series]:
+        both = [id for id in ids if id in read and id in before]
+        return {id: gate.trusted(read[id], before[id].series) for id in both} if gate else {}
+
     found = screen(panel, before, gate, settings) if gate else Screening({}, {})
     verdicts, suspicions = (
         as_one(found, panel, before) if config.pooled and None not in read else found
@@ -55,6 +76,9 @@ def refit(
         for id, verdict, result in chain.from_iterable(
             run_tasks(tasks, means, failures, config.recipe.seasonal)
         ):
+            # The level is for the whole job, so that many series raise no more false alarms.
+            drift.conclude(verdict.get("unseen"), result, config.refit.drift_level / len(to_fit))
+            verdict |= {"outliers": iso_times(outliers[id])} if id in outliers else {}
             doubt = suspicions.get(id) or (gate and gate.hold)
             verdicts[id] = _held_back(verdict, doubt) if doubt else verdict
             if result:
@@ -63,7 +87,7 @@ def refit(
         if None not in suspicions:
             raise
         reason = f"{suspicions[None]}, and the fit failed: {str(error).rstrip('.')}"
-        return _rejected(champions, reason)
+        return _rejected(champions, reason), trusted([None])
 
     kept = {id: old for id, old in champions.items() if not force or id in read or id in failures}
     verdicts = {id: verdict for id, verdict in verdicts.items() if id not in failures}
@@ -74,11 +98,21 @@ def refit(
         return [results[id] for id in {**read, **kept} if id in results]
 
     findings = _findings(in_order(kept | promoted), verdicts, failures)
+    newest = trusted(id for id, verdict in verdicts.items() if verdict["status"] == "rejected")
     if not held:
-        return findings
+        return findings, newest
     accepted = verdicts | {id: verdicts[id] | {"status": "promoted"} for id in held}
     challenger = _findings(in_order(kept | promoted | held), accepted, failures)
-    return replace(findings, challenger=challenger)
+    return replace(findings, challenger=challenger), newest
+
+
+def _lone_outliers(
+    read: Mapping[str | None, Series], champions: Champions, gate: Gate
+) -> dict[str | None, pd.Index]:
+    found = {
+        id: gate.lone_outliers(read[id], old.series) for id, old in champions.items() if id in read
+    }
+    return {id: times for id, times in found.items() if len(times)}
 
 
 def _held_back(verdict: dict[str, Any], doubt: str) -> dict[str, Any]:
@@ -87,9 +121,9 @@ def _held_back(verdict: dict[str, Any], doubt: str) -> dict[str, Any]:
     return verdict | {"status": "rejected", "reason": doubt, "challenger": True}
 
 
-def unchanged(champions: Champions, failures: Failures) -> Findings:
+def unchanged(champions: Champions, failures: Failures, config: Config) -> Findings:
     verdicts = {id: {"status": "unchanged"} for id in champions if id not in failures}
-    return _findings(list(champions.values()), verdicts, failures)
+    return freshened(_findings(list(champions.values()), verdicts, failures), {}, config)
 
 
 def _rejected(champions: Champions, reason: str) -> Findings:

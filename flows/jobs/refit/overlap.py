@@ -40,6 +40,27 @@ def in_steps_of(new: Series, champion: SeriesResult) -> SeriesResult:
     )
 
 
+def with_gaps(series: Series, times: pd.Index) -> Series:
+    return replace(series, values=series.values.mask(series.values.index.isin(times)))
+
+
+def continued_by_gaps(old: Series, new: Series) -> Series:
+    """The old values, and a gap for each later row of the new ones."""
+    end = old.values.index[-1]
+
+    def later(table: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:
+        table = table[table.index > end]
+        return table.tz_convert(end.tz) if getattr(end, "tz", None) else table
+
+    if later(new.values).empty:
+        return old
+    exog = old.exog
+    if exog is not None and new.exog is not None:
+        exog = pd.concat([exog.loc[:end], later(new.exog).reindex(columns=exog.columns)])
+    values = pd.concat([old.values, later(new.values) * np.nan]).rename(old.values.name)
+    return replace(old, values=values, exog=exog)
+
+
 def side_by_side(new: Series, old: Series) -> tuple[Floats, Floats]:
     """Each one's values, and then the covariates that both have, as columns. There is a row for
     each time that either has within the span of both.

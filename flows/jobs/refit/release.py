@@ -12,14 +12,15 @@ from hmmar_core import InputError
 
 from ...config.schema import Config
 from ...execution.grids import Means
+from ...execution.spreading import log
 from ...ingest import Panel
-from ...records import snapshot
+from ...records import snapshot, tables
 from ...records.results import Findings
 from ...records.spool import Content
 from ...report import outputs, refit_notes
 from ...tracking.registry import CHALLENGER, Registry, Standing, UnconfirmedError
 from ...tracking.runs import Run
-from .. import service
+from .. import accuracy, service
 from ..service import Served
 from . import judging, silence
 from .gate import Gate
@@ -63,11 +64,16 @@ class Release:
         # The data and settings that were rolled back should not undo that.
         rolled_back = self.standing.rolled_back_from == fingerprint and not self.force
         if rolled_back:
-            findings = judging.unchanged(self.served.results, dict(panel.failures))
+            findings = judging.unchanged(self.served.results, dict(panel.failures), config)
         else:
             gate = None if self.force else Gate(config.refit, hold)
             findings = judging.refit(panel, config, self.served.results, gate, means)
         self._note_silences(panel, config, findings)
+        track_record = accuracy.load(self.registry)
+        if findings.results:
+            forecasts = findings.table("forecast.csv")
+            track_record = track_record.updated(forecasts, findings.seen, config.season)
+        findings = replace(findings, track_record=track_record)
 
         about: Summary = {"force": self.force, "hold": hold, "version": None, "challenger": None}
         about["champion"] = champion and champion.number
@@ -76,9 +82,18 @@ class Release:
             summary["champion_run_id"] = champion and champion.run_id
         else:
             self.record.log_files({f"champion/{n}": kept[n] for n in kept if n != "report.html"})
+        files = {}
         if any(result.fresh for result in findings.results):
             files = step("render", partial(outputs.render, summary, findings, config))
-            step("register", partial(self._promote, summary, findings, files, config, fingerprint))
+            self.record.log_files(service.to_serve(findings, files, config))
+        if self._overtaken():
+            log.info(
+                "The champion changed during this refit, which is now judged beside the new one."
+            )
+            again = Release.begin(self.record, self.registry.name, self.out, self.force)
+            return again.run(panel, config, means, step)
+        if files:
+            step("register", partial(self._promote, summary, fingerprint))
             step("write outputs", partial(self._write, summary, files))
         if held := findings.challenger:
             own = self._summary(held, about, panel, config)
@@ -87,7 +102,31 @@ class Release:
             self.record.attempt(partial(self.registry.challenge, None))  # the data have been mended
         elif self.standing.challenger:
             summary["challenger"] = self.standing.challenger.number
+        if champion and not files:
+            step("write outputs", partial(self._refresh, summary, findings, config))
+        if summary["version"] or (champion and not files):
+            accuracy.keep(track_record, self.registry, self.record)
+            scores = {"accuracy.csv": tables.to_csv(track_record.accuracy())}
+            outputs.write(scores, self.out, amend=True)
         return summary, findings
+
+    def _overtaken(self) -> bool:
+        """By a rollback, or by a refit in another workspace, which no lock keeps out."""
+        found = [self.standing]
+        self.record.attempt(lambda: found.append(self.registry.standing()))
+        return len({(one.champion and one.champion.number, one.held) for one in found}) > 1
+
+    def _refresh(self, summary: Summary, findings: Findings, config: Config) -> None:
+        """The champion stays, but its forecasts and the state of its series may be new."""
+        assert self.standing.champion is not None
+        stored = (result.tables["forecast.csv"] for result in self.served.results.values())
+        as_fitted = all(own.get("status", ["?"])[0] in ("promoted", "unchanged") for own in stored)
+        if findings.status == "unchanged" and as_fitted and not refit_notes.troubles(summary):
+            service.show(self.served, self.standing.champion, self.out, exactly=True)
+            return
+        files = outputs.refreshed(self.served.files, summary, findings, config)
+        outputs.write(files, self.out, amend=True)
+        self.record.log_files({"served/forecast.csv": files["forecast.csv"]})
 
     def _summary(self, findings: Findings, about: Summary, panel: Panel, config: Config) -> Summary:
         findings = replace(findings, extra={**findings.extra, **about})
@@ -106,14 +145,7 @@ class Release:
             if id in moves and silence.is_stale(read[id], moves[id], now, config.refit.max_silence):
                 refit["stale_since"] = self.served.results[id].summary["end"]
 
-    def _promote(
-        self,
-        summary: Summary,
-        findings: Findings,
-        files: dict[str, Content],
-        config: Config,
-        fingerprint: str,
-    ) -> None:
+    def _promote(self, summary: Summary, fingerprint: str) -> None:
         def promote() -> None:
             version = self.registry.register(self.record.id, fingerprint)
             try:
@@ -123,7 +155,6 @@ class Release:
                 raise
             summary["version"] = summary["champion"] = version.number
 
-        self.record.log_files(_to_serve(findings, files, config))
         self.record.attempt(promote)  # a version is made only of a complete record
 
     def _write(self, summary: Summary, files: dict[str, Content]) -> None:
@@ -152,14 +183,6 @@ class Release:
             self.registry.challenge(version)
             summary["challenger"] = version.number
 
-        files = _to_serve(held, outputs.render(own, held, config), config)
+        files = service.to_serve(held, outputs.render(own, held, config), config)
         self.record.log_files({f"{CHALLENGER}/{name}": content for name, content in files.items()})
         self.record.attempt(challenge)
-
-
-def _to_serve(findings: Findings, files: dict[str, Content], config: Config) -> dict[str, Content]:
-    """The outputs, the MLflow model, and the data behind each model for the next refit."""
-    from ...tracking.forecaster import model_files  # MLflow's pyfunc takes a while to load
-
-    fitted = snapshot.to_parquet([result.series for result in findings.results])
-    return files | model_files(findings, files["model.json"], config) | {"fitted.parquet": fitted}

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ...ingest import Panel, Series
 from ...records.results import SeriesResult
 from ...records.snapshot import series_hash
+from ...report.refit_notes import GONE
 from .gate import Gate
 
 Champions = Mapping[str | None, SeriesResult]
@@ -28,7 +29,7 @@ def screen(panel: Panel, champions: Champions, gate: Gate, settings: str) -> Scr
         if id in panel.failures:
             continue
         if id not in read:
-            found.verdicts[id] = rejection("the series is gone")
+            found.verdicts[id] = rejection(GONE)
         elif _unchanged(read[id], old, settings):
             found.verdicts[id] = {"status": "unchanged"}
         elif reason := gate.objection(read[id], old.series):

@@ -59,7 +59,7 @@ def test_a_typo_waits_as_the_challenger(refit, monthly, cli, agreed, client, pre
     assert re.search("Rejected.*2016-09-01", pages)
     (job,) = cli("status", "--json")[0]["jobs"]
     assert (job["champion"]["version"], job["challenger"]["version"]) == (1, 2)
-    assert (job["last_refit"]["status"], job["drift"]["detected"]) == ("rejected", 1)
+    assert (job["last_refit"]["status"], job["drift"]["detected"]) == ("rejected", 0)
     assert "hmmar promote job" in cli("status", "job")[0]
 
     mended = refit(monthly[:201])
@@ -86,7 +86,7 @@ def test_one_of_many_series_is_held_back(refit, long_table, cli, agreed):
     def first_times():
         return list(pd.read_csv("output/job/forecast.csv").groupby("id")["time"].first())
 
-    assert (agreed(), first_times()) == (2, ["2018-06-01", "2018-05-01"])
+    assert (agreed(), first_times()) == (2, ["2018-06-01", "2018-06-01"])
     assert sum(cli("status", "--json")[0]["jobs"][0]["champion"]["current_regimes"].values()) == 2
     cli("promote", "job")
     assert (agreed(), first_times()) == (3, ["2018-06-01", "2018-06-01"])

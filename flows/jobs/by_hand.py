@@ -1,0 +1,191 @@
+"""`promote`, `retire` and `rollback`: the changes to what is served that a person makes."""
+
+import json
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hmmar_core import InputError
+
+from ..config.loading import load_config
+from ..errors import ServiceError
+from ..records.results import Findings, SeriesResult
+from ..records.spool import as_bytes
+from ..report import outputs
+from ..tracking import history
+from ..tracking.registry import Registry, Standing, Version, predecessor, registered_jobs
+from ..tracking.runs import Run
+from ..tracking.store import Store
+from .service import Served, check_job, load, one_at_a_time, show, to_serve
+
+Summary = dict[str, Any]
+
+
+def promote(name: str, workspace: Path, out: Path | None, ids: Sequence[str] = ()) -> Summary:
+    """Serve the challenger, or its models of these series. With none, end a rollback's hold."""
+    with _changing(name, workspace) as (registry, standing):
+        champion, challenger = standing.champion, standing.challenger
+        if challenger and champion and (ids or champion.number > challenger.number):
+            return _promote_some(registry, standing, ids, out)
+        if challenger:
+            served = load(registry, challenger)
+            registry.promote(challenger, champion)
+            registry.challenge(None)
+            return _changed("promoted", registry, served, challenger, standing, out)
+        if ids or not (standing.held and champion):
+            raise InputError(f"No challenger of {name} is waiting. See `hmmar status {name}`.")
+        registry.release(champion)
+        return _changed("released", registry, load(registry, champion), champion, standing, out)
+
+
+def retire(name: str, ids: Sequence[str], workspace: Path, out: Path | None) -> Summary:
+    """Serve the champion without these series."""
+    with _changing(name, workspace) as (registry, standing):
+        if standing.champion is None:
+            raise InputError(f"{name} has no champion. See `hmmar status {name}`.")
+        served = load(registry, standing.champion)
+        _check_ids(ids, list(served.results), f"{name} does not serve")
+        results = {id: result for id, result in served.results.items() if id not in ids}
+        if not results:
+            raise InputError(f"That would leave {name} with no series. Keep at least one.")
+        summary = _summary_of(served)
+        for key in ("refits", "failures"):
+            summary[key] = [entry for entry in summary[key] if entry["id"] not in ids]
+        version = _new_champion("retire", registry, standing.champion, standing, results, summary)
+        change = _changed("retired", registry, load(registry, version), version, standing, out)
+        return change | {"ids": list(ids)}
+
+
+def _promote_some(
+    registry: Registry, standing: Standing, ids: Sequence[str], out: Path | None
+) -> Summary:
+    """With no `ids`, all that still wait. The champion has changed since they were held back."""
+    assert standing.champion is not None
+    assert standing.challenger is not None
+    served, offered = load(registry, standing.champion), load(registry, standing.challenger)
+    summary, theirs = _summary_of(served), _summary_of(offered)
+    if ids and theirs.get("pooled"):
+        raise InputError("Pooled series have one model. Promote them all, with no --id.")
+    waiting = {
+        refit["id"]: refit
+        for refit in theirs["refits"]
+        if refit.get("challenger") and _waits(refit, served, offered)
+    }
+    _check_ids(ids, list(waiting), "No challenger is waiting for")
+    accepted = {id: offered.results[id] for id in ids or waiting}
+    verdicts = {refit["id"]: refit for refit in summary["refits"]}
+    verdicts |= {id: refit | {"status": "rejected"} for id, refit in waiting.items()}
+    summary["refits"] = list((verdicts | {id: waiting[id] for id in accepted}).values())
+    held = standing._replace(held=standing.held and len(accepted) < len(waiting))
+    results = served.results | accepted
+    version = _new_champion("promote", registry, standing.challenger, held, results, summary)
+    if len(accepted) == len(waiting):
+        registry.challenge(None)
+    change = _changed("promoted", registry, load(registry, version), version, standing, out)
+    return change | {"ids": list(accepted)}
+
+
+def _waits(refit: Summary, served: Served, offered: Served) -> bool:
+    """Whether it has been neither accepted nor retired since."""
+    if (now := served.results.get(refit["id"])) is None:
+        return "previous" not in refit
+    both = now, offered.results[refit["id"]]
+    return len({(one.stored.training.data_hash, one.summary["settings_hash"]) for one in both}) > 1
+
+
+def _check_ids(ids: Sequence[str], known: Sequence[str | None], lacking: str) -> None:
+    if ids and None in known:
+        raise InputError("This job has one series, so --id does not apply.")
+    for id in (id for id in ids if id not in known):
+        some = ", ".join(map(repr, known[:10])) + ", ..." * (len(known) > 10)
+        raise InputError(f"{lacking} the series {id!r}. Choose from: {some or 'none'}.")
+
+
+def _new_champion(
+    command: str,
+    registry: Registry,
+    source: Version,
+    standing: Standing,
+    results: Mapping[str | None, SeriesResult],
+    summary: Summary,
+) -> Version:
+    """A version with these models, in a run of its own. It has the settings of the `source`."""
+    settings = registry.store.read_files(source.run_id, "", ["config.yaml"])
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "config.yaml")).write_bytes(settings["config.yaml"])
+        config = load_config(path, {})
+    findings = Findings(list(results.values()), {}, summary["status"])
+    summary["series"] = [{"id": id, **result.summary} for id, result in results.items()]
+    summary |= {"version": None, "champion": None, "challenger": None}
+    files = to_serve(findings, outputs.render(summary, findings, config), config)
+    run = Run(registry.store, registry.name, command, {"hmmar.status": "ok"})
+    run.log_files({**settings, **files})
+    run.end("FAILED" if run.failure else "FINISHED")
+    if run.failure:
+        raise ServiceError(f"{run.failure} Nothing was changed.")
+    version = registry.register(run.id, source.fingerprint)
+    registry.promote(version, standing.champion)
+    if standing.held:
+        registry.roll_back(version)
+    return version
+
+
+def _summary_of(served: Served) -> Summary:
+    return dict(json.loads(as_bytes(served.files["summary.json"])))
+
+
+def roll_back(name: str, number: int | None, workspace: Path, out: Path | None) -> Summary:
+    """Serve that version, or the champion's predecessor, and hold it."""
+    with _changing(name, workspace) as (registry, standing):
+        versions = registry.versions()
+        target = next((version for version in versions if version.number == number), None)
+        if number is None and standing.champion:
+            target = predecessor(standing.champion, versions)
+        if target is None:
+            lacking = "no earlier champion" if number is None else f"no version {number}"
+            newest = ", ".join(str(version.number) for version in versions[-10:])
+            raise InputError(f"{name} has {lacking}. Its newest versions are {newest}.")
+        served = load(registry, target)
+        registry.roll_back(target)
+        registry.challenge(None)  # it was judged beside the champion that has just gone
+        return _changed("rolled back", registry, served, target, standing, out)
+
+
+@contextmanager
+def _changing(name: str, workspace: Path) -> Iterator[tuple[Registry, Standing]]:
+    store = Store(workspace, create=False)
+    check_job(store, name, registered_jobs(store))
+    with one_at_a_time(workspace, name):
+        registry = Registry(store, name)
+        yield registry, registry.standing()
+
+
+def _changed(
+    status: str,
+    registry: Registry,
+    served: Served,
+    version: Version,
+    before: Standing,
+    out: Path | None,
+) -> Summary:
+    if folder := out or _output_folder(registry):
+        try:
+            show(served, version, folder.absolute())
+        except InputError as error:
+            raise InputError(f"Version {version.number} is the champion. {error}") from None
+    return {
+        "status": status,
+        "name": registry.name,
+        "champion": version.number,
+        "previous": before.champion and before.champion.number,
+        "out": folder and str(folder.absolute()),
+    }
+
+
+def _output_folder(registry: Registry) -> Path | None:
+    """Where the last refit wrote, if its outputs are there. Format 1 did not record it."""
+    last = history.last_refits(registry.store, registry.name, 1)
+    folder = (last[0].out if last else None) or Path("output", registry.name)
+    return folder if outputs.refit_in(folder) == registry.name else None
