@@ -19,6 +19,7 @@ NAMES = (
         "days_and_hours",
         "sparse_and_spikes",
         "replay",
+        "replay_many",
     ),
 )
 

@@ -69,7 +69,7 @@ class Replay:
             process.kill()
 
     def serves(self, prices: pd.Series) -> bool:
-        """Whether the registry's champion was fitted to these, and the folder holds its files."""
+        """Whether the registry's champion was fitted to these, and the folder holds its model."""
         from hmmar_flows.jobs import service
         from hmmar_flows.tracking.registry import Registry
         from hmmar_flows.tracking.store import Store
@@ -78,7 +78,7 @@ class Replay:
         results, files = service.load(registry, registry.standing().champion)
         fitted = results[None].series.values.dropna()
         same = fitted.index.equals(prices.index) and np.array_equal(fitted, prices)
-        return same and files["forecast.csv"].read() == (self.out / "forecast.csv").read_bytes()
+        return same and files["model.json"].read() == (self.out / "model.json").read_bytes()
 
 
 def against_a_new_workspace(aged: Replay, oil: pd.Series, after: pd.Timestamp) -> float:
