@@ -135,7 +135,7 @@ def _verdict(
         "order": before.order,
         "current_regime": champion.summary["current_regime"],
     }
-    verdict["current_regime"] = np.argmax(model.filter(sample).log_filtered[-1])
+    verdict["current_regime"] = np.argmax(model.filter(sample).filtered[-1])
     verdict["regimes_changed"] = model.regimes != before.regimes
     best = min((c.criteria[config.criterion] for c in choice.cells if c.selectable), default=np.inf)
     verdict["held"] = not config.auto and bool(best < winner.criteria[config.criterion])

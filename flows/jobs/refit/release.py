@@ -17,6 +17,7 @@ from ...ingest import Panel
 from ...records import snapshot, tables
 from ...records.results import Findings
 from ...records.spool import Content
+from ...records.track_record import TrackRecord
 from ...report import outputs, refit_notes
 from ...tracking.registry import CHALLENGER, Registry, Standing, UnconfirmedError
 from ...tracking.runs import Run
@@ -35,6 +36,7 @@ class Release:
     registry: Registry
     standing: Standing
     served: Served
+    track_record: TrackRecord
     out: Path
     force: bool
 
@@ -51,7 +53,7 @@ class Release:
                     raise
             else:
                 service.show(served, standing.champion, out)
-        return cls(record, registry, standing, served, out, force)
+        return cls(record, registry, standing, served, accuracy.load(registry), out, force)
 
     def run(
         self, panel: Panel, config: Config, means: Means, step: Step
@@ -69,7 +71,7 @@ class Release:
             gate = None if self.force else Gate(config.refit, hold)
             findings = judging.refit(panel, config, self.served.results, gate, means)
         self._note_silences(panel, config, findings)
-        track_record = accuracy.load(self.registry)
+        track_record = self.track_record
         if findings.results:
             forecasts = findings.table("forecast.csv")
             track_record = track_record.updated(forecasts, findings.seen, config.season)

@@ -105,7 +105,8 @@ def test_only_the_series_that_changed_are_refitted(refit, long_table, runs, clie
     children = runs("job", f"tags.mlflow.parentRunId = '{summary['run_id']}'")
     assert [child.data.params["id"] for child in children] == ["b"]
     after = pd.read_csv("output/job/forecast.csv", index_col="id")
-    pd.testing.assert_frame_equal(after.loc[["a", "c"]], before.loc[["a", "c"]])
+    assert after.pop("status").to_dict() == statuses
+    pd.testing.assert_frame_equal(after.loc[["a", "c"]], before.loc[["a", "c"], after.columns])
     assert hmmar_flows.reproduce(summary["run_id"]).identical
 
     model = mlflow.pyfunc.load_model(client.get_model_version("job", 2).source)
