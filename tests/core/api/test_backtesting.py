@@ -116,8 +116,12 @@ def test_a_window_does_without_an_event_that_it_has_not_seen(options):
     assert "did without lockdown" in result.verdict[-1]
     without = hm.backtest(y, exog=exog[["x"]], **options).forecasts.query("model == 'hmmar'")
     np.testing.assert_array_equal(made["mean"].iloc[:10], without["mean"].iloc[:10])
-    with pytest.raises(hm.InputError, match="zero at every step"):
-        hm.backtest(y, exog=exog.assign(lockdown=0), **options)
+    if "auto" in options:  # which leaves no series without a forecast
+        verdict = hm.backtest(y, exog=exog.assign(lockdown=0), **options).verdict
+        assert "At 40 of 40 origins the models did without lockdown" in verdict[-1]
+    else:
+        with pytest.raises(hm.InputError, match="zero at every step"):
+            hm.backtest(y, exog=exog.assign(lockdown=0), **options)
 
 
 @pytest.mark.parametrize("dated", [False, True])

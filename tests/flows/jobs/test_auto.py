@@ -96,6 +96,7 @@ def test_init_suggests_auto_where_it_suits(cli, seasonal, monthly):
 
 def test_a_backtest_of_many_series_reproduces(seasonal, client):
     table = pd.DataFrame({"a": seasonal, "b": seasonal.to_numpy()[::-1], "c": 1.0})
+    table.iloc[:-3, 2] = np.nan  # too short for six origins
     result = hmmar_flows.backtest(table, value=["a", "b", "c"], auto=True, horizon=2, origins=6)
     assert [failure["id"] for failure in result.summary["failures"]] == ["c"]
     scores = result.tables["scores"].query("id == 'a'").drop(columns="id")
@@ -120,7 +121,8 @@ def test_refits_serve_the_forecast_that_they_wrote(seasonal, client):
         client.download_artifacts(result.summary["run_id"], "model", ".")
     )
     history = pd.DataFrame({"time": seasonal.index, "value": seasonal.to_numpy()})
-    pd.testing.assert_frame_equal(model.predict(history), result.tables["forecast"], rtol=1e-12)
+    written = result.tables["forecast"].drop(columns=["origin", "status"])
+    pd.testing.assert_frame_equal(model.predict(history), written, rtol=1e-12)
     np.testing.assert_allclose(
         model.predict(model.input_example)[BOUNDS], result.tables["forecast"][BOUNDS], rtol=0.005
     )

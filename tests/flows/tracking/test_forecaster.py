@@ -14,7 +14,7 @@ import hmmar_core as hm
 def test_the_logged_model_serves_three_ways(refit, one_cell, monthly, cli, serving, tmp_path):
     values = np.exp(monthly.cumsum() / 50)
     refit(values, transform="log-diff", **one_cell)
-    expected = pd.read_csv("output/job/forecast.csv")
+    expected = pd.read_csv("output/job/forecast.csv").drop(columns=["origin", "status"])
     assert not [
         path for path in Path(".hmmar").rglob("*") if "pkl" in path.name or "pickle" in path.name
     ]
@@ -61,6 +61,7 @@ def test_the_columns_of_a_request(refit, one_cell, long_table, client):
     table.assign(Tag=table["Tag"].dt.strftime("%d/%m/%Y")).to_csv("job.csv", index=False)
     refit("job.csv", id="shop", date_format="day-first", **one_cell)
     expected = pd.read_csv("output/job/forecast.csv", dtype={"id": str})
+    expected = expected.drop(columns=["origin", "status"])
     model = mlflow.pyfunc.load_model(client.get_model_version("job", 1).source)
     for request in (
         pd.read_csv("job.csv"),
