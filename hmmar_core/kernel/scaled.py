@@ -14,27 +14,32 @@ def smooth_scaled(
     chances: Floats,
     moves: Floats,
     which: Integers,
+    regime_of: Integers,
     predicted: Floats,
     totals: Floats,
     counts: Floats,
 ) -> bool:
-    """`chances` (K, T) come in as densities of at most 1, and leave as smoothed probabilities.
+    """`chances` (S, T) come in as densities of at most 1, and leave as smoothed probabilities.
 
     Fill each step's predictive density `totals` (T,), and add the expected transitions to `counts`
-    (V, K, K). `predicted` (K, T) is scratch. If the result is False, all are spoiled.
+    (V, K, K). `predicted` (S, T) is scratch. If the result is False, all are spoiled. The states
+    are those of `recursions.py`, and `regime_of` (S,) gives each one's current regime.
     """
-    regimes, steps = chances.shape
+    (states, steps), regimes = chances.shape, moves.shape[1]
+    histories = states // regimes
     for t in range(steps):
-        total, v = 0.0, which[t]
-        for j in range(regimes):
-            chance = moves[v, 0, j]
-            if t > 0:
-                chance = 0.0
-                for i in range(regimes):
-                    chance += chances[i, t - 1] * moves[v, i, j]
+        total, move = 0.0, moves[which[t]]
+        for j in range(states):
+            regime = regime_of[j]
+            if t == 0:
+                chance = move[0, regime] / histories
+            else:
+                chance, first = 0.0, (j - regime * histories) * regimes
+                for i in range(first, first + regimes):
+                    chance += chances[i, t - 1] * move[regime_of[i], regime]
                 if chance < _TINY:
-                    for i in range(regimes):
-                        if moves[v, i, j] > 0:
+                    for i in range(first, first + regimes):
+                        if move[regime_of[i], regime] > 0:
                             return False
             predicted[j, t] = max(chance, _TINY)
             chances[j, t] *= chance
@@ -42,19 +47,21 @@ def smooth_scaled(
         if not total > _TINY:
             return False
         totals[t] = total
-        for j in range(regimes):
+        for j in range(states):
             chances[j, t] /= total
     for t in range(steps - 1, 0, -1):
-        v = which[t]
-        for j in range(regimes):
+        move, count = moves[which[t]], counts[which[t]]
+        for j in range(states):
             predicted[j, t] = chances[j, t] / predicted[j, t]
-        for i in range(regimes):
-            total = 0.0
-            for j in range(regimes):
-                both = chances[i, t - 1] * moves[v, i, j] * predicted[j, t]
-                counts[v, i, j] += both
-                total += both
-            chances[i, t - 1] = total
-    for k in range(regimes):
-        counts[which[0], 0, k] += chances[k, 0]
+        for history in range(histories):
+            for i in range(history * regimes, (history + 1) * regimes):
+                total, before = 0.0, regime_of[i]
+                for regime in range(regimes):
+                    ratio = predicted[regime * histories + history, t]
+                    both = chances[i, t - 1] * move[before, regime] * ratio
+                    count[before, regime] += both
+                    total += both
+                chances[i, t - 1] = total
+    for j in range(states):
+        counts[which[0], 0, regime_of[j]] += chances[j, 0]
     return True
