@@ -17,7 +17,6 @@ from .model.numbering import Numbering
 from .model.parameters import Parameters
 from .model.spec import Dynamics, Initial, Noise, Spec, VolatilityName
 from .parts.distribution import DISTRIBUTIONS
-from .parts.posterior import smooth_regimes
 from .parts.volatility import VOLATILITIES
 from .recipes import baselines
 from .recipes.auto import Auto

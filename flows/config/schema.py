@@ -304,6 +304,11 @@ class Config(Section):
         "KINDS",
         more="See [GARCH](model.md#volatility-with-memory).",
     )
+    mean_adjusted: bool = _model(
+        False,
+        "Measure each lag from its own regime's mean, as Hamilton (1989) does.",
+        more="See [Hamilton's form](model.md#hamiltons-form).",
+    )
     shared: Names = _model(
         [],
         "A coefficient that all regimes share, such as lag1.",

@@ -22,7 +22,6 @@ from hmmar_core.engine import (
     arguments,
     descriptions,
     sample_paths,
-    smooth_regimes,
 )
 
 from ..config.schema import Config
@@ -139,9 +138,9 @@ def _tables(
     history: Sample, sample: Sample, outcome: Outcome, words: list[str], config: Config, warn: Warn
 ) -> dict[str, Columns]:
     mix, request = outcome.mix, config.request
-    filtered = outcome.choice.model.filter(sample)
-    smoothed = smooth_regimes(filtered).probabilities
-    chances = {"filtered": np.exp(filtered.log_filtered), "smoothed": smoothed}
+    evidence = outcome.choice.model.evidence(sample)
+    smoothed = evidence.smoothed.probabilities
+    chances = {"filtered": evidence.filtered.filtered, "smoothed": smoothed}
     tables = {
         "forecast.csv": dated_forecast(mix, history, request, warn),
         "regimes.parquet": _regimes(history, sample, outcome, chances),

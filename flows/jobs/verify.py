@@ -190,7 +190,7 @@ def _regimes(result: SeriesResult) -> Iterator[str]:
     smoothed = model.smooth(sample).probabilities
     values, path = history.values[-len(sample.steps) :], model.viterbi(sample)
     now: dict[str, Any] = {"value": values, "modelled": sample.response, "regime": path}
-    for k, filtered in enumerate(np.exp(model.filter(sample).log_filtered).T):
+    for k, filtered in enumerate(model.filter(sample).filtered.T):
         now |= {f"filtered_{k}": filtered, f"smoothed_{k}": smoothed[:, k]}
     then = result.table("regimes.parquet").reindex(columns=list(now))
     yield from differences("regimes.parquet", then, pd.DataFrame(now))

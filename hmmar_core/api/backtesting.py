@@ -74,6 +74,7 @@ def backtest(
     dynamics: Dynamics | Iterable[Dynamics] = "markov",
     noise: Noise | Iterable[Noise] = "normal",
     volatility: VolatilityName | Iterable[VolatilityName] = "constant",
+    mean_adjusted: bool = False,
     transition_exog: ArrayLike | None = None,
     shared: Sequence[str] = (),
     fixed: Mapping[str, float] | None = None,

@@ -17,7 +17,7 @@ from ..inference.standard_errors import Information
 from ..model.mix import Mix
 from ..model.parameters import Parameters
 from ..model.uncertainty import Uncertainty
-from ..parts.posterior import Filtered, smooth_regimes
+from ..parts.posterior import Evidence, Filtered
 from ..search.cell import Cell, scored
 from ..search.options import Search
 from ..series.intake import extended, warn_of_absent_periods, with_future
@@ -103,18 +103,17 @@ class Fit:
     @property
     def predicted(self) -> pd.DataFrame:
         """Regime probabilities given the data before each step."""
-        return self._sample.by_regime(np.exp(self._filtered.log_predicted))
+        return self._sample.by_regime(self._filtered.predicted)
 
     @property
     def filtered(self) -> pd.DataFrame:
         """Regime probabilities given the data up to each step."""
-        return self._sample.by_regime(np.exp(self._filtered.log_filtered))
+        return self._sample.by_regime(self._filtered.filtered)
 
     @property
     def smoothed(self) -> pd.DataFrame:
         """Regime probabilities given all the data, the later steps too."""
-        smoothed = smooth_regimes(self._filtered)
-        return self._sample.by_regime(smoothed.probabilities)
+        return self._sample.by_regime(self._evidence.smoothed.probabilities.copy())
 
     @property
     def descriptions(self) -> list[str]:
@@ -316,8 +315,12 @@ class Fit:
         return parameters_of(self.model)
 
     @cached_property
+    def _evidence(self) -> Evidence:
+        return self._parameters.evidence(self._sample)
+
+    @property
     def _filtered(self) -> Filtered:
-        return self._parameters.filter(self._sample)
+        return self._evidence.filtered
 
     @cached_property
     def _descriptions(self) -> list[str]:

@@ -32,6 +32,7 @@ def fit(
     dynamics: Dynamics = "markov",
     noise: Noise = "normal",
     volatility: VolatilityName = "constant",
+    mean_adjusted: bool = False,
     transition_exog: ArrayLike | None = None,
     shared: Sequence[str] = (),
     fixed: Mapping[str, float] | None = None,
@@ -64,6 +65,8 @@ def fit(
             of the mean is linear in the covariates and in log(1 + y) at each lag.
         volatility: "garch" gives each regime a variance with memory. With "gjr", a fall may raise
             it more than a rise.
+        mean_adjusted: Hamilton's form: the lags act on each value's distance from its own regime's
+            mean. A change of regime then moves the level at once, and each intercept is a mean.
         transition_exog: Covariates of the transitions. Row t drives the move into step t.
         shared: Coefficients that are the same in all regimes, such as ["lag1", "price"].
         fixed: Parameters that are not estimated, by their names in `params`, such as
@@ -113,6 +116,7 @@ def select(
     dynamics: Dynamics | Iterable[Dynamics] = "markov",
     noise: Noise | Iterable[Noise] = "normal",
     volatility: VolatilityName | Iterable[VolatilityName] = "constant",
+    mean_adjusted: bool = False,
     transition_exog: ArrayLike | None = None,
     shared: Sequence[str] = (),
     fixed: Mapping[str, float] | None = None,

@@ -49,6 +49,9 @@ class Model:
             Counts have no scale, and their `sigma` is ones.
         volatility: With "garch" or "gjr", `parameters` has each regime's omega, alpha, beta and
             gamma. `sigma` is then worked out from them, as the long-run standard deviation.
+        mean_adjusted: Hamilton's form. A regime's intercept and covariates then give its mean, and
+            each lag is a value's distance from the mean of the regime that it was in. `initial`
+            is for the first lag.
         transition_coefs, transition_names, transition_centre: If covariates z drive the chain, each
             probability is in proportion to transition[i, j] exp(transition_coefs[i, j] · (z −
             transition_centre)). The durations and the long-run shares are those at the centre.
@@ -85,6 +88,7 @@ class Model:
     lags_decay: float
     link: str | None
     volatility: str
+    mean_adjusted: bool
 
     def __init__(
         self,
@@ -113,6 +117,7 @@ class Model:
         lags_decay: float = 1.0,
         link: str | None = None,
         volatility: str = "constant",
+        mean_adjusted: bool = False,
     ) -> None:
         given = locals()
         checked = arguments.from_arguments(**{name: given[name] for name in _NAMES})
@@ -198,7 +203,7 @@ class Model:
     ) -> pd.DataFrame:
         """Each regime's probability at each step after those held back, given the data so far."""
         sample = self._sample(y, exog, hold_back, transition_exog, groups)
-        return sample.by_regime(np.exp(self._parameters.filter(sample).log_filtered))
+        return sample.by_regime(self._parameters.filter(sample).filtered)
 
     def smooth(
         self,

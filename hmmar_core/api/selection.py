@@ -75,7 +75,7 @@ class Selection:
         """
         request = Request(horizon, levels, quantiles, shortfall, seed)
         sample = with_future(self._choice.sample, exog, transition_exog, groups)
-        preparation = Preparation(hold_back=sample.hold_back, lags=sample.lags)
+        preparation = Preparation(hold_back=sample.hold_back, **self._choice.model.spec.needs)
         members = members_of(self._choice, preparation, average, parameter_uncertainty)
         return tables.forecast(Mix(members), sample, request)
 

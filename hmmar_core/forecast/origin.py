@@ -154,19 +154,17 @@ class Origin:
     ) -> Iterator[tuple[Floats, Integers, Floats, Floats]]:
         """Each path's value and regime, and the mean and the scale that it was drawn with."""
         rows, shape = np.arange(paths), (paths, model.regimes)
-        lags, regimes = np.empty((paths, 0)), np.zeros(paths, dtype=np.int64)
+        lags = np.empty((paths, 0))
+        regimes: Integers = np.zeros(paths, dtype=np.int64)
         slopes, drifts = model.mean.slopes, self._without_the_paths(model)
-        spreads, chances = model.sigma, self.first_regimes
+        spreads = model.sigma
         if self.first_spreads is not None:  # a version's are as much wider as it is
             spreads = spreads * (self.first_spreads / self.model.sigma)
         link = model.mean.terms.link
         for step, known in enumerate(self.known):
             exposure = 1.0 if self.exposure is None else self.exposure[step]
             if model.regimes > 1:
-                if step:
-                    moves = model.chain.into(self.driving[step : step + 1])[..., 0, :, :]
-                    chances = np.broadcast_to(moves, (*shape, model.regimes))[rows, regimes]
-                regimes = (rng.random((paths, 1)) >= chances.cumsum(axis=-1)[..., :-1]).sum(axis=1)
+                regimes = self._next_regimes(model, step, regimes, rng)
             added = np.einsum("...kp,...p->...k", slopes[..., : lags.shape[1]], lags)
             means = link.to_means(drifts[..., step, :] + added) * exposure
             own = means[rows, regimes], np.broadcast_to(model.scales(spreads), shape)[rows, regimes]
@@ -177,3 +175,13 @@ class Origin:
             values = values if np.isnan(known) else np.full(paths, known)
             lags = np.column_stack([link.of_values(values / exposure), lags])[:, : model.order]
             yield values, regimes, *own
+
+    def _next_regimes(
+        self, model: Parameters, step: int, before: Integers, rng: np.random.Generator
+    ) -> Integers:
+        """Each path's regime at this step, given its regime at the one `before`."""
+        paths, chances = len(before), self.first_regimes
+        if step:
+            moves = model.chain.into(self.driving[step : step + 1])[..., 0, :, :]
+            chances = np.broadcast_to(moves, (paths, *moves.shape[-2:]))[np.arange(paths), before]
+        return np.asarray((rng.random((paths, 1)) >= chances.cumsum(axis=-1)[..., :-1]).sum(axis=1))

@@ -8,11 +8,13 @@ from ..errors import InputError
 from ..limits import MAX_ROWS, whole_number
 from ..model.parameters import Parameters
 from ..model.uncertainty import Uncertainty, Widening
+from ..parts.posterior import by_regime, regimes_of_states
 from ..season.baseline import bridged
 from ..series.inputs import as_covariates
 from ..series.intake import as_sample
 from ..series.sample import Sample
 from ..words import counted
+from .adjusted_origin import AdjustedOrigin
 from .linear_origin import LinearOrigin
 from .long_origin import LongOrigin
 from .origin import Origin
@@ -23,6 +25,8 @@ _MOST_IN_THE_KERNEL = 24  # chosen lags that reach further are too slow there
 def origin_kind(
     model: Parameters, uncertainty: Uncertainty | Widening | None = None
 ) -> type[Origin]:
+    if model.spec.earlier_regimes:
+        return AdjustedOrigin
     if not _is_linear(model):
         return Origin
     if model.spec.lags and model.regimes == 1 and not isinstance(uncertainty, Uncertainty):
@@ -47,7 +51,7 @@ def origin_at(
     The first `skipped` steps of the horizon are gaps in the series.
     """
     model.check_values(sample)
-    values, end = sample.values, len(sample.values)
+    values, end = sample.usable, len(sample.values)
     start, lags = (_last_lags if model.spec.lags is None else _mended_lags)(model, sample)
     known = np.append(values[start:], np.full(horizon, np.nan))
 
@@ -67,12 +71,25 @@ def origin_at(
         driving = np.vstack([sample.drivers.exog[start:end], future])
 
     steps, first = start - sample.hold_back, model.chain.into(driving[:1])[0]
-    regimes = np.exp(log_filtered[steps - 1]) @ first if steps else model.chain.start(first)
-    kind = origin_kind(model, uncertainty)
     exog, exposure = np.nan_to_num(exog), sample.exposures(start, end + horizon)
     spreads = model.spreads_after(sample.window(0, start))
-    return kind(
-        model, lags, regimes, exog, driving, known, end - start, uncertainty, exposure, spreads
+    rest = exog, driving, known, end - start, uncertainty, exposure, spreads
+    if not model.spec.earlier_regimes:
+        regimes = np.exp(log_filtered[steps - 1]) @ first if steps else model.chain.start(first)
+        return origin_kind(model, uncertainty)(model, lags, regimes, *rest)
+
+    if not steps:  # the chain has only passed through the lags
+        log_filtered = model.evidence(sample.window(0, start)).of_all_rows.log_filtered
+    # A step drops each state's oldest regime, and puts a new one in front.
+    histories = np.exp(log_filtered[steps - 1]).reshape(-1, model.regimes).sum(axis=1)
+    states = (first[regimes_of_states(model.regimes, len(histories))].T * histories).ravel()
+    return AdjustedOrigin(
+        model,
+        lags,
+        by_regime(states, model.regimes),
+        *rest,
+        first_states=states,
+        earlier_exog=sample.exog[start - model.order : start][::-1],
     )
 
 
@@ -127,8 +144,13 @@ def simulate(
     sample = sample.matched(model.exog_names, model.chain.driver_names)
     lags = np.full(model.order, model.long_run_mean or 0.0)
     first = model.chain.start(model.chain.into(sample.driving[:1])[0])
-    kind = LinearOrigin if _is_linear(model) else Origin  # one path is never slow
-    origin = kind(model, lags, first, sample.exog, sample.driving, np.full(n, np.nan))
+    start = model, lags, first, sample.exog, sample.driving, np.full(n, np.nan)
+    origin: Origin
+    if model.spec.earlier_regimes:
+        states = first[model.regime_of_states] * model.regimes / model.spec.states
+        origin = AdjustedOrigin(*start, first_states=states, earlier_exog=None)
+    else:
+        origin = (LinearOrigin if _is_linear(model) else Origin)(*start)  # one path is never slow
     values, regimes = next(origin.walk(model, 1, rng, n))
     if not np.isfinite(values).all():
         raise InputError("The process is explosive, and its values overflow. Draw fewer.")

@@ -22,7 +22,7 @@ def residual_columns(model: Parameters, sample: Sample, log_predicted: Floats) -
     # Each tail is summed in logarithms, so that an outlier's residual stays finite.
     below, above = (
         np.logaddexp.reduce(log_weights + tail, axis=1)
-        for tail in model.distribution.log_tails(values[:, None], means, scales)
+        for tail in model.distribution_of_states.log_tails(values[:, None], means, scales)
     )
     fitted = (np.exp(log_weights) * means).sum(axis=1)
     quantile = np.sign(below - above) * -ndtri_exp(np.minimum(below, above))
@@ -37,7 +37,8 @@ def one_step_deviations(model: Parameters, sample: Sample, log_predicted: Floats
     """Each step's standard deviation, given the past. It is NaN where a lag or covariate lacks."""
     (means, scales), chances = model.conditionals(sample), np.exp(log_predicted)
     apart = means - (chances * means).sum(axis=1, keepdims=True)
-    return np.sqrt((chances * (model.distribution.variance(means, scales) + apart**2)).sum(axis=1))
+    variances = model.distribution_of_states.variance(means, scales)
+    return np.sqrt((chances * (variances + apart**2)).sum(axis=1))
 
 
 def autocorrelations(values: Floats, lags: int) -> Floats:

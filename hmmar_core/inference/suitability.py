@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..model.parameters import Parameters
-from ..parts.posterior import Filtered, smooth_regimes
+from ..parts.posterior import Filtered
 from ..search.cell import Cell
 from ..season.anchor import Anchor
 from ..season.detection import on_grid, season_p_value
@@ -39,9 +39,9 @@ def misfits(cell: Cell, sample: Sample, small: float) -> list[str]:
     """`small` is the size under which a regime rests on few points."""
     model = cell.model
     assert model is not None
-    filtered = model.filter(sample)
+    evidence = model.evidence(sample)
+    filtered, smoothed = evidence.filtered, evidence.smoothed.probabilities
     residuals = residual_columns(model, sample, filtered.log_predicted)[:, -1]
-    smoothed = smooth_regimes(filtered).probabilities
     found = []
     if None in sample.parts:  # several sequences have no one calendar
         found = [_season(sample, residuals, smoothed), _trend(cell, sample)]
@@ -142,7 +142,7 @@ def _instability(model: Parameters) -> str | None:
 def _thin_regime(
     model: Parameters, sample: Sample, filtered: Filtered, smoothed: Floats, small: float
 ) -> str | None:
-    now = int(filtered.log_filtered[-1].argmax())
+    now = int(filtered.filtered[-1].argmax())
     count = smoothed[sample.observed, now].sum()
     if model.regimes == 1 or count >= small * model.restrictions.own[now]:
         return None

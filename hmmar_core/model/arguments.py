@@ -8,7 +8,6 @@ import numpy as np
 from ..arrays import finite_array
 from ..errors import InputError
 from ..parts.chain import chain_kind
-from ..parts.mean.regression import Regression
 from ..series.lags import Lags
 from .model_file import Document
 from .parameters import Parameters
@@ -24,6 +23,7 @@ _OF_THE_SPEC = {
     "fixed": "fixed",
     "link": "link",
     "volatility": "volatility",
+    "mean_adjusted": "mean_adjusted",
 }
 _APART = ("sigma", "df")  # arguments of their own. Other parts' parameters go under "parameters"
 
@@ -42,6 +42,7 @@ def from_arguments(**given: Any) -> Parameters:
             raise InputError(f"lags_decay must be above 0 and at most 1, not {decay!r}.")
         lags = Lags(terms, bool(given.get("lags_sum_to_one")), decay)
     spec = Spec(regimes, coefs.shape[1] - 1, noise=noise, lags=lags, **options)
+    spec.check_size()
 
     if spec.distribution_kind.scaled and not spec.terms.link.linear:
         raise InputError(f"link={spec.link!r} is for counts, and not for {noise} noise.")
@@ -57,7 +58,7 @@ def from_arguments(**given: Any) -> Parameters:
             raise InputError(f"A shared {name} must be one value.")
     slopes = given.get("transition_coefs")
     kind = chain_kind(spec.dynamics, () if slopes is None else np.ravel(np.array(slopes, object)))
-    mean = Regression.from_arguments(given, spec.terms, coefs)
+    mean = spec.mean_kind.from_arguments(given, spec.terms, coefs)
     return Parameters(spec, mean, volatility, distribution, kind.from_arguments(given, regimes))
 
 

@@ -39,11 +39,7 @@ class Mix:
     @classmethod
     def of(cls, model: Parameters, hold_back: int, uncertainty: Uncertainty | None = None) -> Self:
         return cls(
-            (
-                Member(
-                    1.0, model, Preparation(hold_back=hold_back, lags=model.spec.lags), uncertainty
-                ),
-            )
+            (Member(1.0, model, Preparation(hold_back=hold_back, **model.spec.needs), uncertainty),)
         )
 
     @property

@@ -44,7 +44,7 @@ def from_document(document: Mapping[str, Any], preparation: Preparation) -> Mix:
     """Format 1 and `Model.save` store one model and no members. That model gets `preparation`."""
     if "members" not in document:
         model = arguments.from_document(document)
-        return Mix((Member(1.0, model, replace(preparation, lags=model.spec.lags)),))
+        return Mix((Member(1.0, model, replace(preparation, **model.spec.needs)),))
     try:
         members = tuple(_member(entry, document) for entry in document["members"])
         season, anchor, aside = (

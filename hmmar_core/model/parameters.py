@@ -13,6 +13,7 @@ from ..parts.chain.markov import Chain
 from ..parts.distribution import Distribution
 from ..parts.mean import long_run
 from ..parts.mean.regression import Regression
+from ..parts.posterior import Evidence
 from ..parts.volatility import Volatility
 from ..series.intake import as_sample
 from ..series.sample import Sample
@@ -57,7 +58,8 @@ class Parameters:
     @property
     def remarks(self) -> list[str]:
         """What the parts have to say of themselves, in sentences."""
-        said = [text for part in (self.volatility, self.distribution) if (text := part.describe())]
+        parts = self.mean, self.volatility, self.distribution
+        said = [text for part in parts if (text := part.describe())]
         if self.distribution.heavy_tailed and not self.volatility.remembers:
             said.append("Sigma is its scale, which is less than its standard deviation.")
         return said
@@ -88,10 +90,9 @@ class Parameters:
 
     @cached_property
     def long_run_mean(self) -> float | None:
-        mean, chain = self.mean, self.chain
         if not self.has_long_run:
             return None
-        return long_run.mean(mean.intercepts, mean.slopes, chain.transition, chain.stationary)
+        return self.mean.long_run_mean(self.chain.transition, self.chain.stationary)
 
     @cached_property
     def long_run_variance(self) -> float | None:
@@ -99,9 +100,7 @@ class Parameters:
         if not self.has_long_run or not self.has_known_variances:
             return None
         noise = self.distribution.variance(mean.intercepts, self.scales(self.sigma))
-        return long_run.variance(
-            mean.intercepts, mean.slopes, noise, chain.transition, chain.stationary
-        )
+        return mean.long_run_variance(noise, chain.transition, chain.stationary)
 
     def sample(
         self,
@@ -115,7 +114,7 @@ class Parameters:
         hold_back, names = self.order if hold_back is None else hold_back, self.chain.driver_names
         sample = as_sample(y, exog, self.spec.least_hold_back, hold_back, transition_exog, groups)
         return sample.each(
-            lambda part: replace(part.matched(self.exog_names, names), lags=self.spec.lags)
+            lambda part: replace(part.matched(self.exog_names, names), **self.spec.needs)
         )
 
     def check_values(self, sample: Sample) -> None:
@@ -124,9 +123,19 @@ class Parameters:
             self.distribution.check_values(sample)
 
     def conditionals(self, sample: Sample) -> tuple[Floats, Floats]:
-        """Each regime's mean and scale at each step, given the values before it."""
+        """Each hidden state's mean and scale at each step, given the values before it."""
         means, spreads = self._run(sample)
-        return means, np.broadcast_to(self.scales(spreads), means.shape)
+        scales = self.scales(spreads)[..., self.regime_of_states]
+        return means, np.broadcast_to(scales, means.shape)
+
+    @property
+    def regime_of_states(self) -> Integers:
+        return posterior.regimes_of_states(self.regimes, self.spec.states)
+
+    @property
+    def distribution_of_states(self) -> Distribution:
+        """With each hidden state's parameters in place of each regime's."""
+        return self.distribution.reordered(self.regime_of_states)
 
     def scales(self, spreads: Floats) -> Floats:
         return self.volatility.scales(spreads, self.distribution)
@@ -149,20 +158,33 @@ class Parameters:
 
     @np.errstate(over="ignore", invalid="ignore")
     def log_density(self, sample: Sample) -> Floats:
-        """(T, K), and zero at a step that is not observed."""
+        """(T, S), and zero at a step that is not observed."""
         self.check_values(sample)
-        logs = self.distribution.log_density(sample.response[:, None], *self.conditionals(sample))
+        steps = sample.response[:, None], *self.conditionals(sample)
+        logs = self.distribution_of_states.log_density(*steps)
         logs[~sample.observed] = 0.0
         return logs
 
+    def evidence(self, sample: Sample) -> Evidence:
+        """The chain starts at the first row whose regime bears on a step."""
+        rows, steps = sample.led_in(self.spec.earlier_regimes)
+        log_density = self.log_density(sample)
+        if rows is not sample:
+            log_density, of_the_steps = (
+                np.zeros((len(rows.response), self.spec.states)),
+                log_density,
+            )
+            log_density[steps] = of_the_steps
+        return Evidence(log_density, self.chain.over(rows), steps)
+
     def filter(self, sample: Sample) -> posterior.Filtered:
-        return posterior.filter_regimes(self.log_density(sample), self.chain.over(sample))
+        return self.evidence(sample).filtered
 
     def smooth(self, sample: Sample) -> posterior.Smoothed:
-        return posterior.smooth_regimes(self.filter(sample))
+        return self.evidence(sample).smoothed
 
     def viterbi(self, sample: Sample) -> Integers:
-        return posterior.likeliest_path(self.log_density(sample), self.chain.over(sample))
+        return self.evidence(sample).likeliest_path
 
     def starts_wrongly(self, sample: Sample) -> bool:
         """Whether ρ is certain of a regime that the first value all but rules out.

@@ -12,7 +12,9 @@ from ..limits import one_of, whole_number
 from ..parts.chain import CHAINS
 from ..parts.chain.markov import Initial as Initial
 from ..parts.distribution import DISTRIBUTIONS, Distribution
+from ..parts.mean.adjusted import AdjustedRegression
 from ..parts.mean.links import LINKS
+from ..parts.mean.regression import Regression
 from ..parts.mean.terms import Terms
 from ..parts.volatility import VOLATILITIES, Implied, Volatility
 from ..series.lags import Lags
@@ -47,6 +49,7 @@ class Spec:
     lags: Lags | None = None  # in place of the last `order` values; `order` is then their reach
     link: str | None = None  # of the mean, in place of the distribution's own
     volatility: VolatilityName = "constant"
+    mean_adjusted: bool = False
 
     def __post_init__(self) -> None:
         lags = None if self.lags is None else Lags.of(self.lags)
@@ -67,16 +70,46 @@ class Spec:
                 f"volatility={self.volatility!r}. Leave one of the two out."
             )
         one_of("link", self.terms.link_name, LINKS)
-        for name in ("intercept", "switching_variance"):
+        for name in ("intercept", "switching_variance", "mean_adjusted"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        if self.mean_adjusted:
+            self._check_mean_adjusted()
         if "sigma" in self.shared:
             shared = tuple(name for name in self.shared if name != "sigma")
             vars(self).update(shared=shared, switching_variance=False)
 
+    def _check_mean_adjusted(self) -> None:
+        if self.lags:
+            raise InputError(
+                "mean_adjusted does not take chosen lags. Give an order, and fix the lags between "
+                "at zero, as in order=4, fixed={'lag2-3': 0}."
+            )
+        unsuited = {
+            "noise": not self.distribution_kind.scaled,
+            "volatility": self.volatility_kind.remembers,
+        }
+        for name in filter(unsuited.get, unsuited):
+            raise InputError(
+                f"mean_adjusted does not go with {name}={getattr(self, name)!r}. Leave one of the "
+                "two out."
+            )
+
+    def check_size(self) -> None:
+        if self.states > limits.MAX_STATES:
+            raise InputError(
+                f"with mean_adjusted, {self.regimes} regimes and {counted(self.order, 'lag')} make "
+                f"{self.states:,} hidden states, and the limit is {limits.MAX_STATES}"
+            )
+
     def __str__(self) -> str:
         chain = CHAINS[self.dynamics].label if self.regimes > 1 else ""
-        parts = chain, self.volatility_kind.label, self.distribution_kind.label
+        parts = (
+            self.mean_kind.label,
+            chain,
+            self.volatility_kind.label,
+            self.distribution_kind.label,
+        )
         return ", ".join([f"K={self.regimes}", f"p={self.lag_words}", *filter(None, parts)])
 
     def plainest(self) -> "Spec":
@@ -90,12 +123,36 @@ class Spec:
         )
 
     @property
+    def mean_kind(self) -> type[Regression]:
+        """With no lags, the two forms are one model."""
+        return AdjustedRegression if self.mean_adjusted and self.order else Regression
+
+    @property
+    def earlier_regimes(self) -> int:
+        """How many of the regimes before the current one a step's mean depends on."""
+        return self.order * self.mean_adjusted
+
+    @property
+    def states(self) -> int:
+        """The number of hidden states: each is a course of the regimes that a mean depends on."""
+        return int(self.regimes ** (1 + self.earlier_regimes))
+
+    @property
+    def needs(self) -> dict[str, Any]:
+        """What a step needs of the earlier rows, as fields of a `Sample` and of a `Preparation`."""
+        return {"lags": self.lags, "lagged_covariates": self.mean_adjusted}
+
+    @property
     def volatility_kind(self) -> type[Volatility]:
         return VOLATILITIES[self.volatility] if self.distribution_kind.scaled else Implied
 
     @property
     def distribution_kind(self) -> type[Distribution]:
         return DISTRIBUTIONS[self.noise]
+
+    @property
+    def parts(self) -> tuple[type[Regression], type[Volatility], type[Distribution]]:
+        return self.mean_kind, self.volatility_kind, self.distribution_kind
 
     @property
     def least_hold_back(self) -> int:

@@ -11,7 +11,8 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Floats
-from ..parts.mean.design import standardise
+from ..parts.mean.adjusted import AdjustedRegression
+from ..parts.mean.design import Design, standardise
 from ..series.sample import Sample
 from .parameters import Parameters
 
@@ -27,6 +28,8 @@ class Uncertainty:
 
     @classmethod
     def of(cls, model: Parameters, sample: Sample) -> Self:
+        if model.spec.earlier_regimes:
+            return cls._of_linked_states(model, sample)
         design, seen = standardise(sample, model.spec.terms), sample.observed
         several, table = model.regimes > 1, model.restrictions.mean
         weights = (
@@ -46,10 +49,24 @@ class Uncertainty:
 
         # Restricted coefficients come from one regression, of whose errors each regime has a share.
         basis, variances = design.basis(table)[..., :-1], model.sigma[:, None, None] ** 2
-        joint = np.linalg.inv((basis.transpose(0, 2, 1) @ (grams / variances) @ basis).sum(axis=0))
-        values, vectors = np.linalg.eigh(basis @ joint @ basis.transpose(0, 2, 1) / variances)
-        roots = design.inverse @ (vectors * np.sqrt(values.clip(0))[:, None])
-        return cls(weights.sum(axis=0), roots * np.isnan(table.fixed)[..., None])
+        joint = (basis.transpose(0, 2, 1) @ (grams / variances) @ basis).sum(axis=0)
+        return cls(weights.sum(axis=0), _shares_of(joint, basis, design, model))
+
+    @classmethod
+    def _of_linked_states(cls, model: Parameters, sample: Sample) -> Self:
+        """A mean that depends on earlier regimes is not linear in its coefficients, so it is taken
+        as linear near their estimates.
+        """
+        assert isinstance(model.mean, AdjustedRegression)
+        evidence, design = model.evidence(sample), standardise(sample, model.spec.terms)
+        told = model.distribution_of_states.information(*model.conditionals(sample))
+        information = model.mean.information(sample, evidence.state_probabilities * told)
+        basis = design.basis(model.restrictions.mean)[..., :-1]
+        to_coefs = (design.inverse @ basis).reshape(len(information), -1)
+        prior = _PRIOR_OBSERVATIONS / design.unit**2 * np.eye(basis.shape[2])
+        joint = to_coefs.T @ information @ to_coefs + prior
+        counts = evidence.smoothed.probabilities[sample.observed].sum(axis=0)
+        return cls(counts, _shares_of(joint, basis, design, model))
 
     def draw(self, model: Parameters, count: int, rng: np.random.Generator) -> Parameters:
         """A model whose parts hold `count` versions of the parameters that are uncertain."""
@@ -62,6 +79,14 @@ class Uncertainty:
         return replace(
             model, mean=model.mean.with_errors(errors), volatility=volatility, chain=chain
         )
+
+
+def _shares_of(information: Floats, basis: Floats, design: Design, model: Parameters) -> Floats:
+    """Each regime's `roots`, from the information on the free coefficients of all of them."""
+    covariances = basis @ np.linalg.inv(information) @ basis.transpose(0, 2, 1)
+    values, vectors = np.linalg.eigh(covariances / model.sigma[:, None, None] ** 2)
+    roots = design.inverse @ (vectors * np.sqrt(values.clip(0))[:, None])
+    return np.asarray(roots * np.isnan(model.restrictions.mean.fixed)[..., None])
 
 
 @dataclass(frozen=True)

@@ -50,10 +50,13 @@ class Auto(Recipe):
             plan.search.warm_start
             or spec.shared
             or spec.lags
+            or spec.mean_adjusted
             or any(one.fixed for one in plan.specs)
         ):
             raise InputError(
-                _NOT_WITH.format("shared, fixed, lags, an order for each regime or warm_start")
+                _NOT_WITH.format(
+                    "shared, fixed, lags, mean_adjusted, an order for each regime or warm_start"
+                )
             )
 
     @property

@@ -25,7 +25,7 @@ class Plain(Recipe):
     def set_up(self, history: Sample) -> Setup:
         plan, counts = self.plan, self.of_counts
         preparation = Preparation(
-            self.transform, plan.held_back, lags=plan.specs[0].lags, counts=counts
+            self.transform, plan.held_back, counts=counts, **plan.specs[0].needs
         )
         sample, season, anchor = preparation.sample(history), None, None
         plan.check(sample)

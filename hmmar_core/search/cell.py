@@ -10,7 +10,7 @@ import pandas as pd
 from ..arrays import Flags, Floats, Integers
 from ..model.parameters import Parameters
 from ..model.spec import Spec
-from ..parts.posterior import Smoothed, filter_regimes, path_entropy, smooth_regimes
+from ..parts.posterior import Smoothed
 from ..series.sample import Sample
 
 Status = Literal["ok", "unconverged", "degenerate", "failed"]
@@ -91,8 +91,7 @@ class Cell:
 
 def scored(cell: Cell, model: Parameters, sample: Sample) -> tuple[Cell, Smoothed]:
     """The cell with this model's likelihood on the sample."""
-    log_density = model.log_density(sample)
-    filtered = filter_regimes(log_density, model.chain.over(sample))
-    smoothed, loglik = smooth_regimes(filtered), float(filtered.logliks.sum())
-    entropy = path_entropy(log_density, filtered, smoothed) if sample.n_obs else 0.0
-    return replace(cell, n_obs=sample.n_obs, loglik=loglik, entropy=entropy), smoothed
+    evidence = model.evidence(sample)
+    loglik = float(evidence.filtered.logliks.sum())
+    entropy = evidence.entropy if sample.n_obs else 0.0
+    return replace(cell, n_obs=sample.n_obs, loglik=loglik, entropy=entropy), evidence.smoothed

@@ -4,6 +4,7 @@ A run's `params` (P + 2, P) are its coordinates, its gradient, and then its curv
 round take their steps together, so that NumPy's overhead is shared.
 """
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -33,7 +34,8 @@ class GeneralFitter(Fitter):
 
     @property
     def usual_restarts(self) -> float:
-        return super().usual_restarts / 4
+        """Fewer, too, where hidden states outnumber the regimes and make each run dearer."""
+        return super().usual_restarts / 4 * math.sqrt(self.spec.regimes / self.spec.states)
 
     def fresh(self, count: int, rng: np.random.Generator) -> Floats:
         """The fast fitter's starts, of which it takes every other one a few steps on."""

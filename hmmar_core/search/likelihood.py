@@ -14,11 +14,12 @@ from ..model.parameters import Parameters
 from ..model.restrictions import Restrictions
 from ..parts.block import PartBlock
 from ..parts.chain import chain_kind
-from ..parts.mean.block import MeanBlock
-from ..parts.posterior import smooth_versions
+from ..parts.chain.markov import Chain
+from ..parts.mean import BLOCKS
+from ..parts.posterior import Smoothed, by_regime, smooth_versions
 from ..series.sample import Sample
 
-_AT_ONCE = 50_000  # steps times regimes times versions; more would spill from the cache
+_AT_ONCE = 50_000  # steps times states times versions; more would spill from the cache
 _IMPOSSIBLE = -1e200  # stands for a log density that is not finite
 
 
@@ -43,14 +44,17 @@ class Likelihood:
         self.sample, self.restrictions, self.spec = sample, restrictions, restrictions.spec
         spec, chain = self.spec, chain_kind(self.spec.dynamics, sample.driver_names)
         self.rows = spec.volatility_kind.rows(sample, spec.least_hold_back)
-        self.mean = MeanBlock(
+        self.mean = BLOCKS[spec.mean_kind](
             spec.terms, restrictions.mean, sample, spec.distribution_kind.scaled, self.rows.sample
         )
         self._lures = np.flatnonzero(spec.volatility_kind.lures(sample) & sample.observed)
         units = self.mean.design.unit, min_sigma
         self.volatility = PartBlock(spec.volatility_kind, restrictions.volatility, *units)
         self.distribution = PartBlock(spec.distribution_kind, restrictions.distribution, *units)
-        self.chain = chain.block(restrictions.chain, spec.initial, sample)
+        self._chain_rows = sample.led_in(spec.earlier_regimes)[0]
+        self._histories = spec.states // spec.regimes  # the mean gives each step once for each
+        self._observed = np.tile(self._chain_rows.observed, self._histories)[:, None, None]
+        self.chain = chain.block(restrictions.chain, spec.initial, self._chain_rows)
         sizes = [self.mean.size, self.volatility.size, self.distribution.size, self.chain.size]
         ends = np.cumsum([0, *sizes]).tolist()
         self.size, self.places = ends[-1], list(map(slice, ends, ends[1:]))
@@ -89,7 +93,7 @@ class Likelihood:
 
     def evaluations(self, coordinates: Floats) -> Iterator[Evaluation]:
         """Of a few rows at a time, so that memory stays small on a long series."""
-        rows = max(_AT_ONCE // (len(self.sample.response) * self.spec.regimes), 1)
+        rows = max(_AT_ONCE // (len(self.sample.response) * self.spec.states), 1)
         for start in range(0, len(coordinates), rows):
             yield self._evaluate(coordinates[start : start + rows])
 
@@ -98,7 +102,7 @@ class Likelihood:
         of_mean, of_volatility, of_distribution, of_chain = self.split(coordinates)
         volatility = self.volatility.unpack(of_volatility)
         distribution = self.distribution.unpack(of_distribution)
-        chain, observed = self.chain.unpack(of_chain), self.sample.observed[:, None, None]
+        chain, observed = self.chain.unpack(of_chain), self._observed
 
         (rows, counted), values, means = self.rows, self.mean.values, self.mean.means(of_mean)
         residuals = values - means
@@ -111,8 +115,8 @@ class Likelihood:
             logliks, weights = log_density[..., 0], np.broadcast_to(observed, log_density.shape)
             in_chain, settled, gain = np.zeros(of_chain.shape), of_chain, np.zeros(len(of_chain))
         else:
-            logliks, smoothed = smooth_versions(log_density, chain.over(self.sample))
-            weights = np.multiply(smoothed.probabilities, observed, out=np.empty_like(log_density))
+            logliks, smoothed, chances = self._smooth(log_density, chain)
+            weights = np.multiply(chances, observed, out=np.empty_like(log_density))
             in_chain = self.chain.gradient(of_chain, chain, smoothed)
             settled, gain = self.chain.settled(of_chain, smoothed)
 
@@ -127,7 +131,7 @@ class Likelihood:
             for name in distribution.values
         }
         gradients = (
-            self.mean.gradient(self._on_rows(in_means) - through.get("residual", 0.0)),
+            self.mean.gradient(self._on_rows(in_means) - through.get("residual", 0.0), of_mean),
             self.volatility.gradient(volatility, through),
             self.distribution.gradient(distribution, in_own),
             in_chain,
@@ -146,6 +150,15 @@ class Likelihood:
             weights[self._lures].sum(axis=0),
             np.asarray(volatility.exploding.any(axis=1)),
         )
+
+    def _smooth(self, log_density: Floats, chain: Chain) -> tuple[Floats, Smoothed, Floats]:
+        """The steps' logliks, the regimes' posterior, and each of the densities' probability."""
+        _, models, regimes = log_density.shape
+        by_state = log_density.transpose(1, 2, 0).reshape(models, self.spec.states, -1)
+        moves = chain.over(self._chain_rows)
+        logliks, (chances, counts) = smooth_versions(by_state.transpose(2, 0, 1), moves)
+        as_given = chances.transpose(1, 2, 0).reshape(models, regimes, -1).transpose(2, 0, 1)
+        return logliks, Smoothed(by_regime(chances, regimes), counts), as_given
 
     def _on_rows(self, slopes: Floats) -> Floats:
         """With zeros at the rows that are held back."""

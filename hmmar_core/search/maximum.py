@@ -66,10 +66,11 @@ def fit_cell(
     if search.restarts == 0 and not warm_starts:
         return replace(cell, reason="with no restarts, only the warm start's cell is fitted")
     try:
+        spec.check_size()
         if single.suits(cell, sample):
             return single.least_squares(cell, sample, search)
         likelihood = Likelihood(sample, given, search.min_sigma)
-    except InputError as error:  # the regressors are collinear
+    except InputError as error:  # too many hidden states, or collinear regressors
         return replace(cell, reason=str(error))
 
     with thread_pool(workers) as pool:
@@ -98,17 +99,15 @@ def fit_cell(
 
 
 def fitter_for(spec: Spec) -> type[Fitter]:
-    fast = spec.distribution_kind.has_em_step and spec.volatility_kind.has_em_step
-    return EmFitter if fast else GeneralFitter
+    return EmFitter if all(part.has_em_step for part in spec.parts) else GeneralFitter
 
 
 def can_start(model: Parameters | None, spec: Spec, sample: Sample) -> bool:
     """A warm start needs the cell's regimes and regressors. Its other options may differ."""
-    wanted = spec.regimes, spec.order, spec.lags, sample.exog_names
-    return (
-        model is not None
-        and (model.regimes, model.order, model.spec.lags, model.exog_names) == wanted
-    )
+    if model is None or model.exog_names != sample.exog_names:
+        return False
+    same = ("regimes", "order", "lags", "mean_kind")
+    return all(getattr(model.spec, name) == getattr(spec, name) for name in same)
 
 
 def _verdict(race: Race, best: int, model: Parameters, sample: Sample) -> tuple[Status, str]:

@@ -79,7 +79,7 @@ class Plan:
     ) -> Sample:
         """The observations that all cells share, if any model can be fitted to them."""
         sample = as_sample(y, exog, self.held_back, None, transition_exog, groups)
-        sample = sample.each(lambda part: replace(part, lags=self.specs[0].lags))
+        sample = sample.each(lambda part: replace(part, **self.specs[0].needs))
         self.check(sample)
         return sample
 
@@ -117,7 +117,8 @@ class Plan:
         warm = self.search.warm_start
         if warm and not any(can_start(warm, spec, sample) for spec in self.specs):
             raise InputError(
-                f"warm_start has regimes={warm.regimes}, order={warm.order} and the covariates "
+                f"warm_start has regimes={warm.regimes}, order={warm.order}, "
+                f"mean_adjusted={warm.spec.mean_adjusted} and the covariates "
                 f"{list(warm.exog_names) or 'none'}. Fit a model with the same."
             )
 

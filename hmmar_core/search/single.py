@@ -20,10 +20,7 @@ from .options import Search, slope_allowance
 def suits(cell: Cell, sample: Sample) -> bool:
     spec = cell.spec
     plain = spec.plainest()
-    same_parts = (spec.distribution_kind, spec.volatility_kind) == (
-        plain.distribution_kind,
-        plain.volatility_kind,
-    )
+    same_parts = spec.parts == plain.parts
     return spec.regimes == 1 and same_parts and not spec.fixed and not sample.driver_names
 
 

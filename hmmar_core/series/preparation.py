@@ -20,6 +20,7 @@ class Preparation:
     steady_season: int | None = None  # the period whose steady shape is taken out, in place of the
     # drifting season. With 1, the lags are left to find the season
     lags: Lags | None = None  # the model's, if they are chosen
+    lagged_covariates: bool = False  # as in `Sample`
     counts: bool = False  # the season is a factor on their mean, and the values stay as they are
 
     def sample(self, history: Sample, positions: Integers | None = None) -> Sample:
@@ -61,6 +62,7 @@ class Preparation:
             hold_back=self.hold_back,
             derivation=derivation,
             lags=self.lags,
+            lagged_covariates=self.lagged_covariates,
             differenced=history.differenced or self.transform.differences,
             drivers=history.drivers
             and Preparation(self.transform, self.hold_back).sample(history.drivers),

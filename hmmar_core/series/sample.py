@@ -57,6 +57,8 @@ class Sample:
     derivation: "Derivation | None" = None  # if the covariates were made from the user's
     lags: Lags | None = None  # if only these of the earlier values are needed
     exposure: Floats | None = None  # (n or more,): a known factor on each step's mean
+    lagged_covariates: bool = False  # whether a value needs its own covariates to serve as a lag
+    lead_in: int = 0  # first steps that never count, and are there for the chain to pass through
 
     @cached_property
     def calendar(self) -> str | None:
@@ -89,7 +91,10 @@ class Sample:
     @cached_property
     def observed(self) -> Flags:
         """Which steps add to the likelihood: the same ones for every order up to `hold_back`."""
-        gaps = np.concatenate([[0], np.cumsum(np.isnan(self.values))])
+        if self.lead_in:
+            rest = replace(self, hold_back=self.hold_back + self.lead_in, lead_in=0)
+            return np.append(np.zeros(self.lead_in, dtype=bool), rest.observed)
+        gaps = np.concatenate([[0], np.cumsum(np.isnan(self.usable))])
         complete = gaps[self.hold_back + 1 :] == gaps[: len(self.response)]
         if self.lags and gaps[-1]:
             complete = np.isfinite(
@@ -121,11 +126,18 @@ class Sample:
         return 1.0 if self.exposure is None else self.exposures(self.hold_back, len(self.values))
 
     @property
-    def rates(self) -> Floats:
-        """The values, over their exposure."""
-        if self.exposure is None:
+    def usable(self) -> Floats:
+        """The values, with a gap for each that cannot serve as a lag."""
+        if not self.lagged_covariates:
             return self.values
-        return self.values / self.exposures(0, len(self.values))
+        return np.where(np.isnan(self.exog[: len(self.values)]).any(axis=1), np.nan, self.values)
+
+    @property
+    def rates(self) -> Floats:
+        """Those, over their exposure."""
+        if self.exposure is None:
+            return self.usable
+        return self.usable / self.exposures(0, len(self.values))
 
     @property
     def covariates(self) -> Floats:
@@ -160,6 +172,16 @@ class Sample:
     def each(self, change: Callable[["Sample"], "Sample"]) -> "Sample":
         """With `change` made to every sequence."""
         return change(self)
+
+    def led_in(self, steps: int) -> tuple["Sample", Flags | slice]:
+        """With so many of the held-back rows as first steps; and which steps are the old ones."""
+        if not steps:
+            return self, slice(None)
+        longer = self.each(
+            lambda part: replace(part, hold_back=part.hold_back - steps, lead_in=steps)
+        )
+        places = [np.arange(len(part.response)) for part in longer.parts.values()]
+        return longer, np.concatenate(places) >= steps
 
     def future_covariates(self, horizon: int) -> Floats:
         future = self.exog[len(self.values) :][:horizon]

@@ -22,7 +22,13 @@ CLAIMS = {
         "4 new values",
         "Version 2",
     ),
-    "examples.md": ("1960Q2", "2009Q3", "'ar': 31, 'hmmar': 6", "Series: 3 promoted"),
+    "examples.md": (
+        "1960Q2",
+        "2009Q3",
+        "hmmar                 6",
+        "ar                31",
+        "Series: 3 promoted",
+    ),
 }
 
 

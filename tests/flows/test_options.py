@@ -44,7 +44,8 @@ def test_the_functions_agree_with_the_records_that_carry_their_options():
 @pytest.mark.parametrize(("record", "required"), [(Spec, {"regimes": 2, "order": 1}), (Search, {})])
 def test_fit_has_the_defaults_of_the_records(record, required):
     """They are compared once built, because a record reads None as an empty collection."""
-    given = {field.name: options(hm.fit)[field.name] for field in dataclasses.fields(record)}
+    names = {field.name for field in dataclasses.fields(record)} - {"link"}  # which auto alone sets
+    given = {name: options(hm.fit)[name] for name in names}
     assert record(**given | required) == record(**required)
 
 

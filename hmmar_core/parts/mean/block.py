@@ -20,6 +20,8 @@ class MeanBlock:
     no digits. That takes a distribution of noise about the mean.
     """
 
+    kind = Regression
+
     def __init__(
         self, terms: Terms, table: Table, sample: Sample, centred: bool, rows: Sample
     ) -> None:
@@ -71,7 +73,7 @@ class MeanBlock:
         coefs = unless_fixed(
             np.where(self.table.shared, coefs[..., :1, :], coefs), self.table.fixed
         )
-        return Regression(self.terms, coefs, self.exog_names)
+        return self.kind(self.terms, coefs, self.exog_names)
 
     def means(self, coordinates: Floats) -> Floats:
         coefs = self.design.unit * self.standard(coordinates)
@@ -84,7 +86,7 @@ class MeanBlock:
         """Slopes in the weighted sums of the terms, from those in the means (T, N, K)."""
         return in_means if self.centred else in_means * self.terms.slope(means, self.sample)
 
-    def gradient(self, in_sums: Floats) -> Floats:
+    def gradient(self, in_sums: Floats, coordinates: Floats) -> Floats:
         by_time = np.ascontiguousarray(in_sums.transpose(1, 2, 0))
         return self.design.unit * self.from_standard(
             np.einsum("nkt,dt->nkd", by_time, self._regressors)
@@ -100,8 +102,10 @@ class MeanBlock:
         few = np.zeros(table.fixed.shape, dtype=bool)
         for k, m, _ in mean.unsupported:
             few[k, m - len(self.exog_names)] = True
-        expected = (smoothed * mean.means(self.sample))[self.sample.observed].sum(axis=0)
-        zero = table.own & (expected < _NEXT_TO_NOTHING)[:, None] & (not self.centred)
+        zero = np.zeros(table.fixed.shape, dtype=bool)
+        if not self.centred:
+            expected = (smoothed * mean.means(self.sample))[self.sample.observed].sum(axis=0)
+            zero = table.own & (expected < _NEXT_TO_NOTHING)[:, None]
         held = table._replace(fixed=np.where(few | zero, mean.coefs, table.fixed))
         basis = design.basis(held) if (few | zero).any() else self.basis
         directions = []

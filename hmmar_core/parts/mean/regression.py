@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...series.inputs import stored_names
 from ...series.sample import Sample
 from ..given import Table
+from . import long_run
 from .long_run import explosive
 from .terms import Terms
 
@@ -24,6 +25,9 @@ class Regression:
     exog_names: tuple[str, ...] = ()
     # (K, m): the one value at which a regime knows a covariate, and NaN if it has seen it vary.
     usual: Floats | None = None
+
+    label: ClassVar[str] = ""
+    has_em_step: ClassVar[bool] = True
 
     @classmethod
     def from_arguments(cls, given: Mapping[str, Any], terms: Terms, coefs: Floats) -> Self:
@@ -106,6 +110,18 @@ class Regression:
         for column, coefs in zip(exog.T, np.moveaxis(self.exog_coefs, -1, 0), strict=True):
             drift += column[:, None] * coefs[..., None, :]
         return drift
+
+    def long_run_mean(self, transition: Floats, shares: Floats) -> float:
+        """Of a stable process with no covariates, whose regimes have these long-run `shares`."""
+        return long_run.mean(self.intercepts, self.slopes, transition, shares)
+
+    def long_run_variance(self, noise: Floats, transition: Floats, shares: Floats) -> float:
+        """Likewise, given the variance of each regime's `noise`."""
+        return long_run.variance(self.intercepts, self.slopes, noise, transition, shares)
+
+    def describe(self) -> str:
+        """A sentence for a summary, if the part needs one."""
+        return ""
 
     def reordered(self, order: Integers) -> Self:
         usual = None if self.usual is None else self.usual[order]

@@ -16,6 +16,7 @@ OF_A_MODEL = {
     "dynamics": "independent",
     "noise": "t",
     "volatility": "gjr",
+    "mean_adjusted": True,
     "min_sigma": 0.2,
     "numbering": "mean",
     "hold_back": 5,

@@ -45,7 +45,7 @@ def test_covariates_of_the_transitions(table, cli, refit, client):
     assert (summary["status"], summary["refits"][0]["unseen"]["n"]) == ("promoted", 10)
     assert hmmar_flows.reproduce(summary["run_id"]).identical
     model = mlflow.pyfunc.load_model(client.get_model_version("job", 2).source)
-    expected = pd.read_csv("output/job/forecast.csv")
+    expected = pd.read_csv("output/job/forecast.csv").drop(columns=["origin", "status"])
     pd.testing.assert_frame_equal(model.predict(table.reset_index()), expected)
 
 
