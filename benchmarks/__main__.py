@@ -7,7 +7,16 @@ import subprocess
 import sys
 
 NAMES = (
-    *("kernel", "selection", "short_series", "options", "scaling", "startup", "reading"),
+    *(
+        "kernel",
+        "selection",
+        "short_series",
+        "options",
+        "hamilton",
+        "scaling",
+        "startup",
+        "reading",
+    ),
     *(
         "many_series",
         "seeds",
