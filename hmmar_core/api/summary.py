@@ -66,25 +66,9 @@ def summarise(
     robust: bool,
     level: float,
 ) -> Summary:
-    params[["z", "p_value"]] = params[["z", "p_value"]].round({"z": 2, "p_value": 4})
-    params.loc[params["note"] == "boundary", "estimate"] = params["estimate"].round(8)
-    found = (
-        f"{cell.starts.hits} of {counted(len(cell.starts.loglik), 'start')} reached this maximum."
-    )
-    return _laid_out(
+    return laid_out(
         [
-            f"HM-MAR({cell.spec}): {cell.n_obs} observations, {hold_back} held back, "
-            f"{counted(cell.n_params, 'parameter')}\n"
-            f"Log-likelihood {cell.loglik:.3f}   "
-            + "   ".join(f"{name.upper()} {value:.2f}" for name, value in cell.criteria.items())
-            + (
-                f"\nConverged. {found}"
-                if cell.status == "ok"
-                else f"\n{cell.status.upper()}: {cell.reason}."
-            ),
-            f"Parameters, with {'robust' if robust else 'observed-information'} standard errors "
-            f"and {level:g}% intervals",
-            params,
+            *estimates(f"HM-MAR({cell.spec})", cell, hold_back, params, robust, level),
             "Regimes: expected duration in steps, long-run share, largest inverse AR root"
             + ", with transition_exog at its mean" * bool(model.transition_names),
             regime_table(model)
@@ -97,7 +81,32 @@ def summarise(
     )
 
 
-def _laid_out(blocks: list[str | pd.DataFrame]) -> Summary:
+def estimates(
+    title: str, cell: Cell, hold_back: int, params: pd.DataFrame, robust: bool, level: float
+) -> list[str | pd.DataFrame]:
+    """The blocks with which every summary opens."""
+    params[["z", "p_value"]] = params[["z", "p_value"]].round({"z": 2, "p_value": 4})
+    params.loc[params["note"] == "boundary", "estimate"] = params["estimate"].round(8)
+    found = (
+        f"{cell.starts.hits} of {counted(len(cell.starts.loglik), 'start')} reached this maximum."
+    )
+    return [
+        f"{title}: {cell.n_obs} observations, {hold_back} held back, "
+        f"{counted(cell.n_params, 'parameter')}\n"
+        f"Log-likelihood {cell.loglik:.3f}   "
+        + "   ".join(f"{name.upper()} {value:.2f}" for name, value in cell.criteria.items())
+        + (
+            f"\nConverged. {found}"
+            if cell.status == "ok"
+            else f"\n{cell.status.upper()}: {cell.reason}."
+        ),
+        f"Parameters, with {'robust' if robust else 'observed-information'} standard errors "
+        f"and {level:g}% intervals",
+        params,
+    ]
+
+
+def laid_out(blocks: list[str | pd.DataFrame]) -> Summary:
     style = {"na_rep": "", "float_format": "{:.5g}".format, "index_names": False}
     text = [b if isinstance(b, str) else b.to_string(**style) for b in blocks]
     html = [

@@ -1,5 +1,7 @@
 """Forecasts scored by horizon, and compared."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from scipy.special import stdtr
@@ -78,11 +80,11 @@ def diebold_mariano(excess: Floats, step: int) -> tuple[float, float]:
     return float(statistic), float(2 * stdtr(n - 1, -abs(statistic)))
 
 
-def verdict(scores: pd.DataFrame) -> list[str]:
+def verdict(scores: pd.DataFrame, baselines: Mapping[str, str] = BASELINES) -> list[str]:
     """Who wins on CRPS and on log score: at the first step, and where else a baseline does."""
     ours = scores[scores["model"] == MODEL].set_index("step")
     sentences = []
-    for name, label in BASELINES.items():
+    for name, label in baselines.items():
         theirs = scores[scores["model"] == name].set_index("step")
         if theirs.empty:
             continue

@@ -71,7 +71,7 @@ def forecast_columns(mix: Mix, history: Sample, request: Request, warn: Warn) ->
     regimes = predictive.branches[0].regimes
     shortfalls = {f"es_{probability:.12g}": probability for probability in request.shortfall}
     names = ["mean", "std", *request.probabilities, *shortfalls, *regime_names(regimes.shape[1])]
-    rows = _finite(np.hstack([summarise(predictive, request, mix), regimes]))
+    rows = finite_steps(np.hstack([summarise(predictive, request, mix), regimes]))
     columns = {"step": np.arange(1, request.horizon + 1)} | dict(zip(names, rows.T, strict=True))
     if predictive.meanless:
         warn(_MEANLESS)
@@ -87,7 +87,7 @@ def _paths(mix: Mix, history: Sample, request: Request, count: int, warn: Warn) 
     paths = np.array(list(predictive.paths(count, generator(request.seed))))
     # Paths come grouped by model; shuffled, any of them are a fair sample.
     paths = paths[:, generator(request.seed).permutation(count)]
-    return pd.DataFrame(_finite(paths), history.future_labels(len(paths)), list(range(count)))
+    return pd.DataFrame(finite_steps(paths), history.future_labels(len(paths)), list(range(count)))
 
 
 def _at_the_end(mix: Mix, history: Sample, horizon: int, warn: Warn) -> Predictive:
@@ -105,7 +105,7 @@ def _at_the_end(mix: Mix, history: Sample, horizon: int, warn: Warn) -> Predicti
     return predictive
 
 
-def _finite(rows: Floats) -> Floats:
+def finite_steps(rows: Floats) -> Floats:
     if not (finite := np.isfinite(rows).all(axis=1)).all():
         raise InputError(
             f"The forecast overflows at step {finite.argmin() + 1}, because the model is "

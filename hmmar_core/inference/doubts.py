@@ -9,20 +9,30 @@ _EXACT = 0.005  # a σ under this share of another regime's
 
 
 def doubts(choice: Choice) -> list[str]:
-    winner, name = choice.winner, choice.criterion.upper()
-    unsuited = misfits(winner, choice.sample, choice.search.degeneracy.small)
-    spec, found = winner.spec, list(unsuited)
+    unsuited = misfits(choice.winner, choice.sample, choice.search.degeneracy.small)
+    found = [*unsuited, *doubts_of_the_search(choice)]
+    if not choice.search.min_sigma and _all_but_exact(choice):
+        found.append(
+            "A regime is all but exact, as happens when the data are rounded. Such fits have many "
+            "narrow maxima, so the seed can decide. Set min_sigma to the rounding step."
+        )
+    # A wider grid is no cure for the wrong kind of model.
+    return found + doubts_of_the_grid(choice, may_widen=not unsuited)
+
+
+def doubts_of_the_search(choice: Choice) -> list[str]:
+    winner, spec, found = choice.winner, choice.winner.spec, []
     if winner.status != "ok":
         found.append(f"The selected model is {winner.status}: {winner.reason}.")
     elif winner.reason and "min_sigma" not in winner.reason:
         found.append(f"In the selected model, {winner.reason}.")
     if spec.regimes > 1 and winner.starts.hits == 1 and choice.search.restarts != 0:
         found.append("Only one start found the selected maximum. More restarts may beat it.")
-    if not choice.search.min_sigma and _all_but_exact(choice):
-        found.append(
-            "A regime is all but exact, as happens when the data are rounded. Such fits have many "
-            "narrow maxima, so the seed can decide. Set min_sigma to the rounding step."
-        )
+    return found
+
+
+def doubts_of_the_grid(choice: Choice, may_widen: bool = True) -> list[str]:
+    winner, spec, name, found = choice.winner, choice.winner.spec, choice.criterion.upper(), []
     rivals = [cell for cell in choice.cells if cell.selectable and cell.spec != spec]
     if rivals:
         rival = min(rivals, key=lambda cell: cell.criteria[choice.criterion])
@@ -32,7 +42,7 @@ def doubts(choice: Choice) -> list[str]:
     for axis, option, least in (("regimes", "regimes", 1), ("order", "orders", 0)):
         tried, chosen = {getattr(c.spec, axis) for c in choice.cells}, getattr(spec, axis)
         on_edge = len(tried) > 1 and (chosen == max(tried) or least < chosen == min(tried))
-        if on_edge and not unsuited:  # a wider grid is no cure for the wrong kind of model
+        if on_edge and may_widen:
             found.append(f"The winner is on the grid's edge ({axis} {chosen}). Widen {option}.")
     if sunk := [cell for cell in choice.cells if "min_sigma" in cell.reason]:
         found.append(f"In {len(sunk)} of {counted(len(choice.cells), 'cell')}, {sunk[0].reason}.")

@@ -10,7 +10,7 @@ from ..model.parameters import Parameters
 from ..series.sample import Sample
 
 # The least differences between regimes that are worth a word.
-_SIGMA_RATIO = 1.4
+SIGMA_RATIO = 1.4
 _LEVEL_GAP = 0.5  # in the series' standard deviations
 _PACE_GAP = 0.5  # in the standard deviations of its changes
 _MEMORY_GAP = 0.4  # in the sum of the lags' coefficients
@@ -38,19 +38,19 @@ def descriptions(model: Parameters, sample: Sample) -> list[str]:
         return [""]
     seen = sample.observed
     values, weights = sample.response[seen], model.smooth(sample).probabilities[seen] + 1e-300
-    spread = _extremes(np.log(model.sigma), np.log(_SIGMA_RATIO), "calm", "volatile")
-    traits = [spread, *_of_the_values(values, weights, sample)]
+    spread = extremes(np.log(model.sigma), np.log(SIGMA_RATIO), "calm", "volatile")
+    traits = [spread, *of_the_values(values, weights, sample)]
     words = [", ".join(filter(None, own)) for own in zip(*traits, strict=True)]
     if len(set(words)) < len(words):  # memory is the last resort, as it is the hardest to see
-        memory = _extremes(model.mean.slopes.sum(axis=1), _MEMORY_GAP, "reverting", "persistent")
+        memory = extremes(model.mean.slopes.sum(axis=1), _MEMORY_GAP, "reverting", "persistent")
         words = [", ".join(filter(None, both)) for both in zip(words, memory, strict=True)]
     return [own or ("moderate" if any(words) else "much like the others") for own in words]
 
 
-def _of_the_values(values: Floats, weights: Floats, sample: Sample) -> list[list[str]]:
+def of_the_values(values: Floats, weights: Floats, sample: Sample) -> list[list[str]]:
     if sample.differenced:
         return [_paces(values, weights)]
-    levels = _extremes(_means(values, weights), _LEVEL_GAP * values.std(), "low", "high")
+    levels = extremes(_means(values, weights), _LEVEL_GAP * values.std(), "low", "high")
     within = ~np.isin(np.flatnonzero(sample.observed), sample.bounds)[1:]  # one sequence's steps
     changes = np.diff(values)[within]
     if not len(changes) or changes.var() > 2 * (1 - _WANDERS) * values.var():
@@ -68,7 +68,7 @@ def _paces(changes: Floats, weights: Floats) -> list[str]:
     words = ["rising" if sign > 0 else "falling" if sign < 0 else "flat" for sign in signs]
     for word in ("rising", "falling"):
         if len(alike := [k for k, own in enumerate(words) if own == word]) > 1:
-            speeds = _extremes(np.abs(paces[alike]), _PACE_GAP * changes.std(), "slowly", "fast")
+            speeds = extremes(np.abs(paces[alike]), _PACE_GAP * changes.std(), "slowly", "fast")
             for k, speed in zip(alike, speeds, strict=True):
                 words[k] = f"{word} {speed}".strip()
     return words
@@ -78,7 +78,7 @@ def _means(values: Floats, weights: Floats) -> Floats:
     return np.einsum("t,tk->k", values, weights) / weights.sum(axis=0)
 
 
-def _extremes(measures: Floats, least_gap: float, low: str, high: str) -> list[str]:
+def extremes(measures: Floats, least_gap: float, low: str, high: str) -> list[str]:
     """A word for those within a quarter of the range from either end, if the range is wide."""
     span = np.ptp(measures)
     if not span or span < least_gap:

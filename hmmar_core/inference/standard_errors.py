@@ -19,7 +19,7 @@ from ..parts.part import LINEAR
 from ..search.likelihood import Likelihood
 from ..series.sample import Sample
 
-_STEP = 1e-4  # of each parameter's own scale
+STEP = 1e-4  # of each parameter's own scale
 _SINGULAR = 1e-6  # the least eigenvalue of the information, scaled to a unit diagonal
 
 
@@ -44,7 +44,7 @@ class Information:
             to_whole = np.eye(blocks.size)[place]
             self.rows += [row._replace(slope=row.slope @ to_whole) for row in rows]
             directions += [direction @ to_whole for direction in own]
-        self.directions = _STEP * np.reshape(directions, (len(directions), blocks.size))
+        self.directions = STEP * np.reshape(directions, (len(directions), blocks.size))
 
     def table(self, robust: bool, level: float) -> pd.DataFrame:
         columns = self.columns(robust, level)
@@ -58,7 +58,7 @@ class Information:
             raise InputError(f"level must lie between 1 and 100, not {level!r}.")
         rows, estimate = self.rows, np.array([row.estimate for row in self.rows])
         moves = np.array([row.slope for row in rows]) @ self.directions.T
-        error = np.sqrt(np.einsum("ia,ab,ib->i", moves, self._covariance(robust), moves))
+        error = np.sqrt((moves @ self._covariance(robust) * moves).sum(axis=1))
         unknown = "singular information" if self.status == "ok" else self.status
         note = np.where(np.isnan(error), unknown, "")
         note = np.array([row.note or otherwise for row, otherwise in zip(rows, note, strict=True)])
@@ -79,7 +79,7 @@ class Information:
     def _covariance(self, robust: bool) -> Floats:
         if not robust or not len(self.directions):
             return self._inverse
-        scores = self._differences("logliks")
+        scores = self.differences("logliks")
         return self._inverse @ np.einsum("at,bt->ab", scores, scores) @ self._inverse
 
     @cached_property
@@ -88,17 +88,17 @@ class Information:
         unknown = np.full((len(self.directions),) * 2, np.nan)
         if self.status != "ok" or not len(unknown):
             return unknown
-        information = -self._differences("gradient") @ self.directions.T
+        information = -self.differences("gradient") @ self.directions.T
         information = (information + information.T) / 2
         # Against one observation's worth, a diagonal this small is rounding.
-        if not (information.diagonal() > _SINGULAR * _STEP**2).all():
+        if not (information.diagonal() > _SINGULAR * STEP**2).all():
             return unknown
         scale = np.sqrt(np.outer(information.diagonal(), information.diagonal()))
         if (np.linalg.eigvalsh(information / scale) < _SINGULAR).any():
             return unknown
         return np.linalg.inv(information / scale) / scale
 
-    def _differences(self, field: str) -> Floats:
+    def differences(self, field: str) -> Floats:
         """Half the change in that field of an `Evaluation`, across each direction."""
         points = self.estimate + np.vstack([self.directions, -self.directions])
         found = np.vstack([getattr(each, field) for each in self.likelihood.evaluations(points)])

@@ -30,7 +30,7 @@ from .recipe import Outcome, Recipe
 _PATHS = 4000  # at each origin, for the steps that have no closed form
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
     mean: float
     law: Law | Draws
     log_density: Callable[[float], float]
@@ -177,7 +177,7 @@ class BacktestPlan:
             made = {name: self._steps(one, origin) for name, one in predictives.items()}
             if self.recipe.seasonal and period > 1:
                 laws = baselines.seasonal_naive(past, period, len(actual))
-                made[SEASONAL] = [_Step(law.means[0], law, law.log_density) for law in laws]
+                made[SEASONAL] = [Step(law.means[0], law, law.log_density) for law in laws]
             shared = {"scale": baselines.naive_scale(past, period), PLACE: place}
             for name, steps in made.items():
                 model = mixes[name].model if name in mixes else None
@@ -193,7 +193,7 @@ class BacktestPlan:
                         **shared,
                     }
 
-    def _steps(self, predictive: Predictive, origin: int) -> list[_Step]:
+    def _steps(self, predictive: Predictive, origin: int) -> list[Step]:
         closed, steps = predictive.closed, range(predictive.horizon)
         if closed and closed.transform != Transform():  # its laws are not in the series' units
             closed = None
@@ -204,15 +204,15 @@ class BacktestPlan:
         for step, mixture in zip(steps, exact, strict=True):
             mean = closed.exact_mean(step) if closed else None
             if mixture and mean is not None:
-                found.append(_Step(mean, mixture, mixture.log_density))
+                found.append(Step(mean, mixture, mixture.log_density))
             else:
                 draws, density = sampled[step]
                 if mean is None:
                     mean = float((np.median if predictive.meanless else np.mean)(draws.values))
-                found.append(_Step(mean, draws, density))
+                found.append(Step(mean, draws, density))
         return found
 
-    def _scored(self, step: _Step, actual: float) -> dict[str, float]:
+    def _scored(self, step: Step, actual: float) -> dict[str, float]:
         columns = self.request.probabilities
         quantiles = step.law.quantiles(np.array(list(columns.values())))
         return {

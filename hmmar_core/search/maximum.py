@@ -94,7 +94,7 @@ def fit_cell(
         reason=reason,
         model=model,
         trace=np.append(race.trace(best) + fitter.loglik_shift, cell.loglik),
-        starts=_outcomes(race, ranking, ancestors),
+        starts=outcomes(race, ranking, ancestors),
     )
 
 
@@ -131,7 +131,7 @@ def _verdict(race: Race, best: int, model: Parameters, sample: Sample) -> tuple[
     return "ok", reason
 
 
-def _outcomes(race: Race, ranking: Integers, ancestors: Integers) -> Starts:
+def outcomes(race: Race, ranking: Integers, ancestors: Integers) -> Starts:
     """Each fresh start is credited with the best that it, or a variation on it, reached."""
     best = ranking[np.unique(ancestors[ranking], return_index=True)[1]]
     return Starts(

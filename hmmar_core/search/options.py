@@ -17,7 +17,7 @@ from ..parts.mean.design import Design
 Criterion = Literal["bic", "aic", "hqic", "icl"]
 
 # A lone regime is as large as the series allows, and a short trend gives it a root just over 1.
-_LONE_ROOT = 1.25
+LONE_ROOT = 1.25
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -89,6 +89,6 @@ class Search:
 
 def slope_allowance(spec: Spec) -> Floats:
     """Slopes are divided by these before their roots are held against the unit circle."""
-    return (1.0 if spec.regimes > 1 else _LONE_ROOT) ** np.arange(
+    return (1.0 if spec.regimes > 1 else LONE_ROOT) ** np.arange(
         1, spec.order + 1 - spec.terms.sum_to_one
     ).clip(max=limits.MAX_ORDER)

@@ -1,38 +1,46 @@
 """Where searches start: guesses at which steps belong together, and variations on the best."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Flags, Floats, Integers
 from ..parts.mean.design import Design
 from .likelihood import Likelihood
 
 _LABELS_AT_ONCE = 2_000_000
 _rankings: "WeakKeyDictionary[Design, Floats]" = WeakKeyDictionary()
 
+Kind = Callable[[int], Integers]  # of guess: it gives so many rows of labels
+
 
 def guessed_labels(cell: Likelihood, count: int, rng: np.random.Generator) -> Iterator[Integers]:
     """`count` rows of regime labels, some at a time, from each kind of guess in turn."""
     design, regimes, given = cell.mean.design, cell.spec.regimes, cell.restrictions
-    guess = _Guesses(design, regimes, rng)
-    # Each kind's share follows how often it alone finds the rare maxima of real series.
-    kinds = [guess.by_volatility, guess.by_level, guess.scattered, guess.by_residual]
-    kinds += [guess.blocks, guess.by_level, guess.scattered]
+    if (ranked := _rankings.get(design)) is None:
+        ranked = _rankings[design] = ranks(_features(design))
+    guess = Guesses(np.split(ranked, [4, 8]), design.regressors, regimes, rng)
+    kinds = guess.usual_kinds()
     if given.chain.forbids:
         kinds = [partial(guess.by_time, cell.sample.bounds)] * 5 + kinds
-    steps = len(design.data)
+    for labels in in_turn(kinds, count, design.observed):
+        if given.given.named_regimes:  # it then matters which guess gets which number
+            _shuffle(labels[1::2], regimes, rng)
+        yield labels
+
+
+def in_turn(kinds: Sequence[Kind], count: int, observed: Flags) -> Iterator[Integers]:
+    """`count` rows of labels, some at a time. A step that is not `observed` has -1."""
+    steps = len(observed)
     chunk = max(len(kinds), _LABELS_AT_ONCE // steps)
     for first in range(0, count, chunk):
         labels = np.empty((min(chunk, count - first), steps), dtype=np.int8)
         for number, kind in enumerate(kinds):
             own = labels[(number - first) % len(kinds) :: len(kinds)]
             own[:] = kind(len(own))
-        if given.given.named_regimes:  # it then matters which guess gets which number
-            _shuffle(labels[1::2], regimes, rng)
-        labels[:, ~design.observed] = -1
+        labels[:, ~observed] = -1
         yield labels
 
 
@@ -53,34 +61,45 @@ def variations(parents: Floats, donors: Floats, rng: np.random.Generator) -> Flo
     split, _, own_core, donated = rng.integers(4, size=n) == np.arange(4)[:, None]
 
     new = parents[rows, np.where(own_core, replaced, other), : d + 1]
-    new[:, :d] += rng.standard_normal((n, d)) * np.exp(new[:, d:]) * _log_uniform(rng, 0.1, 1, n, 1)
-    new[:, d] += np.where(split, rng.normal(0, 0.4, n), np.log(_log_uniform(rng, 0.1, 0.6, n)))
+    new[:, :d] += rng.standard_normal((n, d)) * np.exp(new[:, d:]) * log_uniform(rng, 0.1, 1, n, 1)
+    new[:, d] += np.where(split, rng.normal(0, 0.4, n), np.log(log_uniform(rng, 0.1, 0.6, n)))
     new[donated] = donors[rows, other, : d + 1][donated]
-
-    # It may be anything from alternating to persistent, and no move is left impossible.
-    transition, stay = parents[..., d + 1 : -1] ** 2, rng.uniform(0.1, 0.95, (n, 1))
-    transition[rows, :, replaced] *= 0.3
-    transition[rows, replaced] = np.where(
-        np.eye(regimes)[replaced], stay, (1 - stay) / (regimes - 1)
-    )
-    transition += _log_uniform(rng, 0.005, 0.3, n, 1, 1)
 
     params = parents.copy()
     params[rows, replaced, : d + 1] = new
-    params[..., d + 1 : -1] = np.sqrt(transition / transition.sum(axis=2, keepdims=True))
+    params[..., d + 1 : -1] = loosened(parents[..., d + 1 : -1], replaced, rng)
     params[..., -1] = 1.0
     return params
 
 
-class _Guesses:
+def loosened(roots: Floats, replaced: Integers, rng: np.random.Generator) -> Floats:
+    """The square roots of N transition matrices, each with room for a regime that is `replaced`."""
+    n, regimes, _ = roots.shape
+    # It may be anything from alternating to persistent, and no move is left impossible.
+    transition, stay, rows = roots**2, rng.uniform(0.1, 0.95, (n, 1)), np.arange(n)
+    transition[rows, :, replaced] *= 0.3
+    transition[rows, replaced] = np.where(
+        np.eye(regimes)[replaced], stay, (1 - stay) / (regimes - 1)
+    )
+    transition += log_uniform(rng, 0.005, 0.3, n, 1, 1)
+    return np.asarray(np.sqrt(transition / transition.sum(axis=2, keepdims=True)))
+
+
+class Guesses:
     """Each method gives `n` rows of regime labels, (n, T); -1 leaves a step out."""
 
-    def __init__(self, design: Design, regimes: int, rng: np.random.Generator) -> None:
-        self.design, self.regimes, self.rng = design, regimes, rng
-        self.steps = len(design.data)
-        if (ranks := _rankings.get(design)) is None:
-            ranks = _rankings[design] = _ranks(_features(design))
-        self._volatilities, self._levels, self._residuals = ranks[:4], ranks[4:8], ranks[8:]
+    def __init__(
+        self, rankings: Sequence[Floats], regressors: int, regimes: int, rng: np.random.Generator
+    ) -> None:
+        """`rankings` are three tables of `ranks`: by volatility, by level and by residual."""
+        self.regressors, self.regimes, self.rng = regressors, regimes, rng
+        self._volatilities, self._levels, self._residuals = rankings
+        self.steps = self._levels.shape[1]
+
+    def usual_kinds(self) -> list[Kind]:
+        """Each kind's share follows how often it alone finds the rare maxima of real series."""
+        kinds: list[Kind] = [self.by_volatility, self.by_level, self.scattered, self.by_residual]
+        return [*kinds, self.blocks, self.by_level, self.scattered]
 
     def by_volatility(self, n: int) -> Integers:
         return self._cut(self._volatilities, n)
@@ -98,14 +117,14 @@ class _Guesses:
 
     def blocks(self, n: int) -> Integers:
         """Each regime is fitted to one short stretch."""
-        length = self.design.regressors + 3
-        lengths = _log_uniform(self.rng, length, 6 * length, n, self.regimes, 1)
+        length = self.regressors + 3
+        lengths = log_uniform(self.rng, length, 6 * length, n, self.regimes, 1)
         offsets = np.minimum(np.arange(6 * length), lengths.astype(int))
         return self._mark(self.rng.integers(self.steps, size=(n, self.regimes, 1)) + offsets)
 
     def scattered(self, n: int) -> Integers:
         """Each regime is fitted to a few steps, taken anywhere."""
-        shape = (n, self.regimes, self.design.regressors + 2)
+        shape = (n, self.regimes, self.regressors + 2)
         return self._mark(self.rng.integers(self.steps, size=shape))
 
     def _cut(self, ranks: Floats, n: int) -> Integers:
@@ -128,26 +147,26 @@ def _features(design: Design) -> Floats:
     level -= level.mean()
     before = np.append(level[0], level[:-1])
     levels = [level, before, level - before, np.abs(level - before)]
-    volatilities = _moving_means(np.abs(residuals), (1, 5, 13, 41))
-    return np.vstack([volatilities, *levels, _moving_means(residuals, (1, 3, 9))])
+    volatilities = moving_means(np.abs(residuals), (1, 5, 13, 41))
+    return np.vstack([volatilities, *levels, moving_means(residuals, (1, 3, 9))])
 
 
-def _moving_means(values: Floats, widths: tuple[int, ...]) -> Floats:
+def moving_means(values: Floats, widths: tuple[int, ...]) -> Floats:
     sums, steps = np.append(0.0, values.cumsum()), np.arange(len(values))
     half = np.array(widths)[:, None] // 2
     low, high = np.maximum(steps - half, 0), np.minimum(steps + half + 1, len(values))
     return (sums[high] - sums[low]) / (high - low)
 
 
-def _ranks(features: Floats) -> Floats:
+def ranks(features: Floats) -> Floats:
     """From 0 to 1 along each row. Rounding makes values that tie in one unit tie in any other."""
     count, steps = features.shape
     # With the step in each key, no two are equal, and the quick unstable sort will do.
     order = (np.rint(1e5 * features).astype(np.int64) * steps + np.arange(steps)).argsort()
-    ranks = np.empty(features.shape, dtype=np.float32)
-    ranks[np.arange(count)[:, None], order] = np.arange(steps) / steps
-    return ranks
+    ranked = np.empty(features.shape, dtype=np.float32)
+    ranked[np.arange(count)[:, None], order] = np.arange(steps) / steps
+    return ranked
 
 
-def _log_uniform(rng: np.random.Generator, low: float, high: float, *shape: int) -> Floats:
+def log_uniform(rng: np.random.Generator, low: float, high: float, *shape: int) -> Floats:
     return np.exp(rng.uniform(np.log(low), np.log(high), shape))

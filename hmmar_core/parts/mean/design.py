@@ -92,7 +92,7 @@ def _standardised(sample: Sample, terms: Terms) -> Design:
         [column[observed] for column in (*regressors, terms.response(sample) - offset)]
     )
     spread = float(columns[-1].std())
-    triangle = _orthonormalise(columns, terms.names(sample.exog_names))
+    triangle = orthonormalised(columns, terms.names(sample.exog_names))
     data = np.zeros((len(observed), len(columns)))
     data[observed] = columns.T
     return Design(data, observed, triangle, spread)
@@ -102,12 +102,12 @@ def check_drivers(sample: Sample) -> None:
     if names := sample.driver_names:
         columns = np.array([np.ones(sample.n_obs), *sample.driving[sample.observed].T])
         try:
-            _orthonormalise(columns, ["intercept", *names])
+            orthonormalised(columns, ["intercept", *names])
         except InputError as error:
             raise InputError(f"In transition_exog, {error}") from None
 
 
-def _orthonormalise(columns: Floats, names: list[str]) -> Floats:
+def orthonormalised(columns: Floats, names: list[str]) -> Floats:
     """In place. The columns that have names must not be collinear."""
     triangle = np.zeros((len(columns), len(columns)))
     if (first := orthonormalise(columns, triangle)) < len(names):
