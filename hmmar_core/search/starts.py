@@ -67,7 +67,7 @@ def variations(parents: Floats, donors: Floats, rng: np.random.Generator) -> Flo
 
     params = parents.copy()
     params[rows, replaced, : d + 1] = new
-    params[..., d + 1 : -1] = loosened(parents[..., d + 1 : -1], replaced, rng)
+    params[..., d + 1 : -1] = loosened(parents[..., d + 1 : -1], np.asarray(replaced), rng)
     params[..., -1] = 1.0
     return params
 
