@@ -7,29 +7,46 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import config, event
+from numba import types
+from numba.core import cgutils, config, event
+from numba.extending import intrinsic
 
 from ..limits import MAX_REGIMES
+from ..threads import worker_count
+from .pipeline import Pipeline
+from .twin import TwinPipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_UNROLLED = 2, 3, 4  # the numbers of regimes that get code of their own
 # Without numba's runtime, passing an array costs no reference counting.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": Pipeline,
+}
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, pipeline: type[Pipeline] = Pipeline) -> Function:
     """Compile a function that Python calls, on its first use, and keep it on disk."""
-    folder = _cache_folder()
+    folder, options = _cache_folder(), _OPTIONS | {"pipeline_class": pipeline}
     # numba reads this setting as it decorates, so other packages never see the change.
     users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
-        return cast(Function, numba.njit(function, cache=folder is not None, **_OPTIONS))
+        return cast(Function, numba.njit(function, cache=folder is not None, **options))
     finally:
         config.CACHE_DIR = users_folder
+
+
+def compiled_in_both_precisions(function: Function) -> Function:
+    """As `compiled`, for a function whose use in singles is always followed by one in doubles."""
+    worth_it = _cache_folder() is not None and worker_count(None) > 1
+    return compiled(function, TwinPipeline if worth_it else Pipeline)
 
 
 def inner(function: Function) -> Function:
@@ -41,30 +58,37 @@ def unrolled(function: Function) -> Function:
     """As `inner`, for a function whose last argument is the number of regimes. Each usual number
     gets code of its own with the loops written out, which halves the time of loops so short.
     """
-    # To numba, a default that the caller leaves alone is a constant.
-    two, three, four, other = (
-        inner(FunctionType(function.__code__, function.__globals__, argdefs=default))
-        for default in ((2,), (3,), (4,), None)
-    )
+    body = numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
-    def choose(*arguments: Any) -> None:
-        if arguments[-1] == 2:
-            two(*arguments[:-1])
-        elif arguments[-1] == 3:
-            three(*arguments[:-1])
-        elif arguments[-1] == 4:
-            four(*arguments[:-1])
-        else:
-            other(*arguments)
+    # numba compiles the body once, and LLVM pastes it into each branch of this switch.
+    @intrinsic
+    def switch(typing: Any, *arguments: Any) -> Any:
+        kind = types.Dispatcher(body)
+        call = typing.resolve_function_type(kind, tuple(map(types.unliteral, arguments)), {})
 
-    choose.__qualname__ = f"{function.__qualname__}_unrolled"
-    return cast(Function, inner(choose))
+        def emit(context: Any, builder: Any, _: Any, packed: Any) -> None:
+            *others, regimes = cgutils.unpack_tuple(builder, packed[0])
+            otherwise, end = builder.append_basic_block(), builder.append_basic_block()
+            choice = builder.switch(regimes, otherwise)
+
+            def call_from(branch: Any, count: Any) -> None:
+                builder.position_at_end(branch)
+                context.get_function(kind, call)(builder, [*others, count])
+                builder.branch(end)
+
+            for count in map(regimes.type, _UNROLLED):
+                choice.add_case(count, branch := builder.append_basic_block())
+                call_from(branch, count)
+            call_from(otherwise, regimes)
+            builder.position_at_end(end)
+
+        return types.none(types.StarArgTuple(call.args)), emit
+
+    return cast(Function, switch)
 
 
 def inlined(function: Function) -> Function:
-    """Paste a function into its caller. numba optimises a callee again at each level of calls
-    above it, so flattening the thin levels halves the time to compile.
-    """
+    """Paste a small function into its caller, which is quicker than compiling it apart."""
     return cast(Function, numba.njit(function, inline="always", **_OPTIONS))
 
 
@@ -100,8 +124,9 @@ class _Notice(event.Listener):
         module = compilation.data["dispatcher"].py_func.__module__ or ""
         if not self.given and module.startswith(__package__):
             self.given = True
-            logging.getLogger("hmmar").warning(
-                "Compiling hmmar's kernel for this machine. This takes some seconds, once."
+            logging.getLogger("hmmar.kernel").warning(
+                "Compiling hmmar's kernel for this machine. This takes about 10 seconds, and only "
+                "the first time. `hmmar compile` does it ahead of time."
             )
 
     def on_end(self, compilation: Any) -> None:
