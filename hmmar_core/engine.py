@@ -1,6 +1,7 @@
 """All that `hmmar_flows` uses of the core, beside the public names. It is not public itself."""
 
 from . import limits
+from .api.compiling import compile_kernel
 from .api.selection import selection_of
 from .api.summary import describe_process
 from .arrays import Columns, Floats, Integers

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from . import operations
+from .compiling import compile_ahead
 from .deadline import bounded_record
 from .flags import JOB, READING, Json, Workspace, with_flags
 from .help import Command
@@ -127,6 +128,7 @@ for _command in (
     operations.prune,
 ):
     app.command(cls=Command)(_command)
+app.command("compile", cls=Command)(compile_ahead)
 
 
 @app.command(cls=Command)

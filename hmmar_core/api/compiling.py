@@ -1,0 +1,45 @@
+"""Compiling the kernel ahead of time, by running a tiny job of each kind."""
+
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from ..errors import FitWarning
+from .ensemble import auto
+from .fitting import fit
+
+
+def compile_kernel(everything: bool = False) -> Iterator[str]:
+    """Yield the name of each kind of job, and then compile what it needs.
+
+    Without `everything`, only the usual kinds: the default models, and all that `auto` may choose.
+    """
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=140) * np.repeat([1.0, 5.0], 70)
+    days = pd.Series(y + np.tile([0, 0, 0, 0, 0, 30, 30], 20), pd.date_range("2020", periods=140))
+
+    def fitted(**options: object) -> None:
+        result = fit(y, restarts=8, **options)  # type: ignore[arg-type]
+        result.summary()
+        result.forecast(12)
+        result.sample_paths(2)
+
+    jobs: dict[str, Callable[[], object]] = {
+        "the default models": fitted,
+        "auto": lambda: [auto(one).forecast(12) for one in (y, days, rng.poisson(0.5, 60))],
+        "GARCH": lambda: fitted(regimes=1, volatility="gjr", noise="t"),
+    }
+    if everything:
+        jobs |= {
+            "t noise": lambda: fitted(noise="t"),
+            "a stationary start": lambda: fitted(initial="stationary"),
+            "shared coefficients": lambda: fitted(shared=["lag1"]),
+            "forbidden moves and driven transitions": lambda: fitted(fixed={"transition[1,0]": 0}),
+        }
+    for name, job in jobs.items():
+        yield name
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)
+            job()
