@@ -1,5 +1,6 @@
 """Hidden Markov mixture autoregressions: fit, select, forecast and backtest."""
 
+from . import vector
 from .api.backtesting import Backtest, backtest
 from .api.ensemble import Ensemble, auto
 from .api.fit import Fit
@@ -22,4 +23,5 @@ __all__ = [
     "backtest",
     "fit",
     "select",
+    "vector",
 ]

@@ -10,6 +10,7 @@ MAX_ROWS = 50_000_000
 FEWEST_OBSERVATIONS = 5  # that a model is fitted to
 MAX_REGIMES = 20
 MAX_STATES = 512  # hidden ones, which are more than the regimes with `mean_adjusted`
+MAX_SERIES = 20  # in a vector model
 MAX_ORDER = 100
 MAX_LAG = 10_000
 MAX_COVARIATES = 100

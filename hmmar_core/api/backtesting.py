@@ -37,14 +37,17 @@ class Backtest:
     @property
     def verdict(self) -> list[str]:
         """Who wins, in words; and the covariates that some windows had to do without."""
-        sentences, origins = verdict(self.scores), self.forecasts.drop_duplicates("origin")
-        for names, rows in origins.groupby("left_out") if "left_out" in origins else ():
-            if names:
-                sentences.append(
-                    f"At {len(rows)} of {counted(len(origins), 'origin')} the models did without "
-                    f"{names}, whose effect the past could not yet show."
-                )
-        return sentences
+        return verdict(self.scores) + left_out_verdict(self.forecasts)
+
+
+def left_out_verdict(forecasts: pd.DataFrame) -> list[str]:
+    origins = forecasts.drop_duplicates("origin")
+    return [
+        f"At {len(rows)} of {counted(len(origins), 'origin')} the models did without {names}, "
+        "whose effect the past could not yet show."
+        for names, rows in (origins.groupby("left_out") if "left_out" in origins else ())
+        if names
+    ]
 
 
 def backtest(

@@ -42,7 +42,7 @@ def surface(folder):
     from hmmar_flows.orchestration.schedules import scheduled_refit
 
     found = {"scheduled_refit": parameters(scheduled_refit.fn)}
-    for module in (hmmar_core, hmmar_flows, hmmar_flows.plots):
+    for module in (hmmar_core, hmmar_core.vector, hmmar_flows, hmmar_flows.plots):
         prefix = module.__name__.replace(".report", "")
         found[prefix] = list(module.__all__)
         for name in module.__all__:
@@ -50,13 +50,14 @@ def surface(folder):
             if inspect.isfunction(member):
                 found[f"{prefix}.{name}"] = parameters(member)
             elif dataclasses.is_dataclass(member):
-                names = {*vars(member), *(field.name for field in dataclasses.fields(member))}
+                names = {*dir(member), *(field.name for field in dataclasses.fields(member))}
                 found[f"{prefix}.{name}"] = public = sorted(n for n in names if n[0] != "_")
                 for method in filter(inspect.isroutine, (getattr(member, n, None) for n in public)):
                     if callable(method):
                         found[f"{prefix}.{name}.{method.__name__}"] = parameters(method)
     for built in (hmmar_core.Model, hmmar_core.Degeneracy):
         found[f"{built.__name__}()"] = parameters(built)
+    found["vector.Model()"] = parameters(hmmar_core.vector.Model)
     for adapter in (HMMAR, HMMARForecaster):
         found[f"{adapter.__module__}.{adapter.__name__}()"] = parameters(adapter)
     for name, command in typer.main.get_command(app).commands.items():

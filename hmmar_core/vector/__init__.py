@@ -1,0 +1,7 @@
+"""Several series that share their regimes: Markov-switching vector autoregressions."""
+
+from .fitting import backtest, fit, select
+from .model import Model
+from .results import Backtest, Fit, Selection
+
+__all__ = ["Backtest", "Fit", "Model", "Selection", "backtest", "fit", "select"]

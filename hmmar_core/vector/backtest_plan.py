@@ -1,0 +1,199 @@
+"""A vector model's rolling-origin evaluation. An origin is the count of rows that it may see."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..forecast.request import Request
+from ..forecast.scores import MODEL, PLACE, diebold_mariano, score_table
+from ..limits import MAX_ROWS, one_of, whole_number
+from ..model.spec import Spec
+from ..parts.distribution.mixture import Mixture
+from ..parts.mean.design import estimable
+from ..progress import Advance, unseen
+from ..recipes.baselines import Naive, naive_scale
+from ..series.sequences import with_ids
+from ..words import counted
+from .density import evidence
+from .parameters import Parameters
+from .predictive import Courses
+from .search import VectorPlan
+from .table import Table
+
+BASELINES = {"var": "the VAR baseline", "naive": "the naive forecast"}
+_COURSES = 128
+
+
+@dataclass(frozen=True)
+class VectorBacktestPlan:
+    """A backtest, cut into blocks of origins that each start with a selection of their own."""
+
+    plan: VectorPlan
+    request: Request
+    origins: int | None
+    window: int | None
+    refit_every: int
+    select_every: int
+    naive: Naive
+
+    def __post_init__(self) -> None:
+        one_of("naive", self.naive, Naive)
+        for name in ("origins", "window", "refit_every", "select_every"):
+            if getattr(self, name) is not None or name.endswith("every"):
+                whole_number(name, getattr(self, name), 1, MAX_ROWS)
+
+    def blocks(self, table: Table) -> list[range]:
+        rows = len(table.values)
+        first = rows - (self.origins or max(min(rows // 4, 500), 1))
+        self.plan.prepared(table)
+        try:
+            self._training(table, max(first, 0))
+        except InputError as error:
+            raise InputError(
+                f"The first of {counted(rows - first, 'origin')} leaves too little to fit. "
+                f"Ask for fewer origins, or a longer window. {error}"
+            ) from error
+        every = self.select_every
+        return [range(rows)[at : at + every] for at in range(first, rows, every)]
+
+    def run(
+        self, table: Table, block: range, workers: int = 1, advance: Advance = unseen
+    ) -> pd.DataFrame:
+        """The forecasts from one block's origins."""
+        plan, rows = self.plan, list[dict[str, Any]]()
+        for first in block[:: self.refit_every]:
+            origins = range(first, min(first + self.refit_every, block.stop))
+            past = self._training(table, first)
+            try:
+                choice = plan.select(past, workers)
+            except InputError:  # the selected cell has become degenerate
+                choice = self.plan.select(past, workers)
+            plan = replace(plan, specs=[choice.cell.spec])
+            models = {MODEL: choice.model, "var": self._var(past), "naive": self._no_change(past)}
+            start = self._start(first)
+            onward = table.window(start, len(table.values)).holding_back(past.hold_back)
+            about = {"left_out": ", ".join(past.clock.left_out)} if table.clock.exog_names else {}
+            rows += [row | about for row in self._forecasts(models, onward, origins, start)]
+            advance(len(origins))
+        return pd.DataFrame(rows)
+
+    def gather(self, blocks: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
+        """Each series' scores, all the forecasts, and the scores of the joint density."""
+        forecasts = pd.concat(blocks, ignore_index=True)
+        if forecasts.empty:
+            raise InputError("Gaps leave no value to forecast at these origins. Ask for more.")
+        scores = {
+            name: score_table(own.drop(columns="id"), self.request)
+            for name, own in forecasts.groupby("id", sort=False)
+        }
+        long = with_ids(scores).reset_index(drop=True)
+        return [long, forecasts.drop(columns=PLACE), _joint_scores(forecasts)]
+
+    def _start(self, origin: int) -> int:
+        return max(origin - (self.window or origin), 0)
+
+    def _training(self, table: Table, origin: int) -> Table:
+        """A window does without a covariate that does not vary in it, such as an event to come."""
+        past = table.window(self._start(origin), origin).holding_back(self.plan.held_back)
+        values = np.where(past.complete, past.response[:, 0], np.nan)
+        counting = replace(past.clock, values=values, exog=past.clock.covariates, hold_back=0)
+        return self.plan.prepared(replace(past, clock=past.clock.keeping(estimable(counting))))
+
+    def _var(self, past: Table) -> Parameters:
+        """With intercepts, the covariates, and the plan's order that BIC likes best."""
+        specs = [Spec(1, order) for order in sorted({spec.order for spec in self.plan.specs})]
+        return VectorPlan(specs, self.plan.search).select(past, 1).model
+
+    def _no_change(self, past: Table) -> Parameters:
+        """Random walks or white noise, with the covariance of their own past errors."""
+        n, last = len(past.names), self.naive == "last"
+        errors = np.diff(past.values, axis=0) if last else past.values
+        errors = errors[~np.isnan(errors).any(axis=1)]
+        if len(errors) < n:
+            raise InputError("Gaps leave too few changes for the naive forecast. Use naive='zero'.")
+        return Parameters(
+            intercepts=np.zeros((1, n)),
+            lag_coefs=np.eye(n)[None, None] if last else None,
+            covariances=[np.einsum("ti,tj->ij", errors, errors) / len(errors)],
+            transition=[[1.0]],
+            names=past.names,
+        )
+
+    def _forecasts(
+        self, models: dict[str, Parameters], table: Table, origins: range, offset: int
+    ) -> Iterator[dict[str, Any]]:
+        """`table` starts at row `offset` of the whole."""
+        tables, filtered, clock = {}, {}, table.clock
+        for name, model in models.items():
+            used = [clock.exog_names.index(covariate) for covariate in model.exog_names]
+            tables[name] = replace(table, clock=clock.keeping(used))
+            seen = tables[name].window(0, origins[-1] - offset)
+            seen = seen.holding_back(max(table.hold_back, model.order))
+            filtered[name] = seen.hold_back, evidence(model, seen).filtered.filtered
+        for origin in origins:
+            at, rng = origin - offset, np.random.default_rng([self.request.seed, origin])
+            actual = table.values[at : at + self.request.horizon]
+            unknown = np.isnan(clock.exog[at : at + len(actual)]).any(axis=1)
+            actual = actual[: unknown.argmax() if unknown.any() else None]
+            try:
+                starts = {
+                    name: Courses.at(
+                        models[name],
+                        tables[name].window(0, at),
+                        chances[: at - held],
+                        _COURSES,
+                        rng,
+                    )
+                    for name, (held, chances) in filtered.items()
+                }
+            except InputError:  # a gap just before took its covariates with it; no model is scored
+                continue
+            scales = [naive_scale(column, 1) for column in table.values[:at].T]
+            for name, start in starts.items():
+                exog = tables[name].clock.exog[at : at + len(actual)]
+                for step, courses in enumerate(start.onward(exog, _COURSES, rng)):
+                    present = np.flatnonzero(~np.isnan(actual[step])).tolist()
+                    joint = courses.log_density(actual[step]) if present else np.nan
+                    for column in present:
+                        yield {
+                            "id": table.names[column],
+                            "model": name,
+                            "origin": clock.index[at - 1],
+                            "time": clock.index[at + step],
+                            "step": step + 1,
+                            "regimes": start.model.regimes,
+                            "order": start.model.order,
+                            **self._scored(
+                                Mixture(*courses.marginal(column)), actual[step, column]
+                            ),
+                            "joint_log_score": joint,
+                            "scale": scales[column],
+                            PLACE: origin,
+                        }
+
+    def _scored(self, law: Mixture, actual: float) -> dict[str, float]:
+        columns = self.request.probabilities
+        return {
+            "actual": actual,
+            "mean": float(law.weights @ law.means),
+            **dict(zip(columns, law.quantiles(np.array(list(columns.values()))), strict=True)),
+            "crps": law.crps(actual),
+            "log_score": law.log_density(actual),
+        }
+
+
+def _joint_scores(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """A row for each step and model. The test compares a baseline's losses with hmmar's."""
+    rows = []
+    for step, made in forecasts.drop_duplicates(["model", PLACE, "step"]).groupby("step"):
+        scores = made.pivot(index=PLACE, columns="model", values="joint_log_score")
+        for name in (MODEL, *BASELINES):
+            excess = (scores[MODEL] - scores[name]).to_numpy()
+            test = (np.nan, np.nan) if name == MODEL else diebold_mariano(excess, step)
+            rows.append((step, name, len(scores), scores[name].mean(), *test))
+    columns = ["step", "model", "n", "log_score", "dm_log_score", "p_log_score"]
+    return pd.DataFrame(rows, columns=columns)

@@ -1,0 +1,113 @@
+"""A vector model's forecast tables and sample paths: long, with each series' name in `id`."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from ..arrays import Floats
+from ..forecast.request import Request, generator
+from ..forecast.tables import finite_steps
+from ..limits import MAX_PATH_VALUES, whole_number
+from ..parts.distribution.mixture import Mixture
+from ..series.sample import regime_names
+from ..series.sequences import with_ids
+from ..series.transform import Transform
+from .density import evidence
+from .parameters import Parameters
+from .predictive import Courses, in_levels
+from .table import Table
+
+_COURSES = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    """A model, with the way from a table in the series' own units to the one that it is of."""
+
+    model: Parameters
+    hold_back: int
+    transform: Transform = Transform()  # noqa: RUF009
+
+    def modelled(self, table: Table) -> Table:
+        matched = table.matched(self.model.names, self.model.exog_names).holding_back(0)
+        return matched.transformed(self.transform).holding_back(self.hold_back)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def forecast(self, table: Table, request: Request) -> pd.DataFrame:
+        """The regimes' probabilities are exact. So are means and deviations, but through a log."""
+        rng, names = generator(request.seed), self.model.names
+        origin, exog = self._origin(table, request.horizon, rng)
+        rows, moments = [], origin
+        for row, courses in zip(exog, origin.onward(exog, _COURSES, rng), strict=True):
+            moments = moments.next(row).merged()
+            own = [self._summary(courses, moments, column, request) for column in range(len(names))]
+            rows.append(np.hstack([own, np.tile(moments.chances, (len(names), 1))]))
+            if not np.isfinite(rows[-1]).all():
+                break
+        found = finite_steps(np.reshape(rows, (len(rows), -1))).reshape(len(rows), len(names), -1)
+        shortfalls = [f"es_{probability:.12g}" for probability in request.shortfall]
+        columns = ["mean", "std", *request.probabilities, *shortfalls]
+        columns += regime_names(self.model.regimes)
+        labels, steps = table.clock.future_labels(len(rows)), {"step": np.arange(len(rows)) + 1}
+        return with_ids(
+            {
+                name: pd.DataFrame(steps | dict(zip(columns, own, strict=True)), labels)
+                for name, own in zip(names, found.transpose(1, 2, 0), strict=True)
+            }
+        )
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def sample_paths(self, table: Table, request: Request, count: int) -> pd.DataFrame:
+        """A column a path, which is one future of all the series."""
+        rng, names, horizon = generator(request.seed), self.model.names, request.horizon
+        whole_number("The number of paths", count, 1, MAX_PATH_VALUES // horizon // len(names))
+        origin, exog = self._origin(table, horizon, rng)
+        values = self._in_own_units(origin.paths(exog, count, rng))
+        finite_steps(values.reshape(horizon, -1))
+        labels = table.clock.future_labels(horizon)
+        return with_ids(
+            {name: pd.DataFrame(values[..., i], labels) for i, name in enumerate(names)}
+        )
+
+    def _origin(
+        self, table: Table, horizon: int, rng: np.random.Generator
+    ) -> tuple[Courses, Floats]:
+        """The law at the last row, in the series' levels or their logs; and the covariates."""
+        model, transform = self.model, self.transform
+        table = table.matched(model.names, model.exog_names)
+        exog = (
+            table.clock.future_covariates(horizon) if model.exog_names else np.empty((horizon, 0))
+        )
+        filtered = evidence(model, self.modelled(table)).filtered.filtered
+        levels = replace(table, values=transform.level(table.values)[0])
+        model = in_levels(model) if transform.differences else model
+        return Courses.at(model, levels, filtered, _COURSES, rng), exog
+
+    def _in_own_units(self, levels: Floats) -> Floats:
+        levels = levels / self.transform.scale
+        return np.exp(levels) if self.transform.logs else levels
+
+    def _summary(
+        self, courses: Courses, moments: Courses, column: int, request: Request
+    ) -> list[float]:
+        """One series' mean, deviation, quantiles and shortfalls at one step."""
+        scale, logs = self.transform.scale, self.transform.logs
+        law = Mixture(*courses.marginal(column))
+        quantiles = law.quantiles(np.array(list(request.probabilities.values())))
+        weights, means, sigmas = (courses if logs else moments).marginal(column)
+        means, sigmas = means / scale, sigmas / scale
+        if logs:
+            centres = np.exp(means + sigmas**2 / 2)
+            variances, shortfalls = centres**2 * np.expm1(sigmas**2), []
+            for probability in request.shortfall:
+                z = (law.quantiles(np.array([probability])) / scale - means) / sigmas - sigmas
+                tails = centres * ndtr(z if probability <= 0.5 else -z)
+                shortfalls.append(weights @ tails / min(probability, 1 - probability))
+        else:
+            centres, variances = means, sigmas**2
+            shortfalls = [law.shortfall(probability) / scale for probability in request.shortfall]
+        mean = float(weights @ centres)
+        deviation = np.sqrt(weights @ (variances + (centres - mean) ** 2))
+        return [mean, deviation, *self._in_own_units(quantiles), *shortfalls]

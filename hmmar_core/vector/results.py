@@ -1,0 +1,335 @@
+"""What `fit`, `select` and `backtest` return."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..api.backtesting import left_out_verdict
+from ..api.summary import Summary, estimates, laid_out
+from ..arrays import Floats
+from ..forecast.request import Request
+from ..forecast.scores import MODEL, verdict
+from ..inference.regimes import spell_columns
+from ..parts.posterior import Evidence
+from ..search.options import Criterion
+from ..series.intake import warn_of_absent_periods
+from ..words import counted, regime_name
+from . import words
+from .backtest_plan import BASELINES
+from .density import evidence
+from .forecasts import Forecaster
+from .information import VectorInformation
+from .model import Model
+from .parameters import from_stationary, to_arguments
+from .search import VectorCell, VectorChoice, scored
+from .table import Table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """What `fit` returns. Tables over time start after the first `hold_back` rows."""
+
+    model: Model
+    _cell: VectorCell
+    _table: Table
+    _training: "Fit | None" = None  # if it was fitted to other data
+
+    def __repr__(self) -> str:
+        return (
+            f"<vector.Fit {self._cell.spec}, {len(self.model.names)} series: "
+            f"loglik {self.loglik:.3f}, BIC {self.bic:.2f}, {self.status}>"
+        )
+
+    @property
+    def y(self) -> pd.DataFrame:
+        """The table that was fitted, with the rows that were held back."""
+        table = self._table
+        return pd.DataFrame(table.values, table.clock.index, list(table.names), copy=True)
+
+    @property
+    def loglik(self) -> float:
+        return self._cell.loglik
+
+    @property
+    def bic(self) -> float:
+        return self._cell.criteria["bic"]
+
+    @property
+    def aic(self) -> float:
+        return self._cell.criteria["aic"]
+
+    @property
+    def hqic(self) -> float:
+        return self._cell.criteria["hqic"]
+
+    @property
+    def icl(self) -> float:
+        """BIC plus twice the entropy of the regime path."""
+        return self._cell.criteria["icl"]
+
+    @property
+    def n_obs(self) -> int:
+        """The steps that count, with all of the series or with some."""
+        return self._cell.n_obs
+
+    @property
+    def n_params(self) -> int:
+        return self._cell.n_params
+
+    @property
+    def hold_back(self) -> int:
+        return self._table.hold_back
+
+    @property
+    def status(self) -> str:
+        """One of "ok", "unconverged" and "degenerate"."""
+        return self._cell.status
+
+    @property
+    def converged(self) -> bool:
+        """Whether the likelihood settled, at a maximum that is not degenerate."""
+        return self.status == "ok"
+
+    @property
+    def trace(self) -> Floats:
+        """The winning run's log-likelihood after each cycle of three EM steps."""
+        return self._cell.trace.copy()
+
+    @property
+    def restarts(self) -> pd.DataFrame:
+        """Where each start ended; "stopped" ones were dropped from the race."""
+        return self._cell.starts.table()
+
+    @property
+    def predicted(self) -> pd.DataFrame:
+        """Regime probabilities given the data before each step."""
+        return self._table.clock.by_regime(self._evidence.filtered.predicted)
+
+    @property
+    def filtered(self) -> pd.DataFrame:
+        """Regime probabilities given the data up to each step."""
+        return self._table.clock.by_regime(self._evidence.filtered.filtered)
+
+    @property
+    def smoothed(self) -> pd.DataFrame:
+        """Regime probabilities given all the data, the later steps too."""
+        return self._table.clock.by_regime(self._evidence.smoothed.probabilities.copy())
+
+    @property
+    def viterbi(self) -> pd.Series:
+        """The likeliest course of the regimes."""
+        return pd.Series(self._evidence.likeliest_path, self._table.clock.steps, name="regime")
+
+    @property
+    def descriptions(self) -> list[str]:
+        """What set each regime apart in the training data, such as "volatile; gdp low"."""
+        if self._training:
+            return self._training.descriptions
+        return words.descriptions(self.model, self._table, self._evidence.smoothed.probabilities)
+
+    @property
+    def spells(self) -> pd.DataFrame:
+        """A row for each run of steps with the same likeliest regime, as in the scalar `Fit`."""
+        smoothed, steps = self._evidence.smoothed.probabilities, self._table.clock.steps
+        return pd.DataFrame(spell_columns(smoothed, self.descriptions, steps.to_flat_index()))
+
+    @property
+    def correlations(self) -> pd.DataFrame:
+        """Of the shocks: a matrix for each regime, so `.loc[0]` is that of regime 0."""
+        return self.model.correlations
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """By `id`: one-step `fitted`, `residual`, `pit` and `quantile_residual`; NaN at gaps."""
+        predicted = self._evidence.filtered.log_predicted
+        return words.one_step_residuals(self.model, self._table, predicted)
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """Ljung-Box and Jarque-Bera tests on each series' quantile residuals."""
+        return words.diagnostics(self.residuals, self.model.order)
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """`inference()` with its defaults."""
+        return self.inference()
+
+    def inference(self, *, robust: bool = False, level: float = 95) -> pd.DataFrame:
+        """A row a parameter: estimate, std_error, z, p_value, lower, upper, and a note.
+
+        "gdp: lag1 rate[0]" is the effect on gdp of the last rate, in regime 0.
+
+        Args:
+            robust: Use the sandwich estimator, in place of the observed information.
+            level: The intervals' coverage, in percent.
+        """
+        if self._training:
+            return self._training.inference(robust=robust, level=level)
+        return self._information.table(robust, level)
+
+    def summary(self, *, robust: bool = False, level: float = 95) -> Summary:
+        """Text for a terminal, which a notebook shows as tables. The options are `inference`'s."""
+        title = f"MS-VAR({self._cell.spec}) of {len(self.model.names)} series"
+        params, described = self.inference(robust=robust, level=level), self.descriptions
+        regimes = words.regime_table(self.model).rename(lambda k: regime_name(k, described[k]))
+        return laid_out(
+            [
+                *estimates(title, self._cell, self.hold_back, params, robust, level),
+                "Regimes: expected duration in steps, long-run share, largest inverse root",
+                regimes.round({"share": 6}),
+                words.describe_process(self.model),
+                "Correlations of the shocks, by regime",
+                self.correlations.round(3),
+                "Tests on the quantile residuals",
+                self.diagnostics.round({"p_value": 4}),
+            ]
+        )
+
+    def impulse_responses(
+        self, horizon: int = 10, *, orthogonal: bool = True, cumulative: bool = False
+    ) -> pd.DataFrame:
+        """How each series answers a shock while a regime lasts: regime, shock, id, step, response.
+
+        Args:
+            horizon, orthogonal, cumulative: As for `Model.impulse_responses`.
+        """
+        return self.model.impulse_responses(horizon, orthogonal=orthogonal, cumulative=cumulative)
+
+    def forecast(
+        self,
+        horizon: int,
+        *,
+        levels: Sequence[float] = (80, 95),
+        quantiles: Sequence[float] = (),
+        shortfall: Sequence[float] = (),
+        exog: ArrayLike | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """A row for each series and step: id, step, mean, std, median, lo_80, ..., regime_0, ...
+
+        Args:
+            horizon: How many steps to forecast.
+            levels: The intervals' coverage, in percent.
+            quantiles: Further quantiles: 0.01 adds the column `q_0.01`.
+            shortfall: 0.05 adds `es_0.05`, the mean below that quantile; or above it, for a
+                probability over one half.
+            exog: The covariates' future, a row for each step.
+            seed: For the steps at which the courses of regimes are too many to list.
+        """
+        request = Request(horizon, levels, quantiles, shortfall, seed)
+        forecaster = Forecaster(self.model, self.hold_back)
+        return forecaster.forecast(self._table.with_future(exog), request)
+
+    def sample_paths(
+        self, horizon: int, *, paths: int = 1000, exog: ArrayLike | None = None, seed: int = 0
+    ) -> pd.DataFrame:
+        """Simulated futures: a row for each `id` and step. A column is one path of all the series.
+
+        Args:
+            horizon: How many steps each path takes.
+            paths: How many to draw.
+            exog: The covariates' future, a row for each step.
+            seed: The same seed gives the same paths.
+        """
+        table, request = self._table.with_future(exog), Request(horizon, seed=seed)
+        return Forecaster(self.model, self.hold_back).sample_paths(table, request, paths)
+
+    def apply(self, table: ArrayLike, *, exog: ArrayLike | None = None) -> "Fit":
+        """The same parameters on a separate stretch, which starts from the long-run shares.
+
+        Args:
+            table: The same series, oldest first. Nothing is refitted.
+            exog: Their covariates, a row for each step. Further rows are their future.
+        """
+        model = from_stationary(self.model)
+        own = Table.of(table, exog, model.order).matched(model.names, model.exog_names)
+        return self._on(model, own)
+
+    def append(self, table: ArrayLike, *, exog: ArrayLike | None = None) -> "Fit":
+        """The same parameters on these data and then `table`, which must come right after them.
+
+        Args:
+            table: The new rows, oldest first. Nothing is refitted.
+            exog: Their covariates, unless the fit holds them as its future.
+        """
+        return self._on(self.model, self._table.extended(table, exog))
+
+    def _on(self, model: Model, table: Table) -> "Fit":
+        warn_of_absent_periods(table.clock, stacklevel=4)
+        return Fit(model, scored(self._cell, model, table)[0], table, self._training or self)
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        return evidence(self.model, self._table)
+
+    @cached_property
+    def _information(self) -> VectorInformation:
+        return VectorInformation(self.model, self._table, self._cell.spec, self.status)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection:
+    """What `select` returns."""
+
+    best: Fit
+    criterion: Criterion
+    _choice: VectorChoice
+
+    def __repr__(self) -> str:
+        cells, spec = counted(len(self._choice.grid.cells), "cell"), self._choice.cell.spec
+        return f"<vector.Selection of {cells} by {self.criterion.upper()}: {spec}>"
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row a cell. `weight` is its BIC weight, and `hits` the restarts that found its best."""
+        return self._choice.grid.table()
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the choice."""
+        return self._choice.doubts
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """What `backtest` returns: the `scores` by id, step and model; all the `forecasts`; and the
+    `joint` log scores of the series together, which reward their correlations too.
+    """
+
+    scores: pd.DataFrame
+    forecasts: pd.DataFrame
+    joint: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return "\n".join(self.verdict)
+
+    @property
+    def verdict(self) -> list[str]:
+        """Who wins, in words: on the series together, and then on each against the VAR."""
+        first = self.joint[self.joint["step"] == self.joint["step"].min()].set_index("model")
+        ours, sentences = first["log_score"][MODEL], []
+        for name, label in BASELINES.items():
+            theirs, p_value = first["log_score"][name], first["p_log_score"][name]
+            result = "beats" if ours > theirs else "loses to" if ours < theirs else "ties with"
+            test = "too few origins to test" if np.isnan(p_value) else f"p = {p_value:.2g}"
+            sentences.append(
+                f"On the joint log score at step {first['step'][name]}, hmmar {result} {label} "
+                f"({ours:.4g} against {theirs:.4g}; {test})."
+            )
+        for name, scores in self.scores.groupby("id", sort=False):
+            own = verdict(scores.drop(columns="id"), {"var": BASELINES["var"]})
+            sentences += [f"{name}: {sentence}" for sentence in own]
+        return sentences + left_out_verdict(self.forecasts)
+
+
+def fit_of(cell: VectorCell, table: Table) -> Fit:
+    assert cell.joint is not None
+    return Fit(Model(**to_arguments(cell.joint)), cell, table)
+
+
+def selection_of(choice: VectorChoice) -> Selection:
+    return Selection(fit_of(choice.cell, choice.table), choice.grid.criterion, choice)
