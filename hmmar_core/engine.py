@@ -24,6 +24,7 @@ from .recipes.auto import Auto
 from .recipes.backtest_plan import BacktestPlan
 from .recipes.baselines import Naive
 from .recipes.explanation import holidays_hint
+from .recipes.holdout import Holdout, hold_out
 from .recipes.plain import Plain
 from .recipes.recipe import Outcome, Recipe, Setup
 from .search.cell import Cell, Starts
@@ -32,6 +33,7 @@ from .search.maximum import CellJob, fit_cell
 from .search.options import Criterion, Search
 from .season.anchor import Anchor
 from .season.holidays import Holidays
+from .season.patterns import Pattern, patterns, special_days
 from .season.shape import Season
 from .series import calendar
 from .series.arrow import as_pandas

@@ -8,6 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from rich import box
 from rich.console import Console
@@ -23,12 +24,14 @@ from ..masking import printable
 from ..records import tables
 from ..records.failures import Failures, listed
 from ..records.results import Result, plain
-from ..report import wording
+from ..report import answers, attention, wording
 from ..report.refit_notes import refit_notes
 from ..report.wording import Summary, number, numbers
 from .terminal import warn
 
-_MOST_ROWS, _MOST_MEMBERS, _MOST_SPELLS = 24, 6, 5
+_MOST_ROWS = 24
+# So that a summary fits on one screen:
+_MOST_STEPS, _MOST_SPELLS, _MOST_CONCERNS, _MOST_LARGEST = 6, 5, 8, 6
 
 _stdout = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
 
@@ -37,7 +40,7 @@ def show_result(result: Result, as_json: bool) -> None:
     summary = result.summary
     for warning in summary["warnings"]:
         warn(warning)
-    _warn_of(summary.get("failures", []))
+    _warn_of(summary.get("failures", []), _MOST_ROWS if as_json else _MOST_CONCERNS)
     if "tracking_error" in summary:
         warn(f"The run was not tracked in full. {summary['tracking_error']}")
     if as_json:
@@ -49,56 +52,91 @@ def show_result(result: Result, as_json: bool) -> None:
         (_show_many if "series" in summary else _show_one)(result)
     if "refits" in summary:
         say(f"\nRefit: {summary['status']}", "bold")
-        for note in refit_notes(summary):
+        for note in refit_notes(summary, each_series="files" not in summary):
             say(note)
     if "files" in summary:
-        say(f"\nWrote {', '.join(summary['files'])} to {near(summary['out'])}")
+        out, has_page = Path(near(summary["out"])), "report.html" in summary["files"]
+        page = f" Open {out / 'report.html'} for the plots and the details." * has_page
+        say(f"\nWrote {counted(len(summary['files']), 'file')} to {out}.{page}")
     if summary["run_id"]:
         say(f"MLflow run {summary['run_id']} (see it with `hmmar ui`)")
 
 
-def _warn_of(failures: Sequence[Summary]) -> None:
-    for failure in failures[:_MOST_ROWS]:
+def _warn_of(failures: Sequence[Summary], most: int = _MOST_ROWS) -> None:
+    for failure in failures[:most]:
         warn(f"Series {failure['id']!r} failed: {failure['reason']}")
-    if more := failures[_MOST_ROWS:]:
+    if more := failures[most:]:
         warn(f"{len(more):,} more series failed; --json lists them all.")
 
 
 def _show_one(result: Result) -> None:
+    (_show_auto if "ensemble" in result.summary else _show_plain)(result)
+
+
+def _show_auto(result: Result) -> None:
+    """The forecast, how far to trust it, its components, the regimes, and last the machinery."""
     summary = result.summary
-    if "ensemble" in summary:
-        members = (
-            result.tables["members"]
-            .head(_MOST_MEMBERS)
-            .drop(columns=["loglik", "n_params", "n_obs", "lags"], errors="ignore")
-        )
-        defaults = {"noise": "normal", "volatility": "constant"}
-        members = members.drop(
-            columns=[
-                n for n, usual in defaults.items() if n in members and set(members[n]) == {usual}
-            ]
-        )
-        show_frame(
-            "The heaviest models", members.assign(weight=members["weight"].map("{:.0%}".format))
-        )
+    _next_steps(summary, result.tables["forecast"])
+    if on_average := wording.on_average(summary):
+        say(on_average)
+    if "backtest" in summary:
+        _backtest(result)
     else:
-        _grid(result.tables["selection"], summary)
-    for sentence in summary.get("explanation", []):
-        say(sentence)
+        _paragraph("How far to trust it", [" ".join(answers.trust(summary))])
+    outliers = answers.set_aside(len(result.tables.get("outliers", ())))
+    _paragraph("Components", [*answers.cycles(summary), *answers.special_days(summary), *outliers])
+    if len(summary["regimes"]) > 1:
+        _paragraph("Regimes of the heaviest model", [wording.current_regime(summary)])
+    hints = [sentence for sentence in summary["explanation"] if " (--" in sentence]
+    alone = summary["explanation"][-1:] if len(summary["explanation"]) == 1 else []
+    _paragraph("How it was made", [wording.headline(summary), *(hints or alone)])
+
+
+def _show_plain(result: Result) -> None:
+    """The regimes lead."""
+    summary = result.summary
     say(f"{wording.headline(summary)} {wording.current_regime(summary)}")
     _regimes(summary, result.tables["params"])
     _spells("Spells", summary, result.tables["spells"])
-    _forecast(f"Forecast of {summary['value']}", result.tables["forecast"])
-    if backtest := summary.get("backtest"):
-        scores = result.tables["scores"].filter(
-            regex="^(step|model|crps|log_score|mae|mase|rmse|coverage.*)$"
-        )
-        steps = scores["step"].unique()
-        show_frame(
-            f"Backtest of {backtest['of']}, from {counted(backtest['origins'], 'origin')}",
-            scores[scores["step"].isin(steps[[0, len(steps) // 2, -1]])],
-        )
-        say("\n".join(backtest["verdict"]))
+    _next_steps(summary, result.tables["forecast"])
+    if "backtest" in summary:
+        _backtest(result)
+    _paragraph("Components", [*answers.cycles(summary), *answers.special_days(summary)])
+    if len(result.tables["selection"]) > 1:
+        _grid(result.tables["selection"], summary)
+
+
+def _next_steps(summary: Summary, forecast: pd.DataFrame) -> None:
+    """The first steps and the last one. The file has them all, with more columns."""
+    is_long = len(forecast) > _MOST_STEPS + 1
+    rows = forecast.iloc[[*range(_MOST_STEPS - 1), -1]] if is_long else forecast
+    columns = [wording.centre(summary), *rows.filter(regex="^(lo|hi|q|es)_")]
+    cells = np.reshape(numbers(rows[columns].to_numpy().ravel()), (len(rows), -1))
+    if (counts := rows[columns[1:]].to_numpy()).size and (counts % 1 == 0).all():
+        cells = np.column_stack([cells[:, 0], np.vectorize("{:,.0f}".format)(counts)])
+    is_dated = bool(rows["time"].iloc[0])
+    labels = [wording.when(time, summary) for time in rows["time"]] if is_dated else rows["step"]
+    lines = [[label, *own] for label, own in zip(labels, cells, strict=True)]
+    lines[-1:-1] = [["..."]] * is_long
+    _table(f"Forecast of {summary['value']}", ["time" if is_dated else "step", *columns], lines)
+
+
+def _backtest(result: Result) -> None:
+    backtest = result.summary["backtest"]
+    scores = result.tables["scores"].filter(
+        regex="^(step|model|crps|log_score|mae|mase|rmse|coverage.*)$"
+    )
+    show_frame(
+        f"Backtest of {backtest['of']}, from {counted(backtest['origins'], 'origin')}",
+        scores[scores["step"].isin(scores["step"].iloc[[0, -1]])],
+    )
+    say("\n".join(backtest["verdict"]))
+
+
+def _paragraph(title: str, sentences: Sequence[str]) -> None:
+    if any(sentences):
+        say(f"\n{title}", "bold")
+        say("\n".join(sentences))
 
 
 def _grid(selection: pd.DataFrame, summary: Summary) -> None:
@@ -118,7 +156,8 @@ def _grid(selection: pd.DataFrame, summary: Summary) -> None:
 def _regimes(summary: Summary, params: pd.DataFrame) -> None:
     covariates = map(printable, summary["regimes"][0]["exog_coefs"])
     spread = [name.replace("_", " ") for name in wording.spread_columns(summary)]
-    header = ["regime", "intercept", "lags", *covariates, *spread, "duration", "long run", "now"]
+    level = "mean" if summary["selected"].get("mean_adjusted") else "intercept"
+    header = ["regime", level, "lags", *covariates, *spread, "duration", "long run", "now"]
     shown = slice(-1 if "pooled" in summary else None)  # each series has its own regime now
     _table(
         f"Regimes of {summary['modelled']}" if "explanation" in summary else "Regimes",
@@ -151,21 +190,31 @@ def _spells(title: str, summary: Summary, table: pd.DataFrame) -> None:
 
 
 def _show_many(result: Result) -> None:
-    if "pooled" in result.summary:  # each series' rows then hold the same model
-        first = result.summary | result.summary["series"][0]
+    """What needs attention, then the largest series. Failures have been warned of already."""
+    summary = result.summary
+    say(f"{wording.headline(summary)} {attention.tally(summary)}")
+    concerns = [one for one in attention.concerns(summary) if one.kind != "failed"]
+    lines = [f"{one.id} ({one.kind}): {one.why}" for one in concerns[:_MOST_CONCERNS]]
+    if more := concerns[_MOST_CONCERNS:]:
+        lines.append(f"... and {len(more):,} more. The report lists them all.")
+    _paragraph("Needs attention", lines)
+    if summary["series"]:
+        show_frame("The largest series", wording.overview(summary, _MOST_LARGEST))
+    if verdict := wording.backtest_tally(summary):
+        say(verdict)
+    if warned := sum(bool(one["warnings"]) for one in summary["series"]):
+        say(f"There are warnings about the models of {warned:,} series, in summary.json.")
+    if "pooled" in summary:  # each series' rows then hold the same model
+        first = summary | summary["series"][0]
         own = {
             name: tables.first_series(result.tables[name])
             for name in ("selection", "params", "spells")
         }
-        _grid(own["selection"], first | {"modelled": "all of them together"})
         _regimes(first, own["params"])
         _spells(
             f"Spells of {first['id']} (spells.csv has those of every series)", first, own["spells"]
         )
-    show_frame("Series", wording.overview(result.summary))
-    say(wording.headline(result.summary))
-    if verdict := wording.backtest_tally(result.summary):
-        say(verdict)
+        _grid(own["selection"], first | {"modelled": "all of them together"})
 
 
 def show_forecast(

@@ -34,6 +34,7 @@ from ..records.snapshot import series_hash
 from ..records.spool import Spool
 from ..records.stored_model import KEPT_READING, StoredModel, Training, dated_forecast
 from ..records.tables import TABLES, as_array, columns_of, spells_table
+from .digest import with_digest
 
 
 def analyse(panel: Panel, config: Config, means: Means) -> Findings:
@@ -128,9 +129,8 @@ def conclude(unit: Unit, setup: Setup, outcome: Outcome, config: Config) -> list
         summary["next_value"] = float(own["forecast.csv"]["mean"][0])
         summary["warnings"] = cautions + warnings
         stored = StoredModel(outcome.mix, _training(series, outcome, config))
-        results.append(
-            SeriesResult(series, stored, summary, tables, choice if series.id is None else None)
-        )
+        lone = choice if series.id is None else None
+        results.append(with_digest(SeriesResult(series, stored, summary, tables, lone), config))
     return results
 
 
@@ -240,6 +240,7 @@ def _summary(series: Series, outcome: Outcome, words: list[str], now: Floats) ->
                 "volatility": cell.spec.volatility,
                 "df": stored["df"],
                 "lags": cell.spec.lag_words,
+                "mean_adjusted": cell.spec.mean_adjusted,
             },
             "value": series.values.name,
             "modelled": modelled,

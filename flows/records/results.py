@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from hmmar_core.engine import Choice, Columns
+from hmmar_core.engine import Choice, Columns, Holdout
 
 from ..ingest import Series
 from .failures import Failures, all_failed
@@ -27,6 +27,7 @@ class SeriesResult:
     tables: Mapping[str, Columns]  # by the name of their file
     choice: Choice | None = None  # of a lone series, for its record and its report
     fresh: bool = True  # not carried over from an earlier run
+    holdout: Holdout | None = None  # of a lone series with auto, for its report
 
     def table(self, name: str) -> pd.DataFrame:
         return pd.DataFrame(self.tables[name])

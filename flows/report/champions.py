@@ -14,6 +14,7 @@ _OF_A_SERIES = {
     *("selected", "value", "modelled", "note", "start", "end", "frequency", "current_regime"),
     *("regimes", "stable", "warnings", "settings_hash", "season", "explanation", "ensemble"),
     *("moved", "next_value", "remarks", "spread", "recent_residuals"),
+    *("outlook", "effects", "holdout"),
 }
 
 

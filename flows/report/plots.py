@@ -13,7 +13,18 @@ from scipy.special import ndtri
 from hmmar_core import Fit, Selection
 from hmmar_core.engine import as_sample, autocorrelations, regime_name
 
-from .drawing import INK, MUTED, bucket_means, colour, edges, line, prepared, time_axis
+from .drawing import (
+    ACCENT,
+    INK,
+    MUTED,
+    bands,
+    bucket_means,
+    colour,
+    edges,
+    line,
+    prepared,
+    time_axis,
+)
 from .wording import cell_labels
 
 __all__ = [
@@ -114,7 +125,7 @@ def fan(history: ArrayLike, forecast: pd.DataFrame, *, ax: Axes | None = None) -
     method or from a job's results.
     """
     ax = prepared(ax)
-    recent = _one_series(history).iloc[-min(max(4 * len(forecast), 40), 1500) :]
+    recent = _one_series(history).iloc[-min(max(3 * len(forecast), 48), 1500) :]
     times = forecast.get("time", forecast.index)
     dated = isinstance(recent.index, pd.DatetimeIndex | pd.PeriodIndex)
     if dated and ("time" in forecast or forecast.index.name == "time") and next(iter(times)) != "":
@@ -127,13 +138,11 @@ def fan(history: ArrayLike, forecast: pd.DataFrame, *, ax: Axes | None = None) -
         x = time_axis(ax, pd.RangeIndex(1 - len(recent), len(forecast) + 1))
     line(ax, x[: len(recent)], recent.to_numpy())
     # The fan opens from the last value; across a gap, it starts at the first step.
-    ahead, last = x[len(recent) - 1 :], recent.iloc[-1]
-    for low in forecast.filter(regex="^lo_"):
-        below, above = (np.append(last, forecast[name]) for name in (low, f"hi_{low[3:]}"))
-        ax.fill_between(
-            ahead, below, above, color=INK, alpha=0.13, linewidth=0, label=f"{low[3:]}%"
-        )
-    ax.plot(ahead, np.append(last, forecast["median"]), color=INK, linestyle="--", linewidth=1.3)
+    ahead, drawn = x[len(recent) - 1 :], forecast.filter(regex="^(median$|lo_|hi_)")
+    drawn = pd.DataFrame({name: np.append(recent.iloc[-1], drawn[name]) for name in drawn})
+    bands(ax, ahead, drawn)
+    ax.plot(ahead, drawn["median"], color=ACCENT, linewidth=1.5)
+    ax.axvline(ahead[0], color=MUTED, linewidth=0.6, linestyle=":")
     ax.set_xlim(x[0], x[-1])
     return ax
 

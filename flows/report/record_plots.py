@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from hmmar_core.engine import Holdout
+
 from ..records.track_record import on_the_clock
-from .drawing import colour, line, prepared, time_axis
+from .drawing import ACCENT, MUTED, bands, line, prepared, time_axis
 
 _MOST_FORECASTS = 12
 
@@ -20,5 +22,20 @@ def past_forecasts(values: pd.Series, served: pd.DataFrame, *, ax: Axes | None =
     origins = scored["origin"].unique()
     for origin in origins[:: int(np.ceil(len(origins) / _MOST_FORECASTS))]:
         own = scored[scored["origin"] == origin]
-        ax.plot(x[own["time"]], own["median"], color=colour(1), linewidth=1, marker=".")
+        ax.plot(x[own["time"]], own["median"], color=ACCENT, linewidth=1, marker=".")
+    return ax
+
+
+def held_out(holdout: Holdout, centre: str, *, ax: Axes | None = None) -> Axes:
+    """The values that were held out, under the `centre` column of their forecasts."""
+    ax, rows = prepared(ax), holdout.rows
+    x = time_axis(ax, rows.index)
+    length = holdout.horizon if holdout.horizon > 1 else len(rows)  # single steps are joined up
+    for start in range(0, len(rows), length):
+        own = slice(start, start + length)
+        bands(ax, x[own], rows.iloc[own])
+        ax.plot(x[own], rows["naive"].iloc[own], "--", color=MUTED, linewidth=0.9)
+        ax.plot(x[own], rows[centre].iloc[own], color=ACCENT, linewidth=1.5)
+    line(ax, x, rows["actual"].to_numpy())
+    ax.set_xlim(x[0], x[-1])
     return ax

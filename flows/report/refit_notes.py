@@ -36,7 +36,8 @@ def troubles(summary: Summary) -> list[dict[str, Any]]:
     return found
 
 
-def refit_notes(summary: Summary) -> list[str]:
+def refit_notes(summary: Summary, each_series: bool = True) -> list[str]:
+    """Without `each_series`, many series are only counted, for where `attention` lists them."""
     refits, notes = summary["refits"], []
     if summary["version"]:
         notes.append(f"Version {summary['version']} of {summary['name']} is now the champion.")
@@ -55,6 +56,8 @@ def refit_notes(summary: Summary) -> list[str]:
         return notes + _about_one(refits[0])
     statuses = Counter(refit["status"] for refit in refits)
     notes.append("Series: " + ", ".join(f"{n:,} {status}" for status, n in statuses.items()) + ".")
+    if not each_series:
+        return notes
     if moved := [str(refit["id"]) for refit in refits if has_moved(refit)]:
         ids = ", ".join(moved[:10]) + ", ..." * (len(moved) > 10)
         notes.append(f"The current regime changed in {len(moved):,} series: {ids}")

@@ -1,29 +1,83 @@
-"""The report's plots of a season and of holidays, from the table of components."""
+"""The report's plots of the components: the level, and each cycle on an axis with real names."""
+
+from calendar import day_abbr, month_abbr
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
-from .drawing import INK, MUTED, line, prepared, time_axis
+from hmmar_core.engine import Pattern
 
-_CYCLES_SHOWN = 15
+from .drawing import (
+    ACCENT,
+    ALERT,
+    FAINT,
+    INK,
+    MUTED,
+    bucket_means,
+    buckets,
+    line,
+    prepared,
+    time_axis,
+)
+
+_MOST_BARS = 12
 
 
-def adjusted(components: pd.DataFrame, period: int, *, ax: Axes | None = None) -> Axes:
-    """The last cycles of the series, and over them the series without its season."""
-    ax, rows = prepared(ax), components.tail(min(max(_CYCLES_SHOWN * period, 60), 1500))
-    x = time_axis(ax, rows.index)
-    ax.plot(x, rows["value"], color=MUTED, linewidth=0.8)
-    ax.plot(x, rows["level"], color=INK, linewidth=1.3)
-    ax.set_xlim(x[0], x[-1])
+def level(
+    values: pd.Series, adjusted: pd.Series, set_aside: pd.Series, *, ax: Axes | None = None
+) -> Axes:
+    """The whole series, and over it the series without its season.
+
+    `set_aside` flags the outliers. They are circled, at the edge if they lie beyond the others.
+    """
+    ax, flags = prepared(ax), set_aside.to_numpy()
+    x, usual = time_axis(ax, values.index), np.where(flags, np.nan, values)
+    line(ax, x, usual, FAINT)
+    levels = np.where(flags, np.nan, adjusted)
+    ax.plot(x[buckets(len(x))], bucket_means(levels[:, None]), color=INK, linewidth=1.1)
+    low, high = ax.get_ylim()
+    marks = np.clip(values.to_numpy()[flags], low, high)
+    ax.plot(x[flags], marks, "o", color=ALERT, fillstyle="none", clip_on=False)
+    ax.set(xlim=x[[0, -1]], ylim=(low, high))
     return ax
 
 
-def effect(component: pd.Series, steps: int, *, ax: Axes | None = None) -> Axes:
-    """What one component added to each of the last `steps` values."""
-    ax, recent = prepared(ax), component.tail(steps)
-    x = time_axis(ax, recent.index)
-    line(ax, x, np.asarray(recent))
-    ax.axhline(0, color=MUTED, linewidth=0.5)
-    ax.set_xlim(x[0], x[-1])
+def cycle(pattern: Pattern, in_percent: bool, *, ax: Axes | None = None) -> Axes:
+    """Bars for a few named steps, such as weekdays or months, and a curve for more."""
+    ax, effects = prepared(ax), pattern.effects
+    at, as_bars = effects.index.to_numpy(), pattern.period <= _MOST_BARS
+    if pattern.cycle == "day":
+        hours = np.arange(0, 25, 6)
+        ax.set_xticks(hours, [f"{hour:02}:00" for hour in hours])
+    elif pattern.cycle == "week":
+        days = np.unique(at.astype(int))
+        _name_stretches(ax, days, [day_abbr[day] for day in days], pattern.period > 7)
+    elif pattern.cycle == "cycle":
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        ax.set_xlabel("step of the cycle")
+    elif pattern.period == 4:
+        ax.set_xticks(at, [f"Q{int(month) // 3 + 1}" for month in at])
+    else:
+        months = at.astype(int) if as_bars else np.arange(12)
+        _name_stretches(ax, months, [month_abbr[int(month) + 1] for month in months], not as_bars)
+        ax.tick_params(axis="x", labelsize=8)
+    if as_bars:
+        ax.bar(at, effects, 0.7 * np.diff(at).min(initial=3), color=ACCENT)
+    else:
+        line(ax, at, effects.to_numpy(), ACCENT)
+    ax.axhline(0, color=MUTED, linewidth=0.6)
+    if in_percent:
+        ax.yaxis.set_major_formatter("{x:g}%")
     return ax
+
+
+def _name_stretches(ax: Axes, starts: np.ndarray, names: list[str], divided: bool) -> None:
+    """If the stretches hold many steps, each name stands in the middle, between two lines."""
+    ax.set_xticks(starts + 0.5 * divided, names)
+    ax.tick_params(axis="x", length=0)
+    for start in starts[1:] if divided else ():
+        ax.axvline(start, color="#e6e6e6", linewidth=0.6, zorder=0)
+    if divided:
+        ax.set_xlim(starts[0], starts[-1] + 1)

@@ -20,29 +20,34 @@ def number(value: float | None) -> str:
 
 def numbers(values: Iterable[float | None]) -> list[str]:
     """A column with the same decimals throughout: four digits of its largest, and of its spread."""
-    array = np.array(list(values), dtype=float)
-    finite = array[np.isfinite(array)]
-    size = np.abs(finite).max(initial=0.0) or 1.0
-    spread = np.ptp(finite) if len(finite) else 0.0
+    column = [math.nan if value is None else float(value) for value in values]
+    finite = [value for value in column if math.isfinite(value)] or [0.0]
+    size, spread = max(map(abs, finite)) or 1.0, max(finite) - min(finite)
     decimals = 3 - math.floor(
         math.log10(min(size, max(100 * spread, 1e-9 * size)) if spread else size)
     )
     form = f".{max(decimals, 0)}f" if 1e-5 < size < 1e15 else ".4g"
-    return [format(value, "z," + form) if math.isfinite(value) else "" for value in array]
+    return [format(value, "z," + form) if math.isfinite(value) else "" for value in column]
 
 
-def duration(steps: float | None, summary: Summary) -> str:
+def steps(count: int, summary: Summary) -> str:
+    """Such as "28 days"."""
+    return counted(count, calendar.period_name(summary["frequency"]))
+
+
+def duration(stay: float | None, summary: Summary) -> str:
     """A stay far longer than the data is one that the data never show ending."""
-    if steps is None or steps > 100 * summary["selected"]["n_obs"]:
+    if stay is None or stay > 100 * summary["selected"]["n_obs"]:
         return "endless"
-    return f"{steps:,.{int(steps < 10)}f} {calendar.period_name(summary['frequency'])}s"
+    return f"{stay:,.{int(stay < 10)}f} {calendar.period_name(summary['frequency'])}s"
 
 
 def when(time: str, summary: Summary) -> str:
-    """An ISO time as its period: 2010, 2010Q4 or 2010-10."""
+    """An ISO time as its period: 2010, 2010Q4, 2010-10 or 2010-10-01 08:00."""
     step = calendar.period_name(summary["frequency"])
     if step == "quarter":
         return f"{time[:4]}Q{(int(time[5:7]) + 2) // 3}"
+    time = re.sub(r"T(\d\d:\d\d)(:00(?!\.))?", r" \1", time)
     return time[: {"year": 4, "month": 7}.get(step)]
 
 
@@ -58,7 +63,13 @@ def form(selected: Summary) -> str:
         )
     noise = DISTRIBUTIONS[selected.get("noise", "normal")].label
     volatility = VOLATILITIES[selected.get("volatility", "constant")].label
-    return listing([regimes, lags, *filter(None, [volatility, noise])])
+    hamilton = ", in Hamilton's mean-adjusted form" * bool(selected.get("mean_adjusted"))
+    return listing([regimes, lags, *filter(None, [volatility, noise])]) + hamilton
+
+
+def centre(summary: Summary) -> str:
+    """The column that stands for a forecast. The median of small counts is mostly zero."""
+    return "median" if DISTRIBUTIONS[summary["selected"].get("noise", "normal")].scaled else "mean"
 
 
 def _chosen(written: str, reach: int) -> str:
@@ -100,11 +111,14 @@ def headline(summary: Summary) -> str:
         return f"The model{pooled} has {form(selected)} ({name.upper()} {selected[name]:,.2f})."
     if not summary["series"]:
         return "There is no model in service."
-    failed = f"; {len(summary['failures']):,} failed" if summary["failures"] else ""
+    count = len(summary["series"])
+    return f"{count:,} series {'has' if count == 1 else 'have'} a forecast."
+
+
+def commonest_form(summary: Summary) -> str:
     commonest, times = Counter(form(s["selected"]) for s in summary["series"]).most_common(1)[0]
-    have = "has" if len(summary["series"]) == 1 else "have"
-    fitted = f"{len(summary['series']):,} series {have} a model{failed}."
-    return f"{fitted} The commonest ({times:,} series) has {commonest}."
+    heaviest = " heaviest" * ("ensemble" in summary["series"][0])
+    return f"The commonest{heaviest} model ({times:,} series) has {commonest}."
 
 
 def regime(summary: Summary, number: int) -> str:
@@ -113,7 +127,7 @@ def regime(summary: Summary, number: int) -> str:
 
 def current_regime(summary: Summary) -> str:
     if len(summary["regimes"]) == 1:
-        return "It is a plain autoregression, with no switching."
+        return "With one regime, it never switches."
     now = summary["current_regime"]
     about, name = summary["regimes"][now], regime(summary, now).capitalize()
     length, chance = duration(about["duration"], summary), percent(about["probability"])
@@ -134,8 +148,8 @@ def spells(summary: Summary, table: pd.DataFrame, most: int) -> list[str]:
             for start, end in pd.concat([longest, own[-1:]])[["start", "end"]].to_numpy()
         ]
         named += [counted(len(own) - most, "other spell")] * (len(own) > most)
-        steps = "at steps " * (bool(named) and summary["end"].isdecimal())
-        sentences.append(steps + listing(named) if named else "never the likeliest")
+        prefix = "at steps " * (bool(named) and summary["end"].isdecimal())
+        sentences.append(prefix + listing(named) if named else "never the likeliest")
     return sentences
 
 
@@ -145,11 +159,22 @@ def outlook(summary: Summary, forecast: pd.DataFrame) -> str:
     parts = []
     for row in forecast.iloc[sorted({0, len(forecast) - 1})].to_dict("records"):
         bounds = [row[f"{side}_{level}"] for level in levels for side in ("lo", "hi")]
-        median, *ends = numbers([row["median"], *bounds])
+        median, *ends = numbers([row[centre(summary)], *bounds])
         interval = f" ({levels[0]}% interval {ends[0]} to {ends[1]})" if levels else ""
         time = when(row["time"], summary) if row["time"] else f"step {row['step']}"
         parts.append(f"{median} for {time}{interval}")
-    return f"The median forecast of {summary['value']} is {', and '.join(parts)}."
+    return f"The {centre(summary)} forecast of {summary['value']} is {', and '.join(parts)}."
+
+
+def on_average(summary: Summary) -> str:
+    """The whole horizon, beside as many of the last values."""
+    if not (own := summary.get("outlook")) or own["steps"] == 1:
+        return ""
+    ahead, last = numbers([own["mean"], own["last_mean"]])
+    return (
+        f"It is expected to average {ahead} over the next {steps(own['steps'], summary)}, "
+        f"against {last} over the last {own['steps']:,}."
+    )
 
 
 def percent(probability: float) -> str:
@@ -163,19 +188,32 @@ def percent(probability: float) -> str:
     )
 
 
-def overview(summary: Summary) -> pd.DataFrame:
-    """A row for each of many series. A pooled model belongs to no one row, so it is left out."""
-    own = () if "pooled" in summary else ("n_obs", "regimes", "order", "bic")
-    return pd.DataFrame(
-        {
-            "id": series["id"],
-            **{key: series["selected"][key] for key in own},
-            "current regime": regime(series, series["current_regime"]).removeprefix("regime "),
-            "next value": number(series["next_value"]),
-            "warnings": len(series["warnings"]),
-        }
-        for series in summary["series"]
-    )
+def largest_first(summary: Summary) -> list[Summary]:
+    """Many series, by their recent mean. A model from an earlier release has only its forecast."""
+
+    def size(one: Summary) -> float:
+        own = one.get("outlook", {"recent_mean": one["next_value"], "recent_std": 0.0})
+        return math.hypot(own["recent_mean"] or 0.0, own["recent_std"] or 0.0)
+
+    return sorted(summary["series"], key=size, reverse=True)
+
+
+def overview(summary: Summary, most: int) -> pd.DataFrame:
+    """A row for each of the largest series. The regimes of a mix are left to the files."""
+    rows = []
+    for one in largest_first(summary)[:most]:
+        own = one.get("outlook", {})
+        last, ahead = own.get("last_mean"), own.get("mean")
+        row = {"id": one["id"]}
+        names = "next value", "mean before", "mean ahead"
+        row |= zip(names, numbers([one["next_value"], last, ahead]), strict=True)
+        is_positive = last and ahead is not None and min(last, ahead) >= 0
+        row["change"] = f"{ahead / last - 1:+z,.0%}" if is_positive else ""
+        if "ensemble" not in one:
+            now = regime(one, one["current_regime"]).removeprefix("regime ")
+            row["regime now"] = now if len(one["regimes"]) > 1 else "the only one"
+        rows.append(row)
+    return pd.DataFrame(rows).fillna("")
 
 
 def backtest_tally(summary: Summary) -> str | None:

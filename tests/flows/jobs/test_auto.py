@@ -1,5 +1,5 @@
+import html
 import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -25,11 +25,10 @@ def test_fit_gives_the_librarys_forecast_and_says_what_it_chose(cli, seasonal):
     np.testing.assert_allclose(written.iloc[:, 1:], ensemble.forecast(3), rtol=1e-9)
     members = pd.read_csv("output/sales/members.csv", dtype={"lags": str})
     pd.testing.assert_frame_equal(members, ensemble.members)
-    assert all(sentence in text for sentence in ensemble.explanation)
+    assert f"a mix of {len(members)} models" in text
     assert "Warning" not in errors
     page = Path("output/sales/report.html").read_text()
-    assert "<h2>Season</h2>" in page
-    assert re.search("<h2>Regimes[^<]*model", page)
+    assert all(sentence in html.unescape(page) for sentence in ensemble.explanation)
 
     cli("fit", "sales.csv", "--regimes", 1, "--no-report")
     assert not Path("output/sales/members.csv").exists()

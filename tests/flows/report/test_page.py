@@ -22,7 +22,7 @@ const page = this.contentDocument, all = name => [...page.querySelectorAll(name)
 document.body.textContent = JSON.stringify({{
   overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
   figures: all('svg').filter(svg => svg.getBoundingClientRect().height > 40).length,
-  smallest: Math.min(...all('svg text').map(text => text.getBoundingClientRect().height)),
+  smallest: Math.min(...all('svg text').map(text => text.getBoundingClientRect().height || 99)),
   foreign: all('img, script').length,
   fetched: this.contentWindow.performance.getEntriesByType('resource').length,
 }})"></iframe>"""

@@ -1,0 +1,80 @@
+"""What the report and the terminal say of a series beyond its model: where it is heading, what
+its season does, and how well it can be forecast.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hmmar_core import InputError
+from hmmar_core.engine import Holdout, hold_out, natural_seasons, worker_count
+
+from ..config.schema import Config
+from ..ingest.panel import iso_times
+from ..records.results import SeriesResult, plain
+from ..report.effects import effects_of
+
+_FEWEST_RECENT = 24
+_RECENT_HORIZONS, _RECENT_CYCLES = 3, 2
+
+
+def with_digest(result: SeriesResult, config: Config) -> SeriesResult:
+    """One of many series gets only its `outlook`, which takes no time."""
+    added: dict[str, Any] = {"outlook": _outlook(result)}
+    holdout = None
+    if result.series.id is None and (effects := effects_of(result)):
+        added["effects"] = effects.extremes()
+    if result.series.id is None and config.auto and config.report:
+        workers = worker_count(config.workers)
+        try:
+            holdout = hold_out(config.recipe, result.series.history, config.request, workers)
+            added["holdout"] = _scores(holdout)
+        except InputError as error:
+            added["holdout"] = {"reason": str(error)}
+    return replace(result, summary=result.summary | plain(added), holdout=holdout)
+
+
+def _outlook(result: SeriesResult) -> dict[str, Any]:
+    """The mean over the horizon, beside the recent past."""
+    ahead, values = result.tables["forecast.csv"]["mean"], result.series.values.to_numpy()
+    values = values[~np.isnan(values)]
+    cycle = (*natural_seasons(result.series.frequency), 1)[0]
+    recent = values[-max(_RECENT_HORIZONS * len(ahead), _RECENT_CYCLES * cycle, _FEWEST_RECENT) :]
+    size = np.abs(recent).max() or 1.0  # the squares of very large values would overflow
+    return {
+        "steps": len(ahead),
+        "mean": ahead.mean(),
+        "last_mean": values[-len(ahead) :].mean(),
+        "recent_steps": len(recent),
+        "recent_mean": recent.mean(),
+        "recent_std": size * (recent / size).std(),
+    }
+
+
+@np.errstate(over="ignore")
+def _scores(holdout: Holdout) -> dict[str, Any]:
+    rows = holdout.rows.dropna(subset="actual")
+    actual = rows["actual"]
+    errors = {
+        name: {
+            "mae": (actual - rows[median]).abs().mean(),
+            "rmse": np.hypot.reduce((actual - rows[mean]).abs().to_numpy() / len(rows) ** 0.5),
+        }
+        for name, median, mean in (
+            ("hmmar", "median", "mean"),
+            ("naive", "naive", "naive"),
+            ("average", "average", "average"),
+        )
+    }
+    levels = [name[3:] for name in rows if name.startswith("lo_")]
+    return {
+        "start": iso_times(holdout.rows.index)[0],
+        "steps": len(holdout.rows),
+        "n": len(rows),
+        "horizon": holdout.horizon,
+        "period": holdout.period,
+        "fitted": holdout.fitted,
+        "errors": errors,
+        "within": {n: actual.between(rows[f"lo_{n}"], rows[f"hi_{n}"]).sum() for n in levels},
+    }

@@ -1,0 +1,116 @@
+"""In sentences: how far to trust a forecast, and what the season and the holidays do."""
+
+from hmmar_core.engine import counted, listing
+
+from .wording import Summary, centre, number, numbers, steps, when
+
+_ABOUT_EQUAL = 0.03  # errors that differ by a smaller share
+_FEW_VALUES = 30
+_MOST_DAYS = 3
+_SCORES = {"mae": "a mean absolute error", "rmse": "a root mean squared error"}
+_CYCLES = {"day": "Over the day", "week": "Over the week", "year": "Over the year"}
+
+
+def trust(summary: Summary) -> list[str]:
+    """A backtest's verdict if there is one. Otherwise, how the held-out values were forecast."""
+    if "backtest" in summary:
+        return list(summary["backtest"]["verdict"][:1])
+    if not (check := summary.get("holdout")):
+        return []
+    if "reason" in check:
+        return [f"The forecast could not be checked on the last values. {check['reason']}"]
+    score = _score(summary)
+    errors = {name: own[score] for name, own in check["errors"].items()}
+    shown = dict(zip(errors, numbers(errors.values()), strict=True))
+    rivals = ["naive", "average"] if errors["average"] < errors["naive"] else ["naive"]
+    compared = [
+        f"{_against(errors['hmmar'], errors[name])} {baseline_name(name, summary)} ({shown[name]})"
+        for name in rivals
+    ]
+    said = [
+        f"Tried on the last {steps(check['steps'], summary)}, the same method had {_SCORES[score]} of "
+        f"{shown['hmmar']}: {listing(compared)}."
+    ]
+    if check["within"]:
+        level = max(check["within"], key=float)
+        within = f"{check['within'][level]:,} of those {check['n']:,} values"
+        said.append(f"Its {level}% intervals held {within}.")
+    if check["n"] < _FEW_VALUES:
+        said.append("So few values give only a rough idea.")
+    return said
+
+
+def lost_to_naive(summary: Summary) -> bool:
+    """Whether the held-out values were forecast clearly worse than by the naive method."""
+    if "backtest" in summary or not (errors := summary.get("holdout", {}).get("errors")):
+        return False
+    own, naive = (errors[name][_score(summary)] for name in ("hmmar", "naive"))
+    return bool(own > (1 + _ABOUT_EQUAL) * naive)
+
+
+def holdout_method(summary: Summary) -> str:
+    check = summary["holdout"]
+    count = check["steps"] // check["horizon"]
+    start = "step " * check["start"].isdecimal() + when(check["start"], summary)
+    return (
+        f"Everything was chosen and fitted again on the {counted(check['fitted'], 'value')} before "
+        f"{start}. That model then made {counted(count, 'forecast')} of "
+        f"{steps(check['horizon'], summary)}{', each' * (count > 1)} from the values before it."
+    )
+
+
+def baseline_name(name: str, summary: Summary) -> str:
+    if name == "average":
+        return "the recent average"
+    return "seasonal naive" if summary["holdout"]["period"] > 1 else "repeating the last value"
+
+
+def _score(summary: Summary) -> str:
+    """A forecast of nothing but zeros would have the least absolute error on sparse values."""
+    return "mae" if centre(summary) == "median" else "rmse"
+
+
+def _against(own: float, other: float) -> str:
+    if abs(own - other) <= _ABOUT_EQUAL * other:
+        return "about as good as"
+    if own < other:
+        return f"{1 - own / other:.0%} better than"
+    return f"{own / other - 1:.0%} worse than" if own < 10 * other else "worse than"
+
+
+def cycles(summary: Summary) -> list[str]:
+    """A sentence for each cycle of the season."""
+    said = []
+    for one in summary["effects"]["cycles"] if "effects" in summary else ():
+        over = _CYCLES.get(one["cycle"]) or f"Over a cycle of {steps(one['period'], summary)}"
+        high, low = (
+            f"{one[side]['at']} ({effect(one[side]['effect'], summary)})"
+            for side in ("high", "low")
+        )
+        is_flat = one["high"]["effect"] == one["low"]["effect"]
+        said.append(
+            f"{over}, it shows no pattern."
+            if is_flat
+            else f"{over}, it is highest {high} and lowest {low}."
+        )
+    return said
+
+
+def special_days(summary: Summary) -> list[str]:
+    days = summary["effects"]["days"] if "effects" in summary else {}
+    named = [f"{name} ({effect(days[name], summary)})" for name in list(days)[:_MOST_DAYS]]
+    return [f"Of the special days, it is moved most by {listing(named)}."] if named else []
+
+
+def set_aside(count: int) -> list[str]:
+    if count == 1:
+        return ["One outlier was set aside, and is in outliers.csv."]
+    return [f"{count:,} outliers were set aside, and are in outliers.csv."] if count else []
+
+
+def effect(size: float | None, summary: Summary) -> str:
+    if size is None:
+        return "closed"
+    if summary["effects"]["in_percent"]:
+        return f"{size:+z,.{int(abs(size) < 9.95)}f}%"
+    return "+" * (size > 0) + number(size)

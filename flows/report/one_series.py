@@ -1,0 +1,91 @@
+"""The figures and tables on the page of one series."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from markupsafe import Markup
+
+from hmmar_core import Fit, Selection
+from hmmar_core.engine import describe_process, selection_of
+
+from ..config.schema import Config
+from ..ingest.panel import iso_times
+from ..records.results import SeriesResult
+from . import plots, season_plots, wording
+from .effects import effects_of
+from .figures import responsive, svg
+from .record_plots import held_out
+
+
+def contents(result: SeriesResult, summary: wording.Summary, config: Config) -> dict[str, Any]:
+    assert result.choice is not None
+    selection, values = selection_of(result.choice), result.series.values
+    tables = {name: result.table(name) for name in result.tables}
+    fit, centre = selection.best, wording.centre(summary)
+    forecast = tables["forecast.csv"].assign(median=tables["forecast.csv"][centre])
+    figures = {"fan": responsive(partial(plots.fan, values, forecast))}
+    if result.holdout and "backtest" not in summary:
+        figures["holdout"] = responsive(partial(held_out, result.holdout, centre))
+    if (scores := tables.get("scores.csv")) is not None:
+        for score in ("crps", "log_score"):
+            figures[score] = svg("half", partial(plots.scores, scores, score=score))
+    if "components.csv" in tables:
+        figures["level"] = _level(values, tables)
+    if fit.model.regimes > 1 or not config.auto:
+        figures |= _regimes(fit, values, summary["modelled"] != summary["value"])
+    if result.choice.model.volatility.remembers:
+        figures["volatility"] = responsive(partial(plots.volatility, fit))
+    effects = effects_of(result)
+    cycles = [
+        svg("small", partial(season_plots.cycle, pattern, effects.in_percent))
+        for pattern in (effects.patterns if effects else [])
+        if effects
+    ]
+    params = tables["params.csv"]
+    settled = (params["note"] == "boundary") & ~params["parameter"].str.startswith("sigma")
+    ranked = selection.table.dropna(subset="bic").sort_values(selection.criterion)
+    return {
+        "figures": figures | _machinery(selection),
+        "cycles": cycles,
+        "fit": fit,
+        "process": describe_process(fit.model),
+        "winner": selection.table[selection.table["selected"]].iloc[0],
+        "rivals": ranked[~ranked["selected"]].to_dict("records"),
+        "params": params.mask(settled, params.round(6)).drop(columns="z"),
+        "tables": tables,
+    }
+
+
+def _level(values: pd.Series, tables: dict[str, pd.DataFrame]) -> Markup:
+    set_aside = pd.Series(False, values.index)
+    if "outliers.csv" in tables:
+        times = pd.Series(iso_times(values.index))
+        set_aside = times.isin(tables["outliers.csv"]["time"])
+    return responsive(
+        partial(season_plots.level, values, tables["components.csv"]["level"], set_aside)
+    )
+
+
+def _regimes(fit: Fit, values: pd.Series, is_transformed: bool) -> dict[str, Markup]:
+    figures = {"regimes": responsive(partial(plots.regimes, fit, values=values))}
+    if is_transformed:
+        figures["modelled"] = svg("wide", partial(plots.regimes, fit))
+    if fit.model.regimes > 1:
+        for kind in ("smoothed", "filtered"):
+            figures[kind] = svg("strip", partial(plots.probabilities, fit, kind=kind))
+        if fit.model.transition_names:
+            figures["transitions"] = svg("wide", partial(plots.transitions, fit))
+    return figures
+
+
+def _machinery(selection: Selection) -> dict[str, Markup]:
+    fit = selection.best
+    figures = {
+        "criteria": svg("half", partial(plots.criteria, selection)),
+        "residuals": svg("half", partial(plots.residuals, fit)),
+        "autocorrelation": svg("half", partial(plots.autocorrelation, fit)),
+    }
+    if fit.model.regimes > 1:
+        figures["restarts"] = svg("half", partial(plots.restarts, fit))
+    return figures

@@ -1,0 +1,74 @@
+"""A quick check of a recipe on the end of a series, at the cost of one more fit.
+
+The errors by which `auto` weighs its members cannot serve: those members were fitted to the very
+values that they are judged on.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..forecast.request import Request
+from ..forecast.tables import forecast_columns
+from ..series.calendar import natural_seasons
+from ..series.sample import Sample
+from . import baselines
+from .recipe import Recipe
+
+_VALUES_WANTED = 60
+_FEWEST_FORECASTS, _MOST_FORECASTS = 3, 12
+_LARGEST_SHARE = 0.2  # of the series, that is held out
+_FEWEST_VALUES = 3
+_VALUES_AVERAGED = 100
+_VALUES_FITTED, _CYCLES_FITTED = 3000, 10  # of a long series, so that the check stays quick
+
+
+@dataclass(frozen=True, eq=False)
+class Holdout:
+    """Forecasts that follow each other to the end of the series, from one fit to what came before.
+
+    Attributes:
+        rows: For each value that was held out: the `actual` one, the columns of its forecast, and
+            two simple forecasts, `naive` and the recent `average`.
+        horizon: The steps in each forecast.
+        period: How many steps back `naive` looks: the shortest season, or 1.
+        fitted: How many values the one fit saw.
+    """
+
+    rows: pd.DataFrame
+    horizon: int
+    period: int
+    fitted: int
+
+
+def hold_out(recipe: Recipe, history: Sample, request: Request, workers: int) -> Holdout:
+    """Raises an `InputError` that says why, if the series allows no such check."""
+    room = int(_LARGEST_SHARE * len(history.values))
+    horizon = max(min(request.horizon, room), 1)
+    seasons = natural_seasons(history.calendar)
+    longest = max(recipe.season or 1, *seasons, 1)
+    # Hours are checked over a whole week, which is their second season.
+    a_week = seasons[1] if seasons[1:] and seasons[0] > 7 else 0
+    wanted = -(-max(_VALUES_WANTED, a_week) // horizon)
+    held = horizon * min(max(wanted, _FEWEST_FORECASTS), _MOST_FORECASTS, room // horizon)
+    seen = held + max(_VALUES_FITTED, _CYCLES_FITTED * longest, 4 * held)
+    history = history.window(max(len(history.values) - seen, 0), len(history.values))
+    values, first = history.values, len(history.values) - held
+    if min(np.isfinite(part).sum() for part in (values[:first], values[first:])) < _FEWEST_VALUES:
+        raise InputError("The series has too few values to hold some out.")
+
+    mix = recipe.run(history.window(0, first), workers).mix
+    period = mix.season.periods[0] if mix.season and mix.season.periods else 1
+    request, parts = replace(request, horizon=horizon, quantiles=(), shortfall=()), []
+    for origin in range(first, len(values), horizon):
+        past = history.window(0, origin)
+        naive = baselines.seasonal_naive(past.values, period, horizon)
+        simple = {
+            "naive": [law.means[0] for law in naive],
+            "average": past.values[np.isfinite(past.values)][-_VALUES_AVERAGED:].mean(),
+        }
+        parts.append(pd.DataFrame(forecast_columns(mix, past, request, lambda _: None) | simple))
+    rows = pd.concat(parts).set_axis(history.index[first:]).assign(actual=values[first:])
+    return Holdout(rows, horizon, period, first)
