@@ -28,8 +28,8 @@ def trust(summary: Summary) -> list[str]:
         for name in rivals
     ]
     said = [
-        f"Tried on the last {steps(check['steps'], summary)}, the same method had {_SCORES[score]} of "
-        f"{shown['hmmar']}: {listing(compared)}."
+        f"Tried on the last {steps(check['steps'], summary)}, the same method had "
+        f"{_SCORES[score]} of {shown['hmmar']}: {listing(compared)}."
     ]
     if check["within"]:
         level = max(check["within"], key=float)

@@ -17,8 +17,9 @@ CURES = {
     "rejected": "These keep their last model. To replace it all the same, refit with --force.",
     "gone": "These are no longer in the data. To let one go: hmmar retire {name} --id ID",
 }
-# In standard deviations of the recent values. A straight trend that goes on stays under 2.4.
-_FAR = 3.0
+# A forecast is far if it passes both of these. A straight trend that goes on stays under 2.4
+# deviations. One random walk in twenty passes 3, but seldom by much of its level.
+_FAR_IN_DEVIATIONS, _FAR_AS_A_SHARE = 3.0, 0.25
 
 
 class Concern(NamedTuple):
@@ -72,9 +73,10 @@ def _far_forecasts(summary: Summary) -> list[Concern]:
     for one in summary["series"]:
         own = one.get("outlook")
         if own and own["recent_std"] and own["mean"] is not None:
-            unit = max(own["recent_std"], 1e-9 * abs(own["recent_mean"]))
-            if (distance := abs(own["mean"] - own["recent_mean"]) / unit) > _FAR:
-                distances.append((distance, one))
+            gap = abs(own["mean"] - own["recent_mean"])
+            is_large = gap > _FAR_AS_A_SHARE * abs(own["recent_mean"])
+            if is_large and gap > _FAR_IN_DEVIATIONS * own["recent_std"]:
+                distances.append((gap / own["recent_std"], one))
     found = []
     for _, one in sorted(distances, key=lambda pair: -pair[0]):
         own = one["outlook"]

@@ -1,0 +1,72 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hmmar_flows.report.attention import concerns, tally
+from hmmar_flows.report.refit_notes import GONE
+from hmmar_flows.report.sketches import sketch
+
+
+def test_attention_then_the_largest_then_every_series(cli):
+    rng, times = np.random.default_rng(0), pd.date_range("2020", periods=60, freq="MS")
+    table = pd.DataFrame(
+        {f"shop {n}": (n + 1) * (100 + rng.normal(size=60).cumsum()) for n in range(105)}, times
+    )
+    table["rising"] = np.arange(60) + rng.normal(0, 0.1, 60)  # a steady trend is no surprise
+    table.loc[times[-1], "shop 7"] *= 3
+    table["shop 9"] = 5.0
+    table.rename_axis("month").melt(ignore_index=False, var_name="id").to_csv("shops.csv")
+    flags = "--id", "id", "--transform", "diff", "--regimes", 1, "--orders", 0
+    text = cli("fit", "shops.csv", *flags, code=3)[0]
+    page = Path("output/shops/report.html").read_text()
+
+    for shown in (text, page):
+        assert "2 series need attention: 1 failed, 1 far from the recent past" in shown
+        largest = table.tail(36).mean().idxmax()
+        assert shown.index("shop 7") < shown.index("The largest series") < shown.index(largest)
+    assert len(text.splitlines()) <= 24
+    cards = dict(re.findall(r'id="(s\d+)"><b>(.*?)</b><svg', page))
+    assert list(cards.values()) == ["rising", *(f"shop {n}" for n in range(105) if n != 9)]
+    assert cards[re.search(r'href="#(s\d+)">shop 7<', page)[1]] == "shop 7"
+    assert "<summary>shop 100 to shop 104</summary>" in page
+
+
+def test_each_series_is_listed_once_under_its_gravest_concern():
+    moved = {"status": "promoted", "previous": {"current_regime": 0}, "current_regime": 1}
+    refits = [
+        {"id": "fine", "status": "promoted", "unseen": {"drift": False, "p_value": 0.5}},
+        {"id": "moved", **moved},
+        {"id": "both", **moved, "unseen": {"drift": True, "p_value": 1e-5}},
+        {"id": "quiet", "status": "unchanged", "stale_since": "2020-01-01"},
+        {"id": "left", "status": "rejected", "reason": GONE},
+        {"id": "odd", "status": "rejected", "reason": "a jump", "challenger": True},
+    ]
+    summary = {"refits": refits, "series": [], "failures": [{"id": "bad", "reason": "A typo."}]}
+    found = concerns(summary)
+    assert [(one.id, one.kind) for one in found] == [
+        ("bad", "failed"),
+        ("odd", "held back"),
+        ("left", "gone"),
+        ("quiet", "stopped"),
+        ("both", "drifting"),
+        ("moved", "changed regime"),
+    ]
+    assert "p = 1e-05). It was in regime 0" in found[4].why
+    assert tally(summary).startswith("6 series need attention")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_sketch_draws_the_values_and_leaves_their_gaps(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=36) * 10.0 ** rng.integers(-9, 9)
+    values[rng.integers(36, size=4)] = np.nan
+    drawn = sketch(values, {"median": np.full(3, np.nanmean(values))}, "median")
+    points = {}
+    for stroke in re.findall(r'd="(.*?)"', drawn)[1].split("M")[1:]:
+        points |= np.reshape(re.findall(r"-?\d+", stroke), (-1, 2)).astype(int).cumsum(0).tolist()
+    expected = 60 * (np.nanmax(values) - values) / (np.nanmax(values) - np.nanmin(values))
+    assert points == pytest.approx(dict(pd.Series(expected).dropna()), abs=0.5)
+    assert len(drawn) < 500
