@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-EXTRAS := dask,postgres,sktime,dev
+EXTRAS := dask,postgres,s3,sktime,dev
 # uv then trusts the certificates that pip and the system trust.
 export UV_SYSTEM_CERTS ?= true
 # Without compiled bytecode, each start of Prefect takes twice as long.

@@ -16,6 +16,7 @@ NAMES = (
         "scaling",
         "startup",
         "reading",
+        "ledger",
     ),
     *(
         "many_series",

@@ -1,17 +1,23 @@
 """Make text safe to show: no credentials, and nothing that a terminal would obey."""
 
 import re
+from collections.abc import Callable
 
-_HIDDEN = "***"
-_URI = re.compile(r"(?<=\w://)[^\s\"<>]+")
+HIDDEN = "***"
+VARIABLE = r"\$\{([A-Za-z_]\w*)\}"
 # Up to the last "@": people leave "@", "/", "?" and "#" unescaped in passwords. Digits and a
 # slash after the colon are a port, and a later "@" then belongs to the path.
-_USERINFO = re.compile(r"^(?:[^/?#:\[]*:(?!\d+/).*|[^/?#]*)@")
+USERINFO = re.compile(r"^(?:[^/?#:\[]*:(?!\d+/).*|[^/?#]*)@")
+_URI = re.compile(r"(?<=\w://)[^\s\"<>]+")
 _QUERY_VALUE = re.compile(r"=[^&]+?(?=&|[.,;:)']*$)")
+_ONLY_A_VARIABLE = re.compile(rf"(?:[^:]*:)?{VARIABLE}@|={VARIABLE}")
 
 
 def mask(text: str) -> str:
-    """`text` with the user, the password and the query values of each URI in it hidden."""
+    """`text` with the user, the password and the query values of each URI in it hidden.
+
+    One that is only the name of a `${VARIABLE}` is no secret, and stays.
+    """
     return _URI.sub(_masked, text)
 
 
@@ -21,5 +27,8 @@ def printable(text: object) -> str:
 
 
 def _masked(uri: re.Match[str]) -> str:
-    address, mark, query = _USERINFO.sub(f"{_HIDDEN}@", uri[0]).partition("?")
-    return address + mark + _QUERY_VALUE.sub(f"={_HIDDEN}", query)
+    def hiding(mark: str) -> Callable[[re.Match[str]], str]:
+        return lambda found: found[0] if _ONLY_A_VARIABLE.fullmatch(found[0]) else mark
+
+    address, mark, query = USERINFO.sub(hiding(f"{HIDDEN}@"), uri[0]).partition("?")
+    return address + mark + _QUERY_VALUE.sub(hiding(f"={HIDDEN}"), query)

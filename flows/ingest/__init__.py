@@ -1,6 +1,6 @@
 """Read the files that people have into series. `reader.read` shows the steps in order."""
 
-from .formats.sources import TransientError
+from ..remote.faults import TransientError
 from .options import ReadOptions
 from .panel import Panel, Series, to_csv
 from .reader import read

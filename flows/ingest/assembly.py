@@ -1,9 +1,9 @@
 """Split the parsed columns into series, each treated as if it had come alone."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,19 @@ from hmmar_core import InputError
 from hmmar_core.engine import calendar
 
 from .cells.table import Column, Parsed, Table
-from .layout.keys import groups, settling_key
+from .layout.keys import Groups, settling_key
 from .layout.roles import Roles
 from .options import ReadOptions
 from .panel import Series
 from .remarks import Remarks, quoted
 from .times.gaps import on_calendar
 from .times.timeline import Rows, in_order
+from .times.zones import in_zone
 
 _SENTINEL = re.compile(r"-99+(\.9+)?|999+(\.9+)?|99\.99+|-(777+|888+|32768)")
 
 Positions = slice | np.ndarray
+Member = tuple[str | None, Callable[[], Series]]  # an id, and what makes its series or says why not
 
 
 @dataclass(frozen=True)
@@ -31,46 +33,57 @@ class Source:
 
     table: Table
     roles: Roles
-    times: pd.Index | None
-    spans: np.ndarray | None  # the months in each row's period, where they differ
+    groups: Groups
     numbers: dict[Column, Parsed]
+    options: ReadOptions
+    remarks: Remarks
+    # As in `Times`.
+    times: pd.Index | None = None
+    spans: np.ndarray | None = None
+    clock: pd.DatetimeIndex | None = None
+    marks_ends: bool = False
 
-    def members(self) -> Iterator[tuple[str | None, Column, Positions]]:
-        """Each series' id, its column of values and its rows."""
-        several = len(self.roles.values) > 1
-        whole: Sequence[tuple[str | None, Positions]] = [(None, slice(None))]
-        for group, positions in groups(self.table, self.roles.key) if self.roles.key else whole:
+    def members(self) -> Iterator[Member]:
+        faults = {column: self.faults([column, *self.roles.exog]) for column in self.roles.values}
+        for code, (id, rows) in enumerate(zip(self.groups.ids, self.groups.rows(), strict=True)):
             for column in self.roles.values:
-                name = column.name if group is None else f"{group}/{column.name}"
-                yield name if several else group, column, positions
+                make = partial(self._series, id, column, rows, faults[column].get(code))
+                yield self.name(id, column), make
 
-    def series(
-        self,
-        name: str | None,
-        column: Column,
-        positions: Positions,
-        options: ReadOptions,
-        remarks: Remarks,
+    def name(self, id: str | None, column: Column | None) -> str | None:
+        if column is None or len(self.roles.values) == 1:
+            return id
+        return column.name if id is None else f"{id}/{column.name}"
+
+    def faults(self, columns: Sequence[Column]) -> dict[int, Callable[[], InputError]]:
+        """By the id's code: the first cell that is no time, or else no number, of these columns."""
+        found: dict[int, Callable[[], InputError]] = {}
+        kinds: list[tuple[np.ndarray, Callable[[int], InputError]]] = [
+            (self.numbers[column].bad_rows, partial(self._bad_number, column)) for column in columns
+        ]
+        if self.times is not None and self.times.hasnans:
+            kinds.insert(0, (np.flatnonzero(self.times.isna()), self.bad_time))
+        for rows, error in kinds:
+            for code, at in zip(
+                *np.unique(self.groups.codes[rows], return_index=True), strict=True
+            ):
+                found.setdefault(int(code), partial(error, int(rows[at])))
+        return found
+
+    def finished(
+        self, id: str | None, column: Column | None, rows: Rows, end: int, frequency: str | None
     ) -> Series:
-        positions = self._finest(positions, options.frequency, remarks)
-
-        def explain(first: int, second: int) -> str:
-            return self._conflict(_row(positions, first), _row(positions, second))
-
-        rows = self._rows([column, *self.roles.exog], positions)
-        rows = in_order(rows, options.timezone, explain, remarks)
-        rows, end, frequency = on_calendar(rows, options, remarks, padded=self.table.unfolded)
-        times = rows.times.rename("time")
-        _warn_of_sentinels(rows.numbers[:end, 0], remarks)
-        values = pd.Series(rows.numbers[:end, 0], times[:end], name=column.name, copy=False)
+        """From rows on their calendar, of which those after `end` are the covariates' future."""
+        times, name = rows.times.rename("time"), column.name if column else "count"
+        values = pd.Series(rows.numbers[:end, 0], times[:end], name=name, copy=False)
         names = [covariate.name for covariate in self.roles.exog]
         exog = pd.DataFrame(rows.numbers[:, 1:], times, names) if names else None
         kinds = self.roles.regressors, self.roles.drivers
         regressors, drivers = (tuple(column.name for column in kind) for kind in kinds)
         only = tuple(name for name in drivers if name not in regressors)
-        return Series(name, values, exog, frequency, drivers, only)
+        return Series(self.name(id, column), values, exog, frequency, drivers, only)
 
-    def _finest(self, positions: Positions, frequency: str | None, remarks: Remarks) -> Positions:
+    def finest(self, positions: Positions, frequency: str | None) -> Positions:
         """Where a series mixes years, quarters and months: the rows of one of them."""
         if self.spans is None:
             return positions
@@ -80,39 +93,130 @@ class Source:
         asked = [span for span in found if frequency and span == calendar.months_a_step(frequency)]
         kept = (spans == [*asked, *found, 0][0]) | (spans == 0)
         if not asked:
-            remarks.warnings.add(
+            self.remarks.warnings.add(
                 "the times mix several frequencies; read the finest, and left out {n} row(s) such "
-                "as {about}; --frequency chooses another",
+                "as {about}" + "; --frequency chooses another" * (not self.options.frequency),
                 int((~kept).sum()),
                 quoted(self._time_text(rows[kept.argmin()])),
             )
         return rows[kept]
 
-    def _rows(self, columns: list[Column], positions: Positions) -> Rows:
-        numbers = np.column_stack([self.numbers[c].values[positions] for c in columns])
-        times = pd.RangeIndex(len(numbers)) if self.times is None else self.times[positions]
-        if times.hasnans:
-            raise self._bad_time(_row(positions, int(times.isna().argmax())))
-        for column in columns:
-            bad = self.numbers[column].bad_rows
-            if len(bad) and not isinstance(positions, slice):
-                bad = positions[bad[np.searchsorted(bad, positions) % len(bad)] == positions]
-            if len(bad):
-                raise self._bad_number(column, int(bad[0]))
-        return Rows(times.astype(np.int64) if times.dtype.kind == "f" else times, numbers)
-
-    def _time_text(self, row: int) -> str:
-        return " ".join(column.cell(row) for column in self.roles.time).strip()
-
-    def _bad_time(self, row: int) -> InputError:
+    def bad_time(self, row: int) -> InputError:
         text = self._time_text(row)
         place = self.table.place(row)
         if not text:
             return InputError(f"There is no time on {place}. Fill it in, or check --time.")
         return InputError(
             f"{quoted(text)} on {place} is not a time, or not of the kind above it. "
-            "Correct or remove the row, or give --date-format, --time or --header-rows."
+            "Correct or remove the row, or check --date-format, --time and --header-rows."
         )
+
+    def no_such_time(self, time: pd.Timestamp, zone: str) -> InputError:
+        return InputError(
+            f"The time {time.isoformat()} does not exist in {zone}, where the clocks went forward. "
+            "Check that the times were recorded in that zone, and with its summer time."
+        )
+
+    def _series(
+        self,
+        id: str | None,
+        column: Column,
+        positions: Positions,
+        fault: Callable[[], InputError] | None,
+    ) -> Series:
+        if fault:
+            raise fault()
+        positions = self.finest(positions, self.options.frequency)
+        rows, positions = self._rows([column, *self.roles.exog], positions)
+        rows, order = in_order(rows, self.remarks)
+        if order is not None:
+            lines = order if isinstance(positions, slice) else positions[order]
+            rows = self._without_repeats(rows, lines)
+        rows, end, frequency = on_calendar(
+            rows, self.options, self.remarks, padded=self.table.unfolded
+        )
+        warn_of_sentinels(rows.numbers[:end, 0], self.remarks)
+        return self.finished(id, column, rows, end, frequency)
+
+    def _rows(self, columns: list[Column], positions: Positions) -> tuple[Rows, Positions]:
+        numbers = np.column_stack([self.numbers[c].values[positions] for c in columns])
+        times = pd.RangeIndex(len(numbers)) if self.times is None else self.times[positions]
+        times, zone = (
+            times.astype(np.int64) if times.dtype.kind == "f" else times,
+            self.options.timezone,
+        )
+        if not zone or not isinstance(times, pd.DatetimeIndex):
+            return Rows(times, numbers), positions
+        if times.tz is not None:
+            return Rows(times.tz_convert(zone), numbers), positions
+        if times.is_normalized:  # dates are the same in every zone
+            return Rows(times, numbers), positions
+        # A table with a cell for every hour leaves blank the one that the clocks skip.
+        blank = np.isnan(numbers).all(axis=1)
+        rows = Rows(in_zone(times, zone), numbers)
+        if not (skipped := rows.times.isna()).any():
+            return rows, positions
+        if (skipped & ~blank).any():
+            raise self.no_such_time(times[skipped & ~blank][0], zone)
+        return rows[~skipped], np.arange(len(self.table))[positions][~skipped]
+
+    def _without_repeats(self, rows: Rows, lines: np.ndarray) -> Rows:
+        """One row to a time, if the values agree. `lines` has their places in the table."""
+        if not len(repeats := np.flatnonzero(rows.times[1:] == rows.times[:-1])):
+            return rows
+        earlier, later = rows.numbers[repeats], rows.numbers[repeats + 1]
+        same = ((earlier == later) | (np.isnan(earlier) & np.isnan(later))).all(axis=1)
+        if not same.all():
+            at = int(repeats[same.argmin()])
+            first, second = (self.table.place(int(line)) for line in lines[at : at + 2])
+            raise InputError(
+                f"The time {rows.label(at)} has different values on {first} and {second}. "
+                + self._cure(rows.times[at])
+            )
+        exact = np.ones(len(repeats), bool)
+        for column in self.roles.unused:
+            above, below = (column.cells.take(lines[repeats + n]).to_pylist() for n in (0, 1))
+            differs = exact & np.array([a != b for a, b in zip(above, below, strict=True)])
+            if differs.any():
+                exact &= ~differs
+                self.remarks.warnings.add(
+                    "dropped {n} row(s) with the time and the value of another, {about}",
+                    int(differs.sum()),
+                    f"but a different {quoted(column.name)}, first at "
+                    f"{rows.label(repeats[differs.argmax()])}. {self._cure(None).rstrip('.')}",
+                )
+        self.remarks.warnings.add(
+            "dropped {n} exact duplicate row(s), first at {about}; --aggregate sum adds them up",
+            int(exact.sum()),
+            rows.label(repeats[exact.argmax()]),
+        )
+        return rows[np.delete(np.arange(len(lines)), repeats + 1)]
+
+    def _cure(self, time: object) -> str:
+        """What to do about a time that comes twice."""
+        key = self._settling_key
+        adding = "give --aggregate sum (or mean, count, last)"
+        # Clocks go back early on a Sunday in spring or autumn. A longer key splits far more rows.
+        if (
+            isinstance(time, pd.Timestamp)
+            and (time.tz, time.weekday()) == (None, 6)
+            and 0 < time.hour < 4
+            and time.month in (3, 4, 9, 10, 11)
+            and (not key or self.times.duplicated().mean() < 0.1)  # type: ignore[union-attr]
+        ):
+            return f"If the clocks went back then, give --timezone. To combine the rows, {adding}."
+        if not key:
+            return f"To combine the rows, {adding}."
+        flags = " ".join(f"--id {quoted(c.name)}" for c in self.table.columns if c in key)
+        return f"If these are several series, give {flags}. To combine the rows, {adding}."
+
+    @cached_property
+    def _settling_key(self) -> list[Column]:
+        rows = pd.DataFrame({"time": self.times, "span": self.spans})
+        return settling_key(rows, self.roles.key, self.roles.unused)
+
+    def _time_text(self, row: int) -> str:
+        return " ".join(column.cell(row) for column in self.roles.time).strip()
 
     def _bad_number(self, column: Column, row: int) -> InputError:
         return InputError(
@@ -120,36 +224,8 @@ class Source:
             "not a finite number. Correct it, list it in --missing, or check --decimal."
         )
 
-    def _conflict(self, first: int, second: int) -> str:
-        places = f"on {self.table.place(first)} and {self.table.place(second)}."
-        time = None if self.times is None else self.times[first]
-        key = self._settling_key
-        # Clocks go back early on a Sunday in spring or autumn. A longer key splits far more rows.
-        clocks = (
-            isinstance(time, pd.Timestamp)
-            and (time.tz, time.weekday()) == (None, 6)
-            and 0 < time.hour < 4
-            and time.month in (3, 4, 9, 10, 11)
-        )
-        if clocks and (not key or self.times.duplicated().mean() < 0.1):  # type: ignore[union-attr]
-            return f"{places} If the clocks went back then, give --timezone; else remove one."
-        if key:
-            flags = " ".join(f"--id {quoted(c.name)}" for c in self.table.columns if c in key)
-            return f"{places} If these are several series, give {flags}."
-        return f"{places} Remove one of the rows."
 
-    @cached_property
-    def _settling_key(self) -> list[Column]:
-        rows = {"time": self.times, "span": self.spans}
-        rows["value"] = self.numbers[self.roles.values[0]].values
-        return settling_key(pd.DataFrame(rows), self.roles.key, self.roles.unused)
-
-
-def _row(positions: Positions, at: int) -> int:
-    return at if isinstance(positions, slice) else int(positions[at])
-
-
-def _warn_of_sentinels(values: np.ndarray, remarks: Remarks) -> None:
+def warn_of_sentinels(values: np.ndarray, remarks: Remarks) -> None:
     for extreme in {np.fmin.reduce(values), np.fmax.reduce(values)}:
         text = f"{extreme:.15g}"
         if not _SENTINEL.fullmatch(text):

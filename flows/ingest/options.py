@@ -14,6 +14,7 @@ from hmmar_core.engine import timetable_of
 from ..option import option
 
 Format = Literal["csv", "excel", "parquet", "feather", "json", "jsonl", "stata"]
+Aggregate = Literal["sum", "mean", "count", "last"]
 
 NONE = "none"
 NAMED_SEPARATORS = ("whitespace", "aligned", NONE)
@@ -44,6 +45,12 @@ class ReadOptions(BaseModel):
         "COLUMN",
         more="See [the model](model.md#transitions-that-follow-covariates).",
     )
+    query: str | None = _option(
+        None,
+        "The SELECT to run, if the source is a database's URL.",
+        "SQL",
+        more="See [databases](files.md#databases).",
+    )
     format: Format | None = _option(None, "The file's format.", "FORMAT")
     sheet: str | None = _option(None, "Sheet of a workbook, by name or number from 1.", "SHEET")
     table: int | None = _option(None, "One of several stacked tables, from 1.", ge=1)
@@ -61,6 +68,11 @@ class ReadOptions(BaseModel):
     frequency: str | None = _option(
         None, "A pandas alias (B, D, MS, h, ...), or 'none' for consecutive steps.", "ALIAS"
     )
+    aggregate: Aggregate | None = _option(
+        None,
+        "Make one value of all the rows in each period of --frequency, or at each time.",
+        more="See [ledgers](files.md#ledgers).",
+    )
     missing: list[str] = _option([], "A further mark for a missing value, such as -999.", "TEXT")
     gaps: Literal["gap", "drop", "error"] = _option("gap", "What to make of a missing period.")
 
@@ -73,6 +85,7 @@ class ReadOptions(BaseModel):
 
     @field_validator(
         "sheet", "encoding", "separator", "decimal", "date_format", "timezone", "frequency",
+        "query", "aggregate",
         mode="before",
     )  # fmt: skip
     @classmethod

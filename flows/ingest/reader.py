@@ -8,16 +8,19 @@ import pyarrow as pa
 from hmmar_core import InputError
 
 from ..masking import mask
+from ..remote.addresses import expanded, is_url, unexpanded
 from .assembly import Source
-from .cells.numbers import parse_numbers
+from .cells.numbers import ones_where_filled, parse_numbers
 from .cells.table import Table, stack
 from .formats.archives import unpack
 from .formats.detection import read_table
 from .formats.encoding import warn_of_guessed_letters
 from .formats.frames import read_frame
 from .formats.sources import check_size, fetch
+from .layout.keys import groups
 from .layout.roles import assign_roles
 from .layout.wide import unfolded
+from .ledgers.totals import Ledger
 from .options import ReadOptions
 from .panel import Panel
 from .remarks import Remarks, quoted
@@ -27,16 +30,19 @@ from .times.parsing import parse_times
 def read(
     source: str | Path | pd.DataFrame | pd.Series, options: ReadOptions | None = None
 ) -> Panel:
-    """Read a path, a glob, "-" for standard input, an http(s) URL, or a pandas object.
+    """Read a path, a glob, "-" for standard input, a URL, a database, or a pandas object.
 
     Raises InputError when the source cannot be read, or could be read in more than one way.
     """
     options, remarks = options or ReadOptions(), Remarks()
+    url = source if isinstance(source, str) and is_url(source) else None
     try:
-        panel = _panel(_parse(*_load(source, options, remarks), options, remarks), options, remarks)
+        table, stem = _load(expanded(url) if url else source, options, remarks)
+        panel = _panel(_parse(table, stem, options, remarks), options, remarks)
     except InputError as error:
-        error.args = (mask(str(error)),)
+        error.args = (unexpanded(str(error), url, options.query),)
         raise
+    del table
     pa.default_memory_pool().release_unused()  # or Arrow keeps the table's memory for the whole job
     return panel
 
@@ -49,6 +55,10 @@ def _load(source: object, options: ReadOptions, remarks: Remarks) -> tuple[Table
         raise InputError(
             f"Cannot read a {type(source).__name__}. Give a path, a URL, a DataFrame or a Series."
         )
+    if options.query:
+        from .formats.queries import read_query  # SQLAlchemy takes a while to load
+
+        return read_query(str(source), expanded(options.query)), ""
     parts, size = [], 0
     for file in (file for packed in fetch(source) for file in unpack(packed)):
         size += len(file.data)
@@ -71,19 +81,24 @@ def _parse(table: Table, stem: str, options: ReadOptions, remarks: Remarks) -> S
         raise InputError("There are no rows of data.")
     table = unfolded(table, options, remarks)
     roles = assign_roles(table, options, stem, remarks)
-    times, spans = (
-        parse_times(roles.time, options.date_format, remarks) if roles.time else (None, None)
+    times = parse_times(roles.time, options.date_format, remarks) if roles.time else ()
+    # What is only counted need not be a number.
+    counted = roles.values if options.aggregate == "count" else []
+    columns = [column for column in roles.values + roles.exog if column not in counted]
+    separator = remarks.filled_in(options).separator
+    parsed = parse_numbers(columns, options.decimal, options.missing, separator, remarks)
+    numbers = dict(zip(columns, parsed, strict=True))
+    numbers |= {column: ones_where_filled(column, options.missing) for column in counted}
+    return Source(
+        table, roles, groups(table, roles.key, remarks), numbers, options, remarks, *times
     )
-    columns, separator = roles.values + roles.exog, remarks.filled_in(options).separator
-    numbers = parse_numbers(columns, options.decimal, options.missing, separator, remarks)
-    return Source(table, roles, times, spans, dict(zip(columns, numbers, strict=True)))
 
 
 def _panel(source: Source, options: ReadOptions, remarks: Remarks) -> Panel:
     series, failures = [], {}
-    for name, column, positions in source.members():
+    for name, make in (Ledger(source, options, remarks) if options.aggregate else source).members():
         try:
-            series.append(source.series(name, column, positions, options, remarks))
+            series.append(make())
         except InputError as error:
             if name is None:
                 raise

@@ -4,10 +4,16 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from hmmar_core import InputError
+
 from ..masking import mask
 from .options import ReadOptions
 
 UNREAD_TIMES = "looks like times"  # marks the warning that a served model takes as an error
+
+
+class NoTimeError(InputError):
+    """Rows are to be added up, and have no times."""
 
 
 @dataclass

@@ -4,6 +4,7 @@ import re
 
 from .numbers import DECORATION, FLAGGED_MISSING, MISSING_MARKS, SCALED
 from .spellings import is_date, parse_clock, start_of
+from .units import is_quantity
 
 # What the parts of a split time are called, from the largest.
 PART_NAMES = {
@@ -12,7 +13,7 @@ PART_NAMES = {
     "month": {"month", "mon", "mo", "mm", "monat", "mois", "mes", "mese", "maand"},
     "week": {"week", "wk", "woche"},
     "day": {"day", "dd", "dy", "tag", "jour", "dia", "día", "doy", "dayofyear", "jday", "yday"},
-    "hour": {"hour", "hr", "hh", "stunde"},
+    "hour": {"hour", "hr", "hh", "stunde", "hourending", "he", "hourbeginning", "hourofday"},
     "minute": {"minute"},
 }
 CLOCK_NAMES = {"time", "zeit", "uhrzeit", "heure", "hora"}
@@ -70,7 +71,7 @@ def is_nearly_datum(cell: str) -> bool:
     digits, letters = sum(map(str.isdigit, cell)), sum(map(str.isalpha, cell))
     # Codes such as DGS10 and USW00094728 begin with letters.
     mistyped = digits > letters if re.match(r"\s*[-+]?\d", cell) else digits > 5 and letters == 1
-    return (mistyped and not cell.lstrip().startswith("#")) or is_datum(cell)
+    return (mistyped and not cell.lstrip().startswith("#")) or is_datum(cell) or is_quantity(cell)
 
 
 def mostly(flags: list[bool]) -> bool:

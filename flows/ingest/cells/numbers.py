@@ -1,6 +1,7 @@
 """Read a column of numbers, however they are spelled."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +10,8 @@ import pyarrow.compute as pc
 from hmmar_core import InputError
 
 from ..remarks import Remarks, quoted
-from .table import Column, Parsed, by_blocks, rows_where
+from . import units
+from .table import Column, Parsed, by_blocks, coded, rows_where
 
 MISSING_MARKS = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "null", "none", "nil", "missing"}
@@ -42,12 +44,16 @@ def parse_numbers(
     remarks: Remarks,
 ) -> list[Parsed]:
     """Each column as floats, NaN where missing, with one decimal mark for them all."""
+    if not columns:
+        return []
     clean = [None if decimal == "," and _is_text(c) else as_floats(c.cells) for c in columns]
-    texts = {
-        column: _bare(column, missing)
-        for column, floats in zip(columns, clean, strict=True)
-        if floats is None or (decimal is None and _is_text(column) and _all_ambiguous(column))
-    }
+    texts, sizes = {}, {}
+    for column, floats in zip(columns, clean, strict=True):
+        if floats is None or (decimal is None and _is_text(column) and _all_ambiguous(column)):
+            cells = _filled(column, missing)
+            if measured := _without_units(cells, column, remarks):
+                cells, sizes[column] = measured
+            texts[column] = _bare(cells)
     if decimal is None:
         plain = [c for c in columns if c not in texts and _is_text(c)]
         witnesses = [*texts.values(), *(column.cells[:1000] for column in plain)]
@@ -59,13 +65,70 @@ def parse_numbers(
     for column, floats in zip(columns, clean, strict=True):
         if column in texts or floats is None:
             floats, bad_rows = _parse(texts[column], decimal)
-            bad_rows = np.union1d(bad_rows, _stray_suffixes(column, floats))
+            if column not in sizes:
+                bad_rows = np.union1d(bad_rows, _stray_suffixes(column, floats))
         else:
             bad_rows = np.empty(0, np.int64)
         if len(sentinels):
             floats = np.where(np.isin(floats, sentinels), np.nan, floats)
+        if column in sizes:
+            floats = _in_base_unit(floats, sizes[column])
         parsed.append(Parsed(floats, np.union1d(bad_rows, np.flatnonzero(np.isinf(floats)))))
     return parsed
+
+
+def ones_where_filled(column: Column, missing: Sequence[str]) -> Parsed:
+    """For counting the rows that have something in a column."""
+    filled = _filled(column, missing).is_valid().to_numpy()
+    return Parsed(np.where(filled, 1.0, np.nan), np.empty(0, np.int64))
+
+
+def _without_units(
+    cells: pa.ChunkedArray, column: Column, remarks: Remarks
+) -> tuple[pa.ChunkedArray, np.ndarray] | None:
+    """If most cells carry a unit: their amounts, and the size of each one's unit."""
+    if not any(
+        re.search(r"\d\s?[^\d\s.,'’%)-](?![-+]?\d+$)|\d:\d", cell) for cell in column.sample()
+    ):
+        return None
+    texts, codes = coded(pc.replace_substring_regex(cells, _SPACES, " ").fill_null(""))
+    weights = np.bincount(codes) * [text not in ("", "0") for text in texts]
+    amounts: list[str | None]
+    if weights @ [units.is_duration(text) for text in texts] > weights.sum() / 10:
+        seconds = units.durations(texts, column.name)
+        sizes, base = [np.inf if own is None else own for own in seconds], "s"
+        amounts = ["1" if text else None for text in texts]
+    else:
+        split = [re.match(units.AMOUNT_AND_UNIT, text) for text in texts]
+        spellings = [(found["unit"] or "").strip() if found else "" for found in split]
+        found_in = dict.fromkeys(filter(None, spellings))
+        most = weights @ list(map(bool, spellings)) > weights.sum() / 2
+        if not most or not _are_units(found_in, texts, column.name):
+            return None
+        base, size_of = units.common_unit(found_in, column.name)
+        # A bare number is in doubt only among several sizes of unit.
+        size_of[""] = 1.0 if set(size_of.values()) == {1.0} else np.inf
+        sizes = [size_of.get(spelling, np.inf) for spelling in spellings]
+        amounts = [m["amount"] if m else text or None for m, text in zip(split, texts, strict=True)]
+    about = f"{quoted(column.name)} in {units.NAMES.get(base, base) or 'ones'}"
+    remarks.notes.add("read the units of {n} column(s), giving {about}", about=about)
+    return pa.chunked_array([pa.array(amounts, pa.string()).take(codes)]), np.array(sizes)[codes]
+
+
+def _are_units(spellings: Collection[str], texts: list[str], column: str) -> bool:
+    """Not if they are all flags, currencies or scales, which `_tidy` reads."""
+    bare = {re.sub(DECORATION, "", f"1 {spelling}").strip(" )") for spelling in spellings}
+    if not all(re.fullmatch(rf"1|{SCALED}", text) for text in bare):
+        return True
+    return "1 B" in bare and units.b_means_bytes(texts, column)
+
+
+def _in_base_unit(amounts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Infinite where the size is. Dividing by 1000 rounds better than multiplying by 0.001."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        inverse = np.round(1 / sizes)
+        exact = (sizes < 1) & (sizes > 0) & (1 / inverse == sizes)
+        return np.where(amounts == 0, 0.0, np.where(exact, amounts / inverse, amounts * sizes))
 
 
 def _stray_suffixes(column: Column, floats: np.ndarray) -> np.ndarray:
@@ -99,14 +162,18 @@ def _all_ambiguous(column: Column) -> bool:
     return bool(pc.all(pc.match_substring_regex(cells, _EITHER_WAY)).as_py())
 
 
-def _bare(column: Column, missing: Sequence[str]) -> pa.ChunkedArray:
-    """The cells as signs, digits and marks alone; null where missing."""
+def _filled(column: Column, missing: Sequence[str]) -> pa.ChunkedArray:
+    """The cells, trimmed; null where missing."""
     cells = pc.utf8_trim_whitespace(column.text())
     marks = pa.array([*MISSING_MARKS, *(mark.strip().lower() for mark in missing)])
     lower = pc.utf8_lower(cells)
     flagged = pc.match_substring_regex(lower, f"^(?:{FLAGGED_MISSING})$")
-    cells = pc.if_else(pc.or_(pc.is_in(lower, marks), flagged), None, cells)
-    truths = pc.index_in(lower, pa.array(list(_TRUTHS)))
+    return pc.if_else(pc.or_(pc.is_in(lower, marks), flagged), None, cells)
+
+
+def _bare(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """As signs, digits and marks alone."""
+    truths = pc.index_in(pc.utf8_lower(cells), pa.array(list(_TRUTHS)))
     if truths.null_count == cells.null_count:  # a stray "true" among numbers stays an error
         return pc.take(pa.array(list(_TRUTHS.values())), truths)
     return _tidy(cells)

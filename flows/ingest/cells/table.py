@@ -167,8 +167,13 @@ def by_blocks(
 
 def coded(cells: pa.ChunkedArray) -> tuple[list[str], np.ndarray]:
     """The distinct cells, in order of first appearance, and each row's place among them."""
-    distinct = pc.unique(cells)
-    return distinct.to_pylist(), pc.index_in(cells, distinct).to_numpy()
+    starts = range(0, len(cells), _BLOCK)
+
+    def encode(start: int) -> pa.DictionaryArray:
+        return pc.dictionary_encode(cells.slice(start, _BLOCK)).combine_chunks()
+
+    blocks = pa.chunked_array(list(in_threads(encode, starts, pa.cpu_count()))).combine_chunks()
+    return blocks.dictionary.to_pylist(), blocks.indices.to_numpy()
 
 
 def rows_where(flags: pa.ChunkedArray) -> np.ndarray:

@@ -29,6 +29,8 @@ _MARKUP = re.compile(rb"\s*<(!doctype|html|\?xml|head|body|table)", re.IGNORECAS
 
 
 def read_table(file: File, options: ReadOptions, remarks: Remarks) -> Table:
+    if file.data.startswith(b"SQLite format 3"):
+        raise InputError(f"{file.name} is a database. Give sqlite:///{file.name} and --query.")
     signed = (kind for magic, kind in _SIGNATURES.items() if file.data.startswith(magic))
     kind = options.format or next(signed, None)
     if kind == "excel":

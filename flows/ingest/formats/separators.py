@@ -8,7 +8,8 @@ from itertools import pairwise
 
 from hmmar_core import InputError
 
-from ..cells.kinds import is_clock, is_date, is_datum
+from ..cells.kinds import is_clock, is_comment, is_date, is_datum
+from ..cells.units import is_quantity
 from ..options import NAMED_SEPARATORS, NONE
 
 # In order of preference.
@@ -56,10 +57,7 @@ def with_cells_apart(data: bytes, head: list[str]) -> bytes:
     for number, line in enumerate(lines):
         if len(edges) > len(line.split()) and len(line.rstrip()) == edges[-1]:
             cells = [line[a:b] for a, b in pairwise((0, *edges))]
-            if all(
-                is_datum(cell) and cell == cell.rstrip() and len(cell.split()) == 1
-                for cell in cells
-            ):
+            if all(map(_fills_a_field, cells)):
                 line = " ".join(cells) + line[edges[-1] :]
         lines[number] = (
             _TOUCHING.sub(lambda cells: cells[0].replace("-", " -"), line) if "-" in line else line
@@ -67,9 +65,21 @@ def with_cells_apart(data: bytes, head: list[str]) -> bytes:
     return "".join(lines).encode()
 
 
+def _fills_a_field(cell: str) -> bool:
+    """One datum, set to the right; or the stars that stand for a number too wide or unknown."""
+    whole = cell == cell.rstrip() and len(cell.split()) == 1
+    return whole and (is_datum(cell) or not cell.strip(" *"))
+
+
 def guess_separator(lines: list[str]) -> str:
     """The separator that, on most lines, leaves the most digits in numbers and dates."""
     lines = [line[:2000] for line in lines if line.strip()]
+    # Words vote for whitespace, so a comment counts only if it could be the header.
+    lines = [
+        line
+        for line, below in pairwise([*lines, ""])
+        if not (is_comment([line]) and is_comment([below]))
+    ]
     lines = lines[:20] + lines[20 :: len(lines) // 40 + 1]
     tables = {
         separator: [row for line in lines for _, row in split([line], separator)]
@@ -77,6 +87,8 @@ def guess_separator(lines: list[str]) -> str:
         if separator in NAMED_SEPARATORS or any(separator in line for line in lines)
     }
     digits = {separator: list(map(_digits_in_data, rows)) for separator, rows in tables.items()}
+    if _is_tabbed(tables, digits):
+        return "\t"
     most = [max(counts) for counts in zip(*digits.values(), strict=True)]
     votes = {s: sum(0 < n == top for n, top in zip(digits[s], most, strict=True)) for s in tables}
     # Titles, footers and typos vote at random, so a near miss stays in the running.
@@ -88,7 +100,19 @@ def guess_separator(lines: list[str]) -> str:
 
 
 def _digits_in_data(row: list[str]) -> int:
-    return sum(sum(map(str.isdigit, cell)) for cell in row if is_datum(cell) or is_clock(cell))
+    data = (cell for cell in row if is_datum(cell) or is_clock(cell) or is_quantity(cell))
+    return sum(sum(map(str.isdigit, cell)) for cell in data)
+
+
+def _is_tabbed(tables: dict[str, list[list[str]]], digits: dict[str, list[int]]) -> bool:
+    """Whether tabs make a rectangle with empty cells in it, which whitespace would close up."""
+    rows = [
+        row for row, count in zip(tables.get("\t", []), digits.get("\t", []), strict=True) if count
+    ]
+    rows = [row for row in rows if len(row) > 1]
+    full, total = [row for row in rows if all(row)], len(tables[NONE])
+    alike = len({len(row) for row in rows}) == 1
+    return alike and 0 < len(full) < len(rows) and 2 * len(rows) > total
 
 
 def _support(rows: list[list[str]], digits: list[int]) -> int:

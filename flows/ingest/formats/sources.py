@@ -6,21 +6,18 @@ import sys
 import time
 from collections.abc import Iterable, Iterator
 from email.utils import parsedate_to_datetime
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import BinaryIO, NamedTuple
 
 from hmmar_core import InputError
+
+from ...remote.faults import TransientError
+from ...remote.filesystems import as_os_errors, file_system
 
 MAX_BYTES = 2**31 - 1
 SILENCE_SECONDS = 30.0
 DOWNLOAD_SECONDS = 900.0
 LONGEST_WAIT = 300.0
-
-
-class TransientError(InputError):
-    """A network fault that may pass, so that trying again makes sense."""
-
-    wait = 0.0  # the seconds that the server asked for
 
 
 class File(NamedTuple):
@@ -34,6 +31,8 @@ def fetch(source: str | Path) -> Iterator[File]:
         yield File("standard input", _gather("Standard input", _pieces(sys.stdin.buffer)))
     elif re.match("https?://", text, re.IGNORECASE):
         yield _download(text)
+    elif "://" in text:
+        yield from _read_remote(text)
     else:
         yield from _read_files(text)
 
@@ -59,9 +58,34 @@ def _read_files(text: str) -> Iterator[File]:
         raise InputError(f"Cannot read {text}: {error.strerror or error}.") from None
 
 
+def _read_remote(url: str) -> Iterator[File]:
+    """A file or a glob, through fsspec."""
+    from ...remote.databases import is_database  # SQLAlchemy takes a while to load
+
+    if is_database(url):
+        raise InputError(f"{url} is a database. Say what to read with --query.")
+    try:
+        system, pattern = file_system(url)
+        with as_os_errors(url):
+            found = system.glob(pattern, detail=True) if glob.has_magic(pattern) else {}
+            found = found or {pattern: system.info(pattern)}
+            paths = [path for path, about in found.items() if about["type"] != "directory"]
+            if not paths:
+                raise InputError(f"{url} is a folder. Give a file, or a glob that ends in /*.csv.")
+            check_size(url, sum(found[path]["size"] or 0 for path in paths))
+        for path in sorted(paths, key=natural_order):
+            with as_os_errors(url):
+                data = system.cat_file(path)
+            yield File(PurePosixPath(path).name, data)
+    except OSError as error:
+        raise (TransientError if isinstance(error, ConnectionError) else InputError)(
+            f"Cannot read {url}: {error.strerror}. Check the address and your access to it."
+        ) from None
+
+
 def _paths(text: str) -> list[Path]:
-    if not text or "\0" in text or "://" in text:
-        raise InputError(f"Cannot read {text!r}. Give a path, a glob, - or an http(s) URL.")
+    if not text or "\0" in text:
+        raise InputError(f"Cannot read {text!r}. Give a path, a glob, - or a URL.")
     path = Path(text)
     if text.startswith("~/"):
         path = path.expanduser()
@@ -103,7 +127,7 @@ def _download(url: str) -> File:
         raise InputError(
             f"Cannot fetch {url} ({type(error).__name__}). Check the address."
         ) from None
-    return File(httpx.URL(url).path.strip("/") or "the download", data)
+    return File(PurePosixPath(httpx.URL(url).path).name or "the download", data)
 
 
 def _busy(answer: str, retry_after: str) -> InputError:

@@ -150,7 +150,7 @@ def _refuse_long_rows(columns: Columns, layout: Layout, origin: Origin) -> None:
             raise InputError(
                 f"There are more cells than the table has columns ({len(layout.names)}) on "
                 f"{origin.place.format(origin.numbers[rows[0]])}: {quoted(' | '.join(cells))}. "
-                "Quote any cell that holds the separator, or give --separator or --skip-rows."
+                "Quote any cell that holds the separator, or check --separator and --skip-rows."
             )
 
 
@@ -164,7 +164,7 @@ def _report_short_rows(
     if cells_can_shift and len(columns) > 2:
         raise InputError(
             f"There are fewer than {len(columns)} cells on {place}, and nothing shows which is "
-            "missing. Write NA in its place, or give --separator or --header-rows."
+            "missing. Write NA in its place, or check --separator and --header-rows."
         )
     remarks.warnings.add(
         "took the last cells of {n} short row(s) as blank, first on {about}", len(rows), place

@@ -1,63 +1,127 @@
 """The columns that tell the series of a long table apart."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from hmmar_core import InputError
 
-from ..cells.kinds import is_missing, is_number
-from ..cells.table import Column, Table, coded, rows_where
-from ..remarks import quoted
+from ..cells.kinds import is_number
+from ..cells.table import Column, Table, coded
+from ..remarks import Remarks, listed
 
-_MOST_CANDIDATES, _MOST_COLUMNS = 8, 4
+_MOST_CANDIDATES, _MOST_COLUMNS, _MOST_ROWS = 8, 4, 100_000
 
 
-def groups(table: Table, key: Sequence[Column]) -> list[tuple[str, np.ndarray]]:
-    """Each id, in order of first appearance, with its rows. A key's parts are joined by "/"."""
-    parts = [_trimmed(column) for column in key]
-    for column, cells in zip(key, parts, strict=True):
-        if len(blank := rows_where(pc.equal(cells, ""))):
+class Groups(NamedTuple):
+    ids: Sequence[str | None]  # in order of first appearance; [None] if the table has no key
+    codes: np.ndarray  # each row's place among them, or -1 if it has no id
+
+    def rows(self) -> Sequence[slice | np.ndarray]:
+        """Those of each id."""
+        if self.ids == [None]:
+            return [slice(None)]
+        ends = np.bincount(self.codes + 1).cumsum()[:-1]
+        return np.split(np.argsort(self.codes, kind="stable"), ends)[1:]
+
+
+def groups(table: Table, key: Sequence[Column], remarks: Remarks) -> Groups:
+    """A key's parts are joined by "/", and a blank one is left out."""
+    if not key:
+        return Groups([None], np.zeros(len(table), np.int8))
+    keys, codes = _keys(key)
+    places: dict[str, int] = {}
+    owners: dict[str, tuple[str, ...]] = {}
+    for parts in keys:
+        id = "/".join(filter(None, parts))
+        if owners.setdefault(id, parts) != parts:
             raise InputError(
-                f"{quoted(column.name)} is blank on {table.place(blank[0])}, so "
-                "the row belongs to no series. Fill it in, or check --id."
+                f"The keys ({listed(owners[id])}) and ({listed(parts)}) give the same id. "
+                "Change one of them, or the order of the --id columns."
             )
-    ids, codes = coded(pc.binary_join_element_wise(*parts, "/"))
-    if key[1:] and len(ids) < len(pc.unique(pc.binary_join_element_wise(*parts, "\0"))):
-        raise InputError("Two keys give the same id when joined by '/'. Reorder the --id columns.")
-    rows = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
-    return list(zip(ids, rows, strict=True))
+        if id:
+            places.setdefault(id, len(places))
+    lookup = [places.get("/".join(filter(None, parts)), -1) for parts in keys]
+    if lookup != list(range(len(keys))):
+        codes = np.array(lookup, np.int32)[codes]
+    if "" in owners:
+        _report_blanks(table, key, np.flatnonzero(codes < 0), remarks)
+    return Groups(list(places), codes)
 
 
 def settling_key(
     rows: pd.DataFrame, key: Sequence[Column], unused: Sequence[Column]
 ) -> list[Column]:
-    """A longer key under which no time has two values, if there is one.
+    """A longer key under which no time comes twice, if there is one.
 
-    `rows` has each row's time in its first columns, and its value in the last.
+    `rows` has what must not repeat: each row's time, and any more columns that place it.
     """
-    codes = {column: coded(_trimmed(column))[1] for column in (*key, *unused)}
-    # An id repeats itself and is never blank, and is more likely words than numbers.
-    candidates = [
-        column
-        for column in unused
-        if 1 < codes[column].max() + 1 <= len(rows) / 2
-        and not any(map(is_missing, set(pc.unique(_trimmed(column)).to_pylist()) - {"NA"}))
-    ]
-    candidates.sort(key=lambda column: is_number(column.cell(0)))
-    for size in range(1, _MOST_COLUMNS + 1):
-        for added in combinations(candidates[:_MOST_CANDIDATES], size):
-            ids = pd.DataFrame({f"id {n}": codes[c] for n, c in enumerate((*key, *added))})
-            distinct = pd.concat([ids, rows], axis=1).drop_duplicates()
-            clashes = distinct.iloc[:, :-1].duplicated().any()
-            if not clashes and ids.value_counts().median() > 1:
-                return [*key, *added]
-    return []
+    looked_at = np.arange(len(rows))
+    if len(rows) > _MOST_ROWS:
+        times = rows.iloc[:, 0].to_numpy()
+        looked_at = np.argsort(times, kind="stable")[:_MOST_ROWS]
+    codes, blanks = {}, {}
+    for column in (*key, *unused):
+        texts, own = coded(column.cells.take(looked_at).cast("string").fill_null(""))
+        codes[column], trimmed = pd.factorize(np.array([t.strip() for t in texts], object)[own])
+        blanks[column] = (trimmed == "")[codes[column]]
+    rows = rows.iloc[looked_at].reset_index(drop=True)
+    # An id repeats itself.
+    candidates = [column for column in unused if 1 < codes[column].max() + 1 <= len(rows) / 2]
+    # No key tells apart rows that are alike in everything.
+    copies = (
+        pd.concat([rows, pd.DataFrame(dict(enumerate(codes.values())))], axis=1).duplicated().sum()
+    )
+    if copies > len(rows) / 10:
+        return []
+    found: list[Column] = []
+    for added in _additions(candidates):
+        longer = [*key, *added]
+        ids = pd.DataFrame({f"id {n}": codes[column] for n, column in enumerate(longer)})
+        repeats = pd.concat([ids, rows], axis=1).duplicated().sum()
+        if repeats <= copies and ids.value_counts().median() > 1:
+            nameless = np.logical_and.reduce([blanks[column] for column in longer]).mean()
+            if not nameless:
+                return longer
+            found = found or (longer if nameless <= 0.5 else [])
+        if found and any(map(_holds_numbers, added)):
+            break
+    return found
 
 
-def _trimmed(column: Column) -> pa.ChunkedArray:
-    return pc.utf8_trim_whitespace(column.text().fill_null(""))
+def _additions(candidates: list[Column]) -> Iterator[tuple[Column, ...]]:
+    """The likeliest first: words before numbers, and few columns before many."""
+    columns = sorted(candidates, key=_holds_numbers)[:_MOST_CANDIDATES]
+    every = (some for size in range(_MOST_COLUMNS) for some in combinations(columns, size + 1))
+    return iter(sorted(every, key=lambda some: any(map(_holds_numbers, some))))
+
+
+def _holds_numbers(column: Column) -> bool:
+    return is_number(column.cell(0))
+
+
+def _keys(key: Sequence[Column]) -> tuple[list[tuple[str, ...]], np.ndarray]:
+    """The keys, trimmed, in order of first appearance; and each row's place among them."""
+    keys: list[tuple[str, ...]] = [()]
+    codes = np.zeros(0, np.int32)
+    for column in key:
+        texts, own = coded(column.text().fill_null(""))
+        pairs = np.arange(len(texts))
+        if column is not key[0]:
+            own, pairs = pd.factorize(codes.astype(np.int64) * len(texts) + own)
+        keys = [(*keys[pair // len(texts)], texts[pair % len(texts)].strip()) for pair in pairs]
+        codes = own
+    return keys, codes
+
+
+def _report_blanks(table: Table, key: Sequence[Column], rows: np.ndarray, remarks: Remarks) -> None:
+    place = table.place(rows[0])
+    if 2 * len(rows) > len(table):  # too many for subtotals, as below a merged cell
+        raise InputError(
+            f"Most rows have no id in {listed([column.name for column in key])}, first on {place}, "
+            "so they belong to no series. Fill them in, or check --id."
+        )
+    remarks.notes.add("skipped {n} row(s) with no id, first on {about}", len(rows), place)

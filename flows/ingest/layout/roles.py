@@ -51,8 +51,9 @@ def assign_roles(table: Table, options: ReadOptions, stem: str, remarks: Remarks
 
     ids = ids or [column for column in free() if plain(column.name) == "uniqueid"][:1]
     if not time and not timeless:
-        time = guess_time(free(), has_values=bool(values))
-    values = values or [_guess_value(free(), options, stem, remarks)]
+        time = guess_time(free(), has_values=bool(values) or options.aggregate == "count")
+    if not values and options.aggregate != "count":
+        values = [_guess_value(free(), options, stem, remarks)]
     if not time and not timeless:
         _report_no_time(free(), remarks)
     remarks.guess(
@@ -96,8 +97,11 @@ def _guess_value(
     columns: list[Column], options: ReadOptions, stem: str, remarks: Remarks
 ) -> Column:
     numeric = [column for column in columns if _is_numeric(column, options.missing)]
+    unread = [column for column in columns if column not in numeric]
     numeric = [c for c in numeric if plain(c.name) not in TIME_NAMES - {"t", "time"}]
     numeric = [c for c in numeric if not _numbers_rows(c, c is columns[0])] or numeric
+    if len(numeric) == 1:
+        numeric += [column for column in unread if _is_rival(column, numeric[0])]
     # A column named as the values stays the choice when it is empty or full of typos.
     choices = [[c for c in numeric if plain(stem) in c.keys - {""}]]
     choices += [[c for c in columns if c.keys & _VALUE_NAMES], numeric]
@@ -115,6 +119,19 @@ def _guess_value(
     raise InputError(
         "Found no column of numbers beside the time. Name it with --value, or check --separator."
     )
+
+
+def _is_rival(column: Column, numeric: Column) -> bool:
+    """Whether a column that is not read as numbers is as likely to hold the values as `numeric`."""
+    cells = [cell for cell in column.sample() if not is_missing(cell) and not is_date(cell)]
+    amounts = [re.fullmatch(r"[<>~≈]? ?[-+]?(\d[\d.,]*) ?(\D{0,12})", cell) for cell in cells]
+    distinct = {found[1] for found in amounts if found}
+    if column.keys & TIME_NAMES or len(distinct) < 2:
+        return False
+    # Labels such as "3 months" repeat themselves, and addresses have many different words.
+    words = {found[2] for found in amounts if found}
+    measured = len(distinct) > len(cells) / 4 and len(words) < min(len(distinct), 7)
+    return measured or len(set(numeric.sample())) == 1
 
 
 def _numbers_rows(column: Column, first: bool) -> bool:

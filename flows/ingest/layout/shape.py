@@ -27,6 +27,7 @@ from .header import aligned, column_names, first_header_row
 HEAD_ROWS = 1_000
 MAX_COLUMNS = 20_000
 _PREAMBLE_ROWS = 50
+_FEWEST_STEPS = 12  # no row of data counts 1, 2, 3 that far
 
 
 @dataclass(frozen=True)
@@ -163,9 +164,11 @@ def _is_plainly_header(row: Row, shape: Shape) -> bool:
     if not data:
         return plain(row[shape.key]) in TIME_NAMES and len(filled(row)) > 1
     # The times of a wide table.
-    if shape.dated or len(data) < 4 or is_datum(row[0]) or not all(map(is_period, data)):
+    if len(data) < 4 or is_datum(row[0]):
         return False
-    return all(map(is_date, data)) or _consecutive(data)
+    if not shape.dated and all(map(is_period, data)):
+        return all(map(is_date, data)) or _consecutive(data)
+    return len(data) >= _FEWEST_STEPS and data == [str(n + 1) for n in range(len(data))]
 
 
 def _consecutive(years: Row) -> bool:

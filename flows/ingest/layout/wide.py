@@ -1,28 +1,35 @@
-"""Unfold a table whose time runs across its columns: a column a month, or a column a date."""
+"""Unfold a table whose time runs across its columns: as months, dates, steps or hours."""
 
 import re
+from collections import Counter
 
 import pyarrow as pa
 
-from ..cells.kinds import is_period
-from ..cells.spellings import parse_day
-from ..cells.table import Column, Table, check_rows
+from ..cells.kinds import PART_NAMES, TIME_NAMES, is_clock, is_missing, is_number, is_period, mostly
+from ..cells.spellings import parse_clock, parse_day
+from ..cells.table import Column, Table, check_rows, plain
 from ..options import ReadOptions
 from ..remarks import Remarks
+
+_FEWEST_STEPS = 8
+_STEP_WORDS = TIME_NAMES | {"d", "w", "m", "p"}
+_HOUR_WORDS = PART_NAMES["hour"] | {"", "h"}
+
+Across = dict[Column, str]  # each column of values, and the time that its heading gives
 
 
 def unfolded(table: Table, options: ReadOptions, remarks: Remarks) -> Table:
     """One row to a cell, in the new column "value"; any other table as it is."""
     if options.value not in ([], ["value"]) or any("value" in c.keys for c in table.columns):
         return table
-    name, across = _across(table.columns)
+    name, across = _across(table.columns, options)
     if not across:
         return table
     check_rows(len(table) * len(across))
     remarks.notes.add("unfolded {n} column(s), one for each {about}", len(across), name)
     # Totals and averages stand to the right of the periods; labels stand to the left.
-    labels = table.columns[: table.columns.index(across[0])]
-    headings = [pa.repeat(column.name, len(table)) for column in across]
+    labels = table.columns[: table.columns.index(next(iter(across)))]
+    headings = [pa.repeat(heading, len(table)) for heading in across.values()]
     columns = (
         *(
             Column(c.name, pa.chunked_array(c.cells.chunks * len(across)), c.aliases)
@@ -34,13 +41,66 @@ def unfolded(table: Table, options: ReadOptions, remarks: Remarks) -> Table:
     return Table(columns, table.origins * len(across), unfolded=True)
 
 
-def _across(columns: tuple[Column, ...]) -> tuple[str, list[Column]]:
+def _across(columns: tuple[Column, ...], options: ReadOptions) -> tuple[str, Across]:
     months = [c for c in columns if c.name.isalpha() and parse_day(f"{c.name.lower()} 2000", "")]
     if len(months) == 12:
-        return "month", months
+        return "month", {column: column.name for column in months}
     quarters = [c for c in columns if re.fullmatch(r"q(tr|uarter)? ?[1-4]", c.name.lower())]
     if len(quarters) == 4 and "year" in columns[0].keys:
-        return "quarter", quarters
+        return "quarter", {column: column.name for column in quarters}
     periods = [c for c in columns if is_period(c.name)]
     timed = any(is_period(cell) for cell in columns[0].sample()[:1]) and columns[0] not in periods
-    return "time", periods if len(periods) > 3 and not timed else []
+    if len(periods) > 3:
+        return "time", {} if timed else {column: column.name for column in periods}
+    if clocks := _times_of_day(columns):
+        return "hour", clocks
+    return _numbered(columns, options)
+
+
+def _times_of_day(columns: tuple[Column, ...]) -> Across:
+    """Headings such as 00:30, or 00:00-00:30, to the right of a date."""
+    starts = {c: re.split(r" ?[-–] ?| to ", c.name)[0] for c in columns}
+    clocks = {column: start for column, start in starts.items() if is_clock(start)}
+    if len(clocks) < 4 or not any(map(_is_time, columns[: columns.index(next(iter(clocks)))])):
+        return {}
+    last = list(clocks)[-1]
+    if (clock := parse_clock(clocks[last].lower())) and not clock.microseconds:
+        clocks[last] = "24:00"  # a midnight at the end of a row closes its day
+    return clocks
+
+
+def _numbered(columns: tuple[Column, ...], options: ReadOptions) -> tuple[str, Across]:
+    """Headings such as d_1, d_2, ...: steps, or beside a date or a year its hours or months."""
+    named = {c: found for c in columns if (found := re.fullmatch(r"(\D*)(\d{1,6})", c.name))}
+    stems = Counter(found[1] for column, found in named.items() if any(column.aliases))
+    stem = max(stems, key=stems.__getitem__, default="")
+    across = {column: found[2] for column, found in named.items() if found[1] == stem}
+    if len(across) >= _FEWEST_STEPS and _holds_words(first := next(iter(across))):
+        del across[first]  # V1 holds the ids, and V2 onwards the values
+    numbers = [int(number) for number in across.values()]
+    if not stems or len(across) < _FEWEST_STEPS:
+        return "", {}
+    if numbers != list(range(numbers[0], numbers[0] + len(numbers))):
+        return "", {}
+    labels, word = columns[: columns.index(next(iter(across)))], plain(stem)
+    if times := [column for column in labels if _is_time(column)]:
+        if len(across) == 24 and numbers[0] < 2 and word in _HOUR_WORDS:
+            return "hour", across
+        if len(across) == 12 and "year" in times[0].keys and word in {"", "m", "month"}:
+            return "month", across
+        return "", {}
+    # Otherwise they may as well be several series, or covariates, whose time runs downwards.
+    others = [column for column in columns if column not in across]
+    by_hand = {plain(name) for name in (*options.exog, *options.transition_exog)}
+    downwards = any("y" in c.keys for c in others) or any(c.keys & by_hand for c in across)
+    downwards |= options.time not in ([], ["step"])
+    of_series = word in _STEP_WORDS or bool(options.id) or any(map(_holds_words, labels))
+    return "step", across if of_series and not downwards else {}
+
+
+def _is_time(column: Column) -> bool:
+    return bool(column.keys & TIME_NAMES) or mostly([is_period(c) for c in column.sample()[:20]])
+
+
+def _holds_words(column: Column) -> bool:
+    return mostly([not is_number(cell) and not is_missing(cell) for cell in column.sample()[:20]])

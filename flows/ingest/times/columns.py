@@ -1,8 +1,10 @@
 """Find the time among the columns."""
 
 import re
+from itertools import islice
 
 import numpy as np
+import pyarrow.compute as pc
 
 from hmmar_core.engine import calendar
 
@@ -16,21 +18,31 @@ from .serials import from_numbers, guess_kind
 _TIME_LIKE = re.compile(
     r"(?<!\d)(1[89]|20)\d\d(?!\d)|\d:\d\d|\d[-/.]\d\d?[-/.]\d|(?i:\b(fy|q|wk?) ?\d\d?\b)"
 )
+_TIME_WORDS = re.compile(
+    r"\b(date\w*|time(stamp)?|year|quarter|month|week|day|hour|period|step|epoch|ts|yyyy\w*)\b"
+)
+_DURATION_WORDS = re.compile(
+    r"duration|elapsed|\b(talk|wait\w*|handl\w+|hold|length|spent|avg|average|mean|total)\b"
+)
+_FEWEST = 7  # distinct times; fewer could be regular by chance
 
 
 def guess_time(columns: list[Column], has_values: bool) -> list[Column]:
-    """Columns of dates first, then those named for a time, then a leading column of numbers."""
+    """Columns of dates first, then those named for a time, then numbers that make a calendar."""
     samples = {c: [cell for cell in c.sample()[::4] if not is_missing(cell)] for c in columns}
     dated = [c for c in columns if mostly([is_date(cell) for cell in samples[c]])]
     named = [c for c in columns if c.keys & TIME_NAMES and samples[c]]
     clocks = [c for c in columns if mostly([is_clock(cell) for cell in samples[c]])]
+    clocks = sorted(filter(_may_be_time_of_day, clocks), key=lambda column: column not in named)
     parts = {part_of(column): column for column in reversed(named)}
     hours = clocks[:1] or [parts[part] for part in ("hour", "minute") if part in parts]
     if dated:
         # A date that never changes says when the file was made.
         day = max(dated, key=lambda c: (len(set(samples[c])) > 1 or bool(hours), c in named))
         timed = any(re.search(r":(?!00)\d\d|[ T](?!00)\d\d?:", cell) for cell in samples[day])
-        return [day] if timed else [day, *hours]
+        # Beside dates that tell the rows apart, 0:03:05 is a duration unless it is called a time.
+        needless = hours and hours[0] not in named and any(hours[0].aliases) and _is_unique(day)
+        return [day] if timed or needless else [day, *hours]
     if not has_values and len(columns) < 2:
         return []
     if "year" in parts:
@@ -39,8 +51,48 @@ def guess_time(columns: list[Column], has_values: bool) -> list[Column]:
         day = max(days, key=lambda column: len(set(samples[column])))
         return [day, *(hours if len(samples[day][0]) == 8 else [])]
     others = [c for c in columns if samples[c] and not counts_rows(c)]
+    if not has_values and len(others) < 2:
+        return []
     # A column with no heading, among others that have one, was an index.
-    return _unnamed_time(others) or _unnamed_time(sorted(others, key=lambda c: any(c.aliases)))
+    leading = _unnamed_time(others) or _unnamed_time(sorted(others, key=lambda c: any(c.aliases)))
+    return leading or list(islice(filter(_is_time_in_any_order, others), 1))
+
+
+def _may_be_time_of_day(column: Column) -> bool:
+    return not _DURATION_WORDS.search(column.name.lower())
+
+
+def _is_unique(column: Column) -> bool:
+    return bool(pc.count_distinct(column.cells).as_py() == len(column.cells))
+
+
+def _is_time_in_any_order(column: Column) -> bool:
+    """Whether numbers are times, on evidence that holds however the rows are sorted or grouped."""
+    numbers = plain_numbers(column)
+    if numbers is None or len(distinct := np.unique(numbers[np.isfinite(numbers)])) < 3:
+        return False
+    kind, named = guess_kind(numbers, False), bool(_TIME_WORDS.search(_words(column.name)))
+    times = from_numbers(distinct, kind).dropna()
+    repeats = np.unique(numbers, return_counts=True)[1]
+    balanced = (repeats == np.median(repeats)).mean() > 0.9 and len(distinct) > _FEWEST
+    regular = len(times) > 0.9 * len(distinct) and calendar.infer_frequency(times.unique())
+    if kind == "compact":  # few measurements spell a date by chance
+        spelt = distinct[0] > 1e7 and len(times) == len(distinct) > _FEWEST
+        return bool(
+            spelt or named or (regular and distinct[0] > 1e5 and (balanced or len(times) > 24))
+        )
+    if kind.startswith("unix"):
+        daily = regular and not (distinct % 3600).any()
+        return bool((regular and balanced) or daily or (named and _may_be_time_of_day(column)))
+    # Years, serials and steps look like counts. But times leave out none, and come equally often.
+    steps = np.diff(distinct)
+    even = (steps == steps.min()).mean() > 0.9 or (kind == "excel" and regular not in (None, "D"))
+    return bool(even and balanced and (named or (kind != "steps" and regular)))
+
+
+def _words(name: str) -> str:
+    """In lower case and apart, also where they were joined as in dateHour or order_date."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name).lower()
 
 
 def _within_year(
@@ -99,9 +151,10 @@ def looks_like_times(column: Column) -> bool:
     steps = np.diff(numbers[np.isfinite(numbers)])
     in_order = max((steps >= 0).mean(), (steps <= 0).mean()) > 0.95
     named = bool(re.search("date|time", plain(column.name)))
-    return in_order and (
-        named or (guess_kind(numbers, False) != "steps" and _largest(column) < np.inf)
-    )
+    kind = guess_kind(numbers, False) if _largest(column) < np.inf else "steps"
+    if in_order:
+        return named or kind != "steps"
+    return kind == "compact" or (kind != "steps" and bool(_TIME_WORDS.search(_words(column.name))))
 
 
 def counts_rows(column: Column) -> bool:

@@ -30,17 +30,31 @@ _NAT = np.datetime64("NaT", "D")
 # How far past today a two-digit year may reach.
 _YEARS_AHEAD = 15
 _FEWEST_FINEST = 3
+_MANY_ROWS = 100_000
 
 
 class Times(NamedTuple):
     index: pd.Index
     spans: np.ndarray | None = None  # where the rows mix them: the months in each row's period
+    clock: pd.DatetimeIndex | None = None  # where they state offsets: the times without them
+    marks_ends: bool = False  # a day's times run to 24:00, so each is the end of an interval
+
+    def at(self, rows: np.ndarray) -> "Times":
+        spans, clock = (None if part is None else part[rows] for part in (self.spans, self.clock))
+        return Times(self.index[rows], spans, clock, self.marks_ends)
 
 
 def parse_dates(cells: pa.ChunkedArray, order: str | None, remarks: Remarks) -> Times:
     """NaT where a cell is not a date; in UTC if the cells state their offsets."""
     if (times := _iso(cells)) is not None:
         return Times(times)
+    if len(cells) > _MANY_ROWS and len(pc.unique(cells[:_MANY_ROWS])) < _MANY_ROWS / 2:
+        distinct, codes = coded(cells.fill_null(""))
+        return _written(pa.chunked_array([distinct]), order, remarks).at(codes)
+    return _written(cells, order, remarks)
+
+
+def _written(cells: pa.ChunkedArray, order: str | None, remarks: Remarks) -> Times:
     texts = pc.utf8_lower(pc.utf8_trim_whitespace(cells))
     if (first := texts[0].as_py() or "") != start_of(first) and not _is_fiscal_year(first):
         remarks.notes.add("read intervals such as {about} by their start", about=quoted(first))
@@ -54,9 +68,13 @@ def parse_dates(cells: pa.ChunkedArray, order: str | None, remarks: Remarks) -> 
         remarks.notes.add("read years such as {about} by their first year", about=day_texts[0])
         day_texts = [text[:4] for text in day_texts]
     days = _days(day_texts, order) if order else _days_in_best_order(day_texts, remarks)
-    times = _at_clocks(days[day_codes], [parse_clock(text) for text in clock_texts], clock_codes)
+    clocks = [parse_clock(text) for text in clock_texts]
+    times = _at_clocks(days[day_codes], clocks, clock_codes)
     if not _spans(day_texts[:1]).any():
-        return Times(times)
+        bare = [clock and Clock(clock.microseconds, None) for clock in clocks]
+        marks_ends = Clock(86_400 * 10**6, None) in bare and Clock(0, None) not in bare
+        local = _at_clocks(days[day_codes], bare, clock_codes) if times.tz else None
+        return Times(times, None, local, marks_ends)
     spans = np.where(np.isnat(days), 0, _spans(day_texts))
     return Times(times, spans[day_codes] if len(set(spans) - {0}) > 1 else None)
 

@@ -73,7 +73,7 @@ def _frequency(rows: Rows, remarks: Remarks) -> str | None:
     if frequency is None:
         remarks.warnings.add(
             "the times of {n} series are irregular, so the rows count as consecutive steps; "
-            "--frequency sets a calendar"
+            "--frequency sets a calendar, and --aggregate combines the rows in each of its periods"
         )
     remarks.guess(frequency=frequency or NONE)
     return frequency or NONE
@@ -119,8 +119,8 @@ def _with_absent_periods(rows: Rows, frequency: str | None, remarks: Remarks) ->
         if periods is None:
             raise _off_calendar(frequency)
     elif frequency:
-        raise InputError(f"--frequency {frequency} needs dates. Name their column with --time.")
-    elif dated or (periods := _step_numbers(rows.times.to_numpy(), remarks)) is None:
+        raise InputError(f"--frequency {frequency} needs dates. Check --time.")
+    elif dated or (periods := step_numbers(rows.times.to_numpy(), remarks)) is None:
         return rows
     size = int(periods[-1]) + 1
     if size == len(periods):
@@ -138,7 +138,8 @@ def _with_absent_periods(rows: Rows, frequency: str | None, remarks: Remarks) ->
     return Rows(pd.RangeIndex(rows.times[0], rows.times[-1] + 1, stride), numbers)
 
 
-def _step_numbers(steps: np.ndarray, remarks: Remarks) -> np.ndarray | None:
+def step_numbers(steps: np.ndarray, remarks: Remarks) -> np.ndarray | None:
+    """Rising steps, counted from the first in their smallest stride; None if they are uneven."""
     if len(steps) < 2:
         return None
     numbers, remainders = np.divmod(steps - steps[0], np.diff(steps).min())
@@ -170,5 +171,6 @@ def _treat_gaps(rows: Rows, policy: str, remarks: Remarks) -> Rows:
 def _off_calendar(frequency: str) -> InputError:
     return InputError(
         f"The times do not fall one to a period of {frequency}. "
-        "Give another --frequency, or --frequency none."
+        "To combine the rows in each, give --aggregate sum (or mean, count, last). "
+        "Otherwise, check --frequency; `none` takes the rows as consecutive steps."
     )

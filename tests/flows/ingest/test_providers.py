@@ -205,7 +205,7 @@ def test_an_id_is_suggested_only_if_it_settles_the_clash(load):
     for given in (None, "subject"):
         with pytest.raises(InputError, match=r"give --id 'country' --id 'subject'\."):
             load(content, id=given)
-    with pytest.raises(InputError, match="Remove one") as caught:
+    with pytest.raises(InputError, match=r"line 4\. To combine the rows") as caught:
         load(content + "\nB,y,2002,99")
     assert "--id" not in str(caught.value)
     with pytest.raises(InputError, match="same id"):

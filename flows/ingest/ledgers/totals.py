@@ -1,0 +1,247 @@
+"""From a ledger's rows to its series. The rows of all ids are gathered in one pass."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from hmmar_core import InputError
+
+from ..assembly import Member, Source, warn_of_sentinels
+from ..cells.table import Column
+from ..options import NONE, Aggregate, ReadOptions
+from ..panel import Series, iso_times
+from ..remarks import NoTimeError, Remarks
+from ..times.gaps import on_calendar
+from ..times.timeline import Rows
+from ..times.zones import in_zone
+from . import periods, rules, unfinished
+from .periods import Periods
+from .unfinished import Doubt
+
+_LONG_SILENCE = 7  # periods
+_CAUTIONS = {
+    Doubt.PLAIN: "left out the {side} period of {{n}} series, {{about}}, as the rows cover only "
+    "part of it",
+    Doubt.POSSIBLE: "the {side} period of {{n}} series, {{about}}, may be unfinished",
+}
+
+
+class Ledger:
+    """A source whose rows are combined by `options.aggregate`."""
+
+    def __init__(self, source: Source, options: ReadOptions, remarks: Remarks) -> None:
+        if source.times is None:
+            raise NoTimeError("--aggregate needs the rows' times, and no column is read as such.")
+        assert options.aggregate is not None
+        self.source, self.options, self.remarks = source, options, remarks
+        self.rule, self.ids = options.aggregate, source.groups.ids
+        self.rows = self._usable_rows()
+        self.codes = source.groups.codes[self.rows]
+        self.periods = self._periods(source.times[self.rows])
+        self.cells, self.bounds, self.cell_periods = self._cells()
+        self.covariates = [self._combined("mean", column)[0] for column in source.roles.exog]
+
+    def members(self) -> Iterator[Member]:
+        columns: list[Column | None] = [*self.source.roles.values] or [None]
+        totals = {column: Totals(self, column) for column in columns}
+        for code, id in enumerate(self.ids):
+            for column, own in totals.items():
+                yield self.source.name(id, column), partial(own.series, code)
+
+    @cached_property
+    def row_counts(self) -> np.ndarray:
+        return self.cells.row_counts()
+
+    def values(self, column: Column) -> np.ndarray:
+        return self.source.numbers[column].values[self.rows]
+
+    def _combined(self, rule: Aggregate, column: Column) -> tuple[np.ndarray, np.ndarray]:
+        return rules.combined(rule, self.cells, self.values(column), self.periods.ticks)
+
+    def _usable_rows(self) -> slice | np.ndarray:
+        """Those with an id and a time. A series that has a row with no time fails later."""
+        source = self.source
+        assert source.times is not None
+        usable = (source.groups.codes >= 0) & ~source.times.isna()
+        if not usable.any():
+            raise source.bad_time(int(source.groups.codes.argmax()))
+        rows = slice(None) if usable.all() else np.flatnonzero(usable)
+        return source.finest(rows, None)
+
+    def _periods(self, times: pd.Index) -> Periods:
+        frequency, zone, source = self.options.frequency, self.options.timezone, self.source
+        gathered = frequency not in (None, NONE)
+        if not isinstance(times, pd.DatetimeIndex):
+            if gathered:
+                raise InputError(f"--frequency {frequency} needs dates, and the times are steps.")
+            return periods.of_equal_times(times.astype(np.int64), frequency, self.remarks)
+        # Only periods of an hour or less can tell apart the hour that comes twice in autumn.
+        by_instants = not gathered or periods.within_a_day(str(frequency))
+        if zone and times.tz is not None:
+            times = times.tz_convert(zone)
+        elif zone and by_instants:
+            times = self._in_zone(times, zone)
+        elif not by_instants and source.clock is not None:
+            times = source.clock[self.rows]
+        elif not by_instants and str(times.tz) == "UTC":
+            self.remarks.notes.add("the periods are those of UTC; --timezone names another clock")
+        if not gathered:
+            return periods.of_equal_times(times, frequency, self.remarks)
+        if source.marks_ends and not by_instants:
+            times -= pd.Timedelta(microseconds=1)  # 24:00 belongs to the day that it ends
+        return periods.of_frequency(times, str(frequency), self.remarks)
+
+    def _in_zone(self, times: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
+        if times.is_normalized:
+            return times
+        local = in_zone(times, zone, self.codes)
+        if local.hasnans:
+            raise self.source.no_such_time(times[local.isna()][0], zone)
+        return local
+
+    def _cells(self) -> tuple[rules.Cells, np.ndarray, np.ndarray]:
+        """The rows' cells, where each id's cells start, and each cell's period."""
+        size, count = len(self.periods.labels), len(self.ids)
+        places = self.periods.numbers
+        if count > 1:
+            places = np.multiply(self.codes, size, dtype=np.int64)
+            places += self.periods.numbers
+        if self.periods.edges is None:  # no calendar, so only the times that an id has
+            places, used = pd.factorize(places, sort=True)
+        else:
+            periods.check_size(size * count)
+            used = np.arange(size * count)
+        bounds = used.searchsorted(size * np.arange(count + 1))
+        return rules.Cells(places, len(used)), bounds, used % size
+
+
+class Totals:
+    """One column's values in all the cells of a ledger. With no column, the rows are counted."""
+
+    def __init__(self, ledger: Ledger, column: Column | None) -> None:
+        self.ledger, self.column, self.remarks = ledger, column, ledger.remarks
+        known = ledger.periods
+        if column is None:
+            self.values, self.counts = ledger.row_counts.astype(float), ledger.row_counts
+        else:
+            values = ledger.values(column)
+            warn_of_sentinels(values, self.remarks)
+            self.values, self.counts = rules.combined(
+                ledger.rule, ledger.cells, values, known.ticks
+            )
+            if self.counts.sum() < len(values):
+                filled = ~np.isnan(values)
+                known = replace(known, numbers=known.numbers[filled], ticks=known.ticks[filled])
+                self.remarks.warnings.add(
+                    "passed over {n} row(s) with no value", len(values) - len(known.ticks)
+                )
+        all_filled = known is ledger.periods
+        self.empty = (self.counts if all_filled else ledger.row_counts) == 0
+        self.faults = ledger.source.faults([*filter(None, [column]), *ledger.source.roles.exog])
+        by_period = np.bincount(ledger.cell_periods, self.counts, len(known.labels))
+        self.span = np.flatnonzero(by_period)[[0, -1]] if by_period.any() else np.zeros(2, int)
+        self.doubts = [Doubt.NONE, Doubt.NONE]
+        if known.edges is not None and by_period.any():
+            self._look_over(known, by_period)
+
+    def series(self, code: int) -> Series:
+        ledger, options = self.ledger, self.ledger.options
+        if code in self.faults:
+            raise self.faults[code]()
+        cells = slice(*ledger.bounds[code : code + 2])
+        if not self.counts[cells].any():
+            raise InputError(
+                "There are no values: every one is blank. Check --value and --missing."
+            )
+        numbers = np.column_stack([c[cells] for c in (self.values, *ledger.covariates)])
+        if ledger.periods.edges is None:
+            rows = Rows(ledger.periods.labels[ledger.cell_periods[cells]], numbers)
+        else:
+            rows = self._on_periods(numbers, self.counts[cells], self.empty[cells])
+        end, frequency = len(rows.times), ledger.periods.frequency
+        if not frequency or np.isnan(rows.numbers[:, 0]).any():
+            settled = options.model_copy(update={"frequency": frequency or options.frequency})
+            rows, end, frequency = on_calendar(rows, settled, self.remarks, padded=False)
+        return ledger.source.finished(ledger.ids[code], self.column, rows, end, frequency)
+
+    def _look_over(self, known: Periods, counts: np.ndarray) -> None:
+        """What the rows of all ids together show: unfinished ends, and a long silence."""
+        first, last = self.span
+        inner = counts[first : last + 1]
+        if inner.max() == 1 and self.ledger.rule == "count":
+            self.remarks.warnings.add(
+                "no period has more than one row; if the rows hold counts, add them up with "
+                "--aggregate sum"
+            )
+        if known.frequency and inner.max() > 1:
+            self.doubts = [
+                unfinished.by_times(known, counts, at, is_last=bool(side))
+                for side, at in enumerate(self.span)
+            ]
+            # Dates alone do not show that today is not over, but the clock does.
+            assert known.edges is not None
+            going_on = known.edges[last] <= self._now() < known.edges[last + 1]
+            if going_on and (self.doubts[1] or unfinished.by_count(inner)):
+                self.doubts[1] = Doubt.PLAIN
+        filled = np.flatnonzero(counts)
+        silences = np.diff(filled) - 1
+        if len(silences) > 1 and self.ledger.rule != "mean":
+            usual, longest = np.partition(silences, -2)[-2:]
+            if longest >= _LONG_SILENCE + 3 * usual:
+                self.remarks.warnings.add(
+                    "there is no row in the {n} periods after {about}; if that is an outage or a "
+                    "mistyped date, their values are wrong",
+                    int(longest),
+                    self._label(filled[silences.argmax()]),
+                )
+
+    def _now(self) -> int:
+        """On the scale of the periods' edges."""
+        now = pd.Timestamp.now(self.ledger.options.timezone)
+        zone = self.ledger.periods.labels.tz
+        now = pd.Timestamp.now(zone) if zone else now.tz_localize(None)
+        return int(now.value // 1000)
+
+    def _on_periods(self, numbers: np.ndarray, counts: np.ndarray, empty: np.ndarray) -> Rows:
+        """One series, from its first whole period to its last, and then its covariates' future."""
+        rule = self.ledger.rule
+        first, last = np.flatnonzero(counts)[[0, -1]]
+        # Nothing sold since then is news of a product. Nothing read is none of a meter.
+        if rule != "mean" and not unfinished.is_metered(counts[first + 1 : last]):
+            last = self.span[1]
+        own = counts[first : last + 1]
+        start = first + self._is_left_out(0, first, unfinished.by_count(own[::-1]))
+        stop = last + 1 - self._is_left_out(1, last, unfinished.by_count(own))
+        if start >= stop:
+            raise InputError("The rows cover no whole period. Take shorter ones, or more rows.")
+        empty = empty & (np.arange(len(empty)) < stop)
+        if rule != "mean" and (count := int(empty[start:].sum())):
+            if rule == "last":
+                numbers[:, 0] = rules.carried_on(numbers[:, 0], empty)
+                self.remarks.notes.add("carried the last value into {n} empty period(s)", count)
+            else:
+                numbers[empty, 0] = 0
+                self.remarks.notes.add("took {n} period(s) with no row as 0", count)
+            if numbers.shape[1] > 1:
+                numbers[:, 1:] = rules.carried_on(numbers[:, 1:], empty)
+                self.remarks.warnings.add("carried the covariates into {n} empty period(s)", count)
+        numbers[stop:, 0] = np.nan
+        future = np.flatnonzero(~np.isnan(numbers[stop:, 1:]).all(axis=1))
+        kept = slice(start, stop + (future[-1] + 1 if len(future) else 0))
+        return Rows(self.ledger.periods.labels[kept], numbers[kept])
+
+    def _is_left_out(self, side: int, period: int, own: Doubt) -> bool:
+        """Of a series' first (0) or last (1) period. `own` is what its own rows show."""
+        doubt = max(own, self.doubts[side] if period == self.span[side] else Doubt.NONE)
+        if self.ledger.rule == "last":  # a level holds whenever it was last seen
+            doubt = min(doubt, Doubt.POSSIBLE) if side else Doubt.NONE
+        if doubt:
+            caution = _CAUTIONS[doubt].format(side=("first", "last")[side])
+            self.remarks.warnings.add(caution, about=self._label(period))
+        return doubt == Doubt.PLAIN
+
+    def _label(self, period: int) -> str:
+        return iso_times(self.ledger.periods.labels[[period]])[0]

@@ -1,0 +1,1 @@
+"""What a URL names: databases, buckets and other file systems. Both reading and writing use it."""

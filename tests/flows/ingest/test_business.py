@@ -1,0 +1,181 @@
+"""The layouts of shops, meters and dashboards."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hmmar_core import InputError
+
+
+def column(cells, name="v"):
+    return f"date,{name}\n" + "".join(f'2023-01-{n + 1:02},"{c}"\n' for n, c in enumerate(cells))
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "expected"),
+    [
+        ("v", ["241 B", "17 B", "0 B"], [241, 17, 0]),
+        ("v", ["512 B", "1.5 KiB", "2 MB", "0"], [512, 1536, 2e6, 0]),
+        ("v", ["822 b/s", "1.2 kb/s", "3 Mbps"], [822, 1200, 3e6]),
+        ("v", ["950 Wh", "1,5 kWh", "-2 MWh"], [950, 1500, -2e6]),
+        ("v", ["300 ms", "1.5 s", "2 min", "n/a", "1 hour"], [0.3, 1.5, 120, np.nan, 3600]),
+        ("v", ["21.5 °C", "-3 °C", "4°C"], [21.5, -3, 4]),
+        ("v", ["900 req/s", "1.2K req/s"], [900, 1200]),
+        ("v", ["800 m", "1.2 km"], [800, 1200]),
+        ("v", ["0:03:05", "27:00:01.5", "59:30"], [185, 97201.5, 3570]),
+        ("v", ["1h 5m", "45s", "2m 3s", "5m"], [3900, 45, 123, 300]),
+        ("v", ["1 day, 2:00:00", "0 days 00:00:07", "PT1M5S"], [93600, 7, 65]),
+        ("v (h:mm)", ["3:05", "0:30"], [11100, 1800]),
+        ("v (m:ss)", ["3:05", "0:30"], [185, 30]),
+        ("v (bytes)", ["241B", "17B"], [241, 17]),
+        ("v (billions)", ["241 B", "17 B"], [241e9, 17e9]),
+        ("v", ["$241 B", "$17 B"], [241e9, 17e9]),
+        ("v", ["1.2B", "950.5M"], [1.2e9, 950.5e6]),
+        ("v", ["1.5 d", "2.5 d"], [1.5, 2.5]),
+    ],
+)
+def test_units(load, name, cells, expected):
+    np.testing.assert_array_equal(load(column(cells, name)).series[0].values, expected)
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (["241B", "17B"], "bytes or billions"),
+        (["512B", "1.2K"], "bytes or billions"),
+        (["5 m", "7 m"], "minutes, metres"),
+        (["3:05", "4:10"], "hours and minutes"),
+        (["5 kW", "7 kWh"], "mixes the units"),
+        (["5 MiB", "7 GiB", "12"], "line 4"),
+        (["0:03:05", "0:04:05", "12"], "line 4"),
+        (["5", "7", "12 MiB"], "line 4"),
+    ],
+)
+def test_units_in_doubt(load, cells, message):
+    with pytest.raises(InputError, match=message):
+        load(column(cells))
+
+
+@pytest.mark.parametrize("cell", ["{} MiB", "{} widgets", "<{} ppm"])
+def test_a_column_is_not_chosen_because_a_likelier_one_is_hard_to_read(load, cell):
+    lines = (f"2023-01-0{n},{cell.format(n)},0\n" for n in range(1, 9))
+    with pytest.raises(InputError, match=r"Several.*Used"):
+        load("date,Used,Swap\n" + "".join(lines))
+
+
+def test_a_duration_is_no_time_of_day(rows):
+    text = "Date,Calls,Hold\n2023-01-01,5,0:03:05\n2023-01-02,6,0:04:00\n2023-01-03,7,0:01:00\n"
+    for name in ("Hold", "AHT"):
+        assert rows(text.replace("Hold", name), value="Calls")[0] == "2023-01-01,5.0"
+
+
+@pytest.mark.parametrize(
+    ("times", "frequency", "first"),
+    [
+        (pd.date_range("2023-04-03", periods=50, freq="h").strftime("%Y%m%d%H"), "h", "2023"),
+        (pd.date_range("2023-04-03", periods=50).strftime("%Y%m%d"), "D", "2023-04-03"),
+        (pd.date_range("2019", periods=50, freq="MS").strftime("%Y%m"), "MS", "2019"),
+        (range(1_680_000_000, 1_680_003_000, 60), "min", "2023"),
+        (range(1960, 2010), "YS-JAN", "1960"),
+        (range(45_000, 45_050), "D", "2023-03-15"),
+    ],
+)
+def test_times_are_found_in_any_order_and_under_any_name(load, times, frequency, first):
+    frame = pd.DataFrame({"k": "a", "when": list(times), "v": np.arange(50) + 0.5})
+    shuffled = frame.sample(frac=1, random_state=0)
+    (series,) = load(shuffled.to_csv(index=False)).series
+    assert (series.frequency, list(series.values)) == (frequency, list(frame["v"]))
+    assert str(series.values.index[0]).startswith(first)
+    both = pd.concat([frame, frame.assign(k="b")]).to_csv(index=False)
+    assert [one.frequency for one in load(both, id="k").series] == [frequency] * 2
+
+
+@pytest.mark.parametrize("low", [1000, 1950, 40_000, 201_000, 2_000_000_000])
+def test_counts_are_not_taken_for_times(load, low):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"load": low + rng.integers(0, 60, 300), "v": rng.normal(size=300)})
+    assert load(frame.to_csv(index=False), value="v").options.time == ["none"]
+
+
+def test_blank_ids(load):
+    lines = ["North,Leeds,1", "North,,2", ",,3", "South,Bath,4"]
+    text = "date,Region,Town,v\n" + "".join(f"2023-01-0{d},{x}\n" for d in (1, 2) for x in lines)
+    panel = load(text, id=["Region", "Town"])
+    assert [one.id for one in panel.series] == ["North/Leeds", "North", "South/Bath"]
+    assert "skipped 2 rows with no id, first on line 4" in panel.notes
+    with pytest.raises(InputError, match="--id 'Region' --id 'Town'"):
+        load(text)
+    assert "--id 'Town'" in load(text, id="Region").failures["North"]
+    with pytest.raises(InputError, match="same id"):
+        load(text.replace("South,Bath", ",North"), id=["Region", "Town"])
+    with pytest.raises(InputError, match="Most rows have no id"):
+        load(text.replace("Bath", ""), id="Town")
+
+
+@pytest.mark.parametrize("stem", ["d_", "Week ", "F", ""])
+def test_steps_across(load, stem):
+    lines = [
+        ["item", *(f"{stem}{n}" for n in range(1, 15))],
+        ["a", *range(20, 34)],
+        ["b", *[7] * 14],
+    ]
+    first, _ = load("\n".join(",".join(map(str, line)) for line in lines), id="item").series
+    assert first.values.to_dict() == {n: n + 19 for n in range(1, 15)}
+
+
+def test_numbered_series_are_not_unfolded(load):
+    frame = pd.DataFrame(np.arange(200.0).reshape(20, 10) ** 0.5).add_prefix("x")
+    assert len(load(frame.assign(y=1.5).to_csv(index=False)).series[0].values) == 20
+    with pytest.raises(InputError, match="Several columns"):
+        load(frame.set_index(pd.date_range("2023", periods=20, name="date")).to_csv())
+
+
+@pytest.mark.parametrize(
+    ("headings", "first"),
+    [
+        ([f"{h:02}:00" for h in range(24)], 0),
+        ([f"{h % 24}:00" for h in range(1, 25)], 1),
+        ([f"{h:02}:00-{h + 1:02}:00" for h in range(24)], 0),
+        ([f"H{h}" for h in range(1, 25)], 1),
+        ([str(h) for h in range(1, 25)], 1),
+    ],
+)
+def test_times_of_day_across(load, headings, first):
+    days = pd.date_range("2023-02-06", periods=3, name="Date")
+    frame = pd.DataFrame(np.arange(72).reshape(3, 24) + 0.5, days, headings)
+    (series,) = load(frame.assign(Total=9).to_csv()).series
+    assert list(series.values) == list(np.arange(72) + 0.5)
+    assert (series.values.index[0].hour, series.frequency) == (first, "h")
+
+
+@pytest.mark.parametrize("start", ["2021-03-13", "2021-11-06"])
+@pytest.mark.parametrize("step", ["1h", "15min"])
+@pytest.mark.parametrize("newest_first", [False, True])
+def test_clock_changes_where_each_period_is_labelled_by_its_end(load, start, step, newest_first):
+    starts = pd.date_range(start, periods=200, freq=step, tz="America/New_York")
+    frame = pd.DataFrame({"at": starts.tz_localize(None) + pd.Timedelta(step), "v": range(5, 205)})
+    text = frame[:: -1 if newest_first else 1].to_csv(index=False)
+    values = load(text, timezone="America/New_York").series[0].values
+    assert list(values.items()) == list(zip(starts + pd.Timedelta(step), frame["v"], strict=True))
+
+
+def test_no_message_asks_for_the_zone_that_was_given(load):
+    text = "at,v\n" + "".join(f"2021-11-07 0{h}:00,{n}\n" for n, h in enumerate([2, 3, 3, 4]))
+    with pytest.raises(InputError, match="different values") as caught:
+        load(text, timezone="America/New_York")
+    assert "--timezone" not in str(caught.value)
+
+
+def test_empty_last_cells_between_tabs(load):
+    lines = [f"X\t2023-05-{day:02}\t{day + 100}\tA" for day in range(1, 21)]
+    lines[7] = "X\t2023-05-08\t\t"
+    notes = [f"# Note {n} of the 30 in this file" for n in range(30)]
+    values = load("\n".join([*notes, "site\tdate\tflow\tcode", *lines])).series[0].values
+    assert (len(values), values.count(), values.iloc[8]) == (20, 19, 109)
+
+
+def test_a_cell_that_touches_an_overflow_mark(load):
+    lines = ["Year    a    b    c", *(f"{2000 + n}   {n + 10}   -4    7" for n in range(6))]
+    lines[2] = "2001   11**********"
+    assert list(load("\n".join(lines), value="a").series[0].values) == list(range(10, 16))
+    assert load("\n".join(lines), value="c").series[0].values.isna().sum() == 1
