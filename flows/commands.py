@@ -7,6 +7,7 @@ from .config.job import Folder, Job, Source, find_workspace
 from .config.loading import is_local
 from .execution.grids import Means
 from .execution.spreading import log, on_threads
+from .jobs import delivery
 from .jobs.reproduce import Reproduction, repeat
 from .jobs.run import analyse
 from .records.results import Result
@@ -17,7 +18,7 @@ def run(source: Source, *, workspace: Folder = None, **settings: Any) -> Result:
     """The main job, as a Prefect flow tracked in MLflow.
 
     Args:
-        source: A config, a data file, or a table or a column of pandas, polars or Arrow.
+        source: A config, a data file, a URL, or a table or a column of pandas, polars or Arrow.
         workspace: The folder of the runs and the cache; by default `HMMAR_WORKSPACE`, or .hmmar.
         settings: Config keys, with no section: `run(frame, value="gdp", transform="log-diff")`.
     """
@@ -53,13 +54,14 @@ def fit(source: Source, **settings: Any) -> Result:
         source, settings: As for `run`.
     """
     job = Job(source, settings)
-    outputs.check_folder(job.out, job.config.data.source)
+    delivery.check(job)
     panel = job.read()
     config = job.config.as_read(panel.options)
     findings = analyse(panel, config, Means(on_threads(config.workers)))
     out = outputs.beside_a_refit(job.out, "fit")
     summary = outputs.summarise("fit", config, panel, findings, None, out)
     outputs.write(outputs.render(summary, findings, config), out)
+    delivery.to_sink(job, findings, out)
     return outputs.as_result(summary, findings)
 
 
@@ -83,7 +85,7 @@ def reproduce(run_id: str, *, workspace: Folder = None, workers: int | None = No
 
 def _launch(flow: str, job: Job, **arguments: Any) -> Result:
     source = job.config.data.source
-    outputs.check_folder(job.out, source)
+    delivery.check(job)
     if source and is_local(source) and not Path(source).exists():
         job.read()  # a mistyped path fails here, and need not wait for a server
 

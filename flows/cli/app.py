@@ -179,7 +179,17 @@ def forecast(
     ],
     file: File,
     out: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Also write forecast.csv to this folder.")
+        str | None, typer.Option(metavar="FOLDER", help="Also write forecast.csv to this folder.")
+    ] = None,
+    sink: Annotated[
+        str | None, typer.Option(metavar="URL", help="Also write the forecast to this database.")
+    ] = None,
+    sink_table: Annotated[
+        str | None, typer.Option(metavar="TABLE", help="The table in it; by default forecasts.")
+    ] = None,
+    name: Annotated[
+        str | None,
+        typer.Option("--name", metavar="NAME", help="Its rows' job; by default the file's stem."),
     ] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print the forecast as CSV.")] = False,
     workspace: Workspace = None,
@@ -190,10 +200,14 @@ def forecast(
     """Forecast with a stored model, without refitting."""
     with session(json):
         from ..jobs.forecast import apply_model
+        from ..remote.filesystems import folder_at
         from .display import show_forecast
 
-        table, failures = apply_model(model, file, settings, workspace, out)
-        show_forecast(table, failures, out, csv, json)
+        given = {"sink": sink, "sink_table": sink_table, "name": name}
+        settings |= {key: value for key, value in given.items() if value}
+        folder: Any = out and folder_at(out)
+        table, failures = apply_model(model, file, settings, workspace, folder)
+        show_forecast(table, failures, folder, csv, json)
     raise typer.Exit(_EXIT_CODES["partial"] if failures else 0)
 
 

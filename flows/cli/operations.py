@@ -1,6 +1,5 @@
 """The commands that look after a job in service."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -14,7 +13,7 @@ Ids = Annotated[
     list[str] | None, typer.Option("--id", metavar="ID", help="Only this series; repeatable.")
 ]
 Out = Annotated[
-    Path | None,
+    str | None,
     typer.Option(
         metavar="FOLDER", help="The output folder to update; by default the last refit's."
     ),

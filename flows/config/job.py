@@ -10,6 +10,7 @@ from hmmar_core import InputError
 from hmmar_core.engine import as_pandas
 
 from ..ingest import Panel, ReadOptions, read
+from ..remote.filesystems import AnyPath, folder_at
 from .loading import load_config
 
 
@@ -31,7 +32,7 @@ def find_workspace(given: Folder) -> Path:
 class Job:
     # Prefect records a flow's parameters, but cannot look into an object with slots. That keeps
     # the user's data, and any credentials in a URL, out of its database.
-    __slots__ = ("_data", "config", "file", "out", "workspace")
+    __slots__ = ("_data", "_out", "config", "file", "workspace")
 
     def __init__(self, source: Source, settings: dict[str, Any], workspace: Folder = None) -> None:
         self.file: str | None = None  # the config, or else the data, as the user named it
@@ -48,11 +49,17 @@ class Job:
             )
         if self._data is None:
             raise InputError(f"{source} names no data. Set data.source.")
-        self.out = (self.config.out or Path("output", self.config.name)).expanduser().absolute()
+        self._out: AnyPath | None = None
         self.workspace = find_workspace(workspace)
 
     def __repr__(self) -> str:
         return f"<Job {self.config.name}>"
+
+    @property
+    def out(self) -> AnyPath:
+        """Found when it is first wanted, as a command that only reads needs no bucket."""
+        self._out = self._out or folder_at(self.config.out or Path("output", self.config.name))
+        return self._out
 
     def read(self) -> Panel:
         return read(self._data, ReadOptions(**self.config.data.model_dump(exclude={"source"})))

@@ -13,9 +13,13 @@ from pydantic import BaseModel, ValidationError
 from hmmar_core import InputError
 
 from ..masking import mask
+from ..remote.addresses import expanded, from_folder, is_url
 from .schema import Backtest, Config, Data, Refit, safe_name
 
 _SECTIONS: dict[str, type[BaseModel]] = {"data": Data, "backtest": Backtest, "refit": Refit}
+_PATHS = ("source", "out", "warm_start", "holidays")
+# These may hold secrets, so their variables are expanded only when they are used.
+_ADDRESSES = ("source", "out", "sink", "dask")
 _PACKED = (".gz", ".zip", ".bz2", ".xz")
 
 
@@ -23,7 +27,7 @@ def load_config(source: str | Path | None, overrides: Mapping[str, Any]) -> Conf
     """`source` is a YAML config or a data source. Overrides need not name their section."""
     settings: dict[str, Any] = {}
     if source is not None and is_config(source):
-        settings = _read(Path(source))
+        settings = _resolved(_read(Path(source)), Path(source).parent)
     elif source is not None:
         settings["data"] = {"source": str(source)}
     name = _stem(str(source or ""))
@@ -36,10 +40,18 @@ def load_config(source: str | Path | None, overrides: Mapping[str, Any]) -> Conf
                 settings[section or key] = current | ({key: value} if section else value)
         else:
             settings[key] = value
+    return _validated(settings, f"In {source}, " if source and is_config(source) else "")
+
+
+def load_record(path: Path) -> Config:
+    """The config that was kept with a run. It needs none of the variables that it names."""
+    return _validated(_read(path), f"In {path}, ")
+
+
+def _validated(settings: dict[str, Any], where: str) -> Config:
     try:
         return Config.model_validate(settings)
     except ValidationError as error:
-        where = f"In {source}, " if source is not None and is_config(source) else ""
         problems = dict.fromkeys(_explain(problem) for problem in error.errors())
         raise InputError(mask(where + "\n".join(problems))) from None
 
@@ -49,11 +61,12 @@ def is_config(source: str | Path) -> bool:
 
 
 def is_local(source: str) -> bool:
-    return source != "-" and "://" not in source
+    return source != "-" and not is_url(source)
 
 
 def _stem(source: str) -> str:
-    path = PurePath(source if is_local(source) else urlsplit(source).path)
+    # Masked first, as a password may hold a slash.
+    path = PurePath(source if is_local(source) else urlsplit(mask(source)).path)
     if path.suffix.lower() in _PACKED and PurePath(path.stem).suffix:
         path = PurePath(path.stem)
     return safe_name(path.stem)
@@ -91,20 +104,23 @@ def _read(path: Path) -> dict[str, Any]:
     settings = {key: value for key, value in settings.items() if value is not None}
     if isinstance(settings.get("data"), str):
         settings["data"] = {"source": settings["data"]}
-    for section, key in (
-        (settings.get("data"), "source"),
-        (settings, "out"),
-        (settings, "warm_start"),
-        (settings, "holidays"),
-    ):
-        if (
-            isinstance(section, dict)
-            and isinstance(section.get(key), str)
-            and is_local(section[key])
-            and (key != "holidays" or Path(section[key]).suffix)  # a code is no path
-        ):
-            section[key] = str(path.parent / Path(section[key].replace("\\", "/")).expanduser())
     return settings
+
+
+def _resolved(value: Any, folder: Path, key: object = None) -> Any:
+    """A config's settings with their variables' values, and with paths from its `folder`."""
+    if isinstance(value, dict):
+        return {name: _resolved(item, folder, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_resolved(item, folder) for item in value]
+    if not isinstance(value, str) or key == "query":
+        return value
+    if key in _ADDRESSES and (key not in _PATHS or "://" in value or "://" in expanded(value)):
+        return from_folder(folder, value)
+    value = expanded(value)
+    if key in _PATHS and is_local(value) and (key != "holidays" or Path(value).suffix):
+        return str(folder / Path(value.replace("\\", "/")).expanduser())
+    return value
 
 
 def _decode(raw: bytes) -> str:

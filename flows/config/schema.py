@@ -46,6 +46,7 @@ from ..ingest import ReadOptions
 from ..ingest.named_days import read_holidays
 from ..masking import mask
 from ..option import option
+from ..remote.addresses import is_url
 
 
 def _as_list(given: object) -> object:
@@ -138,6 +139,11 @@ def _as_holidays(given: object) -> object:
     return holidays and (holidays.code or holidays.listed)
 
 
+def _as_folder(given: object) -> object:
+    """A URL stays text, since a Path would lose one of its slashes."""
+    return Path(given) if isinstance(given, str) and not is_url(given) else given
+
+
 def _as_duration(given: object) -> object:
     """Reads seconds, and the likes of "90min", "6h" and "2d"."""
     if not isinstance(given, str):
@@ -170,7 +176,9 @@ class Section(BaseModel):
 
 class Data(ReadOptions):
     source: str | None = option(
-        None, "A path, a glob or a URL.", more="`data: sales.csv` is short for it."
+        None,
+        "A path, a glob, or the URL of a file or a database.",
+        more="`data: sales.csv` is short for it.",
     )
 
 
@@ -380,7 +388,18 @@ class Config(Section):
     refit: Refit = Refit()
     schedule: Schedule | None = None
 
-    out: Path | None = _output(None, "The output folder.", "FOLDER", by_default="./output/NAME")
+    out: Annotated[Path | str | None, BeforeValidator(_as_folder)] = _output(
+        None, "The output folder, or its URL in a bucket.", "FOLDER", by_default="./output/NAME"
+    )
+    sink: str | None = _output(
+        None,
+        "A database to write the forecasts to as well.",
+        "URL",
+        more="See [a table of forecasts](operations.md#a-table-of-forecasts).",
+    )
+    sink_table: str | None = _output(
+        None, "The table in that database.", "TABLE", by_default="forecasts"
+    )
     report: bool = _output(True, "Write report.html.")
     track: Literal["full", "summary"] = _output(
         "full",
@@ -406,7 +425,7 @@ class Config(Section):
     @field_validator("dask")
     @classmethod
     def _dask(cls, given: str | None) -> str | None:
-        if given and given != "local" and ":" not in given:
+        if given and given != "local" and ":" not in given and not is_url(given):
             raise ValueError("must be 'local' or a scheduler's address, as tcp://127.0.0.1:8786")
         return given
 
@@ -414,6 +433,8 @@ class Config(Section):
     def _check(self) -> Self:
         """The core's own records hold the rules, so building them is the check."""
         self.backtest_plan  # noqa: B018
+        if self.sink_table and not self.sink:
+            raise ValueError("sink_table needs sink, which is the database's URL")
         limits.whole_number("paths", self.paths, 0, limits.MAX_PATH_VALUES // self.horizon)
         if self.hold_back is not None:
             self.recipe.plan.held_back  # noqa: B018
@@ -470,6 +491,8 @@ class Config(Section):
             "backtest",
             "schedule",
             "out",
+            "sink",
+            "sink_table",
             "report",
             "track",
             "workers",
@@ -479,16 +502,19 @@ class Config(Section):
         return hashlib.sha256(settings.encode()).hexdigest()
 
     def as_read(self, reading: ReadOptions) -> Self:
-        """With the reader's guesses, and without the source's credentials: workers get it."""
+        """With the reader's guesses, and without any credentials: workers get it."""
         data = Data(**reading.model_dump(), source=self.record()["data"]["source"])
-        return self.model_copy(update={"data": data})
+        return self.model_copy(update={"data": data, **self._masked_addresses()})
 
     def record(self) -> dict[str, Any]:
         """Every setting, with no credentials: what is kept with a run."""
         settings = self.model_dump(mode="json")
         settings["data"]["source"] = self.data.source and mask(self.data.source)
-        settings["dask"] = self.dask and mask(self.dask)
-        return settings
+        return settings | self._masked_addresses()
+
+    def _masked_addresses(self) -> dict[str, str]:
+        given = {"out": self.out, "sink": self.sink, "dask": self.dask}
+        return {key: mask(value) for key, value in given.items() if isinstance(value, str)}
 
     def to_yaml(self) -> str:
         return yaml.safe_dump(self.record(), sort_keys=False, allow_unicode=True)

@@ -20,6 +20,7 @@ from hmmar_core.engine import (
 from ..ingest import Panel, ReadOptions
 from ..masking import mask
 from ..option import declared
+from ..remote.addresses import from_folder
 from .job import Job
 from .loading import is_config, is_local
 from .schema import Config, Data
@@ -75,7 +76,10 @@ def _advice(config: Config, panel: Panel) -> str | None:
 
 def _render(config: Config, reading: ReadOptions, folder: Path, advice: str | None) -> str:
     source = config.data.source or ""
-    source = Path(os.path.relpath(source, folder)).as_posix() if is_local(source) else mask(source)
+    if is_local(source):
+        source = Path(os.path.relpath(source, folder)).as_posix()
+    else:
+        source = mask(from_folder(Path(os.path.relpath(Path.cwd(), folder)), source))
     data = reading.model_dump() | {"source": source}
     lines = [_HEADING, "data:"] + [
         _line(f"  {key}", data[key], option.describe(field.annotation))
@@ -96,5 +100,8 @@ def _render(config: Config, reading: ReadOptions, folder: Path, advice: str | No
 
 
 def _line(key: str, value: object, note: str) -> str:
-    in_a_list = yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=10_000)
+    style = '"' if isinstance(value, str) and "\n" in value else None  # a query of several lines
+    in_a_list = yaml.safe_dump(
+        [value], default_style=style, default_flow_style=True, allow_unicode=True, width=10**6
+    )
     return f"{key}: {in_a_list.strip()[1:-1]}".ljust(32) + f" # {note}"

@@ -9,10 +9,16 @@ from typing import Any
 
 from hmmar_core import InputError
 
-from ..config.loading import load_config
+from ..config.job import Folder
+from ..config.loading import load_record
 from ..errors import ServiceError
+from ..execution.spreading import log
+from ..masking import HIDDEN
+from ..records import tables
 from ..records.results import Findings, SeriesResult
+from ..records.sink import Sink
 from ..records.spool import as_bytes
+from ..remote.filesystems import AnyPath, folder_at
 from ..report import outputs
 from ..tracking import history
 from ..tracking.registry import Registry, Standing, Version, predecessor, registered_jobs
@@ -23,7 +29,7 @@ from .service import Served, check_job, load, one_at_a_time, show, to_serve
 Summary = dict[str, Any]
 
 
-def promote(name: str, workspace: Path, out: Path | None, ids: Sequence[str] = ()) -> Summary:
+def promote(name: str, workspace: Path, out: Folder, ids: Sequence[str] = ()) -> Summary:
     """Serve the challenger, or its models of these series. With none, end a rollback's hold."""
     with _changing(name, workspace) as (registry, standing):
         champion, challenger = standing.champion, standing.challenger
@@ -40,7 +46,7 @@ def promote(name: str, workspace: Path, out: Path | None, ids: Sequence[str] = (
         return _changed("released", registry, load(registry, champion), champion, standing, out)
 
 
-def retire(name: str, ids: Sequence[str], workspace: Path, out: Path | None) -> Summary:
+def retire(name: str, ids: Sequence[str], workspace: Path, out: Folder) -> Summary:
     """Serve the champion without these series."""
     with _changing(name, workspace) as (registry, standing):
         if standing.champion is None:
@@ -59,7 +65,7 @@ def retire(name: str, ids: Sequence[str], workspace: Path, out: Path | None) -> 
 
 
 def _promote_some(
-    registry: Registry, standing: Standing, ids: Sequence[str], out: Path | None
+    registry: Registry, standing: Standing, ids: Sequence[str], out: Folder
 ) -> Summary:
     """With no `ids`, all that still wait. The champion has changed since they were held back."""
     assert standing.champion is not None
@@ -115,7 +121,7 @@ def _new_champion(
     settings = registry.store.read_files(source.run_id, "", ["config.yaml"])
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "config.yaml")).write_bytes(settings["config.yaml"])
-        config = load_config(path, {})
+        config = load_record(path)
     findings = Findings(list(results.values()), {}, summary["status"])
     summary["series"] = [{"id": id, **result.summary} for id, result in results.items()]
     summary |= {"version": None, "champion": None, "challenger": None}
@@ -136,7 +142,7 @@ def _summary_of(served: Served) -> Summary:
     return dict(json.loads(as_bytes(served.files["summary.json"])))
 
 
-def roll_back(name: str, number: int | None, workspace: Path, out: Path | None) -> Summary:
+def roll_back(name: str, number: int | None, workspace: Path, out: Folder) -> Summary:
     """Serve that version, or the champion's predecessor, and hold it."""
     with _changing(name, workspace) as (registry, standing):
         versions = registry.versions()
@@ -168,24 +174,41 @@ def _changed(
     served: Served,
     version: Version,
     before: Standing,
-    out: Path | None,
+    out: Folder,
 ) -> Summary:
-    if folder := out or _output_folder(registry):
-        try:
-            show(served, version, folder.absolute())
-        except InputError as error:
-            raise InputError(f"Version {version.number} is the champion. {error}") from None
+    last = next(iter(history.last_refits(registry.store, registry.name, 1)), None)
+    try:
+        if folder := folder_at(out) if out else _output_folder(registry.name, last):
+            show(served, version, folder)
+        if last and last.sink:
+            _update_sink(Sink(*last.sink, registry.name), served)
+    except InputError as error:
+        raise InputError(f"Version {version.number} is the champion. {error}") from None
     return {
         "status": status,
         "name": registry.name,
         "champion": version.number,
         "previous": before.champion and before.champion.number,
-        "out": folder and str(folder.absolute()),
+        "out": folder and str(folder),
     }
 
 
-def _output_folder(registry: Registry) -> Path | None:
+def _output_folder(name: str, last: history.Record | None) -> AnyPath | None:
     """Where the last refit wrote, if its outputs are there. Format 1 did not record it."""
-    last = history.last_refits(registry.store, registry.name, 1)
-    folder = (last[0].out if last else None) or Path("output", registry.name)
-    return folder if outputs.refit_in(folder) == registry.name else None
+    recorded = (last and last.out) or f"output/{name}"
+    if HIDDEN in recorded:
+        return None
+    folder = folder_at(recorded)
+    return folder if outputs.refit_in(folder) == name else None
+
+
+def _update_sink(sink: Sink, served: Served) -> None:
+    if HIDDEN in sink.url:
+        log.warning(
+            "Warning: the table %r keeps its forecasts until the next refit, since the login to it "
+            "is not on record. With the password as a ${VARIABLE}, it would be brought up to date.",
+            sink.table,
+        )
+        return
+    sink.write([tables.from_csv(as_bytes(served.files["forecast.csv"]))])
+    log.info("Wrote the forecasts to the table %r.", sink.table)

@@ -1,5 +1,6 @@
 """A stored model, applied to a file."""
 
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,17 +15,20 @@ from ..ingest import Panel
 from ..records import stored_model, tables
 from ..records.failures import Failures
 from ..records.stored_model import Models
+from ..remote.filesystems import AnyPath
 from ..report import outputs
+from .delivery import sink_of
 
 
 def apply_model(
-    model: str, file: str, settings: dict[str, Any], workspace: Path | None, out: Path | None
+    model: str, file: str, settings: dict[str, Any], workspace: Path | None, out: AnyPath | None
 ) -> tuple[pd.DataFrame, Failures]:
     models = _load(model, workspace)
     job = Job(file, stored_model.reading_for(models) | settings)
     names = {name for stored in models.values() if (name := stored.training.value)}
     panel = None
-    if names and not job.config.data.value and file != "-":
+    as_trained = names or job.config.data.aggregate == "count"
+    if as_trained and not job.config.data.value and file != "-":
         panel = _read_as_trained(models, file, settings)
     panel = panel or job.read()
     for warning in panel.warnings:
@@ -39,6 +43,8 @@ def apply_model(
     if out:
         outputs.check_folder(out, file)
         outputs.write({"forecast.csv": tables.to_csv(table)}, out, amend=True)
+    if "sink" in settings and (sink := sink_of(job.config)):  # a config's own is for its refits
+        sink.write([table])
     return table, failures
 
 
@@ -61,8 +67,10 @@ def _load_path(path: Path) -> Models:
 def _read_as_trained(models: Models, file: str, settings: dict[str, Any]) -> Panel | None:
     """By the columns that the models were trained on, if the file has them."""
     trainings = [stored.training for stored in models.values()]
-    columns = {"value": list(dict.fromkeys(t.value for t in trainings)), "id": trainings[0].id}
-    try:
-        return Job(file, stored_model.reading_for(models) | columns | settings).read()
-    except InputError:
-        return None
+    first = trainings[0]
+    columns = {"value": list(dict.fromkeys(t.value for t in trainings if t.value)), "id": first.id}
+    # A ledger may have several columns of dates, such as those of the order and of the delivery.
+    for time in [{"time": first.time}, {}] if first.aggregate else [{}]:
+        with suppress(InputError):
+            return Job(file, stored_model.reading_for(models) | columns | time | settings).read()
+    return None

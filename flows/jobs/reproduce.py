@@ -10,7 +10,7 @@ import pandas as pd
 from hmmar_core import InputError
 from hmmar_core.engine import arguments, model_file
 
-from ..config.loading import load_config
+from ..config.loading import load_record
 from ..config.schema import Config
 from ..execution.grids import Means
 from ..execution.spreading import on_threads
@@ -62,7 +62,7 @@ def repeat(run_id: str, folder: Path, workers: int | None = None) -> Reproductio
     for name in ("summary.json", "config.yaml", "snapshot.parquet", "environment.json"):
         if not (folder / name).exists():
             raise InputError(f"Run {run_id} has no {name}: it is not a finished hmmar run.")
-    summary, config = outputs.read_summary(folder), load_config(folder / "config.yaml", {})
+    summary, config = outputs.read_summary(folder), load_record(folder / "config.yaml")
     was = json.loads((folder / "environment.json").read_bytes())
     packages = {n: (was.get(n), now) for n, now in package_versions().items() if was.get(n) != now}
     series = snapshot.from_parquet(folder / "snapshot.parquet")

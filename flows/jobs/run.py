@@ -165,7 +165,7 @@ def _tables(
 def _training(series: Series, outcome: Outcome, config: Config) -> Training:
     preparation = outcome.mix.members[0].preparation
     return Training(
-        value=series.values.name,
+        value=series.values.name if config.data.value else None,
         **config.data.model_dump(include={"id", "time", "date_format", *KEPT_READING}),
         frequency=series.frequency,
         transform=preparation.transform.kind,

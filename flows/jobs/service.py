@@ -17,6 +17,7 @@ from ..records import snapshot
 from ..records.results import Findings, SeriesResult
 from ..records.spool import Content, Spool
 from ..records.tables import TABLES
+from ..remote.filesystems import AnyPath
 from ..report import outputs
 from ..report.champions import read_champions
 from ..tracking.registry import Registry, Version
@@ -68,7 +69,7 @@ def load(registry: Registry, version: Version) -> Served:
         ) from None
 
 
-def show(served: Served, version: Version, out: Path, exactly: bool = False) -> None:
+def show(served: Served, version: Version, out: AnyPath, exactly: bool = False) -> None:
     """Make the output folder that of this version."""
     outputs.restore(
         served.files, out, {"version": version.number, "champion": version.number}, exactly

@@ -22,7 +22,11 @@ def deployments(jobs: Mapping[Path, Job]) -> list[RunnerDeployment]:
     for path, job in jobs.items():
         if names.count(job.config.name) > 1:
             raise InputError(f"Two configs have the name {job.config.name!r}. Change one.")
-        parameters = {"config": path.absolute(), "workspace": job.workspace, "out": job.out}
+        parameters = {"config": path.absolute(), "workspace": job.workspace}
+        if isinstance(
+            job.out, Path
+        ):  # a URL may hold a secret, and each run finds it in the config
+            parameters["out"] = job.out
         made.append(
             RunnerDeployment.from_flow(
                 scheduled_refit,

@@ -21,12 +21,14 @@ from ..execution.cache import CellCache
 from ..execution.grids import Means
 from ..execution.spreading import log, when_done
 from ..ingest import Panel
+from ..jobs import delivery
 from ..jobs.backtest import evaluate
-from ..jobs.refit.release import Release
+from ..jobs.refit.release import UNPROMOTED, Release
 from ..jobs.run import analyse
 from ..jobs.service import one_at_a_time
 from ..masking import mask
 from ..records.results import Findings, Result
+from ..remote.filesystems import AnyPath
 from ..report import outputs
 from ..tracking import history, orphans
 from ..tracking.labels import source_tags
@@ -62,7 +64,7 @@ def refit(job: Job, force: bool = False) -> Any:
 def _analyse_and_publish(
     command: str, method: Callable[[Panel, Config, Means], Findings], job: Job
 ) -> Result:
-    outputs.check_folder(job.out, job.config.data.source)
+    delivery.check(job)
     with _tracked(job, command, Store(job.workspace, uri=users_store())) as (record, means):
         panel, config = _ingest(job, record)
         findings = method(panel, config, means)
@@ -70,7 +72,8 @@ def _analyse_and_publish(
         summary = outputs.summarise(command, config, panel, findings, record.id, out)
         step("write outputs", partial(_write, summary, findings, config, out, record))
         record.log_summary(summary, findings, as_table=job.config.track == "summary")
-    return _finish(summary, findings, record)
+        delivery.to_sink(job, findings, out)
+    return _finish(summary, findings, record, out)
 
 
 def refit_and_publish(job: Job, force: bool) -> Result:
@@ -81,18 +84,28 @@ def refit_and_publish(job: Job, force: bool) -> Result:
             "Warning: this refit cannot nest in the open MLflow run, which is in another store "
             "than the job's registry. Call mlflow.set_tracking_uri first, so that both use one."
         )
-    outputs.check_folder(job.out, job.config.data.source)
+    delivery.check(job)
     with one_at_a_time(job.workspace, name), _tracked(job, "refit", store) as (record, means):
-        try:
+        with _announcing_failure(name, record):
             release = Release.begin(record, name, job.out, force)
             summary, findings = release.run(*_ingest(job, record), means, step)
-        except Exception as error:
-            emit_failure(name, record.id, mask(str(error)))
-            raise
         record.log_files({"summary.json": outputs.as_json(summary)})
         record.log_summary(summary, findings, as_table=job.config.track == "summary")
         emit_refit_events(summary)
-    return _finish(summary, findings, record)
+        out = job.out if summary["out"] == str(job.out) else job.out / UNPROMOTED
+        if findings.results:
+            with _announcing_failure(name, record):
+                delivery.to_sink(job, findings, out)
+    return _finish(summary, findings, record, out)
+
+
+@contextmanager
+def _announcing_failure(name: str, record: Run) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        emit_failure(name, record.id, mask(str(error)))
+        raise
 
 
 @contextmanager
@@ -100,7 +113,12 @@ def _tracked(job: Job, command: str, store: Store) -> Iterator[tuple[Run, Means]
     """An MLflow run that ends as the block does, and the means to do the work with."""
     tags = {"prefect.flow_run_id": flow_run.id, **source_tags(job.file)}
     with suppress(ValueError):  # on Windows, between two drives
-        tags[history.OUT] = os.path.relpath(job.out, job.workspace)
+        out = job.out
+        tags[history.OUT] = (
+            os.path.relpath(out, job.workspace) if isinstance(out, Path) else str(out)
+        )
+    if sink := delivery.sink_of(job.config):
+        tags |= {history.SINK: mask(sink.url), history.SINK_TABLE: sink.table}
     record = Run(store, job.config.name, command, tags)
     _bury_orphans(record)
     cache = CellCache(job.workspace / "cache")
@@ -137,7 +155,7 @@ def _ingest(job: Job, record: Run) -> tuple[Panel, Config]:
 
 
 def _write(
-    summary: dict[str, Any], findings: Findings, config: Config, out: Path, record: Run
+    summary: dict[str, Any], findings: Findings, config: Config, out: AnyPath, record: Run
 ) -> None:
     """If either the folder or the store fails, the other still gets the results."""
     files = outputs.render(summary, findings, config)
@@ -147,11 +165,11 @@ def _write(
         record.log_files(files)
 
 
-def _finish(summary: dict[str, Any], findings: Findings, record: Run) -> Result:
+def _finish(summary: dict[str, Any], findings: Findings, record: Run, out: AnyPath) -> Result:
     if record.failure:
         summary |= {"status": "untracked", "tracking_error": record.failure}
     if "files" in summary and (record.failure or summary.get("challenger")):
-        outputs.write({"summary.json": outputs.as_json(summary)}, Path(summary["out"]), amend=True)
+        outputs.write({"summary.json": outputs.as_json(summary)}, out, amend=True)
     result = outputs.as_result(summary, findings)
     when_done.get()(result)
     publish_summary(summary, record.link)

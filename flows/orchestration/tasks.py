@@ -20,6 +20,7 @@ from ..config.job import Job
 from ..config.schema import Config
 from ..execution.spreading import Spread, Work, in_a_window
 from ..ingest import Panel, TransientError
+from ..remote.addresses import expanded
 
 _PLAIN: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
 _DELAYS = [1.0, 3.0, 9.0]  # seconds before each further try
@@ -97,16 +98,16 @@ def _runner(config: Config) -> Iterator[TaskRunner[Any]]:
         from .clusters import watched
     except ImportError:
         raise InputError("The config asks for Dask. Install hmmar with its `dask` extra.") from None
-    if config.dask == "local":
+    if (address := expanded(config.dask)) == "local":
         # One thread each: a task fits one cell at a time, so the cores are used exactly once.
         cluster = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1"}
         with DaskTaskRunner(cluster_kwargs=cluster | {"dashboard_address": None}) as runner:
             yield runner
         return
-    runner = DaskTaskRunner(address=config.dask)
+    runner = DaskTaskRunner(address=address)
 
     def abandon() -> None:
         runner.client.cancel([Future(key, runner.client) for key in list(runner.client.futures)])
 
-    with watched(config.dask, abandon), runner:
+    with watched(address, abandon), runner:
         yield runner

@@ -11,7 +11,7 @@ from hmmar_core import InputError
 from hmmar_core.engine import as_pandas, read_times
 
 from ..ingest import Panel, ReadOptions, read
-from ..ingest.remarks import UNREAD_TIMES
+from ..ingest.remarks import UNREAD_TIMES, NoTimeError
 from .stored_model import Models, reading_for
 
 
@@ -24,8 +24,13 @@ def read_request(given: Any, models: Models) -> Panel:
     if not settings["time"] and (times := read_times(table.index)) is not None:
         table, settings["time"] = table.assign(time=times), ["time"]
     table = table.reset_index(drop=True)
+    if settings["aggregate"] == "count" and settings["value"] == ["value"]:
+        settings["aggregate"] = None  # they have been counted already
     if not settings["time"]:  # a calendar needs dates, so first see whether there are any
-        found = _read(table, settings | {"frequency": None})
+        try:
+            found = _read(table, settings | {"frequency": None})
+        except NoTimeError:
+            found = _read(table, settings | {"frequency": None, "aggregate": None})
         if not isinstance(found.series[0].values.index, pd.DatetimeIndex):
             return _with_known_ids(found, models)
     elif date_format := next(iter(models.values())).training.date_format:
@@ -44,7 +49,8 @@ def _columns(table: pd.DataFrame, models: Models) -> dict[str, Any]:
         return next((names for names in choices if names and set(names) <= set(table)), [])
 
     present = [name for name in own_values if name in table]
-    if not (values := first_present(["value"], present)):
+    counts_rows = own_values == [None] and trainings[0].aggregate == "count"
+    if not (values := first_present(["value"], present)) and not counts_rows:
         raise InputError(f"The table needs a column 'value' or {own_values[0]!r}.")
     return {
         "value": values,
@@ -66,7 +72,8 @@ def _with_known_ids(panel: Panel, models: Models) -> Panel:
     numbers = {id: id.lstrip("0") or "0" for id in models if id and id.isdecimal()}
     times = Counter(numbers.values())
     known: dict[str | None, str] = {n: id for id, n in numbers.items() if times[n] == 1}
-    if None not in models and panel.options.value[0] in models:
-        known[None] = panel.options.value[0]
+    for value in panel.options.value[:1]:
+        if None not in models and value in models:
+            known[None] = value
     series = (replace(one, id=known.get(one.id, one.id)) for one in panel.series)
     return replace(panel, series=tuple(series))

@@ -10,10 +10,11 @@ from array import array
 from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from itertools import accumulate
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from hmmar_core.engine import Columns
+
+from ..remote.filesystems import AnyPath
 
 _IN_MEMORY = 2**22  # bytes
 
@@ -42,8 +43,8 @@ class Spool:
             self.file.seek(start)
             return self.file.read(size)
 
-    def save(self, path: Path) -> None:
-        with self._lock, path.open("wb") as target:
+    def copy_to(self, target: IO[bytes]) -> None:
+        with self._lock:
             self.file.seek(0)
             shutil.copyfileobj(self.file, target)
 
@@ -51,11 +52,12 @@ class Spool:
 Content = bytes | Spool  # of a file
 
 
-def save(content: Content, path: Path) -> None:
-    if isinstance(content, Spool):
-        content.save(path)
-    else:
-        path.write_bytes(content)
+def save(content: Content, path: AnyPath) -> None:
+    with path.open("wb") as target:
+        if isinstance(content, Spool):
+            content.copy_to(target)
+        else:
+            target.write(content)
 
 
 def as_bytes(content: Content) -> bytes:

@@ -38,13 +38,14 @@ from .tables import stack
 
 Item = TypeVar("Item")
 
-KEPT_READING = {"missing", "gaps", "timezone"}  # a model reads new data as it read its own
+# A model reads new data as it read its own.
+KEPT_READING = {"missing", "gaps", "timezone", "aggregate"}
 
 
 class Training(BaseModel, frozen=True):
     """The `series` section. A model saved from the library has none, and gets these defaults."""
 
-    value: str | None = None
+    value: str | None = None  # also None where rows were counted
     id: str | list[str] | None = None
     time: list[str] = []
     date_format: str | None = None
@@ -52,6 +53,7 @@ class Training(BaseModel, frozen=True):
     gaps: str = "gap"
     timezone: str | None = None
     frequency: str | None = None
+    aggregate: str | None = None
     transform: Kind = "none"
     scale: float = 1.0
     hold_back: int | None = None

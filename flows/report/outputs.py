@@ -22,11 +22,14 @@ from hmmar_core.engine import model_file
 
 from ..config.schema import Config
 from ..ingest import Panel
+from ..masking import mask
 from ..records import snapshot, stored_model, tables
 from ..records.failures import listed
 from ..records.results import Findings, Result, TablesOnDemand
 from ..records.spool import Content, Spool, as_bytes, save
 from ..records.tables import TABLES
+from ..remote.addresses import expanded
+from ..remote.filesystems import AnyPath, RemotePath
 
 # These describe one particular fit, and would mislead beside another.
 _OPTIONAL = (
@@ -46,7 +49,7 @@ def summarise(
     panel: Panel,
     findings: Findings,
     run_id: str | None,
-    out: Path | None,
+    out: AnyPath | None,
 ) -> dict[str, Any]:
     """`summary.json`. A lone series' summary stands at the top level, and many under `series`."""
     summary = {
@@ -128,25 +131,38 @@ def _table(findings: Findings, name: str) -> Content:
     return tables.to_parquet(parts)
 
 
-def check_folder(out: Path, source: str | None) -> None:
+def check_folder(out: AnyPath, source: str | None) -> None:
     """Refuse before the work what would fail after it, and create nothing yet."""
-    if source and Path(source).name in TABLES and Path(source).resolve().parent == out.resolve():
-        raise InputError(f"The outputs would overwrite the data in {source}. Pass another --out.")
+    if source and Path(source).name in TABLES and _lies_in(source, out):
+        raise InputError(
+            f"The outputs would overwrite the data in {mask(source)}. Pass another --out."
+        )
     try:
-        nearest = next(folder for folder in (out, *out.parents) if folder.exists())
+        if isinstance(out, RemotePath):
+            out.mkdir()
+            nearest: AnyPath = out
+        else:
+            nearest = next(folder for folder in (out, *out.parents) if folder.exists())
         draft = nearest / f".hmmar-{uuid.uuid4().hex}.draft"
-        draft.touch()
+        save(b"", draft)
         draft.unlink()
     except OSError as error:
         raise _unwritable(out, error) from None
 
 
-def write(files: Mapping[str, Content], out: Path, *, amend: bool = False) -> None:
+def _lies_in(source: str, out: AnyPath) -> bool:
+    if isinstance(out, RemotePath):
+        return expanded(source).rpartition("/")[0] == expanded(out.written)
+    return Path(source.removeprefix("file://")).resolve().parent == out.resolve()
+
+
+def write(files: Mapping[str, Content], out: AnyPath, *, amend: bool = False) -> None:
     """All files are written in full before the first takes an old one's place.
 
     To `amend` is to replace some files of the set that was just written.
     """
-    drafts = {name: out / f".hmmar-{name}.draft" for name in files}  # a rerun reuses a killed one's
+    # A rerun reuses the drafts of a run that was killed.
+    drafts: dict[str, Any] = {name: out / f".hmmar-{name}.draft" for name in files}
     try:
         out.mkdir(parents=True, exist_ok=True)
         with FileLock(_lock_file(out)):
@@ -167,7 +183,7 @@ def write(files: Mapping[str, Content], out: Path, *, amend: bool = False) -> No
 
 
 def restore(
-    kept: Mapping[str, Content], out: Path, amendments: Mapping[str, Any], exactly: bool = False
+    kept: Mapping[str, Content], out: AnyPath, amendments: Mapping[str, Any], exactly: bool = False
 ) -> None:
     """Put an earlier job's outputs in `out`, unless they are there.
 
@@ -204,13 +220,13 @@ def refreshed(
     return files | {"summary.json": as_json(summary | about)}
 
 
-def refit_in(out: Path) -> str | None:
+def refit_in(out: AnyPath) -> str | None:
     """The name of the job whose champion's outputs are in this folder, if there are any."""
     summary = _summary_in(out)
     return summary.get("name") if summary.get("command") == "refit" else None
 
 
-def beside_a_refit(out: Path, command: str) -> Path:
+def beside_a_refit(out: AnyPath, command: str) -> AnyPath:
     """Where `command` writes. A champion's outputs are replaced only by the next champion's."""
     if not (job := refit_in(out)):
         return out
@@ -220,7 +236,7 @@ def beside_a_refit(out: Path, command: str) -> Path:
     return out / command
 
 
-def read_summary(folder: Path) -> dict[str, Any]:
+def read_summary(folder: AnyPath) -> dict[str, Any]:
     summary: dict[str, Any] = json.loads((folder / "summary.json").read_bytes())
     model_file.check_version(summary.get("format_version"), "summary.json")
     return summary
@@ -238,18 +254,18 @@ def _read_table(path: Path) -> pd.DataFrame:
     )
 
 
-def _summary_in(out: Path) -> dict[str, Any]:
+def _summary_in(out: AnyPath) -> dict[str, Any]:
     """The last job's, which lists the files that it wrote. All others are the user's."""
     with suppress(OSError, ValueError, AttributeError, TypeError):
         return read_summary(out)
     return {}
 
 
-def _lock_file(out: Path) -> Path:
+def _lock_file(out: AnyPath) -> Path:
     """Two jobs may share a folder. Their lock is kept outside it, among the temporary files."""
     digest = hashlib.sha256(os.fsencode(out.resolve())).hexdigest()[:24]
     return Path(tempfile.gettempdir(), f"hmmar-{getattr(os, 'getuid', int)()}-{digest}.lock")
 
 
-def _unwritable(out: Path, error: OSError) -> InputError:
+def _unwritable(out: AnyPath, error: OSError) -> InputError:
     return InputError(f"Cannot write to {out}: {error.strerror}. Mend that, or pass another --out.")

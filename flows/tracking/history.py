@@ -3,16 +3,17 @@
 import os
 import shutil
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 from mlflow.entities import Run
 
+from ..remote.addresses import is_url
 from . import orphans, workspace
 from .store import Store, every
 
 OUT = "hmmar.out"  # a refit's output folder, from its workspace, so that the two can move together
+SINK, SINK_TABLE = "hmmar.sink", "hmmar.sink_table"
 
 
 class Record(NamedTuple):
@@ -26,7 +27,8 @@ class Record(NamedTuple):
     outcome: str  # a summary's status, or else "running", "failed" or "killed"
     reason: str | None
     metrics: Mapping[str, float]
-    out: Path | None
+    out: str | None  # a path, or a masked URL
+    sink: tuple[str, str] | None  # the masked URL of a database, and the table
 
 
 def records(store: Store, job: str | None = None) -> list[Record]:
@@ -84,6 +86,7 @@ def _record(store: Store, run: Run) -> Record:
         outcome, reason = "killed", orphans.REASON
     elif state == "FINISHED":
         outcome = tags.get("hmmar.status", outcome)
+    out = tags.get(OUT)
     return Record(
         run.info.run_id,
         run.info.experiment_id,
@@ -93,5 +96,6 @@ def _record(store: Store, run: Run) -> Record:
         outcome,
         reason,
         run.data.metrics,
-        Path(os.path.normpath(store.workspace / tags[OUT])) if OUT in tags else None,
+        out if not out or is_url(out) else os.path.normpath(store.workspace / out),
+        (tags[SINK], tags[SINK_TABLE]) if SINK in tags else None,
     )

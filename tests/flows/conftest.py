@@ -5,6 +5,7 @@ which are migrated once and then kept in pytest's cache; `pytest --cache-clear` 
 """
 
 import atexit
+import getpass
 import json
 import os
 import shutil
@@ -40,7 +41,7 @@ BIN = Path(sys.executable).parent
 
 
 def pytest_itemcollected(item):
-    if {"client", "prefect_url", "start"}.intersection(item.fixturenames):
+    if {"client", "prefect_url", "start", "postgres", "bucket"}.intersection(item.fixturenames):
         item.add_marker("server")
 
 
@@ -232,6 +233,44 @@ def serving(start, until):
         return process
 
     return launch
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A cluster of the test's own; returns its address with credentials."""
+    from hmmar_flows.orchestration.processes import free_port
+
+    found = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")) or [shutil.which("initdb")]
+    if not found[-1]:
+        assert not os.environ.get("CI"), "CI must install PostgreSQL"
+        pytest.skip("PostgreSQL is not installed")
+    user, port = "postgres" if os.geteuid() == 0 else getpass.getuser(), free_port()
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.chown(folder, user)
+
+        def call(program, *arguments):
+            command = [Path(found[-1]).resolve().with_name(program), *map(str, arguments)]
+            subprocess.run(command, check=True, user=user, cwd=folder, stdout=subprocess.DEVNULL)
+
+        Path(folder, "password").write_text("s3cret")
+        login = ["-U", "team", "--pwfile", "password", "--auth-local", "trust"]
+        call("initdb", "-D", "db", *login, "--auth-host", "password", "-E", "UTF8", "--no-sync")
+        call(
+            "pg_ctl",
+            "-D",
+            "db",
+            "-l",
+            "log",
+            "-o",
+            f"-h 127.0.0.1 -p {port} -k {folder} -F",
+            "start",
+        )
+        try:
+            for name in ("mlflow", "prefect", "shop"):
+                call("createdb", "-h", folder, "-p", port, "-U", "team", name)
+            yield f"team:s3cret@127.0.0.1:{port}"
+        finally:
+            call("pg_ctl", "-D", "db", "-m", "immediate", "stop")
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -18,6 +17,7 @@ from ...records import snapshot, tables
 from ...records.results import Findings
 from ...records.spool import Content
 from ...records.track_record import TrackRecord
+from ...remote.filesystems import AnyPath
 from ...report import outputs, refit_notes
 from ...tracking.registry import CHALLENGER, Registry, Standing, UnconfirmedError
 from ...tracking.runs import Run
@@ -25,6 +25,8 @@ from .. import accuracy, service
 from ..service import Served
 from . import judging, silence
 from .gate import Gate
+
+UNPROMOTED = "unpromoted"  # the subfolder for results that could not be registered
 
 Summary = dict[str, Any]
 Step = Callable[[str, Callable[[], Any]], Any]  # runs a call under a label
@@ -37,11 +39,11 @@ class Release:
     standing: Standing
     served: Served
     track_record: TrackRecord
-    out: Path
+    out: AnyPath
     force: bool
 
     @classmethod
-    def begin(cls, record: Run, name: str, out: Path, force: bool) -> "Release":
+    def begin(cls, record: Run, name: str, out: AnyPath, force: bool) -> "Release":
         """Whatever then becomes of the refit, the folder holds the champion's outputs."""
         registry = Registry(record.store, name)
         standing, served = registry.standing(), Served({}, {})
@@ -162,10 +164,10 @@ class Release:
     def _write(self, summary: Summary, files: dict[str, Content]) -> None:
         """Results that could not be promoted are kept, but not in the champion's place."""
         promoted = summary["version"]
-        if self.standing.champion and not promoted:
-            summary["out"] = str(self.out / "unpromoted")
+        out = self.out / UNPROMOTED if self.standing.champion and not promoted else self.out
+        summary["out"] = str(out)
         try:
-            outputs.write(files | {"summary.json": outputs.as_json(summary)}, Path(summary["out"]))
+            outputs.write(files | {"summary.json": outputs.as_json(summary)}, out)
         except InputError as error:
             state = f"Version {promoted} is now the champion. " if promoted else ""
             raise InputError(f"{state}{error}") from None

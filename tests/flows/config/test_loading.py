@@ -78,3 +78,24 @@ def test_only_settings_that_shape_results_change_the_fingerprint():
     plain = load("seed: 0").fingerprint
     assert load("workers: 1\nreport: false\nregimes: 1-4\nlevels: [80, 95]").fingerprint == plain
     assert load("seed: 1").fingerprint != plain
+
+
+def test_variables(monkeypatch):
+    monkeypatch.setenv("WORD", "a: #b")
+    monkeypatch.setenv("STEPS", "7")
+    config = load("data:\n  source: ${WORD}/x.csv\n  value:\n  - $${WORD}\nhorizon: ${STEPS}")
+    assert (config.data.source, config.data.value) == ("jobs/a: #b/x.csv", ["${WORD}"])
+    assert config.horizon == 7
+    with pytest.raises(InputError, match="variable NOT_SET is not set"):
+        load("horizon: ${NOT_SET}")
+
+
+def test_a_variable_in_an_address_stays_a_name(monkeypatch):
+    monkeypatch.setenv("WHOLE", "sqlite:///hunter2.db")
+    sink = "postgresql://me:${PASSWORD}@db/x"
+    config = load(f"data:\n  source: ${{WHOLE}}\n  query: SELECT 1\nsink: {sink}")
+    assert (config.record()["data"]["source"], config.record()["sink"]) == ("${WHOLE}", sink)
+    assert config.fingerprint == load("seed: 0").fingerprint
+    assert (
+        "hunter2" not in load("sink: mysql://me:hunter2@db/x\nout: ftp://me:hunter2@a/b").to_yaml()
+    )

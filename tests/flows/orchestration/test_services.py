@@ -1,12 +1,10 @@
 """`serve` and `ui`, Dask, and a team's servers."""
 
-import getpass
 import os
 import re
 import shutil
 import signal
 import subprocess
-import tempfile
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -226,40 +224,6 @@ def test_a_local_dask_cluster(hmmar, monthly, quick, quick_flags, client, prefec
         line.startswith(("Starting", "Fitting", "Forecasting", "Warning: The winner"))
         for line in errors.splitlines()
     )
-
-
-@pytest.fixture
-def postgres():
-    """A cluster of the test's own; returns its address with credentials."""
-    found = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")) or [shutil.which("initdb")]
-    if not found[-1]:
-        assert not os.environ.get("CI"), "CI must install PostgreSQL"
-        pytest.skip("PostgreSQL is not installed")
-    user, port = "postgres" if os.geteuid() == 0 else getpass.getuser(), free_port()
-    with tempfile.TemporaryDirectory() as folder:
-        shutil.chown(folder, user)
-
-        def call(program, *arguments):
-            command = [Path(found[-1]).resolve().with_name(program), *map(str, arguments)]
-            subprocess.run(command, check=True, user=user, cwd=folder, stdout=subprocess.DEVNULL)
-
-        call("initdb", "-D", "db", "-U", "team", "-A", "trust", "-E", "UTF8", "--no-sync")
-        call(
-            "pg_ctl",
-            "-D",
-            "db",
-            "-l",
-            "log",
-            "-o",
-            f"-h 127.0.0.1 -p {port} -k {folder} -F",
-            "start",
-        )
-        try:
-            for name in ("mlflow", "prefect"):
-                call("createdb", "-h", "127.0.0.1", "-p", port, "-U", "team", name)
-            yield f"team:s3cret@127.0.0.1:{port}"
-        finally:
-            call("pg_ctl", "-D", "db", "-m", "immediate", "stop")
 
 
 def test_a_teams_servers_on_postgresql(postgres, serving, hmmar, monthly, quick_flags, tmp_path):
