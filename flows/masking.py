@@ -18,7 +18,13 @@ def mask(text: str) -> str:
 
     One that is only the name of a `${VARIABLE}` is no secret, and stays.
     """
-    return _URI.sub(_masked, text)
+    return _URI.sub(lambda uri: _without_secrets(uri[0]), text)
+
+
+def mask_url(url: str) -> str:
+    """As `mask`, for text that is one URL or path. Its secrets may then hold spaces and quotes."""
+    scheme, slashes, rest = url.partition("://")
+    return scheme + slashes + _without_secrets(rest)
 
 
 def printable(text: object) -> str:
@@ -26,9 +32,9 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
 
 
-def _masked(uri: re.Match[str]) -> str:
+def _without_secrets(address: str) -> str:
     def hiding(mark: str) -> Callable[[re.Match[str]], str]:
         return lambda found: found[0] if _ONLY_A_VARIABLE.fullmatch(found[0]) else mark
 
-    address, mark, query = USERINFO.sub(hiding(f"{HIDDEN}@"), uri[0]).partition("?")
+    address, mark, query = USERINFO.sub(hiding(f"{HIDDEN}@"), address).partition("?")
     return address + mark + _QUERY_VALUE.sub(hiding(f"={HIDDEN}"), query)

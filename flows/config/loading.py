@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from hmmar_core import InputError
 
-from ..masking import mask
+from ..masking import mask, mask_url
 from ..remote.addresses import expanded, from_folder, is_url
 from .schema import Backtest, Config, Data, Refit, safe_name
 
@@ -66,7 +66,7 @@ def is_local(source: str) -> bool:
 
 def _stem(source: str) -> str:
     # Masked first, as a password may hold a slash.
-    path = PurePath(source if is_local(source) else urlsplit(mask(source)).path)
+    path = PurePath(source if is_local(source) else urlsplit(mask_url(source)).path)
     if path.suffix.lower() in _PACKED and PurePath(path.stem).suffix:
         path = PurePath(path.stem)
     return safe_name(path.stem)

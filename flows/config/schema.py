@@ -44,7 +44,7 @@ from hmmar_core.engine import (
 
 from ..ingest import ReadOptions
 from ..ingest.named_days import read_holidays
-from ..masking import mask
+from ..masking import mask_url
 from ..option import option
 from ..remote.addresses import is_url
 
@@ -509,12 +509,12 @@ class Config(Section):
     def record(self) -> dict[str, Any]:
         """Every setting, with no credentials: what is kept with a run."""
         settings = self.model_dump(mode="json")
-        settings["data"]["source"] = self.data.source and mask(self.data.source)
+        settings["data"]["source"] = self.data.source and mask_url(self.data.source)
         return settings | self._masked_addresses()
 
     def _masked_addresses(self) -> dict[str, str]:
         given = {"out": self.out, "sink": self.sink, "dask": self.dask}
-        return {key: mask(value) for key, value in given.items() if isinstance(value, str)}
+        return {key: mask_url(value) for key, value in given.items() if isinstance(value, str)}
 
     def to_yaml(self) -> str:
         return yaml.safe_dump(self.record(), sort_keys=False, allow_unicode=True)

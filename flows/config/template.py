@@ -18,7 +18,7 @@ from hmmar_core.engine import (
 )
 
 from ..ingest import Panel, ReadOptions
-from ..masking import mask
+from ..masking import mask_url
 from ..option import declared
 from ..remote.addresses import from_folder
 from .job import Job
@@ -79,7 +79,7 @@ def _render(config: Config, reading: ReadOptions, folder: Path, advice: str | No
     if is_local(source):
         source = Path(os.path.relpath(source, folder)).as_posix()
     else:
-        source = mask(from_folder(Path(os.path.relpath(Path.cwd(), folder)), source))
+        source = mask_url(from_folder(Path(os.path.relpath(Path.cwd(), folder)), source))
     data = reading.model_dump() | {"source": source}
     lines = [_HEADING, "data:"] + [
         _line(f"  {key}", data[key], option.describe(field.annotation))

@@ -26,7 +26,7 @@ from ..jobs.backtest import evaluate
 from ..jobs.refit.release import UNPROMOTED, Release
 from ..jobs.run import analyse
 from ..jobs.service import one_at_a_time
-from ..masking import mask
+from ..masking import mask, mask_url
 from ..records.results import Findings, Result
 from ..remote.filesystems import AnyPath
 from ..report import outputs
@@ -118,7 +118,7 @@ def _tracked(job: Job, command: str, store: Store) -> Iterator[tuple[Run, Means]
             os.path.relpath(out, job.workspace) if isinstance(out, Path) else str(out)
         )
     if sink := delivery.sink_of(job.config):
-        tags |= {history.SINK: mask(sink.url), history.SINK_TABLE: sink.table}
+        tags |= {history.SINK: mask_url(sink.url), history.SINK_TABLE: sink.table}
     record = Run(store, job.config.name, command, tags)
     _bury_orphans(record)
     cache = CellCache(job.workspace / "cache")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain
+from typing import Any
 
 import pandas as pd
 import sqlalchemy as sql
@@ -14,8 +15,9 @@ from hmmar_core import InputError
 from ..remote.addresses import expanded, unexpanded
 from ..remote.databases import connected
 
-_TEXT = ("job", "id", "time", "origin", "status")
 _BATCH_ROWS = 10_000
+
+Kinds = dict[str, Any]  # the SQL type of each column
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,13 @@ class Sink:
     def check(self) -> None:
         """Refuse before the work what would fail after it. Nothing is committed."""
         with self._transaction() as connection:
-            self._emptied(connection, ["job", "id", "time", "step"])
+            self._emptied(connection, _kinds(pd.DataFrame({"step": [1]})))
 
     def write(self, parts: Iterable[pd.DataFrame]) -> None:
         """Replace the job's rows in one transaction. The parts have forecast.csv's columns."""
         first = next(parts := iter(parts))
         with self._transaction() as connection:
-            table = self._emptied(connection, list(dict.fromkeys(["job", "id", *first])))
+            table = self._emptied(connection, _kinds(first))
             for part in chain([first], parts):
                 for start in range(0, len(part), _BATCH_ROWS):
                     connection.execute(table.insert(), self._rows(part[start:][:_BATCH_ROWS]))
@@ -52,12 +54,14 @@ class Sink:
             why = unexpanded(str(error), self.url)
             raise type(error)(f"Cannot write to the table {self.table!r}. {why}") from None
 
-    def _emptied(self, connection: sql.Connection, names: list[str]) -> sql.Table:
+    def _emptied(self, connection: sql.Connection, kinds: Kinds) -> sql.Table:
         """The table, with at least these columns and with no row of the job."""
         schema, name = None, self.table
         if "." in name and connection.dialect.name != "sqlite":
             schema, name = name.split(".", 1)
-        table = sql.Table(name, sql.MetaData(), *map(_column, names), schema=schema)
+        table = sql.Table(
+            name, sql.MetaData(), *map(sql.Column, kinds, kinds.values()), schema=schema
+        )
         inspector = sql.inspect(connection)
         if not inspector.has_table(name, schema):
             table.create(connection)
@@ -68,13 +72,13 @@ class Sink:
                 "It lacks the column 'job' or 'step', so it holds something other than "
                 "forecasts. Give another --sink-table."
             )
-        if absent := [column for column in names if column.lower() not in present]:
+        if absent := [column for column in kinds if column.lower() not in present]:
             from alembic.migration import MigrationContext
             from alembic.operations import Operations
 
             operations = Operations(MigrationContext.configure(connection))
             for column in absent:
-                operations.add_column(name, _column(column), schema=schema)
+                operations.add_column(name, sql.Column(column, kinds[column]), schema=schema)
         connection.execute(table.delete().where(table.c.job == self.job))
         return table
 
@@ -85,6 +89,7 @@ class Sink:
         return list(rows.to_dict("records"))
 
 
-def _column(name: str) -> sql.Column:
-    kind = sql.Text if name in _TEXT else sql.Integer if name == "step" else sql.Double
-    return sql.Column(name, kind)
+def _kinds(forecasts: pd.DataFrame) -> Kinds:
+    numbers = forecasts.select_dtypes("number").columns
+    kinds: Kinds = {name: sql.Double if name in numbers else sql.Text for name in forecasts}
+    return {"job": sql.Text, "id": sql.Text} | kinds | {"step": sql.Integer}

@@ -10,7 +10,7 @@ from urllib.parse import quote, unquote
 
 from hmmar_core import InputError
 
-from ..masking import HIDDEN, USERINFO, VARIABLE, mask
+from ..masking import HIDDEN, USERINFO, VARIABLE, mask, mask_url
 
 _VARIABLE_OR_ESCAPE = re.compile(rf"\$(?=\$\{{)\$|{VARIABLE}")
 _SQLITE_FILE = re.compile(r"(sqlite[\w+]*:///)(?!:memory:|file:|\$\{)([^?]+)(.*)")
@@ -46,10 +46,12 @@ def expanded(written: str) -> str:
 
 def unexpanded(message: str, *written: str | None) -> str:
     """A message that is safe to show: it names the variables of `written`, and not their values."""
-    names: dict[str, str] = {}
+    names = {text: mask_url(text) for text in written if text and "://" in text}
     for name in re.findall(VARIABLE, " ".join(filter(None, written))):
         value = os.environ.get(name, "")
-        names |= dict.fromkeys([value, quote(value, safe=""), mask(value)], f"${{{name}}}")
+        names |= dict.fromkeys(
+            [value, quote(value, safe=""), mask(value), mask_url(value)], f"${{{name}}}"
+        )
     return mask(_replaced(message, names))
 
 

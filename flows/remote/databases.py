@@ -10,7 +10,7 @@ import sqlalchemy as sql
 
 from hmmar_core import InputError
 
-from ..masking import USERINFO, mask
+from ..masking import USERINFO, mask_url
 from .addresses import scheme_of, words_of
 from .faults import TransientError
 
@@ -49,7 +49,7 @@ def connected(url: str, *, writing: bool) -> Iterator[sql.Connection]:
             yield connection
     except sql.exc.SQLAlchemyError as error:
         # SQLAlchemy's own words would add the statement and its rows.
-        cause, shown = getattr(error, "orig", None) or error, mask(url)
+        cause, shown = getattr(error, "orig", None) or error, mask_url(url)
         why = words_of(cause, url)
         if connection is None:
             lasting = engine.name == "sqlite" or _REFUSAL.search(str(cause))
@@ -70,13 +70,13 @@ def _dialect(url: str) -> str:
 def _engine(url: str, writing: bool) -> sql.Engine:
     if "://" not in url or not is_database(url):
         raise InputError(
-            f"{mask(url)} is not the URL of a database that SQLAlchemy knows. "
+            f"{mask_url(url)} is not the URL of a database that SQLAlchemy knows. "
             "Write it as sqlite:///FILE or postgresql://USER:${PASSWORD}@HOST/DATABASE."
         )
     try:
         address = _parsed(url)
         if address.get_backend_name() == "sqlite":
-            _check_file(address, writing)
+            _check_file(url, address, writing)
         defaults = _DRIVER_OPTIONS.get(address.get_backend_name(), {})
         options = {name: value for name, value in defaults.items() if name not in address.query}
         return sql.create_engine(address, poolclass=sql.NullPool, connect_args=options)
@@ -84,10 +84,12 @@ def _engine(url: str, writing: bool) -> sql.Engine:
         raise
     except ImportError as error:
         cure = "hmmar with its `postgres` extra" if _dialect(url) == "postgresql" else "it"
-        raise InputError(f"{mask(url)} needs the driver {error.name}. Install {cure}.") from None
+        raise InputError(
+            f"{mask_url(url)} needs the driver {error.name}. Install {cure}."
+        ) from None
     except (sql.exc.SQLAlchemyError, ValueError):
         # The library's words may quote a piece of a malformed password.
-        raise InputError(f"Cannot use {mask(url)}. Check its driver, host and port.") from None
+        raise InputError(f"Cannot use {mask_url(url)}. Check its driver, host and port.") from None
 
 
 def _parsed(url: str) -> sql.URL:
@@ -100,9 +102,9 @@ def _parsed(url: str) -> sql.URL:
     return sql.make_url(f"{_dialect(url)}{plus}{driver}://{rest}")
 
 
-def _check_file(address: sql.URL, writing: bool) -> None:
+def _check_file(url: str, address: sql.URL, writing: bool) -> None:
     """SQLite would make an empty database of a mistyped path, or one in memory of none."""
     if address.database in (None, "", ":memory:"):
         raise InputError("The URL names no file of SQLite. Write it as sqlite:///FILE.")
     if not writing and "uri" not in address.query and not Path(str(address.database)).is_file():
-        raise InputError(f"No such database: {address.database}. Check the path.")
+        raise InputError(f"No such database: {mask_url(url)}. Check the path.")

@@ -11,7 +11,7 @@ from typing import IO, Any, Self
 
 from hmmar_core import InputError
 
-from ..masking import mask
+from ..masking import mask_url
 from .addresses import expanded, is_url, scheme_of, unexpanded, words_of
 
 
@@ -21,7 +21,7 @@ def file_system(url: str) -> tuple[Any, str]:
 
     if (scheme := scheme_of(url)) not in fsspec.available_protocols():
         raise InputError(
-            f"{mask(url)} has the unknown scheme {scheme!r}. Use one that fsspec knows, such as s3."
+            f"{mask_url(url)} has the unknown scheme {scheme!r}. Use one of fsspec, such as s3."
         )
     try:
         with as_os_errors(url):
@@ -29,7 +29,7 @@ def file_system(url: str) -> tuple[Any, str]:
             return tuple(fsspec.url_to_fs(scheme + url[len(scheme) :], skip_instance_cache=True))
     except ImportError as error:
         cure = "Install hmmar with its `s3` extra" if scheme.startswith("s3") else error
-        raise InputError(f"{mask(url)} needs another package. {cure}.") from None
+        raise InputError(f"{mask_url(url)} needs another package. {cure}.") from None
 
 
 @contextmanager
@@ -57,7 +57,7 @@ class RemotePath:
     path: str = field(repr=False)
 
     def __str__(self) -> str:
-        return mask(self.written)
+        return mask_url(self.written)
 
     def __truediv__(self, name: str) -> Self:
         return replace(self, written=f"{self.written}/{name}", path=f"{self.path}/{name}")
@@ -115,15 +115,19 @@ def folder_at(given: str | os.PathLike[str]) -> AnyPath:
         return Path(url).expanduser().absolute()
     try:
         if scheme_of(url) in ("http", "https"):
-            raise InputError(f"Cannot write to {mask(url)}. Pass a folder or a bucket as --out.")
+            raise InputError(
+                f"Cannot write to {mask_url(url)}. Pass a folder or a bucket as --out."
+            )
         system, path = file_system(url)
     except (InputError, OSError) as error:
         why = (
-            f"Cannot reach {mask(url)}: {error.strerror}." if isinstance(error, OSError) else error
+            f"Cannot reach {mask_url(url)}: {error.strerror}."
+            if isinstance(error, OSError)
+            else error
         )
         raise InputError(unexpanded(str(why), written)) from None
     if scheme_of(url) in ("file", "local"):
         return Path(path)
     if re.search(r"[*?\[]", path):
-        raise InputError(f"{mask(written)} has a wildcard, so it names no one folder.")
+        raise InputError(f"{mask_url(written)} has a wildcard, so it names no one folder.")
     return RemotePath(written.rstrip("/"), system, path.rstrip("/"))

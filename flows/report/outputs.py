@@ -22,7 +22,7 @@ from hmmar_core.engine import model_file
 
 from ..config.schema import Config
 from ..ingest import Panel
-from ..masking import mask
+from ..masking import mask_url
 from ..records import snapshot, stored_model, tables
 from ..records.failures import listed
 from ..records.results import Findings, Result, TablesOnDemand
@@ -135,7 +135,7 @@ def check_folder(out: AnyPath, source: str | None) -> None:
     """Refuse before the work what would fail after it, and create nothing yet."""
     if source and Path(source).name in TABLES and _lies_in(source, out):
         raise InputError(
-            f"The outputs would overwrite the data in {mask(source)}. Pass another --out."
+            f"The outputs would overwrite the data in {mask_url(source)}. Pass another --out."
         )
     try:
         if isinstance(out, RemotePath):

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from ..config.loading import is_local
-from ..masking import mask
+from ..masking import mask_url
 from ..records.provenance import commit_of
 from ..records.results import Findings
 from ..report import wording
@@ -17,7 +17,9 @@ _MOST_PARAGRAPHS = 12
 def source_tags(file: str | None) -> dict[str, str]:
     """`file` is the config, or else the data. A table from Python has none."""
     local = file is not None and is_local(file)
-    name = str(Path(file).expanduser().absolute()) if file and local else mask(file or "DataFrame")
+    name = (
+        str(Path(file).expanduser().absolute()) if file and local else mask_url(file or "DataFrame")
+    )
     tags = {"mlflow.source.name": name, "mlflow.source.type": "LOCAL"}
     if local and (commit := commit_of(Path(name))):
         tags["mlflow.source.git.commit"] = commit.hash

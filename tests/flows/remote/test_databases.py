@@ -75,6 +75,16 @@ def test_mistaken_addresses():
     assert not list(Path().iterdir())
 
 
+@pytest.mark.parametrize("source", ["${WHOLE}", 'nosuch://me:my "hunter2"@db/x'])
+@pytest.mark.parametrize("text", ["SELECT 1", None])
+def test_no_error_shows_a_secret(source, text, monkeypatch):
+    monkeypatch.setenv("WHOLE", "sqlite:///hunter2.db")
+    job = Job(source, {"query": text})
+    with pytest.raises(InputError) as caught:
+        job.read()
+    assert "hunter2" not in f"{caught.value} {job.config.to_yaml()}"
+
+
 def test_a_refused_login_is_final_and_a_lost_connection_is_not(postgresql):
     with pytest.raises(InputError, match="authentication failed") as caught:
         query(postgresql.url.replace("s3cret", "hun@ter/2"), "SELECT 1")
