@@ -24,7 +24,7 @@ from .ledgers.totals import Ledger
 from .options import ReadOptions
 from .panel import Panel
 from .remarks import Remarks, quoted
-from .times.parsing import parse_times
+from .times.parsing import counted_hours, parse_times
 
 
 def read(
@@ -81,7 +81,9 @@ def _parse(table: Table, stem: str, options: ReadOptions, remarks: Remarks) -> S
         raise InputError("There are no rows of data.")
     table = unfolded(table, options, remarks)
     roles = assign_roles(table, options, stem, remarks)
-    times = parse_times(roles.time, options.date_format, remarks) if roles.time else ()
+    times = counted_hours(roles.time, options, remarks) or (
+        parse_times(roles.time, options.date_format, remarks) if roles.time else ()
+    )
     # What is only counted need not be a number.
     counted = roles.values if options.aggregate == "count" else []
     columns = [column for column in roles.values + roles.exog if column not in counted]

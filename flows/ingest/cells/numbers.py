@@ -107,7 +107,7 @@ def _without_units(
             return None
         base, size_of = units.common_unit(found_in, column.name)
         # A bare number is in doubt only among several sizes of unit.
-        size_of[""] = 1.0 if set(size_of.values()) == {1.0} else np.inf
+        size_of[""] = 1.0 if not base or set(size_of.values()) == {1.0} else np.inf
         sizes = [size_of.get(spelling, np.inf) for spelling in spellings]
         amounts = [m["amount"] if m else text or None for m, text in zip(split, texts, strict=True)]
     about = f"{quoted(column.name)} in {units.NAMES.get(base, base) or 'ones'}"
@@ -120,6 +120,8 @@ def _are_units(spellings: Collection[str], texts: list[str], column: str) -> boo
     bare = {re.sub(DECORATION, "", f"1 {spelling}").strip(" )") for spelling in spellings}
     if not all(re.fullmatch(rf"1|{SCALED}", text) for text in bare):
         return True
+    if bare == {"1 K"}:
+        return units.is_temperature(column)
     return "1 B" in bare and units.b_means_bytes(texts, column)
 
 

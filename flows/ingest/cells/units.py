@@ -8,7 +8,9 @@ from hmmar_core import InputError
 from ..remarks import listed, quoted
 
 # A number, and whatever follows it. A unit has no digit, other than a power as in m3/s.
-AMOUNT_AND_UNIT = r"^(?P<amount>.*?\d[.)]?)(?P<unit> ?[^\d\s.,:+()-][^\d]*(?:[23]\b[^\d]*)?)?$"
+AMOUNT_AND_UNIT = (
+    r"^(?P<amount>.*?\d[.)]?)(?P<unit> ?(?![eE][-+]?\d)[^\d\s.,:+()-][^\d]*(?:[23]\b[^\d]*)?)?$"
+)
 
 _SI = {"n": 1e-9, "µ": 1e-6, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "c": 1e-2, "h": 1e2, "k": 1e3}
 _SI |= {"K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "P": 1e15}
@@ -37,7 +39,6 @@ _UNITS |= {p + base: (base.replace("L", "l"), s) for base in _PHYSICAL for p, s 
 _UNITS |= {name: (base, 1.0) for name, base in _DATA.items()}
 _UNITS |= {base: (base.replace("L", "l"), 1.0) for base in _PHYSICAL}
 _UNITS |= {name: ("s", float(seconds)) for name, seconds in _SECONDS.items()}
-_UNITS = {name: unit for name, unit in _UNITS.items() if name not in ("nm", "hm", "cA", "PA")}
 _SCALES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "Mil": 1e6, "Bil": 1e9, "Tri": 1e12}
 NAMES = {"B": "bytes", "bit": "bits", "s": "seconds", "m": "metres", "g": "grams", "l": "litres"}
 
@@ -101,6 +102,11 @@ def durations(cells: Collection[str], column: str) -> list[float | None]:
 def common_unit(spellings: Collection[str], column: str) -> tuple[str, dict[str, float]]:
     """The base unit of all these, and each one's size in it. Raises InputError if there is none."""
     units = {spelling: _known(spelling) or _counted(spelling) for spelling in spellings}
+    for name in units:  # kops/s, beside ops/s
+        if name[0] in _SCALES and name[1:] in units and not _known(name):
+            units[name] = (units[name[1:]][0], units[name[1:]][1] * _SCALES[name[0]])
+    if "K" in units and is_temperature(column):
+        units["K"] = ("K", 1.0)
     if "B" in units:  # beside bytes, a bare prefix is as `du -h` writes it
         units |= {name: ("B", _BINARY[f"{name}i"]) for name in units if f"{name}i" in _BINARY}
     if "m" in units:
@@ -118,6 +124,11 @@ def common_unit(spellings: Collection[str], column: str) -> tuple[str, dict[str,
             "one. Correct its cells, or choose another column."
         )
     return next(iter(units.values()))[0], {name: size for name, (_, size) in units.items()}
+
+
+def is_temperature(column: str) -> bool:
+    """Its K is then kelvins, and not thousands."""
+    return bool(re.search(r"\btemp(erature)?(\b|_)|kelvin", column.lower()))
 
 
 def b_means_bytes(cells: Collection[str], column: str) -> bool:

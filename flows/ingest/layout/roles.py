@@ -52,10 +52,11 @@ def assign_roles(table: Table, options: ReadOptions, stem: str, remarks: Remarks
     ids = ids or [column for column in free() if plain(column.name) == "uniqueid"][:1]
     if not time and not timeless:
         time = guess_time(free(), has_values=bool(values) or options.aggregate == "count")
+        _report_other_dates(time, free(), options, remarks)
     if not values and options.aggregate != "count":
         values = [_guess_value(free(), options, stem, remarks)]
     if not time and not timeless:
-        _report_no_time(free(), remarks)
+        _report_no_time(free(), options.date_format, remarks)
     remarks.guess(
         id=[column.name for column in ids] or None,
         time=[column.name for column in time] or [NONE],
@@ -64,11 +65,23 @@ def assign_roles(table: Table, options: ReadOptions, stem: str, remarks: Remarks
     return Roles(ids, time, values, exog, free(), regressors, drivers)
 
 
-def _report_no_time(unused: list[Column], remarks: Remarks) -> None:
+def _report_other_dates(
+    time: list[Column], unused: list[Column], options: ReadOptions, remarks: Remarks
+) -> None:
+    """Any of a ledger's dates makes a plausible series, so a wrong one would not show."""
+    dated = [c.name for c in unused if len(set(filter(is_date, c.sample()[::4]))) > 1]
+    if options.aggregate and time and dated:
+        about = f"{quoted(time[0].name)} as the time, not {listed(dated, 5)}"
+        remarks.warnings.add("took {about}; --time names another", about=about)
+
+
+def _report_no_time(unused: list[Column], spelling: str | None, remarks: Remarks) -> None:
     if column := next(filter(looks_like_times, unused), None):
         remarks.warnings.add(
             "{about} but cannot be read as such, so the rows count as consecutive steps in the "
-            "file's order; give --time and --date-format, or --time none",
+            "file's order; give --time"
+            + " and --date-format" * (not spelling)
+            + ", or --time none",
             about=f"{quoted(column.name)} {UNREAD_TIMES}, as in {quoted(column.sample()[0])},",
         )
     else:

@@ -11,9 +11,9 @@ from ..cells.table import Column, Table, check_rows, plain
 from ..options import ReadOptions
 from ..remarks import Remarks
 
-_FEWEST_STEPS = 8
+_FEWEST_STEPS, _FEWEST_NAMED_STEPS = 8, 4
 _STEP_WORDS = TIME_NAMES | {"d", "w", "m", "p"}
-_HOUR_WORDS = PART_NAMES["hour"] | {"", "h"}
+_WITHIN_A_DAY = PART_NAMES["hour"] | {"", "h", "p", "sp", "period", "interval"}
 
 Across = dict[Column, str]  # each column of values, and the time that its heading gives
 
@@ -60,6 +60,7 @@ def _across(columns: tuple[Column, ...], options: ReadOptions) -> tuple[str, Acr
 def _times_of_day(columns: tuple[Column, ...]) -> Across:
     """Headings such as 00:30, or 00:00-00:30, to the right of a date."""
     starts = {c: re.split(r" ?[-–] ?| to ", c.name)[0] for c in columns}
+    starts = {c: re.sub(r"(?i)^(\d\d?) ?([ap]m)$", r"\1:00 \2", text) for c, text in starts.items()}
     clocks = {column: start for column, start in starts.items() if is_clock(start)}
     if len(clocks) < 4 or not any(map(_is_time, columns[: columns.index(next(iter(clocks)))])):
         return {}
@@ -78,14 +79,18 @@ def _numbered(columns: tuple[Column, ...], options: ReadOptions) -> tuple[str, A
     if len(across) >= _FEWEST_STEPS and _holds_words(first := next(iter(across))):
         del across[first]  # V1 holds the ids, and V2 onwards the values
     numbers = [int(number) for number in across.values()]
-    if not stems or len(across) < _FEWEST_STEPS:
+    word = plain(stem)
+    if not stems or len(across) < (_FEWEST_NAMED_STEPS if word in _STEP_WORDS else _FEWEST_STEPS):
         return "", {}
     if numbers != list(range(numbers[0], numbers[0] + len(numbers))):
         return "", {}
-    labels, word = columns[: columns.index(next(iter(across)))], plain(stem)
+    labels = columns[: columns.index(next(iter(across)))]
     if times := [column for column in labels if _is_time(column)]:
-        if len(across) == 24 and numbers[0] < 2 and word in _HOUR_WORDS:
-            return "hour", across
+        if len(across) in (24, 48, 96) and numbers[0] < 2 and word in _WITHIN_A_DAY:
+            minutes = (number * 24 * 60 // len(across) for number in numbers)
+            return "hour", {
+                c: f"{m // 60}:{m % 60:02}" for c, m in zip(across, minutes, strict=True)
+            }
         if len(across) == 12 and "year" in times[0].keys and word in {"", "m", "month"}:
             return "month", across
         return "", {}

@@ -102,6 +102,8 @@ def _grid(ends: pd.DatetimeIndex, frequency: str) -> tuple[pd.DatetimeIndex, pd.
         edges = timetable.times_of(np.arange(first, last + 2), starts)
         return edges[:-1], edges
     offset = to_offset(frequency)
+    if isinstance(offset, offsets.BusinessHour):
+        raise InputError("To combine rows, write open hours as in 'h Mon-Fri 09:00-16:00'.")
     if isinstance(offset, offsets.Tick):
         if offset.nanos % 1000:
             raise InputError("--aggregate takes no period that is shorter than a microsecond.")

@@ -34,7 +34,10 @@ class Ledger:
 
     def __init__(self, source: Source, options: ReadOptions, remarks: Remarks) -> None:
         if source.times is None:
-            raise NoTimeError("--aggregate needs the rows' times, and no column is read as such.")
+            cure = (
+                "Name their column with --time." if not options.time else "Leave out --time none."
+            )
+            raise NoTimeError(f"Rows cannot be combined without their times. {cure}")
         assert options.aggregate is not None
         self.source, self.options, self.remarks = source, options, remarks
         self.rule, self.ids = options.aggregate, source.groups.ids
@@ -178,7 +181,10 @@ class Totals:
             )
         if known.frequency and inner.max() > 1:
             self.doubts = [
-                unfinished.by_times(known, counts, at, is_last=bool(side))
+                max(
+                    unfinished.by_times(known, counts, at, is_last=bool(side)),
+                    unfinished.by_schedule(known, at, is_last=bool(side)),
+                )
                 for side, at in enumerate(self.span)
             ]
             # Dates alone do not show that today is not over, but the clock does.

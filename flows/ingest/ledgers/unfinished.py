@@ -1,12 +1,18 @@
 """Tell a first or a last period that the data cover only in part from one that was just quiet."""
 
+import math
 from enum import IntEnum
 
 import numpy as np
+import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
-from .periods import DAY, Periods
+from hmmar_core.engine import calendar, timetable_of
 
-_PEERS, _FEWEST_PEERS = 20, 4
+from .periods import DAY, Periods, as_ticks
+
+_PEERS, _FEWEST_PEERS, _NEIGHBOURS = 20, 4, 6
+_LONG_WEEKEND = 2  # open days that may be holidays
 # If rows come at random, a stretch that usually has five is empty less than once in a hundred.
 _MANY_ROWS, _SOME_ROWS = 5, 3
 _LEAST_SHARE, _LARGE_SHARE = 0.02, 0.25  # of a period's rows
@@ -45,6 +51,27 @@ def by_times(periods: Periods, counts: np.ndarray, at: int, is_last: bool) -> Do
     if share >= _LEAST_SHARE and (lacking >= _MANY_ROWS or punctual):
         return Doubt.PLAIN
     return Doubt.POSSIBLE if share >= _LARGE_SHARE and lacking >= _SOME_ROWS else Doubt.NONE
+
+
+def by_schedule(periods: Periods, at: int, is_last: bool) -> Doubt:
+    """Where the rows keep to a calendar of their own: whether more were due in period `at`."""
+    assert periods.edges is not None
+    near = periods.numbers >= at - _NEIGHBOURS if is_last else periods.numbers <= at + _NEIGHBOURS
+    ticks = np.unique(periods.ticks[near])
+    times = pd.DatetimeIndex(ticks.astype("M8[us]"))
+    if len(times) < 2 * _MANY_ROWS or not (frequency := calendar.infer_frequency(times)):
+        return Doubt.NONE
+    has_holidays = timetable_of(frequency) is not None
+    if calendar.absent_periods(times) or (has_holidays and not is_last):
+        return Doubt.NONE
+    fullest = np.bincount(periods.edges.searchsorted(ticks, "right")).max()
+    due = max(math.ceil(_LEAST_SHARE * fullest), _LONG_WEEKEND + 1 if has_holidays else 1)
+    if is_last:
+        later = calendar.future_index(times, due, frequency)
+        short = later is not None and as_ticks(later)[-1] < periods.edges[at + 1]
+    else:
+        short = as_ticks(times[:1] - due * to_offset(frequency))[0] >= periods.edges[at]
+    return Doubt.PLAIN if short else Doubt.NONE
 
 
 def by_count(counts: np.ndarray) -> Doubt:

@@ -12,7 +12,7 @@ from ..cells.kinds import TIME_NAMES, is_clock, is_date, is_missing, is_number, 
 from ..cells.spellings import parse_day
 from ..cells.table import Column, plain
 from ..remarks import Remarks
-from .parsing import parse_times, part_of, plain_numbers
+from .parsing import holds_weeks, parse_times, part_of, plain_numbers, step_word
 from .serials import from_numbers, guess_kind
 
 _TIME_LIKE = re.compile(
@@ -20,6 +20,7 @@ _TIME_LIKE = re.compile(
 )
 _TIME_WORDS = re.compile(
     r"\b(date\w*|time(stamp)?|year|quarter|month|week|day|hour|period|step|epoch|ts|yyyy\w*)\b"
+    r"|\b(created|updated|at)$"
 )
 _DURATION_WORDS = re.compile(
     r"duration|elapsed|\b(talk|wait\w*|handl\w+|hold|length|spent|avg|average|mean|total)\b"
@@ -68,6 +69,9 @@ def _is_unique(column: Column) -> bool:
 
 def _is_time_in_any_order(column: Column) -> bool:
     """Whether numbers are times, on evidence that holds however the rows are sorted or grouped."""
+    # "Day 1" and "Week 1" may start again each year, so they are read only when asked for.
+    if step_word(column) in ("d", "t", "step") or holds_weeks(column):
+        return True
     numbers = plain_numbers(column)
     if numbers is None or len(distinct := np.unique(numbers[np.isfinite(numbers)])) < 3:
         return False
@@ -87,7 +91,13 @@ def _is_time_in_any_order(column: Column) -> bool:
     # Years, serials and steps look like counts. But times leave out none, and come equally often.
     steps = np.diff(distinct)
     even = (steps == steps.min()).mean() > 0.9 or (kind == "excel" and regular not in (None, "D"))
-    return bool(even and balanced and (named or (kind != "steps" and regular)))
+    if kind == "steps":
+        return bool(even and balanced and named)
+    # Or they run on row by row within each id, or are called dates.
+    moves = np.diff(numbers)
+    runs = max((moves == steps.min()).mean(), (moves == -steps.min()).mean()) > 0.8
+    dates = kind == "excel" and "date" in _words(column.name).split()
+    return bool(dates or (even and (named or regular) and (balanced or runs)))
 
 
 def _words(name: str) -> str:
@@ -143,6 +153,8 @@ def looks_like_times(column: Column) -> bool:
     cells = [cell for cell in column.sample() if not is_missing(cell)]
     if len(set(cells)) < 2:
         return False
+    if step_word(column):
+        return True
     if (numbers := plain_numbers(column)) is None:
         dated = [_TIME_LIKE.search(c) or parse_day(f"{c.lower()} 2000", "") for c in cells]
         return mostly(

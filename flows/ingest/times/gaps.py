@@ -25,7 +25,7 @@ def on_calendar(
         rows = rows[: len(rows.times) - padding]
     if (future := _future(rows)).any():
         rows = rows[: np.flatnonzero(future)[-1] + 1]
-    frequency = options.frequency or _frequency(rows, remarks)
+    frequency = options.frequency or _frequency(rows, bool(options.aggregate), remarks)
     if timetable := timetable_of(frequency):
         rows = _open_times(rows, timetable, remarks)
     elif frequency != NONE:
@@ -60,7 +60,7 @@ def _from_first_value(rows: Rows, remarks: Remarks) -> Rows:
     return rows[first:] if first else rows
 
 
-def _frequency(rows: Rows, remarks: Remarks) -> str | None:
+def _frequency(rows: Rows, combined: bool, remarks: Remarks) -> str | None:
     if not isinstance(rows.times, pd.DatetimeIndex) or len(rows.times) < 2:
         return None
     frequency = calendar.infer_frequency(rows.times)
@@ -73,7 +73,8 @@ def _frequency(rows: Rows, remarks: Remarks) -> str | None:
     if frequency is None:
         remarks.warnings.add(
             "the times of {n} series are irregular, so the rows count as consecutive steps; "
-            "--frequency sets a calendar, and --aggregate combines the rows in each of its periods"
+            "--frequency sets a calendar"
+            + ("" if combined else ", and --aggregate combines the rows in each of its periods")
         )
     remarks.guess(frequency=frequency or NONE)
     return frequency or NONE

@@ -14,11 +14,14 @@ from ..cells.kinds import PART_NAMES, is_date, mostly
 from ..cells.numbers import as_floats
 from ..cells.spellings import ORDERS
 from ..cells.table import Column, plain
+from ..options import ReadOptions
 from ..remarks import Remarks, listed, quoted
 from .dates import Times, parse_dates
 from .serials import KINDS, from_numbers, guess_kind
+from .zones import by_numbered_hours
 
 _PLAIN_NUMBER = r"^-?\d+([.,]\d*)?([eE][-+]?\d+)?$"
+_LABELLED_STEP = r"^ *(d|t|step|day|week|month|period)[ _]?(\d+) *$"
 _PREFIXES = {"quarter": " q", "week": " w", "minute": ":"}
 _SELF_EVIDENT = ("year", "compact", "steps")
 
@@ -35,6 +38,12 @@ def parse_times(columns: Sequence[Column], spelling: str | None, remarks: Remark
         return Times(pd.DatetimeIndex(column.cells.to_pandas()))
     if spelling and "%" in spelling:
         return Times(_by_pattern(columns, spelling))
+    if step_word(column):
+        steps = pc.replace_substring_regex(column.text(), rf"(?i){_LABELLED_STEP}", r"\2")
+        column, spelling = Column(column.name, steps), "steps"
+    if not spelling and holds_weeks(column):
+        weeks = pc.replace_substring_regex(column.text(), r"(\d{4})(\d\d)", r"\1-w\2")
+        return parse_dates(weeks, None, remarks)
     if (numbers := plain_numbers(column)) is None or _months_with_years(numbers):
         return parse_dates(column.text(), spelling if spelling in ORDERS else None, remarks)
     kind = spelling if spelling in KINDS else guess_kind(numbers, part_of(column) == "year")
@@ -42,6 +51,26 @@ def parse_times(columns: Sequence[Column], spelling: str | None, remarks: Remark
         remarks.notes.add("read the times as {about}; --date-format says otherwise", about=kind)
     remarks.guess(date_format=kind)
     return Times(from_numbers(numbers, kind))
+
+
+def counted_hours(
+    columns: Sequence[Column], options: ReadOptions, remarks: Remarks
+) -> Times | None:
+    """For dates beside hours that run from 1 to 23, 24 or 25 with the day's length; else None."""
+    if not options.timezone or len(columns) < 2 or part_of(columns[-1]) != "hour":
+        return None
+    hours = plain_numbers(columns[-1])
+    days = (
+        parse_times(columns[:-1], options.date_format, Remarks()).index
+        if hours is not None
+        else None
+    )
+    if hours is None or not isinstance(days, pd.DatetimeIndex) or days.tz or days.hasnans:
+        return None
+    if (times := by_numbered_hours(days, hours, options.timezone)) is None:
+        return None
+    remarks.notes.add("read the hours as counted from midnight, and labelled each by its end")
+    return Times(times, marks_ends=True)
 
 
 def plain_numbers(column: Column) -> np.ndarray | None:
@@ -53,6 +82,19 @@ def plain_numbers(column: Column) -> np.ndarray | None:
     cells = pc.utf8_trim_whitespace(column.text())
     cells = pc.if_else(pc.match_substring_regex(cells, _PLAIN_NUMBER), cells, None)
     return as_floats(pc.replace_substring(cells, ",", "."))
+
+
+def step_word(column: Column) -> str | None:
+    """The word in cells such as d_1 or Week 12, if all have the same."""
+    found = [re.match(_LABELLED_STEP, cell.lower()) for cell in column.sample()]
+    words = {match[1] if match else None for match in found}
+    return words.pop() if len(words) == 1 else None
+
+
+def holds_weeks(column: Column) -> bool:
+    """Whether it is named for weeks, and has the likes of 202301, which could be a January."""
+    weeks = [re.fullmatch(r"(19|20)\d\d[0-5]\d", cell) for cell in column.sample()]
+    return "week" in plain(column.name) and bool(weeks) and all(weeks)
 
 
 def _months_with_years(numbers: np.ndarray) -> bool:

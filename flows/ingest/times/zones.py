@@ -25,6 +25,30 @@ def in_zone(times: pd.DatetimeIndex, zone: str, ids: np.ndarray | None = None) -
     return by_end if faults(by_end) < faults(by_start) else by_start
 
 
+def by_numbered_hours(days: pd.DatetimeIndex, hours: np.ndarray, zone: str) -> pd.Index | None:
+    """The end of each hour, if each day counts its hours as they pass: to 23 or 25 when the clocks
+    change. None if the numbers are those of the clock, or if no such day tells.
+    """
+    midnights = [
+        (days + pd.Timedelta(days=ahead)).tz_localize(
+            zone, ambiguous=True, nonexistent="shift_forward"
+        )
+        for ahead in (0, 1)
+    ]
+    lengths = np.asarray((midnights[1] - midnights[0]) / pd.Timedelta(hours=1))
+    odd = pd.DataFrame({"day": days, "hour": hours, "length": lengths})[lengths != 24].dropna()
+    if odd.empty or np.nanmin(hours) < 1 or (hours > lengths).any():
+        return None
+    if any(
+        set(day["hour"]) != set(range(1, int(day["length"].max()) + 1))
+        for _, day in odd.groupby("day")
+    ):
+        return None
+    if np.isin(np.roll(hours, 1)[hours == 25], (1, 2, 3)).any():  # 25 names the repeated hour
+        return None
+    return midnights[0] + pd.to_timedelta(hours, "h")
+
+
 def _localized(times: pd.DatetimeIndex, zone: str, ids: np.ndarray) -> pd.DatetimeIndex:
     """When the clocks go back an hour comes twice, and the earlier rows are on summer time."""
     local = times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")

@@ -21,6 +21,10 @@ def column(cells, name="v"):
         ("v", ["300 ms", "1.5 s", "2 min", "n/a", "1 hour"], [0.3, 1.5, 120, np.nan, 3600]),
         ("v", ["21.5 °C", "-3 °C", "4°C"], [21.5, -3, 4]),
         ("v", ["900 req/s", "1.2K req/s"], [900, 1200]),
+        ("v", ["900 ops/s", "1.2 kops/s"], [900, 1200]),
+        ("v", ["12 K", "1.2 Mil", "999"], [12e3, 1.2e6, 999]),
+        ("Temperature", ["293.1 K", "294 K"], [293.1, 294]),
+        ("v", ["1e3 W", "2 kW"], [1000, 2000]),
         ("v", ["800 m", "1.2 km"], [800, 1200]),
         ("v", ["0:03:05", "27:00:01.5", "59:30"], [185, 97201.5, 3570]),
         ("v", ["1h 5m", "45s", "2m 3s", "5m"], [3900, 45, 123, 300]),
@@ -179,3 +183,24 @@ def test_a_cell_that_touches_an_overflow_mark(load):
     lines[2] = "2001   11**********"
     assert list(load("\n".join(lines), value="a").series[0].values) == list(range(10, 16))
     assert load("\n".join(lines), value="c").series[0].values.isna().sum() == 1
+
+
+@pytest.mark.parametrize("start", ["2021-03-27", "2021-10-30"])
+def test_hours_that_are_counted_to_23_or_25(load, start):
+    starts = pd.date_range(start, periods=100, freq="h", tz="Europe/Madrid")
+    frame = pd.DataFrame({"date": starts.date, "v": range(5, 105)})
+    text = frame.assign(hour=frame.groupby("date").cumcount() + 1).to_csv(index=False)
+    values = load(text, timezone="Europe/Madrid").series[0].values
+    assert list(values.items()) == list(zip(starts + pd.Timedelta("1h"), frame["v"], strict=True))
+
+
+def test_labelled_steps_packed_weeks_and_years_of_unequal_spans(rows):
+    assert rows("d,v\nd_10,3\nd_8,1\nd_9,2\n") == ["8,1.0", "9,2.0", "10,3.0"]
+    assert rows("Year week,v\n202302,2\n202252,0\n202301,1\n")[0] == "2022-12-26,0.0"
+    lines = (f"{id},{y},1.5\n" for id, a in (("a", 1990), ("b", 2005)) for y in range(a, 2020))
+    assert rows("k,per,v\n" + "".join(lines), id="k")[30] == "b,2005-01-01,1.5"
+
+
+def test_numbered_half_hours_across(rows):
+    frame = pd.DataFrame(np.arange(96).reshape(2, 48), pd.date_range("2023", periods=2, name="day"))
+    assert rows(frame.add_prefix("hh_").to_csv())[49] == "2023-01-02T00:30:00,49.0"

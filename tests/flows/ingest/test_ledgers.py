@@ -153,3 +153,23 @@ def test_messages_name_the_flag(load):
     assert "--aggregate" in read(ledger(9, 9)).warnings[0]
     with pytest.raises(InputError, match="times"):
         load("v\n1\n2\n", aggregate="sum")
+
+
+@pytest.mark.parametrize(
+    ("step", "end", "last"),
+    [
+        ("B", "2022-04-29", "2022-04"),
+        ("B", "2022-03-28", "2022-02"),
+        ("W", "2021-08-29", "2021-08"),
+        ("W", "2021-08-22", "2021-07"),
+        ("D", "2020-02-10", "2020-01"),
+    ],
+)
+def test_a_month_is_whole_once_no_more_rows_are_due(step, end, last):
+    panel = totals(pd.DataFrame({"date": pd.date_range("2020", end, freq=step), "v": 1.0}), "MS")
+    assert list(panel.series[0].values.index[[0, -1]].strftime("%Y-%m")) == ["2020-01", last]
+
+
+def test_the_choice_among_a_ledgers_dates_is_named():
+    frame = ledger(30, 5).assign(shipped=lambda own: own["at"] + pd.Timedelta(days=2))
+    assert "not 'shipped'" in totals(frame).warnings[0]
