@@ -51,6 +51,14 @@ def when(time: str, summary: Summary) -> str:
     return time[: {"year": 4, "month": 7}.get(step)]
 
 
+def _spoken(time: str, summary: Summary) -> str:
+    """With its weekday, if steps are days or less: a quiet Sunday should not look like a fall."""
+    if time.isdecimal():
+        return "step " * (not summary["frequency"]) + time
+    is_daily = summary["frequency"] and calendar.days_a_step(summary["frequency"]) == 1
+    return (f"{pd.Timestamp(time).day_name()} " if is_daily else "") + when(time, summary)
+
+
 def form(selected: Summary) -> str:
     independent = selected["dynamics"] == "independent" and selected["regimes"] > 1
     regimes = counted(selected["regimes"], "independent regime" if independent else "regime")
@@ -161,7 +169,7 @@ def outlook(summary: Summary, forecast: pd.DataFrame) -> str:
         bounds = [row[f"{side}_{level}"] for level in levels for side in ("lo", "hi")]
         median, *ends = numbers([row[centre(summary)], *bounds])
         interval = f" ({levels[0]}% interval {ends[0]} to {ends[1]})" if levels else ""
-        time = when(row["time"], summary) if row["time"] else f"step {row['step']}"
+        time = _spoken(row["time"], summary) if row["time"] else f"step {row['step']}"
         parts.append(f"{median} for {time}{interval}")
     return f"The {centre(summary)} forecast of {summary['value']} is {', and '.join(parts)}."
 
