@@ -1,14 +1,15 @@
 """hmmar as a forecaster of sktime."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..forecast.request import Request, quantile_column
-from ..recipes.defaults import Axis, default_recipe
-from .trained import Trained
+from ..model.spec import Noise, VolatilityName
+from ..recipes.defaults import Axis
+from .trained import Trained, recipe_of
 
 try:
     from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
@@ -38,6 +39,16 @@ class HMMARForecaster(BaseForecaster):
         The same seed gives the same forecast.
     workers : int, optional
         Threads; by default, one for each core.
+    holidays : str or table, optional
+        A code such as "US" or "DE-BY", or a table of dates and names. The index must hold dates.
+    lags : list of int or range, optional
+        Only these lags, such as ``[1, 12]``, in place of ``orders``. It needs ``auto=False``.
+    noise : str or list of str, default="normal"
+        "t" for heavy tails; "poisson" or "negbin" for counts. A list puts each in the grid.
+    volatility : str or list of str, default="constant"
+        "garch" or "gjr" gives the variance a memory. A list puts each in the grid.
+    mean_adjusted : bool, default=False
+        Hamilton's form, whose lags are measured from the regime's mean. It needs ``auto=False``.
 
     Attributes
     ----------
@@ -72,9 +83,16 @@ class HMMARForecaster(BaseForecaster):
         orders: Axis = None,
         seed: int = 0,
         workers: int | None = None,
+        holidays: object = None,
+        lags: Iterable[int | range | str] | None = None,
+        noise: Noise | Iterable[Noise] = "normal",
+        volatility: VolatilityName | Iterable[VolatilityName] = "constant",
+        mean_adjusted: bool = False,
     ) -> None:
         self.sp, self.auto, self.regimes, self.orders = sp, auto, regimes, orders
-        self.seed, self.workers = seed, workers
+        self.seed, self.workers, self.holidays = seed, workers, holidays
+        self.lags, self.noise = lags, noise
+        self.volatility, self.mean_adjusted = volatility, mean_adjusted
         super().__init__()
 
     @classmethod
@@ -83,7 +101,7 @@ class HMMARForecaster(BaseForecaster):
 
     def _fit(self, y: pd.Series, X: Covariates, fh: Any) -> Self:
         self._values, self._covariates = _every_period(y), X
-        recipe = default_recipe(self.auto, self.sp, self.seed, self.regimes, self.orders)
+        recipe = recipe_of(self, self.sp, self.holidays)
         self._trained = Trained.of(recipe, *self._up_to(y.index[-1]), self.workers)
         self.explanation_, self.warnings_ = self._trained.explanation, self._trained.warnings
         return self

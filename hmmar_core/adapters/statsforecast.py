@@ -1,7 +1,7 @@
 """hmmar as a model of statsforecast, which asks only for methods with these names."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Self
 
 import numpy as np
@@ -9,8 +9,9 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..forecast.request import Request
-from ..recipes.defaults import Axis, default_recipe
-from .trained import Trained
+from ..model.spec import Noise, VolatilityName
+from ..recipes.defaults import Axis
+from .trained import Trained, recipe_of
 
 __all__ = ["HMMAR"]
 
@@ -24,7 +25,14 @@ class HMMAR:
         season_length: The steps in a cycle; 1 is none.
         auto: Forecast as `hmmar_core.auto` does. False selects one model by BIC, as `select` does.
         regimes, orders: The grid; by default 1 to 4, and 0 to 4.
+        seed: The same seed gives the same forecast.
         alias: The name of its columns.
+        lags: Only these lags, such as `[1, 12]`, in place of `orders`. It needs `auto=False`.
+        noise: "t" for heavy tails; "poisson" or "negbin" for counts. A list puts each in the grid.
+        volatility: "garch" or "gjr" gives the variance a memory. A list puts each in the grid.
+        mean_adjusted: Hamilton's form. It needs `auto=False`.
+
+    statsforecast gives its models no dates, so holidays must come as covariates.
 
     After `fit`, `explanation_` says what was chosen, and `warnings_` lists reasons to doubt it.
     """
@@ -41,9 +49,15 @@ class HMMAR:
         orders: Axis = None,
         seed: int = 0,
         alias: str = "HMMAR",
+        lags: Iterable[int | range | str] | None = None,
+        noise: Noise | Iterable[Noise] = "normal",
+        volatility: VolatilityName | Iterable[VolatilityName] = "constant",
+        mean_adjusted: bool = False,
     ) -> None:
         self.season_length, self.auto, self.alias = season_length, auto, alias
         self.regimes, self.orders, self.seed = regimes, orders, seed
+        self.lags, self.noise = lags, noise
+        self.volatility, self.mean_adjusted = volatility, mean_adjusted
         self._fitted: tuple[Trained, Floats, Floats | None] | None = None
 
     def __repr__(self) -> str:
@@ -53,8 +67,7 @@ class HMMAR:
         return copy.copy(self)
 
     def fit(self, y: Floats, X: Floats | None = None) -> Self:
-        recipe = default_recipe(self.auto, self.season_length, self.seed, self.regimes, self.orders)
-        trained = Trained.of(recipe, y, X, workers=1)
+        trained = Trained.of(recipe_of(self, self.season_length), y, X, workers=1)
         self._fitted = trained, y, X
         self.explanation_, self.warnings_ = trained.explanation, trained.warnings
         return self

@@ -26,6 +26,23 @@ from ..series.sample import Sample
 from ..threads import worker_count
 from ..words import listing
 
+_SHARED_OPTIONS = (
+    "auto",
+    "seed",
+    "regimes",
+    "orders",
+    "lags",
+    "noise",
+    "volatility",
+    "mean_adjusted",
+)
+
+
+def recipe_of(adapter: object, season: int | None, holidays: object = None) -> Recipe:
+    """From the options that every adapter keeps as attributes."""
+    options = {name: getattr(adapter, name) for name in _SHARED_OPTIONS}
+    return default_recipe(season=season, holidays=holidays, **options)
+
 
 @dataclass(frozen=True)
 class Trained:

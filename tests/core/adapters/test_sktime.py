@@ -86,3 +86,39 @@ def test_it_tells_of_what_does_not_suit(seasonal):
     assert "season of 12" in forecaster.get_fitted_params()["warnings"][0]
     with pytest.raises(hm.InputError, match="'price' is missing at step 3"):
         forecaster.predict([1, 2, 3], x[140:142])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"lags": [1, 12]},
+        {"orders": 1, "noise": "t", "volatility": "garch"},
+        {"orders": 1, "mean_adjusted": True},
+        {"orders": 1, "noise": ["poisson", "negbin"]},
+    ],
+    ids=str,
+)
+def test_the_models_options_give_what_select_gives(two_regimes, options):
+    y = two_regimes.simulate(200)
+    if "poisson" in options.get("noise", ()):
+        y = pd.Series(np.random.default_rng(0).poisson(np.repeat([2, 9, 2, 9], 50)), dtype=float)
+    fit = hm.select(y, regimes=[1, 2], **options).best
+    forecaster = HMMARForecaster(auto=False, regimes=[1, 2], **options).clone().fit(y)
+    np.testing.assert_allclose(forecaster.predict([1, 2, 3]), fit.forecast(3)["mean"])
+    np.testing.assert_allclose(forecaster.predict(range(-9, 1)), fit.residuals["fitted"][-10:])
+
+
+@pytest.mark.parametrize("labelled", [lambda y: y, pd.Series.to_period])
+def test_holidays(labelled):
+    days = pd.date_range("2022-01-01", "2024-12-20")
+    sales = 100 + 30 * (days.day_of_week < 5) + np.random.default_rng(0).normal(0, 3, len(days))
+    y = labelled(pd.Series(sales * ~((days.month == 12) & (days.day == 25)), days))
+    found = HMMARForecaster(regimes=1, holidays="US").fit(y).predict([4, 5, 6])
+    np.testing.assert_allclose(found.iloc[[0, 2]], 130, rtol=0.05)
+    assert found.iloc[1] < 40
+
+
+@pytest.mark.parametrize("options", [{}, {"auto": False, "orders": 2}], ids=str)
+def test_lags_go_with_neither_auto_nor_orders(seasonal, options):
+    with pytest.raises(hm.InputError, match="lags"):
+        HMMARForecaster(lags=[1, 12], **options).fit(seasonal.to_period())

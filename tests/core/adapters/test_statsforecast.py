@@ -82,3 +82,16 @@ def test_simulated_paths_follow_the_forecast(seasonal):
     paths = HMMAR(12).simulate(4, 20_000, seasonal.to_numpy(), seed=np.int64(1))
     np.testing.assert_allclose(paths.mean(axis=0), model.predict(4)["mean"], rtol=0.002)
     assert list(model.predict_in_sample([80])) == ["fitted", "fitted-lo-80", "fitted-hi-80"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"lags": [1, 12]}, {"orders": 1, "volatility": "garch"}, {"orders": 1, "noise": "negbin"}],
+    ids=str,
+)
+def test_the_models_options_give_what_select_gives(table, options):
+    rows = table[table["unique_id"] == "a"].round({"y": 0})
+    model = HMMAR(auto=False, regimes=1, **options)
+    found = StatsForecast([model], "MS").forecast(3, rows, level=[80], fitted=True)
+    expected = hm.select(rows["y"].to_numpy(), regimes=1, **options).forecast(3)
+    np.testing.assert_allclose(found[["HMMAR", "HMMAR-hi-80"]], expected[["mean", "hi_80"]], 1e-6)
