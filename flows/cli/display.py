@@ -196,7 +196,8 @@ def _show_many(result: Result) -> None:
     concerns = [one for one in attention.concerns(summary) if one.kind != "failed"]
     lines = [f"{one.id} ({one.kind}): {one.why}" for one in concerns[:_MOST_CONCERNS]]
     if more := concerns[_MOST_CONCERNS:]:
-        lines.append(f"... and {len(more):,} more. The report lists them all.")
+        where = " The report lists them all." * ("report.html" in summary["files"])
+        lines.append(f"... and {len(more):,} more.{where}")
     _paragraph("Needs attention", lines)
     if summary["series"]:
         show_frame("The largest series", wording.overview(summary, _MOST_LARGEST))

@@ -38,7 +38,7 @@ def show_change(change: Summary, as_json: bool) -> None:
     if ids := change.get("ids"):
         say(f"{change['status'].capitalize()}: {', '.join(ids[:_MOST_SERIES])}")
     if change["status"] == "rolled back":
-        say(f"It stays until `hmmar promote {name}` or a refit with --force.")
+        say(f"Refits will not replace it until you run `hmmar promote {name}`, or use --force.")
     if change["out"]:
         say(f"Its outputs are in {near(change['out'])}")
     else:
@@ -49,7 +49,10 @@ def show_accuracy(name: str, table: pd.DataFrame, as_json: bool) -> None:
     if as_json:
         print_json({"status": "ok", "name": name, "accuracy": plain(table.to_dict("records"))})
     elif table.empty:
-        say(f"No forecast of {name} is scored yet. A refit scores those whose values have come.")
+        say(
+            f"No forecast of {name} has been scored yet. Each refit scores the earlier forecasts "
+            "whose actual values have arrived."
+        )
     else:
         show_frame(
             f"The forecasts that {name} served, against what happened", table.head(_MOST_SERIES)
@@ -76,7 +79,10 @@ def show_pruning(pruning: Summary, as_json: bool) -> None:
     elif not pruning["deleted"]:
         say("Nothing was deleted. Pass --yes to go ahead, or --json to list the runs.")
     elif not pruning["freed"]:
-        say("The runs are marked as deleted. `mlflow gc`, where the store is, frees their space.")
+        say(
+            "The runs are marked as deleted. To free their space, run `mlflow gc` on the machine "
+            "that holds the store."
+        )
 
 
 def _facts(job: Summary) -> Iterator[tuple[str, str]]:

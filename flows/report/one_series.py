@@ -31,7 +31,7 @@ def contents(result: SeriesResult, summary: wording.Summary, config: Config) -> 
         for score in ("crps", "log_score"):
             figures[score] = svg("half", partial(plots.scores, scores, score=score))
     if "components.csv" in tables:
-        figures["level"] = _level(values, tables)
+        figures["level"] = _level(values, tables, is_sparse=centre == "mean")
     if fit.model.regimes > 1 or not config.auto:
         figures |= _regimes(fit, values, summary["modelled"] != summary["value"])
     if result.choice.model.volatility.remembers:
@@ -57,14 +57,16 @@ def contents(result: SeriesResult, summary: wording.Summary, config: Config) -> 
     }
 
 
-def _level(values: pd.Series, tables: dict[str, pd.DataFrame]) -> Markup:
+def _level(values: pd.Series, tables: dict[str, pd.DataFrame], is_sparse: bool) -> Markup:
+    """The level of small counts shows only in a moving average."""
+    level = tables["components.csv"]["level"]
+    if is_sparse:
+        level = level.rolling(max(len(level) // 15, 5), min_periods=1, center=True).mean()
     set_aside = pd.Series(False, values.index)
     if "outliers.csv" in tables:
         times = pd.Series(iso_times(values.index))
         set_aside = times.isin(tables["outliers.csv"]["time"])
-    return responsive(
-        partial(season_plots.level, values, tables["components.csv"]["level"], set_aside)
-    )
+    return responsive(partial(season_plots.level, values, level, set_aside))
 
 
 def _regimes(fit: Fit, values: pd.Series, is_transformed: bool) -> dict[str, Markup]:

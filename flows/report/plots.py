@@ -126,16 +126,7 @@ def fan(history: ArrayLike, forecast: pd.DataFrame, *, ax: Axes | None = None) -
     """
     ax = prepared(ax)
     recent = _one_series(history).iloc[-min(max(3 * len(forecast), 48), 1500) :]
-    times = forecast.get("time", forecast.index)
-    dated = isinstance(recent.index, pd.DatetimeIndex | pd.PeriodIndex)
-    if dated and ("time" in forecast or forecast.index.name == "time") and next(iter(times)) != "":
-        past = recent.index
-        if "time" in forecast:  # as ISO text, from a job's outputs
-            times = pd.DatetimeIndex(pd.to_datetime(times, utc=past.tz is not None))
-            times = times.tz_convert(past.tz) if past.tz else times
-        x = time_axis(ax, past.append(times))
-    else:
-        x = time_axis(ax, pd.RangeIndex(1 - len(recent), len(forecast) + 1))
+    x = time_axis(ax, _with_future(recent.index, forecast))
     line(ax, x[: len(recent)], recent.to_numpy())
     # The fan opens from the last value; across a gap, it starts at the first step.
     ahead, drawn = x[len(recent) - 1 :], forecast.filter(regex="^(median$|lo_|hi_)")
@@ -256,6 +247,21 @@ def scores(table: pd.DataFrame, *, score: str = "crps", ax: Axes | None = None) 
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     ax.set(xlabel="step", ylabel=score.replace("_", " "))
     return ax
+
+
+def _with_future(past: pd.Index, forecast: pd.DataFrame) -> pd.Index:
+    """The labels of both, if they go together. Otherwise, steps counted from the last value."""
+    is_text = "time" in forecast  # as in a job's outputs
+    times = pd.Index(forecast["time"]) if is_text else forecast.index
+    if (is_text or times.name == "time") and times[0] != "":
+        if isinstance(past, pd.DatetimeIndex | pd.PeriodIndex):
+            if is_text:
+                times = pd.DatetimeIndex(pd.to_datetime(times, utc=past.tz is not None))
+                times = times.tz_convert(past.tz) if past.tz else times
+            return past.append(times)
+        if past.dtype.kind in "iu" and str(times[0]).isdecimal() and int(times[0]) > past[-1]:
+            return past.append(times.astype(int))
+    return pd.RangeIndex(1 - len(past), len(forecast) + 1)
 
 
 def _one_series(given: ArrayLike) -> pd.Series:

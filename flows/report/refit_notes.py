@@ -72,7 +72,11 @@ def refit_notes(summary: Summary, each_series: bool = True) -> list[str]:
     return (
         notes
         + notable[:20]
-        + ([f"The summary has {len(notable) - 20:,} more."] if notable[20:] else [])
+        + (
+            [f"{len(notable) - 20:,} more series have such notes; --json lists them."]
+            if notable[20:]
+            else []
+        )
     )
 
 
@@ -93,22 +97,30 @@ def _about_one(refit: Summary) -> list[str]:
     elif "reason" in refit:
         notes.append(f"It was held back at first: {refit['reason']}.")
     if lone := refit.get("outliers"):
-        notes.append(f"Taken as gaps, since the series came straight back: {', '.join(lone)}.")
+        notes.append(
+            f"The values at these times were taken as gaps, since they lie far off and the series "
+            f"came straight back: {', '.join(lone)}."
+        )
     if "stale_since" in refit:
         notes.append(f"The feed is overdue: it still ends at {refit['stale_since']}.")
     if unseen := refit.get("unseen"):
         drift = "Drift" if unseen["drift"] else "No drift"
         tested = counted(unseen.get("n_tested", unseen["n"]), "new value")
+        fit = "do not fit" if unseen["drift"] else "fit"
         notes.append(
-            f"{drift} (p = {unseen['p_value']:.2g}): on the last {tested}, the "
-            f"champions' residuals had a mean of {unseen['residual_mean']:z.2f} and a size of "
-            f"{unseen['residual_rms']:.2f}, where 0 and 1 are expected. The log score was "
-            f"{unseen['log_score']:.3g}, against {unseen['training_log_score']:.3g} in training."
+            f"{drift}: on the last {tested}, the errors {fit} the model that was in service "
+            f"(p = {unseen['p_value']:.2g}). Standardised, they had a mean of "
+            f"{unseen['residual_mean']:z.2f} and a size of {unseen['residual_rms']:.2f}, where 0 "
+            f"and 1 are expected. The log score was {unseen['log_score']:.3g}, against "
+            f"{unseen['training_log_score']:.3g} in training."
         )
     if refit.get("revised"):
         notes.append(f"History was revised in {counted(refit['revised'], 'row')}.")
     if refit.get("held"):
-        notes.append("Another cell scored better, but by less than the margin, so (K, p) stays.")
+        notes.append(
+            "Another number of regimes or lags scored better, but by less than refit.margin, "
+            "so the model keeps its form."
+        )
     if refit["status"] == "promoted" and "previous" in refit:
         before = refit["previous"]
         if refit["regimes_changed"]:

@@ -22,7 +22,7 @@ from .drawing import (
     time_axis,
 )
 
-_MOST_BARS = 12
+_MOST_BARS, _FEW_OUTLIERS = 12, 30
 
 
 def level(
@@ -38,8 +38,9 @@ def level(
     levels = np.where(flags, np.nan, adjusted)
     ax.plot(x[buckets(len(x))], bucket_means(levels[:, None]), color=INK, linewidth=1.1)
     low, high = ax.get_ylim()
+    size = 6 if flags.sum() <= _FEW_OUTLIERS else 2.5
     marks = np.clip(values.to_numpy()[flags], low, high)
-    ax.plot(x[flags], marks, "o", color=ALERT, fillstyle="none", clip_on=False)
+    ax.plot(x[flags], marks, "o", color=ALERT, fillstyle="none", markersize=size, clip_on=False)
     ax.set(xlim=x[[0, -1]], ylim=(low, high))
     return ax
 

@@ -168,6 +168,8 @@ def outlook(summary: Summary, forecast: pd.DataFrame) -> str:
     for row in forecast.iloc[sorted({0, len(forecast) - 1})].to_dict("records"):
         bounds = [row[f"{side}_{level}"] for level in levels for side in ("lo", "hi")]
         median, *ends = numbers([row[centre(summary)], *bounds])
+        if centre(summary) == "mean" and all(float(end).is_integer() for end in bounds):
+            ends = [f"{end:,.0f}" for end in bounds]
         interval = f" ({levels[0]}% interval {ends[0]} to {ends[1]})" if levels else ""
         time = _spoken(row["time"], summary) if row["time"] else f"step {row['step']}"
         parts.append(f"{median} for {time}{interval}")
