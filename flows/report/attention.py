@@ -46,7 +46,7 @@ def tally(summary: Summary) -> str:
     """One sentence, which holds none of the user's text."""
     kinds = Counter(concern.kind for concern in concerns(summary))
     if not kinds:
-        return "None needs attention."
+        return "None has failed, and no forecast stands out."
     parts = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items())
     return f"{kinds.total():,} series need{'s' * (kinds.total() == 1)} attention: {parts}."
 
