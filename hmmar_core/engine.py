@@ -1,7 +1,6 @@
 """All that `hmmar_flows` uses of the core, beside the public names. It is not public itself."""
 
 from . import limits
-from .api.compiling import compile_kernel
 from .api.selection import selection_of
 from .api.summary import describe_process
 from .arrays import Columns, Floats, Integers
@@ -47,4 +46,17 @@ from .series.sequences import Sequences
 from .series.timetable import Timetable, timetable_of
 from .series.transform import Kind, Transform
 from .threads import in_threads, thread_pool, worker_count
+from .vector import parameters as vector_parameters
+from .vector.backtest_plan import VectorBacktestPlan
+from .vector.compiling import compile_kernel
+from .vector.density import evidence as vector_evidence
+from .vector.forecasts import Forecaster as VectorForecaster
+from .vector.parameters import Parameters as VectorParameters
+from .vector.parameters import from_stationary
+from .vector.results import selection_of as vector_selection_of
+from .vector.search import VectorCell, VectorChoice, VectorPlan
+from .vector.search import fit_cell as fit_vector_cell
+from .vector.table import Table
+from .vector.words import describe_process as describe_vector_process
+from .vector.words import one_step_residuals as vector_residuals
 from .words import counted, listing, regime_name

@@ -49,7 +49,8 @@ def show_result(result: Result, as_json: bool) -> None:
     for note in summary["notes"]:
         say(note, "dim")
     if "files" in summary:
-        (_show_many if "series" in summary else _show_one)(result)
+        several = _show_joint if "joint" in summary else _show_many
+        (several if "series" in summary else _show_one)(result)
     if "refits" in summary:
         say(f"\nRefit: {summary['status']}", "bold")
         for note in refit_notes(summary, each_series="files" not in summary):
@@ -186,7 +187,28 @@ def _spells(title: str, summary: Summary, table: pd.DataFrame) -> None:
     if len(summary["regimes"]) > 1:
         say(f"\n{title}", "bold")
         for k, held in enumerate(wording.spells(summary, table, _MOST_SPELLS)):
-            say(f"{wording.regime(summary, k).capitalize()}: {held}.")
+            say(f"{wording.capitalised(wording.regime(summary, k))}: {held}.")
+
+
+def _show_joint(result: Result) -> None:
+    summary, names = result.summary, [one["id"] for one in result.summary["series"]]
+    say(f"{wording.headline(summary)} {wording.current_regime(summary)}")
+    regimes = summary["regimes"]
+    rows = [
+        ["duration", *(wording.duration(own["duration"], summary) for own in regimes)],
+        ["long run", *(f"{own['share']:.0%}" for own in regimes)],
+        ["now", *(f"{own['probability']:.0%}" for own in regimes)],
+        *([f"sigma of {name}", *numbers(own["sigma"][name] for own in regimes)] for name in names),
+    ]
+    _table("Regimes", ["", *map(str, range(len(regimes)))], rows)
+    _spells("Spells", summary, result.tables["spells"])
+    forecasts = result.tables["forecast"].groupby("id", sort=False)
+    _paragraph("Forecast", [wording.outlook(summary | {"value": n}, own) for n, own in forecasts])
+    if backtest := summary.get("backtest"):
+        title = f"Backtest of {backtest['of']}, from {counted(backtest['origins'], 'origin')}"
+        _paragraph(title, backtest["verdict"])
+    if len(result.tables["selection"]) > 1:
+        _grid(result.tables["selection"], summary)
 
 
 def _show_many(result: Result) -> None:

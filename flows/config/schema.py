@@ -36,6 +36,7 @@ from hmmar_core.engine import (
     Request,
     Search,
     Transform,
+    VectorPlan,
     VolatilityName,
     arguments,
     limits,
@@ -47,6 +48,7 @@ from ..ingest.named_days import read_holidays
 from ..masking import mask_url
 from ..option import option
 from ..remote.addresses import is_url
+from .joint import refuse_what_it_lacks
 
 
 def _as_list(given: object) -> object:
@@ -335,6 +337,11 @@ class Config(Section):
         "One model for all the series of the file.",
         more="See [several sequences](model.md#several-sequences).",
     )
+    joint: bool = _model(
+        False,
+        "One vector model, in which the series share their regimes and affect each other.",
+        more="See [several series together](vector.md).",
+    )
     hold_back: int | None = _model(
         None, "First values that serve only as lags.", by_default="the largest order", example=12
     )
@@ -432,6 +439,9 @@ class Config(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         """The core's own records hold the rules, so building them is the check."""
+        if self.joint:
+            refuse_what_it_lacks(self, self.data)
+            self.joint_plan  # noqa: B018
         self.backtest_plan  # noqa: B018
         if self.sink_table and not self.sink:
             raise ValueError("sink_table needs sink, which is the database's URL")
@@ -460,6 +470,10 @@ class Config(Section):
             "warm_start": self.warm_start and arguments.from_document(self.warm_start),
         }
         return (Auto if self.auto else Plain).of(dict(self) | records)
+
+    @property
+    def joint_plan(self) -> VectorPlan:
+        return VectorPlan.of(dict(self) | {"degeneracy": self.thresholds})
 
     @property
     def request(self) -> Request:

@@ -17,11 +17,14 @@ from ..ingest.panel import iso_times
 from ..records.failures import listing_failure
 from ..records.results import Findings, SeriesResult, plain
 from ..records.tables import columns_of
+from . import joint
 from .run import Unit, analyse
 
 
 def evaluate(panel: Panel, config: Config, means: Means) -> Findings:
     """The main job, so that the report can show the model; then its backtest."""
+    if config.joint:
+        return joint.evaluate(panel, config, means)
     findings = analyse(panel, config, replace(means, on_result=lambda _: None))
     backtest_plan, failures = config.backtest_plan, dict(findings.failures)
     units = [findings.results] if config.pooled else [[result] for result in findings.results]

@@ -52,6 +52,11 @@ def retire(name: str, ids: Sequence[str], workspace: Path, out: Folder) -> Summa
         if standing.champion is None:
             raise InputError(f"{name} has no champion. See `hmmar status {name}`.")
         served = load(registry, standing.champion)
+        if _summary_of(served).get("joint"):
+            raise InputError(
+                "A joint model needs all its series. Take that one out of the job, and run "
+                "`hmmar refit --force`."
+            )
         _check_ids(ids, list(served.results), f"{name} does not serve")
         results = {id: result for id, result in served.results.items() if id not in ids}
         if not results:
@@ -74,6 +79,8 @@ def _promote_some(
     summary, theirs = _summary_of(served), _summary_of(offered)
     if ids and theirs.get("pooled"):
         raise InputError("Pooled series have one model. Promote them all, with no --id.")
+    if ids and theirs.get("joint"):
+        raise InputError("Joint series have one model. Promote them all, with no --id.")
     waiting = {
         refit["id"]: refit
         for refit in theirs["refits"]

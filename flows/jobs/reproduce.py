@@ -8,7 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from hmmar_core import InputError
-from hmmar_core.engine import arguments, model_file
+from hmmar_core.engine import arguments, model_file, vector_parameters
 
 from ..config.loading import load_record
 from ..config.schema import Config
@@ -121,6 +121,10 @@ def _pairs(folder: Path, findings: Findings) -> dict[str, tuple[pd.DataFrame, pd
 
 
 def _parameters(models: stored_model.Models) -> pd.DataFrame:
+    if joint := stored_model.joint_of(models.values()):
+        numbers = vector_parameters.to_arguments(joint.model).items()
+        arrays = {name: own for name, own in numbers if not name.endswith("names")}
+        return pd.DataFrame([{name: value} for name, own in arrays.items() for value in own.flat])
     names = ("coefs", "exog_coefs", "sigma", "transition", "initial")
     rows = [
         {"id": id or "", name: value}

@@ -34,10 +34,13 @@ from ..records.snapshot import series_hash
 from ..records.spool import Spool
 from ..records.stored_model import KEPT_READING, StoredModel, Training, dated_forecast
 from ..records.tables import TABLES, as_array, columns_of, spells_table
+from . import joint
 from .digest import with_digest
 
 
 def analyse(panel: Panel, config: Config, means: Means) -> Findings:
+    if config.joint:
+        return joint.analyse(panel, config, means)
     failures = dict(panel.failures)
     results = list(map(taker(panel, means), each_result(panel, config, means, failures)))
     return Findings.of(results, failures)

@@ -13,8 +13,9 @@ from hmmar_core.engine import Choice, Columns, Holdout
 
 from ..ingest import Series
 from .failures import Failures, all_failed
+from .joint import COMMON_TABLES, Joint
 from .spool import Spool, SpooledTables, layout_of
-from .stored_model import SpooledModel, StoredModel
+from .stored_model import StoredModel, joint_of
 from .tables import AT_ONCE, names_in, stack
 from .track_record import TrackRecord
 
@@ -25,7 +26,7 @@ class SeriesResult:
     stored: StoredModel
     summary: dict[str, Any]
     tables: Mapping[str, Columns]  # by the name of their file
-    choice: Choice | None = None  # of a lone series, for its record and its report
+    choice: Choice | None = None  # of a lone series or a joint job's first, for the record
     fresh: bool = True  # not carried over from an earlier run
     holdout: Holdout | None = None  # of a lone series with auto, for its report
 
@@ -36,7 +37,7 @@ class SeriesResult:
         """One of many keeps only its summary in memory, and not a worker's copy of the `series`."""
         if series.id is None:
             return self
-        stored, tables = SpooledModel(self.stored, spool), SpooledTables(self.tables, spool)
+        stored, tables = self.stored.spooled(spool), SpooledTables(self.tables, spool)
         return replace(self, series=series, stored=stored, tables=tables)
 
 
@@ -64,6 +65,11 @@ class Findings:
         """The result, when the source is a single series."""
         return next((result for result in self.results[:1] if result.series.id is None), None)
 
+    @property
+    def joint(self) -> Joint | None:
+        """The model, when it is one of all the series together."""
+        return joint_of(result.stored for result in self.results)
+
     @cached_property
     def columns(self) -> dict[str, list[str]]:
         """The names of each table's."""
@@ -75,6 +81,9 @@ class Findings:
 
     def parts(self, name: str) -> Iterator[pd.DataFrame]:
         """A long table, some series at a time."""
+        if self.joint and name in COMMON_TABLES:
+            yield self.results[0].table(name)
+            return
         for start in range(0, len(self.results), AT_ONCE):
             own = (r for r in self.results[start : start + AT_ONCE] if name in r.tables)
             if tables := {result.series.id: result.tables[name] for result in own}:

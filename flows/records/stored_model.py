@@ -1,7 +1,7 @@
 """A `model.json` as a run writes it: the model, and what it takes to apply it to a file."""
 
 import pickle
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -21,17 +21,21 @@ from hmmar_core.engine import (
     Request,
     Sample,
     Transform,
+    VectorForecaster,
+    VectorParameters,
     Warn,
     arguments,
     counted,
     forecast_columns,
     mix_file,
     model_file,
+    vector_parameters,
 )
 
 from ..ingest import Panel, Series
 from ..ingest.panel import iso_times
 from .failures import Failures, all_failed, listing_failure
+from .joint import Joint
 from .snapshot import series_hash
 from .spool import Spool
 from .tables import stack
@@ -70,6 +74,11 @@ class StoredModel:
     def model(self) -> Parameters:
         return self.mix.model
 
+    @property
+    def order(self) -> int:
+        """The most lags that any of its models has."""
+        return max(member.model.order for member in self.mix.members)
+
     def forecast(self, series: Series, request: Request, warn: Warn) -> Columns:
         """In the units of `series`, which may be any stretch of data."""
         own = series_hash(series) == self.training.data_hash
@@ -81,6 +90,31 @@ class StoredModel:
         about = "" if series.id is None else f"Series {series.id!r}: "
         history = series.history.matched(mix.exog_names, mix.driver_names)
         return dated_forecast(mix, history, request, lambda text: warn(about + text))
+
+    def spooled(self, spool: Spool) -> "StoredModel":
+        return SpooledModel(self, spool)
+
+
+@dataclass(frozen=True)
+class JointModel(StoredModel):
+    """One series' entry in a joint model. All its series have the same `mix`."""
+
+    mix: Joint  # type: ignore[assignment]
+
+    @property
+    def order(self) -> int:
+        return self.mix.model.order
+
+    def forecast(self, series: Series, request: Request, warn: Warn) -> Columns:
+        raise InputError("A joint model forecasts all its series together.")
+
+    def spooled(self, spool: Spool) -> StoredModel:
+        return self
+
+
+def joint_of(models: Iterable[StoredModel]) -> Joint | None:
+    first = next(iter(models), None)
+    return first.mix if isinstance(first, JointModel) else None
 
 
 class SpooledModel(StoredModel):
@@ -146,6 +180,8 @@ def forecast_panel(
     A lone or a pooled model serves any series; otherwise each needs its own, by id.
     """
     tables, failures, models = {}, dict(panel.failures), with_trimmed_ids(models, panel)
+    joint = joint_of(models.values())
+    together = joint.forecasts(panel.series, request) if joint else {}
     for series in panel.series:
         with listing_failure(series.id, failures):
             stored = models.get(series.id) or for_any_series(models)
@@ -154,13 +190,17 @@ def forecast_panel(
                 raise InputError(
                     f"No model has the id {series.id!r}. Their ids begin {ids}; see --id."
                 )
-            tables[series.id] = stored.forecast(series, request, warn)
+            tables[series.id] = together.get(series.id) or stored.forecast(series, request, warn)
     if not tables:
         raise all_failed(failures)
     return stack(tables), failures
 
 
 def to_json(models: Models) -> Spool:
+    if joint := joint_of(models.values()):
+        series = {id: stored.training.model_dump() for id, stored in models.items()}
+        document = vector_parameters.to_document(joint.model) | {"joint_series": series}
+        return Spool(map(str.encode, model_file.pieces([(None, document)])))
     documents = (
         (id, mix_file.to_document(s.mix) | {"series": s.training.model_dump()})
         for id, s in models.items()
@@ -170,9 +210,29 @@ def to_json(models: Models) -> Spool:
 
 def load(path: Path) -> Models:
     try:
-        return {id: _stored(entry) for id, entry in model_file.read(path).items()}
+        entries = model_file.read(path)
+        if "vector" in entries.get(None, {}):
+            return _joint_models(entries[None])
+        return {id: _stored(entry) for id, entry in entries.items()}
     except ValidationError as error:
         raise InputError(f"The 'series' section of {path} is damaged: {error}") from None
+
+
+def _joint_models(entry: dict[str, Any]) -> Models:
+    """A model saved from the library says nothing of its series but their names."""
+    model, given = (
+        vector_parameters.from_document(entry, VectorParameters),
+        entry.get("joint_series", {}),
+    )
+    series = {n: Training.model_validate(given.get(n, {"value": n})) for n in model.names}
+    first = series[model.names[0]]
+    hold_back, transform = (
+        max(first.hold_back or 0, model.order),
+        Transform(first.transform, first.scale),
+    )
+    hashes = {name: training.data_hash for name, training in series.items()}
+    joint = Joint(VectorForecaster(model, hold_back, transform), hashes)
+    return {name: JointModel(joint, training) for name, training in series.items()}
 
 
 def _stored(entry: Mapping[str, Any]) -> StoredModel:

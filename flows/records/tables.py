@@ -16,15 +16,17 @@ from hmmar_core.engine import Columns, Floats, spell_columns
 from ..ingest.panel import as_text, iso_times
 from .spool import Spool
 
+JOINT_TABLES = ("correlations.csv", "impulse_responses.csv", "joint_scores.csv")
 TABLES = (
     *("selection.csv", "forecast.csv", "params.csv", "regimes.parquet", "members.csv"),
     "components.csv",
     *("spells.csv", "outliers.csv", "paths.parquet", "scores.csv", "backtest.csv"),
+    *JOINT_TABLES,
 )
 AT_ONCE = 1000  # series whose rows are written together
 _ZERO_IF_ABSENT = re.compile(r"(regime|filtered|smoothed|season)_\d+|holidays|covariates")
-_USERS_TEXT = ("id", "parameter", "reason", "left_out")
-_TEXT = (*_USERS_TEXT, "time", "origin", "note", "lags", "description", "start", "end")
+_USERS_TEXT = ("id", "parameter", "reason", "left_out", "with", "shock", "description")
+_TEXT = (*_USERS_TEXT, "time", "origin", "note", "lags", "start", "end")
 
 
 def columns_of(table: pd.DataFrame) -> Columns:

@@ -23,13 +23,14 @@ def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
     parts = {name: tables.split(table) for name, table in read_tables(folder).items()}
     # The tables list the series in one order, so each series can be put away as it is read.
     heads, spooled = {name: next(rows, None) for name, rows in parts.items()}, {}
+    common = {name: head[1] for name, head in heads.items() if head and head[0] is None}
     for series in everything:
         own = {name: head[1] for name, head in heads.items() if head and head[0] == series.id}
         heads |= {name: next(parts[name], None) for name in own}
-        spooled[series.id] = SpooledTables(own, spool)
+        spooled[series.id] = SpooledTables(common | own, spool)
     del parts, heads
     loaded = stored_model.load(folder / "model.json")
-    models = {id: stored_model.SpooledModel(stored, spool) for id, stored in loaded.items()}
+    models = {id: stored.spooled(spool) for id, stored in loaded.items()}
     del loaded
     summary = read_summary(folder)
     summaries = {entry.pop("id"): entry for entry in summary.get("series", [])}

@@ -25,6 +25,7 @@ from ..ingest import Panel
 from ..masking import mask_url
 from ..records import snapshot, stored_model, tables
 from ..records.failures import listed
+from ..records.joint import COMMON_KEYS
 from ..records.results import Findings, Result, TablesOnDemand
 from ..records.spool import Content, Spool, as_bytes, save
 from ..records.tables import TABLES
@@ -39,6 +40,7 @@ _OPTIONAL = (
     "components.csv",
     "spells.csv",
     "outliers.csv",
+    *tables.JOINT_TABLES,
 )
 _REFRESHED = ("forecast.csv", "report.html")  # by a refit that promotes nothing
 
@@ -74,7 +76,11 @@ def summarise(
             | lone.summary
             | {"warnings": list(dict.fromkeys([*panel.warnings, *lone.summary["warnings"]]))}
         )
-    if config.pooled and findings.results:
+    if findings.joint:
+        first = findings.results[0].summary
+        summary |= {"joint": True, **{key: first[key] for key in COMMON_KEYS}}
+        summary["warnings"] = [*panel.warnings, *first["warnings"]]
+    elif config.pooled and findings.results:
         first, *others = (result.summary for result in findings.results)
         common = [w for w in first["warnings"] if all(w in other["warnings"] for other in others)]
         summary |= {

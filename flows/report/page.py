@@ -15,7 +15,7 @@ from hmmar_core.engine import counted
 from ..config.schema import Config
 from ..records.results import Findings
 from ..records.track_record import on_the_clock
-from . import answers, many_series, one_series, wording
+from . import answers, joint_page, many_series, one_series, wording
 from .drawing import colour
 from .figures import responsive, svg
 from .record_plots import past_forecasts
@@ -29,6 +29,8 @@ def render_report(summary: wording.Summary, findings: Findings, config: Config) 
     if lone := findings.lone:
         template = "auto" if config.auto else "one"
         contents = one_series.contents(lone, summary, config)
+    elif findings.joint:
+        template, contents = "joint", joint_page.contents(findings, summary)
     else:
         template, contents = "many", many_series.contents(findings, summary)
     page = _environment().get_template(f"{template}.html.jinja")
@@ -38,8 +40,8 @@ def render_report(summary: wording.Summary, findings: Findings, config: Config) 
 def refreshed_report(
     page: str, summary: wording.Summary, findings: Findings, config: Config
 ) -> str:
-    """After a refit that promoted nothing. A lone series keeps its `page`, under a notice."""
-    if findings.lone is None:
+    """After a refit that promoted nothing. A single model keeps its `page`, under a notice."""
+    if findings.lone is None and findings.joint is None:
         return render_report(summary, findings, config)
     as_it_was = "The rest of this page is as it was when the champion was fitted."
     notes = [*refit_notes(summary), as_it_was, "The current forecast is in forecast.csv."]

@@ -25,12 +25,15 @@ from .drawing import (
     prepared,
     time_axis,
 )
+from .vector_plots import correlations, impulse_responses
 from .wording import cell_labels
 
 __all__ = [
     "autocorrelation",
+    "correlations",
     "criteria",
     "fan",
+    "impulse_responses",
     "probabilities",
     "regimes",
     "residuals",
@@ -237,7 +240,7 @@ def scores(table: pd.DataFrame, *, score: str = "crps", ax: Axes | None = None) 
     `table` is a backtest's `scores`, and `score` names one of its columns.
     """
     ax = prepared(ax)
-    styles = {"hmmar": "o-", "ar": "s--", "naive": "^:", "seasonal_naive": "D-."}
+    styles = {"hmmar": "o-", "ar": "s--", "var": "s--", "naive": "^:", "seasonal_naive": "D-."}
     for model, rows in table.groupby("model", sort=False):
         style, ink = styles[model], INK if model == "hmmar" else MUTED
         every = -(-len(rows) // 24)

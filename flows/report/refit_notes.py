@@ -50,7 +50,7 @@ def refit_notes(summary: Summary, each_series: bool = True) -> list[str]:
             f"Version {summary['challenger']} waits as the challenger; "
             f"`hmmar promote {summary['name']}` accepts it."
             + " With --id, it accepts only those series."
-            * (len(refits) > 1 and "pooled" not in summary)
+            * (len(refits) > 1 and not {"pooled", "joint"} & set(summary))
         )
     if refits and refits[0]["id"] is None:
         return notes + _about_one(refits[0])

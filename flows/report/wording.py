@@ -116,7 +116,10 @@ def headline(summary: Summary) -> str:
     if selected := summary["selected"]:
         name = summary["criterion"]
         pooled = f" of all {len(summary['series']):,} series" if "pooled" in summary else ""
-        return f"The model{pooled} has {form(selected)} ({name.upper()} {selected[name]:,.2f})."
+        joint = f" of the {len(summary['series'])} series together" if "joint" in summary else ""
+        return (
+            f"The model{pooled}{joint} has {form(selected)} ({name.upper()} {selected[name]:,.2f})."
+        )
     if not summary["series"]:
         return "There is no model in service."
     count = len(summary["series"])
@@ -133,11 +136,16 @@ def regime(summary: Summary, number: int) -> str:
     return regime_name(number, summary["regimes"][number]["description"])
 
 
+def capitalised(text: str) -> str:
+    """The rest keeps its case, as it may hold the names of series."""
+    return text[:1].upper() + text[1:]
+
+
 def current_regime(summary: Summary) -> str:
     if len(summary["regimes"]) == 1:
         return "With one regime, it never switches."
     now = summary["current_regime"]
-    about, name = summary["regimes"][now], regime(summary, now).capitalize()
+    about, name = summary["regimes"][now], capitalised(regime(summary, now))
     length, chance = duration(about["duration"], summary), percent(about["probability"])
     stay = f"A stay lasts {length} on average."
     if length == "endless":

@@ -66,8 +66,8 @@ class _RefusalError(MlflowException, InputError):
 
 def model_files(findings: Findings, model_json: Content, config: Config) -> dict[str, Content]:
     """The MLflow model, as artefacts under `model/`. It holds code and JSON, and no pickle."""
-    first, versions = findings.results[0], package_versions()
-    example = _example(first, config.horizon)
+    versions, needed = package_versions(), findings.results[: None if findings.joint else 1]
+    example = pd.concat([_example(one, config.horizon) for one in needed], ignore_index=True)
     kinds = {"id": "string", "time": "string", "step": "long"}
     outputs = [
         ColSpec(kinds.get(name, "double"), name)
@@ -110,7 +110,7 @@ def _example(result: SeriesResult, horizon: int) -> pd.DataFrame:
     if series.exog is not None:
         table = series.exog.assign(value=series.values)[["value", *series.exog.columns]]
     end = len(series.values)
-    lags = max(member.model.order for member in result.stored.mix.members)
+    lags = result.stored.order
     table = table.iloc[max(end - _EXAMPLE_ROWS - lags, 0) : end + horizon]
     leading = {} if series.id is None else {"id": series.id}
     columns = {name: column.to_numpy() for name, column in table.items()}

@@ -35,6 +35,9 @@ def description(summary: wording.Summary, findings: Findings) -> str:
         said[0] += f" {wording.current_regime(summary)}"
         said.append(wording.outlook(summary, lone.table("forecast.csv")))
         said += summary.get("backtest", {}).get("verdict", [])[:1]
+    elif findings.joint:
+        said[0] += f" {wording.current_regime(summary)}"
+        said += summary.get("backtest", {}).get("verdict", [])[:1]
     elif tally := wording.backtest_tally(summary):
         said.append(tally)
     said += refit_notes(summary) if "refits" in summary else []

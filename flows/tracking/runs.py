@@ -104,12 +104,11 @@ class Run:
 
     @_guarded
     def log_result(self, result: SeriesResult) -> None:
-        if result.series.id is None:
-            assert result.choice is not None
+        if result.choice:
             for cell in result.choice.cells:
-                self._log_cell(cell, result)
-        else:
-            self._log_series(result.series.id, result)
+                self._log_cell(cell, result, cell.spec == result.choice.winner.spec)
+        elif not stored_model.joint_of([result.stored]):
+            self._log_series(str(result.series.id), result)
 
     @_guarded
     def log_summary(self, summary: Mapping[str, Any], findings: Findings, as_table: bool) -> None:
@@ -157,7 +156,7 @@ class Run:
         finally:
             self._pulse.stop()
 
-    def _log_cell(self, cell: Cell, result: SeriesResult) -> None:
+    def _log_cell(self, cell: Cell, result: SeriesResult, selected: bool) -> None:
         row, files = cell.row(), dict[str, Content]()
         if cell.model:
             stored = stored_model.StoredModel(
@@ -167,7 +166,7 @@ class Run:
             files["restarts.csv"] = tables.to_csv(cell.starts.table().reset_index())
         params = {name: row.pop(name) for name in ("regimes", "order", "dynamics")}
         tags = {"hmmar.status": row.pop("status"), "hmmar.reason": row.pop("reason")}
-        tags["hmmar.selected"] = str(cell.spec == result.stored.model.spec).lower()
+        tags["hmmar.selected"] = str(selected).lower()
         self._child(str(cell.spec), params, row | {"em_loglik": cell.trace}, tags, files)
 
     def _log_series(self, id: str, result: SeriesResult) -> None:

@@ -32,8 +32,10 @@ def descriptions(model: Parameters, table: Table, smoothed: Floats) -> list[str]
                 own.setdefault(word, []).append(name)
     found = []
     for own, pair in zip(traits, _pairs(model), strict=True):
-        words = sorted(filter(None, own), key=lambda word: word not in ("calm", "volatile"))
-        phrases = [_phrase(word, own[word], len(model.names)) for word in words]
+        alike: dict[tuple[str, ...], list[str]] = {}
+        for word in sorted(filter(None, own), key=lambda word: word not in ("calm", "volatile")):
+            alike.setdefault(tuple(own[word]), []).append(word)
+        phrases = [_phrase(", ".join(alike[names]), names, len(model.names)) for names in alike]
         found.append("; ".join(filter(None, [*phrases, pair])))
     return [own or ("moderate" if any(found) else "much like the others") for own in found]
 
@@ -83,7 +85,7 @@ def diagnostics(residuals: pd.DataFrame, order: int) -> pd.DataFrame:
     return pd.concat(tests, names=["id"])
 
 
-def _phrase(word: str, names: list[str], series: int) -> str:
+def _phrase(word: str, names: tuple[str, ...], series: int) -> str:
     if len(names) == series:
         return word
     if len(names) > _MOST_NAMED:

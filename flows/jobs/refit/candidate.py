@@ -9,7 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hmmar_core.engine import Cell, Choice, Parameters, Sample, Setup, arguments, numbering
+from hmmar_core.engine import (
+    Cell,
+    Choice,
+    Floats,
+    Parameters,
+    Sample,
+    Setup,
+    Spec,
+    arguments,
+    numbering,
+)
 
 from ...config.schema import Config
 from ...execution.grids import Grid, Task
@@ -80,17 +90,21 @@ def _warm(champion: SeriesResult | None, setup: Setup, config: Config) -> Parame
 
 
 def _choose(cells: Sequence[Cell], setup: Setup, warm: Parameters | None, config: Config) -> Choice:
-    """The champion's cell stays unless it loses by the margin."""
     criterion, statuses = config.criterion, [cell.status for cell in cells]
     if not config.auto and "degenerate" in statuses and not any(c.selectable for c in cells):
         first = statuses.index("degenerate")  # to be rejected, unless forced
         return Choice(cells, cells[first], setup.jobs[0].sample, setup.jobs[0].search, criterion)
     choice = config.recipe.choose(setup, cells)
-    if warm:
-        limit = choice.winner.criteria[criterion] + config.refit.margin
-        for cell in cells:
-            if cell.spec == warm.spec and cell.status == "ok" and cell.criteria[criterion] <= limit:
-                return replace(choice, winner=cell)
+    return steadied(choice, warm.spec, config) if warm else choice
+
+
+def steadied(choice: Choice, champion: Spec, config: Config) -> Choice:
+    """The champion's cell stays unless it loses by the margin."""
+    criterion = config.criterion
+    limit = choice.winner.criteria[criterion] + config.refit.margin
+    for cell in choice.cells:
+        if cell.spec == champion and cell.status == "ok" and cell.criteria[criterion] <= limit:
+            return replace(choice, winner=cell)
     return choice
 
 
@@ -98,21 +112,27 @@ def _renumbered(choice: Choice, unit: Unit, champions: Sequence[SeriesResult | N
     """The winner's regimes keep the numbers that the champion gave them."""
     if choice.model.regimes == 1:
         return choice
-    parts = []
-    for series, sample, old in zip(
-        unit.series, choice.sample.parts.values(), champions, strict=True
-    ):
-        parts.append(own := np.zeros((len(sample.steps), choice.model.regimes)))
-        if old and overlap.comparable(series, old.series):
-            table = old.tables["regimes.parquet"]
-            rows = pd.Index(table["time"]).get_indexer(sample.steps)
-            for k in range(min(choice.model.regimes, old.stored.model.regimes)):
-                own[:, k] = np.append(table[f"smoothed_{k}"], 0.0)[rows]
+    each = zip(unit.series, choice.sample.parts.values(), champions, strict=True)
+    regimes = choice.model.regimes
+    parts = [earlier_regimes(series, sample.steps, old, regimes) for series, sample, old in each]
     if not (theirs := np.vstack(parts)).any():
         return choice
     winner = replace(choice.winner, model=numbering.like(choice.model, choice.sample, theirs))
     cells = [winner if cell is choice.winner else cell for cell in choice.cells]
     return replace(choice, cells=cells, winner=winner)
+
+
+def earlier_regimes(
+    series: Series, steps: pd.Index, champion: SeriesResult | None, regimes: int
+) -> Floats:
+    """(steps, regimes): the champion's smoothed probabilities, and zero where it has none."""
+    found = np.zeros((len(steps), regimes))
+    if champion and overlap.comparable(series, champion.series):
+        table = champion.tables["regimes.parquet"]
+        rows = pd.Index(table["time"]).get_indexer(steps)
+        for k in range(min(regimes, champion.stored.model.regimes)):
+            found[:, k] = np.append(table[f"smoothed_{k}"], 0.0)[rows]
+    return found
 
 
 def _verdict(
@@ -123,7 +143,23 @@ def _verdict(
     config: Config,
     force: bool,
 ) -> dict[str, Any]:
-    winner, model = choice.winner, choice.model
+    now = int(np.argmax(choice.model.filter(sample).filtered[-1])) if champion else 0
+    verdict = verdict_on(series, choice, now, champion, config, force)
+    if champion and overlap.comparable(series, champion.series):
+        verdict["unseen"] = drift.score_unseen(champion, series)
+    return verdict
+
+
+def verdict_on(
+    series: Series,
+    choice: Choice,
+    now: int,
+    champion: SeriesResult | None,
+    config: Config,
+    force: bool,
+) -> dict[str, Any]:
+    """All but the test of drift. `now` is the new model's current regime."""
+    winner = choice.winner
     verdict: dict[str, Any] = {"status": "promoted"}
     if winner.status != "ok" and not force:
         verdict = {"status": "rejected", "reason": f"the fit is {winner.status}: {winner.reason}"}
@@ -135,11 +171,10 @@ def _verdict(
         "order": before.order,
         "current_regime": champion.summary["current_regime"],
     }
-    verdict["current_regime"] = np.argmax(model.filter(sample).filtered[-1])
-    verdict["regimes_changed"] = model.regimes != before.regimes
+    verdict["current_regime"] = now
+    verdict["regimes_changed"] = winner.spec.regimes != before.regimes
     best = min((c.criteria[config.criterion] for c in choice.cells if c.selectable), default=np.inf)
     verdict["held"] = not config.auto and bool(best < winner.criteria[config.criterion])
     if overlap.comparable(series, champion.series):
         verdict["revised"] = overlap.revisions(series, champion.series)
-        verdict["unseen"] = drift.score_unseen(champion, series)
     return verdict

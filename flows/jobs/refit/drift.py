@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtr, chdtrc, ndtr, ndtri
 
 from hmmar_core import InputError
@@ -35,12 +36,19 @@ def score_unseen(champion: SeriesResult, series: Series) -> dict[str, Any] | Non
         return None
     filtered = model.filter(sample)
     z = one_step_residuals(model, sample, filtered.log_predicted)["quantile_residual"][unseen]
+    return scored(champion, z, filtered.logliks[unseen])
+
+
+def scored(champion: SeriesResult, z: pd.Series, logliks: Floats) -> dict[str, Any] | None:
+    """From the quantile residuals and the log densities of the unseen values."""
+    if z.empty:
+        return None
     earlier = champion.summary.get("recent_residuals", [])
     tested = np.append(earlier, z)[-max(len(z), _REMEMBERED) :]
     fitted = champion.summary["selected"]
     return {
         "n": len(z),
-        "log_score": filtered.logliks[unseen].mean(),
+        "log_score": logliks.mean(),
         "training_log_score": fitted["loglik"] / fitted["n_obs"],
         "coverage_95": (z.abs() < ndtri(0.975)).mean(),
         "residual_mean": tested.mean(),

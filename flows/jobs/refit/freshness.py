@@ -13,6 +13,7 @@ from hmmar_core.engine import Columns
 from ...config.schema import Config
 from ...ingest import Series
 from ...ingest.panel import iso_times
+from ...records.joint import table_of
 from ...records.results import Findings, SeriesResult
 from ...records.spool import Spool, SpooledTables
 from ...report.refit_notes import GONE
@@ -24,12 +25,15 @@ def freshened(findings: Findings, trusted: Mapping[str | None, Series], config: 
     """`trusted` has the newest data of the rejected series, with gaps for their doubtful values."""
     verdicts = {refit["id"]: refit for refit in findings.extra["refits"]}
     spool, settings, results, seen = Spool(), config.fingerprint, [], {}
+    together = _joint_forecasts(findings, trusted, config)
     for result in findings.results:
         id, own = result.series.id, result.series
         status, table = _status(verdicts.get(id)), dict(result.tables["forecast.csv"])
         as_fitted = table.pop("status", _OF_ITS_OWN_DATA)[0] in _OF_ITS_OWN_DATA
         newer = [trusted[id]] if status == "rejected" and id in trusted else []
-        if newer or not as_fitted or result.summary["settings_hash"] != settings:
+        if id in together:
+            own, table = together[id]
+        elif newer or not as_fitted or result.summary["settings_hash"] != settings:
             own, table = _forecast(result, [*newer, own], config) or (own, table)
         rows = len(table["step"])
         table.setdefault("origin", np.repeat(iso_times(own.values.index[-2:])[-1], rows))
@@ -45,6 +49,22 @@ def _status(verdict: Mapping[str, Any] | None) -> str:
     if verdict is None:
         return "failed"
     return "gone" if verdict.get("reason") == GONE else str(verdict["status"])
+
+
+def _joint_forecasts(
+    findings: Findings, trusted: Mapping[str | None, Series], config: Config
+) -> dict[str | None, tuple[Series, Columns]]:
+    """As `_forecast`, for the series of a joint model. They have one origin: the last of any."""
+    if not (joint := findings.joint):
+        return {}
+    own = [result.series for result in findings.results]
+    for many in ([trusted.get(series.id, series) for series in own], own):
+        with suppress(InputError):
+            tables = joint.forecasts(many, config.request)
+            last = iso_times(table_of(many).clock.index[-2:])[-1]
+            origin = {"origin": np.repeat(last, config.horizon)}
+            return {series.id: (series, tables[series.id] | origin) for series in many}
+    return {}
 
 
 def _forecast(

@@ -14,11 +14,12 @@ from ...execution.grids import Means, run_tasks
 from ...ingest import Panel, Series
 from ...ingest.panel import iso_times
 from ...records.failures import Failures, all_failed
+from ...records.joint import check_panel
 from ...records.results import Findings, SeriesResult, plain
-from ...records.stored_model import with_trimmed_ids
+from ...records.stored_model import joint_of, with_trimmed_ids
 from ..run import taker, units_of
-from . import drift, overlap
-from .candidate import task_for
+from . import drift, joint_candidate, overlap
+from .candidate import Judgement, task_for
 from .freshness import freshened
 from .gate import Gate
 from .screening import Champions, Screening, as_one, rejection, screen
@@ -40,6 +41,8 @@ def _judged(
     panel: Panel, config: Config, champions: Champions, gate: Gate | None, means: Means
 ) -> tuple[Findings, dict[str | None, Series]]:
     """Also the data that the champions of the rejected series may forecast from."""
+    if config.joint:
+        check_panel(panel)
     failures, force, settings = dict(panel.failures), gate is None, config.fingerprint
     read = {series.id: series for series in panel.series}
     champions = {
@@ -49,6 +52,10 @@ def _judged(
     if champions and (None in champions) != (None in read):
         if not force:
             return _rejected(champions, "the data changed between one series and many"), {}
+        champions = {}
+    if champions and config.joint != bool(joint_of(old.stored for old in champions.values())):
+        if not force:
+            return _rejected(champions, "the job changed between joint and separate models"), {}
         champions = {}
     match = gate.matched if gate else overlap.in_steps_of
     before = {id: match(read[id], old) if id in read else old for id, old in champions.items()}
@@ -62,20 +69,22 @@ def _judged(
         return {id: gate.trusted(read[id], before[id].series) for id in both} if gate else {}
 
     found = screen(panel, before, gate, settings) if gate else Screening({}, {})
-    verdicts, suspicions = (
-        as_one(found, panel, before) if config.pooled and None not in read else found
-    )
+    one_model = config.joint or (config.pooled and None not in read)
+    verdicts, suspicions = as_one(found, panel, before) if one_model else found
 
     promoted: dict[str | None, SeriesResult] = {}
     held: dict[str | None, SeriesResult] = {}
     to_fit = [series for series in panel.series if series.id not in verdicts]
+
+    def judgements() -> Iterable[Judgement]:
+        if config.joint:
+            return joint_candidate.judgements(to_fit, before, config, force, means)
+        units = units_of(to_fit, config)
+        tasks = [task_for(unit, before, config, force, settings) for unit in units]
+        return chain.from_iterable(run_tasks(tasks, means, failures, config.recipe.seasonal))
+
     try:
-        tasks = [
-            task_for(unit, before, config, force, settings) for unit in units_of(to_fit, config)
-        ]
-        for id, verdict, result in chain.from_iterable(
-            run_tasks(tasks, means, failures, config.recipe.seasonal)
-        ):
+        for id, verdict, result in judgements():
             # The level is for the whole job, so that many series raise no more false alarms.
             drift.conclude(verdict.get("unseen"), result, config.refit.drift_level / len(to_fit))
             verdict |= {"outliers": iso_times(outliers[id])} if id in outliers else {}

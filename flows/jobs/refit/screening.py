@@ -40,7 +40,7 @@ def screen(panel: Panel, champions: Champions, gate: Gate, settings: str) -> Scr
 
 
 def as_one(found: Screening, panel: Panel, champions: Champions) -> Screening:
-    """Pooled series have one model, so what holds for one of them holds for all."""
+    """Pooled or joint series have one model, so what holds for one of them holds for all."""
     ids = [series.id for series in panel.series]
     for id, verdict in found.verdicts.items():
         if verdict["status"] == "rejected":

@@ -1,0 +1,21 @@
+"""What `joint` makes of the other settings."""
+
+from pydantic import BaseModel
+
+from hmmar_core.engine import listing
+
+_LACKING = (
+    *("auto", "season", "holidays", "lags", "switching_variance", "initial", "dynamics", "noise"),
+    *("volatility", "mean_adjusted", "shared", "fixed", "pooled", "warm_start", "min_sigma"),
+    *("average", "parameter_uncertainty", "transition_exog"),
+)
+
+
+def refuse_what_it_lacks(*sections: BaseModel) -> None:
+    """A key that is at its default asks for nothing."""
+    given = {key for section in sections for key in section.model_dump(exclude_defaults=True)}
+    if lacking := [key for key in _LACKING if key in given]:
+        raise ValueError(
+            f"A joint model does not have {listing(lacking)}. Leave "
+            f"{'them' if lacking[1:] else 'it'} out, or leave out joint."
+        )
