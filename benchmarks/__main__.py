@@ -13,6 +13,7 @@ NAMES = (
         "short_series",
         "options",
         "hamilton",
+        "vector",
         "scaling",
         "startup",
         "reading",

@@ -71,7 +71,8 @@ def fit(
     cell = fit_cell(own, spec, plan.search, worker_count(workers))
     if cell.joint is None:
         raise InputError(f"Cannot fit {spec}: {cell.reason.rstrip('.')}.")
-    doubts = [f"The fit of {spec} is {cell.status}: {cell.reason}."] if cell.reason else []
+    state = "doubtful" if cell.status == "ok" else cell.status
+    doubts = [f"The fit of {spec} is {state}: {cell.reason}."] if cell.reason else []
     for doubt in lost_steps(own) + doubts:
         warnings.warn(doubt, FitWarning, stacklevel=2)
     return fit_of(cell, own)

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..inference.doubts import doubts_of_the_grid, doubts_of_the_search
-from ..kernel.em import SETTLED
+from ..kernel.em import COLLAPSED, SETTLED
 from ..limits import FEWEST_OBSERVATIONS, MAX_ORDER, MAX_ROWS, one_of, whole_number
 from ..model.spec import Spec, grid
 from ..progress import progress_bar
@@ -30,6 +30,7 @@ from .table import Table
 
 _LARGEST_VALUE = 1e100  # its square, and sums of them, must not overflow
 _MANY_LOST = 0.1  # of the steps that have values
+_MANY_REPEATS = 0.2  # of the steps
 _SEARCH_OPTIONS = ("seed", "restarts", "max_iterations", "degeneracy", "numbering")
 
 
@@ -192,16 +193,20 @@ def lost_steps(table: Table) -> list[str]:
 
 
 def _verdict(race: Race, table: Table) -> tuple[Status, str]:
-    runs, best = race.runs, race.leader
+    """A sound maximum gets a reason too, if it is only what repeated values left standing."""
+    runs, best, reason = race.runs, race.leader, ""
+    repeats = (np.diff(table.values, axis=0) == 0).sum(axis=0)
+    shrank = race.fitter.spec.regimes > 1 and (runs.status == COLLAPSED).any()
+    if shrank and repeats.max() >= max(5, _MANY_REPEATS * table.n_obs):
+        reason = (
+            f"starts shrank a regime onto repeated values, which do not suit a normal law "
+            f"({table.names[repeats.argmax()]!r} repeats its last value {repeats.max()} times)"
+        )
     if not runs.sound[best]:
-        repeats = (np.diff(table.values, axis=0) == 0).sum(axis=0)
-        if race.fitter.spec.regimes > 1 and repeats.max() >= max(5, 0.1 * table.n_obs):
-            name = table.names[repeats.argmax()]
-            return "degenerate", f"{EXACT}; {name!r} repeats its last value {repeats.max()} times"
-        return "degenerate", THIN if runs.thin.any() else EXACT
+        return "degenerate", reason or (THIN if runs.thin.any() else EXACT)
     if runs.status[best] != SETTLED:
         return "unconverged", f"still rising at max_iterations={race.fitter.search.max_iterations}"
-    return "ok", ""
+    return "ok", reason
 
 
 def _numbered(model: Parameters, table: Table, smoothed: Floats, search: Search) -> Parameters:

@@ -56,6 +56,12 @@ def test_a_regime_that_holds_one_series_exactly_is_set_aside(macro):
     assert selection.best.model.sigma.min() > 0.01
 
 
+def test_small_counts_are_doubted():
+    counts = np.random.default_rng(0).poisson(0.3, size=(300, 3))
+    with pytest.warns(hm.FitWarning, match="repeats its last value"):
+        hm.vector.fit(counts)
+
+
 def test_gaps_that_cost_many_steps_are_warned_of(macro):
     sparse = macro.assign(rate=macro["rate"].mask(np.arange(len(macro)) % 4 == 0))
     with pytest.warns(hm.FitWarning, match="51 of 201 steps with values do not count.*'rate'"):
