@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
 from ..forecast import tables
 from ..forecast.request import Request
 from ..inference.diagnostics import one_step_deviations, one_step_residuals, residual_tests
@@ -23,12 +22,13 @@ from ..search.options import Search
 from ..series.intake import extended, warn_of_absent_periods, with_future
 from ..series.sample import Sample
 from ..series.sequences import with_ids
+from .fitted import Fitted
 from .model import Model, model_of, parameters_of
 from .summary import Summary, summarise
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Fitted):
     """What `fit` returns. Tables over time start after the first `hold_back` values."""
 
     model: Model
@@ -48,57 +48,8 @@ class Fit:
         return pd.Series(self._sample.values, self._sample.index, copy=True)
 
     @property
-    def loglik(self) -> float:
-        return self._cell.loglik
-
-    @property
-    def bic(self) -> float:
-        return self._cell.criteria["bic"]
-
-    @property
-    def aic(self) -> float:
-        return self._cell.criteria["aic"]
-
-    @property
-    def hqic(self) -> float:
-        return self._cell.criteria["hqic"]
-
-    @property
-    def icl(self) -> float:
-        """BIC plus twice the entropy of the regime path."""
-        return self._cell.criteria["icl"]
-
-    @property
-    def n_obs(self) -> int:
-        return self._cell.n_obs
-
-    @property
-    def n_params(self) -> int:
-        return self._cell.n_params
-
-    @property
     def hold_back(self) -> int:
         return self._sample.hold_back
-
-    @property
-    def status(self) -> str:
-        """One of "ok", "unconverged" and "degenerate"."""
-        return self._cell.status
-
-    @property
-    def converged(self) -> bool:
-        """Whether the likelihood settled, at a maximum that is not degenerate."""
-        return self.status == "ok"
-
-    @property
-    def trace(self) -> Floats:
-        """The winning run's log-likelihood after each cycle of three EM steps."""
-        return self._cell.trace.copy()
-
-    @property
-    def restarts(self) -> pd.DataFrame:
-        """Where each start ended; "stopped" ones were dropped from the race."""
-        return self._cell.starts.table()
 
     @property
     def predicted(self) -> pd.DataFrame:

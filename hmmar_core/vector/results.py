@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..api.backtesting import left_out_verdict
+from ..api.fitted import Fitted
 from ..api.summary import Summary, estimates, laid_out
-from ..arrays import Floats
 from ..forecast.request import Request
 from ..forecast.scores import MODEL, verdict
 from ..inference.regimes import spell_columns
@@ -30,7 +30,7 @@ from .table import Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Fitted):
     """What `fit` returns. Tables over time start after the first `hold_back` rows."""
 
     model: Model
@@ -51,58 +51,8 @@ class Fit:
         return pd.DataFrame(table.values, table.clock.index, list(table.names), copy=True)
 
     @property
-    def loglik(self) -> float:
-        return self._cell.loglik
-
-    @property
-    def bic(self) -> float:
-        return self._cell.criteria["bic"]
-
-    @property
-    def aic(self) -> float:
-        return self._cell.criteria["aic"]
-
-    @property
-    def hqic(self) -> float:
-        return self._cell.criteria["hqic"]
-
-    @property
-    def icl(self) -> float:
-        """BIC plus twice the entropy of the regime path."""
-        return self._cell.criteria["icl"]
-
-    @property
-    def n_obs(self) -> int:
-        """The steps that count, with all of the series or with some."""
-        return self._cell.n_obs
-
-    @property
-    def n_params(self) -> int:
-        return self._cell.n_params
-
-    @property
     def hold_back(self) -> int:
         return self._table.hold_back
-
-    @property
-    def status(self) -> str:
-        """One of "ok", "unconverged" and "degenerate"."""
-        return self._cell.status
-
-    @property
-    def converged(self) -> bool:
-        """Whether the likelihood settled, at a maximum that is not degenerate."""
-        return self.status == "ok"
-
-    @property
-    def trace(self) -> Floats:
-        """The winning run's log-likelihood after each cycle of three EM steps."""
-        return self._cell.trace.copy()
-
-    @property
-    def restarts(self) -> pd.DataFrame:
-        """Where each start ended; "stopped" ones were dropped from the race."""
-        return self._cell.starts.table()
 
     @property
     def predicted(self) -> pd.DataFrame:
