@@ -16,6 +16,6 @@ def refuse_what_it_lacks(*sections: BaseModel) -> None:
     given = {key for section in sections for key in section.model_dump(exclude_defaults=True)}
     if lacking := [key for key in _LACKING if key in given]:
         raise ValueError(
-            f"A joint model does not have {listing(lacking)}. Leave "
+            f"a joint model does not have {listing(lacking)}. Leave "
             f"{'them' if lacking[1:] else 'it'} out, or leave out joint."
         )

@@ -54,6 +54,8 @@ def refit_notes(summary: Summary, each_series: bool = True) -> list[str]:
         )
     if refits and refits[0]["id"] is None:
         return notes + _about_one(refits[0])
+    if refits and "joint" in summary:
+        return notes + _about_joint(refits)
     statuses = Counter(refit["status"] for refit in refits)
     notes.append("Series: " + ", ".join(f"{n:,} {status}" for status, n in statuses.items()) + ".")
     if not each_series:
@@ -84,6 +86,17 @@ def has_moved(refit: Summary) -> bool:
     """Whether the new champion has the series in another regime than the last one had."""
     promoted = refit["status"] == "promoted" and "previous" in refit
     return promoted and refit["previous"]["current_regime"] != refit["current_regime"]
+
+
+def _about_joint(refits: list[Summary]) -> list[str]:
+    """What became of the model is said once, and what is odd in a series' data under its name."""
+    of_the_data = ("outliers", "stale_since", "unseen", "revised")
+    notes = _about_one({key: own for key, own in refits[0].items() if key not in of_the_data})
+    for refit in refits:
+        own = {key: refit[key] for key in of_the_data if key in refit}
+        own["unseen"] = (refit.get("unseen") or {}).get("drift") and refit["unseen"]
+        notes += [f"{refit['id']}: {note}" for note in _about_one(own | {"status": ""})]
+    return notes
 
 
 def _about_one(refit: Summary) -> list[str]:

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import hmmar_core as hm
 import hmmar_flows
+from hmmar_flows.report.refit_notes import refit_notes
 
 NAMES = ["stocks", "=<b>bonds</b>"]
 JOINT = {"joint": True, "value": NAMES, "regimes": "1-2", "orders": 1, "horizon": 3, "restarts": 16}
@@ -189,6 +190,16 @@ def test_the_life_of_a_joint_job(returns, client, cli):
     assert "needs all its series" in cli("retire", "job", "--id", "stocks", code=2)[1]
     assert cli("promote", "job", "--json")[0]["champion"] == 3
     assert cli("rollback", "job", "--json")[0]["champion"] == 2
+
+    other = returns.assign(oil=np.random.default_rng(0).normal(size=260))
+    gone = refit(other, value=["stocks", "oil"])
+    assert [note for note in refit_notes(gone) if "the series is gone" in note] == [
+        "Rejected: in =<b>bonds</b>, the series is gone. Use --force to promote it all the same."
+    ]
+    other.iloc[230:, 0] += 8
+    wider = refit(other, value=[*NAMES, "oil"], force=True)
+    assert [one["id"] for one in wider["series"]] == [*NAMES, "oil"]
+    assert any(note.startswith("stocks: Drift") for note in refit_notes(wider))
 
     apart = refit(returns, joint=False)
     assert "between joint and separate" in apart["refits"][0]["reason"]
