@@ -225,8 +225,11 @@ def _show_many(result: Result) -> None:
         show_frame("The largest series", wording.overview(summary, _MOST_LARGEST))
     if verdict := wording.backtest_tally(summary):
         say(verdict)
-    if warned := sum(bool(one["warnings"]) for one in summary["series"]):
-        say(f"There are warnings about the models of {warned:,} series, in summary.json.")
+    if warned := [one for one in summary["series"] if one["warnings"]]:
+        say(
+            f"summary.json has warnings about the models of {len(warned):,} series. "
+            f"The first, {warned[0]['id']}: {warned[0]['warnings'][0]}"
+        )
     if "pooled" in summary:  # each series' rows then hold the same model
         first = summary | summary["series"][0]
         own = {
