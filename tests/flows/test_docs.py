@@ -18,6 +18,7 @@ CLAIMS = {
     "vector.md": ("K=2, p=2", "1978-04-01 1982-07-01", "0.93 0.99 1.39", "-3.23", "-3.77"),
     "walkthrough.md": (
         "*493.53",
+        "How far to trust it",
         "to the last bit",
         "from 50 origins",
         "4 new values",
