@@ -10,6 +10,7 @@ from ..cells.kinds import (
     TIME_NAMES,
     Row,
     filled,
+    is_clock,
     is_comment,
     is_date,
     is_datum,
@@ -162,9 +163,10 @@ def _is_plainly_header(row: Row, shape: Shape) -> bool:
         return True
     data = list(filter(is_datum, row[:50]))
     if not data:
-        return plain(row[shape.key]) in TIME_NAMES and len(filled(row)) > 1
+        names = row if sum(map(is_clock, row)) > 3 else [row[shape.key]]
+        return any(plain(name) in TIME_NAMES for name in names) and len(filled(row)) > 1
     # The times of a wide table.
-    if len(data) < 4 or is_datum(row[0]):
+    if len(data) < 4 or is_number(row[0]):
         return False
     if not shape.dated and all(map(is_period, data)):
         return all(map(is_date, data)) or _consecutive(data)

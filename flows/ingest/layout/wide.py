@@ -6,7 +6,7 @@ from collections import Counter
 import pyarrow as pa
 
 from ..cells.kinds import PART_NAMES, TIME_NAMES, is_clock, is_missing, is_number, is_period, mostly
-from ..cells.spellings import parse_clock, parse_day
+from ..cells.spellings import Clock, parse_clock, parse_day
 from ..cells.table import Column, Table, check_rows, plain
 from ..options import ReadOptions
 from ..remarks import Remarks
@@ -27,8 +27,7 @@ def unfolded(table: Table, options: ReadOptions, remarks: Remarks) -> Table:
         return table
     check_rows(len(table) * len(across))
     remarks.notes.add("unfolded {n} column(s), one for each {about}", len(across), name)
-    # Totals and averages stand to the right of the periods; labels stand to the left.
-    labels = table.columns[: table.columns.index(next(iter(across)))]
+    labels = _labels(table.columns, across)
     headings = [pa.repeat(heading, len(table)) for heading in across.values()]
     columns = (
         *(
@@ -39,6 +38,12 @@ def unfolded(table: Table, options: ReadOptions, remarks: Remarks) -> Table:
         Column("value", pa.chunked_array([k for c in across for k in c.text().chunks]), ("value",)),
     )
     return Table(columns, table.origins * len(across), unfolded=True)
+
+
+def _labels(columns: tuple[Column, ...], across: Across) -> list[Column]:
+    """They stand to the left of the periods, and totals to the right, unless the periods lead."""
+    left = columns[: columns.index(next(iter(across)))]
+    return list(left) or [column for column in columns if column not in across]
 
 
 def _across(columns: tuple[Column, ...], options: ReadOptions) -> tuple[str, Across]:
@@ -62,11 +67,13 @@ def _times_of_day(columns: tuple[Column, ...]) -> Across:
     starts = {c: re.split(r" ?[-–] ?| to ", c.name)[0] for c in columns}
     starts = {c: re.sub(r"(?i)^(\d\d?) ?([ap]m)$", r"\1:00 \2", text) for c, text in starts.items()}
     clocks = {column: start for column, start in starts.items() if is_clock(start)}
-    if len(clocks) < 4 or not any(map(_is_time, columns[: columns.index(next(iter(clocks)))])):
+    if len(clocks) < 4 or not any(map(_is_time, _labels(columns, clocks))):
         return {}
-    last = list(clocks)[-1]
-    if (clock := parse_clock(clocks[last].lower())) and not clock.microseconds:
-        clocks[last] = "24:00"  # a midnight at the end of a row closes its day
+    *_, earlier, before, last = (
+        (parse_clock(text.lower()) or Clock(0, None)).microseconds for text in clocks.values()
+    )
+    if earlier < before and not last:  # a midnight after the evening closes its day
+        clocks[list(clocks)[-1]] = "24:00"
     return clocks
 
 
@@ -82,11 +89,11 @@ def _numbered(columns: tuple[Column, ...], options: ReadOptions) -> tuple[str, A
     word = plain(stem)
     if not stems or len(across) < (_FEWEST_NAMED_STEPS if word in _STEP_WORDS else _FEWEST_STEPS):
         return "", {}
-    if numbers != list(range(numbers[0], numbers[0] + len(numbers))):
+    if sorted(numbers) != list(range(min(numbers), min(numbers) + len(numbers))):
         return "", {}
-    labels = columns[: columns.index(next(iter(across)))]
+    labels = _labels(columns, across)
     if times := [column for column in labels if _is_time(column)]:
-        if len(across) in (24, 48, 96) and numbers[0] < 2 and word in _WITHIN_A_DAY:
+        if len(across) in (24, 48, 96) and min(numbers) < 2 and word in _WITHIN_A_DAY:
             minutes = (number * 24 * 60 // len(across) for number in numbers)
             return "hour", {
                 c: f"{m // 60}:{m % 60:02}" for c, m in zip(across, minutes, strict=True)

@@ -12,7 +12,7 @@ from ..cells.kinds import TIME_NAMES, is_clock, is_date, is_missing, is_number, 
 from ..cells.spellings import parse_day
 from ..cells.table import Column, plain
 from ..remarks import Remarks
-from .parsing import holds_weeks, parse_times, part_of, plain_numbers, step_word
+from .parsing import holds_weeks, is_serial_date, parse_times, part_of, plain_numbers, step_word
 from .serials import from_numbers, guess_kind
 
 _TIME_LIKE = re.compile(
@@ -50,7 +50,7 @@ def guess_time(columns: list[Column], has_values: bool) -> list[Column]:
         return [parts["year"], *_within_year(parts, named, hours)]
     if days := [column for column in named if column not in hours]:
         day = max(days, key=lambda column: len(set(samples[column])))
-        return [day, *(hours if len(samples[day][0]) == 8 else [])]
+        return [day, *(hours if len(samples[day][0]) == 8 or is_serial_date(day) else [])]
     others = [c for c in columns if samples[c] and not counts_rows(c)]
     if not has_values and len(others) < 2:
         return []

@@ -21,6 +21,7 @@ from .serials import KINDS, from_numbers, guess_kind
 from .zones import by_numbered_hours
 
 _PLAIN_NUMBER = r"^-?\d+([.,]\d*)?([eE][-+]?\d+)?$"
+_GROUPED = r"\d{1,3}([,.\s]\d{3}){2,}"  # as a spreadsheet may show 20230407
 _LABELLED_STEP = r"^ *(d|t|step|day|week|month|period)[ _]?(\d+) *$"
 _PREFIXES = {"quarter": " q", "week": " w", "minute": ":"}
 _SELF_EVIDENT = ("year", "compact", "steps")
@@ -75,7 +76,10 @@ def counted_hours(
 
 def plain_numbers(column: Column) -> np.ndarray | None:
     """The column as floats, NaN for any other cell, if it mostly holds plain numbers."""
-    if not mostly([bool(re.match(_PLAIN_NUMBER, cell)) for cell in column.sample()]):
+    sample = column.sample()
+    if mostly([bool(re.fullmatch(_GROUPED, cell)) for cell in sample]):
+        return plain_numbers(Column("", pc.replace_substring_regex(column.text(), r"\D", "")))
+    if not mostly([bool(re.match(_PLAIN_NUMBER, cell)) for cell in sample]):
         return None
     if (numbers := as_floats(column.cells)) is not None:
         return numbers
@@ -97,6 +101,16 @@ def holds_weeks(column: Column) -> bool:
     return "week" in plain(column.name) and bool(weeks) and all(weeks)
 
 
+def is_serial_date(column: Column) -> bool:
+    """Whether it holds whole days as a spreadsheet counts them, with no time of day."""
+    numbers = plain_numbers(column)
+    return (
+        numbers is not None
+        and not (numbers % 1 > 0).any()
+        and guess_kind(numbers, False) == "excel"
+    )
+
+
 def _months_with_years(numbers: np.ndarray) -> bool:
     """Whether months written as 201501 are mixed with their years, as 2015 or as 201513."""
     if not 150_000 < np.nanmax(numbers, initial=0) < 230_000:
@@ -116,6 +130,9 @@ def _joined(columns: Sequence[Column]) -> pa.ChunkedArray:
     parts = [part_of(column) for column in columns]
     if all(parts):
         columns = sorted(columns, key=lambda column: list(PART_NAMES).index(str(part_of(column))))
+    if is_serial_date(columns[0]) and (serials := plain_numbers(columns[0])) is not None:
+        days = pa.chunked_array([pa.array(from_numbers(serials, "excel")).cast(pa.date32())])
+        columns = [Column("", days), *columns[1:]]
     dated = mostly([is_date(cell) for cell in columns[0].sample()])
     by_position = ["", "hour", "minute"] if dated else ["year", "month", "day", "hour", "minute"]
     if ordinal := _is_day_of_year(columns):

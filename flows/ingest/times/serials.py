@@ -103,7 +103,8 @@ def _compact(numbers: np.ndarray) -> np.ndarray:
     """YYYYQ, YYYYMM, YYYYDDD, or YYYYMMDD with the hour, the minute and the second or without."""
     known = numbers[numbers > 0]
     digits = len(str(int(np.median(known)))) if len(known) else 0
-    if digits == 5 and len(known) > 3 and np.isin(known % 10, (1, 2, 3, 4)).all():
+    quarters = digits == 5 and np.median(known) < 23_000  # a later year is a spreadsheet's serial
+    if quarters and len(known) > 3 and np.isin(known % 10, (1, 2, 3, 4)).all():
         return _dotted(numbers / 10, "year.quarter")
     if digits == 7 and ((known % 1000 >= 1) & (known % 1000 <= 366)).all():
         years = np.where((numbers >= 15e5) & (numbers < 23e5), numbers // 1000, 0)

@@ -204,3 +204,13 @@ def test_labelled_steps_packed_weeks_and_years_of_unequal_spans(rows):
 def test_numbered_half_hours_across(rows):
     frame = pd.DataFrame(np.arange(96).reshape(2, 48), pd.date_range("2023", periods=2, name="day"))
     assert rows(frame.add_prefix("hh_").to_csv())[49] == "2023-01-02T00:30:00,49.0"
+
+
+def test_wide_tables_backwards_and_times_as_a_spreadsheet_shows_them(rows):
+    text = "18:00,12:00,06:00,00:00,Date\n4,3,2,1,44963\n8,7,6,5,44964\n"
+    assert rows(text)[::7] == ["2023-02-06T00:00:00,1.0", "2023-02-07T18:00:00,8.0"]
+    assert rows("d_4,d_3,d_2,d_1,item\n7,9,6,5,a\n", id="item")[0] == "a,1,5.0"
+    text = "4/14/21,4/13/21,4/12/21,4/11/21,item\n7,9,6,5,a\n1,2,3,4,b\n3,3,3,3,c\n"
+    assert rows(text, id="item")[0] == "a,2021-04-11,5.0"
+    text = "Date + hour;v\n" + "".join(f"2.023.040.70{hour};{hour}\n" for hour in (3, 1, 2))
+    assert rows(text)[0] == "2023-04-07T01:00:00,1.0"
