@@ -2,7 +2,7 @@
 
 import math
 from numbers import Integral, Real
-from typing import Any, get_args
+from typing import Any
 
 from .errors import InputError
 
@@ -31,7 +31,7 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
 
 def one_of(name: str, value: object, choices: Any) -> None:
     """Refuse a value that is not among the `choices`: a collection, or a Literal type."""
-    choices = get_args(choices) or tuple(choices)
+    choices = tuple(getattr(choices, "__args__", choices))
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 

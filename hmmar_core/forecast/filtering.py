@@ -143,9 +143,12 @@ class Filtering:
 
     def _adjusted(self, preparation: Preparation) -> Sample:
         """What a member sees: nor has it the values that were set aside."""
+        return self._without_season(self._cleaned, preparation)
+
+    @cached_property
+    def _cleaned(self) -> Sample:
         history, place = self.history, self.place
-        history = self.mix.set_aside.cleaned(history, place.positions) if place else history
-        return self._without_season(history, preparation)
+        return self.mix.set_aside.cleaned(history, place.positions) if place else history
 
     def _without_season(self, history: Sample, preparation: Preparation) -> Sample:
         season = self.mix.season

@@ -2,16 +2,32 @@
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Flags, Floats
 
 _CYCLES = 9  # that a phase's usual effect is taken over
+_SORTED_WINDOW = 16  # up to which sorting each window is quicker than pandas
 
 
 def moving_median(values: Floats, window: int) -> Floats:
-    """Centred, along the first axis, of the values that are there."""
-    table = pd.DataFrame(values.reshape(len(values), -1))
-    return table.rolling(window, 1, center=True).median().to_numpy().reshape(values.shape)
+    """Centred, along the first axis, of the values that are there. A table's window is short."""
+    if window > _SORTED_WINDOW:
+        return pd.Series(values).rolling(window, 1, center=True).median().to_numpy()
+    margin = np.full((window // 2, *values.shape[1:]), np.nan)
+    padded = np.concatenate([margin, values, margin])
+    return quantile_of_present(sliding_window_view(padded, window, axis=0)[: len(values)], 0.5)
+
+
+def quantile_of_present(table: Floats, share: float) -> Floats:
+    """As `np.nanquantile` along the last axis, which takes one row at a time and is far slower."""
+    ordered = np.sort(table, axis=-1)  # NaN goes last
+    place = share * np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)
+    below, above = (
+        np.take_along_axis(ordered, rounded(place).astype(int), axis=-1)
+        for rounded in (np.floor, np.ceil)
+    )
+    return np.asarray(below + place % 1 * (above - below))[..., 0]
 
 
 def by_cycle(values: Floats, period: int) -> Floats:

@@ -20,7 +20,7 @@ def with_closures(
     holidays = {}
     if given.holidays and place.times is not None:
         span = given.span(place.times)
-        events = holiday_events(given.holidays, span) if span.length == 1 else {}
+        events = holiday_events(given.holidays, span.extent) if span.length == 1 else {}
         holidays = {
             n: span.counts(days) > 0 for n, days in events.items() if n.startswith("holiday ")
         }

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -66,11 +67,12 @@ class DatedEffects:
             waves = harmonic_waves(self.span(place.times).year_shares, len(self.harmonics))
             found["year"] += np.einsum("tc,c->t", waves, self.harmonics.ravel())
         marks = self.marks(place, {*self.events, *self.zero_on})
+        profile_of = cache(partial(self.profile, place=place))
         for name, marked in marks.items():
             kind = {"date": "year", "covariate": "covariates"}.get(name.split()[0], "holidays")
             rows = np.flatnonzero(marked)
             for profile, coefficient in self.events.get(name, {}).items():
-                found[kind][rows] += coefficient * marked[rows] * self.profile(profile, place)[rows]
+                found[kind][rows] += coefficient * marked[rows] * profile_of(profile)[rows]
             found[kind][rows] -= np.inf if name in self.zero_on else 0.0
         return found
 
@@ -86,8 +88,10 @@ class DatedEffects:
         marks = {COVARIATE + name: np.nan_to_num(x) for name, x in place.covariates.items()}
         if place.times is not None and not names <= set(marks):
             span, events = self.span(place.times), Events()
-            events |= holiday_events(self.holidays, span) if self.holidays else {}
-            events |= yearly_events(span) if any(n.startswith("date ") for n in names) else {}
+            events |= holiday_events(self.holidays, span.extent) if self.holidays else {}
+            events |= (
+                yearly_events(span.extent) if any(n.startswith("date ") for n in names) else {}
+            )
             marks |= {name: span.counts(days) for name, days in events.items() if name in names}
         return {name: marks[name] for name in sorted(names) if name in marks}
 

@@ -5,6 +5,7 @@ A day is a number, counted from 1970-01-01. An event's name says what kind it is
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,9 +48,28 @@ class Span(NamedTuple):
         start, end = (edge.astype("M8[D]").view("i8") for edge in (year, year + 1))
         return np.asarray((middle - start) / (end - start))
 
+    @property
+    def extent(self) -> "Extent":
+        return Extent(int(self.first.min()), int(self.stop.max()), self.years, self.length)
+
     def counts(self, days: Integers) -> Floats:
         """How many of these rising days fall within each step."""
         return (days.searchsorted(self.stop) - days.searchsorted(self.first)).astype(float)
+
+
+class Extent(NamedTuple):
+    """All that a span's events depend on. Events are kept by it, as every member of a mix asks for
+    them, and the series of one file often have the same dates.
+    """
+
+    first: int
+    stop: int
+    years: tuple[int, int]
+    length: float
+
+    @property
+    def days(self) -> Integers:
+        return np.arange(self.first, self.stop)
 
 
 def span_of(times: pd.DatetimeIndex, days: int, months: int, labels_end: bool) -> Span:
@@ -62,7 +82,8 @@ def span_of(times: pd.DatetimeIndex, days: int, months: int, labels_end: bool) -
     return Span(first, first + days)
 
 
-def holiday_events(holidays: Holidays, span: Span) -> Events:
+@lru_cache(maxsize=16)
+def holiday_events(holidays: Holidays, span: Extent) -> Events:
     """Each holiday, the days or weeks around it, and what all the holidays have in common."""
     events: dict[str, set[int]] = defaultdict(set)
     named = [(_number(day), name) for day, name in holidays.between(*span.years)]
@@ -86,16 +107,17 @@ def holiday_events(holidays: Holidays, span: Span) -> Events:
     if span.length > 27:  # only a feast that moves can be told from the months' own effects
         return {n: _sorted(d) for n, d in events.items() if n.startswith("holiday ") and _moves(d)}
     if span.length == 1:
-        days = _all_days(span)
+        days = span.days
         late = pd.DatetimeIndex(days.astype("M8[D]"))
         late = days[(late.month == 12) & (late.day > 25) & (late.day_of_week < 5)]
         events[YEAR_END] = set(late.tolist()) - every
     return {name: _sorted(days) for name, days in events.items()}
 
 
-def yearly_events(span: Span) -> Events:
+@lru_cache(maxsize=16)
+def yearly_events(span: Extent) -> Events:
     """All the days that come once a year, by date, by weekday of a month, or with Easter."""
-    days = _all_days(span)
+    days = span.days
     dates = pd.DatetimeIndex(days.astype("M8[D]"))
     month, day, weekdays = (
         np.asarray(part) for part in (dates.month - 1, dates.day, dates.day_of_week)
@@ -111,18 +133,14 @@ def yearly_events(span: Span) -> Events:
         days[day <= 28], (84 * ((day - 1) // 7) + 7 * month + weekdays)[day <= 28], nth
     )
     events |= _grouped(days[last], (84 * 4 + 7 * month + weekdays)[last], nth)
-    first, final = span.years
-    sundays = np.array([_number(easter(year).isoformat()) for year in range(first, final + 1)])
+    years = range(span.years[0], span.years[1] + 1)
+    sundays = np.array([_number(easter(year).isoformat()) for year in years])
     return events | {f"date Easter {offset:+}": sundays + offset for offset in _NEAR_EASTER}
 
 
 def weekday(days: Any) -> Any:
     """Monday is 0."""
     return (days + 3) % 7
-
-
-def _all_days(span: Span) -> Integers:
-    return np.arange(span.first.min(), span.stop.max())
 
 
 def _grouped(days: Integers, codes: Integers, name_of: Callable[[int], str]) -> Events:

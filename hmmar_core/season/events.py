@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, Integers
 from .baseline import baseline, by_cycle, typical_size
 from .dated import COVARIATE, DatedEffects, Placement
-from .days import ANY_HOLIDAY, holiday_events, weekday, yearly_events
+from .days import ANY_HOLIDAY, Span, holiday_events, weekday, yearly_events
 
 RARE = 0.15  # a covariate of zeros and ones marks an event if it is set no more often than this
 _YEARLY_MEMORY = 0.85  # what an event counts for, against the same a year later
@@ -68,7 +68,7 @@ class EventFit:
     def _known_events(self, with_covariates: bool) -> dict[str, Floats]:
         marks = {}
         if self.span and self.given.holidays:
-            events = holiday_events(self.given.holidays, self.span)
+            events = holiday_events(self.given.holidays, self.span.extent)
             marks = {name: self.span.counts(days) for name, days in events.items()}
         for name, column in self.place.covariates.items() if with_covariates else ():
             if is_flag(column) and np.nanmean(column) <= RARE:
@@ -162,32 +162,43 @@ class EventFit:
     def _special_days(self, residuals: Floats) -> dict[str, Floats]:
         """Days of the year that stand out again and again, one at a time, the clearest first."""
         assert self.span is not None
-        events, left = yearly_events(self.span), residuals.copy()
-        rows = np.full((len(events), max(map(len, events.values()))), len(left))
-        for own, days in zip(rows, events.values(), strict=True):
-            at = self.span.stop.searchsorted(days, "right").clip(max=len(left) - 1)
-            within = (self.span.first[at] <= days) & (days < self.span.stop[at])
-            own[: within.sum()] = at[within]
+        events, left = yearly_events(self.span.extent), residuals.copy()
+        rows = _rows_of(list(events.values()), self.span)
         # Few years cannot tell neighbouring dates apart in weekly data, so Christmas is preferred.
         favour = np.array([1.02 if name in _CHRISTMAS else 1.0 for name in events])
         found = {}
+        scores, stale = np.zeros(len(events)), np.ones(len(events), dtype=bool)
         for _ in range(_MOST_SPECIAL_DAYS):
-            seen = np.append(left, np.nan)[rows]
-            counts, seen = np.isfinite(seen).sum(axis=1), np.nan_to_num(seen)
-            sides = seen * np.sign(seen.sum(axis=1, keepdims=True))
-            # The largest is left out, and the rest are capped, so that one-off events do not count.
-            cap = 2 * np.abs(sides.sum(axis=1) - sides.max(axis=1)) / np.maximum(counts - 1, 1)
-            others = np.minimum(sides, cap[:, None]).sum(axis=1) - np.minimum(
-                sides.max(axis=1), cap
-            )
-            scores = others / np.sqrt(np.maximum(counts - 1, 1))
-            scores *= (sides > 1).sum(axis=1) >= np.maximum(0.6 * counts, 2)
+            scores[stale] = _prominence(np.append(left, np.nan)[rows[stale]])
             if scores[best := int((scores * favour).argmax())] < _STANDS_OUT:
                 break
             name = list(events)[best]
             found[name] = self.span.counts(events[name])
             left[found[name] > 0] = np.nan
+            stale = np.asarray(np.append(found[name] > 0, False)[rows].any(axis=1))
         return found
+
+
+def _rows_of(events: list[Integers], span: Span) -> Integers:
+    """(events, years): the steps that their days fall within, or else the number of steps."""
+    lengths, days = np.array([len(own) for own in events]), np.concatenate(events)
+    at = span.stop.searchsorted(days, "right").clip(max=len(span.stop) - 1)
+    within = (span.first[at] <= days) & (days < span.stop[at])
+    rows = np.full((len(events), lengths.max()), len(span.stop))
+    rows[np.arange(lengths.max()) < lengths[:, None]] = np.where(within, at, len(span.stop))
+    return rows
+
+
+def _prominence(residuals: Floats) -> Floats:
+    """How far each event's residuals (events, years) lie to one side, in standard errors."""
+    counts, seen = np.isfinite(residuals).sum(axis=1), np.nan_to_num(residuals)
+    sides = seen * np.sign(seen.sum(axis=1, keepdims=True))
+    # The largest is left out, and the rest are capped, so that one-off events do not count.
+    largest, others = sides.max(axis=1), np.maximum(counts - 1, 1)
+    cap = 2 * np.abs(sides.sum(axis=1) - largest) / others
+    total = np.minimum(sides, cap[:, None]).sum(axis=1) - np.minimum(largest, cap)
+    recurs = (sides > 1).sum(axis=1) >= np.maximum(0.6 * counts, 2)
+    return np.asarray(total / np.sqrt(others) * recurs)
 
 
 def is_flag(column: Floats) -> bool:

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from .baseline import baseline, bridged, by_cycle, typical_size
+from .baseline import baseline, bridged, by_cycle, quantile_of_present, typical_size
 
 _FEWEST_VALUES = 10
 _FAR = 5.0  # from the baseline, in typical residuals
@@ -75,7 +75,7 @@ def _scores(residuals: Floats, adjusted: Floats, period: int, in_logs: bool) -> 
     size = max(typical_size(residuals), typical_size(np.diff(adjusted)) / np.sqrt(2)) * fitted_away
     sizes: Floats | float = max(size, 1e-9 * np.nanmax(np.abs(adjusted)), 1e-300)
     if len(residuals) >= 8 * period > 8:  # nights may be far calmer than days
-        by_phase = np.nanquantile(np.abs(by_cycle(bridged(residuals), period)), 0.75, axis=0) / 1.15
+        by_phase = quantile_of_present(np.abs(by_cycle(bridged(residuals), period)).T, 0.75) / 1.15
         sizes = np.maximum(sizes, by_phase[(np.arange(len(residuals)) - len(residuals)) % period])
     scores = np.nan_to_num(residuals / sizes)
     if not in_logs:

@@ -58,7 +58,7 @@ def special_days(season: Season, place: Placement) -> dict[str, float]:
         return {}
     names = {*dated.events, *dated.zero_on}
     if dated.holidays:  # one with no effect of its own still has what all holidays share
-        names |= set(holiday_events(dated.holidays, dated.span(place.times)))
+        names |= set(holiday_events(dated.holidays, dated.span(place.times).extent))
     components = replace(dated, harmonics=np.empty((0, 2))).components(place)
     effects, found = components["holidays"] + components["year"], {}
     for event, marked in dated.marks(place, names).items():

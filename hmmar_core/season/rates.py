@@ -110,7 +110,7 @@ def _with_events(
     columns: dict[str, Floats] = {}
     if dated.holidays and place.times is not None:
         span = dated.span(place.times)
-        events = holiday_events(dated.holidays, span).items()
+        events = holiday_events(dated.holidays, span.extent).items()
         named = {
             n: span.counts(days)
             for n, days in events

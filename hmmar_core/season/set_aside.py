@@ -29,10 +29,11 @@ class SetAside:
         if self.launch is None and not self.outliers:
             return history
         values, positions = history.values.copy(), positions[: len(history.values)]
-        for position, value, stand_in in self.outliers:
-            values[(positions == position) & np.isclose(values, value, rtol=1e-9, atol=0)] = (
-                stand_in
-            )
+        if self.outliers:
+            at, old, stand_ins = np.transpose(sorted(self.outliers))
+            nearest = at.searchsorted(positions).clip(max=len(at) - 1)
+            same = (at[nearest] == positions) & np.isclose(values, old[nearest], rtol=1e-9, atol=0)
+            values[same] = stand_ins[nearest[same]]
         if self.launch is not None and (values[positions >= self.launch] != 0).any():
             values[(positions < self.launch) & (values == 0)] = np.nan
         return replace(history, values=values)

@@ -70,10 +70,18 @@ class Lags:
     def columns(self, values: Floats, start: int) -> list[Floats]:
         """Each term at the steps from `start` on, and NaN where none of its values is there."""
         padded = np.append(np.full(self.reach + 1, np.nan), values)
-        steps = np.arange(start, len(values)) + self.reach + 1
-        if self.decay == 1:
-            return [_mean_over(term, padded, steps) for term in self.terms]
-        return [_weighted_mean(weights, padded, steps) for weights in self.weights]
+        first, count = start + self.reach + 1, max(len(values) - start, 0)
+        if self.decay != 1:
+            steps = np.arange(first, first + count)
+            return [_weighted_mean(weights, padded, steps) for weights in self.weights]
+        strides = {term.step for term in self.terms if len(term) > 1}
+        sums = {stride: _RunningSums(padded, stride) for stride in strides}
+        return [
+            sums[term.step].mean_over(term, first, count)
+            if len(term) > 1
+            else padded[first - term[0] :][:count]
+            for term in self.terms
+        ]
 
 
 def _term(given: Any) -> range:
@@ -93,18 +101,25 @@ def _term(given: Any) -> range:
     return term
 
 
-@np.errstate(invalid="ignore")
-def _mean_over(term: range, values: Floats, steps: Any) -> Floats:
-    """By running sums over each phase, so that the cost does not grow with the term's length."""
-    if len(term) == 1:
-        return np.asarray(values[steps - term[0]])
-    present = ~np.isnan(values)
-    centre = values[present.argmax()]  # keeps the sums small, and depends on no later value
-    terms = np.stack([np.where(present, values - centre, 0.0), present])
-    padded = np.pad(terms, ((0, 0), (term.step, -len(values) % term.step)))
-    sums = padded.reshape(2, -1, term.step).cumsum(axis=1).reshape(2, -1)
-    total, count = sums[:, steps - term[0] + term.step] - sums[:, steps - term[-1]]
-    return np.where(count > 0, centre + total / np.maximum(count, 1), np.nan)
+class _RunningSums:
+    """Over each phase of a stride, so that an average's cost does not grow with its length."""
+
+    def __init__(self, values: Floats, stride: int) -> None:
+        present = ~np.isnan(values)
+        self.centre = values[present.argmax()]  # keeps the sums small, and needs no later value
+        terms = np.zeros((2, stride + len(values) + -len(values) % stride))
+        terms[:, stride : stride + len(values)] = (
+            np.where(present, values - self.centre, 0),
+            present,
+        )
+        self.sums = terms.reshape(2, -1, stride).cumsum(axis=1).reshape(2, -1)
+
+    @np.errstate(invalid="ignore", divide="ignore")
+    def mean_over(self, term: range, first: int, count: int) -> Floats:
+        """At `count` steps from the `first`. Where no value is present, it is 0 / 0."""
+        newest, oldest = first - term[0] + term.step, first - term[-1]
+        total, present = self.sums[:, newest:][:, :count] - self.sums[:, oldest:][:, :count]
+        return np.asarray(self.centre + total / present)
 
 
 @np.errstate(invalid="ignore")
