@@ -8,6 +8,7 @@ tuned on the sets of `benchmarks/days_and_hours.py`, apart from the riders.
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import softmax
@@ -17,7 +18,6 @@ from ..forecast.long_origin import impulse_response
 from ..limits import MAX_LAG
 from ..model.spec import Spec
 from ..parts.mean.long_run import explosive
-from ..search.general_fitter import GeneralFitter
 from ..search.maximum import fit_cell
 from ..search.options import Search
 from ..season.dated import Placement
@@ -85,15 +85,21 @@ class LongMemory:
                 preparation = Preparation(
                     transform, hold_back, covariates=(), steady_season=shape, lags=lags
                 )
-                adjusted = season.adjust(self.history, self.place, preparation)
+                adjusted = season.without(self.history, self._effects(preparation), preparation)
                 if not (transform.logs and (adjusted.values <= 0).any()):
                     spec = Spec(
                         1, 0, not sum_to_one, noise="t", fixed=(("df", _FREEDOM),), lags=lags
                     )
                     sample = preparation.sample(adjusted)
-                    yield Candidate(
-                        preparation, sample, fit_cell(sample, spec, search, kind=GeneralFitter)
-                    )
+                    yield Candidate(preparation, sample, fit_cell(sample, spec, search))
+
+    def _effects(self, member: Preparation) -> Floats:
+        """As `Season.effects`, without working out the dated ones again for each member."""
+        return self._dated_effects + self.estimate.season.own_effects(self.place, member)
+
+    @cached_property
+    def _dated_effects(self) -> Floats:
+        return self.estimate.season.dated.effects(self.place)
 
     def _terms(self, rows: int, with_the_longer: bool) -> tuple[range, ...]:
         """The last values; the level over a cycle and over several; and this phase and the one
@@ -121,7 +127,7 @@ class LongMemory:
         short = self.periods[0]
         return min(short * (4 if short <= 7 else 2), len(self.history.values) // 4)
 
-    @property
+    @cached_property
     def _origins(self) -> Integers:
         """Each is the number of values that a forecast has seen. The stride avoids one phase."""
         last, horizon = len(self.history.values) - self._horizon, self._horizon
@@ -151,7 +157,7 @@ class LongMemory:
             preparation.transform,
             self.place.positions,
         )
-        effects = season.effects(self.place, preparation)
+        effects = self._effects(preparation)
         # A shape has seen the values to come, so it is judged as the earlier cycles foretold it.
         if (foretold := self.estimate.foretold.get(preparation.steady_season)) is not None:
             effects += foretold[positions - 1] - season.cycles_for(positions, preparation)
