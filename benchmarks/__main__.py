@@ -11,6 +11,7 @@ NAMES = (
         "kernel",
         "selection",
         "short_series",
+        "auto_speed",
         "options",
         "hamilton",
         "vector",
