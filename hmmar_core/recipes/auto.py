@@ -152,8 +152,7 @@ class Auto(Recipe):
             Candidate(preparation, job.sample, cell, setup.log_slope * preparation.transform.logs)
             for preparation, job, cell in zip(setup.preparations, setup.jobs, cells, strict=True)
         ]
-        single = setup.fitted if any(spec.regimes == 1 for spec in self.plan.specs) else ()
-        candidates = [*single, *searched]
+        candidates = [*setup.fitted, *searched]
         weights = weights_of(candidates) * (1 - sum(setup.settled_weights))
         weights = np.append(weights, setup.settled_weights)
         if weights.any():

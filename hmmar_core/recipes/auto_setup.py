@@ -13,7 +13,7 @@ from .weights import Candidate
 class AutoSetup(Setup):
     """With no members at all, the forecast is a simple one."""
 
-    fitted: Sequence[Candidate] = ()  # those with one regime, which are quick
+    fitted: Sequence[Candidate] = ()  # those whose weights follow from their likelihoods
     log_slope: float = 0.0
     periods: Sequence[int] = ()  # the seasons that were looked for
     settled: Sequence[Candidate] = ()  # those that bring their own weights

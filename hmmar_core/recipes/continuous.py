@@ -19,7 +19,8 @@ from . import clustering, covariates
 from .auto_setup import AutoSetup
 from .long_memory import LongMemory
 from .recent_lags import RecentLags
-from .weights import Candidate, weights_of
+from .regime_search import with_regimes
+from .weights import FAMILIES_SEARCHED, Candidate, weights_of
 
 
 @dataclass(frozen=True)
@@ -58,14 +59,17 @@ class Continuous:
             history, place, estimate, positive, fitted, weights
         )
         weights *= 1 - long_weights.sum()
-        searches = list(recent.regime_jobs(fitted, weights))
+        # Beside long memory, the recent lags have too little weight to repay a wide search.
+        families = 1 if long_memory else FAMILIES_SEARCHED
+        switching = with_regimes(self.plan, fitted, weights, families)
+        searches = []
         if not long_memory and self._may_add_memory and clustering.clusters(adjusted.values):
-            searches += clustering.jobs(fitted, weights, self.plan.search)
+            searches = list(clustering.jobs(fitted, weights, self.plan.search))
         return replace(
             setup,
             jobs=[job for _, job in searches],
             preparations=[own for own, _ in searches],
-            fitted=fitted,
+            fitted=[*fitted, *switching] if self._allows_one_regime else switching,
             log_slope=log_slope,
             settled=long_memory,
             settled_weights=long_weights.tolist(),
@@ -93,11 +97,14 @@ class Continuous:
         return replace(setup, past=past, set_aside=set_aside, season=season), estimate
 
     @property
+    def _allows_one_regime(self) -> bool:
+        return any(spec.regimes == 1 for spec in self.plan.specs)
+
+    @property
     def _may_add_memory(self) -> bool:
         """Unless the grid has its own, or lacks one regime."""
-        specs = self.plan.specs
-        remembers = any(spec.volatility_kind.remembers for spec in specs)
-        return any(spec.regimes == 1 for spec in specs) and not remembers
+        remembers = any(spec.volatility_kind.remembers for spec in self.plan.specs)
+        return self._allows_one_regime and not remembers
 
     def _long_memory(
         self,

@@ -1,27 +1,21 @@
 """`auto`'s members on the last few values, in families: logs or none, and changes or levels."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..model.spec import Spec
+from ..arrays import Integers
 from ..search.maximum import CellJob
 from ..search.plan import Plan
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from ..series.transform import Transform
-from .weights import Candidate, leading_families
 
 _VALUES_A_LAG = 6
 _LEAST_KEPT = 0.6  # of the values: lags may not cost more than the rest, at the start and in gaps
-_ROOM_FOR_A_REGIME = 12  # regimes are looked for where each could be of this size
-_LEAST_SIZE, _SIZE_IF_EXPLOSIVE = 5.0, 15.0  # an explosive regime makes for very heavy tails
-# Large regimes are easy to find. A series of middling length has the most maxima that matter.
-_RESTARTS, _MORE_RESTARTS, _MIDDLING = 20, 96, range(150, 1000)
 
 
 @dataclass(frozen=True)
@@ -90,33 +84,3 @@ class RecentLags:
                         ),
                         (True,),
                     )
-
-    def regime_jobs(
-        self, fitted: Sequence[Candidate], weights: Floats
-    ) -> Iterator[tuple[Preparation, CellJob]]:
-        for preparation, sample, cell, *_ in leading_families(fitted, weights):
-            search, rule = self.plan.search, self.plan.search.degeneracy
-            search = replace(
-                search,
-                restarts=search.restarts
-                or (_MORE_RESTARTS if cell.n_obs in _MIDDLING else _RESTARTS),
-                degeneracy=replace(
-                    rule,
-                    least=max(rule.least, _LEAST_SIZE),
-                    explosive=max(rule.explosive, _SIZE_IF_EXPLOSIVE),
-                ),
-            )
-            for spec in self.plan.specs:
-                spec = replace(spec, intercept=cell.spec.intercept)
-                if spec.regimes > 1 and _has_room(spec, sample):
-                    yield preparation, CellJob(sample, spec, search)
-
-
-def _has_room(spec: Spec, sample: Sample) -> bool:
-    own = spec.intercept + spec.order + len(sample.exog_names) + 1
-    needed = spec.regimes * _ROOM_FOR_A_REGIME * max(own, 2)
-    return (
-        spec.order <= sample.hold_back
-        and needed <= sample.n_obs
-        and bool(np.ptp(sample.response[sample.observed]))
-    )

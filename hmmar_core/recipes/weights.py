@@ -15,6 +15,7 @@ from scipy.special import softmax
 
 from ..arrays import Floats
 from ..model.mix import Member
+from ..model.spec import Spec
 from ..model.uncertainty import Uncertainty, Widening
 from ..search.cell import Cell
 from ..series.preparation import Preparation
@@ -23,7 +24,7 @@ from ..series.sample import Sample
 Motion = Literal["changes", "drift", "level", "trend"]
 
 LEAST_WEIGHT = 0.004  # of a member that is kept
-_FAMILIES_SEARCHED = 3
+FAMILIES_SEARCHED = 3
 _PRIORS: dict[Motion, float] = {"changes": 1.0, "drift": 1.0, "level": 0.3, "trend": 0.3}
 _LOGS_PRIOR = 1 / 3  # against the values as they are; growth that compounds is a bold forecast
 _MOTION_DISCOUNT, _LOGS_DISCOUNT = 4.0, 30.0
@@ -103,17 +104,23 @@ def leading_families(candidates: Sequence[Candidate], weights: Floats) -> list[C
         family = candidates[number].family
         totals[family] = totals.get(family, 0.0) + weights[number]
         heaviest.setdefault(family, candidates[number])
-    leaders = sorted(totals, key=lambda family: -totals[family])[:_FAMILIES_SEARCHED]
+    leaders = sorted(totals, key=lambda family: -totals[family])[:FAMILIES_SEARCHED]
     return [heaviest[family] for family in leaders if totals[family] >= LEAST_WEIGHT]
 
 
+def price_of(spec: Spec, parameters: int, sample: Sample, n_obs: int) -> float:
+    """In log-likelihood: AICc's price for one regime's parameters, and BIC's for all the others.
+    A spare lag does little harm, and a spare regime does much.
+    """
+    own = spec.intercept + spec.order + len(sample.exog_names) + 1
+    return own * n_obs / max(n_obs - own - 1, 0.5) + (parameters - own) * math.log(n_obs) / 2
+
+
 def _score(candidate: Candidate, n_obs: int) -> float:
-    """The log-likelihood of the series itself, less AICc's price for one regime's parameters and
-    BIC's for all the others: a spare lag does little harm, and a spare regime does much.
+    """The log-likelihood of the series itself, less the price of the parameters.
 
     A missing covariate costs differences one more observation, so all are scaled to `n_obs`.
     """
     cell = candidate.cell
-    own = cell.spec.intercept + cell.spec.order + len(candidate.sample.exog_names) + 1
-    price = own * n_obs / max(n_obs - own - 1, 0.5) + (cell.n_params - own) * math.log(n_obs) / 2
+    price = price_of(cell.spec, cell.n_params, candidate.sample, n_obs)
     return n_obs * (cell.loglik / cell.n_obs + candidate.log_slope) - price

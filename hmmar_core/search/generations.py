@@ -17,7 +17,9 @@ _PARENTS = 10
 _LONGEST_FOR_ONE_TEAM = 2500
 
 
-def search_for(fitter: Fitter, warm: Sequence[Floats]) -> tuple[Race, Integers]:
+def search_for(
+    fitter: Fitter, warm: Sequence[Floats], goal: float = -np.inf
+) -> tuple[Race, Integers]:
     """The finished race, and for each of its runs the start that it descends from."""
     spec, search, helpers = fitter.spec, fitter.search, fitter.helpers
     count = _default_restarts(fitter) if search.restarts is None else search.restarts
@@ -26,13 +28,15 @@ def search_for(fitter: Fitter, warm: Sequence[Floats]) -> tuple[Race, Integers]:
     rng = np.random.default_rng([search.seed, spec.regimes, spec.order])
     if fitter.may_split and fitter.steps > _LONGEST_FOR_ONE_TEAM and count >= fitter.heat:
         half = helpers._replace(size=max((helpers.size - 1) // 2, 0))
-        race, other = (Race(type(fitter)(fitter.likelihood, search, half), 2) for _ in range(2))
+        race, other = (
+            Race(type(fitter)(fitter.likelihood, search, half), 2, goal) for _ in range(2)
+        )
         theirs = helpers.start(_evolve, other, count // 2, (), generations, rng.spawn(1)[0])
         ancestors = _evolve(race, count - count // 2, warm, generations, rng)
         ancestors = np.append(ancestors, len(ancestors) + theirs.result())
         race.absorb(other)
     else:
-        race = Race(fitter)
+        race = Race(fitter, goal=goal)
         ancestors = _evolve(race, count, warm, generations, rng)
     race.finish()
     return race, ancestors
@@ -56,6 +60,8 @@ def _evolve(
     ancestors, left = np.arange(len(fresh)), usual
     children = race.heat * max(round(count / 3 / race.heat), 1)
     for _ in range(_MOST_GENERATIONS if usual else 0):
+        if race.hopeless:
+            break
         ranking = race.ranking
         distinct = np.diff(race.runs.loglik[ranking], prepend=np.inf) < -SAME_MAXIMUM
         leaders = ranking[distinct][:_PARENTS]

@@ -1,5 +1,6 @@
 """The search for one cell's best sound maximum."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -53,10 +54,13 @@ def fit_cell(
     warm: Parameters | None = None,
     workers: int = 1,
     kind: type[Fitter] | None = None,
+    goal: float = -math.inf,
 ) -> Cell:
     """Fit one (K, p). It depends on no other cell, and reports a failure instead of raising it.
 
     `warm` is one more start, as the search's own `warm_start` is. `kind` forces a fitter.
+    The search is given up, as failed, once it is plain that it will not reach the log-likelihood
+    `goal`.
     """
     given = restrictions_of(spec, sample.exog_names, sample.driver_names)
     cell = Cell(spec, sample.n_obs, given.count)
@@ -67,7 +71,7 @@ def fit_cell(
         return replace(cell, reason="with no restarts, only the warm start's cell is fitted")
     try:
         spec.check_size()
-        if single.suits(cell, sample):
+        if kind is None and single.suits(cell, sample):
             return single.least_squares(cell, sample, search)
         likelihood = Likelihood(sample, given, search.min_sigma)
     except InputError as error:  # too many hidden states, or collinear regressors
@@ -75,7 +79,10 @@ def fit_cell(
 
     with thread_pool(workers) as pool:
         fitter = (kind or fitter_for(spec))(likelihood, search, Helpers(pool, workers - 1))
-        race, ancestors = search_for(fitter, [fitter.params_of(one) for one in warm_starts if one])
+        starts = [fitter.params_of(one) for one in warm_starts if one]
+        race, ancestors = search_for(fitter, starts, goal - fitter.loglik_shift)
+    if race.hopeless:
+        return replace(cell, reason="its likelihood stayed too low for it to matter")
     ranking = race.ranking
     best = ranking[0]
     model = fitter.model_of(race.runs.params[best])

@@ -13,6 +13,7 @@ from .fitter import Fitter, Round
 _FINALISTS = 8
 _CHEAP_CYCLES = 300  # steps, up to which a cycle costs less than a look at the field
 _SETTLED_IN_THE_RACE = 1e-3  # a cycle's gain in log-likelihood; `finish` goes much further
+_NEAR = 2.0  # in log-likelihood: what variations on a run may still add to it
 _PATIENCE = 30  # a run that could not lead after this many cycles at its present pace is dropped
 
 
@@ -21,9 +22,11 @@ class Race:
 
     runs: Runs
 
-    def __init__(self, fitter: Fitter, teams: int = 1) -> None:
-        """With several `teams`, this is the race of one, and has its share of a heat."""
-        self.fitter, self.heat = fitter, fitter.heat // teams
+    def __init__(self, fitter: Fitter, teams: int = 1, goal: float = -math.inf) -> None:
+        """With several `teams`, this is the race of one, and has its share of a heat. A run whose
+        log-likelihood ends below the `goal` is of no use.
+        """
+        self.fitter, self.heat, self.goal = fitter, fitter.heat // teams, goal
         self.entered, self.rounds = 0, list[Round]()
 
     def enter(self, params: Floats) -> None:
@@ -54,6 +57,8 @@ class Race:
         # Only the leader must converge, so where cycles are dear it is asked often whether it has.
         turns = (2, 1, 1, 2, 2, 4, 4) if steps > _CHEAP_CYCLES else (4,)
         for cycles in itertools.chain(turns, itertools.repeat(8)):
+            if self.hopeless:
+                return
             leader, unfinished = self.leader, np.flatnonzero(self._open())
             if leader in unfinished:
                 unfinished = unfinished[np.argsort(-runs.loglik[unfinished], kind="stable")]
@@ -64,6 +69,15 @@ class Race:
                 runs.sound[leader] = False
             else:
                 return
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether no finalist would come near the goal, even if it kept its pace for long."""
+        if self.goal == -math.inf:
+            return False
+        runs, finalists = self.runs, self.ranking[:_FINALISTS]
+        prospects = runs.loglik + _PATIENCE * np.where(self._open(), runs.gain, 0.0)
+        return not (runs.sound & (prospects >= self.goal - _NEAR))[finalists].any()
 
     @property
     def ranking(self) -> Integers:

@@ -1,0 +1,114 @@
+"""`auto`'s search for regimes. It climbs through the grid, and stops where no weight is to be had.
+
+Where a series has no regimes, EM crawls. So each cell is told the likelihood that it must reach to
+matter, and more regimes are tried only after fewer have earned their price.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..model.restrictions import restrictions_of
+from ..model.spec import Spec
+from ..search.maximum import fit_cell
+from ..search.options import Search
+from ..search.plan import Plan
+from ..series.sample import Sample
+from .weights import LEAST_WEIGHT, Candidate, leading_families, price_of
+
+_ROOM_FOR_A_REGIME = 12  # regimes are looked for where each could be of this size
+_LEAST_SIZE, _SIZE_IF_EXPLOSIVE = 5.0, 15.0  # an explosive regime makes for very heavy tails
+# Large regimes are easy to find. A series of middling length has the most maxima that matter.
+_RESTARTS, _MORE_RESTARTS, _MIDDLING = 16, 48, range(150, 1000)
+_MARGIN = -math.log(
+    LEAST_WEIGHT
+)  # a member that scores this far below its family's best is dropped
+
+
+def with_regimes(
+    plan: Plan, fitted: Sequence[Candidate], weights: Floats, families: int
+) -> list[Candidate]:
+    """Members with several regimes, in so many of the families that do best with one."""
+    found: list[Candidate] = []
+    several = [spec for spec in plan.specs if spec.regimes > 1]
+    one_is_allowed = len(several) < len(plan.specs)
+    for leader in leading_families(fitted, weights)[:families]:
+        sample = leader.sample
+        if np.ptp(sample.response[sample.observed]):
+            specs = [replace(spec, intercept=leader.cell.spec.intercept) for spec in several]
+            specs = [spec for spec in specs if _has_room(spec, sample)]
+            climb = _Climb(leader, specs, _search(plan.search, sample.n_obs))
+            found += climb.beyond(_merit(leader) if one_is_allowed else -math.inf)
+    return found
+
+
+@dataclass
+class _Climb:
+    leader: Candidate  # the family's best member with one regime
+    specs: Sequence[Spec]
+    search: Search
+    record: float = -math.inf  # the best merit so far
+
+    def beyond(self, record: float) -> list[Candidate]:
+        """The members that came near the record of their time, or broke it."""
+        self.record, found, order = record, [], self.leader.cell.spec.order
+        for regimes in sorted({spec.regimes for spec in self.specs}):
+            before = self.record
+            found += (members := self._along_the_orders(regimes, order))
+            if self.record > before:
+                order = max(members, key=_merit).cell.spec.order
+            elif math.isfinite(self.record):
+                break
+        return found
+
+    def _along_the_orders(self, regimes: int, usual: int) -> list[Candidate]:
+        """From the `usual` order, and from one lag, as lags may have stood in for regimes; and
+        then on from the best, to either side.
+        """
+        orders = sorted({spec.order for spec in self.specs if spec.regimes == regimes})
+        starts = {min(orders, key=lambda order: abs(order - aim)) for aim in (usual, min(usual, 1))}
+        untried, found = set(orders), list[Candidate]()
+        while wanted := sorted(starts & untried):
+            untried -= starts
+            for spec in self.specs:
+                if spec.regimes == regimes and spec.order in wanted:
+                    found += self._fitted(spec)
+            if found:
+                best = orders.index(max(found, key=_merit).cell.spec.order)
+                starts = set(orders[max(best - 1, 0) : best + 2])
+            elif not math.isfinite(self.record):  # the grid has no model to fall back on
+                starts = set(orders)
+        return found
+
+    def _fitted(self, spec: Spec) -> list[Candidate]:
+        sample = self.leader.sample
+        parameters = restrictions_of(spec, sample.exog_names, sample.driver_names).count
+        goal = self.record - _MARGIN + price_of(spec, parameters, sample, sample.n_obs)
+        member = self.leader._replace(cell=fit_cell(sample, spec, self.search, goal=goal))
+        if not (member.eligible and member.cell.loglik >= goal):
+            return []
+        self.record = max(self.record, _merit(member))
+        return [member]
+
+
+def _merit(member: Candidate) -> float:
+    cell = member.cell
+    return cell.loglik - price_of(cell.spec, cell.n_params, member.sample, cell.n_obs)
+
+
+def _search(search: Search, n_obs: int) -> Search:
+    rule = search.degeneracy
+    stricter = replace(
+        rule, least=max(rule.least, _LEAST_SIZE), explosive=max(rule.explosive, _SIZE_IF_EXPLOSIVE)
+    )
+    restarts = search.restarts or (_MORE_RESTARTS if n_obs in _MIDDLING else _RESTARTS)
+    return replace(search, restarts=restarts, degeneracy=stricter)
+
+
+def _has_room(spec: Spec, sample: Sample) -> bool:
+    own = spec.intercept + spec.order + len(sample.exog_names) + 1
+    needed = spec.regimes * _ROOM_FOR_A_REGIME * max(own, 2)
+    return spec.order <= sample.hold_back and needed <= sample.n_obs
