@@ -113,7 +113,8 @@ def _next_steps(summary: Summary, forecast: pd.DataFrame) -> None:
     rows = forecast.iloc[[*range(_MOST_STEPS - 1), -1]] if is_long else forecast
     columns = [wording.centre(summary), *rows.filter(regex="^(lo|hi|q|es)_")]
     cells = np.reshape(numbers(rows[columns].to_numpy().ravel()), (len(rows), -1))
-    if (counts := rows[columns[1:]].to_numpy()).size and (counts % 1 == 0).all():
+    counts = rows[columns[1:]].to_numpy()
+    if columns[0] == "mean" and counts.size and (counts % 1 == 0).all():
         cells = np.column_stack([cells[:, 0], np.vectorize("{:,.0f}".format)(counts)])
     is_dated = bool(rows["time"].iloc[0])
     labels = [wording.when(time, summary) for time in rows["time"]] if is_dated else rows["step"]

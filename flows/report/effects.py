@@ -1,12 +1,13 @@
 """What the season and the holidays do to a series, in percent or in its units, with real names."""
 
+import re
 from calendar import day_name, month_name
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from hmmar_core.engine import Filtering, Pattern, patterns, special_days
+from hmmar_core.engine import Filtering, Pattern, counted, patterns, special_days
 
 from ..records.results import SeriesResult
 
@@ -44,7 +45,7 @@ def effects_of(result: SeriesResult) -> Effects | None:
     return Effects(
         [replace(one, effects=shown(one.effects)) for one in patterns(season, place)],
         {
-            name: shown(effect) if np.isfinite(effect) else None
+            _day_name(name): shown(effect) if np.isfinite(effect) else None
             for name, effect in special_days(season, place).items()
         },
         season.multiplicative,
@@ -64,6 +65,14 @@ def place_name(pattern: Pattern, at: float) -> str:
         return f"in Q{int(at) // 3 + 1}"
     part = ("early ", "mid ", "late ")[int(3 * (at % 1))] if pattern.period > 12 else ""
     return f"in {part}{month_name[int(at) + 1]}"
+
+
+def _day_name(name: str) -> str:
+    """A day that moves with Easter comes as "Easter -2"."""
+    if not (match := re.fullmatch(r"Easter ([+-])(\d+)", name)):
+        return name
+    side, days = "after" if match[1] == "+" else "before", int(match[2])
+    return f"{counted(days, 'day')} {side} Easter" if days else "Easter Sunday"
 
 
 def _clock(hours: float) -> str:

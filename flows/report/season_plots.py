@@ -50,7 +50,8 @@ def cycle(pattern: Pattern, in_percent: bool, *, ax: Axes | None = None) -> Axes
     ax, effects = prepared(ax), pattern.effects
     at, as_bars = effects.index.to_numpy(), pattern.period <= _MOST_BARS
     if pattern.cycle == "day":
-        hours = np.arange(0, 25, 6)
+        is_whole = np.ptp(at) > 15  # or else only the opening hours
+        hours = np.arange(0, 25, 6) if is_whole else np.unique(at.astype(int))[::2]
         ax.set_xticks(hours, [f"{hour:02}:00" for hour in hours])
     elif pattern.cycle == "week":
         days = np.unique(at.astype(int))

@@ -12,6 +12,7 @@ import pandas as pd
 from ..errors import InputError
 from ..forecast.request import Request
 from ..forecast.tables import forecast_columns
+from ..parts.mean.design import estimable
 from ..series.calendar import natural_seasons
 from ..series.sample import Sample
 from . import baselines
@@ -59,6 +60,8 @@ def hold_out(recipe: Recipe, history: Sample, request: Request, workers: int) ->
     if min(np.isfinite(part).sum() for part in (values[:first], values[first:])) < _FEWEST_VALUES:
         raise InputError("The series has too few values to hold some out.")
 
+    if history.exog_names:  # an event that first comes in the held-out values cannot be learnt
+        history = history.keeping(estimable(history.window(0, first)))
     mix = recipe.run(history.window(0, first), workers).mix
     period = mix.season.periods[0] if mix.season and mix.season.periods else 1
     request, parts = replace(request, horizon=horizon, quantiles=(), shortfall=()), []

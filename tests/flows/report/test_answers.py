@@ -40,6 +40,21 @@ def test_the_check_sees_nothing_of_the_values_that_it_forecasts(months):
     assert check["errors"]["naive"]["mae"] == pytest.approx(naive)
 
 
+def test_the_check_does_without_a_covariate_that_it_cannot_learn(months):
+    table = months.to_frame().assign(promo=(np.arange(120) == 110) * 1.0)
+    table.iloc[-3:, 0] = np.nan
+    summary = hmmar_flows.fit(table, value="sales", exog="promo", horizon=3, **QUICK).summary
+    assert summary["holdout"]["errors"]["hmmar"]["mae"] < 2
+
+
+def test_a_day_that_moves_with_easter_is_named():
+    times = pd.date_range("2018", "2023-12-31")
+    easters = [pd.Timestamp(year, 1, 1) + pd.offsets.Easter() for year in range(2018, 2024)]
+    y = 50 + noise(times) + 9 * (times.day_of_week == 2) - 20 * times.shift(2).isin(easters)
+    days = hmmar_flows.fit(y, report=False, **QUICK).summary["effects"]["days"]
+    assert next(iter(days)) == "2 days before Easter"
+
+
 def test_a_loss_is_told_at_the_top(months):
     months[-36:] = 100 + np.tile(np.random.default_rng(1).normal(0, 30, 12), 3)
     summary = hmmar_flows.fit(months, **QUICK).summary
