@@ -22,6 +22,7 @@ NAMES = (
     ),
     *(
         "many_series",
+        "nightly",
         "seeds",
         "recovery",
         "coverage",

@@ -26,6 +26,7 @@ from .recipes.explanation import holidays_hint
 from .recipes.holdout import Holdout, hold_out
 from .recipes.plain import Plain
 from .recipes.recipe import Outcome, Recipe, Setup
+from .recipes.renewal import Renewal
 from .search.cell import Cell, Starts
 from .search.choice import Choice
 from .search.maximum import CellJob, fit_cell

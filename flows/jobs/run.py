@@ -15,6 +15,7 @@ from hmmar_core.engine import (
     Floats,
     Information,
     Outcome,
+    Recipe,
     Sample,
     Sequences,
     Setup,
@@ -88,8 +89,8 @@ class Unit(NamedTuple):
             " ".join([settings, *map(series_hash, self.series)]).encode()
         ).hexdigest()
 
-    def set_up(self, config: Config) -> Setup:
-        setup = config.recipe.set_up(self.history)
+    def set_up(self, config: Config, recipe: Recipe | None = None) -> Setup:
+        setup = (recipe or config.recipe).set_up(self.history)
         setup.history.check_future(config.horizon)  # before the fits, and not after them
         return setup
 

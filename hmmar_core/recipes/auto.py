@@ -25,6 +25,7 @@ from .auto_setup import AutoSetup
 from .continuous import Continuous
 from .explanation import describe_set_aside, explain, holidays_hint, last_value_doubt
 from .recipe import Outcome, Recipe, Setup
+from .renewal import Renewal
 from .weights import LEAST_WEIGHT, Candidate, weights_of
 
 _NOT_WITH = "auto chooses the form of its models, so it cannot be combined with {}."
@@ -33,6 +34,8 @@ _NOT_WITH = "auto chooses the form of its models, so it cannot be combined with 
 @dataclass(frozen=True)
 class Auto(Recipe):
     """A `transform` settles what it names, and `auto` decides the rest."""
+
+    renewal: Renewal | None = None  # an earlier mix, to fit again where it still suits
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -86,6 +89,8 @@ class Auto(Recipe):
             return sparse.set_up(setup, place, kind, self.holidays)
         if simple.allows_no_fit(past.values):
             return setup
+        if self.renewal and (renewed := self.renewal.set_up(setup, place, self.plan.search)):
+            return renewed
         return Continuous(self.plan, self.transform, self.holidays).set_up(setup, place)
 
     def _sparse_kind(self, past: Sample, periods: Sequence[int]) -> type[Distribution] | None:

@@ -26,6 +26,7 @@ from ..series.lags import Lags
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from ..series.transform import Transform
+from .recent_lags import lenient
 from .weights import Candidate
 
 _FREEDOM = 10.0  # of the t noise, which keeps odd days from setting the lags
@@ -37,6 +38,20 @@ _SHARPNESS = 4.0  # a member's weight goes as its mean absolute error to the min
 _RECENT_LAGS_PRIOR = 3.0  # all the members with recent lags alone count as so many of these
 _EIGHTY_PERCENT = 1.45  # of such noise, or of a sum of it, lies within so many σ
 _ALLOWED_GROWTH = 1.5  # of an explosive member, over as many steps as its lags reach
+
+
+def judged_horizon(shortest_period: int, rows: int) -> int:
+    """Four weeks of days, or two days of shorter steps."""
+    return min(shortest_period * (4 if shortest_period <= 7 else 2), rows // 4)
+
+
+def is_tame(member: Candidate, horizon: int) -> bool:
+    """Such a member need not be stable, as long as it grows only slowly."""
+    if member.cell.model is None or not member.cell.selectable:
+        return False
+    slopes = member.cell.model.mean.judged_slopes[0]
+    steps = np.arange(1, len(slopes) + 1) / max(len(slopes), 4 * horizon)
+    return not explosive(slopes / _ALLOWED_GROWTH**steps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +66,7 @@ class LongMemory:
         self, recent: Sequence[Candidate], weights: Floats, search: Search
     ) -> tuple[list[Candidate], Floats]:
         """These members, and their weights. The rest is for the `recent` ones, taken together."""
-        fitted = [one for one in self._fitted(search) if one.cell.model and self._is_tame(one)]
+        fitted = [one for one in self._fitted(lenient(search)) if is_tame(one, self._horizon)]
         if not fitted:
             return [], np.empty(0)
         judged = [self._errors(candidate) for candidate in fitted]
@@ -75,7 +90,6 @@ class LongMemory:
 
     def _fitted(self, search: Search) -> Iterator[Candidate]:
         season, rows = self.estimate.season, len(self.history.values)
-        search = Search(search.seed, 1, degeneracy=replace(search.degeneracy, collapse=0.0))
         seen = max(_FITTED_STEPS, _FITTED_CYCLES * self.periods[-1])
         for shape in (1, *map(len, season.steady)):
             terms = self._terms(rows, with_the_longer=shape == 1)
@@ -115,17 +129,9 @@ class LongMemory:
                 terms += [period, period + 1, range(1, span + 1), *phases]
         return Lags.of(terms).terms
 
-    def _is_tame(self, candidate: Candidate) -> bool:
-        assert candidate.cell.model is not None
-        slopes = candidate.cell.model.mean.judged_slopes[0]
-        steps = np.arange(1, len(slopes) + 1) / max(len(slopes), 4 * self._horizon)
-        return candidate.cell.selectable and not explosive(slopes / _ALLOWED_GROWTH**steps)
-
     @property
     def _horizon(self) -> int:
-        """Four weeks of days, or two days of shorter steps."""
-        short = self.periods[0]
-        return min(short * (4 if short <= 7 else 2), len(self.history.values) // 4)
+        return judged_horizon(self.periods[0], len(self.history.values))
 
     @cached_property
     def _origins(self) -> Integers:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Integers
 from ..search.maximum import CellJob
+from ..search.options import Search
 from ..search.plan import Plan
 from ..series.preparation import Preparation
 from ..series.sample import Sample
@@ -16,6 +17,11 @@ from ..series.transform import Transform
 
 _VALUES_A_LAG = 6
 _LEAST_KEPT = 0.6  # of the values: lags may not cost more than the rest, at the start and in gaps
+
+
+def lenient(search: Search) -> Search:
+    """For members with one regime, in which an exact fit is no fault."""
+    return replace(search, degeneracy=replace(search.degeneracy, collapse=0.0))
 
 
 @dataclass(frozen=True)
@@ -42,9 +48,8 @@ class RecentLags:
         hold_back: int,
         positive: bool,
     ) -> Iterator[tuple[Preparation, CellJob]]:
-        """Every family's cells with one regime. An exact fit is no fault in those."""
-        search = self.plan.search
-        search = replace(search, degeneracy=replace(search.degeneracy, collapse=0.0))
+        """Every family's cells with one regime."""
+        search = lenient(self.plan.search)
         orders = sorted({spec.order for spec in self.plan.specs})
         laws = dict.fromkeys((spec.noise, spec.volatility) for spec in self.plan.specs)
         for preparation, intercepts in self._preparations(hold_back, positive):

@@ -99,13 +99,16 @@ def _merit(member: Candidate) -> float:
     return cell.loglik - price_of(cell.spec, cell.n_params, member.sample, cell.n_obs)
 
 
-def _search(search: Search, n_obs: int) -> Search:
+def strict(search: Search) -> Search:
+    """With the larger sizes that a member's regimes must have."""
     rule = search.degeneracy
-    stricter = replace(
-        rule, least=max(rule.least, _LEAST_SIZE), explosive=max(rule.explosive, _SIZE_IF_EXPLOSIVE)
-    )
+    least, explosive = max(rule.least, _LEAST_SIZE), max(rule.explosive, _SIZE_IF_EXPLOSIVE)
+    return replace(search, degeneracy=replace(rule, least=least, explosive=explosive))
+
+
+def _search(search: Search, n_obs: int) -> Search:
     restarts = search.restarts or (_MORE_RESTARTS if n_obs in _MIDDLING else _RESTARTS)
-    return replace(search, restarts=restarts, degeneracy=stricter)
+    return replace(strict(search), restarts=restarts)
 
 
 def _has_room(spec: Spec, sample: Sample) -> bool:

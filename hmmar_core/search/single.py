@@ -17,7 +17,7 @@ from ..series.sample import Sample
 from .cell import EXACT, THIN, Cell, Starts
 from .options import Search, slope_allowance
 
-_MOST_ROUNDS, _SETTLED = 500, 1e-6  # the latter in σ, for the coefficients and for σ itself
+_MOST_ROUNDS, _SETTLED = 500, 1e-5  # the latter in σ, for the coefficients and for σ itself
 
 
 def suits(cell: Cell, sample: Sample) -> bool:

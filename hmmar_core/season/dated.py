@@ -1,9 +1,9 @@
 """Effects that follow the dates or the covariates, and not a count of steps."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -48,6 +48,12 @@ class DatedEffects:
     def needs_dates(self) -> bool:
         own = [name for name in (*self.events, *self.zero_on) if not name.startswith(COVARIATE)]
         return bool(own or len(self.harmonics))
+
+    def moved_on(self, periods: int) -> Self:
+        """For positions that count from so many periods later."""
+        return replace(
+            self, profiles={n: np.roll(own, -periods) for n, own in self.profiles.items()}
+        )
 
     def span(self, times: pd.DatetimeIndex) -> Span:
         return span_of(times, self.days, self.months, self.labels_end)

@@ -35,6 +35,20 @@ class _Parts(NamedTuple):
     cycles: list[Cycle]
     left: Floats  # the values, less their dated effects
 
+    @classmethod
+    def of(
+        cls,
+        values: Floats,
+        grid: Placement,
+        dated: DatedEffects,
+        periods: Sequence[int],
+        test: bool,
+    ) -> "_Parts":
+        left = values - dated.effects(grid)
+        left[np.isinf(left)] = np.nan
+        exog = np.column_stack([np.empty((len(left), 0)), *grid.covariates.values()])
+        return cls(dated, *find_cycles(left, exog, periods, test), left)
+
     def log_fit(self, log_slopes: Floats | float) -> float:
         """The log-likelihood of the prediction errors, up to a constant, in the series' units."""
         errors = self.cycles[-1].errors if self.cycles else np.diff(self.left, prepend=np.nan)
@@ -65,10 +79,7 @@ def estimate_season(
         dated = given
         if holidays or yearly or (with_covariates and grid.covariates):
             dated = _dated(values, grid, given, counted, year, tested, with_covariates)
-        left = values - dated.effects(grid)
-        left[np.isinf(left)] = np.nan
-        exog = np.column_stack([np.empty((len(left), 0)), *grid.covariates.values()])
-        return _Parts(dated, *find_cycles(left, exog, wanted, test), left)
+        return _Parts.of(values, grid, dated, wanted, test)
 
     multiplicative = bool(np.nanmin(levels) > 0)
     parts = parts_of(np.log(levels) if multiplicative else levels, counted, tested)
@@ -82,6 +93,21 @@ def estimate_season(
         if additive.log_fit(0.0) - parts.log_fit(np.log(levels)) > _ADDITIVE_LEAD:
             multiplicative, parts = False, additive
     return _estimate(parts, grid, multiplicative, yearly, with_covariates)
+
+
+def renewed_season(history: Sample, place: Placement, known: Season) -> Season | None:
+    """New cycles for a season with long memory, whose dated effects suit `place` and stay.
+
+    None if the series now closes on other days.
+    """
+    levels, grid, counted, yearly, _, given = Grid.of(
+        history, place, known.periods, known.dated.holidays, tested=True
+    )
+    if (given.zero_on, given.skipped) != (known.dated.zero_on, known.dated.skipped):
+        return None
+    values = np.log(levels) if known.multiplicative else levels
+    parts = _Parts.of(values, grid, known.dated, counted, test=False)
+    return _estimate(parts, grid, known.multiplicative, yearly, steady=True).season
 
 
 def has_long_memory(frequency: str | None, periods: Sequence[int], length: int) -> bool:

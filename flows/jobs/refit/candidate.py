@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from hmmar_core.engine import (
+    Auto,
     Cell,
     Choice,
     Floats,
     Parameters,
+    Renewal,
     Sample,
     Setup,
     Spec,
@@ -29,6 +31,9 @@ from ..run import Unit, conclude
 from . import drift, overlap
 from .screening import Champions
 
+_SURPRISED = 0.01  # the p-value of drift, under which `auto` chooses its models afresh
+
+Unseen = dict[str, Any] | None  # how the champion did on the new values
 Judgement = tuple[str | None, dict[str, Any], SeriesResult | None]  # id, verdict, a usable result
 
 
@@ -46,25 +51,41 @@ def task_for(
 def _grid(
     unit: Unit, champions: Sequence[SeriesResult | None], config: Config, force: bool
 ) -> Grid[list[Judgement]]:
-    setup = unit.set_up(config)
+    unseen = [
+        drift.score_unseen(old, series) if old and overlap.comparable(series, old.series) else None
+        for series, old in zip(unit.series, champions, strict=True)
+    ]
+    setup = unit.set_up(config, None if force else _renewing(champions[0], unseen[0], config))
     warm = _warm(next(filter(None, champions), None), setup, config)
     jobs = [o._replace(warm=warm) if warm and warm.spec == o.spec else o for o in setup.jobs]
-    return Grid(jobs, partial(_judge, unit, setup, champions, warm, config, force))
+    return Grid(jobs, partial(_judge, unit, setup, champions, unseen, warm, config, force))
+
+
+def _renewing(champion: SeriesResult | None, unseen: Unseen, config: Config) -> Auto | None:
+    """`auto` starts from a champion that has the same settings, and foresaw the new values."""
+    if not (champion and unseen and isinstance(config.recipe, Auto)):
+        return None
+    same_settings = champion.summary.get("settings_hash") == config.fingerprint
+    if not same_settings or unseen["p_value"] < _SURPRISED:
+        return None
+    return replace(config.recipe, renewal=Renewal(champion.stored.mix, champion.series.id or ""))
 
 
 def _judge(
     unit: Unit,
     setup: Setup,
     champions: Sequence[SeriesResult | None],
+    unseen: Sequence[Unseen],
     warm: Parameters | None,
     config: Config,
     force: bool,
     cells: list[Cell],
 ) -> list[Judgement]:
     choice = _renumbered(_choose(cells, setup, warm, config), unit, champions)
-    parts = zip(unit.series, choice.sample.parts.values(), champions, strict=True)
+    parts = zip(unit.series, choice.sample.parts.values(), champions, unseen, strict=True)
     verdicts = [
-        _verdict(series, sample, choice, old, config, force) for series, sample, old in parts
+        _verdict(series, sample, choice, old, scores, config, force)
+        for series, sample, old, scores in parts
     ]
     results: Sequence[SeriesResult | None] = [None] * len(verdicts)
     if verdicts[0]["status"] == "promoted":
@@ -140,13 +161,14 @@ def _verdict(
     sample: Sample,
     choice: Choice,
     champion: SeriesResult | None,
+    unseen: Unseen,
     config: Config,
     force: bool,
 ) -> dict[str, Any]:
     now = int(np.argmax(choice.model.filter(sample).filtered[-1])) if champion else 0
     verdict = verdict_on(series, choice, now, champion, config, force)
     if champion and overlap.comparable(series, champion.series):
-        verdict["unseen"] = drift.score_unseen(champion, series)
+        verdict["unseen"] = unseen
     return verdict
 
 

@@ -125,3 +125,17 @@ def test_refits_serve_the_forecast_that_they_wrote(seasonal, client):
     np.testing.assert_allclose(
         model.predict(model.input_example)[BOUNDS], result.tables["forecast"][BOUNDS], rtol=0.005
     )
+
+
+def test_the_next_night_starts_from_the_champion_and_is_reproduced(refit):
+    rng, days = np.random.default_rng(0), pd.date_range("2023-01-01", periods=400, name="day")
+    sales = pd.Series(100 - 30 * (days.day_of_week > 4) + rng.normal(size=400), days, name="sales")
+
+    def is_renewed(summary):
+        return any("those of the last refit" in line for line in summary["explanation"])
+
+    settings = {"auto": True, "regimes": "1-2", "orders": "0-2"}
+    assert not is_renewed(refit(sales[:-2], **settings))
+    assert is_renewed(second := refit(sales[:-1], **settings))
+    assert hmmar_flows.reproduce(second["run_id"]).identical
+    assert not is_renewed(refit(sales, force=True, **settings))
