@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..model.mix import Mix
 from ..season.dated import COVARIATE
-from ..season.days import ANY_HOLIDAY
+from ..season.days import ACTUAL, ANY_HOLIDAY
 from ..season.set_aside import SetAside
 from ..season.shape import Season
 from ..series.calendar import days_a_step, natural_seasons, period_name
@@ -77,9 +77,9 @@ def describe_season(season: Season, frequency: str | None) -> list[str]:
             else "the past shows no effect of them"
         )
         said.append(f"It allows for {dated.holidays}: {found}.")
-    if closed := _named(dated.zero_on, "holiday ") + [
-        f"where {n!r} is 1" for n in _named(dated.zero_on, COVARIATE)
-    ]:
+    closed = [*_named(dated.zero_on, "holiday "), *_named(dated.zero_on, ACTUAL)]
+    closed += [f"where {name!r} is 1" for name in _named(dated.zero_on, COVARIATE)]
+    if closed:
         said.append(f"The series is taken to be closed, and forecast as zero: {_some(closed)}.")
     if skipped := _named(dated.skipped, "holiday "):
         said.append(f"Forecasts skip the days on which the series has no rows: {_some(skipped)}.")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Flags, Floats, Integers
-from .days import Events, Span, holiday_events, span_of, yearly_events
+from .days import ACTUAL, Events, Span, actual_days, holiday_events, span_of, yearly_events
 from .holidays import Holidays
 
 COVARIATE = "covariate "  # begins the name of an event that one of the user's columns marks
@@ -94,10 +94,12 @@ class DatedEffects:
         marks = {COVARIATE + name: np.nan_to_num(x) for name, x in place.covariates.items()}
         if place.times is not None and not names <= set(marks):
             span, events = self.span(place.times), Events()
-            events |= holiday_events(self.holidays, span.extent) if self.holidays else {}
-            events |= (
-                yearly_events(span.extent) if any(n.startswith("date ") for n in names) else {}
-            )
+            if self.holidays:
+                events |= holiday_events(self.holidays, span.extent)
+            if self.holidays and any(name.startswith(ACTUAL) for name in names):
+                events |= actual_days(self.holidays, span.extent)
+            if any(name.startswith("date ") for name in names):
+                events |= yearly_events(span.extent)
             marks |= {name: span.counts(days) for name, days in events.items() if name in names}
         return {name: marks[name] for name in sorted(names) if name in marks}
 

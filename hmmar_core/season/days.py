@@ -16,6 +16,7 @@ from ..arrays import Floats, Integers
 from .holidays import Holidays, observed_name
 
 ANY_HOLIDAY, YEAR_END = "any holiday", "any weekday from 26 to 31 December"
+ACTUAL = "actual "  # begins the name of a holiday without its observed days
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _NEAR_EASTER = (-47, -3, -2, -1, 0, 1, 39, 50, 60)  # from Carnival to Corpus Christi
@@ -111,6 +112,15 @@ def holiday_events(holidays: Holidays, span: Extent) -> Events:
         late = pd.DatetimeIndex(days.astype("M8[D]"))
         late = days[(late.month == 12) & (late.day > 25) & (late.day_of_week < 5)]
         events[YEAR_END] = set(late.tolist()) - every
+    return {name: _sorted(days) for name, days in events.items()}
+
+
+def actual_days(holidays: Holidays, span: Extent) -> Events:
+    """Each holiday without the days off that stand in for it. A shop may close on these alone."""
+    events: dict[str, set[int]] = defaultdict(set)
+    for day, name in holidays.between(*span.years):
+        if not observed_name(name)[1]:
+            events[ACTUAL + name].add(_number(day))
     return {name: _sorted(days) for name, days in events.items()}
 
 

@@ -60,14 +60,14 @@ def special_days(season: Season, place: Placement) -> dict[str, float]:
     if dated.holidays:  # one with no effect of its own still has what all holidays share
         names |= set(holiday_events(dated.holidays, dated.span(place.times).extent))
     components = replace(dated, harmonics=np.empty((0, 2))).components(place)
-    effects, found = components["holidays"] + components["year"], {}
+    effects, found = components["holidays"] + components["year"], dict[str, float]()
     for event, marked in dated.marks(place, names).items():
         kind, _, name = event.partition(" ")
         own = effects[marked > 0]
         if event not in dated.zero_on:  # it may once have fallen on another day that is closed
             own = own[np.isfinite(own)]
-        if kind in ("holiday", "date") and own.any():
-            found[name] = float(own.mean())
+        if kind in ("actual", "holiday", "date") and own.any():
+            found.setdefault(name, float(own.mean()))  # a closed actual day comes first
     return dict(sorted(found.items(), key=lambda item: -abs(item[1])))
 
 

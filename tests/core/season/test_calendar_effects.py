@@ -205,3 +205,13 @@ def test_long_memory_follows_a_level_that_moves_slowly():
     paths = ensemble.sample_paths(48, paths=4000)
     np.testing.assert_allclose(paths.quantile(0.9, axis=1), table["hi_80"], atol=0.6)
     assert "mean1-24[0]" in ensemble.best.summary() or ensemble.best.model.order < 5
+
+
+def test_a_shop_that_closes_on_a_holiday_but_not_on_its_observed_day():
+    """25 December 2022 was a Sunday, and the Monday after it was the day off."""
+    days = pd.date_range("2022-01-01", "2024-12-15")
+    sales = 100 + 30 * (days.day_of_week < 5) + np.random.default_rng(0).normal(0, 3, len(days))
+    y = pd.Series(sales * ~((days.month == 12) & (days.day == 25)), days)
+    means = hm.auto(y, holidays="US").forecast(14)["mean"]
+    assert means["2024-12-25"] == 0
+    assert means[["2024-12-24", "2024-12-26"]].tolist() == pytest.approx([130, 130], abs=6)
