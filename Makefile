@@ -8,7 +8,7 @@ INSTALL = $(BIN)/uv pip install --quiet --compile-bytecode --python $(1)
 NEW_ENVIRONMENT = $(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(1)
 PYTEST = -m pytest --numprocesses 2 --dist worksteal
 
-.PHONY: demo test statsforecast quick lint reference wheel bench oldest
+.PHONY: demo test statsforecast quick lint reference wheel upgrade bench oldest
 
 demo: $(BIN)/.runnable
 	@echo "Finding the regimes in US GDP: hmmar run configs/gdp.yaml"
@@ -43,6 +43,9 @@ reference: $(BIN)/.runnable
 
 wheel: $(BIN)/.installed
 	bash .ci/check-wheel
+
+upgrade: $(BIN)/uv
+	bash .ci/check-upgrade
 
 bench: $(BIN)/uv
 	$(call NEW_ENVIRONMENT,.venv-bench)
