@@ -19,7 +19,7 @@ from .panel import Series
 from .remarks import Remarks, quoted
 from .times.gaps import on_calendar
 from .times.timeline import Rows, in_order
-from .times.zones import in_zone
+from .times.zones import in_zone, labels_ends
 
 _SENTINEL = re.compile(r"-99+(\.9+)?|999+(\.9+)?|99\.99+|-(777+|888+|32768)")
 
@@ -105,7 +105,9 @@ class Source:
         text = self._time_text(row)
         place = self.table.place(row)
         if not text:
-            return InputError(f"There is no time on {place}. Fill it in, or check --time.")
+            return InputError(
+                f"There is no time on {place}. Fill it in or remove the row, or check --time."
+            )
         return InputError(
             f"{quoted(text)} on {place} is not a time, or not of the kind above it. "
             "Correct or remove the row, or check --date-format, --time and --header-rows."
@@ -153,7 +155,9 @@ class Source:
             return Rows(times, numbers), positions
         # A table with a cell for every hour leaves blank the one that the clocks skip.
         blank = np.isnan(numbers).all(axis=1)
-        rows = Rows(in_zone(times, zone), numbers)
+        ids = np.zeros(len(times), np.int8)
+        by_ends = labels_ends(times[~blank], zone, ids[~blank])
+        rows = Rows(in_zone(times, zone, ids, by_ends), numbers)
         if not (skipped := rows.times.isna()).any():
             return rows, positions
         if (skipped & ~blank).any():

@@ -19,12 +19,14 @@ from .formats.frames import read_frame
 from .formats.sources import check_size, fetch
 from .layout.keys import groups
 from .layout.roles import assign_roles
+from .layout.subtotals import without_subtotals
 from .layout.wide import unfolded
 from .ledgers.totals import Ledger
 from .options import ReadOptions
 from .panel import Panel
 from .remarks import Remarks, quoted
-from .times.parsing import counted_hours, parse_times
+from .times.day_parts import numbered_times
+from .times.parsing import parse_times
 
 
 def read(
@@ -81,7 +83,7 @@ def _parse(table: Table, stem: str, options: ReadOptions, remarks: Remarks) -> S
         raise InputError("There are no rows of data.")
     table = unfolded(table, options, remarks)
     roles = assign_roles(table, options, stem, remarks)
-    times = counted_hours(roles.time, options, remarks) or (
+    times = numbered_times(roles.time, options, remarks) or (
         parse_times(roles.time, options.date_format, remarks) if roles.time else ()
     )
     # What is only counted need not be a number.
@@ -91,9 +93,13 @@ def _parse(table: Table, stem: str, options: ReadOptions, remarks: Remarks) -> S
     parsed = parse_numbers(columns, options.decimal, options.missing, separator, remarks)
     numbers = dict(zip(columns, parsed, strict=True))
     numbers |= {column: ones_where_filled(column, options.missing) for column in counted}
-    return Source(
-        table, roles, groups(table, roles.key, remarks), numbers, options, remarks, *times
-    )
+    found = groups(table, roles.key, remarks)
+    if roles.values and not counted:
+        # Rows with no time would be refused, and other subtotals would be added up.
+        labels = roles.time if times and times[0].hasnans else []
+        labels = labels + (roles.unused if options.aggregate else [])
+        found = without_subtotals(table, found, labels, numbers[roles.values[0]].values, remarks)
+    return Source(table, roles, found, numbers, options, remarks, *times)
 
 
 def _panel(source: Source, options: ReadOptions, remarks: Remarks) -> Panel:

@@ -13,9 +13,17 @@ PART_NAMES = {
     "month": {"month", "mon", "mo", "mm", "monat", "mois", "mes", "mese", "maand"},
     "week": {"week", "wk", "woche"},
     "day": {"day", "dd", "dy", "tag", "jour", "dia", "día", "doy", "dayofyear", "jday", "yday"},
-    "hour": {"hour", "hr", "hh", "stunde", "hourending", "he", "hourbeginning", "hourofday"},
+    "hour": {"hour", "hr", "hh", "stunde", "hourending", "he", "hourbeginning", "hourofday"}
+    | {"partoftheday"},  # the column that a wide table's headings are unfolded into
     "minute": {"minute"},
 }
+# What a day's numbered hours, half hours or quarter hours are called.
+DAY_PART_NAMES = PART_NAMES["hour"].union(
+    {"period", "interval", "halfhour", "quarterhour", "sp"},
+    {"settlementperiod", "tradingperiod", "tradinginterval"},
+)
+# By how many a day has, also when the clocks go back: the minutes in each.
+DAY_PART_MINUTES = {24: 60, 25: 60, 48: 30, 50: 30, 96: 15, 100: 15}
 CLOCK_NAMES = {"time", "zeit", "uhrzeit", "heure", "hora"}
 TIME_NAMES = CLOCK_NAMES.union(
     {"date", "dates", "datetime", "timestamp", "ds", "dt", "t", "step", "epoch", "unixtime"},

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from hmmar_core import InputError
 
-from ..remarks import Remarks, quoted
+from ..remarks import Remarks, listed, quoted
 from . import units
 from .table import Column, Parsed, by_blocks, coded, rows_where
 
@@ -21,7 +21,7 @@ MISSING_MARKS = frozenset(
 )
 # Currencies, percent signs, flags after a value, and Excel's marks for a cell of text.
 DECORATION = (
-    r"(?:US|[ACR])?\$|[€£¥₹₩₽₺₪%]|\b(?:USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN|kr)\b"
+    rf"{units.CURRENCY}|%"
     r"""|^'|^="|"$| (?:[bcdefprsuz]{1,3}|n)$| ?(?:[*#†‡]+|[(\[][A-Za-z]{1,2}[)\]]|[PRprE])$"""
     r"| \(?(?i:provisional|preliminary|estimated?|revised)\)?$"
 )
@@ -51,6 +51,7 @@ def parse_numbers(
     for column, floats in zip(columns, clean, strict=True):
         if floats is None or (decimal is None and _is_text(column) and _all_ambiguous(column)):
             cells = _filled(column, missing)
+            _warn_of_currencies(column, remarks)
             if measured := _without_units(cells, column, remarks):
                 cells, sizes[column] = measured
             texts[column] = _bare(cells)
@@ -83,6 +84,15 @@ def ones_where_filled(column: Column, missing: Sequence[str]) -> Parsed:
     return Parsed(np.where(filled, 1.0, np.nan), np.empty(0, np.int64))
 
 
+def _warn_of_currencies(column: Column, remarks: Remarks) -> None:
+    signs = {" ".join(re.findall(units.CURRENCY, cell)) for cell in column.sample()}
+    if len(found := sorted(signs - {""})) > 1:
+        remarks.warnings.add(
+            "{about}, and its amounts are taken as they stand",
+            about=f"{quoted(column.name)} mixes the currencies {listed(found)}",
+        )
+
+
 def _without_units(
     cells: pa.ChunkedArray, column: Column, remarks: Remarks
 ) -> tuple[pa.ChunkedArray, np.ndarray] | None:
@@ -103,11 +113,12 @@ def _without_units(
         spellings = [(found["unit"] or "").strip() if found else "" for found in split]
         found_in = dict.fromkeys(filter(None, spellings))
         most = weights @ list(map(bool, spellings)) > weights.sum() / 2
-        if not most or not _are_units(found_in, texts, column.name):
+        if not most or not _are_units(found_in, texts, column.name, remarks):
             return None
-        base, size_of = units.common_unit(found_in, column.name)
+        base, size_of = units.common_unit(found_in, texts, column.name)
         # A bare number is in doubt only among several sizes of unit.
-        size_of[""] = 1.0 if not base or set(size_of.values()) == {1.0} else np.inf
+        one_size = set(size_of.values()) == {1.0} and base != units.CREDITS
+        size_of[""] = 1.0 if not base or one_size else np.inf
         sizes = [size_of.get(spelling, np.inf) for spelling in spellings]
         amounts = [m["amount"] if m else text or None for m, text in zip(split, texts, strict=True)]
     about = f"{quoted(column.name)} in {units.NAMES.get(base, base) or 'ones'}"
@@ -115,14 +126,14 @@ def _without_units(
     return pa.chunked_array([pa.array(amounts, pa.string()).take(codes)]), np.array(sizes)[codes]
 
 
-def _are_units(spellings: Collection[str], texts: list[str], column: str) -> bool:
+def _are_units(spellings: Collection[str], texts: list[str], column: str, remarks: Remarks) -> bool:
     """Not if they are all flags, currencies or scales, which `_tidy` reads."""
     bare = {re.sub(DECORATION, "", f"1 {spelling}").strip(" )") for spelling in spellings}
     if not all(re.fullmatch(rf"1|{SCALED}", text) for text in bare):
         return True
     if bare == {"1 K"}:
         return units.is_temperature(column)
-    return "1 B" in bare and units.b_means_bytes(texts, column)
+    return "1 B" in bare and units.b_means_bytes(texts, column, remarks)
 
 
 def _in_base_unit(amounts: np.ndarray, sizes: np.ndarray) -> np.ndarray:

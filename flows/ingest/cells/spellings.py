@@ -111,9 +111,9 @@ def parse_clock(text: str) -> Clock | None:
     hour, minute, second, fraction, half, zone, sign, zone_hours, zone_minutes = match.groups("")
     hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
     seconds = (hours * 60 + int(minute)) * 60 + int(second or 0)
-    if seconds > 86_400 or (zone and zone not in _ZONES):
+    if seconds > 86_400 or (zone and zone not in _ZONES and zone != "dst"):
         return None
-    offset = _ZONES[zone] * 60 if zone else None
+    offset = _ZONES[zone] * 60 if zone in _ZONES else None  # "DST" marks the hour that comes twice
     if sign:
         offset = int(f"{sign}1") * (int(zone_hours) * 60 + int(zone_minutes or 0))
     return Clock(seconds * 10**6 + int(fraction[:6].ljust(6, "0")), offset)

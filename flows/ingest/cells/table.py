@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, time
 from typing import NamedTuple
 
@@ -70,6 +70,16 @@ class Table:
     def __len__(self) -> int:
         return sum(len(origin.numbers) for origin in self.origins)
 
+    def only(self, keep: np.ndarray) -> "Table":
+        """The flagged rows, which remember their places."""
+        pieces = np.split(keep, np.cumsum([len(origin.numbers) for origin in self.origins])[:-1])
+        origins = (
+            origin._replace(numbers=np.asarray(origin.numbers)[own])
+            for origin, own in zip(self.origins, pieces, strict=True)
+        )
+        columns = (replace(column, cells=column.cells.filter(keep)) for column in self.columns)
+        return Table(tuple(columns), tuple(origins), self.unfolded)
+
     def place(self, row: int) -> str:
         """Where the user will find a row: "line 12", or "line 12 of 2019.csv"."""
         for origin in self.origins:
@@ -122,6 +132,11 @@ def stack(parts: Sequence[tuple[str, Table]]) -> Table:
 def plain(name: str) -> str:
     """A name without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def words(name: str) -> str:
+    """In lower case and apart, also where they were joined as in dateHour or order_date."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name).lower()
 
 
 def check_rows(rows: int) -> None:

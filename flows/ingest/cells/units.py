@@ -5,7 +5,8 @@ from collections.abc import Collection
 
 from hmmar_core import InputError
 
-from ..remarks import listed, quoted
+from ..remarks import Remarks, listed, quoted
+from .table import words
 
 # A number, and whatever follows it. A unit has no digit, other than a power as in m3/s.
 AMOUNT_AND_UNIT = (
@@ -39,7 +40,21 @@ _UNITS |= {p + base: (base.replace("L", "l"), s) for base in _PHYSICAL for p, s 
 _UNITS |= {name: (base, 1.0) for name, base in _DATA.items()}
 _UNITS |= {base: (base.replace("L", "l"), 1.0) for base in _PHYSICAL}
 _UNITS |= {name: ("s", float(seconds)) for name, seconds in _SECONDS.items()}
+_UNITS |= {prefix: ("B", size) for prefix, size in _BINARY.items()}  # as Kubernetes writes them
+# The sides of an account. A bare number beside them could be on either.
+CREDITS = "credits less debits"
+_UNITS |= dict.fromkeys(("Cr", "CR"), (CREDITS, 1.0)) | dict.fromkeys(("Dr", "DR"), (CREDITS, -1.0))
 _SCALES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12, "Mil": 1e6, "Bil": 1e9, "Tri": 1e12}
+_SCALES |= {"mn": 1e6, "bn": 1e9, "tn": 1e12}
+CURRENCY = (
+    r"(?:US|[ACR])?\$|[€£¥₹₩₽₺₪]|\b(?:USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|SEK|NOK|DKK|PLN|kr)\b"
+)
+# What is counted in millions and billions, and never in bytes, metres or minutes.
+_AMOUNT_NAMES = re.compile(
+    r"\b(usd|eur|gbp|[mb]illions?|bn|(market|mkt|m)?cap|capitali[sz]ation|valuation|worth|revenues?"
+    r"|sales|turnover|profits?|income|earnings|ebitda|assets|aum|debt|budget|spend(ing)?|gdp|shares"
+    r"|population)\b"
+)
 NAMES = {"B": "bytes", "bit": "bits", "s": "seconds", "m": "metres", "g": "grams", "l": "litres"}
 
 _PART = r"(\d+(?:[.,]\d+)?) ?([a-zµμ]+),? ?"
@@ -99,7 +114,9 @@ def durations(cells: Collection[str], column: str) -> list[float | None]:
     ]
 
 
-def common_unit(spellings: Collection[str], column: str) -> tuple[str, dict[str, float]]:
+def common_unit(
+    spellings: Collection[str], cells: Collection[str], column: str
+) -> tuple[str, dict[str, float]]:
     """The base unit of all these, and each one's size in it. Raises InputError if there is none."""
     units = {spelling: _known(spelling) or _counted(spelling) for spelling in spellings}
     for name in units:  # kops/s, beside ops/s
@@ -113,6 +130,8 @@ def common_unit(spellings: Collection[str], column: str) -> tuple[str, dict[str,
         bases = {base for spelling, (base, _) in units.items() if spelling != "m"}
         if "s" in bases or (not bases and re.search(r"\bmin(ute)?s?\b", column.lower())):
             units["m"] = ("s", 60.0)
+        elif "bn" in units or (bases <= {""} and _is_amount(cells, column)):
+            units["m"] = ("", 1e6)
         elif not bases and not re.search(r"met(er|re)|[(\[]m[)\]]", column.lower()):
             raise InputError(
                 f"The 'm' in {quoted(column)} could be minutes, metres or millions. Add (minutes) "
@@ -131,23 +150,39 @@ def is_temperature(column: str) -> bool:
     return bool(re.search(r"\btemp(erature)?(\b|_)|kelvin", column.lower()))
 
 
-def b_means_bytes(cells: Collection[str], column: str) -> bool:
+def b_means_bytes(cells: Collection[str], column: str, remarks: Remarks) -> bool:
     """Of a column whose only letters are B, and perhaps K, M and T. Else they are billions."""
-    if "byte" in (name := column.lower()):
+    if "byte" in column.lower():
         return True
-    with_b = [cell for cell in cells if cell.endswith("B")]
-    money = r"[$€£¥₹]|\b(usd|eur|gbp|billions?|bn)\b"
-    if not with_b or re.search(money, f"{name} {with_b[0].lower()}"):
+    if _is_amount(cells, column):
         return False
+    with_b = [cell for cell in cells if "B" in cell]
+    spaced, scales = " B" in with_b[0], set("".join(cells).upper()) & set("KMT")
+    # Bytes are whole, and take a prefix from 1,024 on.
     whole = all(re.fullmatch(r"(\d{1,3}|1,?0[0-2]\d) ?B", cell) for cell in with_b)
-    spaced, letters = " B" in with_b[0], {cell[-1].upper() for cell in cells} & set("KMT")
-    if whole and spaced and not letters:
+    cure = "Add (bytes) or (billions) to the column's name"
+    if scales:
+        # In 512B, 1.2K the B may be the smallest size. In 950K, 1.2M, 2B it is the largest.
+        hundreds = any(re.match(r"\d{3}", cell) for cell in with_b)
+        in_doubt = whole and "K" in scales and ("M" not in scales or hundreds)
+    elif whole and spaced:
         return True
-    if (letters and not (whole and "K" in letters)) or not (whole or spaced):
-        return False
-    raise InputError(
-        f"{quoted(with_b[0])} in {quoted(column)} could be bytes or billions. Add (bytes) or "
-        "(billions) to the column's name."
+    else:
+        in_doubt = whole or "0 B" in with_b
+        if spaced and not in_doubt:  # a dashboard's average of bytes has decimals too
+            about = f"{quoted(with_b[0])} in {quoted(column)}"
+            remarks.warnings.add(f"read {{about}} as billions. {cure} to settle it", about=about)
+    if in_doubt:
+        raise InputError(
+            f"{quoted(with_b[0])} in {quoted(column)} could be bytes or billions. {cure}."
+        )
+    return False
+
+
+def _is_amount(cells: Collection[str], column: str) -> bool:
+    """Whether a currency or the column's name shows money, or a count of people or shares."""
+    return bool(
+        _AMOUNT_NAMES.search(words(column)) or re.search(CURRENCY, " ".join([column, *cells]))
     )
 
 

@@ -21,6 +21,7 @@ _CELL = {
 }
 # Numbers run together by minus signs. Unlike a date, they have a point or a mark such as -999.
 _TOUCHING = re.compile(r"(?<!\S)(?=-|\S*(?:\.|-999))-?\d*\.?\d+(?:-\d*\.?\d+)+(?!\S)")
+_NUMBER_AND_WORDS = re.compile(r"-?\d[\d.,]*[A-Za-z]?( [^\d\s,;|]{1,12}){1,2}")
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -100,7 +101,13 @@ def guess_separator(lines: list[str]) -> str:
 
 
 def _digits_in_data(row: list[str]) -> int:
-    data = (cell for cell in row if is_datum(cell) or is_clock(cell) or is_quantity(cell))
+    def is_data(cell: str) -> bool:
+        if is_datum(cell) or is_clock(cell) or is_quantity(cell):
+            return True
+        # Beside a date, any word after a number may be its unit.
+        return bool(_NUMBER_AND_WORDS.fullmatch(cell)) and any(map(is_date, row))
+
+    data = filter(is_data, row)
     return sum(sum(map(str.isdigit, cell)) for cell in data)
 
 

@@ -18,11 +18,11 @@ _MOST_CANDIDATES, _MOST_COLUMNS, _MOST_ROWS = 8, 4, 100_000
 
 class Groups(NamedTuple):
     ids: Sequence[str | None]  # in order of first appearance; [None] if the table has no key
-    codes: np.ndarray  # each row's place among them, or -1 if it has no id
+    codes: np.ndarray  # each row's place among them, or -1 if it is in no series
 
     def rows(self) -> Sequence[slice | np.ndarray]:
         """Those of each id."""
-        if self.ids == [None]:
+        if self.ids == [None] and not self.codes.any():
             return [slice(None)]
         ends = np.bincount(self.codes + 1).cumsum()[:-1]
         return np.split(np.argsort(self.codes, kind="stable"), ends)[1:]

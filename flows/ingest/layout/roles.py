@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hmmar_core import InputError
 from hmmar_core.engine import limits
 
-from ..cells.kinds import TIME_NAMES, is_date, is_missing, is_nearly_datum, is_number
+from ..cells.kinds import TIME_NAMES, is_date, is_missing, is_nearly_datum, is_number, mostly
 from ..cells.table import Column, Table, plain
 from ..options import NONE, ReadOptions
 from ..remarks import UNREAD_TIMES, Remarks, listed, quoted
@@ -157,5 +157,7 @@ def _numbers_rows(column: Column, first: bool) -> bool:
 
 def _is_numeric(column: Column, missing: list[str]) -> bool:
     cells = [cell for cell in column.sample() if not is_missing(cell) and cell not in missing]
+    if mostly([is_date(cell) and cell.count(".") == 2 for cell in cells]):  # 31.01.2023
+        return False
     numbers = [is_number(c) or (is_nearly_datum(c) and not is_date(c)) for c in cells]
     return any(numbers) and 2 * sum(numbers) >= len(numbers)

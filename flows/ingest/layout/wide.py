@@ -3,17 +3,33 @@
 import re
 from collections import Counter
 
+import numpy as np
 import pyarrow as pa
 
-from ..cells.kinds import PART_NAMES, TIME_NAMES, is_clock, is_missing, is_number, is_period, mostly
+from ..cells.kinds import (
+    DAY_PART_MINUTES,
+    DAY_PART_NAMES,
+    TIME_NAMES,
+    is_clock,
+    is_missing,
+    is_number,
+    is_period,
+    mostly,
+)
 from ..cells.spellings import Clock, parse_clock, parse_day
-from ..cells.table import Column, Table, check_rows, plain
+from ..cells.table import Column, Table, check_rows, coded, plain
 from ..options import ReadOptions
 from ..remarks import Remarks
 
 _FEWEST_STEPS, _FEWEST_NAMED_STEPS = 8, 4
 _STEP_WORDS = TIME_NAMES | {"d", "w", "m", "p"}
-_WITHIN_A_DAY = PART_NAMES["hour"] | {"", "h", "p", "sp", "period", "interval"}
+_WITHIN_A_DAY = DAY_PART_NAMES | {"", "h", "p", "q", "tp"}
+_DAY_PART = "part of the day"
+_CLOCK_IN_HEADING = re.compile(
+    r"(?P<before>\D*)(?P<start>\d\d?(:\d\d){1,2}( ?[ap]m)?)"
+    r"( ?([-–]|to) ?[\d:]+( ?[ap]m)?)?(?P<after>\D*)",
+    re.IGNORECASE,
+)
 
 Across = dict[Column, str]  # each column of values, and the time that its heading gives
 
@@ -37,7 +53,19 @@ def unfolded(table: Table, options: ReadOptions, remarks: Remarks) -> Table:
         Column(name, pa.chunked_array(headings), (name,)),
         Column("value", pa.chunked_array([k for c in across for k in c.text().chunks]), ("value",)),
     )
-    return Table(columns, table.origins * len(across), unfolded=True)
+    long = Table(columns, table.origins * len(across), unfolded=True)
+    numbered = name == _DAY_PART and all(map(str.isdecimal, across.values()))
+    return _without_padding(long, len(across)) if numbered else long
+
+
+def _without_padding(long: Table, parts: int) -> Table:
+    """A day that is shorter than the longest leaves its last cells blank. They have no time."""
+    numbers, cells = (column.cells.fill_null("") for column in long.columns[-2:])
+    late = numbers.cast(pa.int64()).to_numpy() * DAY_PART_MINUTES[parts] > 23 * 60
+    texts, codes = coded(cells.filter(late))
+    keep = ~late
+    keep[late] = np.array([not is_missing(text) for text in texts])[codes]
+    return long.only(keep) if keep[late].any() else long
 
 
 def _labels(columns: tuple[Column, ...], across: Across) -> list[Column]:
@@ -53,20 +81,26 @@ def _across(columns: tuple[Column, ...], options: ReadOptions) -> tuple[str, Acr
     quarters = [c for c in columns if re.fullmatch(r"q(tr|uarter)? ?[1-4]", c.name.lower())]
     if len(quarters) == 4 and "year" in columns[0].keys:
         return "quarter", {column: column.name for column in quarters}
+    if clocks := _times_of_day(columns):
+        return _DAY_PART, clocks
     periods = [c for c in columns if is_period(c.name)]
     timed = any(is_period(cell) for cell in columns[0].sample()[:1]) and columns[0] not in periods
     if len(periods) > 3:
         return "time", {} if timed else {column: column.name for column in periods}
-    if clocks := _times_of_day(columns):
-        return "hour", clocks
     return _numbered(columns, options)
 
 
 def _times_of_day(columns: tuple[Column, ...]) -> Across:
-    """Headings such as 00:30, or 00:00-00:30, to the right of a date."""
-    starts = {c: re.split(r" ?[-–] ?| to ", c.name)[0] for c in columns}
-    starts = {c: re.sub(r"(?i)^(\d\d?) ?([ap]m)$", r"\1:00 \2", text) for c, text in starts.items()}
-    clocks = {column: start for column, start in starts.items() if is_clock(start)}
+    """Headings such as 00:30, 00:00-00:30, kWh 00:30 or 0030, beside a date."""
+    by_words: dict[str, Across] = {}
+    packed = sum(bool(re.fullmatch(r"0\d[0-5]\d", column.name)) for column in columns) > 8
+    for column in columns:
+        name = re.sub(r"(?i)^(\d\d?) ?([ap]m)\b", r"\1:00 \2", column.name)
+        name = re.sub(r"^(\d\d)(\d\d)$", r"\1:\2", name) if packed else name
+        if (found := _CLOCK_IN_HEADING.fullmatch(name)) and is_clock(found["start"]):
+            by_words.setdefault(found["before"] + found["after"], {})[column] = found["start"]
+    # With several words, as in kWh and kvarh, there is no telling which holds the values.
+    clocks = next(iter(by_words.values())) if len(by_words) == 1 else by_words.get("", {})
     if len(clocks) < 4 or not any(map(_is_time, _labels(columns, clocks))):
         return {}
     *_, earlier, before, last = (
@@ -93,11 +127,8 @@ def _numbered(columns: tuple[Column, ...], options: ReadOptions) -> tuple[str, A
         return "", {}
     labels = _labels(columns, across)
     if times := [column for column in labels if _is_time(column)]:
-        if len(across) in (24, 48, 96) and min(numbers) < 2 and word in _WITHIN_A_DAY:
-            minutes = (number * 24 * 60 // len(across) for number in numbers)
-            return "hour", {
-                c: f"{m // 60}:{m % 60:02}" for c, m in zip(across, minutes, strict=True)
-            }
+        if len(across) in DAY_PART_MINUTES and min(numbers) < 2 and word in _WITHIN_A_DAY:
+            return _DAY_PART, across
         if len(across) == 12 and "year" in times[0].keys and word in {"", "m", "month"}:
             return "month", across
         return "", {}

@@ -1,27 +1,34 @@
 """From a ledger's rows to its series. The rows of all ids are gathered in one pass."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
 from hmmar_core import InputError
 
 from ..assembly import Member, Source, warn_of_sentinels
-from ..cells.table import Column
+from ..cells.kinds import is_number, mostly
+from ..cells.numbers import ones_where_filled
+from ..cells.table import Column, words
 from ..options import NONE, Aggregate, ReadOptions
 from ..panel import Series, iso_times
-from ..remarks import NoTimeError, Remarks
+from ..remarks import NoTimeError, Remarks, quoted
 from ..times.gaps import on_calendar
 from ..times.timeline import Rows
-from ..times.zones import in_zone
+from ..times.zones import in_zone, labels_ends
 from . import periods, rules, unfinished
 from .periods import Periods
 from .unfinished import Doubt
 
 _LONG_SILENCE = 7  # periods
+_SAMPLE = 1000  # rows
+_FIVE_MINUTES = 300 * 10**6
+_ENDS = re.compile(r"\b(ending|(hour|interval|period) end)\b")
 _CAUTIONS = {
     Doubt.PLAIN: "left out the {side} period of {{n}} series, {{about}}, as the rows cover only "
     "part of it",
@@ -61,6 +68,23 @@ class Ledger:
     def values(self, column: Column) -> np.ndarray:
         return self.source.numbers[column].values[self.rows]
 
+    def counterpart(self, column: Column) -> Column | None:
+        """The column with numbers just where this one has none, as credits stand beside debits."""
+        roles, blank = self.source.roles, np.isnan(self.source.numbers[column].values[:_SAMPLE])
+        for other in (*roles.values, *roles.unused):
+            first = Column(other.name, other.cells[:_SAMPLE])
+            filled = ones_where_filled(first, self.options.missing).values == 1
+            in_turn = blank.any() and (filled == blank).mean() > 0.99 and filled[blank].mean() > 0.9
+            if in_turn and mostly([is_number(cell) for cell in first.sample()]):
+                return other if self._blanks_lie_between(column) else None
+        return None
+
+    def _blanks_lie_between(self, column: Column) -> bool:
+        """Not so where a plan in one column follows the actual values in another."""
+        blank, ticks = np.isnan(self.values(column)), self.periods.ticks
+        own = ticks[~blank]
+        return bool(len(own) and own.min() < np.median(ticks[blank]) < own.max())
+
     def _combined(self, rule: Aggregate, column: Column) -> tuple[np.ndarray, np.ndarray]:
         return rules.combined(rule, self.cells, self.values(column), self.periods.ticks)
 
@@ -83,6 +107,7 @@ class Ledger:
             return periods.of_equal_times(times.astype(np.int64), frequency, self.remarks)
         # Only periods of an hour or less can tell apart the hour that comes twice in autumn.
         by_instants = not gathered or periods.within_a_day(str(frequency))
+        by_ends = self._labels_ends(times)
         if zone and times.tz is not None:
             times = times.tz_convert(zone)
         elif zone and by_instants:
@@ -93,14 +118,32 @@ class Ledger:
             self.remarks.notes.add("the periods are those of UTC; --timezone names another clock")
         if not gathered:
             return periods.of_equal_times(times, frequency, self.remarks)
-        if source.marks_ends and not by_instants:
-            times -= pd.Timedelta(microseconds=1)  # 24:00 belongs to the day that it ends
+        if by_ends:
+            # 24:00 belongs to the day that it ends. Hours keep the labels of their ends.
+            length = pd.Timedelta(to_offset(frequency) if by_instants else 0)
+            times += (length - pd.Timedelta(microseconds=1)).as_unit("us")
+            self.remarks.notes.add("took each time as the end of its interval")
         return periods.of_frequency(times, str(frequency), self.remarks)
+
+    def _labels_ends(self, times: pd.DatetimeIndex) -> bool:
+        """Whether the times end a meter's intervals: by 24:00, their name or the clock changes."""
+        if self.source.marks_ends:
+            return True
+        first = times[:_SAMPLE]
+        if first.is_normalized or (periods.as_ticks(first) % _FIVE_MINUTES).any():
+            return False
+        if any(_ENDS.search(words(column.name)) for column in self.source.roles.time):
+            return True
+        if not (zone := self.options.timezone) or times.tz:
+            return False
+        # Where times repeat all year round, those at a clock change show nothing.
+        repeats = pd.DataFrame({"id": self.codes[:_SAMPLE], "time": first}).duplicated().mean()
+        return repeats < 0.1 and labels_ends(times, zone, self.codes)
 
     def _in_zone(self, times: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
         if times.is_normalized:
             return times
-        local = in_zone(times, zone, self.codes)
+        local = in_zone(times, zone, self.codes, labels_ends(times, zone, self.codes))
         if local.hasnans:
             raise self.source.no_such_time(times[local.isna()][0], zone)
         return local
@@ -132,9 +175,15 @@ class Totals:
         else:
             values = ledger.values(column)
             warn_of_sentinels(values, self.remarks)
-            self.values, self.counts = rules.combined(
-                ledger.rule, ledger.cells, values, known.ticks
-            )
+            rule, blanks = ledger.rule, np.isnan(values)
+            if rule in ("sum", "count") and blanks.any() and (other := ledger.counterpart(column)):
+                rule, values = "sum", np.where(blanks, 0.0, values)  # what is counted is all ones
+                self.remarks.notes.add(
+                    "took {n} blank(s) as 0, since the amount is in {about}",
+                    int(blanks.sum()),
+                    quoted(other.name),
+                )
+            self.values, self.counts = rules.combined(rule, ledger.cells, values, known.ticks)
             if self.counts.sum() < len(values):
                 filled = ~np.isnan(values)
                 known = replace(known, numbers=known.numbers[filled], ticks=known.ticks[filled])

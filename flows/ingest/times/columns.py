@@ -4,14 +4,16 @@ import re
 from itertools import islice
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from hmmar_core.engine import calendar
 
 from ..cells.kinds import TIME_NAMES, is_clock, is_date, is_missing, is_number, mostly
 from ..cells.spellings import parse_day
-from ..cells.table import Column, plain
+from ..cells.table import Column, plain, words
 from ..remarks import Remarks
+from .day_parts import part_length
 from .parsing import holds_weeks, is_serial_date, parse_times, part_of, plain_numbers, step_word
 from .serials import from_numbers, guess_kind
 
@@ -43,7 +45,9 @@ def guess_time(columns: list[Column], has_values: bool) -> list[Column]:
         timed = any(re.search(r":(?!00)\d\d|[ T](?!00)\d\d?:", cell) for cell in samples[day])
         # Beside dates that tell the rows apart, 0:03:05 is a duration unless it is called a time.
         needless = hours and hours[0] not in named and any(hours[0].aliases) and _is_unique(day)
-        return [day] if timed or needless else [day, *hours]
+        if timed or needless:
+            return [day]
+        return [day, *(hours or [c for c in columns if _divides_days(c, day)][:1])]
     if not has_values and len(columns) < 2:
         return []
     if "year" in parts:
@@ -63,6 +67,14 @@ def _may_be_time_of_day(column: Column) -> bool:
     return not _DURATION_WORDS.search(column.name.lower())
 
 
+def _divides_days(column: Column, day: Column) -> bool:
+    """Whether it numbers the parts of each day, rather than the days or months themselves."""
+    if not part_length(column):
+        return False
+    pairs = pa.table({"day": day.cells, "part": column.cells}).group_by(["day", "part"])
+    return bool(len(pairs.aggregate([])) > 12 * pc.count_distinct(day.cells).as_py())
+
+
 def _is_unique(column: Column) -> bool:
     return bool(pc.count_distinct(column.cells).as_py() == len(column.cells))
 
@@ -75,7 +87,7 @@ def _is_time_in_any_order(column: Column) -> bool:
     numbers = plain_numbers(column)
     if numbers is None or len(distinct := np.unique(numbers[np.isfinite(numbers)])) < 3:
         return False
-    kind, named = guess_kind(numbers, False), bool(_TIME_WORDS.search(_words(column.name)))
+    kind, named = guess_kind(numbers, False), bool(_TIME_WORDS.search(words(column.name)))
     times = from_numbers(distinct, kind).dropna()
     repeats = np.unique(numbers, return_counts=True)[1]
     balanced = (repeats == np.median(repeats)).mean() > 0.9 and len(distinct) > _FEWEST
@@ -96,13 +108,8 @@ def _is_time_in_any_order(column: Column) -> bool:
     # Or they run on row by row within each id, or are called dates.
     moves = np.diff(numbers)
     runs = max((moves == steps.min()).mean(), (moves == -steps.min()).mean()) > 0.8
-    dates = kind == "excel" and "date" in _words(column.name).split()
+    dates = kind == "excel" and "date" in words(column.name).split()
     return bool(dates or (even and (named or regular) and (balanced or runs)))
-
-
-def _words(name: str) -> str:
-    """In lower case and apart, also where they were joined as in dateHour or order_date."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name).lower()
 
 
 def _within_year(
@@ -166,7 +173,7 @@ def looks_like_times(column: Column) -> bool:
     kind = guess_kind(numbers, False) if _largest(column) < np.inf else "steps"
     if in_order:
         return named or kind != "steps"
-    return kind == "compact" or (kind != "steps" and bool(_TIME_WORDS.search(_words(column.name))))
+    return kind == "compact" or (kind != "steps" and bool(_TIME_WORDS.search(words(column.name))))
 
 
 def counts_rows(column: Column) -> bool:

@@ -14,11 +14,9 @@ from ..cells.kinds import PART_NAMES, is_date, mostly
 from ..cells.numbers import as_floats
 from ..cells.spellings import ORDERS
 from ..cells.table import Column, plain
-from ..options import ReadOptions
 from ..remarks import Remarks, listed, quoted
 from .dates import Times, parse_dates
 from .serials import KINDS, from_numbers, guess_kind
-from .zones import by_numbered_hours
 
 _PLAIN_NUMBER = r"^-?\d+([.,]\d*)?([eE][-+]?\d+)?$"
 _GROUPED = r"\d{1,3}([,.\s]\d{3}){2,}"  # as a spreadsheet may show 20230407
@@ -52,26 +50,6 @@ def parse_times(columns: Sequence[Column], spelling: str | None, remarks: Remark
         remarks.notes.add("read the times as {about}; --date-format says otherwise", about=kind)
     remarks.guess(date_format=kind)
     return Times(from_numbers(numbers, kind))
-
-
-def counted_hours(
-    columns: Sequence[Column], options: ReadOptions, remarks: Remarks
-) -> Times | None:
-    """For dates beside hours that run from 1 to 23, 24 or 25 with the day's length; else None."""
-    if not options.timezone or len(columns) < 2 or part_of(columns[-1]) != "hour":
-        return None
-    hours = plain_numbers(columns[-1])
-    days = (
-        parse_times(columns[:-1], options.date_format, Remarks()).index
-        if hours is not None
-        else None
-    )
-    if hours is None or not isinstance(days, pd.DatetimeIndex) or days.tz or days.hasnans:
-        return None
-    if (times := by_numbered_hours(days, hours, options.timezone)) is None:
-        return None
-    remarks.notes.add("read the hours as counted from midnight, and labelled each by its end")
-    return Times(times, marks_ends=True)
 
 
 def plain_numbers(column: Column) -> np.ndarray | None:
@@ -147,6 +125,8 @@ def _joined(columns: Sequence[Column]) -> pa.ChunkedArray:
             pieces += [" ", cells]
             continue
         cells = pc.replace_substring_regex(cells, r"[.,]0*$", "")
+        if part == "hour":  # 02X and 2* mark the hour that comes twice
+            cells = pc.replace_substring_regex(cells, r"[XAB*]$", "")
         pieces += [_PREFIXES.get(part, " "), pc.utf8_lpad(cells, 2 + (ordinal and at == 1), "0")]
         if part == "hour" and column is columns[-1]:
             pieces.append(":00")

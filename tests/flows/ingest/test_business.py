@@ -35,6 +35,16 @@ def column(cells, name="v"):
         ("v (billions)", ["241 B", "17 B"], [241e9, 17e9]),
         ("v", ["$241 B", "$17 B"], [241e9, 17e9]),
         ("v", ["1.2B", "950.5M"], [1.2e9, 950.5e6]),
+        ("v", ["1.25 B", "2 B"], [1.25e9, 2e9]),
+        ("v", ["950K", "1.2M", "2B"], [950e3, 1.2e6, 2e9]),
+        ("v", ["(2B)", "3B"], [-2e9, 3e9]),
+        ("v", ["241B €", "17B €"], [241e9, 17e9]),
+        ("market_cap", ["241B", "17B"], [241e9, 17e9]),
+        ("Population", ["7 B", "8 B"], [7e9, 8e9]),
+        ("v", ["£1.2m", "£3m"], [1.2e6, 3e6]),
+        ("v", ["1.2bn", "950m"], [1.2e9, 950e6]),
+        ("v", ["512Mi", "1Gi"], [2**29, 2**30]),
+        ("v", ["1,200.50 Cr", "30.00 Dr"], [1200.5, -30]),
         ("v", ["1.5 d", "2.5 d"], [1.5, 2.5]),
     ],
 )
@@ -47,6 +57,8 @@ def test_units(load, name, cells, expected):
     [
         (["241B", "17B"], "bytes or billions"),
         (["512B", "1.2K"], "bytes or billions"),
+        (["12.5 B", "0 B"], "bytes or billions"),
+        (["5.00 CR", "7.00 CR", "12.00"], "line 4"),
         (["5 m", "7 m"], "minutes, metres"),
         (["3:05", "4:10"], "hours and minutes"),
         (["5 kW", "7 kWh"], "mixes the units"),
@@ -214,3 +226,121 @@ def test_wide_tables_backwards_and_times_as_a_spreadsheet_shows_them(rows):
     assert rows(text, id="item")[0] == "a,2021-04-11,5.0"
     text = "Date + hour;v\n" + "".join(f"2.023.040.70{hour};{hour}\n" for hour in (3, 1, 2))
     assert rows(text)[0] == "2023-04-07T01:00:00,1.0"
+
+
+def test_doubtful_amounts_are_read_with_a_warning(load):
+    assert "as billions" in load(column(["1.25 B", "1.5 B", "2 B"])).warnings[0]
+    assert "mixes the currencies '$', '€'" in load(column(["$1", "€2", "$3"])).warnings[0]
+    assert not load(column(["$1 USD", "$2 USD", "$3 USD"])).warnings
+
+
+@pytest.mark.parametrize("unit", [" pcs", "K ops/s"])
+def test_the_space_before_a_unit_separates_no_cells(load, unit):
+    text = "Time,v\n" + "".join(f"2023-08-01 10:0{n}:00,{n + 10}{unit}\n" for n in range(5))
+    assert load(text).series[0].values.iloc[0] == (10_000 if "K" in unit else 10)
+
+
+def test_a_second_dotted_date_is_no_value(rows):
+    lines = (f"{day}.01.2023;{day + 1}.01.2023;-{day},50\n" for day in range(13, 20))
+    assert rows("Buchung;Wertstellung;Betrag\n" + "".join(lines))[0] == "2023-01-13,-13.5"
+
+
+@pytest.mark.parametrize("heading", ["%H:%M:%S", "%H%M", "kWh %H:%M", "%I:%M %p (kWh)"])
+def test_half_hours_across_in_other_spellings(load, heading):
+    times = pd.date_range("2023-02-06", periods=144, freq="30min")
+    days = pd.Index(times[::48].date, name="Date")
+    frame = pd.DataFrame(np.arange(144).reshape(3, 48) + 0.5, days, times[:48].strftime(heading))
+    values = load(frame.to_csv()).series[0].values
+    assert list(values.items()) == list(zip(times, np.arange(144) + 0.5, strict=True))
+
+
+@pytest.mark.parametrize("start", ["2023-03-25", "2023-06-01", "2023-10-28"])
+@pytest.mark.parametrize("step", ["1h", "30min", "15min"])
+@pytest.mark.parametrize("across", [False, True])
+def test_numbered_parts_of_days_of_any_length(load, start, step, across):
+    last = pd.Timestamp(start) + pd.Timedelta(days=4)
+    times = pd.date_range(start, last, freq=step, tz="Europe/London")
+    frame = pd.DataFrame({"Date": times[:-1].date, "v": np.arange(len(times) - 1) + 0.5})
+    table = frame = frame.assign(Period=frame.groupby("Date").cumcount() + 1)
+    if across:
+        table = frame.pivot(index="Date", columns="Period")["v"].add_prefix("P").reset_index()
+    values = load(table.to_csv(index=False), timezone="Europe/London").series[0].values
+    assert list(values.items()) == list(zip(times[1:], frame["v"], strict=True))
+    if start == "2023-10-28":
+        with pytest.raises(InputError, match="Give --timezone"):
+            load(table.to_csv(index=False))
+
+
+def test_periods_that_number_the_months_are_no_parts_of_a_day(load):
+    months = pd.DataFrame({"Date": pd.date_range("2020", periods=48, freq="MS"), "v": 1.5})
+    frame = pd.concat([months.assign(Period=range(1, 49), k=k) for k in "ab"])
+    assert load(frame.to_csv(index=False), id="k").series[0].frequency == "MS"
+
+
+@pytest.mark.parametrize(("label", "mark"), [("{:02}:00", " DST"), ("{:02}", "X")])
+def test_a_marked_hour_that_comes_twice(load, label, mark):
+    times = pd.date_range("2023-11-04", periods=74, freq="h", tz="America/Chicago")
+    clock = times[:-1].tz_localize(None)
+    hours = [label.format(t.hour + 1) + mark * (n == 26) for n, t in enumerate(clock)]
+    frame = pd.DataFrame({"Date": clock.date, "Hour Ending": hours, "MW": range(5, 78)})
+    values = load(frame.to_csv(index=False), timezone="America/Chicago").series[0].values
+    assert list(values.items()) == list(zip(times[1:], frame["MW"], strict=True))
+
+
+def test_a_blank_cell_for_the_hour_that_the_clocks_skip(load):
+    days = pd.date_range("2023-03-11", periods=3, name="Date")
+    frame = pd.DataFrame(np.arange(72).reshape(3, 24) + 0.5, days, range(1, 25)).add_prefix("HE")
+    frame.iloc[1, 2] = np.nan
+    values = load(frame.to_csv(), timezone="America/New_York").series[0].values
+    assert list(values) == list(frame.stack().dropna())
+
+
+@pytest.mark.parametrize(
+    ("heading", "options"), [("Hour Ending", {}), ("Datetime", {"timezone": "America/New_York"})]
+)
+def test_the_midnight_that_ends_an_hour_is_added_to_the_day_before(load, heading, options):
+    starts = pd.date_range("2023-11-01", periods=241, freq="h", tz="America/New_York")
+    frame = pd.DataFrame({heading: starts.tz_localize(None) + pd.Timedelta("1h"), "v": range(241)})
+    panel = load(frame.to_csv(index=False), frequency="D", aggregate="sum", **options)
+    assert list(panel.series[0].values) == list(frame["v"].groupby(starts.date).sum())
+
+
+def test_half_hours_that_are_labelled_by_their_ends_add_up_to_such_hours(rows):
+    frame = pd.DataFrame(np.arange(96).reshape(2, 48), pd.date_range("2023", periods=2, name="day"))
+    text = frame.set_axis(range(1, 49), axis=1).add_prefix("HH").to_csv()
+    hours = rows(text, frequency="h", aggregate="sum")
+    assert (len(hours), hours[0]) == (48, "2023-01-01T01:00:00,1.0")
+
+
+@pytest.mark.parametrize("subtotal", ["{},Total", "{},", "{} Total,", ","])
+def test_subtotals_are_not_added_to_their_rows(load, subtotal):
+    months = [f"2023-{month:02}" for month in range(1, 9)]
+    text = "Month,Store,v\n" + "".join(
+        f"{m},A,{n}\n{m},B,10\n{subtotal.format(m)},{n + 10}\n" for n, m in enumerate(months)
+    )
+    panel = load(text, aggregate="sum")
+    assert list(panel.series[0].values) == list(range(10, 18))
+    assert "skipped 8 rows with the totals of others, first on line 4" in panel.notes
+
+
+def test_only_rows_that_add_up_are_subtotals(load, rows):
+    text = "Day,Shop,v\n" + "".join(f"2023-01-0{n},Total,50\n2023-01-0{n},Esso,7\n" for n in "123")
+    panel = load(text, aggregate="sum")
+    assert list(panel.series[0].values) == [57] * 3
+    assert "kept 3 rows with 'Total' in 'Shop'" in panel.warnings[0]
+    text = "Day,v\n2023-01-02,5\n2023-01-01,4\n2023-01-03,3\n"
+    assert rows(text + ",12\n") == ["2023-01-01,4.0", "2023-01-02,5.0", "2023-01-03,3.0"]
+    with pytest.raises(InputError, match="no time on line 5"):
+        load(text + ",11\n")
+
+
+@pytest.mark.parametrize(("rule", "expected"), [("sum", [0, 7, 0, 9]), ("count", [0, 2, 0, 1])])
+def test_a_day_of_credits_alone_has_no_debits(load, rule, expected):
+    lines = ["1,,50", "2,3,", "2,4,", "3,,60", "3,,5", "4,9,"]
+    text = "Date,Debit,Credit\n" + "".join(f"2023-01-0{line}\n" for line in lines)
+    assert list(load(text, value="Debit", aggregate=rule).series[0].values) == expected
+
+
+def test_a_plan_that_follows_the_actual_values_is_no_run_of_zeros(load):
+    text = "Date,Actual,Plan\n2023-01-01,4,\n2023-01-02,5,\n2023-01-03,,6\n2023-01-04,,7\n"
+    assert list(load(text, value="Actual", aggregate="sum").series[0].values) == [4, 5]
