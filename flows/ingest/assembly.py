@@ -17,9 +17,9 @@ from .layout.roles import Roles
 from .options import ReadOptions
 from .panel import Series
 from .remarks import Remarks, quoted
-from .times.gaps import on_calendar
+from .times.gaps import HOW_TO_COMBINE, on_calendar
 from .times.timeline import Rows, in_order
-from .times.zones import in_zone, labels_ends
+from .times.zones import labels_ends, localized
 
 _SENTINEL = re.compile(r"-99+(\.9+)?|999+(\.9+)?|99\.99+|-(777+|888+|32768)")
 
@@ -113,11 +113,25 @@ class Source:
             "Correct or remove the row, or check --date-format, --time and --header-rows."
         )
 
-    def no_such_time(self, time: pd.Timestamp, zone: str) -> InputError:
-        return InputError(
-            f"The time {time.isoformat()} does not exist in {zone}, where the clocks went forward. "
-            "Check that the times were recorded in that zone, and with its summer time."
-        )
+    def in_zone(self, times: pd.Index, ids: np.ndarray, blank: np.ndarray) -> pd.Index:
+        """The times in the zone of `--timezone`. `ids` numbers each row's series.
+
+        A table with a cell for every hour leaves `blank` the one that the clocks skip. It gets NaT.
+        """
+        if not (zone := self.options.timezone) or not isinstance(times, pd.DatetimeIndex):
+            return times
+        if times.tz is not None:
+            return times.tz_convert(zone)
+        if times.is_normalized:  # dates are the same in every zone
+            return times
+        local = localized(times, zone, ids, labels_ends(times[~blank], zone, ids[~blank]))
+        if len(skipped := times[local.isna() & ~blank]):
+            raise InputError(
+                f"The time {skipped[0].isoformat()} does not exist in {zone}, where the clocks "
+                "went forward. Check that the times were recorded in that zone, and with its "
+                "summer time."
+            )
+        return local
 
     def _series(
         self,
@@ -143,26 +157,15 @@ class Source:
     def _rows(self, columns: list[Column], positions: Positions) -> tuple[Rows, Positions]:
         numbers = np.column_stack([self.numbers[c].values[positions] for c in columns])
         times = pd.RangeIndex(len(numbers)) if self.times is None else self.times[positions]
-        times, zone = (
-            times.astype(np.int64) if times.dtype.kind == "f" else times,
-            self.options.timezone,
-        )
-        if not zone or not isinstance(times, pd.DatetimeIndex):
+        times = times.astype(np.int64) if times.dtype.kind == "f" else times
+        if self.options.timezone:
+            times = self.in_zone(
+                times, np.zeros(len(times), np.int8), np.isnan(numbers).all(axis=1)
+            )
+        if not times.hasnans:
             return Rows(times, numbers), positions
-        if times.tz is not None:
-            return Rows(times.tz_convert(zone), numbers), positions
-        if times.is_normalized:  # dates are the same in every zone
-            return Rows(times, numbers), positions
-        # A table with a cell for every hour leaves blank the one that the clocks skip.
-        blank = np.isnan(numbers).all(axis=1)
-        ids = np.zeros(len(times), np.int8)
-        by_ends = labels_ends(times[~blank], zone, ids[~blank])
-        rows = Rows(in_zone(times, zone, ids, by_ends), numbers)
-        if not (skipped := rows.times.isna()).any():
-            return rows, positions
-        if (skipped & ~blank).any():
-            raise self.no_such_time(times[skipped & ~blank][0], zone)
-        return rows[~skipped], np.arange(len(self.table))[positions][~skipped]
+        kept = times.notna()
+        return Rows(times, numbers)[kept], np.arange(len(self.table))[positions][kept]
 
     def _without_repeats(self, rows: Rows, lines: np.ndarray) -> Rows:
         """One row to a time, if the values agree. `lines` has their places in the table."""
@@ -199,7 +202,6 @@ class Source:
     def _cure(self, time: object) -> str:
         """What to do about a time that comes twice."""
         key = self._settling_key
-        adding = "give --aggregate sum (or mean, count, last)"
         # Clocks go back early on a Sunday in spring or autumn. A longer key splits far more rows.
         if (
             isinstance(time, pd.Timestamp)
@@ -208,11 +210,11 @@ class Source:
             and time.month in (3, 4, 9, 10, 11)
             and (not key or self.times.duplicated().mean() < 0.1)  # type: ignore[union-attr]
         ):
-            return f"If the clocks went back then, give --timezone. To combine the rows, {adding}."
+            return f"If the clocks went back then, give --timezone. {HOW_TO_COMBINE}"
         if not key:
-            return f"To combine the rows, {adding}."
+            return HOW_TO_COMBINE
         flags = " ".join(f"--id {quoted(c.name)}" for c in self.table.columns if c in key)
-        return f"If these are several series, give {flags}. To combine the rows, {adding}."
+        return f"If these are several series, give {flags}. {HOW_TO_COMBINE}"
 
     @cached_property
     def _settling_key(self) -> list[Column]:

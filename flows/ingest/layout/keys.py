@@ -92,6 +92,14 @@ def settling_key(
     return found
 
 
+def can_be_keyed(time: Column, key: Sequence[Column], unused: Sequence[Column]) -> bool:
+    """Whether each id has each of these times about once, under this key or a longer one."""
+    rows = pd.DataFrame({"time": coded(time.text().fill_null(""))[1]})
+    repeats = rows.assign(id=_keys(key)[1] if key else 0).duplicated().mean()
+    others = [column for column in unused if column is not time]
+    return bool(repeats < 0.1 or (others and settling_key(rows, key, others)))
+
+
 def _additions(candidates: list[Column]) -> Iterator[tuple[Column, ...]]:
     """The likeliest first: words before numbers, and few columns before many."""
     columns = sorted(candidates, key=_holds_numbers)[:_MOST_CANDIDATES]

@@ -11,7 +11,9 @@ from ..cells.table import Column, Table, plain
 from ..options import NONE, ReadOptions
 from ..remarks import UNREAD_TIMES, Remarks, listed, quoted
 from ..times.columns import counts_rows, guess_time, looks_like_times
+from .keys import can_be_keyed
 
+_MOST_LABELS = 5
 _VALUE_NAMES = {"y", "value", "obsvalue"}
 _ROW_LABELS = re.compile(r"|index|idx|row|rownames?|rowid|obs|unnamed\d+|level\d")
 
@@ -51,7 +53,12 @@ def assign_roles(table: Table, options: ReadOptions, stem: str, remarks: Remarks
 
     ids = ids or [column for column in free() if plain(column.name) == "uniqueid"][:1]
     if not time and not timeless:
-        time = guess_time(free(), has_values=bool(values) or options.aggregate == "count")
+        has_values = bool(values) or options.aggregate == "count"
+        time = guess_time(
+            free(),
+            has_values,
+            lambda column: bool(options.aggregate) or can_be_keyed(column, ids, free()),
+        )
         _report_other_dates(time, free(), options, remarks)
     if not values and options.aggregate != "count":
         values = [_guess_value(free(), options, stem, remarks)]
@@ -118,6 +125,7 @@ def _guess_value(
     # A column named as the values stays the choice when it is empty or full of typos.
     choices = [[c for c in numeric if plain(stem) in c.keys - {""}]]
     choices += [[c for c in columns if c.keys & _VALUE_NAMES], numeric]
+    choices += [[c for c in numeric if not _is_label(c) or not any(map(_varies_bare, numeric))]]
     for choice in choices:
         if len(choice) == 1:
             if others := [column.name for column in numeric if column is not choice[0]]:
@@ -134,15 +142,30 @@ def _guess_value(
     )
 
 
+def _is_label(column: Column) -> bool:
+    """Whether it has a few quantities over and over, as an interval or a pack's size does."""
+    cells = column.sample()
+    few = len(set(cells)) <= min(_MOST_LABELS, len(cells) / 4)
+    return few and not any(map(is_number, cells))
+
+
+def _varies_bare(column: Column) -> bool:
+    """Whether it has many different numbers, and no unit."""
+    cells = set(column.sample())
+    return sum(is_number(cell) and not cell[-1].isalpha() for cell in cells) > _MOST_LABELS
+
+
 def _is_rival(column: Column, numeric: Column) -> bool:
     """Whether a column that is not read as numbers is as likely to hold the values as `numeric`."""
     cells = [cell for cell in column.sample() if not is_missing(cell) and not is_date(cell)]
-    amounts = [re.fullmatch(r"[<>~≈]? ?[-+]?(\d[\d.,]*) ?(\D{0,12})", cell) for cell in cells]
+    amounts = [
+        re.fullmatch(r"[<>~≈]? ?[-+]?(\d[\d.,]*) ?([kKM] )?([^\d\s]{0,12})", cell) for cell in cells
+    ]
     distinct = {found[1] for found in amounts if found}
     if column.keys & TIME_NAMES or len(distinct) < 2:
         return False
     # Labels such as "3 months" repeat themselves, and addresses have many different words.
-    words = {found[2] for found in amounts if found}
+    words = {found[3] for found in amounts if found}
     measured = len(distinct) > len(cells) / 4 and len(words) < min(len(distinct), 7)
     return measured or len(set(numeric.sample())) == 1
 

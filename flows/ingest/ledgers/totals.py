@@ -18,9 +18,9 @@ from ..cells.table import Column, words
 from ..options import NONE, Aggregate, ReadOptions
 from ..panel import Series, iso_times
 from ..remarks import NoTimeError, Remarks, quoted
-from ..times.gaps import on_calendar
+from ..times.gaps import NO_VALUES, on_calendar
 from ..times.timeline import Rows
-from ..times.zones import in_zone, labels_ends
+from ..times.zones import labels_ends
 from . import periods, rules, unfinished
 from .periods import Periods
 from .unfinished import Doubt
@@ -108,10 +108,8 @@ class Ledger:
         # Only periods of an hour or less can tell apart the hour that comes twice in autumn.
         by_instants = not gathered or periods.within_a_day(str(frequency))
         by_ends = self._labels_ends(times)
-        if zone and times.tz is not None:
-            times = times.tz_convert(zone)
-        elif zone and by_instants:
-            times = self._in_zone(times, zone)
+        if zone and (by_instants or times.tz is not None):
+            times = self._in_zone(times)
         elif not by_instants and source.clock is not None:
             times = source.clock[self.rows]
         elif not by_instants and str(times.tz) == "UTC":
@@ -140,13 +138,16 @@ class Ledger:
         repeats = pd.DataFrame({"id": self.codes[:_SAMPLE], "time": first}).duplicated().mean()
         return repeats < 0.1 and labels_ends(times, zone, self.codes)
 
-    def _in_zone(self, times: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
-        if times.is_normalized:
-            return times
-        local = in_zone(times, zone, self.codes, labels_ends(times, zone, self.codes))
-        if local.hasnans:
-            raise self.source.no_such_time(times[local.isna()][0], zone)
-        return local
+    def _in_zone(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Leaves out any blank rows at times that the clocks skipped."""
+        blanks = [np.isnan(self.values(column)) for column in self.source.roles.values]
+        blank = np.logical_and.reduce(blanks or [np.zeros(len(times), bool)])
+        local = self.source.in_zone(times, self.codes, blank)
+        if not local.hasnans:
+            return local
+        kept = local.notna()
+        self.rows, self.codes = np.arange(len(self.source.table))[self.rows][kept], self.codes[kept]
+        return local[kept]
 
     def _cells(self) -> tuple[rules.Cells, np.ndarray, np.ndarray]:
         """The rows' cells, where each id's cells start, and each cell's period."""
@@ -205,9 +206,7 @@ class Totals:
             raise self.faults[code]()
         cells = slice(*ledger.bounds[code : code + 2])
         if not self.counts[cells].any():
-            raise InputError(
-                "There are no values: every one is blank. Check --value and --missing."
-            )
+            raise InputError(NO_VALUES)
         numbers = np.column_stack([c[cells] for c in (self.values, *ledger.covariates)])
         if ledger.periods.edges is None:
             rows = Rows(ledger.periods.labels[ledger.cell_periods[cells]], numbers)

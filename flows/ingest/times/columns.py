@@ -1,7 +1,7 @@
 """Find the time among the columns."""
 
 import re
-from itertools import islice
+from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
@@ -25,13 +25,21 @@ _TIME_WORDS = re.compile(
     r"|\b(created|updated|at)$"
 )
 _DURATION_WORDS = re.compile(
-    r"duration|elapsed|\b(talk|wait\w*|handl\w+|hold|length|spent|avg|average|mean|total)\b"
+    r"duration|elapsed|sleep|(up|down|run)time"
+    r"|\b(talk|wait\w*|handl\w+|hold|length|spent|avg|average|mean|total)\b"
 )
+_SHORTEST_DATE = 10_000  # as a number; years and most steps are smaller
+_CYCLE_WORDS = re.compile(r"\b(hour|of)\b")
 _FEWEST = 7  # distinct times; fewer could be regular by chance
 
 
-def guess_time(columns: list[Column], has_values: bool) -> list[Column]:
-    """Columns of dates first, then those named for a time, then numbers that make a calendar."""
+def guess_time(
+    columns: list[Column], has_values: bool, can_repeat: Callable[[Column], bool]
+) -> list[Column]:
+    """Columns of dates first, then those named for a time, then numbers that make a calendar.
+
+    `can_repeat` says whether ids or `--aggregate` account for any repeats in a column.
+    """
     samples = {c: [cell for cell in c.sample()[::4] if not is_missing(cell)] for c in columns}
     dated = [c for c in columns if mostly([is_date(cell) for cell in samples[c]])]
     named = [c for c in columns if c.keys & TIME_NAMES and samples[c]]
@@ -43,9 +51,8 @@ def guess_time(columns: list[Column], has_values: bool) -> list[Column]:
         # A date that never changes says when the file was made.
         day = max(dated, key=lambda c: (len(set(samples[c])) > 1 or bool(hours), c in named))
         timed = any(re.search(r":(?!00)\d\d|[ T](?!00)\d\d?:", cell) for cell in samples[day])
-        # Beside dates that tell the rows apart, 0:03:05 is a duration unless it is called a time.
-        needless = hours and hours[0] not in named and any(hours[0].aliases) and _is_unique(day)
-        if timed or needless:
+        alone = not has_values and len(columns) == 2
+        if timed or (hours and hours[0] not in named and _is_duration(hours[0], day, alone)):
             return [day]
         return [day, *(hours or [c for c in columns if _divides_days(c, day)][:1])]
     if not has_values and len(columns) < 2:
@@ -60,7 +67,13 @@ def guess_time(columns: list[Column], has_values: bool) -> list[Column]:
         return []
     # A column with no heading, among others that have one, was an index.
     leading = _unnamed_time(others) or _unnamed_time(sorted(others, key=lambda c: any(c.aliases)))
-    return leading or list(islice(filter(_is_time_in_any_order, others), 1))
+    if leading:
+        return leading
+    for column in filter(_is_time_in_any_order, others):
+        # Steps and years that repeat for no reason are codes, or a regression's calendar terms.
+        if _SHORTEST_DATE < _largest(column) < np.inf or can_repeat(column):
+            return [column]
+    return []
 
 
 def _may_be_time_of_day(column: Column) -> bool:
@@ -75,8 +88,16 @@ def _divides_days(column: Column, day: Column) -> bool:
     return bool(len(pairs.aggregate([])) > 12 * pc.count_distinct(day.cells).as_py())
 
 
-def _is_unique(column: Column) -> bool:
-    return bool(pc.count_distinct(column.cells).as_py() == len(column.cells))
+def _is_duration(clock: Column, day: Column, alone: bool) -> bool:
+    """Of the likes of 0:03:05, beside dates that tell the rows apart without it.
+
+    They are durations if they are short, or `alone`: if nothing else could hold the values.
+    """
+    cells = clock.sample()
+    short = len(set(cells)) > 1 and mostly([bool(re.match(r"0?[0-3]:", cell)) for cell in cells])
+    if not (short or alone) or not any(clock.aliases):
+        return False
+    return bool(pc.count_distinct(day.cells).as_py() == len(day.cells))
 
 
 def _is_time_in_any_order(column: Column) -> bool:
@@ -104,7 +125,7 @@ def _is_time_in_any_order(column: Column) -> bool:
     steps = np.diff(distinct)
     even = (steps == steps.min()).mean() > 0.9 or (kind == "excel" and regular not in (None, "D"))
     if kind == "steps":
-        return bool(even and balanced and named)
+        return bool(even and balanced and named and not _CYCLE_WORDS.search(words(column.name)))
     # Or they run on row by row within each id, or are called dates.
     moves = np.diff(numbers)
     runs = max((moves == steps.min()).mean(), (moves == -steps.min()).mean()) > 0.8

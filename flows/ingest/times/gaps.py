@@ -10,6 +10,9 @@ from ..options import NONE, ReadOptions
 from ..remarks import Remarks
 from .timeline import Rows
 
+HOW_TO_COMBINE = "To combine the rows, give --aggregate sum (or mean, count, last)."
+NO_VALUES = "There are no values: every one is blank. Check --value and --missing."
+
 
 def on_calendar(
     rows: Rows, options: ReadOptions, remarks: Remarks, *, padded: bool
@@ -55,7 +58,7 @@ def _end_of_history(rows: Rows) -> int:
 def _from_first_value(rows: Rows, remarks: Remarks) -> Rows:
     first = int(_blank(rows).argmin())
     if np.isnan(rows.numbers[first, 0]):
-        raise InputError("There are no values: every one is blank. Check --value and --missing.")
+        raise InputError(NO_VALUES)
     remarks.notes.add("trimmed {n} blank row(s) before the first value", first)
     return rows[first:] if first else rows
 
@@ -171,7 +174,6 @@ def _treat_gaps(rows: Rows, policy: str, remarks: Remarks) -> Rows:
 
 def _off_calendar(frequency: str) -> InputError:
     return InputError(
-        f"The times do not fall one to a period of {frequency}. "
-        "To combine the rows in each, give --aggregate sum (or mean, count, last). "
+        f"The times do not fall one to a period of {frequency}. {HOW_TO_COMBINE} "
         "Otherwise, check --frequency; `none` takes the rows as consecutive steps."
     )

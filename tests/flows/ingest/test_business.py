@@ -293,6 +293,8 @@ def test_a_blank_cell_for_the_hour_that_the_clocks_skip(load):
     frame.iloc[1, 2] = np.nan
     values = load(frame.to_csv(), timezone="America/New_York").series[0].values
     assert list(values) == list(frame.stack().dropna())
+    added = load(frame.to_csv(), timezone="America/New_York", aggregate="sum").series[0].values
+    assert list(added.items()) == list(values.items())
 
 
 @pytest.mark.parametrize(
@@ -344,3 +346,38 @@ def test_a_day_of_credits_alone_has_no_debits(load, rule, expected):
 def test_a_plan_that_follows_the_actual_values_is_no_run_of_zeros(load):
     text = "Date,Actual,Plan\n2023-01-01,4,\n2023-01-02,5,\n2023-01-03,,6\n2023-01-04,,7\n"
     assert list(load(text, value="Actual", aggregate="sum").series[0].values) == [4, 5]
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("hour_of_use", np.arange(120) % 24),
+        ("day of cycle", np.arange(120) % 10),
+        ("batch", np.repeat(np.arange(2001, 2013), 10)),
+        ("code", ["D1", "D2", "D3"] * 40),
+    ],
+)
+def test_codes_and_calendar_terms_that_repeat_are_no_times(load, name, cells):
+    frame = pd.DataFrame({name: cells, "v": np.arange(120) ** 0.5})
+    values = load(frame.to_csv(index=False), value="v").series[0].values
+    np.testing.assert_allclose(values, frame["v"])
+
+
+def test_years_that_repeat_for_each_id_ask_for_the_id(load):
+    frame = pd.DataFrame({"k": [*"ab"] * 30, "per": np.arange(60) // 2 + 1990, "v": range(60)})
+    with pytest.raises(InputError, match="--id 'k'"):
+        load(frame.sample(frac=1, random_state=0).to_csv(index=False), value="v")
+
+
+@pytest.mark.parametrize(
+    "cells", [["15 min"] * 24, ["500 g", "1 kg"] * 12, [f"{n} Main St" for n in range(24)]]
+)
+def test_labels_with_numbers_in_them_are_no_values(load, cells):
+    frame = pd.DataFrame({"date": pd.date_range("2023", periods=24), "about": cells})
+    assert load(frame.assign(v=np.arange(24) + 0.5).to_csv(index=False)).options.value == ["v"]
+
+
+def test_a_clock_beside_distinct_dates_is_still_their_time_of_day(rows):
+    text = "Date,Read at,v\n" + "".join(f"2023-01-0{n},09:00,{n}.5\n" for n in range(1, 6))
+    assert rows(text)[0] == "2023-01-01T09:00:00,1.5"
+    assert rows("Date,Sleep\n2023-01-01,7:30:00\n2023-01-02,8:00:00\n")[0] == "2023-01-01,27000.0"
