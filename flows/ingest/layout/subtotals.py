@@ -16,6 +16,7 @@ _ONLY_TOTAL = rf"(?i)^\s*(?:{_TOTAL})\s*$"
 _EDGE_ROWS = 5_000
 _LARGER = 1.1  # than the average row; totals of pairs are a third larger
 _MOST_LEVELS = 4  # of totals within totals
+_MOST_LOST = 0.05  # of the rows
 _ROUNDING = 1e-4  # the share by which totals of rounded figures may be off
 
 
@@ -66,8 +67,12 @@ def _matching(cells: pa.ChunkedArray, pattern: str) -> np.ndarray:
 
 
 def _adds_up(totals: np.ndarray, others: np.ndarray) -> bool:
+    whole = np.nansum(others)
     # Both sides of a ledger in double entry add up alike, but they have as many rows.
-    if not 0 < len(totals) < len(others) or not (whole := np.nansum(others)):
+    if not 0 < len(totals) < len(others) or not 0 < abs(whole) < np.inf:
         return False
-    levels = np.nansum(totals) / whole
-    return bool(1 <= round(levels) <= _MOST_LEVELS and abs(levels - round(levels)) < _ROUNDING)
+    levels, slack = np.nansum(totals) / whole, _ROUNDING
+    # A few lost cells may still count in their totals, each as much as the largest of the others.
+    if (lost := np.isnan(others).sum() + np.isnan(totals).sum()) <= _MOST_LOST * len(others):
+        slack += min(lost * np.nanmax(np.abs(others)) / abs(whole), 0.1)
+    return bool(1 <= np.rint(levels) <= _MOST_LEVELS and abs(levels - np.rint(levels)) < slack)

@@ -74,7 +74,7 @@ class Ledger:
         for other in (*roles.values, *roles.unused):
             first = Column(other.name, other.cells[:_SAMPLE])
             filled = ones_where_filled(first, self.options.missing).values == 1
-            in_turn = blank.any() and (filled == blank).mean() > 0.99 and filled[blank].mean() > 0.9
+            in_turn = blank.any() and filled[blank].mean() > 0.8 and (filled & ~blank).mean() < 0.01
             if in_turn and mostly([is_number(cell) for cell in first.sample()]):
                 return other if self._blanks_lie_between(column) else None
         return None
@@ -178,6 +178,8 @@ class Totals:
             warn_of_sentinels(values, self.remarks)
             rule, blanks = ledger.rule, np.isnan(values)
             if rule in ("sum", "count") and blanks.any() and (other := ledger.counterpart(column)):
+                elsewhere = ones_where_filled(other, ledger.options.missing).values[ledger.rows]
+                blanks &= elsewhere == 1
                 rule, values = "sum", np.where(blanks, 0.0, values)  # what is counted is all ones
                 self.remarks.notes.add(
                     "took {n} blank(s) as 0, since the amount is in {about}",

@@ -381,3 +381,14 @@ def test_a_clock_beside_distinct_dates_is_still_their_time_of_day(rows):
     text = "Date,Read at,v\n" + "".join(f"2023-01-0{n},09:00,{n}.5\n" for n in range(1, 6))
     assert rows(text)[0] == "2023-01-01T09:00:00,1.5"
     assert rows("Date,Sleep\n2023-01-01,7:30:00\n2023-01-02,8:00:00\n")[0] == "2023-01-01,27000.0"
+
+
+def test_one_lost_cell_hides_neither_the_subtotals_nor_the_credits(load):
+    days = pd.date_range("2023", periods=30).date
+    text = "Day,Store,v\n" + "".join(f"{d},A,4\n{d},B,6\n{d},Total,10\n" for d in days)
+    values = load(text.replace("01-09,A,4", "01-09,A,"), aggregate="sum").series[0].values
+    assert values.value_counts().to_dict() == {10: 29, 6: 1}
+    lines = (f"{d},,9\n" if d.day % 2 else f"{d},5,\n" for d in days)
+    text = "Day,Debit,Credit\n" + "".join(lines).replace("01-10,5", "01-10,")
+    values = load(text, value="Debit", aggregate="sum").series[0].values
+    np.testing.assert_array_equal(values.iloc[7:11], [5, 0, np.nan, 0])
