@@ -7,6 +7,7 @@ import platform
 import zlib
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import asdict
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -31,7 +32,8 @@ def cell_key(sample: Sample, spec: Spec, search: Search, warm: Parameters | None
         [model and arguments.to_document(model) for model in (warm, search.warm_start)],
     )
     digest = hashlib.sha256(f"{_code_version()} {len(sample.values)} {settings}".encode())
-    for array in (sample.values, sample.covariates, sample.driving, sample.bounds):
+    exposures = [part.exposure for part in sample.parts.values() if part.exposure is not None]
+    for array in (sample.values, sample.covariates, sample.driving, sample.bounds, *exposures):
         digest.update(array.tobytes())
     return digest.hexdigest()
 
@@ -101,8 +103,9 @@ def _checksum(key: str, body: bytes) -> bytes:
 
 
 def _encode(cell: Cell) -> dict[str, Any]:
+    lags = cell.spec.lags
     return vars(cell) | {
-        "spec": vars(cell.spec),
+        "spec": vars(cell.spec) | {"lags": lags and asdict(lags) | {"terms": lags.names}},
         "model": cell.model and arguments.to_document(cell.model),
         "trace": cell.trace.tolist(),
         "starts": [column.tolist() for column in cell.starts],

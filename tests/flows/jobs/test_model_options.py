@@ -113,3 +113,25 @@ def test_pooled_series(long_table, refit, cli, quick):
     assert hmmar_flows.reproduce(summary["run_id"]).identical
     long_table(["new"]).to_csv("new.csv", index=False)
     assert cli("forecast", "models:/job@champion", "new.csv", "--json")[0]["status"] == "ok"
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"lags": [1, "mean1-7"]},
+        {"orders": 1, "volatility": "garch"},
+        {"orders": 1, "mean_adjusted": True},
+        {"orders": 1, "noise": "poisson", "season": 7, "holidays": "US"},
+    ],
+    ids=str,
+)
+def test_a_tracked_run_is_the_same_from_the_cache_and_when_reproduced(options, client):
+    days = pd.date_range("2022", periods=420, name="day")
+    counts = np.random.default_rng(0).poisson(np.repeat([5, 20, 5], 140))
+    y, settings = pd.Series(counts, days, name="y"), {"regimes": 2, "report": False} | options
+    first, again = (hmmar_flows.run(y, name="job", **settings) for _ in range(2))
+    pd.testing.assert_frame_equal(first.tables["forecast"], again.tables["forecast"])
+    assert hmmar_flows.reproduce(again.summary["run_id"]).identical
+    if "holidays" in options:  # other holidays are other cells, though the values are the same
+        other = hmmar_flows.run(y, name="job", **settings | {"holidays": "DE"})
+        assert hmmar_flows.reproduce(other.summary["run_id"]).identical
