@@ -15,16 +15,18 @@ import hmmar_core
 import hmmar_flows
 from hmmar_core.engine import Request
 from hmmar_flows.cli.app import app
-from hmmar_flows.config.loading import keys_of
+from hmmar_flows.config.loading import keys_of, load_record
 from hmmar_flows.config.schema import Config
 from hmmar_flows.ingest import Panel, ReadOptions
 from hmmar_flows.jobs.reproduce import repeat
+from hmmar_flows.jobs.verify import verify
 from hmmar_flows.records import snapshot, stored_model
 from hmmar_flows.report import outputs
 from hmmar_flows.report.champions import read_champions
 
 HERE = Path(__file__).parent
 STORED = HERE / "format_1"
+FORMAT_3 = sorted(path.name for path in HERE.glob("format_3*"))
 
 
 def parameters(function):
@@ -132,13 +134,38 @@ def test_a_run_matches_though_todays_soundness_rule_would_refuse_its_winner():
     assert then.smooth(y).sum().min() < 6 < now.smoothed.sum().min()
 
 
-@pytest.mark.parametrize("name", ["format_2", "format_2_options"])
-def test_a_model_of_format_2_repeats_its_forecast(name):
+@pytest.mark.parametrize("name", ["format_2", "format_2_options", *FORMAT_3])
+def test_a_stored_model_repeats_its_forecast(name):
     folder = HERE / name
     models, expected = stored_model.load(folder / "model.json"), outputs.read_tables(folder)
     panel = Panel(snapshot.from_parquet(folder / "snapshot.parquet"), {}, ReadOptions(), (), ())
     found, _ = stored_model.forecast_panel(models, panel, Request(3), pytest.fail)
-    pd.testing.assert_frame_equal(found, expected["forecast.csv"], check_dtype=False, rtol=1e-3)
+    expected = expected["forecast.csv"].drop(columns=["origin", "status"], errors="ignore")
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", FORMAT_3)
+def test_a_run_of_format_3_matches(name):
+    """From its stored models, as a later release must check it. A joint run is repeated."""
+    folder = HERE / name
+    config = load_record(folder / "config.yaml")
+    data = snapshot.from_parquet(folder / "snapshot.parquet")
+    found = repeat("stored", folder).differences if config.joint else verify(folder, config, data)
+    assert list(found) == []
+
+
+def test_a_champion_of_format_3_opens(tmp_path):
+    import hmmar_flows.tracking  # noqa: F401, I001
+    import mlflow.pyfunc
+
+    folder = HERE / "format_3"
+    champions = read_champions(folder)
+    assert champions["north"].stored.mix.season.dated.zero_on == ("holiday Thanksgiving Day",)
+    assert champions["sparse"].stored.model.spec.noise == "negbin"
+    model = mlflow.pyfunc.load_model(str(shutil.copytree(folder / "model", tmp_path / "model")))
+    found = model.predict(pd.read_parquet(folder / "snapshot.parquet"))
+    expected = pd.read_csv(folder / "forecast.csv").drop(columns=["origin", "status"])
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-3)
 
 
 def test_a_champion_of_format_2_opens(tmp_path):
