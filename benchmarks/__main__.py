@@ -6,35 +6,33 @@ Each gets a new process, so that one's memory and threads do not touch the next.
 import subprocess
 import sys
 
-NAMES = (
-    *(
-        "kernel",
-        "selection",
-        "short_series",
-        "auto_speed",
-        "options",
-        "hamilton",
-        "vector",
-        "scaling",
-        "startup",
-        "reading",
-        "ledger",
-    ),
-    *(
-        "many_series",
-        "nightly",
-        "seeds",
-        "recovery",
-        "coverage",
-        "forecasts",
-        "returns",
-        "m3",
-        "days_and_hours",
-        "sparse_and_spikes",
-        "replay",
-        "replay_many",
-    ),
+SPEED = (
+    "kernel",
+    "selection",
+    "auto_speed",
+    "options",
+    "hamilton",
+    "vector",
+    "scaling",
+    "startup",
+    "reading",
+    "ledger",
+    "many_series",
+    "nightly",
 )
+ACCURACY = (
+    "seeds",
+    "recovery",
+    "coverage",
+    "forecasts",
+    "returns",
+    "m3",
+    "days_and_hours",
+    "sparse_and_spikes",
+    "replay",
+    "replay_many",
+)
+NAMES = (*SPEED, *ACCURACY)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -11,23 +11,16 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import psutil
 
-from .first_release import Release
 from .series import TWO
-from .timing import seconds
 
 LENGTH = 100
 CONFIG = "data: many.parquet\nregimes: 1\norders: 0-1\ntrack: summary\n"
-LOOP = """
-for _, rows in table.groupby("unique_id"):
-    hm.select(rows.set_index("ds")["y"], regimes=1, orders=[0, 1]).best.forecast(12)
-"""
 
 
 def table_of(count: int) -> pd.DataFrame:
@@ -66,15 +59,10 @@ def run(folder: Path, batches: int | None = None, verb: str = "run") -> tuple[fl
 
 
 def further_series(home: str) -> None:
-    with Release(first=True) as first:
-        loop = partial(first.run, LOOP, table=table_of(500))
-        before = seconds(loop)
-        few, many = (np.array(run(job(count, home))) for count in (1_000, 10_000))
-        library = (before + seconds(loop)) / 2 / 500
+    few, many = (np.array(run(job(count, home))) for count in (1_000, 10_000))
     took, memory = (many - few) / 9_000
     print("1,000 series: {:.0f} s, {:.0f} MiB. 10,000: {:.0f} s, {:.0f} MiB.".format(*few, *many))
     print(f"A further series: {1000 * took:.1f} ms and {1024 * memory:.0f} KB.")
-    print(f"The first release's loop: {1000 * library:.1f} ms. Ratio: {took / library:.2f}.")
 
 
 def at_scale(count: int, dask: bool, home: str) -> None:

@@ -11,7 +11,6 @@ from .series import DATA
 from .timing import in_turns, seconds
 
 EMPTY_FLOW = "from prefect import flow\n@flow\ndef empty(): pass\nempty()"
-COMPILE = "import hmmar_core as hm; f = hm.fit([1, 3, 2, 5, 9, 4] * 9, order=0); f.sample_paths(1)"
 
 
 def main() -> None:
@@ -30,10 +29,11 @@ def main() -> None:
             folder = tempfile.mkdtemp(dir=home)
             subprocess.run(command, cwd=folder, env=env | more, check=True, capture_output=True)
 
-        first = partial(
-            call, "python", "-c", COMPILE + "; f.model.viterbi([1])", NUMBA_CACHE_DIR=home
-        )
-        print(f"Compilation: {seconds(first) - seconds(first):.1f} s")
+        for flags in (["--auto"], ["--noise", "t"]):  # in this order, on a machine with no cache
+            job = partial(call, "hmmar", "fit", DATA / "fedfunds.csv", *flags, NUMBA_CACHE_DIR=home)
+            print(
+                f"hmmar fit {' '.join(flags)}: first {seconds(job):.1f} s, then {seconds(job):.1f} s"
+            )
         fit, run = (partial(call, "hmmar", name, DATA / "fedfunds.csv") for name in ("fit", "run"))
         empty = partial(call, "python", "-c", EMPTY_FLOW)
         fit()
