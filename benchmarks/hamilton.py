@@ -18,6 +18,17 @@ from .timing import header, in_turns, row
 SEEDS = 10
 
 
+class CurrentVariance(MarkovAutoregression):  # type: ignore[misc]
+    """statsmodels' model with the σ of each step's own regime, as hmmar has it.
+
+    statsmodels 0.15 takes a switching variance from the regime p − 1 steps earlier.
+    """
+
+    def _conditional_loglikelihoods(self, params: Floats) -> Floats:
+        variance = params[self.parameters["variance"]].reshape(-1, *[1] * (self.order + 1))
+        return np.asarray(-(self._resid(params) ** 2 / variance + np.log(2 * np.pi * variance)) / 2)
+
+
 def cases() -> list[tuple[str, Floats, int, int, bool]]:
     """Each series, its regimes and order, and whether its lags and its σ switch."""
     macro = macrodata.load_pandas().data
@@ -45,7 +56,7 @@ def ours(y: Floats, regimes: int, order: int, switching: bool, seed: int = 0) ->
 
 def theirs(y: Floats, regimes: int, order: int, switching: bool, logliks: list[float]) -> None:
     """Each call takes the next seed, and adds its log-likelihood, or NaN if it crashed."""
-    model = MarkovAutoregression(
+    model = (CurrentVariance if switching else MarkovAutoregression)(
         y, regimes, order, switching_ar=switching, switching_variance=switching
     )
     try:
