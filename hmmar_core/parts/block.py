@@ -84,14 +84,15 @@ class PartBlock(Generic[Kind]):
         totals = np.einsum("nkc,kcp->np", self._scaled(table), self._basis)
         return totals / self._basis.sum(axis=(0, 1))
 
+    @np.errstate(divide="ignore")
     def unpack(self, coordinates: Floats) -> Kind:
-        table = np.einsum("...p,kcp->...kc", coordinates, self._basis)
+        values = {}
         for column, parameter in enumerate(self.kind.parameters):
-            with np.errstate(divide="ignore"):
-                table[..., column] = parameter.scale.backward(table[..., column])
-        table = unless_fixed((table * self._units).clip(*self._ranges.T), self.table.fixed)
-        values = dict(zip(self.table.names, np.moveaxis(table, -1, 0), strict=True))
-        return self.kind.of(values, table.shape[:-1])
+            own = parameter.scale.backward(coordinates @ self._basis[:, column].T)
+            low, high = self._ranges[column]
+            own = np.minimum(np.maximum(own * self._units[column], low), high)
+            values[parameter.name] = unless_fixed(own, self.table.fixed[:, column])
+        return self.kind.of(values, (*coordinates.shape[:-1], len(self._basis)))
 
     def gradient(self, part: Kind, slopes: Mapping[str, Floats]) -> Floats | float:
         """From the log-likelihood's slopes (N, K) in each parameter itself."""

@@ -64,6 +64,7 @@ class Part:
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     joint_limits: ClassVar[tuple[Limit, ...]] = ()  # on the search, beside each one's own range
     has_em_step: ClassVar[bool] = False  # whether the SIMD kernel can fit it
+    in_adjusted_kernel: ClassVar[bool] = False  # whether `kernel/adjusted.py` has its likelihood
 
     @classmethod
     def of(cls, values: Mapping[str, Floats], shape: tuple[int, ...]) -> Self:

@@ -31,6 +31,7 @@ _POSSIBLE = 1e-4  # the least probability of a move in a warm start
 class GeneralFitter(Fitter):
     steps_per_cycle = 4
     heat, fewest_restarts, starts_a_generation = 8, 16, 16
+    cheap_steps = 0
 
     @property
     def usual_restarts(self) -> float:
@@ -125,7 +126,9 @@ class GeneralFitter(Fitter):
         self._move(runs, live, found, better)
 
     def _move(self, runs: Runs, live: Integers, found: Evaluation, wanted: Flags) -> None:
-        moved, found = live[wanted], Evaluation._make(each[wanted] for each in found)
+        moved = live[wanted]
+        if len(moved) < len(live):
+            found = Evaluation._make(each[wanted] for each in found)
         runs.params[moved, _AT], runs.params[moved, _GRADIENT] = found.settled, found.gradient
         runs.loglik[moved] = found.logliks + found.settling_gain
         standard = self.likelihood.mean.standard(found.settled[:, self.likelihood.places[0]])

@@ -15,8 +15,10 @@ from ..model.restrictions import Restrictions
 from ..parts.block import PartBlock
 from ..parts.chain import chain_kind
 from ..parts.chain.markov import Chain
+from ..parts.distribution.base import Distribution
 from ..parts.mean import BLOCKS
 from ..parts.posterior import Smoothed, by_regime, smooth_versions
+from ..parts.volatility.base import Volatility
 from ..series.sample import Sample
 
 _AT_ONCE = 50_000  # steps times states times versions; more would spill from the cache
@@ -35,6 +37,19 @@ class Evaluation(NamedTuple):
     sigma: Floats  # (N, K)
     lured: Floats  # (N, K): each regime's observations that are the volatility's `lures`
     exploding: Flags  # (N,)
+
+
+class Weighed(NamedTuple):
+    """What a pass over the steps finds. The fields that an `Evaluation` has too are the same."""
+
+    logliks: Floats
+    smoothed: Smoothed | None  # one regime has none
+    in_mean: Floats  # the gradient in the mean's coordinates
+    in_volatility: dict[str, Floats]  # the slopes (N, K) in each parameter itself
+    in_distribution: dict[str, Floats]
+    counts: Floats
+    information: Floats
+    lured: Floats
 
 
 class Likelihood:
@@ -93,32 +108,57 @@ class Likelihood:
 
     def evaluations(self, coordinates: Floats) -> Iterator[Evaluation]:
         """Of a few rows at a time, so that memory stays small on a long series."""
-        rows = max(_AT_ONCE // (len(self.sample.response) * self.spec.states), 1)
+        rows = self._rows_at_once
         for start in range(0, len(coordinates), rows):
             yield self._evaluate(coordinates[start : start + rows])
+
+    @property
+    def _rows_at_once(self) -> int:
+        return max(_AT_ONCE // (len(self.sample.response) * self.spec.states), 1)
 
     @np.errstate(all="ignore")
     def _evaluate(self, coordinates: Floats) -> Evaluation:
         of_mean, of_volatility, of_distribution, of_chain = self.split(coordinates)
         volatility = self.volatility.unpack(of_volatility)
         distribution = self.distribution.unpack(of_distribution)
-        chain, observed = self.chain.unpack(of_chain), self._observed
+        chain = self.chain.unpack(of_chain)
+        found = self._weigh(of_mean, volatility, distribution, chain)
 
+        gradient, settled = np.zeros(coordinates.shape), coordinates.copy()
+        in_mean, in_volatility, in_distribution, in_chain = self.split(gradient)
+        in_mean[:] = found.in_mean
+        in_volatility[:] = self.volatility.gradient(volatility, found.in_volatility)
+        in_distribution[:] = self.distribution.gradient(distribution, found.in_distribution)
+        gain: Floats = np.zeros(len(coordinates))
+        if found.smoothed is not None:
+            in_chain[:] = self.chain.gradient(of_chain, chain, found.smoothed)
+            settled[:, self.places[-1]], gain = self.chain.settled(of_chain, found.smoothed)
+        return Evaluation(
+            found.logliks,
+            gradient,
+            settled,
+            gain,
+            found.counts,
+            found.information,
+            volatility.sigma,
+            found.lured,
+            np.asarray(volatility.exploding.any(axis=1)),
+        )
+
+    def _weigh(
+        self, of_mean: Floats, volatility: Volatility, distribution: Distribution, chain: Chain
+    ) -> Weighed:
         (rows, counted), values, means = self.rows, self.mean.values, self.mean.means(of_mean)
-        residuals = values - means
+        residuals, observed = values - means, self._observed
         spreads = volatility.spreads(residuals, rows)
         steps = values[counted], means[counted], volatility.scales(spreads, distribution)[counted]
         log_density = np.fmax(distribution.log_density(*steps), _IMPOSSIBLE) * observed
-        in_chain: Floats
-        gain: Floats
         if self.spec.regimes == 1:  # there is nothing to infer
             logliks, weights = log_density[..., 0], np.broadcast_to(observed, log_density.shape)
-            in_chain, settled, gain = np.zeros(of_chain.shape), of_chain, np.zeros(len(of_chain))
+            smoothed = None
         else:
             logliks, smoothed, chances = self._smooth(log_density, chain)
             weights = np.multiply(chances, observed, out=np.empty_like(log_density))
-            in_chain = self.chain.gradient(of_chain, chain, smoothed)
-            settled, gain = self.chain.settled(of_chain, smoothed)
 
         slopes = distribution.slopes(*steps)
         in_sums = self.mean.in_sums(slopes["mean"], steps[1])
@@ -130,25 +170,15 @@ class Likelihood:
             name: (weights * slopes[name]).sum(axis=0) + through.get(name, 0.0)
             for name in distribution.values
         }
-        gradients = (
-            self.mean.gradient(self._on_rows(in_means) - through.get("residual", 0.0), of_mean),
-            self.volatility.gradient(volatility, through),
-            self.distribution.gradient(distribution, in_own),
-            in_chain,
-        )
-        gradient = np.empty(coordinates.shape)
-        for place, own in zip(self.places, gradients, strict=True):
-            gradient[:, place] = own
-        return Evaluation(
+        return Weighed(
             logliks.T,
-            gradient,
-            np.hstack([coordinates[:, : self.places[-1].start], settled]),
-            gain,
+            smoothed,
+            self.mean.gradient(self._on_rows(in_means) - through.get("residual", 0.0), of_mean),
+            through,
+            in_own,
             weights.sum(axis=0),
             (in_means * in_sums).sum(axis=0),
-            volatility.sigma,
             weights[self._lures].sum(axis=0),
-            np.asarray(volatility.exploding.any(axis=1)),
         )
 
     def _smooth(self, log_density: Floats, chain: Chain) -> tuple[Floats, Smoothed, Floats]:

@@ -18,6 +18,7 @@ from ..progress import progress_bar
 from ..series.sample import Sample
 from ..threads import in_threads, thread_pool
 from . import single
+from .adjusted_likelihood import AdjustedLikelihood
 from .cell import EXACT, EXPLODING, THIN, Cell, Starts, Status, scored
 from .em_fitter import EmFitter
 from .fitter import Fitter, Helpers
@@ -73,7 +74,7 @@ def fit_cell(
         spec.check_size()
         if kind is None and single.suits(cell, sample):
             return single.least_squares(cell, sample, search)
-        likelihood = Likelihood(sample, given, search.min_sigma)
+        likelihood = likelihood_for(spec)(sample, given, search.min_sigma)
     except InputError as error:  # too many hidden states, or collinear regressors
         return replace(cell, reason=str(error))
 
@@ -103,6 +104,11 @@ def fit_cell(
         trace=np.append(race.trace(best) + fitter.loglik_shift, cell.loglik),
         starts=outcomes(race, ranking, ancestors),
     )
+
+
+def likelihood_for(spec: Spec) -> type[Likelihood]:
+    compiled = spec.regimes > 1 and all(part.in_adjusted_kernel for part in spec.parts)
+    return AdjustedLikelihood if compiled else Likelihood
 
 
 def fitter_for(spec: Spec) -> type[Fitter]:

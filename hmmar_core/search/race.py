@@ -11,7 +11,6 @@ from . import soundness
 from .fitter import Fitter, Round
 
 _FINALISTS = 8
-_CHEAP_CYCLES = 300  # steps, up to which a cycle costs less than a look at the field
 _SETTLED_IN_THE_RACE = 1e-3  # a cycle's gain in log-likelihood; `finish` goes much further
 _NEAR = 2.0  # in log-likelihood: what variations on a run may still add to it
 _PATIENCE = 30  # a run that could not lead after this many cycles at its present pace is dropped
@@ -55,7 +54,7 @@ class Race:
         # outrank it.
         runs.loglik[:] -= blur
         # Only the leader must converge, so where cycles are dear it is asked often whether it has.
-        turns = (2, 1, 1, 2, 2, 4, 4) if steps > _CHEAP_CYCLES else (4,)
+        turns = (2, 1, 1, 2, 2, 4, 4) if steps > self.fitter.cheap_steps else (4,)
         for cycles in itertools.chain(turns, itertools.repeat(8)):
             if self.hopeless:
                 return

@@ -175,8 +175,9 @@ class ChainBlock:
     def gradient(self, coordinates: Floats, chain: Chain, smoothed: Smoothed) -> Floats:
         moves, roots = self.split(coordinates)
         firsts = smoothed.probabilities[self.sample.first_steps]
-        counts = firsts.sum(axis=0) * (self.rule == "estimated")
-        in_roots = shares.root_gradient(roots, self.fixed.initial, counts)
+        in_roots: Floats = np.zeros(roots.shape)
+        if self.rule == "estimated":
+            in_roots = shares.root_gradient(roots, self.fixed.initial, firsts.sum(axis=0))
         return self.join(self._moves_gradient(moves, chain, smoothed.moves, firsts), in_roots)
 
     def settled(self, coordinates: Floats, smoothed: Smoothed) -> tuple[Floats, Floats]:

@@ -44,7 +44,7 @@ def count_free(fixed: Floats) -> int:
 
 def from_roots(roots: Floats, fixed: Floats) -> Floats:
     squares = (roots**2 + _TINY) * np.isnan(fixed)
-    left = 1 - np.nansum(fixed, axis=-1, keepdims=True)
+    left = 1 - np.fmax(fixed, 0.0).sum(axis=-1, keepdims=True)
     return unless_fixed(left * squares / (squares.sum(axis=-1, keepdims=True) + _TINY), fixed)
 
 

@@ -14,7 +14,7 @@ from .mixture import Mixture
 @dataclass(frozen=True, eq=False)
 class Normal(SymmetricNoise):
     name = "normal"
-    has_em_step = normal_mixture = keeps_in_sums = True
+    has_em_step = in_adjusted_kernel = normal_mixture = keeps_in_sums = True
 
     def shock_log_density(self, z: Floats) -> Floats:
         return -0.5 * (z**2 + math.log(2 * math.pi))

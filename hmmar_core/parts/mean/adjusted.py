@@ -16,13 +16,12 @@ from .terms import Terms
 
 
 class AdjustedRegression(Regression):
-    label, has_em_step = "mean-adjusted", False
+    label, has_em_step, in_adjusted_kernel = "mean-adjusted", False, True
 
     @property
     def courses(self) -> Integers:
         """(S, p + 1): each hidden state's regimes, newest first."""
-        shape = (self.coefs.shape[-2],) * (self.terms.order + 1)
-        return np.indices(shape).reshape(len(shape), -1).T
+        return courses_of(self.coefs.shape[-2], self.terms.order)
 
     @np.errstate(over="ignore", invalid="ignore")
     def means(self, sample: Sample) -> Floats:
@@ -67,6 +66,11 @@ class AdjustedRegression(Regression):
         rows = sample.led_in(self.terms.order)[0]
         levels = self.drift(rows.covariates).T
         return levels, rows.response - levels
+
+
+def courses_of(regimes: int, order: int) -> Integers:
+    """(S, p + 1): each hidden state's regimes, newest first."""
+    return np.indices((regimes,) * (order + 1)).reshape(order + 1, -1).T
 
 
 def places(terms: Terms, count: int) -> tuple[Integers, Integers]:

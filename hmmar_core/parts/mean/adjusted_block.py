@@ -36,6 +36,8 @@ class AdjustedBlock(MeanBlock):
         self._distances = values - np.einsum("l,lt->t", level, self._columns)
         self.design = self._standardised(level)
         self._pooled_slopes = self.design.original(np.zeros(self.design.regressors))[self._of_lags]
+        # As `basis`, but to the coefficients' changes from the pooled ones.
+        self._to_changes = self.design.unit * self.design.inverse @ self.basis
         histories = len(table.fixed) ** terms.order
         self.values = np.tile(self._distances, histories)[:, None, None]
 
@@ -45,25 +47,33 @@ class AdjustedBlock(MeanBlock):
         return means.reshape(*levels.shape[:2], -1).transpose(2, 0, 1)
 
     def gradient(self, in_sums: Floats, coordinates: Floats) -> Floats:
-        levels, slopes = self._levels_and_slopes(coordinates)
-        (models, regimes, steps), distances = levels.shape, self._distances - levels
-        in_coefs = np.empty((models, regimes, self.design.regressors))
-        in_means, in_levels = in_sums.transpose(1, 2, 0), np.zeros(levels.shape)
+        distances, slopes = self.distances_and_slopes(coordinates)
+        (models, regimes, steps), in_slopes = distances.shape, np.empty(slopes.shape)
+        in_means, in_levels = in_sums.transpose(1, 2, 0), np.zeros(distances.shape)
         for lag in range(self.terms.order, 0, -1):  # each takes the oldest digit off the states
             in_means = in_means.reshape(models, regimes, -1, regimes, steps)
             pairs = in_means.sum(axis=2)[..., lag:]  # by the regimes now and `lag` steps before
             earlier = distances[..., :-lag]
-            in_coefs[..., self._of_lags[lag - 1]] = np.einsum("nkjt,njt->nk", pairs, earlier)
+            in_slopes[..., lag - 1] = np.einsum("nkjt,njt->nk", pairs, earlier)
             in_levels[..., :-lag] -= np.einsum("nkjt,nk->njt", pairs, slopes[..., lag - 1])
             in_means = in_means.sum(axis=3)
-        in_levels += in_means[:, :, 0]
+        return self.gradient_from(in_levels + in_means[:, :, 0], in_slopes)
+
+    def distances_and_slopes(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        """Each value's distance from each regime's level (N, K, T), and the slopes (N, K, p)."""
+        levels, slopes = self._levels_and_slopes(coordinates)
+        return self._distances - levels, slopes
+
+    def gradient_from(self, in_levels: Floats, in_slopes: Floats) -> Floats:
+        """From the log-likelihood's slopes in the levels (N, K, T), and in the lags' slopes."""
+        in_coefs = np.empty((*in_slopes.shape[:2], self.design.regressors))
+        in_coefs[..., self._of_lags] = in_slopes
         in_coefs[..., self._of_levels] = np.einsum("nkt,lt->nkl", in_levels, self._columns)
-        in_standard = np.einsum("nkd,de->nke", in_coefs, self.design.inverse)
-        return self.design.unit * self.from_standard(in_standard)
+        return np.einsum("nkd,kdp->np", in_coefs, self._to_changes[..., :-1])
 
     def _levels_and_slopes(self, coordinates: Floats) -> tuple[Floats, Floats]:
-        design, standard = self.design, self.standard(coordinates)
-        changes = design.unit * np.einsum("de,nke->nkd", design.inverse, standard)
+        changes = np.einsum("np,kdp->nkd", coordinates, self._to_changes[..., :-1])
+        changes += self._to_changes[..., -1]
         levels = np.einsum("nkl,lt->nkt", changes[..., self._of_levels], self._columns)
         return levels, self._pooled_slopes + changes[..., self._of_lags]
 

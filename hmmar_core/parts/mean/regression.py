@@ -28,6 +28,7 @@ class Regression:
 
     label: ClassVar[str] = ""
     has_em_step: ClassVar[bool] = True
+    in_adjusted_kernel: ClassVar[bool] = False
 
     @classmethod
     def from_arguments(cls, given: Mapping[str, Any], terms: Terms, coefs: Floats) -> Self:

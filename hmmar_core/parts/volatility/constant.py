@@ -17,7 +17,8 @@ _LEAST_FREEDOM = 3.0  # with less, the predictive law would have no variance
 class Constant(Volatility):
     sigma: Floats
 
-    name, has_em_step = "constant", True
+    name = "constant"
+    has_em_step = in_adjusted_kernel = True
     parameters = (Parameter("sigma", LOG, 0, searched=(1e-12, np.inf), power=1, information=2),)
 
     @classmethod
