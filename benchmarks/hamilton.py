@@ -15,7 +15,7 @@ from hmmar_core.arrays import Floats
 from .series import DATA, growth
 from .timing import header, in_turns, row
 
-SEEDS = 10
+SEEDS, ROUNDS = 10, 3
 
 
 class CurrentVariance(MarkovAutoregression):  # type: ignore[misc]
@@ -71,7 +71,10 @@ def main() -> None:
     header(*names, "statsmodels, s", "hmmar, s", "ratio")
     for name, *case in cases():
         logliks, peers = np.array([ours(*case, seed) for seed in range(SEEDS)]), []
-        own, peer = in_turns(partial(ours, *case), partial(theirs, *case, peers), rounds=3)
+        calls, times = (partial(ours, *case), partial(theirs, *case, peers)), []
+        while np.isfinite(peers).sum() < ROUNDS and len(peers) < SEEDS:
+            times.append(in_turns(*calls, rounds=1))
+        own, peer = np.median(np.array(times)[np.isfinite(peers)], axis=0)  # a crash is no fit
         agree = f"{(logliks > logliks.max() - 0.01).sum()} of {SEEDS}"
         form = *case[1:3], "switch" if case[3] else "shared"
         maxima = f"{np.nanmax(peers):.3f}", f"{logliks.max():.3f}"
