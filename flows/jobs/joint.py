@@ -49,7 +49,7 @@ def evaluate(panel: Panel, config: Config, means: Means) -> Findings:
     check_panel(panel)
     table, scalar = table_of(panel.series).transformed(config.transformation), config.backtest_plan
     options: dict[str, Any] = config.backtest.model_dump() | {"naive": scalar.naive}
-    plan = VectorBacktestPlan(config.joint_plan, scalar.request, **options)
+    plan = VectorBacktestPlan(scalar.request, plan=config.joint_plan, **options)
     calls = [partial(plan.run, table, block) for block in plan.blocks(table)]
     findings = analyse(panel, config, means)
     backtest = vector.Backtest(*plan.gather(list(in_batches(means.spread, "Backtesting", calls))))

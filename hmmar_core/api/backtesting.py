@@ -10,7 +10,6 @@ from ..forecast.request import Request
 from ..forecast.scores import verdict
 from ..model.numbering import Numbering
 from ..model.spec import ChosenLags, Dynamics, Initial, Noise, Orders, VolatilityName
-from ..progress import progress_bar
 from ..recipes.auto import Auto
 from ..recipes.backtest_plan import BacktestPlan
 from ..recipes.baselines import Naive
@@ -18,7 +17,7 @@ from ..recipes.plain import Plain
 from ..search.options import Criterion, Degeneracy, Search
 from ..search.plan import ORDERS, REGIMES
 from ..series.intake import as_sample, warn_of_absent_periods
-from ..threads import in_threads, worker_count
+from ..threads import worker_count
 from ..words import counted
 from .fitting import for_records
 from .model import Model
@@ -118,11 +117,7 @@ def backtest(
     """
     recipe = (Auto if auto else Plain).of(for_records(locals()))
     request = Request(horizon, levels, quantiles, seed=seed)
-    plan = BacktestPlan(recipe, request, origins, window, refit_every, select_every, naive)
+    plan = BacktestPlan(request, origins, window, refit_every, select_every, naive, recipe)
     sample = as_sample(y, exog, 0, None, transition_exog, groups)
     warn_of_absent_periods(sample)
-    blocks, threads = plan.blocks(sample), worker_count(workers)
-    share = max(threads // len(blocks), 1)
-    with progress_bar(progress, "Backtesting", sum(map(len, blocks)), "origin") as advance:
-        parts = list(in_threads(lambda b: plan.run(sample, b, share, advance), blocks, threads))
-    return Backtest(*plan.gather(parts))
+    return Backtest(*plan.gather(plan.run_all(sample, worker_count(workers), progress)))

@@ -1,4 +1,4 @@
-"""Rolling-origin evaluation. An origin is the count of values that a forecast may see."""
+"""The rolling-origin evaluation of one series, or of several sequences with one model."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,9 +11,8 @@ from ..errors import InputError
 from ..forecast.draws import Draws
 from ..forecast.filtering import Filtering
 from ..forecast.predictive import Predictive
-from ..forecast.request import Request
 from ..forecast.scores import MODEL, PLACE, SEASONAL, score_table
-from ..limits import FEWEST_OBSERVATIONS, MAX_ROWS, one_of, whole_number
+from ..limits import FEWEST_OBSERVATIONS, MAX_ROWS
 from ..model.mix import Mix
 from ..parts.distribution.base import Law
 from ..parts.mean.design import estimable
@@ -24,8 +23,8 @@ from ..series.timeline import Timeline
 from ..series.transform import Transform
 from ..words import counted
 from . import baselines
-from .baselines import Naive
 from .recipe import Outcome, Recipe
+from .rolling_origins import RollingOrigins, all_forecasts, until_unknown
 
 _PATHS = 4000  # at each origin, for the steps that have no closed form
 
@@ -37,47 +36,28 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True)
-class BacktestPlan:
-    """A backtest, cut into blocks of origins that each start with a selection of their own."""
+class BacktestPlan(RollingOrigins[Sample]):
+    """The backtest of a recipe, beside an autoregression and a naive forecast."""
 
     recipe: Recipe
-    request: Request
-    origins: int | None
-    window: int | None
-    refit_every: int
-    select_every: int
-    naive: Naive
-
-    def __post_init__(self) -> None:
-        one_of("naive", self.naive, Naive)
-        for name in ("origins", "window", "refit_every", "select_every"):
-            if getattr(self, name) is not None or name.endswith("every"):
-                whole_number(name, getattr(self, name), 1, MAX_ROWS)
 
     def blocks(self, history: Sample) -> list[range]:
-        timeline = Timeline(history)
-        n = timeline.length
-        first = n - (self.origins or max(min(n // 4, 500), 1))
+        rows = Timeline(history).length
         self.recipe.check(history)
-        try:
-            past = self._training(timeline, max(first, 0))
-            self.recipe.set_up(past)
-            if (count := int(np.isfinite(past.values).sum())) < FEWEST_OBSERVATIONS:
-                raise InputError(f"The series is too short there, with {counted(count, 'value')}.")
-        except InputError as error:
-            raise InputError(
-                f"The first of {counted(n - first, 'origin')} leaves too little to fit. "
-                f"Ask for fewer origins, or a longer window. {error}"
-            ) from error
-        return [range(n)[at : at + self.select_every] for at in range(first, n, self.select_every)]
+        return self.cut_into_blocks(history, rows)
+
+    def check_training(self, history: Sample, origin: int) -> None:
+        past = self._training(Timeline(history), origin)
+        self.recipe.set_up(past)
+        if (count := int(np.isfinite(past.values).sum())) < FEWEST_OBSERVATIONS:
+            raise InputError(f"The series is too short there, with {counted(count, 'value')}.")
 
     def run(
         self, history: Sample, block: range, workers: int = 1, advance: Advance = unseen
     ) -> pd.DataFrame:
-        """The forecasts from one block's origins."""
         recipe, timeline, rows = self.recipe, Timeline(history), list[dict[str, Any]]()
-        for first in block[:: self.refit_every]:
-            origins = range(first, min(first + self.refit_every, block.stop))
+        for origins in self.between_refits(block):
+            first = origins.start
             past = self._training(timeline, first)
             outcome = self._refit(recipe, past, workers)
             recipe = recipe.narrowed(outcome)
@@ -89,7 +69,7 @@ class BacktestPlan:
                     if id is None:
                         raise
                     continue  # one of several sequences is still too short for its baselines
-                start = timeline.row(id, self._start(first))
+                start = timeline.row(id, self.window_start(first))
                 onward = _with_covariates_of(own, history.parts[id].window(start, MAX_ROWS))
                 seen = {timeline.row(id, o): o for o in origins if timeline.has(id, o)}
                 about = {"left_out": ", ".join(own.left_out)} if covariates else {}
@@ -100,18 +80,13 @@ class BacktestPlan:
 
     def gather(self, blocks: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The scores, and all the forecasts."""
-        forecasts = pd.concat(blocks, ignore_index=True)
-        if forecasts.empty:
-            raise InputError("Gaps leave no value to forecast at these origins. Ask for more.")
+        forecasts = all_forecasts(blocks)
         return score_table(forecasts, self.request), forecasts.drop(columns=PLACE)
-
-    def _start(self, origin: int) -> int:
-        return max(origin - (self.window or origin), 0)
 
     def _training(self, timeline: Timeline, origin: int) -> Sample:
         """A window does without a covariate that does not vary in it, such as an event to come."""
         hold_back = self.recipe.plan.held_back + self.recipe.seasonal
-        past = timeline.between(self._start(origin), origin, hold_back)
+        past = timeline.between(self.window_start(origin), origin, hold_back)
         lagged = past.each(lambda part: replace(part, hold_back=min(hold_back, len(part.values))))
         columns = estimable(lagged)
         if not past.driver_names:
@@ -162,10 +137,9 @@ class BacktestPlan:
         for origin, place in origins.items():
             at = origin - offset
             past, actual = history.values[:at], history.values[at : at + horizon]
-            unknown = np.isnan(history.exog[at : at + len(actual)]).any(axis=1)
+            actual = until_unknown(actual, history.exog[at:])
             if history.drivers:
-                unknown |= np.isnan(history.drivers.exog[at : at + len(actual)]).any(axis=1)
-            actual = actual[: unknown.argmax() if unknown.any() else None]
+                actual = until_unknown(actual, history.drivers.exog[at:])
             if np.isnan(actual).all():
                 continue
             try:
@@ -182,6 +156,7 @@ class BacktestPlan:
             for name, steps in made.items():
                 model = mixes[name].model if name in mixes else None
                 for step in np.flatnonzero(~np.isnan(actual)):
+                    mean, law, log_density = steps[step]
                     yield {
                         "model": name,
                         "origin": history.index[at - 1],
@@ -189,7 +164,8 @@ class BacktestPlan:
                         "step": step + 1,
                         "regimes": model.regimes if model else 1,
                         "order": model.order if model else period,
-                        **self._scored(steps[step], actual[step]),
+                        **self.scored(law, mean, actual[step]),
+                        "log_score": log_density(actual[step]),
                         **shared,
                     }
 
@@ -211,17 +187,6 @@ class BacktestPlan:
                     mean = float((np.median if predictive.meanless else np.mean)(draws.values))
                 found.append(Step(mean, draws, density))
         return found
-
-    def _scored(self, step: Step, actual: float) -> dict[str, float]:
-        columns = self.request.probabilities
-        quantiles = step.law.quantiles(np.array(list(columns.values())))
-        return {
-            "actual": actual,
-            "mean": step.mean,
-            **dict(zip(columns, quantiles, strict=True)),
-            "crps": step.law.crps(actual),
-            "log_score": step.log_density(actual),
-        }
 
 
 def _with_covariates_of(model: Sample, sample: Sample) -> Sample:

@@ -8,16 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..forecast.request import Request
 from ..forecast.scores import MODEL, PLACE, diebold_mariano, score_table
-from ..limits import MAX_ROWS, one_of, whole_number
 from ..model.spec import Spec
 from ..parts.distribution.mixture import Mixture
 from ..parts.mean.design import estimable
 from ..progress import Advance, unseen
-from ..recipes.baselines import Naive, naive_scale
+from ..recipes.baselines import naive_scale
+from ..recipes.rolling_origins import RollingOrigins, all_forecasts, until_unknown
 from ..series.sequences import with_ids
-from ..words import counted
 from .density import evidence
 from .parameters import Parameters
 from .predictive import Courses
@@ -29,44 +27,24 @@ _COURSES = 128
 
 
 @dataclass(frozen=True)
-class VectorBacktestPlan:
-    """A backtest, cut into blocks of origins that each start with a selection of their own."""
+class VectorBacktestPlan(RollingOrigins[Table]):
+    """The backtest of a vector model, beside a VAR and a naive forecast."""
 
     plan: VectorPlan
-    request: Request
-    origins: int | None
-    window: int | None
-    refit_every: int
-    select_every: int
-    naive: Naive
-
-    def __post_init__(self) -> None:
-        one_of("naive", self.naive, Naive)
-        for name in ("origins", "window", "refit_every", "select_every"):
-            if getattr(self, name) is not None or name.endswith("every"):
-                whole_number(name, getattr(self, name), 1, MAX_ROWS)
 
     def blocks(self, table: Table) -> list[range]:
-        rows = len(table.values)
-        first = rows - (self.origins or max(min(rows // 4, 500), 1))
-        self.plan.prepared(table)
-        try:
-            self._training(table, max(first, 0))
-        except InputError as error:
-            raise InputError(
-                f"The first of {counted(rows - first, 'origin')} leaves too little to fit. "
-                f"Ask for fewer origins, or a longer window. {error}"
-            ) from error
-        every = self.select_every
-        return [range(rows)[at : at + every] for at in range(first, rows, every)]
+        self.plan.prepared(table)  # a fault of the whole table is not blamed on the first origin
+        return self.cut_into_blocks(table, len(table.values))
+
+    def check_training(self, table: Table, origin: int) -> None:
+        self._training(table, origin)
 
     def run(
         self, table: Table, block: range, workers: int = 1, advance: Advance = unseen
     ) -> pd.DataFrame:
-        """The forecasts from one block's origins."""
         plan, rows = self.plan, list[dict[str, Any]]()
-        for first in block[:: self.refit_every]:
-            origins = range(first, min(first + self.refit_every, block.stop))
+        for origins in self.between_refits(block):
+            first = origins.start
             past = self._training(table, first)
             try:
                 choice = plan.select(past, workers)
@@ -74,7 +52,7 @@ class VectorBacktestPlan:
                 choice = self.plan.select(past, workers)
             plan = replace(plan, specs=[choice.cell.spec])
             models = {MODEL: choice.model, "var": self._var(past), "naive": self._no_change(past)}
-            start = self._start(first)
+            start = self.window_start(first)
             onward = table.window(start, len(table.values)).holding_back(past.hold_back)
             about = {"left_out": ", ".join(past.clock.left_out)} if table.clock.exog_names else {}
             rows += [row | about for row in self._forecasts(models, onward, origins, start)]
@@ -83,9 +61,7 @@ class VectorBacktestPlan:
 
     def gather(self, blocks: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
         """Each series' scores, all the forecasts, and the scores of the joint density."""
-        forecasts = pd.concat(blocks, ignore_index=True)
-        if forecasts.empty:
-            raise InputError("Gaps leave no value to forecast at these origins. Ask for more.")
+        forecasts = all_forecasts(blocks)
         scores = {
             name: score_table(own.drop(columns="id"), self.request)
             for name, own in forecasts.groupby("id", sort=False)
@@ -93,12 +69,9 @@ class VectorBacktestPlan:
         long = with_ids(scores).reset_index(drop=True)
         return [long, forecasts.drop(columns=PLACE), _joint_scores(forecasts)]
 
-    def _start(self, origin: int) -> int:
-        return max(origin - (self.window or origin), 0)
-
     def _training(self, table: Table, origin: int) -> Table:
         """A window does without a covariate that does not vary in it, such as an event to come."""
-        past = table.window(self._start(origin), origin).holding_back(self.plan.held_back)
+        past = table.window(self.window_start(origin), origin).holding_back(self.plan.held_back)
         values = np.where(past.complete, past.response[:, 0], np.nan)
         counting = replace(past.clock, values=values, exog=past.clock.covariates, hold_back=0)
         return self.plan.prepared(replace(past, clock=past.clock.keeping(estimable(counting))))
@@ -136,9 +109,7 @@ class VectorBacktestPlan:
             filtered[name] = seen.hold_back, evidence(model, seen).filtered.filtered
         for origin in origins:
             at, rng = origin - offset, np.random.default_rng([self.request.seed, origin])
-            actual = table.values[at : at + self.request.horizon]
-            unknown = np.isnan(clock.exog[at : at + len(actual)]).any(axis=1)
-            actual = actual[: unknown.argmax() if unknown.any() else None]
+            actual = until_unknown(table.values[at : at + self.request.horizon], clock.exog[at:])
             try:
                 starts = {
                     name: Courses.at(
@@ -159,6 +130,7 @@ class VectorBacktestPlan:
                     present = np.flatnonzero(~np.isnan(actual[step])).tolist()
                     joint = courses.log_density(actual[step]) if present else np.nan
                     for column in present:
+                        law, value = Mixture(*courses.marginal(column)), actual[step, column]
                         yield {
                             "id": table.names[column],
                             "model": name,
@@ -167,23 +139,12 @@ class VectorBacktestPlan:
                             "step": step + 1,
                             "regimes": start.model.regimes,
                             "order": start.model.order,
-                            **self._scored(
-                                Mixture(*courses.marginal(column)), actual[step, column]
-                            ),
+                            **self.scored(law, float(law.weights @ law.means), value),
+                            "log_score": law.log_density(value),
                             "joint_log_score": joint,
                             "scale": scales[column],
                             PLACE: origin,
                         }
-
-    def _scored(self, law: Mixture, actual: float) -> dict[str, float]:
-        columns = self.request.probabilities
-        return {
-            "actual": actual,
-            "mean": float(law.weights @ law.means),
-            **dict(zip(columns, law.quantiles(np.array(list(columns.values()))), strict=True)),
-            "crps": law.crps(actual),
-            "log_score": law.log_density(actual),
-        }
 
 
 def _joint_scores(forecasts: pd.DataFrame) -> pd.DataFrame:

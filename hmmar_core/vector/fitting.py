@@ -12,11 +12,10 @@ from ..errors import FitWarning, InputError
 from ..forecast.request import Request
 from ..limits import MAX_REGIMES, whole_number
 from ..model.numbering import Numbering
-from ..progress import progress_bar
 from ..recipes.baselines import Naive
 from ..search.options import Criterion, Degeneracy, Search
 from ..series.intake import warn_of_absent_periods
-from ..threads import in_threads, worker_count
+from ..threads import worker_count
 from ..words import listing
 from .backtest_plan import VectorBacktestPlan
 from .results import Backtest, Fit, Selection, fit_of, selection_of
@@ -159,14 +158,10 @@ def backtest(
     """
     _refuse(unsupported, "backtest")
     grid, request = VectorPlan.of(locals()), Request(horizon, levels, quantiles, seed=seed)
-    plan = VectorBacktestPlan(grid, request, origins, window, refit_every, select_every, naive)
+    plan = VectorBacktestPlan(request, origins, window, refit_every, select_every, naive, grid)
     own = Table.of(table, exog)
     warn_of_absent_periods(own.clock)
-    blocks, threads = plan.blocks(own), worker_count(workers)
-    share = max(threads // len(blocks), 1)
-    with progress_bar(progress, "Backtesting", sum(map(len, blocks)), "origin") as advance:
-        parts = list(in_threads(lambda b: plan.run(own, b, share, advance), blocks, threads))
-    return Backtest(*plan.gather(parts))
+    return Backtest(*plan.gather(plan.run_all(own, worker_count(workers), progress)))
 
 
 def _refuse(options: Mapping[str, Any], function: str) -> None:
