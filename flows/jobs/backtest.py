@@ -25,27 +25,20 @@ def evaluate(panel: Panel, config: Config, means: Means) -> Findings:
     """The main job, so that the report can show the model; then its backtest."""
     if config.joint:
         return joint.evaluate(panel, config, means)
-    findings = analyse(panel, config, replace(means, on_result=lambda _: None))
+    # The report's check on the last values would be wasted, since the backtest takes its place.
+    without_check = config.model_copy(update={"report": False})
+    findings = analyse(panel, without_check, replace(means, on_result=lambda _: None))
     backtest_plan, failures = config.backtest_plan, dict(findings.failures)
     units = [findings.results] if config.pooled else [[result] for result in findings.results]
     planned = []
     for unit in units:
         whole = Unit([result.series for result in unit])
         with listing_failure(whole.id, failures):
-            sample = (
-                whole.history
-                if backtest_plan.recipe.seasonal
-                else whole.set_up(config).jobs[0].sample
-            )
-            planned.append(
-                (
-                    unit,
-                    [
-                        partial(_run, backtest_plan, sample, block)
-                        for block in backtest_plan.blocks(sample)
-                    ],
-                )
-            )
+            is_seasonal = backtest_plan.recipe.seasonal
+            sample = whole.history if is_seasonal else whole.set_up(config).jobs[0].sample
+            blocks = backtest_plan.blocks(sample)
+            calls = [partial(_run, backtest_plan, sample, block) for block in blocks]
+            planned.append((unit, calls))
 
     done = in_batches(means.spread, "Backtesting", [call for _, own in planned for call in own])
     results = []

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hmmar_core import InputError
-from hmmar_core.engine import Holdout, hold_out, natural_seasons, worker_count
+from hmmar_core.engine import Floats, Holdout, hold_out, natural_seasons, worker_count
 
 from ..config.schema import Config
 from ..ingest.panel import iso_times
@@ -16,6 +16,7 @@ from ..records.results import SeriesResult, plain
 from ..report.effects import effects_of
 
 _FEWEST_RECENT = 24
+_LATEST = 3  # values, which together can show a jump where one alone may be an outlier
 _RECENT_HORIZONS, _RECENT_CYCLES = 3, 2
 
 
@@ -41,15 +42,23 @@ def _outlook(result: SeriesResult) -> dict[str, Any]:
     values = values[~np.isnan(values)]
     cycle = (*natural_seasons(result.series.frequency), 1)[0]
     recent = values[-max(_RECENT_HORIZONS * len(ahead), _RECENT_CYCLES * cycle, _FEWEST_RECENT) :]
-    size = np.abs(recent).max() or 1.0  # the squares of very large values would overflow
+    earlier = recent[:-_LATEST] if len(recent) > _LATEST else recent
     return {
         "steps": len(ahead),
         "mean": ahead.mean(),
         "last_mean": values[-len(ahead) :].mean(),
         "recent_steps": len(recent),
         "recent_mean": recent.mean(),
-        "recent_std": size * (recent / size).std(),
+        "recent_std": _std(recent),
+        "latest": recent[-_LATEST:],
+        "earlier_mean": earlier.mean(),
+        "earlier_std": _std(earlier),
     }
+
+
+def _std(values: Floats) -> float:
+    size = np.abs(values).max() or 1.0  # the squares of very large values would overflow
+    return float(size * (values / size).std())
 
 
 @np.errstate(over="ignore")

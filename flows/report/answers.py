@@ -42,7 +42,7 @@ def trust(summary: Summary) -> list[str]:
 
 def lost_to_naive(summary: Summary) -> bool:
     """Whether the held-out values were forecast clearly worse than by the naive method."""
-    if "backtest" in summary or not (errors := summary.get("holdout", {}).get("errors")):
+    if not (errors := summary.get("holdout", {}).get("errors")):
         return False
     own, naive = (errors[name][_score(summary)] for name in ("hmmar", "naive"))
     return bool(own > (1 + _ABOUT_EQUAL) * naive)

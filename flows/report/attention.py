@@ -1,11 +1,12 @@
 """Which of many series need attention, and why."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from .refit_notes import has_moved, troubles
-from .wording import Summary, numbers, steps
+from .wording import Summary, capitalised, numbers, steps
 
 KINDS = (
     *("failed", "held back", "rejected", "gone", "stopped"),
@@ -17,8 +18,8 @@ CURES = {
     "rejected": "These keep their last model. To replace it all the same, refit with --force.",
     "gone": "These are no longer in the data. To let one go: hmmar retire {name} --id ID",
 }
-# A forecast is far if it passes both of these. A straight trend that goes on stays under 2.4
-# deviations. One random walk in twenty passes 3, but seldom by much of its level.
+# A gap is far if it passes both of these. A straight trend that goes on stays under 2.4
+# deviations. One random walk's forecast in twenty passes 3, but seldom by much of its level.
 _FAR_IN_DEVIATIONS, _FAR_AS_A_SHARE = 3.0, 0.25
 
 
@@ -31,14 +32,14 @@ class Concern(NamedTuple):
 def concerns(summary: Summary) -> list[Concern]:
     """The gravest first. A series is listed once, under its gravest kind, with all its reasons."""
     found = [Concern("failed", one["id"], one["reason"]) for one in summary["failures"]]
-    found += [*_of_a_refit(summary), *_far_forecasts(summary)]
+    found += [*_of_a_refit(summary), *_far_from_the_past(summary)]
     by_id: dict[str, Concern] = {}
     for kind, id, why in sorted(found, key=lambda one: KINDS.index(one.kind)):
-        sentence = f"{why[:1].upper()}{why[1:].rstrip('.')}."
-        first = by_id.get(id)
-        by_id[id] = (
-            first._replace(why=f"{first.why} {sentence}") if first else Concern(kind, id, sentence)
-        )
+        sentence = capitalised(why).rstrip(".") + "."
+        if first := by_id.get(id):
+            by_id[id] = first._replace(why=f"{first.why} {sentence}")
+        else:
+            by_id[id] = Concern(kind, id, sentence)
     return list(by_id.values())
 
 
@@ -48,7 +49,8 @@ def tally(summary: Summary) -> str:
     if not kinds:
         return "None has failed, and no forecast stands out."
     parts = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items())
-    return f"{kinds.total():,} series need{'s' * (kinds.total() == 1)} attention: {parts}."
+    need = "needs" if kinds.total() == 1 else "need"
+    return f"{kinds.total():,} series {need} attention: {parts}."
 
 
 def _of_a_refit(summary: Summary) -> Iterator[Concern]:
@@ -67,20 +69,42 @@ def _of_a_refit(summary: Summary) -> Iterator[Concern]:
             yield Concern("changed regime", refit["id"], f"it was in regime {was}, and is in {now}")
 
 
-def _far_forecasts(summary: Summary) -> list[Concern]:
-    """The furthest first. Recent values that never changed give no measure of what is far."""
-    distances = []
-    for one in summary["series"]:
-        own = one.get("outlook")
-        if own and own["recent_std"] and own["mean"] is not None:
-            gap = abs(own["mean"] - own["recent_mean"])
-            is_large = gap > _FAR_AS_A_SHARE * abs(own["recent_mean"])
-            if is_large and gap > _FAR_IN_DEVIATIONS * own["recent_std"]:
-                distances.append((gap / own["recent_std"], one))
+def _far_from_the_past(summary: Summary) -> list[Concern]:
+    """The furthest first."""
     found = []
-    for _, one in sorted(distances, key=lambda pair: -pair[0]):
-        own = one["outlook"]
-        ahead, recent = numbers([own["mean"], own["recent_mean"]])
-        why = f"its forecast averages {ahead}, against {recent} in the last "
-        found.append(Concern(KINDS[-1], one["id"], why + steps(own["recent_steps"], one)))
-    return found
+    for one in summary["series"]:
+        if "outlook" in one and (far := _jump(one) or _far_forecast(one)):
+            deviations, why = far
+            found.append((deviations, Concern("far from the recent past", one["id"], why)))
+    return [concern for _, concern in sorted(found, key=lambda pair: -pair[0])]
+
+
+def _jump(one: Summary) -> tuple[float, str] | None:
+    """Whether all the latest values are far from those before, whatever the forecast makes of it.
+
+    They are left out of the deviation that measures them, or a jump would hide itself.
+    """
+    outlook = one["outlook"]
+    latest, earlier, std = outlook["latest"], outlook["earlier_mean"], outlook["earlier_std"]
+    gap = max(min(latest) - earlier, earlier - max(latest))
+    if not _is_far(gap, earlier, std):
+        return None
+    now, before = numbers([sum(latest) / len(latest), earlier])
+    span = steps(outlook["recent_steps"] - len(latest), one)
+    why = f"its last {len(latest)} values average {now}, against {before} in the {span} before"
+    return gap / std if std else math.inf, why
+
+
+def _far_forecast(one: Summary) -> tuple[float, str] | None:
+    """Recent values that never changed give no measure of how far a forecast is."""
+    outlook = one["outlook"]
+    ahead, recent, std = outlook["mean"], outlook["recent_mean"], outlook["recent_std"]
+    if not std or ahead is None or not _is_far(abs(ahead - recent), recent, std):
+        return None
+    shown, span = numbers([ahead, recent]), steps(outlook["recent_steps"], one)
+    why = f"its forecast averages {shown[0]}, against {shown[1]} in the last {span}"
+    return abs(ahead - recent) / std, why
+
+
+def _is_far(gap: float, mean: float, std: float) -> bool:
+    return gap > _FAR_AS_A_SHARE * abs(mean) and gap > _FAR_IN_DEVIATIONS * std

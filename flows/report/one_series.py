@@ -25,7 +25,7 @@ def contents(result: SeriesResult, summary: wording.Summary, config: Config) -> 
     fit, centre = selection.best, wording.centre(summary)
     forecast = tables["forecast.csv"].assign(median=tables["forecast.csv"][centre])
     figures = {"fan": responsive(partial(plots.fan, values, forecast))}
-    if result.holdout and "backtest" not in summary:
+    if result.holdout:
         figures["holdout"] = responsive(partial(held_out, result.holdout, centre))
     if (scores := tables.get("scores.csv")) is not None:
         for score in ("crps", "log_score"):

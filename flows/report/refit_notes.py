@@ -1,6 +1,7 @@
 """What a refit did and why, in plain words."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from hmmar_core.engine import counted
@@ -8,18 +9,25 @@ from hmmar_core.engine import counted
 from .wording import Summary
 
 GONE = "the series is gone"
-_MOST_REASONS = 5
+_MOST_REASONS, _MOST_IDS, _MOST_NOTES = 5, 10, 20
 
 
 def reason(summary: Summary) -> str | None:
     """Why a refit was rejected, or which of its series failed or were rejected."""
     rejected = [refit for refit in summary["refits"] if refit["status"] == "rejected"]
-    reasons = [
-        ("" if about["id"] is None else f"{about['id']}: ") + about["reason"].rstrip(".")
-        for about in (*rejected, *summary.get("failures", []))
-    ]
-    more = reasons[_MOST_REASONS:]
-    return "; ".join(reasons[:_MOST_REASONS] + [f"and {len(more):,} more"] * bool(more)) or None
+    ids_by_reason: dict[str, list[str | None]] = {}
+    for about in (*rejected, *summary.get("failures", [])):
+        ids_by_reason.setdefault(about["reason"].rstrip("."), []).append(about["id"])
+    groups = list(ids_by_reason.items())
+    said = [why if None in ids else f"{_some(ids)}: {why}" for why, ids in groups[:_MOST_REASONS]]
+    if more := sum(len(ids) for _, ids in groups[_MOST_REASONS:]):
+        said.append(f"and {more:,} more")
+    return "; ".join(said) or None
+
+
+def _some(ids: Sequence[str | None]) -> str:
+    named = ", ".join(map(str, ids[:_MOST_IDS]))
+    return f"{named} and {len(ids) - _MOST_IDS:,} more" if len(ids) > _MOST_IDS else named
 
 
 def troubles(summary: Summary) -> list[dict[str, Any]]:
@@ -46,12 +54,13 @@ def refit_notes(summary: Summary, each_series: bool = True) -> list[str]:
     ):
         notes.append(f"Version {summary['champion']} of {summary['name']} stays the champion.")
     if summary.get("challenger"):
-        notes.append(
+        note = (
             f"Version {summary['challenger']} waits as the challenger; "
             f"`hmmar promote {summary['name']}` accepts it."
-            + " With --id, it accepts only those series."
-            * (len(refits) > 1 and not {"pooled", "joint"} & set(summary))
         )
+        if len(refits) > 1 and "pooled" not in summary and "joint" not in summary:
+            note += " With --id, it accepts only those series."
+        notes.append(note)
     if refits and refits[0]["id"] is None:
         return notes + _about_one(refits[0])
     if refits and "joint" in summary:
@@ -61,25 +70,19 @@ def refit_notes(summary: Summary, each_series: bool = True) -> list[str]:
     if not each_series:
         return notes
     if moved := [str(refit["id"]) for refit in refits if has_moved(refit)]:
-        ids = ", ".join(moved[:10]) + ", ..." * (len(moved) > 10)
-        notes.append(f"The current regime changed in {len(moved):,} series: {ids}")
+        notes.append(f"The current regime changed in {len(moved):,} series: {_some(moved)}")
     notable = [
         f"{refit['id']}: {' '.join(_about_one(refit))}"
         for refit in refits
         if refit["status"] == "rejected"
         or "stale_since" in refit
         or refit.get("regimes_changed")
-        or (refit.get("unseen") or {}).get("drift")
+        or _drifts(refit)
     ]
-    return (
-        notes
-        + notable[:20]
-        + (
-            [f"{len(notable) - 20:,} more series have such notes; --json lists them."]
-            if notable[20:]
-            else []
-        )
-    )
+    notes += notable[:_MOST_NOTES]
+    if more := notable[_MOST_NOTES:]:
+        notes.append(f"{len(more):,} more series have such notes; --json lists them.")
+    return notes
 
 
 def has_moved(refit: Summary) -> bool:
@@ -88,13 +91,18 @@ def has_moved(refit: Summary) -> bool:
     return promoted and refit["previous"]["current_regime"] != refit["current_regime"]
 
 
+def _drifts(refit: Summary) -> bool:
+    return bool(refit.get("unseen") and refit["unseen"]["drift"])
+
+
 def _about_joint(refits: list[Summary]) -> list[str]:
     """What became of the model is said once, and what is odd in a series' data under its name."""
     of_the_data = ("outliers", "stale_since", "unseen", "revised")
     notes = _about_one({key: own for key, own in refits[0].items() if key not in of_the_data})
     for refit in refits:
         own = {key: refit[key] for key in of_the_data if key in refit}
-        own["unseen"] = (refit.get("unseen") or {}).get("drift") and refit["unseen"]
+        if not _drifts(refit):
+            own.pop("unseen", None)
         notes += [f"{refit['id']}: {note}" for note in _about_one(own | {"status": ""})]
     return notes
 

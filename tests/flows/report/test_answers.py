@@ -84,6 +84,13 @@ def test_the_forecast_comes_first_and_the_machinery_last(cli, months):
     assert len(text.splitlines()) <= 24
 
 
+def test_a_backtest_takes_the_place_of_the_check(months):
+    summary = hmmar_flows.backtest(months, origins=3, orders=0, **QUICK).summary
+    assert "holdout" not in summary
+    assert "Backtest" in Path("output/sales/report.html").read_text().title()
+    assert answers.trust(summary) == summary["backtest"]["verdict"][:1]
+
+
 def test_weekdays_and_holidays_by_name():
     times = pd.date_range("2019-01-03", "2022-10-20")
     name = "<b>Fair</b> $x^$"

@@ -5,8 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import hmmar_flows
 from hmmar_flows.report.attention import concerns, tally
-from hmmar_flows.report.refit_notes import GONE
+from hmmar_flows.report.refit_notes import GONE, reason
 from hmmar_flows.report.sketches import sketch
 
 
@@ -32,6 +33,26 @@ def test_attention_then_the_largest_then_every_series(cli):
     assert list(cards.values()) == ["rising", *(f"shop {n}" for n in range(105) if n != 9)]
     assert cards[re.search(r'href="#(s\d+)">shop 7<', page)[1]] == "shop 7"
     assert "<summary>shop 100 to shop 104</summary>" in page
+
+
+def test_a_jump_in_the_last_values_is_far_though_the_forecast_ignores_it():
+    rng, times = np.random.default_rng(0), pd.date_range("2024", periods=200)
+    names = ["up", "down", "spike", "calm", "trend"]
+    table = pd.DataFrame(100 + rng.normal(0, 5, (200, 5)), times, names)
+    table.iloc[-3:, :2] *= [4, 0.25]
+    table.iloc[-2, 2] *= 4
+    table["trend"] = np.maximum(np.arange(200) - 170.0, 0) + rng.normal(0, 0.1, 200)
+    options = {"regimes": 1, "orders": 0, "horizon": 7, "report": False}
+    found = concerns(hmmar_flows.fit(table, value=names, **options).summary)
+    assert [one.id for one in found] == ["up", "down"]
+    last, before = table["up"][-3:].mean(), table["up"][-24:-3].mean()
+    assert f"average {last:.1f}, against {before:.1f} in the 21 days before" in found[0].why
+
+
+def test_series_that_share_a_reason_are_named_together():
+    refits = [{"id": id, "status": "rejected", "reason": "it is held"} for id in "abcdefghijkl"]
+    summary = {"refits": refits, "failures": [{"id": "z", "reason": "A typo."}]}
+    assert reason(summary) == "a, b, c, d, e, f, g, h, i, j and 2 more: it is held; z: A typo"
 
 
 def test_each_series_is_listed_once_under_its_gravest_concern():
