@@ -53,14 +53,14 @@ def _options(
 def _job(command: str, source: str, as_json: bool, strict: bool = False, **arguments: Any) -> None:
     with session(as_json) as terminal:
         from .. import commands
-        from .display import show_result
+        from .findings import show_result
 
         def show(result: Any) -> int:
             terminal.end_progress()
             show_result(result, as_json)
-            return (
-                3 if strict and result.status == "rejected" else _EXIT_CODES.get(result.status, 0)
-            )
+            if strict and result.status == "rejected":
+                return _EXIT_CODES["partial"]
+            return _EXIT_CODES.get(result.status, 0)
 
         with bounded_record(show):
             result = getattr(commands, command)(source, **arguments)

@@ -8,7 +8,7 @@ from hmmar_core.engine import counted, regime_name
 
 from ..records.results import plain
 from ..report.wording import Summary, percent
-from .display import near, print_json, say, show_frame
+from .console import MOST_ROWS, near, print_json, say, show_frame
 
 _MOST_SERIES = 50
 _UNITS = (("day", 86_400), ("hour", 3_600), ("minute", 60))
@@ -21,7 +21,9 @@ def show_statuses(jobs: Sequence[Summary], as_json: bool) -> None:
     if not jobs:
         say("No job has been refitted here. `hmmar refit` puts a model in service.")
     for number, job in enumerate(jobs):
-        say("\n" * bool(number) + job["name"], "bold")
+        if number:
+            say("")
+        say(job["name"], "bold")
         for label, text in _facts(job):
             say(f"  {label:<12}{text}")
 
@@ -54,11 +56,9 @@ def show_accuracy(name: str, table: pd.DataFrame, as_json: bool) -> None:
             "whose actual values have arrived."
         )
     else:
-        show_frame(
-            f"The forecasts that {name} served, against what happened", table.head(_MOST_SERIES)
-        )
-        if len(table) > _MOST_SERIES:
-            say(f"These are the first of {len(table):,} rows; --json and accuracy.csv have all.")
+        show_frame(f"The forecasts that {name} served, against what happened", table)
+        if len(table) > MOST_ROWS:
+            say(f"--json and accuracy.csv have all {len(table):,} rows.")
 
 
 def show_pruning(pruning: Summary, as_json: bool) -> None:
@@ -87,7 +87,7 @@ def show_pruning(pruning: Summary, as_json: bool) -> None:
 
 def _facts(job: Summary) -> Iterator[tuple[str, str]]:
     if champion := job["champion"]:
-        held = ", held since a rollback" * champion["held"]
+        held = ", held since a rollback" if champion["held"] else ""
         yield "Champion", f"version {champion['version']}, made {_ago(champion)}{held}"
         yield from _contents(champion)
     else:
@@ -96,24 +96,19 @@ def _facts(job: Summary) -> Iterator[tuple[str, str]]:
         why = f": {last['reason']}" if last["reason"] else ""
         yield "Last refit", f"{_ago(last)}, {last['status']}{why}"
         if last["stale"]:
-            yield "Feed", "overdue" + f" in {last['stale']:,} series" * (last["stale"] > 1)
+            yield "Feed", f"overdue in {last['stale']:,} series" if last["stale"] > 1 else "overdue"
     many = [one for one in job["troubles"] if one["id"] is not None]
     for one in many[:_MOST_SERIES]:
         yield one["state"].capitalize(), f"{one['id']}: {one['reason']}"
     if more := many[_MOST_SERIES:]:
         yield "", f"and {len(more):,} more; --json lists them all"
     if drift := job["drift"]:
-        found = f"in {drift['detected']:,} series" if drift["detected"] > 1 else "yes"
+        found = {0: "none", 1: "yes"}.get(drift["detected"], f"in {drift['detected']:,} series")
         seen = f"{counted(drift['n'], 'new value')}, {_ago(drift)}"
-        yield (
-            "Drift",
-            f"{found if drift['detected'] else 'none'} (p = {drift['p_value']:.2g} on {seen})",
-        )
+        yield "Drift", f"{found} (p = {drift['p_value']:.2g} on {seen})"
     if waiting := job["challenger"]:
-        yield (
-            "Challenger",
-            f"version {waiting['version']}, made {_ago(waiting)}: {waiting['reason']}",
-        )
+        made = f"version {waiting['version']}, made {_ago(waiting)}"
+        yield "Challenger", f"{made}: {waiting['reason']}"
         yield "", f"`hmmar promote {job['name']}` accepts it"
 
 
@@ -122,7 +117,7 @@ def _contents(champion: Summary) -> Iterator[tuple[str, str]]:
         yield "", "its artefacts are lost; `hmmar refit --force` starts afresh"
         return
     yield "Data end", champion["end"]
-    if "current_regimes" in champion:
+    if "regimes" not in champion:  # each series has a regime of its own
         shares = (f"{n:,} series in regime {k}" for k, n in champion["current_regimes"].items())
         yield "Now", ", ".join(shares)
     elif champion["regimes"] == 1:

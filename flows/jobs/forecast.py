@@ -10,6 +10,7 @@ import pandas as pd
 from hmmar_core import InputError
 
 from ..config.job import Job, find_workspace
+from ..config.schema import safe_name
 from ..execution.spreading import log
 from ..ingest import Panel
 from ..records import stored_model, tables
@@ -50,6 +51,11 @@ def apply_model(
 
 def _load(model: str, workspace: Path | None) -> Models:
     if not model.startswith(("models:/", "runs:/")):
+        if model == safe_name(model) and not Path(model).suffix and not Path(model).exists():
+            raise InputError(
+                f"Cannot read the model {model}: there is no such file or folder. For the champion "
+                f"of a job with that name, give models:/{model}@champion."
+            )
         return _load_path(Path(model))
     from ..tracking.store import Store
 

@@ -63,7 +63,7 @@ def _version(version: Version) -> dict[str, Any]:
 
 
 def _contents(store: Store, champion: Version) -> dict[str, Any]:
-    """Where its data end and in which regime; for many series, how many are in each."""
+    """Where its data end and in which regime; for separate series, how many are in each."""
     files = store.read_files(champion.run_id, champion.folder, ["summary.json"])
     try:
         summary = json.loads(files["summary.json"])
@@ -73,7 +73,9 @@ def _contents(store: Store, champion: Version) -> dict[str, Any]:
     found = {"lost": False, "series": len(series), "end": max(one["end"] for one in series)}
     if "series" in summary:
         regimes = Counter(str(one["current_regime"]) for one in series)
-        return found | {"current_regimes": dict(sorted(regimes.items()))}
+        found["current_regimes"] = dict(sorted(regimes.items()))
+        if "joint" not in summary:
+            return found
     now = summary["current_regime"]
     return found | {
         "regimes": summary["selected"]["regimes"],

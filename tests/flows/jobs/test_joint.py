@@ -171,6 +171,9 @@ def test_the_life_of_a_joint_job(returns, client, cli):
     assert [regime["description"][:4] for regime in grown["regimes"]] == ["calm", "vola"]
     assert "Track record" in Path("output/job/report.html").read_text()
     assert hmmar_flows.reproduce(grown["run_id"]).identical
+    now = grown["current_regime"]
+    assert f"in regime {now} ({grown['regimes'][now]['description']})" in cli("status", "job")[0]
+    assert "give models:/job@champion" in cli("forecast", "job", "returns.csv", code=2)[1]
 
     model = mlflow.pyfunc.load_model(client.download_artifacts(grown["run_id"], "model"))
     wide = returns[170:230].reset_index()
