@@ -11,7 +11,7 @@ from .jobs import delivery
 from .jobs.reproduce import Reproduction, repeat
 from .jobs.run import analyse
 from .records.results import Result
-from .report import outputs
+from .report import outputs, rendering
 
 
 def run(source: Source, *, workspace: Folder = None, **settings: Any) -> Result:
@@ -59,10 +59,10 @@ def fit(source: Source, **settings: Any) -> Result:
     config = job.config.as_read(panel.options)
     findings = analyse(panel, config, Means(on_threads(config.workers)))
     out = outputs.beside_a_refit(job.out, "fit")
-    summary = outputs.summarise("fit", config, panel, findings, None, out)
-    outputs.write(outputs.render(summary, findings, config), out)
+    summary = rendering.summarise("fit", config, panel, findings, None, out)
+    outputs.write(rendering.render(summary, findings, config), out)
     delivery.to_sink(job, findings, out)
-    return outputs.as_result(summary, findings)
+    return rendering.as_result(summary, findings)
 
 
 def reproduce(run_id: str, *, workspace: Folder = None, workers: int | None = None) -> Reproduction:

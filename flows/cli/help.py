@@ -39,4 +39,4 @@ def _spelling(parameter: Any) -> str:
 
 def _text(parameter: Any) -> str:
     shown = parameter.default is not None and not getattr(parameter, "is_flag", False)
-    return (parameter.help or "") + f" By default {parameter.default}." * shown
+    return (parameter.help or "") + (f" By default {parameter.default}." if shown else "")

@@ -17,5 +17,5 @@ def refuse_what_it_lacks(*sections: BaseModel) -> None:
     if lacking := [key for key in _LACKING if key in given]:
         raise ValueError(
             f"a joint model does not have {listing(lacking)}. Leave "
-            f"{'them' if lacking[1:] else 'it'} out, or leave out joint."
+            f"{'them' if len(lacking) > 1 else 'it'} out, or leave out joint."
         )

@@ -54,8 +54,10 @@ def write_starter(job: Job, path: Path | None, force: bool) -> tuple[Path, str |
 
 
 def _advice(config: Config, panel: Panel) -> str | None:
-    """Whether the first few series are of a kind that `auto` forecasts better, or holidays move."""
-    for series in () if config.holidays else panel.series[:_SERIES_LOOKED_AT]:
+    """Advice to use `auto` or holidays, if one of the first few series would gain by them."""
+    if config.holidays:
+        return None
+    for series in panel.series[:_SERIES_LOOKED_AT]:
         with suppress(InputError):  # the run will say what is wrong
             sample = Preparation(config.transformation).sample(series.history)
             config.recipe.plan.check(sample)

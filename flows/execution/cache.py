@@ -22,7 +22,7 @@ MAX_BYTES = 512 * 2**20
 
 
 def cell_key(sample: Sample, spec: Spec, search: Search, warm: Parameters | None) -> str:
-    """Of everything that a cell's outcome depends on."""
+    """A hash of everything that a cell's outcome depends on."""
     settings = (
         spec,
         search,

@@ -68,15 +68,14 @@ def run_tasks(
     if len(tasks) > _MANY:
         yield from _by_batch(tasks, means, failures)
     else:
-        calls, grids = (
-            [partial(_set_up, task) for task in tasks],
-            dict[str | None, Grid[Outcome]](),
-        )
+        calls = [partial(_set_up, task) for task in tasks]
+        grids: dict[str | None, Grid[Outcome]] = {}
         # Estimating a season is work for the workers; a plain setup is not worth the journey.
         done = in_batches(means.spread, "Preparing", calls) if slow_setups else (c() for c in calls)
         for task, (grid, failed) in zip(tasks, done, strict=True):
             failures |= failed
-            grids |= {task.id: grid} if grid else {}
+            if grid:
+                grids[task.id] = grid
         yield from _by_cell(grids, means, failures)
     if means.cache:
         means.cache.prune()

@@ -19,7 +19,7 @@ from ..records.results import Findings, SeriesResult
 from ..records.sink import Sink
 from ..records.spool import as_bytes
 from ..remote.filesystems import AnyPath, folder_at
-from ..report import outputs
+from ..report import outputs, rendering
 from ..tracking import history
 from ..tracking.registry import Registry, Standing, Version, predecessor, registered_jobs
 from ..tracking.runs import Run
@@ -104,16 +104,17 @@ def _waits(refit: Summary, served: Served, offered: Served) -> bool:
     """Whether it has been neither accepted nor retired since."""
     if (now := served.results.get(refit["id"])) is None:
         return "previous" not in refit
-    both = now, offered.results[refit["id"]]
-    return len({(one.stored.training.data_hash, one.summary["settings_hash"]) for one in both}) > 1
+    waiting = offered.results[refit["id"]]
+    same_data = now.stored.training.data_hash == waiting.stored.training.data_hash
+    return not (same_data and now.summary["settings_hash"] == waiting.summary["settings_hash"])
 
 
 def _check_ids(ids: Sequence[str], known: Sequence[str | None], lacking: str) -> None:
     if ids and None in known:
         raise InputError("This job has one series, so --id does not apply.")
-    for id in (id for id in ids if id not in known):
-        some = ", ".join(map(repr, known[:10])) + ", ..." * (len(known) > 10)
-        raise InputError(f"{lacking} the series {id!r}. Choose from: {some or 'none'}.")
+    if unknown := [id for id in ids if id not in known]:
+        some = ", ".join(map(repr, known[:10])) + (", ..." if len(known) > 10 else "")
+        raise InputError(f"{lacking} the series {unknown[0]!r}. Choose from: {some or 'none'}.")
 
 
 def _new_champion(
@@ -132,7 +133,7 @@ def _new_champion(
     findings = Findings(list(results.values()), {}, summary["status"])
     summary["series"] = [{"id": id, **result.summary} for id, result in results.items()]
     summary |= {"version": None, "champion": None, "challenger": None}
-    files = to_serve(findings, outputs.render(summary, findings, config), config)
+    files = to_serve(findings, rendering.render(summary, findings, config), config)
     run = Run(registry.store, registry.name, command, {"hmmar.status": "ok"})
     run.log_files({**settings, **files})
     run.end("FAILED" if run.failure else "FINISHED")

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from hmmar_core import vector
@@ -30,7 +29,7 @@ from ..records.joint import Joint, by_id, check_panel, table_of
 from ..records.results import Findings, SeriesResult, plain
 from ..records.snapshot import data_hash, series_hash
 from ..records.stored_model import KEPT_READING, JointModel, Training
-from ..records.tables import TABLES, as_array, columns_of, spells_table
+from ..records.tables import TABLES, as_array, columns_of, paths_table, spells_table
 
 _LEAST_RESPONSE_STEPS, _MOST_RESPONSE_STEPS = 12, 100
 
@@ -60,7 +59,9 @@ def evaluate(panel: Panel, config: Config, means: Means) -> Findings:
         "backtest.csv": by_id(backtest.forecasts.assign(**times)),
         "joint_scores.csv": dict.fromkeys(table.names, columns_of(backtest.joint)),
     }
-    results = [replace(r, tables={**r.tables, **_of(r.series, added)}) for r in findings.results]
+    results = [
+        replace(r, tables={**r.tables, **_tables_of(r.series, added)}) for r in findings.results
+    ]
     first = backtest.joint[backtest.joint["step"] == backtest.joint["step"].min()]
     summary = {
         "origins": backtest.forecasts["origin"].nunique(),
@@ -89,7 +90,7 @@ def conclude(many: Sequence[Series], choice: VectorChoice, config: Config) -> li
     tables, common = _tables(many, joint, choice, fit, config), _summary(many, choice, fit, config)
     results: list[SeriesResult] = []
     for series in many:
-        own = _of(series, tables)
+        own = _tables_of(series, tables)
         summary = {"value": series.values.name, "next_value": own["forecast.csv"]["mean"][0]}
         training = Training(
             value=series.values.name,
@@ -105,8 +106,8 @@ def conclude(many: Sequence[Series], choice: VectorChoice, config: Config) -> li
     return results
 
 
-def _of(series: Series, tables: dict[str, Any]) -> dict[str, Columns]:
-    """From tables by name and id. A series that was never scored has no scores."""
+def _tables_of(series: Series, tables: dict[str, Any]) -> dict[str, Columns]:
+    """Its own among `tables`, which are by name and then by id. It may have no scores."""
     return {name: tables[name][series.id] for name in TABLES if series.id in tables.get(name, ())}
 
 
@@ -139,10 +140,8 @@ def _tables(
     }
     if config.paths:
         drawn = joint.forecaster.sample_paths(history, config.request, config.paths)
-        rows = {key: np.tile(forecasts[names[0]][key], config.paths) for key in ("time", "step")}
-        rows["path"] = np.arange(config.paths).repeat(config.horizon)
         tables["paths.parquet"] = {
-            name: rows | {"value": own.drop(columns="id").to_numpy().T.ravel()}
+            name: paths_table(forecasts[names[0]], own.drop(columns="id").to_numpy())
             for name, own in drawn.groupby("id")
         }
     return tables

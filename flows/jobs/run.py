@@ -34,7 +34,7 @@ from ..records.results import Findings, SeriesResult, plain
 from ..records.snapshot import series_hash
 from ..records.spool import Spool
 from ..records.stored_model import KEPT_READING, StoredModel, Training, dated_forecast
-from ..records.tables import TABLES, as_array, columns_of, spells_table
+from ..records.tables import TABLES, as_array, columns_of, paths_table, spells_table
 from . import joint
 from .digest import with_digest
 
@@ -158,11 +158,7 @@ def _tables(
         tables["outliers.csv"] = {"time": np.array(iso_times(times))} | columns
     if config.paths:
         drawn = sample_paths(mix, history, request, config.paths, lambda _: None)
-        paths = {
-            name: np.tile(tables["forecast.csv"][name], config.paths) for name in ("time", "step")
-        }
-        paths["path"] = np.arange(config.paths).repeat(config.horizon)
-        tables["paths.parquet"] = paths | {"value": drawn.to_numpy().T.ravel()}
+        tables["paths.parquet"] = paths_table(tables["forecast.csv"], drawn.to_numpy())
     return tables
 
 
@@ -213,7 +209,9 @@ def _choices(outcome: Outcome) -> dict[str, Any]:
 
 def _summary(series: Series, outcome: Outcome, words: list[str], now: Floats) -> dict[str, Any]:
     model, cell = outcome.choice.model, outcome.choice.winner
-    name = "seasonally adjusted " * bool(outcome.mix.season) + str(series.values.name)
+    name = str(series.values.name)
+    if outcome.mix.season:
+        name = f"seasonally adjusted {name}"
     modelled = outcome.mix.members[0].preparation.transform.describe(name)
     start, end = iso_times(series.values.index[[0, -1]])
     stored = arguments.to_arguments(model, by_term=True)

@@ -45,13 +45,13 @@ def verify(run: Path, config: Config, data: Sequence[Series]) -> Iterator[str]:
 
 def unchecked(summary: dict[str, Any], config: Config) -> list[str]:
     """What the run stored that does not follow from its stored models."""
+    command = summary["command"]
     cases = {
         "the likelihoods of the cells whose models were not stored": True,
         "any averaged forecast of several models": _lacks_members(summary, config),
         "the sample paths": config.paths > 0,
-        "the backtest's forecasts, whose models were not stored": summary["command"] == "backtest",
-        "the refit's verdicts, and the forecasts of earlier champions": summary["command"]
-        == "refit",
+        "the backtest's forecasts, whose models were not stored": command == "backtest",
+        "the refit's verdicts, and the forecasts of earlier champions": command == "refit",
     }
     return [what for what, applies in cases.items() if applies]
 
@@ -165,23 +165,25 @@ def _ranking(result: SeriesResult, cell: Cell, config: Config) -> Iterator[str]:
         yield from differences("selection.csv, the selected row", winner, selected)
     # A refit keeps its champion's cell within the margin. The winner of `auto` is its heaviest.
     margin = config.refit.margin if "settings_hash" in result.summary else 0.0
-    criteria, weights = table[config.criterion], [m.weight for m in result.stored.mix.members]
-    beaten = criteria[table["selected"]].min() > criteria.min() + margin
-    if weights[0] < max(weights) if config.auto else beaten:
+    if config.auto:
+        weights = [member.weight for member in result.stored.mix.members]
+        beaten = weights[0] < max(weights)
+    else:
+        criteria = table[config.criterion]
+        beaten = criteria[table["selected"]].min() > criteria.min() + margin
+    if beaten:
         yield "selection.csv: the selected model does not rank first"
 
 
 def _parameters(result: SeriesResult, sample: Sample, config: Config) -> Iterator[str]:
     then = result.table("params.csv")
-    now = pd.DataFrame(
-        Information(result.stored.model, sample, config.min_sigma, "ok").columns(False, 95)
-    )
+    information = Information(result.stored.model, sample, config.min_sigma, "ok")
+    now = pd.DataFrame(information.columns(False, 95))
     yield from differences("params.csv", then[["parameter", "estimate"]], now)
     if len(then) == len(now):  # releases differ in which errors they leave blank
         errors = then.loc[then["std_error"].notna() & now["std_error"].notna(), ["std_error"]]
-        yield from differences(
-            "params.csv", errors, now.loc[errors.index], _STANDARD_ERRORS * errors
-        )
+        allowed = _STANDARD_ERRORS * errors
+        yield from differences("params.csv", errors, now.loc[errors.index], allowed)
 
 
 def _regimes(result: SeriesResult) -> Iterator[str]:

@@ -50,7 +50,7 @@ def emit_refit_events(summary: Mapping[str, Any]) -> None:
 
 
 def emit_failure(name: str, run_id: str | None, why: str) -> None:
-    """For a refit that failed as a whole."""
+    """Announce a refit that failed as a whole."""
     _emit("hmmar.series.failed", name, run_id, None, [{"id": None, "reason": why}])
 
 

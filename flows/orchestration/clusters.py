@@ -53,7 +53,7 @@ def watched(address: str, abandon: Callable[[], object]) -> Iterator[None]:
 
 
 def _has_workers(client: Client, name: str, done: threading.Event) -> bool:
-    """Or gets one in time."""
+    """Whether the cluster has a worker, or gets one while we wait."""
     if client.nthreads():
         return True
     log.warning("Waiting up to %.0f s for a worker to join %s.", PATIENCE, name)

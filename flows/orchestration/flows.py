@@ -29,7 +29,7 @@ from ..jobs.service import one_at_a_time
 from ..masking import mask, mask_url
 from ..records.results import Findings, Result
 from ..remote.filesystems import AnyPath
-from ..report import outputs
+from ..report import outputs, rendering
 from ..tracking import history, orphans
 from ..tracking.labels import source_tags
 from ..tracking.runs import Run
@@ -69,7 +69,7 @@ def _analyse_and_publish(
         panel, config = _ingest(job, record)
         findings = method(panel, config, means)
         out = outputs.beside_a_refit(job.out, command)
-        summary = outputs.summarise(command, config, panel, findings, record.id, out)
+        summary = rendering.summarise(command, config, panel, findings, record.id, out)
         step("write outputs", partial(_write, summary, findings, config, out, record))
         record.log_summary(summary, findings, as_table=job.config.track == "summary")
         delivery.to_sink(job, findings, out)
@@ -89,7 +89,7 @@ def refit_and_publish(job: Job, force: bool) -> Result:
         with _announcing_failure(name, record):
             release = Release.begin(record, name, job.out, force)
             summary, findings = release.run(*_ingest(job, record), means, step)
-        record.log_files({"summary.json": outputs.as_json(summary)})
+        record.log_files({"summary.json": rendering.as_json(summary)})
         record.log_summary(summary, findings, as_table=job.config.track == "summary")
         emit_refit_events(summary)
         out = job.out if summary["out"] == str(job.out) else job.out / UNPROMOTED
@@ -158,7 +158,7 @@ def _write(
     summary: dict[str, Any], findings: Findings, config: Config, out: AnyPath, record: Run
 ) -> None:
     """If either the folder or the store fails, the other still gets the results."""
-    files = outputs.render(summary, findings, config)
+    files = rendering.render(summary, findings, config)
     try:
         outputs.write(files, out)
     finally:
@@ -169,8 +169,8 @@ def _finish(summary: dict[str, Any], findings: Findings, record: Run, out: AnyPa
     if record.failure:
         summary |= {"status": "untracked", "tracking_error": record.failure}
     if "files" in summary and (record.failure or summary.get("challenger")):
-        outputs.write({"summary.json": outputs.as_json(summary)}, out, amend=True)
-    result = outputs.as_result(summary, findings)
+        outputs.write({"summary.json": rendering.as_json(summary)}, out, amend=True)
+    result = rendering.as_result(summary, findings)
     when_done.get()(result)
     publish_summary(summary, record.link)
     return result

@@ -21,7 +21,7 @@ def listing_failure(id: str | None, failures: Failures) -> Iterator[None]:
 
 
 def listed(failures: Failures) -> list[dict[str, str]]:
-    """As a summary holds them."""
+    """Each failure's id and reason, as a summary holds them."""
     return [{"id": id, "reason": reason} for id, reason in failures.items()]
 
 

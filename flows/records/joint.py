@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from hmmar_core import InputError
@@ -21,7 +20,7 @@ from hmmar_core.engine import (
 from ..ingest import Panel, Series
 from ..ingest.panel import iso_times
 from .snapshot import series_hash
-from .tables import columns_of
+from .tables import columns_of, future_dates
 
 # These describe all the series together, so they are written once, and with no `id`.
 COMMON_TABLES = ("selection.csv", "params.csv", "spells.csv", "joint_scores.csv")
@@ -65,8 +64,8 @@ class Joint:
     def forecasts(self, given: Sequence[Series], request: Request) -> dict[str | None, Columns]:
         """Each series' table, with the dates in a first column; blank where there are none."""
         forecaster, table = self.on(given)
-        long, times = forecaster.forecast(table, request), table.clock.future_times(request.horizon)
-        dates = {"time": np.array([""] * request.horizon if times is None else iso_times(times))}
+        long = forecaster.forecast(table, request)
+        dates = {"time": future_dates(table.clock, request.horizon)}
         return {id: dates | columns for id, columns in by_id(long).items()}
 
 

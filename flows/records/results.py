@@ -50,7 +50,7 @@ class Findings:
     status: str
     extra: Mapping[str, Any] = field(default_factory=dict)  # for the summary
     challenger: "Findings | None" = None  # of a refit: these, with what it held back
-    seen: Mapping[str | None, Series] = field(default_factory=dict)  # by a refit's forecasts
+    seen: Mapping[str | None, Series] = field(default_factory=dict)  # what a refit forecast from
     track_record: TrackRecord | None = None
 
     @classmethod
@@ -72,7 +72,7 @@ class Findings:
 
     @cached_property
     def columns(self) -> dict[str, list[str]]:
-        """The names of each table's."""
+        """The names of the columns of each table."""
         found: dict[str, set[tuple[str, ...]]] = {}
         for layout in dict.fromkeys(layout_of(result.tables) for result in self.results):
             for name, columns in layout:

@@ -75,13 +75,10 @@ def from_parquet(path: Path) -> tuple[Series, ...]:
     table = pq.read_table(path)
     about = json.loads(table.schema.metadata[b"hmmar"])
     model_file.check_version(about["format_version"], path.name)
-    frame, start, series = (
-        table.drop_columns([name for name in table.column_names if name == "id"])
-        .to_pandas()
-        .set_index("time"),
-        0,
-        [],
-    )
+    if "id" in table.column_names:
+        table = table.drop_columns("id")
+    frame = table.to_pandas().set_index("time")
+    start, series = 0, []
     for entry in about["series"]:
         rows = frame.iloc[start : start + entry["rows"]]
         start += entry["rows"]

@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
@@ -33,12 +32,11 @@ from hmmar_core.engine import (
 )
 
 from ..ingest import Panel, Series
-from ..ingest.panel import iso_times
 from .failures import Failures, all_failed, listing_failure
 from .joint import Joint
 from .snapshot import series_hash
 from .spool import Spool
-from .tables import stack
+from .tables import future_dates, stack
 
 Item = TypeVar("Item")
 
@@ -139,13 +137,8 @@ Models = Mapping[str | None, StoredModel]
 def dated_forecast(mix: Mix, history: Sample, request: Request, warn: Warn) -> Columns:
     """With the dates in a first column, as ISO text; blank where there are none."""
     history = mix.with_open_days(history, request.horizon)
-    columns, times = (
-        forecast_columns(mix, history, request, warn),
-        history.future_times(request.horizon),
-    )
-    return {
-        "time": np.array([""] * request.horizon if times is None else iso_times(times))
-    } | columns
+    columns = forecast_columns(mix, history, request, warn)
+    return {"time": future_dates(history, request.horizon)} | columns
 
 
 def reading_for(models: Models) -> dict[str, Any]:
@@ -220,16 +213,12 @@ def load(path: Path) -> Models:
 
 def _joint_models(entry: dict[str, Any]) -> Models:
     """A model saved from the library says nothing of its series but their names."""
-    model, given = (
-        vector_parameters.from_document(entry, VectorParameters),
-        entry.get("joint_series", {}),
-    )
+    model = vector_parameters.from_document(entry, VectorParameters)
+    given = entry.get("joint_series", {})
     series = {n: Training.model_validate(given.get(n, {"value": n})) for n in model.names}
     first = series[model.names[0]]
-    hold_back, transform = (
-        max(first.hold_back or 0, model.order),
-        Transform(first.transform, first.scale),
-    )
+    hold_back = max(first.hold_back or 0, model.order)
+    transform = Transform(first.transform, first.scale)
     hashes = {name: training.data_hash for name, training in series.items()}
     joint = Joint(VectorForecaster(model, hold_back, transform), hashes)
     return {name: JointModel(joint, training) for name, training in series.items()}

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import csv
 
-from hmmar_core.engine import Columns, Floats, spell_columns
+from hmmar_core.engine import Columns, Floats, Sample, spell_columns
 
 from ..ingest.panel import as_text, iso_times
 from .spool import Spool
@@ -38,8 +38,21 @@ def as_array(values: pd.Series | pd.Index) -> Any:
     return pd.Index(values) if getattr(values.dtype, "tz", None) else values.to_numpy()
 
 
+def future_dates(history: Sample, horizon: int) -> np.ndarray:
+    """The times of the next steps, as ISO text; blank if the series has no calendar."""
+    times = history.future_times(horizon)
+    return np.array([""] * horizon if times is None else iso_times(times))
+
+
+def paths_table(forecast: Columns, drawn: Floats) -> Columns:
+    """A row for each path and step. `drawn` has a row for each step of the `forecast`."""
+    horizon, paths = drawn.shape
+    steps = {name: np.tile(forecast[name], paths) for name in ("time", "step")}
+    return steps | {"path": np.arange(paths).repeat(horizon), "value": drawn.T.ravel()}
+
+
 def spells_table(smoothed: Floats, words: Sequence[str], steps: pd.Index) -> Columns:
-    """With the times as ISO text."""
+    """A row for each run of steps with one likeliest regime, with its times as ISO text."""
     spells = spell_columns(smoothed, words, steps)
     times = np.array(iso_times(spells["start"].append(spells["end"]))).reshape(2, -1)
     return spells | {"start": times[0], "end": times[1]}

@@ -51,11 +51,14 @@ def lost_to_naive(summary: Summary) -> bool:
 def holdout_method(summary: Summary) -> str:
     check = summary["holdout"]
     count = check["steps"] // check["horizon"]
-    start = "step " * check["start"].isdecimal() + when(check["start"], summary)
+    start = when(check["start"], summary)
+    if check["start"].isdecimal():
+        start = f"step {start}"
+    each = ", each" if count > 1 else ""
     return (
         f"Everything was chosen and fitted again on the {counted(check['fitted'], 'value')} before "
         f"{start}. That model then made {counted(count, 'forecast')} of "
-        f"{steps(check['horizon'], summary)}{', each' * (count > 1)} from the values before it."
+        f"{steps(check['horizon'], summary)}{each} from the values before it."
     )
 
 
@@ -113,4 +116,4 @@ def effect(size: float | None, summary: Summary) -> str:
         return "closed"
     if summary["effects"]["in_percent"]:
         return f"{size:+z,.{int(abs(size) < 9.95)}f}%"
-    return "+" * (size > 0) + number(size)
+    return f"+{number(size)}" if size > 0 else number(size)

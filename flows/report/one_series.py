@@ -36,12 +36,10 @@ def contents(result: SeriesResult, summary: wording.Summary, config: Config) -> 
         figures |= _regimes(fit, values, summary["modelled"] != summary["value"])
     if result.choice.model.volatility.remembers:
         figures["volatility"] = responsive(partial(plots.volatility, fit))
-    effects = effects_of(result)
-    cycles = [
-        svg("small", partial(season_plots.cycle, pattern, effects.in_percent))
-        for pattern in (effects.patterns if effects else [])
-        if effects
-    ]
+    cycles = []
+    if effects := effects_of(result):
+        for pattern in effects.patterns:
+            cycles.append(svg("small", partial(season_plots.cycle, pattern, effects.in_percent)))
     params = tables["params.csv"]
     settled = (params["note"] == "boundary") & ~params["parameter"].str.startswith("sigma")
     ranked = selection.table.dropna(subset="bic").sort_values(selection.criterion)

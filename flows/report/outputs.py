@@ -1,4 +1,4 @@
-"""The files that a job leaves, and reading them back."""
+"""The output folder: writing a job's files to it safely, and reading them back."""
 
 import hashlib
 import io
@@ -7,10 +7,8 @@ import logging
 import os
 import tempfile
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -20,17 +18,13 @@ from filelock import FileLock
 from hmmar_core import InputError
 from hmmar_core.engine import model_file
 
-from ..config.schema import Config
-from ..ingest import Panel
 from ..masking import mask_url
-from ..records import snapshot, stored_model, tables
-from ..records.failures import listed
-from ..records.joint import COMMON_KEYS
-from ..records.results import Findings, Result, TablesOnDemand
-from ..records.spool import Content, Spool, as_bytes, save
+from ..records import tables
+from ..records.spool import Content, as_bytes, save
 from ..records.tables import TABLES
 from ..remote.addresses import expanded
 from ..remote.filesystems import AnyPath, RemotePath
+from .rendering import as_json
 
 # These describe one particular fit, and would mislead beside another.
 _OPTIONAL = (
@@ -43,98 +37,6 @@ _OPTIONAL = (
     *tables.JOINT_TABLES,
 )
 _REFRESHED = ("forecast.csv", "report.html")  # by a refit that promotes nothing
-
-
-def summarise(
-    command: str,
-    config: Config,
-    panel: Panel,
-    findings: Findings,
-    run_id: str | None,
-    out: AnyPath | None,
-) -> dict[str, Any]:
-    """`summary.json`. A lone series' summary stands at the top level, and many under `series`."""
-    summary = {
-        "format_version": model_file.FORMAT_VERSION,
-        "hmmar_version": version("hmmar"),
-        "command": command,
-        "name": config.name,
-        "status": findings.status,
-        "run_id": run_id,
-        "out": out and str(out),
-        "selected": None,
-        "seed": config.seed,
-        "criterion": config.criterion,
-        "data_hash": snapshot.data_hash(panel.series),
-        "notes": list(panel.notes),
-        "warnings": list(panel.warnings),
-        **findings.extra,
-    }
-    if lone := findings.lone:
-        return (
-            summary
-            | lone.summary
-            | {"warnings": list(dict.fromkeys([*panel.warnings, *lone.summary["warnings"]]))}
-        )
-    if findings.joint:
-        first = findings.results[0].summary
-        summary |= {"joint": True, **{key: first[key] for key in COMMON_KEYS}}
-        summary["warnings"] = [*panel.warnings, *first["warnings"]]
-    elif config.pooled and findings.results:
-        first, *others = (result.summary for result in findings.results)
-        common = [w for w in first["warnings"] if all(w in other["warnings"] for other in others)]
-        summary |= {
-            "pooled": True,
-            "selected": first["selected"],
-            "warnings": [*panel.warnings, *common],
-        }
-    return summary | {
-        "series": [{"id": result.series.id, **result.summary} for result in findings.results],
-        "failures": listed(findings.failures),
-    }
-
-
-def as_result(summary: dict[str, Any], findings: Findings) -> Result:
-    if len(findings.results) <= tables.AT_ONCE:
-        return Result(summary, {Path(name).stem: table for name, table in findings.tables.items()})
-    makers = {Path(name).stem: partial(findings.table, name) for name in findings.columns}
-    return Result(summary, TablesOnDemand(makers))
-
-
-def as_json(content: Mapping[str, Any]) -> Spool:
-    """Indented, but that each of a great many series, or of their refits, has one line."""
-
-    def pieces() -> Iterator[str]:
-        for number, (key, value) in enumerate(content.items()):
-            yield f"{',' if number else '{'}\n {json.dumps(key)}: "
-            if isinstance(value, list) and len(value) > tables.AT_ONCE:
-                for n, item in enumerate(value):
-                    yield f"{',' if n else '['}\n  {json.dumps(item, allow_nan=False)}"
-                yield "\n ]"
-            else:
-                yield json.dumps(value, indent=1, allow_nan=False).replace("\n", "\n ")
-        yield "\n}\n"
-
-    return Spool(map(str.encode, pieces()))
-
-
-def render(summary: dict[str, Any], findings: Findings, config: Config) -> dict[str, Content]:
-    """Every output, by file name; the summary comes last."""
-    files = {name: _table(findings, name) for name in findings.columns}
-    files["model.json"] = stored_model.to_json({r.series.id: r.stored for r in findings.results})
-    if config.report:
-        from .page import render_report  # matplotlib takes a while to load
-
-        files["report.html"] = render_report(summary, findings, config).encode()
-    summary["files"] = [*files, "summary.json"]
-    return files | {"summary.json": as_json(summary)}
-
-
-def _table(findings: Findings, name: str) -> Content:
-    parts = findings.parts(name)
-    if name.endswith(".csv"):
-        return Spool(tables.to_csv(part, header=not n) for n, part in enumerate(parts))
-    return tables.to_parquet(parts)
 
 
 def check_folder(out: AnyPath, source: str | None) -> None:
@@ -210,22 +112,6 @@ def restore(
     write(files | {"summary.json": as_json(summary)}, out)
 
 
-def refreshed(
-    kept: Mapping[str, Content], summary: dict[str, Any], findings: Findings, config: Config
-) -> dict[str, Content]:
-    """What a refit that promotes nothing changes among the champion's outputs, which are `kept`."""
-    files = {"forecast.csv": _table(findings, "forecast.csv")}
-    champions = json.loads(as_bytes(kept["summary.json"]))
-    if "report.html" in champions["files"]:
-        from .page import refreshed_report
-
-        page = as_bytes(kept["report.html"]).decode()
-        files["report.html"] = refreshed_report(page, summary, findings, config).encode()
-    about = {"version": summary["champion"], "refit_run_id": summary["run_id"]}
-    about |= {key: champions[key] for key in ("run_id", "files")}
-    return files | {"summary.json": as_json(summary | about)}
-
-
 def refit_in(out: AnyPath) -> str | None:
     """The name of the job whose champion's outputs are in this folder, if there are any."""
     summary = _summary_in(out)
@@ -253,11 +139,9 @@ def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
 
 
 def _read_table(path: Path) -> pd.DataFrame:
-    return (
-        tables.from_csv(path.read_bytes())
-        if path.suffix == ".csv"
-        else pd.read_parquet(io.BytesIO(path.read_bytes()))
-    )
+    if path.suffix == ".csv":
+        return tables.from_csv(path.read_bytes())
+    return pd.read_parquet(io.BytesIO(path.read_bytes()))
 
 
 def _summary_in(out: AnyPath) -> dict[str, Any]:
@@ -270,7 +154,8 @@ def _summary_in(out: AnyPath) -> dict[str, Any]:
 def _lock_file(out: AnyPath) -> Path:
     """Two jobs may share a folder. Their lock is kept outside it, among the temporary files."""
     digest = hashlib.sha256(os.fsencode(out.resolve())).hexdigest()[:24]
-    return Path(tempfile.gettempdir(), f"hmmar-{getattr(os, 'getuid', int)()}-{digest}.lock")
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    return Path(tempfile.gettempdir(), f"hmmar-{user}-{digest}.lock")
 
 
 def _unwritable(out: AnyPath, error: OSError) -> InputError:

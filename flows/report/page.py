@@ -91,8 +91,7 @@ def _rows(table: pd.DataFrame) -> list[tuple[Any, ...]]:
 
 
 def _numbers(column: pd.Series, mixed_units: bool) -> list[str]:
-    if column.name in ("p_value", "weight", "probability") or str(column.name).startswith(
-        ("p_", "regime_")
-    ):
+    name = str(column.name)
+    if name in ("weight", "probability") or name.startswith(("p_", "regime_")):
         return ["" if pd.isna(value) else f"{value:.3f}" for value in column]
     return [wording.number(value) for value in column] if mixed_units else wording.numbers(column)

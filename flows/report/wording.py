@@ -23,9 +23,8 @@ def numbers(values: Iterable[float | None]) -> list[str]:
     column = [math.nan if value is None else float(value) for value in values]
     finite = [value for value in column if math.isfinite(value)] or [0.0]
     size, spread = max(map(abs, finite)) or 1.0, max(finite) - min(finite)
-    decimals = 3 - math.floor(
-        math.log10(min(size, max(100 * spread, 1e-9 * size)) if spread else size)
-    )
+    finest = min(size, max(100 * spread, 1e-9 * size)) if spread else size
+    decimals = 3 - math.floor(math.log10(finest))
     form = f".{max(decimals, 0)}f" if 1e-5 < size < 1e15 else ".4g"
     return [format(value, "z," + form) if math.isfinite(value) else "" for value in column]
 
@@ -39,7 +38,8 @@ def duration(stay: float | None, summary: Summary) -> str:
     """A stay far longer than the data is one that the data never show ending."""
     if stay is None or stay > 100 * summary["selected"]["n_obs"]:
         return "endless"
-    return f"{stay:,.{int(stay < 10)}f} {calendar.period_name(summary['frequency'])}s"
+    decimals = 1 if stay < 10 else 0
+    return f"{stay:,.{decimals}f} {calendar.period_name(summary['frequency'])}s"
 
 
 def when(time: str, summary: Summary) -> str:
@@ -54,7 +54,7 @@ def when(time: str, summary: Summary) -> str:
 def _spoken(time: str, summary: Summary) -> str:
     """With its weekday, if steps are days or less: a quiet Sunday should not look like a fall."""
     if time.isdecimal():
-        return "step " * (not summary["frequency"]) + time
+        return time if summary["frequency"] else f"step {time}"
     is_daily = summary["frequency"] and calendar.days_a_step(summary["frequency"]) == 1
     return (f"{pd.Timestamp(time).day_name()} " if is_daily else "") + when(time, summary)
 
@@ -62,16 +62,10 @@ def _spoken(time: str, summary: Summary) -> str:
 def form(selected: Summary) -> str:
     independent = selected["dynamics"] == "independent" and selected["regimes"] > 1
     regimes = counted(selected["regimes"], "independent regime" if independent else "regime")
-    lags = counted(selected["order"], "lag") if selected["order"] else "no lags"
-    if not (written := str(selected.get("lags", "0"))).isdecimal():
-        lags = (
-            f"{written} lags"
-            if re.fullmatch(r"[\d/]+", written)
-            else _chosen(written, selected["order"])
-        )
+    lags = _lags(str(selected.get("lags", "0")), selected["order"])
     noise = DISTRIBUTIONS[selected.get("noise", "normal")].label
     volatility = VOLATILITIES[selected.get("volatility", "constant")].label
-    hamilton = ", in Hamilton's mean-adjusted form" * bool(selected.get("mean_adjusted"))
+    hamilton = ", in Hamilton's mean-adjusted form" if selected.get("mean_adjusted") else ""
     return listing([regimes, lags, *filter(None, [volatility, noise])]) + hamilton
 
 
@@ -80,8 +74,12 @@ def centre(summary: Summary) -> str:
     return "median" if DISTRIBUTIONS[summary["selected"].get("noise", "normal")].scaled else "mean"
 
 
-def _chosen(written: str, reach: int) -> str:
-    """Chosen lags are written as "1+12+mean1-7"."""
+def _lags(written: str, reach: int) -> str:
+    """They are written as an order, as each regime's ("2/0"), or as chosen lags ("1+mean1-7")."""
+    if written.isdecimal():
+        return counted(reach, "lag") if reach else "no lags"
+    if re.fullmatch(r"[\d/]+", written):
+        return f"{written} lags"
     terms = written.removesuffix(" alone").split("+")
     if len(terms) > 4 or "mean" in written:
         return f"lags and averages up to {reach:,} steps back"
@@ -128,7 +126,7 @@ def headline(summary: Summary) -> str:
 
 def commonest_form(summary: Summary) -> str:
     commonest, times = Counter(form(s["selected"]) for s in summary["series"]).most_common(1)[0]
-    heaviest = " heaviest" * ("ensemble" in summary["series"][0])
+    heaviest = " heaviest" if "ensemble" in summary["series"][0] else ""
     return f"The commonest{heaviest} model ({times:,} series) has {commonest}."
 
 
@@ -163,8 +161,9 @@ def spells(summary: Summary, table: pd.DataFrame, most: int) -> list[str]:
             f"{when(start, summary)} " + ("alone" if start == end else f"to {when(end, summary)}")
             for start, end in pd.concat([longest, own[-1:]])[["start", "end"]].to_numpy()
         ]
-        named += [counted(len(own) - most, "other spell")] * (len(own) > most)
-        prefix = "at steps " * (bool(named) and summary["end"].isdecimal())
+        if len(own) > most:
+            named.append(counted(len(own) - most, "other spell"))
+        prefix = "at steps " if summary["end"].isdecimal() else ""
         sentences.append(prefix + listing(named) if named else "never the likeliest")
     return sentences
 
@@ -197,13 +196,9 @@ def on_average(summary: Summary) -> str:
 
 def percent(probability: float) -> str:
     """Never rounded to a certainty."""
-    return (
-        "over 99%"
-        if probability > 0.99
-        else "under 1%"
-        if probability < 0.01
-        else f"{probability:.0%}"
-    )
+    if probability > 0.99:
+        return "over 99%"
+    return "under 1%" if probability < 0.01 else f"{probability:.0%}"
 
 
 def largest_first(summary: Summary) -> list[Summary]:

@@ -66,13 +66,14 @@ class _RefusalError(MlflowException, InputError):
 
 def model_files(findings: Findings, model_json: Content, config: Config) -> dict[str, Content]:
     """The MLflow model, as artefacts under `model/`. It holds code and JSON, and no pickle."""
-    versions, needed = package_versions(), findings.results[: None if findings.joint else 1]
+    versions = package_versions()
+    needed = findings.results if findings.joint else findings.results[:1]
     example = pd.concat([_example(one, config.horizon) for one in needed], ignore_index=True)
     kinds = {"id": "string", "time": "string", "step": "long"}
-    outputs = [
-        ColSpec(kinds.get(name, "double"), name)
-        for name in [*["id"] * (not findings.lone), *findings.columns["forecast.csv"]]
-    ]
+    columns = findings.columns["forecast.csv"]
+    if not findings.lone:
+        columns = ["id", *columns]
+    outputs = [ColSpec(kinds.get(name, "double"), name) for name in columns]
     request = config.request
     params = [
         ParamSpec("horizon", "long", request.horizon),

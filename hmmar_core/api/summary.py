@@ -66,14 +66,15 @@ def summarise(
     robust: bool,
     level: float,
 ) -> Summary:
+    caption = "Regimes: expected duration in steps, long-run share, largest inverse AR root"
+    if model.transition_names:
+        caption += ", with transition_exog at its mean"
+    regimes = regime_table(model).rename(lambda k: regime_name(k, descriptions[k]))
     return laid_out(
         [
             *estimates(f"HM-MAR({cell.spec})", cell, hold_back, params, robust, level),
-            "Regimes: expected duration in steps, long-run share, largest inverse AR root"
-            + ", with transition_exog at its mean" * bool(model.transition_names),
-            regime_table(model)
-            .rename(lambda k: regime_name(k, descriptions[k]))
-            .round({"share": 6}),
+            caption,
+            regimes.round({"share": 6}),
             " ".join([describe_process(model), *parameters_of(model).remarks]),
             "Tests on the quantile residuals",
             diagnostics.round({"p_value": 4}),

@@ -52,7 +52,7 @@ class Branch:
         return self.origins[0].regimes[self.origins[0].lead_in + self.skipped :]
 
     def undo(self, modelled: Floats) -> Floats:
-        """From the scale of `exact_law`."""
+        """Values on the scale of `exact_law`, with the transform undone."""
         return self.transform.undo(modelled, self.last)
 
     def exact_mean(self, step: int) -> float | None:

@@ -13,7 +13,7 @@ _SIGNIFICANT = 0.05
 
 
 def exceedance_columns(made: pd.DataFrame, probability: float, step: int) -> dict[str, float]:
-    """Of one model's forecasts at one step, which are indexed by their origin's place.
+    """The count and the tests of one model's forecasts at one step, indexed by origin.
 
     A value exceeds a quantile if it is below a lower one, or above an upper one. Forecasts of
     several steps overlap, so the tests take only every `step`-th origin.
@@ -43,7 +43,7 @@ def christoffersen(before: Floats, passed: Floats) -> float:
 
 
 def exceedance_verdict(first_step: pd.Series, columns: Sequence[str]) -> list[str]:
-    """From hmmar's row of the scores."""
+    """A sentence for each quantile. `first_step` is hmmar's row of the scores."""
     sentences = []
     for name in (c.removeprefix("exceedances_") for c in columns if c.startswith("exceedances_")):
         count, tail = int(first_step[f"exceedances_{name}"]), min(float(name), 1 - float(name))
@@ -61,7 +61,7 @@ def exceedance_verdict(first_step: pd.Series, columns: Sequence[str]) -> list[st
 
 
 def _loglik(passed: Floats, chance: float | None = None) -> float:
-    """Of independent ones and zeros, at this chance of a one or else at the likeliest."""
+    """The log-likelihood of independent ones and zeros. By default `chance` is the likeliest."""
     ones, zeros = passed.sum(), len(passed) - passed.sum()
     chance = ones / max(len(passed), 1) if chance is None else chance
     return float(xlogy(ones, chance) + xlogy(zeros, 1 - chance))

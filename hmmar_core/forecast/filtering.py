@@ -109,9 +109,9 @@ class Filtering:
         model, sample = member.model, self.sample_of(member)
         if season and member.preparation.steady_season is None:
             level = self.adjusted.values[~np.isnan(self.adjusted.values)][-1]
-            slope = member.preparation.transform.level(level)[1] * (
-                level if season.multiplicative else 1
-            )
+            slope = member.preparation.transform.level(level)[1]
+            if season.multiplicative:
+                slope = slope * level
             volatility = model.volatility.widened(np.sqrt(2) * season.error(1) * float(slope))
             model = replace(model, volatility=volatility)
         return model, sample
@@ -142,7 +142,7 @@ class Filtering:
         return season.dated.effects(self.place) if season and self.place else 0.0
 
     def _adjusted(self, preparation: Preparation) -> Sample:
-        """What a member sees: nor has it the values that were set aside."""
+        """What a member sees: the history without its season and the values that were set aside."""
         return self._without_season(self._cleaned, preparation)
 
     @cached_property
@@ -151,10 +151,9 @@ class Filtering:
         return self.mix.set_aside.cleaned(history, place.positions) if place else history
 
     def _without_season(self, history: Sample, preparation: Preparation) -> Sample:
-        season = self.mix.season
-        return (
-            season.without(history, self._effects(preparation), preparation) if season else history
-        )
+        if not (season := self.mix.season):
+            return history
+        return season.without(history, self._effects(preparation), preparation)
 
     @cached_property
     def _runs(self) -> list[_Run]:

@@ -44,7 +44,7 @@ class Origin:
 
     @cached_property
     def regimes(self) -> Floats:
-        """(S, K): their probabilities at each step."""
+        """(S, K): the regimes' probabilities at each step."""
         chances, moves = [self.first_regimes], self.model.chain.into(self.driving)
         for step in range(1, len(self.known)):
             chances.append(chances[-1] @ moves[step % len(moves)])
@@ -52,8 +52,9 @@ class Origin:
 
     @cached_property
     def expected_spreads(self) -> Floats:
-        """(S, K): the roots of their expected squares. That is exact at the first step, and at all
-        if the model `has_known_variances`.
+        """(S, K): the root of each regime's expected squared spread.
+
+        It is exact at the first step, and at every step if the model `has_known_variances`.
         """
         spreads = [self.model.sigma if self.first_spreads is None else self.first_spreads]
         for _ in self.known[1:]:
@@ -65,10 +66,11 @@ class Origin:
         return self._linear_moments() if self.model.distribution.scaled else self._mixed_moments()
 
     def _mixed_moments(self) -> Moments:
-        """Of the steps whose means do not depend on the paths."""
+        """The moments of the steps whose means do not depend on the paths, and NaN elsewhere."""
         model = self.model
         means = model.mean.terms.link.to_means(self._without_the_paths(model))
-        means[1 if model.order else len(means) :] = np.nan
+        if model.order:
+            means[1:] = np.nan
         mean = (self.regimes * means).sum(axis=1)
         about = model.distribution.variance(means, model.sigma) + (means - mean[:, None]) ** 2
         return Moments(mean[self.lead_in :], (self.regimes * about).sum(axis=1)[self.lead_in :])

@@ -16,7 +16,7 @@ from ..parts.distribution import Distribution
 
 @dataclass(frozen=True, eq=False)
 class NormalLaws:
-    """Given a path's regimes alone, which leaves little to chance."""
+    """The laws given a path's regimes alone, so that only the regimes add sampling error."""
 
     means: Floats  # (steps, N)
     variances: Floats
@@ -38,7 +38,7 @@ class NormalLaws:
 
 @dataclass(frozen=True, eq=False)
 class OneStepLaws:
-    """Given a path's regime and all its earlier values, which any model allows."""
+    """The laws given a path's regime and all its earlier values. Any model has these."""
 
     distribution: Distribution
     regimes: Integers  # (steps, N)

@@ -68,10 +68,8 @@ class Predictive:
             for share, origin in zip(weight * branch.weights, branch.origins, strict=True):
                 model, steps = origin.model, slice(-self.horizon, None)
                 for k, m, usual in model.mean.unsupported:
-                    chance, unusual = (
-                        origin.regimes[steps, k] * share,
-                        origin.exog[steps, m] != usual,
-                    )
+                    chance = origin.regimes[steps, k] * share
+                    unusual = origin.exog[steps, m] != usual
                     name = model.exog_names[m]
                     leaning[name] = leaning.get(name, 0.0) + chance * unusual
         return [

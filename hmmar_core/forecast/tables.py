@@ -94,10 +94,8 @@ def _at_the_end(mix: Mix, history: Sample, horizon: int, warn: Warn) -> Predicti
     history.check_future(horizon)  # first, so that the error names the user's covariates alone
     filtering = Filtering(mix, history, horizon)
     predictive = filtering.predictive(len(history.values), horizon)
-    holidays, times = (
-        mix.season and mix.season.dated.holidays,
-        filtering.place and filtering.place.times,
-    )
+    holidays = mix.season and mix.season.dated.holidays
+    times = filtering.place and filtering.place.times
     if holidays and times is not None and holidays.ends_before(times[-1].year):
         warn(f"The table of holidays has no dates in {times[-1].year}. Add them, and fit again.")
     for caution in predictive.cautions(history.exog_names):

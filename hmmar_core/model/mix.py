@@ -38,9 +38,8 @@ class Mix:
 
     @classmethod
     def of(cls, model: Parameters, hold_back: int, uncertainty: Uncertainty | None = None) -> Self:
-        return cls(
-            (Member(1.0, model, Preparation(hold_back=hold_back, **model.spec.needs), uncertainty),)
-        )
+        preparation = Preparation(hold_back=hold_back, **model.spec.needs)
+        return cls((Member(1.0, model, preparation, uncertainty),))
 
     @property
     def model(self) -> Parameters:
@@ -51,9 +50,8 @@ class Mix:
         """The covariates that a user supplies."""
         if self.covariates is not None:
             return self.covariates
-        return self.model.exog_names[
-            : len(self.model.exog_names) - self.members[0].preparation.trend
-        ]
+        names = self.model.exog_names
+        return names[:-1] if self.members[0].preparation.trend else names
 
     @property
     def driver_names(self) -> tuple[str, ...]:
@@ -65,7 +63,7 @@ class Mix:
         return self.labels_at(positions, history), {"value": values, "stand_in": stand_ins}
 
     def labels_at(self, positions: Floats, history: Sample) -> pd.Index:
-        """In the training data."""
+        """The labels that the training data, `history`, have at these positions in time."""
         own = Anchor.of(history).own_place(history).positions
         return history.index[(own == positions[:, None]).argmax(axis=1)]
 

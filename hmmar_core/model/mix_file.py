@@ -47,11 +47,8 @@ def from_document(document: Mapping[str, Any], preparation: Preparation) -> Mix:
         return Mix((Member(1.0, model, replace(preparation, **model.spec.needs)),))
     try:
         members = tuple(_member(entry, document) for entry in document["members"])
-        season, anchor, aside = (
-            document["season"],
-            document["anchor"],
-            document.get("set_aside", {}),
-        )
+        season, anchor = document["season"], document["anchor"]
+        aside = document.get("set_aside", {})
         mix = Mix(
             members,
             season and _season(season),

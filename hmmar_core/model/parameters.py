@@ -170,11 +170,9 @@ class Parameters:
         rows, steps = sample.led_in(self.spec.earlier_regimes)
         log_density = self.log_density(sample)
         if rows is not sample:
-            log_density, of_the_steps = (
-                np.zeros((len(rows.response), self.spec.states)),
-                log_density,
-            )
-            log_density[steps] = of_the_steps
+            of_all_rows = np.zeros((len(rows.response), self.spec.states))
+            of_all_rows[steps] = log_density
+            log_density = of_all_rows
         return Evidence(log_density, self.chain.over(rows), steps)
 
     def filter(self, sample: Sample) -> posterior.Filtered:

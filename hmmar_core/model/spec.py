@@ -27,9 +27,8 @@ if TYPE_CHECKING:
 else:
     Noise = Literal[tuple(DISTRIBUTIONS)]
     VolatilityName = Literal[tuple(VOLATILITIES)]
-ChosenLags = (
-    Iterable[int | range | str] | None
-)  # a range, or a name such as "mean1-7", is an average
+# A range, or a name such as "mean1-7", stands for the average of those lags.
+ChosenLags = Iterable[int | range | str] | None
 Orders = int | Iterable[int | Sequence[int]]  # a sequence gives each regime its own
 
 
@@ -223,11 +222,8 @@ def _unused_lags(orders: Sequence[int]) -> tuple[tuple[str, float], ...]:
 
 
 def _choices(name: str, given: Any) -> list[Any]:
-    listed = (
-        list(dict.fromkeys(given))
-        if isinstance(given, Iterable) and not isinstance(given, str)
-        else [given]
-    )
+    is_several = isinstance(given, Iterable) and not isinstance(given, str)
+    listed = list(dict.fromkeys(given)) if is_several else [given]
     if not listed:
         raise InputError(f"{name} is empty.")
     return listed

@@ -53,12 +53,13 @@ def covariate_names(labels: Sequence[Any]) -> tuple[str, ...]:
     """Labels as text. The numbers 0, 1, ... that pandas gives unnamed columns are x0, x1, ..."""
     numbers = [n for n in labels if isinstance(n, Integral) and not isinstance(n, bool)]
     unnamed = numbers if sorted(map(int, numbers)) == list(range(len(numbers))) else []
-    names = tuple(
-        " ".join(map(str, label))
-        if isinstance(label, tuple)
-        else "x" * (label in unnamed) + str(label)
-        for label in labels
-    )
+
+    def as_text(label: Any) -> str:
+        if isinstance(label, tuple):
+            return " ".join(map(str, label))
+        return f"x{label}" if label in unnamed else str(label)
+
+    names = tuple(map(as_text, labels))
     for name in names:
         reserved = re.fullmatch(r"intercept|sigma|lag\d+", name)
         if reserved or names.count(name) > 1:

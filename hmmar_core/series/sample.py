@@ -161,7 +161,7 @@ class Sample:
 
     @property
     def first_steps(self) -> Integers:
-        """Of the sequences that have any."""
+        """The first step of each sequence that has any."""
         return self.bounds[:-1] if len(self.response) else self.bounds[:0]
 
     @property

@@ -168,8 +168,8 @@ def _refuse(options: Mapping[str, Any], function: str) -> None:
     """The scalar `backtest` has every option that there is for one series."""
     scalar = set(inspect.signature(backtesting.backtest).parameters)
     lacking = scalar - set(inspect.signature(backtest).parameters) - {"y"}
-    for name in options.keys() - lacking:
-        raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
+    if unknown := [name for name in options if name not in lacking]:
+        raise TypeError(f"{function}() got an unexpected keyword argument {unknown[0]!r}")
     if options:
         raise InputError(
             f"A vector model does not have {listing(list(options))}. Leave "

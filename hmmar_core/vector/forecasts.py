@@ -24,7 +24,7 @@ _COURSES = 1024
 
 @dataclass(frozen=True, eq=False)
 class Forecaster:
-    """A model, with the way from a table in the series' own units to the one that it is of."""
+    """A model, with the transform that takes a table in the series' own units to its scale."""
 
     model: Parameters
     hold_back: int
@@ -36,7 +36,7 @@ class Forecaster:
 
     @np.errstate(over="ignore", invalid="ignore")
     def forecast(self, table: Table, request: Request) -> pd.DataFrame:
-        """The regimes' probabilities are exact. So are means and deviations, but through a log."""
+        """The regimes' probabilities are exact. So are means and deviations, except after a log."""
         rng, names = generator(request.seed), self.model.names
         origin, exog = self._origin(table, request.horizon, rng)
         rows, moments = [], origin
@@ -77,9 +77,9 @@ class Forecaster:
         """The law at the last row, in the series' levels or their logs; and the covariates."""
         model, transform = self.model, self.transform
         table = table.matched(model.names, model.exog_names)
-        exog = (
-            table.clock.future_covariates(horizon) if model.exog_names else np.empty((horizon, 0))
-        )
+        exog: Floats = np.empty((horizon, 0))
+        if model.exog_names:
+            exog = table.clock.future_covariates(horizon)
         filtered = evidence(model, self.modelled(table)).filtered.filtered
         levels = replace(table, values=transform.level(table.values)[0])
         model = in_levels(model) if transform.differences else model

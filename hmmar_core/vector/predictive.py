@@ -178,10 +178,8 @@ class Courses:
         values = np.empty((len(exog), count, n))
         for step, row in enumerate(exog):
             regimes = (rng.random((count, 1)) >= limits[regimes, :-1]).sum(axis=1)
-            shocks, levels = (
-                rng.standard_normal((count, n)),
-                model.intercepts + model.exog_coefs @ row,
-            )
+            shocks = rng.standard_normal((count, n))
+            levels = model.intercepts + model.exog_coefs @ row
             for k in set(regimes.tolist()):
                 own = regimes == k
                 lagged = np.einsum("is,ms->mi", slopes[k], state[own, : model.order * n])

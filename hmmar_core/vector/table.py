@@ -64,7 +64,7 @@ class Table:
 
     @property
     def complete(self) -> Flags:
-        """Those of them that have every series."""
+        """The steps that count and have a value of every series."""
         return self.observed & ~np.isnan(self.response).any(axis=1)
 
     @property

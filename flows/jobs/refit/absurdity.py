@@ -39,7 +39,7 @@ def doubtful(now: pd.Series, then: pd.Series, limit: float) -> pd.Index:
 
 
 def lone(now: pd.Series, then: pd.Series, limit: float) -> pd.Index:
-    """Those of them after which the series came straight back. A revision is never one."""
+    """The doubtful values after which the series came straight back. A revision is never one."""
     odd = now.index.isin(doubtful(now, then, limit))
     padded = np.concatenate([[False], odd, [True] * _TO_SHOW_IT_LONE])
     around = [padded[shift : shift + len(odd)] for shift in (0, *range(2, _TO_SHOW_IT_LONE + 2))]

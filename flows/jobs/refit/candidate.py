@@ -57,7 +57,9 @@ def _grid(
     ]
     setup = unit.set_up(config, None if force else _renewing(champions[0], unseen[0], config))
     warm = _warm(next(filter(None, champions), None), setup, config)
-    jobs = [o._replace(warm=warm) if warm and warm.spec == o.spec else o for o in setup.jobs]
+    jobs = [
+        job._replace(warm=warm) if warm and warm.spec == job.spec else job for job in setup.jobs
+    ]
     return Grid(jobs, partial(_judge, unit, setup, champions, unseen, warm, config, force))
 
 
@@ -103,17 +105,14 @@ def _warm(champion: SeriesResult | None, setup: Setup, config: Config) -> Parame
     if champion is None or config.auto:
         return None
     model, preparation = champion.stored.model, champion.stored.mix.members[0].preparation
-    same = (preparation.transform, model.exog_names) == (
-        config.transformation,
-        setup.history.exog_names,
-    )
-    return model if same else None
+    same_units = preparation.transform == config.transformation
+    return model if same_units and model.exog_names == setup.history.exog_names else None
 
 
 def _choose(cells: Sequence[Cell], setup: Setup, warm: Parameters | None, config: Config) -> Choice:
     criterion, statuses = config.criterion, [cell.status for cell in cells]
     if not config.auto and "degenerate" in statuses and not any(c.selectable for c in cells):
-        first = statuses.index("degenerate")  # to be rejected, unless forced
+        first = statuses.index("degenerate")  # it is rejected later, unless forced
         return Choice(cells, cells[first], setup.jobs[0].sample, setup.jobs[0].search, criterion)
     choice = config.recipe.choose(setup, cells)
     return steadied(choice, warm.spec, config) if warm else choice

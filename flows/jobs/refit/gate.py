@@ -14,7 +14,6 @@ from hmmar_core.engine import Floats, calendar, counted
 from ...config.schema import Refit
 from ...ingest import Series
 from ...ingest.panel import iso_times
-from ...records.results import SeriesResult
 from . import absurdity, overlap
 
 _FEW = 3  # values that a short series may always lose, as a window's length varies
@@ -25,9 +24,6 @@ _LONGEST_SKIP = 10
 class Gate:
     limits: Refit
     hold: str | None = None  # why nothing may be promoted, whatever the data
-
-    def matched(self, new: Series, champion: SeriesResult) -> SeriesResult:
-        return overlap.in_steps_of(new, champion)
 
     def objection(self, new: Series, old: Series) -> str | None:
         """Why the new data are not worth a fit: they have lost too much."""
@@ -99,9 +95,9 @@ class Gate:
         later = now[now > then[-1]]
         if not len(later) or len(then) < 2:
             return None
-        times = then.append(
-            later if getattr(later, "tz", None) is None else later.tz_convert(then.tz)
-        )
+        if getattr(later, "tz", None) is not None:
+            later = later.tz_convert(then.tz)
+        times = then.append(later)
         skips = np.diff(_periods(times, old.frequency, len(then))) - 1
         usual, fresh = np.split(skips, [len(then) - 1])
         if fresh.max() <= max(self._longest_skip(old.frequency), usual.max()):

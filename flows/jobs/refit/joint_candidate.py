@@ -48,7 +48,8 @@ def judgements(
     unseen, verdicts = _unseen(old, many, before) if old else {}, []
     for series in many:
         verdicts.append(verdict_on(series, choice.grid, now, before.get(series.id), config, force))
-        verdicts[-1] |= {"unseen": unseen[series.id]} if series.id in unseen else {}
+        if series.id in unseen:
+            verdicts[-1]["unseen"] = unseen[series.id]
     results: Sequence[SeriesResult | None] = [None] * len(many)
     if verdicts[0]["status"] == "promoted":
         results = found = joint.conclude(many, choice, config)
@@ -61,11 +62,11 @@ def _choose(
     cells: Sequence[VectorCell], table: Table, old: Joint | None, config: Config
 ) -> VectorChoice:
     plan = config.joint_plan
-    if not any(cell.selectable for cell in cells):
-        for cell in (cell for cell in cells if cell.joint):  # to be rejected, unless forced
-            return VectorChoice(
-                Choice(cells, cell, table.clock, plan.search, plan.criterion), table
-            )
+    fitted = [cell for cell in cells if cell.joint]
+    if fitted and not any(cell.selectable for cell in cells):
+        # The first degenerate fit stands in as the winner. It is rejected, unless forced.
+        grid = Choice(cells, fitted[0], table.clock, plan.search, plan.criterion)
+        return VectorChoice(grid, table)
     choice = plan.choose(cells, table)
     if old is None:
         return choice

@@ -57,8 +57,10 @@ def _judged(
         if not force:
             return _rejected(champions, "the job changed between joint and separate models"), {}
         champions = {}
-    match = gate.matched if gate else overlap.in_steps_of
-    before = {id: match(read[id], old) if id in read else old for id, old in champions.items()}
+    before = {
+        id: overlap.in_steps_of(read[id], old) if id in read else old
+        for id, old in champions.items()
+    }
     outliers = _lone_outliers(read, before, gate) if gate else {}
     read |= {id: overlap.with_gaps(read[id], times) for id, times in outliers.items()}
     panel = replace(panel, series=tuple(read.values()))
@@ -87,7 +89,8 @@ def _judged(
         for id, verdict, result in judgements():
             # The level is for the whole job, so that many series raise no more false alarms.
             drift.conclude(verdict.get("unseen"), result, config.refit.drift_level / len(to_fit))
-            verdict |= {"outliers": iso_times(outliers[id])} if id in outliers else {}
+            if id in outliers:
+                verdict["outliers"] = iso_times(outliers[id])
             doubt = suspicions.get(id) or (gate and gate.hold)
             verdicts[id] = _held_back(verdict, doubt) if doubt else verdict
             if result:

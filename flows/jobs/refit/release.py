@@ -18,7 +18,7 @@ from ...records.results import Findings
 from ...records.spool import Content
 from ...records.track_record import TrackRecord
 from ...remote.filesystems import AnyPath
-from ...report import outputs, refit_notes
+from ...report import outputs, refit_notes, rendering
 from ...tracking.registry import CHALLENGER, Registry, Standing, UnconfirmedError
 from ...tracking.runs import Run
 from .. import accuracy, service
@@ -88,7 +88,7 @@ class Release:
             self.record.log_files({f"champion/{n}": kept[n] for n in kept if n != "report.html"})
         files = {}
         if any(result.fresh for result in findings.results):
-            files = step("render", partial(outputs.render, summary, findings, config))
+            files = step("render", partial(rendering.render, summary, findings, config))
             self.record.log_files(service.to_serve(findings, files, config))
         if self._overtaken():
             log.info(
@@ -115,7 +115,10 @@ class Release:
         return summary, findings
 
     def _overtaken(self) -> bool:
-        """By a rollback, or by a refit in another workspace, which no lock keeps out."""
+        """Whether the champion has changed since this refit began.
+
+        A rollback or a refit in another workspace can do that, as no lock keeps them out.
+        """
         found = [self.standing]
         self.record.attempt(lambda: found.append(self.registry.standing()))
         return len({(one.champion and one.champion.number, one.held) for one in found}) > 1
@@ -128,13 +131,13 @@ class Release:
         if findings.status == "unchanged" and as_fitted and not refit_notes.troubles(summary):
             service.show(self.served, self.standing.champion, self.out, exactly=True)
             return
-        files = outputs.refreshed(self.served.files, summary, findings, config)
+        files = rendering.refreshed(self.served.files, summary, findings, config)
         outputs.write(files, self.out, amend=True)
         self.record.log_files({"served/forecast.csv": files["forecast.csv"]})
 
     def _summary(self, findings: Findings, about: Summary, panel: Panel, config: Config) -> Summary:
         findings = replace(findings, extra={**findings.extra, **about})
-        return outputs.summarise("refit", config, panel, findings, self.record.id, self.out)
+        return rendering.summarise("refit", config, panel, findings, self.record.id, self.out)
 
     def _note_silences(self, panel: Panel, config: Config, findings: Findings) -> None:
         """Each new model keeps when its feed last moved, and a stale feed's verdict says so."""
@@ -167,7 +170,7 @@ class Release:
         out = self.out / UNPROMOTED if self.standing.champion and not promoted else self.out
         summary["out"] = str(out)
         try:
-            outputs.write(files | {"summary.json": outputs.as_json(summary)}, out)
+            outputs.write(files | {"summary.json": rendering.as_json(summary)}, out)
         except InputError as error:
             state = f"Version {promoted} is now the champion. " if promoted else ""
             raise InputError(f"{state}{error}") from None
@@ -187,6 +190,6 @@ class Release:
             self.registry.challenge(version)
             summary["challenger"] = version.number
 
-        files = service.to_serve(held, outputs.render(own, held, config), config)
+        files = service.to_serve(held, rendering.render(own, held, config), config)
         self.record.log_files({f"{CHALLENGER}/{name}": content for name, content in files.items()})
         self.record.attempt(challenge)

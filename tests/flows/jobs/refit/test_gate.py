@@ -24,7 +24,7 @@ def judged(new, old, exog=(), **limits):
     new, old = (as_read(data, exog=list(exog)) for data in (new, old))
     regimes = {"regimes.parquet": {"time": old.values.index}}
     gate = Gate(Refit(**limits))
-    old = gate.matched(new, SeriesResult(old, None, {}, regimes)).series
+    old = overlap.in_steps_of(new, SeriesResult(old, None, {}, regimes)).series
     return gate.objection(new, old) or gate.suspicion(new, old)
 
 
