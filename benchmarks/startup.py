@@ -31,9 +31,8 @@ def main() -> None:
 
         for flags in (["--auto"], ["--noise", "t"]):  # in this order, on a machine with no cache
             job = partial(call, "hmmar", "fit", DATA / "fedfunds.csv", *flags, NUMBA_CACHE_DIR=home)
-            print(
-                f"hmmar fit {' '.join(flags)}: first {seconds(job):.1f} s, then {seconds(job):.1f} s"
-            )
+            cold, warm = seconds(job), seconds(job)
+            print(f"hmmar fit {' '.join(flags)}: first {cold:.1f} s, then {warm:.1f} s")
         fit, run = (partial(call, "hmmar", name, DATA / "fedfunds.csv") for name in ("fit", "run"))
         empty = partial(call, "python", "-c", EMPTY_FLOW)
         fit()
