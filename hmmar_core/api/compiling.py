@@ -35,6 +35,7 @@ def compile_kernel(everything: bool = False) -> Iterator[str]:
         jobs |= {
             "t noise": lambda: fitted(noise="t"),
             "a stationary start": lambda: fitted(initial="stationary"),
+            "Hamilton's form": lambda: fitted(mean_adjusted=True),
             "shared coefficients": lambda: fitted(shared=["lag1"]),
             "forbidden moves and driven transitions": lambda: fitted(fixed={"transition[1,0]": 0}),
         }

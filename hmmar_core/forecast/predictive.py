@@ -58,6 +58,11 @@ class Predictive:
         return all(origin.model.distribution.scaled for origin in self._origins)
 
     @property
+    def quick(self) -> bool:
+        """Whether all its models are linear, which makes their paths cheap."""
+        return all(origin.joins for origin in self._origins)
+
+    @property
     def _origins(self) -> list[Origin]:
         return [origin for branch in self.branches for origin in branch.origins]
 

@@ -14,6 +14,7 @@ from .request import Request, generator
 # The first paths put the standard error of a normal law's 95% bounds at 0.013 standard deviations.
 # A rare, wide regime needs far more, so the error is measured, and more are drawn if it is high.
 _FIRST_PATHS, _MOST_PATHS, _MOST_VALUES = 40_000, 4_000_000, 400_000_000
+_DEARER = 8  # about how many times as long a path takes where the kernel cannot walk it
 _FIRST_SPREAD, _MOST_SPREAD_VALUES = 3_500, 10_000_000
 _ERROR_ALLOWED, _ERROR_AIMED_AT = 0.022, 0.02
 _RUN = 26  # paths: twice a Fibonacci number, which suits the lattice
@@ -24,6 +25,7 @@ def summarise(predictive: Predictive, request: Request, mix: Mix) -> Floats:
     """A row a step: the mean, the deviation, the quantiles and the shortfalls."""
     if predictive.certain:
         most = min(_MOST_PATHS, _MOST_VALUES // (request.horizon + mix.model.order))
+        most //= 1 if predictive.quick else _DEARER
         count = _FIRST_PATHS
     else:
         most = min(_MOST_PATHS // STRATA, _MOST_SPREAD_VALUES // request.horizon)

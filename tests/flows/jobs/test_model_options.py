@@ -128,7 +128,8 @@ def test_pooled_series(long_table, refit, cli, quick):
 def test_a_tracked_run_is_the_same_from_the_cache_and_when_reproduced(options, client):
     days = pd.date_range("2022", periods=420, name="day")
     counts = np.random.default_rng(0).poisson(np.repeat([5, 20, 5], 140))
-    y, settings = pd.Series(counts, days, name="y"), {"regimes": 2, "report": False} | options
+    y, settings = pd.Series(counts, days, name="y"), {"regimes": 2, "horizon": 1, "report": False}
+    settings |= options
     first, again = (hmmar_flows.run(y, name="job", **settings) for _ in range(2))
     pd.testing.assert_frame_equal(first.tables["forecast"], again.tables["forecast"])
     assert hmmar_flows.reproduce(again.summary["run_id"]).identical
