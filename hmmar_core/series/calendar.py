@@ -70,8 +70,8 @@ def periods_from(origin: pd.Timestamp, times: pd.DatetimeIndex, frequency: str) 
     offset, times = to_offset(frequency), times.tz_localize(None)
     origin = origin.tz_localize(None)
     if months := _months_in(offset):
-        apart = 12 * (times.year - origin.year) + times.month - origin.month
-        return np.asarray(apart // (months * offset.n), dtype=np.int64)
+        apart = times.to_numpy().astype("M8[M]") - origin.to_datetime64().astype("M8[M]")
+        return np.asarray(apart.view(np.int64) // (months * offset.n))
     if isinstance(offset, offsets.Week | offsets.Day | offsets.Tick):
         on_calendar = origin + offset
         return np.rint((times - origin) / (on_calendar + offset - on_calendar)).to_numpy(np.int64)

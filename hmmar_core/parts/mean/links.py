@@ -17,6 +17,7 @@ class Link(NamedTuple):
     slope: Callable[[Floats], Floats]  # the derivative of `to_means`, given its result
     judged: Callable[[Floats], Floats]  # the slopes that could make the process explode
     linear: bool = False
+    remark: str = ""  # for a summary
 
 
 LINKS = {
@@ -28,5 +29,6 @@ LINKS = {
         lambda sums: np.exp(np.clip(sums, *_LOG_LIMITS)),
         np.asarray,
         lambda slopes: np.maximum(slopes, 0.0),
+        remark="The coefficients give the log of the mean, and each lag enters as log(1 + value).",
     ),
 }

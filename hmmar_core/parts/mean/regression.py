@@ -122,7 +122,7 @@ class Regression:
 
     def describe(self) -> str:
         """A sentence for a summary, if the part needs one."""
-        return ""
+        return self.terms.link.remark
 
     def reordered(self, order: Integers) -> Self:
         usual = None if self.usual is None else self.usual[order]

@@ -103,3 +103,8 @@ def test_a_season_is_a_factor_on_the_rate():
     assert (ours[["median", "hi_95"]] % 1 == 0).all(axis=None)
     truth = stats.poisson(rates[ours["time"]]).logpmf(ours["actual"]).mean()
     assert ours["log_score"].mean() == pytest.approx(truth, abs=0.05)
+
+
+def test_the_summary_says_that_the_coefficients_are_of_the_log():
+    counts = np.random.default_rng(0).poisson(4, 60)
+    assert "log of the mean" in str(hm.fit(counts, regimes=1, noise="poisson").summary())
