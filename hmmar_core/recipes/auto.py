@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..inference.suitability import shown_season
 from ..model.mix import Mix
 from ..parts.distribution import Distribution
+from ..progress import progress_bar
 from ..search.cell import Cell
 from ..search.choice import Choice
 from ..season.anchor import Anchor
@@ -73,6 +74,13 @@ class Auto(Recipe):
             raise InputError("The series is too short: it has no values.")
         self.check_dates(history)
         self.plan.specs[0].distribution_kind.check_values(history)
+
+    def run(self, history: Sample, workers: int, progress: bool = False) -> Outcome:
+        """How many fits it will take is not known beforehand, so the bar has one step."""
+        with progress_bar(progress, "Fitting", 1, "job") as advance:
+            outcome = super().run(history, workers)
+            advance(1)
+        return outcome
 
     def set_up(self, history: Sample) -> Setup:
         self.check(history)
