@@ -127,7 +127,7 @@ def auto(
             "DE-BY" or "NYSE"; or a table of dates and names, which should cover the future too.
         exog: Covariates, a row for each value. Further rows are their future.
         seed: The same seed gives the same bits, whatever `workers` is.
-        workers: Threads; by default, one for each core.
+        workers: Threads for the members with GARCH; by default, one for each core.
         progress: Show a bar on standard error.
     """
     recipe = default_recipe(auto=True, season=season, seed=seed, holidays=holidays)
