@@ -65,6 +65,8 @@ def outliers(
     suspects = (
         _brief(special, scores, levels - trend - np.nan_to_num(effects), longest) & ~explained
     )
+    if dense:
+        suspects &= ~_lasting(special, longest)
     sizes = np.where(explained | ~present, 0.0, np.abs(scores))
     return _standing_apart(suspects, sizes, longest, dense), usual
 
@@ -117,6 +119,19 @@ def _brief(special: Flags, scores: Floats, adjusted: Floats, longest: int) -> Fl
         alone_at_the_end = stop - start == 1 or stop < len(special)
         brief[start:stop] = alone_at_the_end and min(beside) > 0.5 * max(beside) > 0
     return brief
+
+
+def _lasting(special: Flags, longest: int) -> Flags:
+    """The stretches in which most values are far out, for longer than a slump lasts.
+
+    A season that changes its shape crosses the old one, which cuts such a stretch into brief runs.
+    """
+    window = np.ones(2 * longest + 1)
+
+    def nearby(flags: Flags) -> Floats:
+        return np.convolve(flags, window)[longest:-longest]
+
+    return nearby(nearby(special) > longest) > 0
 
 
 def _standing_apart(suspects: Flags, sizes: Floats, longest: int, dense: bool) -> Flags:

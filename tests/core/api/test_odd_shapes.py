@@ -135,3 +135,14 @@ def test_a_backtest_gets_through_a_stretch_of_zeros():
     made = hm.backtest(y, auto=True, origins=12, refit_every=3)
     assert (made.scores["n"] == 12).all()
     assert np.isfinite(made.scores[["crps", "log_score", "mae"]]).all(axis=None)
+
+
+def test_a_season_that_shifts_for_good_is_not_cleaned_away():
+    """For the last four days, the daily peak comes five hours earlier."""
+    hours = np.arange(40 * 24)
+    shifted = hours + 5 * (hours >= 36 * 24)
+    values = 20 + 8 * np.sin(2 * np.pi * shifted / 24)
+    values += np.random.default_rng(0).normal(0, 0.1, len(hours))
+    ensemble = hm.auto(pd.Series(values, pd.date_range("2024", periods=len(hours), freq="h")))
+    assert ensemble.outliers.empty
+    assert np.abs(ensemble.forecast(24)["median"].to_numpy() - values[-24:]).mean() < 1.5
