@@ -17,7 +17,7 @@ from scipy.signal import lfilter
 from .many_series import run
 from .timing import header, row, seconds
 
-DAYS, HORIZON = 1096, 28
+DAYS, HORIZON, TIMED_FOR_MSTL = 1096, 28, 200
 CONFIG = f"data: many.parquet\nauto: true\nholidays: US\nhorizon: {HORIZON}\ntrack: summary\n"
 
 
@@ -57,7 +57,9 @@ def main() -> None:
                 rows.to_parquet(folder / "many.parquet")
                 taken, memory = run(folder, verb="refit")
                 row(f"hmmar, {workers}", night, f"{taken:.0f}", f"{memory:.0f}")
-    row("MSTL, two processes", "any", f"{seconds(partial(mstl, table)):.0f}", "")
+    some = min(count, TIMED_FOR_MSTL)
+    taken = seconds(partial(mstl, table[: some * DAYS])) * count / some
+    row(f"MSTL on two processes, scaled from {some} series", "any", f"{taken:.0f}", "")
 
 
 if __name__ == "__main__":

@@ -1,11 +1,9 @@
 """One EM iteration of a vector model, against dynamax's `LinearAutoregressiveHMM`.
 
-dynamax is not among the peers that `make bench` installs, as it brings JAX and a nightly build of
-TensorFlow Probability. Its iteration is compiled whole, and timed in both precisions.
+dynamax's iteration is compiled whole, and timed in both precisions.
 """
 
 from collections.abc import Callable
-from importlib.util import find_spec
 
 import numpy as np
 
@@ -74,9 +72,6 @@ def theirs(model: hm.vector.Model, values: Floats, doubles: bool) -> Callable[[]
 
 
 def main(sizes: list[tuple[int, int, int, int]] = SIZES) -> None:
-    if not find_spec("dynamax"):
-        print("Skipped: dynamax is not installed. Install it and hmmar in one environment.")
-        return
     names = "hmmar, ms", "dynamax in doubles, ms", "in singles, ms", "ratio to the faster"
     header("steps", "series", "K", "p", *names)
     for steps, *form in sizes:
