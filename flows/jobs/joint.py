@@ -26,7 +26,7 @@ from ..execution.spreading import in_batches
 from ..ingest import Panel, Series
 from ..ingest.panel import iso_times
 from ..records.joint import Joint, by_id, check_panel, table_of
-from ..records.results import Findings, SeriesResult, plain
+from ..records.results import Findings, SeriesResult, plain, selected_summary
 from ..records.snapshot import data_hash, series_hash
 from ..records.stored_model import KEPT_READING, JointModel, Training
 from ..records.tables import TABLES, as_array, columns_of, paths_table, spells_table
@@ -162,16 +162,7 @@ def _summary(
         "probability": now,
     }
     return {
-        "selected": {
-            "regimes": model.regimes,
-            "order": model.order,
-            "dynamics": cell.spec.dynamics,
-            "loglik": cell.loglik,
-            **cell.criteria,
-            "n_obs": cell.n_obs,
-            "n_params": cell.n_params,
-            "converged": cell.status == "ok",
-        },
+        "selected": selected_summary(cell),
         "modelled": modelled,
         "note": f"The log-likelihood, criteria, parameters and responses are of what is modelled "
         f"({modelled}). Forecasts are in the file's own units.",

@@ -30,7 +30,7 @@ from ..execution.grids import Grid, Means, Task, run_tasks
 from ..ingest import Panel, Series
 from ..ingest.panel import iso_times
 from ..records.failures import Failures
-from ..records.results import Findings, SeriesResult, plain
+from ..records.results import Findings, SeriesResult, plain, selected_summary
 from ..records.snapshot import series_hash
 from ..records.spool import Spool
 from ..records.stored_model import KEPT_READING, StoredModel, Training, dated_forecast
@@ -230,14 +230,7 @@ def _summary(series: Series, outcome: Outcome, words: list[str], now: Floats) ->
     return plain(
         {
             "selected": {
-                "regimes": model.regimes,
-                "order": model.order,
-                "dynamics": cell.spec.dynamics,
-                "loglik": cell.loglik,
-                **cell.criteria,
-                "n_obs": cell.n_obs,
-                "n_params": cell.n_params,
-                "converged": cell.status == "ok",
+                **selected_summary(cell),
                 "noise": cell.spec.noise,
                 "volatility": cell.spec.volatility,
                 "df": stored["df"],

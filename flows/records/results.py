@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from hmmar_core.engine import Choice, Columns, Holdout
+from hmmar_core.engine import Cell, Choice, Columns, Holdout
 
 from ..ingest import Series
 from .failures import Failures, all_failed
@@ -132,3 +132,17 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def selected_summary(cell: Cell) -> dict[str, Any]:
+    """What a summary says of the winning cell, whether it is of one series or a joint one."""
+    return {
+        "regimes": cell.spec.regimes,
+        "order": cell.spec.order,
+        "dynamics": cell.spec.dynamics,
+        "loglik": cell.loglik,
+        **cell.criteria,
+        "n_obs": cell.n_obs,
+        "n_params": cell.n_params,
+        "converged": cell.status == "ok",
+    }
