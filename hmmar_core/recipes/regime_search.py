@@ -17,15 +17,14 @@ from ..search.maximum import fit_cell
 from ..search.options import Search
 from ..search.plan import Plan
 from ..series.sample import Sample
-from .weights import LEAST_WEIGHT, Candidate, leading_families, price_of
+from .weights import LEAST_WEIGHT, Candidate, leading_families, parameters_of_a_regime, price_of
 
 _ROOM_FOR_A_REGIME = 12  # regimes are looked for where each could be of this size
 _LEAST_SIZE, _SIZE_IF_EXPLOSIVE = 5.0, 15.0  # an explosive regime makes for very heavy tails
 # Large regimes are easy to find. A series of middling length has the most maxima that matter.
 _RESTARTS, _MORE_RESTARTS, _MIDDLING = 16, 48, range(150, 1000)
-_MARGIN = -math.log(
-    LEAST_WEIGHT
-)  # a member that scores this far below its family's best is dropped
+# A member that scores this far below its family's best is dropped.
+_MARGIN = -math.log(LEAST_WEIGHT)
 
 
 def with_regimes(
@@ -35,13 +34,13 @@ def with_regimes(
     found: list[Candidate] = []
     several = [spec for spec in plan.specs if spec.regimes > 1]
     one_is_allowed = len(several) < len(plan.specs)
-    for leader in leading_families(fitted, weights)[:families]:
+    for leader in leading_families(fitted, weights, families):
         sample = leader.sample
         if np.ptp(sample.response[sample.observed]):
             specs = [replace(spec, intercept=leader.cell.spec.intercept) for spec in several]
             specs = [spec for spec in specs if _has_room(spec, sample)]
-            climb = _Climb(leader, specs, _search(plan.search, sample.n_obs))
-            found += climb.beyond(_merit(leader) if one_is_allowed else -math.inf)
+            record = _merit(leader) if one_is_allowed else -math.inf
+            found += _Climb(leader, specs, _search(plan.search, sample.n_obs), record).members()
     return found
 
 
@@ -50,11 +49,11 @@ class _Climb:
     leader: Candidate  # the family's best member with one regime
     specs: Sequence[Spec]
     search: Search
-    record: float = -math.inf  # the best merit so far
+    record: float  # the best merit so far
 
-    def beyond(self, record: float) -> list[Candidate]:
+    def members(self) -> list[Candidate]:
         """The members that came near the record of their time, or broke it."""
-        self.record, found, order = record, [], self.leader.cell.spec.order
+        found, order = list[Candidate](), self.leader.cell.spec.order
         for regimes in sorted({spec.regimes for spec in self.specs}):
             before = self.record
             found += (members := self._along_the_orders(regimes, order))
@@ -112,6 +111,5 @@ def _search(search: Search, n_obs: int) -> Search:
 
 
 def _has_room(spec: Spec, sample: Sample) -> bool:
-    own = spec.intercept + spec.order + len(sample.exog_names) + 1
-    needed = spec.regimes * _ROOM_FOR_A_REGIME * max(own, 2)
+    needed = spec.regimes * _ROOM_FOR_A_REGIME * max(parameters_of_a_regime(spec, sample), 2)
     return spec.order <= sample.hold_back and needed <= sample.n_obs

@@ -96,7 +96,9 @@ def weights_of(candidates: Sequence[Candidate]) -> Floats:
     return weights
 
 
-def leading_families(candidates: Sequence[Candidate], weights: Floats) -> list[Candidate]:
+def leading_families(
+    candidates: Sequence[Candidate], weights: Floats, most: int = FAMILIES_SEARCHED
+) -> list[Candidate]:
     """The heaviest member of each of the families that are worth a further search."""
     totals: dict[object, float] = {}
     heaviest: dict[object, Candidate] = {}
@@ -104,15 +106,20 @@ def leading_families(candidates: Sequence[Candidate], weights: Floats) -> list[C
         family = candidates[number].family
         totals[family] = totals.get(family, 0.0) + weights[number]
         heaviest.setdefault(family, candidates[number])
-    leaders = sorted(totals, key=lambda family: -totals[family])[:FAMILIES_SEARCHED]
+    leaders = sorted(totals, key=lambda family: -totals[family])[:most]
     return [heaviest[family] for family in leaders if totals[family] >= LEAST_WEIGHT]
+
+
+def parameters_of_a_regime(spec: Spec, sample: Sample) -> int:
+    """Its coefficients and its σ."""
+    return spec.intercept + spec.order + len(sample.exog_names) + 1
 
 
 def price_of(spec: Spec, parameters: int, sample: Sample, n_obs: int) -> float:
     """In log-likelihood: AICc's price for one regime's parameters, and BIC's for all the others.
     A spare lag does little harm, and a spare regime does much.
     """
-    own = spec.intercept + spec.order + len(sample.exog_names) + 1
+    own = parameters_of_a_regime(spec, sample)
     return own * n_obs / max(n_obs - own - 1, 0.5) + (parameters - own) * math.log(n_obs) / 2
 
 
