@@ -25,12 +25,14 @@ def freshened(findings: Findings, trusted: Mapping[str | None, Series], config: 
     """`trusted` has the newest data of the rejected series, with gaps for their doubtful values."""
     verdicts = {refit["id"]: refit for refit in findings.extra["refits"]}
     spool, settings, results, seen = Spool(), config.fingerprint, [], {}
-    together = _joint_forecasts(findings, trusted, config)
+    # A challenger's verdicts are "promoted": it forecasts from its own data, doubts and all.
+    rejected = {id: own for id, own in trusted.items() if _status(verdicts.get(id)) == "rejected"}
+    together = _joint_forecasts(findings, rejected, config)
     for result in findings.results:
         id, own = result.series.id, result.series
         status, table = _status(verdicts.get(id)), dict(result.tables["forecast.csv"])
         as_fitted = table.pop("status", _OF_ITS_OWN_DATA)[0] in _OF_ITS_OWN_DATA
-        newer = [trusted[id]] if status == "rejected" and id in trusted else []
+        newer = [rejected[id]] if id in rejected else []
         if id in together:
             own, table = together[id]
         elif newer or not as_fitted or result.summary["settings_hash"] != settings:
