@@ -52,6 +52,7 @@ from .vector.backtest_plan import VectorBacktestPlan
 from .vector.compiling import compile_kernel
 from .vector.density import evidence as vector_evidence
 from .vector.forecasts import Forecaster as VectorForecaster
+from .vector.information import VectorInformation
 from .vector.parameters import Parameters as VectorParameters
 from .vector.parameters import from_stationary
 from .vector.results import selection_of as vector_selection_of

@@ -36,6 +36,7 @@ from hmmar_core.engine import (
     Request,
     Search,
     Transform,
+    VectorBacktestPlan,
     VectorPlan,
     VolatilityName,
     arguments,
@@ -493,6 +494,12 @@ class Config(Section):
             naive=self.backtest.naive or naive,
             **self.backtest.model_dump(exclude={"naive"}),
         )
+
+    @property
+    def joint_backtest_plan(self) -> VectorBacktestPlan:
+        scalar = self.backtest_plan
+        options: dict[str, Any] = self.backtest.model_dump() | {"naive": scalar.naive}
+        return VectorBacktestPlan(scalar.request, plan=self.joint_plan, **options)
 
     @property
     def fingerprint(self) -> str:

@@ -11,7 +11,6 @@ from hmmar_core import vector
 from hmmar_core.engine import (
     Columns,
     Table,
-    VectorBacktestPlan,
     VectorCell,
     VectorChoice,
     VectorForecaster,
@@ -25,10 +24,10 @@ from ..execution.joint_cells import joint_cells
 from ..execution.spreading import in_batches
 from ..ingest import Panel, Series
 from ..ingest.panel import iso_times
-from ..records.joint import Joint, by_id, check_panel, table_of
+from ..records.joint import Joint, by_id, check_panel, correlations_table, table_of
 from ..records.results import Findings, SeriesResult, plain, selected_summary
 from ..records.snapshot import data_hash, series_hash
-from ..records.stored_model import KEPT_READING, JointModel, Training
+from ..records.stored_model import KEPT_READING, Training, joint_models
 from ..records.tables import TABLES, as_array, columns_of, paths_table, spells_table
 
 _LEAST_RESPONSE_STEPS, _MOST_RESPONSE_STEPS = 12, 100
@@ -46,9 +45,10 @@ def analyse(panel: Panel, config: Config, means: Means) -> Findings:
 def evaluate(panel: Panel, config: Config, means: Means) -> Findings:
     """The main job, so that the report can show the model; then the modelled series' backtest."""
     check_panel(panel)
-    table, scalar = table_of(panel.series).transformed(config.transformation), config.backtest_plan
-    options: dict[str, Any] = config.backtest.model_dump() | {"naive": scalar.naive}
-    plan = VectorBacktestPlan(scalar.request, plan=config.joint_plan, **options)
+    table, plan = (
+        table_of(panel.series).transformed(config.transformation),
+        config.joint_backtest_plan,
+    )
     calls = [partial(plan.run, table, block) for block in plan.blocks(table)]
     findings = analyse(panel, config, means)
     backtest = vector.Backtest(*plan.gather(list(in_batches(means.spread, "Backtesting", calls))))
@@ -85,25 +85,30 @@ def fit_grid(
 def conclude(many: Sequence[Series], choice: VectorChoice, config: Config) -> list[SeriesResult]:
     """The forecast, the tables and the summary of each series. The first carries the grid."""
     forecaster = VectorForecaster(choice.model, choice.table.hold_back, config.transformation)
-    joint = Joint(forecaster, {str(series.id): series_hash(series) for series in many})
+    trainings = {str(series.id): _training(series, forecaster, config) for series in many}
+    models = joint_models(forecaster, trainings)
+    joint = models[many[0].id].mix
     fit = vector_selection_of(choice).best
     tables, common = _tables(many, joint, choice, fit, config), _summary(many, choice, fit, config)
     results: list[SeriesResult] = []
     for series in many:
         own = _tables_of(series, tables)
         summary = {"value": series.values.name, "next_value": own["forecast.csv"]["mean"][0]}
-        training = Training(
-            value=series.values.name,
-            **config.data.model_dump(include={"id", "time", "date_format", *KEPT_READING}),
-            frequency=series.frequency,
-            transform=config.transform,
-            scale=config.scale,
-            hold_back=forecaster.hold_back,
-            data_hash=joint.hashes[str(series.id)],
-        )
-        stored, grid = JointModel(joint, training), None if results else choice.grid
+        stored, grid = models[series.id], None if results else choice.grid
         results.append(SeriesResult(series, stored, plain(common | summary), own, grid))
     return results
+
+
+def _training(series: Series, forecaster: VectorForecaster, config: Config) -> Training:
+    return Training(
+        value=series.values.name,
+        **config.data.model_dump(include={"id", "time", "date_format", *KEPT_READING}),
+        frequency=series.frequency,
+        transform=config.transform,
+        scale=config.scale,
+        hold_back=forecaster.hold_back,
+        data_hash=series_hash(series),
+    )
 
 
 def _tables_of(series: Series, tables: dict[str, Any]) -> dict[str, Columns]:
@@ -120,13 +125,12 @@ def _tables(
         "params.csv": columns_of(fit.params.reset_index()),
         "spells.csv": spells_table(fit.smoothed.to_numpy(), fit.descriptions, steps),
     }
-    pairs = fit.correlations.rename_axis(columns="with").stack().rename("correlation")
     responses = fit.impulse_responses(
         min(max(config.horizon, _LEAST_RESPONSE_STEPS), _MOST_RESPONSE_STEPS)
     )
     tables: dict[str, Any] = {name: dict.fromkeys(names, own) for name, own in common.items()}
     tables["forecast.csv"] = forecasts = joint.forecasts(many, config.request)
-    tables["correlations.csv"] = by_id(pairs.reset_index())
+    tables["correlations.csv"] = by_id(correlations_table(fit.model))
     tables["impulse_responses.csv"] = by_id(responses)
 
     regimes = {"regime": fit.viterbi.to_numpy()}

@@ -25,7 +25,7 @@ from .backtest import evaluate
 from .refit import judging
 from .refit.gate import Gate
 from .run import analyse
-from .verify import unchecked, verify
+from .verify.folders import unchecked, verify
 
 
 @dataclass(frozen=True)

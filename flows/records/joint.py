@@ -73,6 +73,12 @@ def by_id(long: pd.DataFrame) -> dict[str | None, Columns]:
     return {id: columns_of(own.drop(columns="id")) for id, own in long.groupby("id", sort=False)}
 
 
+def correlations_table(model: VectorParameters) -> pd.DataFrame:
+    """A row for each regime and pair of series: `regime`, `id`, `with` and `correlation`."""
+    pairs = model.correlations.rename_axis(columns="with").stack()
+    return pairs.rename("correlation").reset_index()
+
+
 def check_panel(panel: Panel) -> None:
     """One model needs every series, so none may fail alone."""
     for id, reason in panel.failures.items():

@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from hmmar_core import InputError
 from hmmar_core.engine import (
+    Cell,
     Columns,
     Kind,
     Mix,
@@ -20,6 +21,7 @@ from hmmar_core.engine import (
     Request,
     Sample,
     Transform,
+    VectorCell,
     VectorForecaster,
     VectorParameters,
     Warn,
@@ -89,6 +91,10 @@ class StoredModel:
         history = series.history.matched(mix.exog_names, mix.driver_names)
         return dated_forecast(mix, history, request, lambda text: warn(about + text))
 
+    def with_model_of(self, cell: Cell) -> "Models":
+        """What would be stored if this cell of the grid had won; nothing if it has no model."""
+        return {None: StoredModel(self.mix.alone(cell.model), self.training)} if cell.model else {}
+
     def spooled(self, spool: Spool) -> "StoredModel":
         return SpooledModel(self, spool)
 
@@ -98,6 +104,7 @@ class JointModel(StoredModel):
     """One series' entry in a joint model. All its series have the same `mix`."""
 
     mix: Joint  # type: ignore[assignment]
+    trainings: Mapping[str, Training]  # of all the series
 
     @property
     def order(self) -> int:
@@ -106,8 +113,21 @@ class JointModel(StoredModel):
     def forecast(self, series: Series, request: Request, warn: Warn) -> Columns:
         raise InputError("A joint model forecasts all its series together.")
 
+    def with_model_of(self, cell: Cell) -> "Models":
+        if not isinstance(cell, VectorCell) or not cell.joint:
+            return {}
+        return joint_models(replace(self.mix.forecaster, model=cell.joint), self.trainings)
+
     def spooled(self, spool: Spool) -> StoredModel:
         return self
+
+
+def joint_models(
+    forecaster: VectorForecaster, trainings: Mapping[str, Training]
+) -> dict[str | None, JointModel]:
+    """An entry for each series of a joint model."""
+    joint = Joint(forecaster, {name: training.data_hash for name, training in trainings.items()})
+    return {name: JointModel(joint, training, trainings) for name, training in trainings.items()}
 
 
 def joint_of(models: Iterable[StoredModel]) -> Joint | None:
@@ -205,13 +225,13 @@ def load(path: Path) -> Models:
     try:
         entries = model_file.read(path)
         if "vector" in entries.get(None, {}):
-            return _joint_models(entries[None])
+            return _stored_joint(entries[None])
         return {id: _stored(entry) for id, entry in entries.items()}
     except ValidationError as error:
         raise InputError(f"The 'series' section of {path} is damaged: {error}") from None
 
 
-def _joint_models(entry: dict[str, Any]) -> Models:
+def _stored_joint(entry: dict[str, Any]) -> Models:
     """A model saved from the library says nothing of its series but their names."""
     model = vector_parameters.from_document(entry, VectorParameters)
     given = entry.get("joint_series", {})
@@ -219,9 +239,7 @@ def _joint_models(entry: dict[str, Any]) -> Models:
     first = series[model.names[0]]
     hold_back = max(first.hold_back or 0, model.order)
     transform = Transform(first.transform, first.scale)
-    hashes = {name: training.data_hash for name, training in series.items()}
-    joint = Joint(VectorForecaster(model, hold_back, transform), hashes)
-    return {name: JointModel(joint, training) for name, training in series.items()}
+    return joint_models(VectorForecaster(model, hold_back, transform), series)
 
 
 def _stored(entry: Mapping[str, Any]) -> StoredModel:

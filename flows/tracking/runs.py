@@ -158,11 +158,8 @@ class Run:
 
     def _log_cell(self, cell: Cell, result: SeriesResult, selected: bool) -> None:
         row, files = cell.row(), dict[str, Content]()
-        if cell.model:
-            stored = stored_model.StoredModel(
-                result.stored.mix.alone(cell.model), result.stored.training
-            )
-            files["model.json"] = stored_model.to_json({None: stored})
+        if models := result.stored.with_model_of(cell):
+            files["model.json"] = stored_model.to_json(models)
             files["restarts.csv"] = tables.to_csv(cell.starts.table().reset_index())
         params = {name: row.pop(name) for name in ("regimes", "order", "dynamics")}
         tags = {"hmmar.status": row.pop("status"), "hmmar.reason": row.pop("reason")}

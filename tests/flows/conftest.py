@@ -318,5 +318,19 @@ def refit(client, quick):
 
 
 @pytest.fixture
+def faults():
+    """What a later release would find wrong with the run whose artefacts are in a folder."""
+    from hmmar_flows.config.loading import load_record
+    from hmmar_flows.jobs.verify.folders import verify
+    from hmmar_flows.records import snapshot
+
+    def find(folder):
+        data = snapshot.from_parquet(Path(folder, "snapshot.parquet"))
+        return list(verify(Path(folder), load_record(Path(folder, "config.yaml")), data))
+
+    return find
+
+
+@pytest.fixture
 def champion(client):
     return lambda name="job": int(client.get_model_version_by_alias(name, "champion").version)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from hmmar_core.engine import model_file
 from hmmar_flows.cli.display import show_reproduction
 from hmmar_flows.jobs.reproduce import repeat
 from hmmar_flows.records import snapshot, tables
@@ -14,6 +15,13 @@ from hmmar_flows.records.spool import as_bytes
 
 HERE = Path(__file__).parent
 RUNS = sorted(path.name for path in HERE.glob("format_[12]*"))
+FORMAT_3 = sorted(path.name for path in HERE.glob("format_3*"))
+
+
+@pytest.fixture(autouse=True)
+def in_a_later_release(monkeypatch):
+    """So that the runs of today's format are verified too, as they will have to be."""
+    monkeypatch.setattr(model_file, "FORMAT_VERSION", model_file.FORMAT_VERSION + 1)
 
 
 @pytest.fixture
@@ -82,7 +90,7 @@ def remove_a_table(folder):
     (folder / "params.csv").unlink()
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", RUNS + FORMAT_3)
 def test_a_stored_run_matches(name):
     outcome = repeat("stored", HERE / name)
     assert (outcome.differences, outcome.check, outcome.identical) == ([], "verified", False)
@@ -107,6 +115,49 @@ def test_a_changed_run_does_not_match(name, change, named, copy_of):
         assert "averaged forecast" in " ".join(repeat("changed", folder).unchecked)
     else:
         assert named in complaints(folder)
+
+
+@pytest.mark.parametrize("name", FORMAT_3)
+def test_a_changed_model_of_any_kind_does_not_match(name, copy_of):
+    path = copy_of(name) / "model.json"
+    document = json.loads(path.read_text())
+    model = document.get("models", {"north": document})["north"]
+    (model["vector"]["intercepts"] if "vector" in model else model["coefs"])[0][0] += 0.01
+    path.write_text(json.dumps(document))
+    found = complaints(path.parent)
+    assert "params.csv: estimate" in found
+    assert "summary.json: loglik" in found
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "column"),
+    [
+        *((name, "forecast.csv", "hi_80") for name in FORMAT_3),
+        ("format_3", "components.csv", "level"),
+        ("format_3", "outliers.csv", "stand_in"),
+        ("format_3_joint", "selection.csv", "loglik"),
+        ("format_3_joint", "params.csv", "std_error"),
+        ("format_3_joint", "spells.csv", "length"),
+        ("format_3_joint", "correlations.csv", "correlation"),
+        ("format_3_joint", "impulse_responses.csv", "response"),
+    ],
+)
+def test_a_changed_table_of_any_kind_of_run_does_not_match(name, file, column, copy_of):
+    def change(table):
+        table.loc[0, column] = 2 * table.loc[0, column] + 1
+
+    folder = copy_of(name)
+    edit_table(folder / file, change)
+    assert f"{file}: {column}" in complaints(folder).replace(", the stored model's row", "")
+
+
+def test_a_joint_model_must_be_a_maximum(copy_of):
+    def change(model):
+        model["vector"]["intercepts"][0][0] += 0.2
+
+    folder = copy_of("format_3_joint")
+    edit_last_model(folder / "model.json", change)
+    assert "no maximum" in complaints(folder)
 
 
 def test_a_model_must_be_a_maximum(copy_of):

@@ -15,11 +15,10 @@ import hmmar_core
 import hmmar_flows
 from hmmar_core.engine import Request
 from hmmar_flows.cli.app import app
-from hmmar_flows.config.loading import keys_of, load_record
+from hmmar_flows.config.loading import keys_of
 from hmmar_flows.config.schema import Config
 from hmmar_flows.ingest import Panel, ReadOptions
 from hmmar_flows.jobs.reproduce import repeat
-from hmmar_flows.jobs.verify import verify
 from hmmar_flows.records import snapshot, stored_model
 from hmmar_flows.report import outputs
 from hmmar_flows.report.champions import read_champions
@@ -142,16 +141,6 @@ def test_a_stored_model_repeats_its_forecast(name):
     found, _ = stored_model.forecast_panel(models, panel, Request(3), pytest.fail)
     expected = expected["forecast.csv"].drop(columns=["origin", "status"], errors="ignore")
     pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-3)
-
-
-@pytest.mark.parametrize("name", FORMAT_3)
-def test_a_run_of_format_3_matches(name):
-    """From its stored models, as a later release must check it. A joint run is repeated."""
-    folder = HERE / name
-    config = load_record(folder / "config.yaml")
-    data = snapshot.from_parquet(folder / "snapshot.parquet")
-    found = repeat("stored", folder).differences if config.joint else verify(folder, config, data)
-    assert list(found) == []
 
 
 def test_a_champion_of_format_3_opens(tmp_path):

@@ -1,6 +1,7 @@
 """Jobs with `joint`, from the file to the registry."""
 
 import io
+import shutil
 from pathlib import Path
 
 import matplotlib
@@ -130,7 +131,7 @@ def test_the_plots(returns):
     matplotlib.pyplot.close("all")
 
 
-def test_a_backtest_is_tracked_cached_and_repeated(returns, runs, caplog):
+def test_a_backtest_is_tracked_cached_and_repeated(returns, client, runs, faults, caplog):
     settings = JOINT | {"name": "job", "origins": 10}
     result = hmmar_flows.backtest(returns, **settings)
     expected = hm.vector.backtest(
@@ -142,13 +143,24 @@ def test_a_backtest_is_tracked_cached_and_repeated(returns, runs, caplog):
     assert (selected.info.run_name, len(runs("job"))) == ("K=2, p=1", 3)
     assert hmmar_flows.reproduce(result.summary["run_id"]).identical
 
+    (loser,) = runs("job", "tags.hmmar.selected = 'false'")
+    cell = Path(client.download_artifacts(loser.info.run_id, ""))
+    loglik = hm.vector.Model.load(cell / "model.json").loglik(returns)
+    assert loglik == pytest.approx(loser.data.metrics["loglik"])
+    assert pd.read_csv(cell / "restarts.csv")["loglik"].max() == pytest.approx(loglik)
+
+    folder = shutil.copytree(client.download_artifacts(result.summary["run_id"], ""), "run")
+    assert faults(folder) == []
+    result.tables["joint_scores"].assign(log_score=0.0).to_csv("run/joint_scores.csv", index=False)
+    assert [fault[:27] for fault in faults(folder)] == ["joint_scores.csv: log_score"]
+
     with caplog.at_level("INFO", "hmmar"):
         cached = hmmar_flows.run(returns, **settings, report=False)
     assert "2 of 2 cells come from the cache" in caplog.text
     assert cached.tables["params"].equals(result.tables["params"])
 
 
-def test_the_life_of_a_joint_job(returns, client, cli):
+def test_the_life_of_a_joint_job(returns, client, cli, faults):
     import mlflow.pyfunc
 
     def refit(table, **settings):
@@ -171,6 +183,7 @@ def test_the_life_of_a_joint_job(returns, client, cli):
     assert [regime["description"][:4] for regime in grown["regimes"]] == ["calm", "vola"]
     assert "Track record" in Path("output/job/report.html").read_text()
     assert hmmar_flows.reproduce(grown["run_id"]).identical
+    assert faults(client.download_artifacts(grown["run_id"], "")) == []
     now = grown["current_regime"]
     assert f"in regime {now} ({grown['regimes'][now]['description']})" in cli("status", "job")[0]
     assert "give models:/job@champion" in cli("forecast", "job", "returns.csv", code=2)[1]
@@ -187,11 +200,14 @@ def test_the_life_of_a_joint_job(returns, client, cli):
     odd.iloc[-1, 0] = 1e4
     held = refit(odd, numbering="mean")
     assert (held["status"], held["champion"], held["challenger"]) == ("rejected", 2, 3)
+    assert faults(client.download_artifacts(held["run_id"], "")) == []
     champion = hm.vector.Model.load("output/job/model.json")
     assert_allclose(numbers(served()), numbers(champion.forecast(odd.mask(odd > 1e3), 3)))
     assert "with no --id" in cli("promote", "job", "--id", "stocks", code=2)[1]
     assert "needs all its series" in cli("retire", "job", "--id", "stocks", code=2)[1]
     assert cli("promote", "job", "--json")[0]["champion"] == 3
+    accepted = hm.vector.Model.load("output/job/model.json")
+    assert_allclose(numbers(served()), numbers(accepted.forecast(odd, 3)))
     assert cli("rollback", "job", "--json")[0]["champion"] == 2
 
     other = returns.assign(oil=np.random.default_rng(0).normal(size=260))

@@ -40,7 +40,7 @@ def served():
     return {id: (DAYS.get_loc(row["origin"]), row["status"]) for id, row in first.iterrows()}
 
 
-def test_a_held_series_stays_fresh_and_goes_on_after_a_lone_outlier(refit, cli):
+def test_a_held_series_stays_fresh_and_goes_on_after_a_lone_outlier(refit, cli, client, faults):
     refit(sales(80))
     summary = refit(sales(81, b=80), report=True)
     assert served() == {"a": (80, "promoted"), "b": (80, "rejected"), "c": (80, "promoted")}
@@ -48,6 +48,7 @@ def test_a_held_series_stays_fresh_and_goes_on_after_a_lone_outlier(refit, cli):
     (trouble,) = cli("status", "--json")[0]["jobs"][0]["troubles"]
     assert (trouble["id"], trouble["state"]) == ("b", "held")
     assert hmmar_flows.reproduce(summary["run_id"]).identical
+    assert faults(client.download_artifacts(summary["run_id"], "")) == []
 
     refit(sales(82, b=80), horizon=5, levels=[50])
     table = pd.read_csv("output/job/forecast.csv")
@@ -58,6 +59,7 @@ def test_a_held_series_stays_fresh_and_goes_on_after_a_lone_outlier(refit, cli):
     summary = refit(sales(83, b=80))
     assert (summary["status"], summary["challenger"]) == ("promoted", None)
     assert summary["refits"][1]["outliers"] == [f"{DAYS[80]:%F}"]
+    assert faults(client.download_artifacts(summary["run_id"], "")) == []
     assert pd.read_csv("output/job/forecast.csv")["std"].max() < 3
     assert refit(sales(83, b=80))["status"] == "unchanged"
 

@@ -1,0 +1,102 @@
+"""Reading a run's folders of outputs, and handing each stored model to the checks of its kind."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hmmar_core import InputError
+
+from ...config.schema import Config
+from ...ingest import Series
+from ...ingest.panel import iso_times
+from ...records import snapshot, stored_model, tables
+from ...records.joint import COMMON_TABLES
+from ...records.results import SeriesResult
+from ...report import outputs
+from ..refit.overlap import with_gaps
+from . import joint, scalar
+from .checks import about
+
+_NEEDED_TABLES = {"selection.csv", "params.csv", "forecast.csv", "regimes.parquet"}
+
+
+def verify(run: Path, config: Config, data: Sequence[Series]) -> Iterator[str]:
+    """What does not hold among a run's artefacts. `data` is its snapshot."""
+    for prefix, fitted_to in (("", data), ("challenger/", data), ("champion/", ())):
+        if (run / prefix).exists():
+            try:
+                yield from (prefix + text for text in _outputs(run / prefix, config, fitted_to))
+            except InputError as error:
+                yield f"{prefix}model.json: {error}"
+
+
+def unchecked(summary: dict[str, Any], config: Config) -> list[str]:
+    """What the run stored that does not follow from its stored models."""
+    command = summary["command"]
+    cases = {
+        "the likelihoods of the cells whose models were not stored": True,
+        "any averaged forecast of several models": _lacks_members(summary, config),
+        "the sample paths": config.paths > 0,
+        "the backtest's forecasts, whose models were not stored": command == "backtest",
+        "the refit's verdicts, and the forecasts of earlier champions": command == "refit",
+    }
+    return [what for what, applies in cases.items() if applies]
+
+
+def _lacks_members(summary: dict[str, Any], config: Config) -> bool:
+    """Format 1 stored only the winner of the models that it averaged."""
+    return config.average and summary["format_version"] == 1
+
+
+def _without(series: Series, outliers: Sequence[str]) -> Series:
+    """A refit fits with gaps for the lone outliers that it lists, but its snapshot has them."""
+    times = series.values.index
+    return with_gaps(series, times[np.isin(iso_times(times), outliers)])
+
+
+def _outputs(folder: Path, config: Config, data: Sequence[Series]) -> Iterator[str]:
+    """A refit's outputs also hold the champions that it kept, each with the data of its own run."""
+    summary = outputs.read_summary(folder)
+    listed = [name for name in summary.get("files", []) if name in (*tables.TABLES, "model.json")]
+    missing = [name for name in listed if not (folder / name).exists()]
+    if missing or not listed:  # a refit that promoted nothing lists nothing
+        yield from (f"{name}: it is missing" for name in missing)
+        return
+    models, read = stored_model.load(folder / "model.json"), {one.id: one for one in data}
+    summaries = {entry["id"]: entry for entry in summary.get("series", [])} or {None: summary}
+    kept = {}
+    if "refits" in summary:
+        new = {r["id"] for r in summary["refits"] if r["status"] == "promoted"} & set(read)
+        fitted = snapshot.from_parquet(folder / "fitted.parquet")
+        kept = {one.id: one for one in fitted if one.id not in new}
+        for refit in summary["refits"]:
+            if refit["id"] in new and "outliers" in refit:
+                read[refit["id"]] = _without(read[refit["id"]], refit["outliers"])
+    if set(models) != set(summaries) or not set(models) <= {*read, *kept}:
+        yield "model.json: its series are not those of the summary and the snapshot"
+        return
+
+    is_joint = stored_model.joint_of(models.values()) is not None
+    parts = {name: dict(tables.split(table)) for name, table in outputs.read_tables(folder).items()}
+    if is_joint:  # its common tables have no ids, and belong to every series
+        for name in set(COMMON_TABLES) & set(parts):
+            parts[name] = dict.fromkeys(models, next(iter(parts[name].values())))
+    results = []
+    for id, stored in models.items():
+        own = {name: part[id] for name, part in parts.items() if id in part}
+        series = kept.get(id) or read[id]
+        result = SeriesResult(series, stored, summaries[id], own, fresh=id not in kept)
+        if snapshot.series_hash(series) != stored.training.data_hash:
+            yield from about(result, ["model.json: it was fitted to other data"])
+        elif not set(own) >= _NEEDED_TABLES:
+            yield from about(result, ["summary.json: some tables have no rows for it"])
+        else:
+            results.append(result)
+
+    is_backtest = summary["command"] == "backtest"
+    if not is_joint:
+        yield from scalar.faults(results, config, is_backtest, _lacks_members(summary, config))
+    elif len(results) == len(models):  # the model cannot be applied to only some of its series
+        yield from joint.faults(results, config, is_backtest)
