@@ -36,6 +36,18 @@ def test_a_cluster_with_no_workers(start, long_table, quick, client, monkeypatch
             hmmar_flows.run(table, dask=address, **quick)
 
 
+def test_a_scheduler_that_lacks_hmmar(start, monthly, quick, client):
+    from distributed import Client
+
+    # Python finds no module whose entry here is None, just as if it were not installed.
+    Path("without_hmmar.py").write_text("import sys\nsys.modules['hmmar_flows'] = None\n")
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    start("dask", "scheduler", "--port", port, "--preload", "without_hmmar.py", *LOCAL)
+    Client(address, timeout=60, set_as_default=False).close()  # waits until it listens
+    with pytest.raises(ServiceError, match=f"not installed on the Dask scheduler at {address}"):
+        hmmar_flows.run(monthly, dask=address, **quick)
+
+
 def test_a_task_carries_none_of_the_flows_data(monthly, quick, client, monkeypatch):
     """What Prefect would send to a Dask worker is taken where a task is submitted."""
     submit, sent = ThreadPoolTaskRunner.submit, []
