@@ -1,4 +1,4 @@
-"""Standard output of `fit`, `run`, `backtest` and `refit`: what the job found."""
+"""Standard output of `fit`, `run` and `refit`: what the job found. See also `backtests.py`."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,6 +15,7 @@ from ..records.results import Result
 from ..report import answers, attention, wording
 from ..report.refit_notes import refit_notes
 from ..report.wording import Summary, number, numbers
+from .backtests import show_backtest
 from .console import MOST_ROWS, near, print_json, say, show_frame, show_table, warn_of_failures
 from .terminal import warn
 
@@ -49,7 +50,9 @@ def show_result(result: Result, as_json: bool) -> None:
 
 
 def _show_findings(result: Result) -> None:
-    if "joint" in result.summary:
+    if result.summary["command"] == "backtest":
+        show_backtest(result)
+    elif "joint" in result.summary:
         _show_joint(result)
     elif "series" in result.summary:
         _show_many(result)
@@ -65,10 +68,7 @@ def _show_auto(result: Result) -> None:
     _next_steps(summary, result.tables["forecast"])
     if on_average := wording.on_average(summary):
         say(on_average)
-    if "backtest" in summary:
-        _backtest(result)
-    else:
-        _paragraph("How far to trust it", [" ".join(answers.trust(summary))])
+    _paragraph("How far to trust it", [" ".join(answers.trust(summary))])
     outliers = answers.set_aside(len(result.tables.get("outliers", ())))
     _paragraph("Components", [*answers.cycles(summary), *answers.special_days(summary), *outliers])
     if len(summary["regimes"]) > 1:
@@ -85,8 +85,6 @@ def _show_plain(result: Result) -> None:
     _regimes(summary, result.tables["params"])
     _spells("Spells", summary, result.tables["spells"])
     _next_steps(summary, result.tables["forecast"])
-    if "backtest" in summary:
-        _backtest(result)
     _paragraph("Components", [*answers.cycles(summary), *answers.special_days(summary)])
     if len(result.tables["selection"]) > 1:
         _grid(result.tables["selection"], summary)
@@ -107,18 +105,6 @@ def _next_steps(summary: Summary, forecast: pd.DataFrame) -> None:
     if is_long:
         lines.insert(-1, ["..."])
     show_table(f"Forecast of {summary['value']}", ["time" if is_dated else "step", *columns], lines)
-
-
-def _backtest(result: Result) -> None:
-    backtest = result.summary["backtest"]
-    scores = result.tables["scores"].filter(
-        regex="^(step|model|crps|log_score|mae|mase|rmse|coverage.*)$"
-    )
-    show_frame(
-        f"Backtest of {backtest['of']}, from {counted(backtest['origins'], 'origin')}",
-        scores[scores["step"].isin(scores["step"].iloc[[0, -1]])],
-    )
-    say("\n".join(backtest["verdict"]))
 
 
 def _paragraph(title: str, sentences: Sequence[str]) -> None:
@@ -192,9 +178,6 @@ def _show_joint(result: Result) -> None:
     _spells("Spells", summary, result.tables["spells"])
     forecasts = result.tables["forecast"].groupby("id", sort=False)
     _paragraph("Forecast", [wording.outlook(summary | {"value": n}, own) for n, own in forecasts])
-    if backtest := summary.get("backtest"):
-        title = f"Backtest of {backtest['of']}, from {counted(backtest['origins'], 'origin')}"
-        _paragraph(title, backtest["verdict"])
     if len(result.tables["selection"]) > 1:
         _grid(result.tables["selection"], summary)
 

@@ -84,7 +84,8 @@ def test_pooled_series(long_table, refit, cli, quick):
     table = long_table(["a", "b", "c"])
     table.to_csv("job.csv", index=False)
     flags = ["--pooled", "--regimes", "1-2", "--orders", "0-1", "--horizon", 3]
-    shown, _ = cli("backtest", "job.csv", *flags, "--origins", 4)
+    shown, _ = cli("fit", "job.csv", *flags, "--no-report")
+    assert "all 3 series" in cli("backtest", "job.csv", *flags, "--origins", 4)[0]
     assert re.search("all 3 series.* 2 regimes", shown)
     start, end = pd.read_csv("output/job/spells.csv").query("id == 'a'").iloc[-1][["start", "end"]]
     spell = f"{start[:7]} " + ("alone" if start == end else f"to {end[:7]}")
