@@ -98,6 +98,8 @@ def as_lags(given: object) -> object:
 def _as_span(part: object) -> Iterable[object]:
     span = re.fullmatch(r"(\d{1,5})\s*[-–]\s*(\d{1,5})", str(part).strip())
     if span:
+        if int(span[1]) > int(span[2]):
+            raise ValueError(f"{span[0]} must rise, as {span[2]}-{span[1]} does")
         return range(int(span[1]), int(span[2]) + 1)
     return [part.strip() if isinstance(part, str) else part]
 

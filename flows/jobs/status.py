@@ -70,7 +70,7 @@ def _contents(store: Store, champion: Version) -> dict[str, Any]:
     except (KeyError, ValueError):
         return {"lost": True}
     series = summary.get("series", [summary])
-    found = {"lost": False, "series": len(series), "end": max(one["end"] for one in series)}
+    found = {"lost": False, "series": len(series), "end": latest([one["end"] for one in series])}
     if "series" in summary:
         regimes = Counter(str(one["current_regime"]) for one in series)
         found["current_regimes"] = dict(sorted(regimes.items()))
@@ -84,6 +84,11 @@ def _contents(store: Store, champion: Version) -> dict[str, Any]:
         "description": summary["regimes"][now].get("description", ""),
         "probability": summary["regimes"][now]["probability"],
     }
+
+
+def latest(times: list[str]) -> str:
+    """Of times in ISO 8601, which sort as text; or of step numbers, which do not."""
+    return max(times, key=int) if all(map(str.isdecimal, times)) else max(times)
 
 
 def _outcome(refit: Record) -> dict[str, Any]:

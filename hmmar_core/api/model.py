@@ -39,7 +39,8 @@ class Model:
         initial: (K,). The regimes' probabilities at the first step; by default their long-run ones.
         exog_coefs, exog_names: (K, m) coefficients of the covariates, and their names.
         lags: If only these lags, or averages of them, have an effect. `coefs` may then be given
-            with a column for each; as an attribute, it has one for each of the last p values.
+            with a column for each, if the lags rise and the averages come last. As an attribute,
+            it has one for each of the last p values.
         lags_sum_to_one: The first of the `lags` has the coefficient that makes their sum 1.
         lags_decay: In an average, what each value counts for against the next newer one.
         link: "identity" makes the mean of counts linear in its terms. By default its log is, with

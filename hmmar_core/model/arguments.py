@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import finite_array
 from ..errors import InputError
 from ..parts.chain import chain_kind
-from ..series.lags import Lags
+from ..series.lags import Lags, terms_as_listed
 from .model_file import Document
 from .parameters import Parameters
 from .spec import Spec
@@ -35,12 +35,7 @@ def from_arguments(**given: Any) -> Parameters:
     if noise in ("normal", "t"):  # `df` alone tells them apart: t noise with none is normal
         noise = "normal" if given.get("df") is None else "t"
     options = {field: given[name] for name, field in _OF_THE_SPEC.items() if name in given}
-    lags = None
-    if given.get("lags") is not None:
-        terms, decay = Lags.of(given["lags"]).terms, given.get("lags_decay", 1.0)
-        if not 0 < decay <= 1:
-            raise InputError(f"lags_decay must be above 0 and at most 1, not {decay!r}.")
-        lags = Lags(terms, bool(given.get("lags_sum_to_one")), decay)
+    lags = None if given.get("lags") is None else _lags(given, coefs.shape[1] - 1)
     spec = Spec(regimes, coefs.shape[1] - 1, noise=noise, lags=lags, **options)
     spec.check_size()
 
@@ -81,10 +76,27 @@ def to_document(model: Parameters) -> Document:
 
 
 def from_document(document: Mapping[str, Any]) -> Parameters:
+    if "vector" in document:
+        raise InputError("This is a model of several series, which hm.vector.Model.load reads.")
     for name in ("coefs", "sigma", "transition", "initial"):
         if name not in document:
             raise InputError(f"The stored model has no {name!r}.")
     return from_arguments(**document)
+
+
+def _lags(given: Mapping[str, Any], columns: int) -> Lags:
+    """`columns` counts those of `coefs` after the intercept."""
+    listed, decay = given["lags"], given.get("lags_decay", 1.0)
+    if not 0 < decay <= 1:
+        raise InputError(f"lags_decay must be above 0 and at most 1, not {decay!r}.")
+    as_listed = (
+        Lags.of(listed).terms if isinstance(listed, Lags | dict) else terms_as_listed(listed)
+    )
+    lags = Lags(Lags.of(as_listed).terms, bool(given.get("lags_sum_to_one")), decay)
+    if lags.terms != as_listed and columns <= len(as_listed):
+        # The terms are kept sorted, so each would get the coefficient that was meant for another.
+        raise InputError(f"List the lags, and their columns of coefs, in the order {lags.names}.")
+    return lags
 
 
 def _as_json(value: Any) -> Any:

@@ -31,8 +31,7 @@ class Lags:
             return given
         if isinstance(given, dict):  # as `dataclasses.asdict` or JSON has it
             return cls(cls.of(given["terms"]).terms, given["sum_to_one"], given.get("decay", 1.0))
-        listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        terms = tuple(dict.fromkeys(map(_term, listed)))
+        terms = terms_as_listed(given)
         whole_number("The number of lags", len(terms), 1, MAX_ORDER)
         return cls(tuple(sorted(terms, key=lambda term: (len(term) > 1, term[0], term[-1]))))
 
@@ -82,6 +81,12 @@ class Lags:
             else padded[first - term[0] :][:count]
             for term in self.terms
         ]
+
+
+def terms_as_listed(given: Any) -> tuple[range, ...]:
+    """Each term once, in the order given. `Lags.of` sorts them."""
+    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return tuple(dict.fromkeys(map(_term, listed)))
 
 
 def _term(given: Any) -> range:

@@ -64,6 +64,12 @@ def test_several_regimes_agree_with_the_model_that_has_every_lag(reach, options)
     np.testing.assert_allclose(ours["hi_80"], theirs["hi_80"], atol=0.12)
 
 
+@pytest.mark.parametrize("lags", [[12, 1], [2, 1], [range(1, 8), 12]])
+def test_coefficients_are_never_given_to_the_wrong_lags(lags):
+    with pytest.raises(hm.InputError, match=r"in the order \['lag1"):
+        hm.Model(coefs=[[0, 0.5, 0.1]], lags=lags, sigma=[1], transition=[[1]])
+
+
 def test_a_fit_recovers_them_and_is_stored(tmp_path):
     truth = hm.Model(
         coefs=[[1, 0.5, 0.3], [-1, -0.2, 0.4]], lags=[1, 24], sigma=[0.5, 1.5], transition=STAY

@@ -79,6 +79,8 @@ def test_no_intercepts(macro):
 
 def test_a_saved_model_forecasts_the_same_whatever_the_order_of_the_columns(fit, macro, tmp_path):
     fit.model.save(tmp_path / "model.json")
+    with pytest.raises(hm.InputError, match="model of several series"):
+        hm.Model.load(tmp_path / "model.json")
     model = hm.vector.Model.load(tmp_path / "model.json")
     pd.testing.assert_frame_equal(model.forecast(macro.iloc[:, ::-1], 3), fit.forecast(3))
     with pytest.raises(hm.InputError, match="the table has 'growth' and 'rate'"):

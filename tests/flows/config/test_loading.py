@@ -48,6 +48,7 @@ def test_intervals(text, seconds):
         ('data: "C:\\data\\x.csv"', "single quotes"),
         ("- 1", "keys and values"),
         ("regimes: 1-999999999999", "20 or less"),
+        ("lags: 1,12-3", "12-3 must rise"),
         ("regimes: 0", "regimes must be a whole number from 1"),
         ("horizon: 99999999", "horizon must be"),
         ("restarts: 1000000000", "restarts must be"),
