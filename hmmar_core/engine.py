@@ -31,10 +31,8 @@ from .search.cell import Cell, Starts
 from .search.choice import Choice
 from .search.maximum import CellJob, fit_cell
 from .search.options import Criterion, Search
-from .season.anchor import Anchor
 from .season.holidays import Holidays
 from .season.patterns import Pattern, patterns, special_days
-from .season.shape import Season
 from .series import calendar
 from .series.arrow import as_pandas
 from .series.calendar import natural_seasons

@@ -12,7 +12,7 @@ _LACKING = (
 
 
 def refuse_what_it_lacks(*sections: BaseModel) -> None:
-    """A key that is at its default asks for nothing."""
+    """Refuse the keys that a joint model does not have, unless they are at their defaults."""
     given = {key for section in sections for key in section.model_dump(exclude_defaults=True)}
     if lacking := [key for key in _LACKING if key in given]:
         raise ValueError(

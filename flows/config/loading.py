@@ -30,8 +30,7 @@ def load_config(source: str | Path | None, overrides: Mapping[str, Any]) -> Conf
         settings = _resolved(_read(Path(source)), Path(source).parent)
     elif source is not None:
         settings["data"] = {"source": str(source)}
-    name = _stem(str(source or ""))
-    settings.setdefault("name", name)
+    settings.setdefault("name", _stem(str(source or "")))
     for key, value in overrides.items():
         section = next((name for name, kind in _SECTIONS.items() if key in kind.model_fields), None)
         if section or (key in _SECTIONS and isinstance(value, dict)):

@@ -20,6 +20,7 @@ from .spreading import Spread, Work, in_batches, log, with_progress
 Outcome = TypeVar("Outcome")
 
 _FEW_GRIDS = 4  # up to this many are spread cell by cell, and more series by series
+# More than _MANY series go in about _BATCHES batches, none of more than _LARGEST_BATCH series.
 _MANY, _BATCHES, _LARGEST_BATCH = 200, 100, 250
 # Two threads that both run Python and short NumPy calls spend their time handing over the GIL, and
 # are slower than one. So in a batch, only the holder of this does such work.
@@ -36,7 +37,10 @@ class Means:
 
 
 class Grid(NamedTuple, Generic[Outcome]):
-    """`then` runs on a worker too. In the flow's process, it would keep a cluster waiting."""
+    """A series' cells to fit, and what to make of them.
+
+    `then` runs on a worker too. In the flow's process, it would keep a cluster waiting.
+    """
 
     jobs: Sequence[CellJob]
     then: Callable[[list[Cell]], Outcome]
@@ -116,9 +120,8 @@ def _by_batch(
     cache, size = means.cache, min(-(-len(tasks) // _BATCHES), _LARGEST_BATCH)
     batches = [tasks[start : start + size] for start in range(0, len(tasks), size)]
     keys = [batch_key(task.key for task in batch) if cache else "" for batch in batches]
-    if cache and (
-        kept := sum(len(b) for b, key in zip(batches, keys, strict=True) if cache.has(key))
-    ):
+    keyed = zip(batches, keys, strict=True)
+    if cache and (kept := sum(len(batch) for batch, key in keyed if cache.has(key))):
         log.info("The cells of %d of %d series come from the cache.", kept, len(tasks))
     # Made one at a time, so that only the cache entries of the batches under way are in memory.
     work = (
@@ -139,7 +142,7 @@ def _by_batch(
 def _run_batch(
     tasks: Sequence[Task[Outcome]], cached: bytes | None, wanted: bool
 ) -> tuple[bytes | None, list[Outcome], Failures]:
-    """Also returns the cells for the cache, if they are `wanted` and new."""
+    """The cells packed for the cache, if they are `wanted` and new; the outcomes; the failures."""
     known, fitted, outcomes, failures = unpack(cached) if cached else None, [], [], Failures()
     for number, task in enumerate(tasks):
         with _baton:

@@ -25,7 +25,7 @@ class Work(NamedTuple):
 Spread = Callable[[str, Iterable[Work]], Iterator[Any]]
 
 
-# Told of a flow's result as soon as all its work is done, before Prefect records its end.
+# It is called with a flow's result as soon as all its work is done, before Prefect records its end.
 when_done: ContextVar[Callable[[Any], None]] = ContextVar("when_done", default=lambda _: None)
 
 

@@ -72,7 +72,11 @@ def retire(name: str, ids: Sequence[str], workspace: Path, out: Folder) -> Summa
 def _promote_some(
     registry: Registry, standing: Standing, ids: Sequence[str], out: Folder
 ) -> Summary:
-    """With no `ids`, all that still wait. The champion has changed since they were held back."""
+    """Make a new champion of the current one and the challenger's models of these series.
+
+    With no `ids`, it takes all that still wait. That is needed if the champion has changed since
+    the challenger was held back.
+    """
     assert standing.champion is not None
     assert standing.challenger is not None
     served, offered = load(registry, standing.champion), load(registry, standing.challenger)
@@ -101,7 +105,7 @@ def _promote_some(
 
 
 def _waits(refit: Summary, served: Served, offered: Served) -> bool:
-    """Whether it has been neither accepted nor retired since."""
+    """Whether a held-back series has been neither accepted nor retired since its refit."""
     if (now := served.results.get(refit["id"])) is None:
         return "previous" not in refit
     waiting = offered.results[refit["id"]]
@@ -184,6 +188,7 @@ def _changed(
     before: Standing,
     out: Folder,
 ) -> Summary:
+    """Bring the output folder and any table up to date with the new champion, and sum it up."""
     last = next(iter(history.last_refits(registry.store, registry.name, 1)), None)
     try:
         if folder := folder_at(out) if out else _output_folder(registry.name, last):

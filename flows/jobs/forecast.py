@@ -71,7 +71,7 @@ def _load_path(path: Path) -> Models:
 
 
 def _read_as_trained(models: Models, file: str, settings: dict[str, Any]) -> Panel | None:
-    """By the columns that the models were trained on, if the file has them."""
+    """The file, read by the columns that the models were trained on; None if it lacks them."""
     trainings = [stored.training for stored in models.values()]
     first = trainings[0]
     columns = {"value": list(dict.fromkeys(t.value for t in trainings if t.value)), "id": first.id}

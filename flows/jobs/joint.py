@@ -112,7 +112,7 @@ def _training(series: Series, forecaster: VectorForecaster, config: Config) -> T
 
 
 def _tables_of(series: Series, tables: dict[str, Any]) -> dict[str, Columns]:
-    """Its own among `tables`, which are by name and then by id. It may have no scores."""
+    """One series' tables, from `tables` by name and then by id. A series may lack some."""
     return {name: tables[name][series.id] for name in TABLES if series.id in tables.get(name, ())}
 
 

@@ -1,4 +1,4 @@
-"""Old runs and versions, but never what an alias, a rollback or the track record needs."""
+"""Deleting old runs and versions, but never what an alias, a rollback or the track record needs."""
 
 from collections import Counter
 from contextlib import ExitStack

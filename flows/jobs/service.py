@@ -36,7 +36,7 @@ class Served(NamedTuple):
 
 @contextmanager
 def one_at_a_time(workspace: Path, name: str) -> Iterator[None]:
-    """For all that changes a job's registry. The system frees the lock however its holder ends."""
+    """A lock for all that changes a job's registry. The system frees it however its holder ends."""
     lock = FileLock(workspace / "locks" / f"{name}.lock")
     try:
         lock.acquire(blocking=False)

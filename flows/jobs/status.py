@@ -46,7 +46,7 @@ def _status(store: Store, name: str) -> dict[str, Any]:
 def _troubles(
     store: Store, champion: Version, refits: list[Record], waiting: bool
 ) -> list[dict[str, Any]]:
-    """By the last refit that ended, or by the champion if that was made since."""
+    """The series in trouble, as of the last refit that ended, or of the champion if it is newer."""
     ended = (one for one in refits if one.outcome not in ("running", "failed", "killed"))
     last, where = next(ended, None), (champion.run_id, champion.folder)
     if last and last.started > champion.created:

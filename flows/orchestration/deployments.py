@@ -23,9 +23,8 @@ def deployments(jobs: Mapping[Path, Job]) -> list[RunnerDeployment]:
         if names.count(job.config.name) > 1:
             raise InputError(f"Two configs have the name {job.config.name!r}. Change one.")
         parameters = {"config": path.absolute(), "workspace": job.workspace}
-        if isinstance(
-            job.out, Path
-        ):  # a URL may hold a secret, and each run finds it in the config
+        # A URL may hold a secret, so it is left out. Each run then finds it in the config.
+        if isinstance(job.out, Path):
             parameters["out"] = job.out
         made.append(
             RunnerDeployment.from_flow(
@@ -41,7 +40,7 @@ def deployments(jobs: Mapping[Path, Job]) -> list[RunnerDeployment]:
 
 
 def serve(made: list[RunnerDeployment], keep_alive: Callable[[], None]) -> None:
-    """Until interrupted. One run at a time, as each uses all the cores; so none ever overlap.
+    """Start the deployments' runs until interrupted: one at a time, as each uses all the cores.
 
     The schedules stay active afterwards, since another `serve` may have taken them over.
     """

@@ -77,7 +77,7 @@ def _analyse_and_publish(
 
 
 def refit_and_publish(job: Job, force: bool) -> Result:
-    """Its store never depends on the caller's open run, as the champion lives there."""
+    """A refit always uses the job's own store, which has the champion, whatever run is open."""
     name, store = job.config.name, Store(job.workspace)
     if (theirs := users_store()) and not store.is_at(theirs):
         log.warning(
@@ -120,7 +120,7 @@ def _tracked(job: Job, command: str, store: Store) -> Iterator[tuple[Run, Means]
     if sink := delivery.sink_of(job.config):
         tags |= {history.SINK: mask_url(sink.url), history.SINK_TABLE: sink.table}
     record = Run(store, job.config.name, command, tags)
-    _bury_orphans(record)
+    _end_orphans(record)
     cache = CellCache(job.workspace / "cache")
     with on_tasks(job.config) as spread:
         try:
@@ -135,7 +135,8 @@ def _tracked(job: Job, command: str, store: Store) -> Iterator[tuple[Run, Means]
     record.end("FAILED" if record.failure else "FINISHED", record.failure)
 
 
-def _bury_orphans(record: Run) -> None:
+def _end_orphans(record: Run) -> None:
+    """Mark the runs whose process was killed, both in MLflow and in Prefect."""
     with suppress(ServiceError, PrefectException), get_client(sync_client=True) as client:
         for id in orphans.mark_orphans(record.store, record.experiment):
             client.set_flow_run_state(UUID(id), Crashed(message=orphans.REASON), force=True)

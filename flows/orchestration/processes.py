@@ -19,7 +19,7 @@ from ..masking import mask
 
 LOOPBACK = "127.0.0.1"
 _START_UP = 300.0  # seconds; a first start migrates a database, perhaps on a busy machine
-_SOON = 60.0  # seconds
+_SOON = 60.0  # seconds after a restart, within which a second death is an error
 
 
 def free_port(host: str = LOOPBACK, preferred: int = 0) -> int:
@@ -81,7 +81,7 @@ class Server:
         if self._process.poll() is not None:
             self._log.seek(0)
             last = "\n".join(self._log.read().decode(errors="replace").splitlines()[-8:])
-            raise ServiceError(f"The {self.name} server stopped. Its last words:\n{mask(last)}")
+            raise ServiceError(f"The {self.name} server stopped. Its log ends:\n{mask(last)}")
 
     def keep_alive(self) -> None:
         """If it has died, start it again and wait for it. Dying twice so soon is an error."""

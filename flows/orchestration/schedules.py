@@ -38,7 +38,7 @@ def scheduled_refit(
     _cancel_backlog()
     try:
         job = Job(config, {"out": out} if out else {}, workspace)
-        warnings = _passing_workspace(job, workspace)
+        warnings = _workspace_warnings(job, workspace)
         limit = time_limit(job.config.refit.timeout, partial(_time_out, job))
         with limit if deployment.id else nullcontext():
             summary = refit_and_publish(job, force).summary
@@ -73,8 +73,11 @@ def _time_out(job: Job) -> None:
     EventsWorker.drain_all(timeout=10)
 
 
-def _passing_workspace(job: Job, given: str | None) -> list[str]:
-    """A worker runs each flow in a new folder or container, and then throws that away."""
+def _workspace_warnings(job: Job, given: str | None) -> list[str]:
+    """A warning if the workspace may be lost after this run.
+
+    A Prefect worker runs each flow in a new folder or container, and then throws that away.
+    """
     context = FlowRunContext.get()
     on_a_worker = context and context.flow_run and context.flow_run.work_pool_name
     if not on_a_worker or os.environ.get("MLFLOW_TRACKING_URI"):

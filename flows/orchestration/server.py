@@ -14,8 +14,6 @@ from ..errors import ServiceError
 from ..masking import mask
 from .processes import LOOPBACK, Server, free_port
 
-UI_PORT = 4200
-
 
 def configured_api() -> str | None:
     return get_current_settings().api.url

@@ -61,8 +61,8 @@ def on_tasks(config: Config) -> Iterator[Spread]:
                 return runners[0].submit(named, arguments)
 
         def spread(stage: str, work: Iterable[Work]) -> Iterator[Any]:
-            own = expanded(config.dask or "local") == "local"
-            size = 8 * worker_count(config.workers) if own else _ON_A_CLUSTER
+            is_local = expanded(config.dask or "local") == "local"
+            size = 8 * worker_count(config.workers) if is_local else _ON_A_CLUSTER
             boxes = in_a_window(partial(submit, step.with_options(name=stage.lower())), work, size)
             return (box.pop() for box in boxes)
 

@@ -12,6 +12,7 @@ Failures = dict[str, str]  # the reasons, by id
 
 @contextmanager
 def listing_failure(id: str | None, failures: Failures) -> Iterator[None]:
+    """Note an error of the block in `failures`. That of a lone series, with no id, is raised."""
     try:
         yield
     except (InputError, np.linalg.LinAlgError) as error:

@@ -33,7 +33,7 @@ COMMON_KEYS = (
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """To the series of a joint job what a `Mix` is to one series: all that they forecast with."""
+    """All that the series of a joint job are forecast with. It stands in for a series' `Mix`."""
 
     forecaster: VectorForecaster
     hashes: Mapping[str, str | None]  # of each series that it was fitted to
@@ -91,7 +91,7 @@ def check_panel(panel: Panel) -> None:
 
 
 def table_of(many: Sequence[Series]) -> Table:
-    """Lined up by time. A series has gaps where only the others have a row."""
+    """The series, lined up by time. A series has gaps where only the others have a row."""
     first = many[0]
     for other in many:
         if other.frequency != first.frequency:

@@ -34,7 +34,10 @@ class SeriesResult:
         return pd.DataFrame(self.tables[name])
 
     def lightened(self, series: Series, spool: Spool) -> Self:
-        """One of many keeps only its summary in memory, and not a worker's copy of the `series`."""
+        """For one of many series: the result with its model and tables moved to the `spool`.
+
+        It refers to the flow's own `series`, so that a worker's copy can be freed.
+        """
         if series.id is None:
             return self
         stored, tables = self.stored.spooled(spool), SpooledTables(self.tables, spool)
@@ -55,7 +58,7 @@ class Findings:
 
     @classmethod
     def of(cls, results: Sequence[SeriesResult], failures: Failures) -> Self:
-        """Of a run or a backtest, for which it is an error if no series has a result."""
+        """The findings of a run or a backtest. It is an error if no series has a result."""
         if not results:
             raise all_failed(failures)
         return cls(results, failures, "partial" if failures else "ok")

@@ -18,7 +18,7 @@ from .spool import Spool
 
 
 def series_hash(series: Series) -> str:
-    """Of the times, values and covariates; the file's layout and column names do not matter."""
+    """A hash of the times, values and covariates. The file's layout does not matter."""
     index = series.values.index
     times = index.as_unit("us").asi8 if isinstance(index, pd.DatetimeIndex) else index.to_numpy()
     arrays = [times.astype("<i8"), series.values.to_numpy()]

@@ -32,7 +32,7 @@ class Spool:
             self.append(piece)
 
     def append(self, content: bytes) -> int:
-        """Returns where it starts."""
+        """Add the content, and return the offset at which it starts."""
         with self._lock:
             start = self.file.seek(0, os.SEEK_END)
             self.file.write(content)

@@ -80,7 +80,7 @@ class StoredModel:
         return max(member.model.order for member in self.mix.members)
 
     def forecast(self, series: Series, request: Request, warn: Warn) -> Columns:
-        """In the units of `series`, which may be any stretch of data."""
+        """The forecast in the units of `series`, which may be any stretch of data."""
         own = series_hash(series) == self.training.data_hash
         mix = self.mix if own or self.training.pooled else self.mix.for_other_data()
         preparations = [m.preparation for m in mix.members if not m.preparation.steady_season]
@@ -136,7 +136,7 @@ def joint_of(models: Iterable[StoredModel]) -> Joint | None:
 
 
 class SpooledModel(StoredModel):
-    """One that waits on disk, and is read each time that it is wanted."""
+    """A model that waits on disk, and is read each time that it is wanted."""
 
     def __init__(self, stored: StoredModel, spool: Spool) -> None:
         content = pickle.dumps((stored.mix, stored.training))
@@ -155,7 +155,7 @@ Models = Mapping[str | None, StoredModel]
 
 
 def dated_forecast(mix: Mix, history: Sample, request: Request, warn: Warn) -> Columns:
-    """With the dates in a first column, as ISO text; blank where there are none."""
+    """The forecast, with its dates as ISO text in a first column; blank where there are none."""
     history = mix.with_open_days(history, request.horizon)
     columns = forecast_columns(mix, history, request, warn)
     return {"time": future_dates(history, request.horizon)} | columns
@@ -174,6 +174,7 @@ def reading_for(models: Models) -> dict[str, Any]:
 
 
 def for_any_series(models: Models) -> StoredModel | None:
+    """The model that serves a series of any id: a lone or a pooled one."""
     id, first = next(iter(models.items()))
     return first if id is None or first.training.pooled else None
 

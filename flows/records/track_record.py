@@ -17,7 +17,7 @@ from hmmar_core.engine import baselines, natural_seasons
 from ..ingest import Series
 
 FILES = ("served.parquet", "totals.parquet")
-_MOST_PERIODS, _FEWEST_PERIODS = 100, 7  # into the past, that are kept one by one
+_MOST_PERIODS, _FEWEST_PERIODS = 100, 7  # how far back forecasts are kept one by one
 _ROWS_AIMED_AT = 1_000_000  # a large job keeps fewer periods
 _KEYS = ["id", "step"]
 
@@ -78,13 +78,13 @@ class TrackRecord:
 
 
 def on_the_clock(times: pd.Series | pd.Index) -> pd.DatetimeIndex:
-    """From times or their ISO text, as the record holds them."""
+    """Times or their ISO text, in the form that the record holds: in UTC, with no zone."""
     parsed = pd.DatetimeIndex(pd.to_datetime(times, format="ISO8601", utc=True))
     return parsed.tz_localize(None).as_unit("us")
 
 
 def _latest_origins(rows: pd.DataFrame, of: pd.DataFrame) -> pd.Series:
-    """In `rows`, for the series of each row `of` another table."""
+    """For each row of the table `of`, the latest origin that its series has in `rows`."""
     return rows.groupby("id")["origin"].max().reindex(of["id"]).set_axis(of.index)
 
 

@@ -17,17 +17,17 @@ _SQLITE_FILE = re.compile(r"(sqlite[\w+]*:///)(?!:memory:|file:|\$\{)([^?]+)(.*)
 
 
 def is_url(text: str) -> bool:
-    """Also true of text that starts with a variable, which may hold a whole URL."""
+    """Whether it is a URL, or starts with a variable, which may hold a whole one."""
     return "://" in text or bool(re.match(VARIABLE, text))
 
 
 def scheme_of(url: str) -> str:
-    """In lower case, and without the driver that a database's URL may name."""
+    """The scheme in lower case, without the driver that a database's URL may name."""
     return re.split(r"[+:]", url, maxsplit=1)[0].lower()
 
 
 def expanded(written: str) -> str:
-    """With the value of each variable. In a URL's user or password, the value is escaped."""
+    """The text with each variable's value. In a URL's user or password, the value is escaped."""
     login = re.match(r"[\w+.-]+://[^/]*@", written)
 
     def value(found: re.Match[str]) -> str:

@@ -66,7 +66,7 @@ class RemotePath:
         return self
 
     def resolve(self) -> str:
-        """What is the same for every spelling of its URL."""
+        """A name for the place, which is the same however its URL is spelt."""
         return f"{type(self.system).__name__}:{self.path}"
 
     def mkdir(self, parents: bool = True, exist_ok: bool = True) -> None:
@@ -89,7 +89,8 @@ class RemotePath:
             self.system.mv(self.path, target.path)
 
     def unlink(self, missing_ok: bool = True) -> None:
-        with suppress(*[FileNotFoundError] * missing_ok), self._reaching():
+        ignored = [FileNotFoundError] if missing_ok else []
+        with suppress(*ignored), self._reaching():
             self.system.rm_file(self.path)
 
     @contextmanager

@@ -17,7 +17,7 @@ SINK, SINK_TABLE = "hmmar.sink", "hmmar.sink_table"
 
 
 class Record(NamedTuple):
-    """A job's own run, as against its children."""
+    """The parent run of one command of a job, as MLflow has it."""
 
     id: str
     experiment: str
@@ -32,7 +32,7 @@ class Record(NamedTuple):
 
 
 def records(store: Store, job: str | None = None) -> list[Record]:
-    """Newest first."""
+    """The parent runs of one job or of all, newest first."""
     where = "tags.hmmar.command != ''" + (f" AND attributes.run_name LIKE '{job} %'" if job else "")
     with store.reaching():
         runs = every(store.client.search_runs, _experiments(store), where)
@@ -55,13 +55,13 @@ def with_children(store: Store, record: Record) -> list[str]:
 
 
 def size(store: Store, run_ids: Sequence[str]) -> int:
-    """The bytes of their artefacts in the workspace."""
+    """The bytes of these runs' artefacts in the workspace."""
     files = (path for id in run_ids for path in (store.workspace / "artifacts" / id).rglob("*"))
     return sum(path.stat().st_size for path in files if path.is_file())
 
 
 def delete(store: Store, run_ids: Sequence[str]) -> None:
-    """For good in the workspace. Another store only marks them, for its own `mlflow gc`."""
+    """Delete runs for good in the workspace. Another store only marks them for `mlflow gc`."""
     with store.reaching():
         for id in run_ids:
             if store.embedded:
@@ -75,7 +75,7 @@ def delete(store: Store, run_ids: Sequence[str]) -> None:
 
 
 def _experiments(store: Store) -> list[str]:
-    """All, since a job nests in its caller's run, wherever that is."""
+    """The ids of all of them, since a job nests in its caller's run, wherever that is."""
     return [experiment.experiment_id for experiment in every(store.client.search_experiments)]
 
 

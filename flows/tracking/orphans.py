@@ -1,6 +1,7 @@
-"""Runs whose process was killed before it could end them, and the signs of life that tell.
+"""Orphans: runs whose process was killed before it could end them.
 
-A host's name does not: each new container has another, and two may share one.
+A live run is told by its lock or its heartbeat. A host's name and a process id are not enough,
+since each new container has another name, and two may share one.
 """
 
 import os
@@ -21,7 +22,7 @@ from .store import Store, every
 
 REASON = "Orphaned: its process was killed before it could finish."
 _BEAT, _SILENCE = 60, 900  # seconds between a run's heartbeats, and without one before it is dead
-_LONGEST_FIRST_RUN = 86_400  # one of format 1 has no heartbeat
+_LONGEST_FORMAT_1_RUN = 86_400  # seconds; such a run has no heartbeat
 _open: dict["Pulse", str] = {}  # the runs of this process
 
 
@@ -76,7 +77,7 @@ def mark_orphans(store: Store, experiment: str) -> list[str]:
 
 
 def end_open_runs(status: str, reason: str) -> None:
-    """For a process that is about to leave with its work stuck."""
+    """End the runs of this process, which is about to exit with its work stuck."""
     for pulse, run_id in list(_open.items()):
         with suppress(ServiceError):
             _end(pulse.store, run_id, status, reason)
@@ -89,7 +90,7 @@ def is_orphan(store: Store, run: Run) -> bool:
     if "hmmar.heartbeat" not in tags:
         if tags.get("hmmar.host") == socket.gethostname():
             return _has_ended(*map(int, tags["hmmar.process"].split()))
-        return bool(time.time() - run.info.start_time / 1000 > _LONGEST_FIRST_RUN)
+        return bool(time.time() - run.info.start_time / 1000 > _LONGEST_FORMAT_1_RUN)
     if os.access(path := _lock_file(store, tags.get("hmmar.lock", "")), os.W_OK):
         try:
             with FileLock(path, blocking=False):  # the system frees it however its holder ends

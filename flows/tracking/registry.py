@@ -43,6 +43,8 @@ class Version(NamedTuple):
 
 
 class Standing(NamedTuple):
+    """Which versions of a job are in service and waiting."""
+
     champion: Version | None = None
     challenger: Version | None = None
     held: bool = False  # whether a rollback keeps the champion in place
@@ -50,7 +52,7 @@ class Standing(NamedTuple):
 
 
 class UnconfirmedError(ServiceError):
-    """The alias may have moved, or not."""
+    """The store went away during a promotion, so it is not known whether the alias moved."""
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,7 @@ class Registry:
             self.store.client.delete_registered_model_tag(self.name, _HELD)
 
     def challenge(self, version: Version | None) -> None:
-        """Let this version wait for `promote`, or none."""
+        """Make this version the challenger, which waits for `promote`. None clears that."""
         client = self.store.client
         with self.store.reaching():
             if version:
@@ -134,7 +136,7 @@ class Registry:
                 client.delete_registered_model_alias(self.name, CHALLENGER)
 
     def track_record(self) -> str | None:
-        """The id of the run that holds it."""
+        """The id of the run that holds the track record, if there is one."""
         model = self._model()
         return model.tags.get(_TRACK_RECORD) if model else None
 

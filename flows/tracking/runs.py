@@ -41,6 +41,8 @@ Arguments = ParamSpec("Arguments")
 def _guarded(
     method: Callable[Concatenate["Run", Arguments], None],
 ) -> Callable[Concatenate["Run", Arguments], None]:
+    """Keep a failure of the store in `Run.failure`, and skip the method once there is one."""
+
     def guarded(run: "Run", /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
         if run.failure is None:
             try:
@@ -74,7 +76,7 @@ class Run:
 
     @_guarded
     def log_inputs(self, config: Config, panel: Panel) -> None:
-        """All that it takes to repeat the run."""
+        """Record all that it takes to repeat the run."""
         digest, settings = snapshot.data_hash(panel.series), config.record()
         versions = package_versions()
         source = settings["data"]["source"] or "DataFrame"
@@ -139,11 +141,11 @@ class Run:
 
     @_guarded
     def attempt(self, call: Callable[[], object]) -> None:
-        """Any other work on the store, which is not tried once the record has failed."""
+        """Do any other work on the store, unless the record has failed already."""
         call()
 
     def end(self, status: str, reason: str | None = None) -> None:
-        """Tried even after a failure, in case the store is back."""
+        """End the run. This is tried even after a failure, in case the store is back."""
         try:
             with self.store.reaching():
                 if reason:

@@ -76,7 +76,7 @@ class Store:
         return str(found.experiment_id)
 
     def own_experiments(self) -> dict[str, str]:
-        """The ids of those that hmmar made, by name. Each is a job's, unless the user chose it."""
+        """The ids of the experiments that hmmar made, by name, which is usually a job's name."""
         with self.reaching():
             found = every(self.client.search_experiments, filter_string="tags.hmmar = 'true'")
             return {experiment.name: experiment.experiment_id for experiment in found}
@@ -102,7 +102,7 @@ class Store:
             yield Path(path)
 
     def read_files(self, run_id: str, folder: str, names: Container[str]) -> dict[str, bytes]:
-        """Those of these artefacts that the run has in `folder`. A subfolder counts as empty."""
+        """The contents of the named files that the run has in `folder`; b"" for a subfolder."""
         with tempfile.TemporaryDirectory() as scratch, self.reaching():
             try:
                 listed = self.client.list_artifacts(run_id, folder.rstrip("/") or None)
@@ -144,12 +144,12 @@ class Store:
 
 
 def users_store() -> str | None:
-    """That of the caller's own `mlflow.start_run()`, if one is open."""
+    """The tracking URI of the caller's own `mlflow.start_run()`, if one is open."""
     return mlflow.get_tracking_uri() if mlflow.active_run() else None
 
 
 def store_of_run(run_id: str, workspace: Path) -> Store:
-    """The workspace's, unless the run nested in one that MLflow kept in its default database."""
+    """The store that has a run: the workspace's, or MLflow's default one if it nested there."""
     default = mlflow.get_tracking_uri()
     if (
         not os.environ.get("MLFLOW_TRACKING_URI")

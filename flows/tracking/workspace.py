@@ -30,7 +30,7 @@ def embedded_uri(workspace: Path, create: bool) -> str:
 
 
 def is_embedded(uri: str, workspace: Path) -> bool:
-    """However the user spells it."""
+    """Whether the URI names the workspace's own database, however it is spelt."""
     path = Path(uri.removeprefix("sqlite:///").replace("%3F", "?").replace("%25", "%"))
     return uri.startswith("sqlite:///") and path.resolve() == (workspace / "mlflow.db").resolve()
 

@@ -65,14 +65,14 @@ class Trained:
                 FitWarning,
                 stacklevel=3,
             )
-        if np.isfinite(history.values).any() and _allows_no_fit(recipe, history):
+        if np.isfinite(history.values).any() and _needs_a_fallback(recipe, history):
             recipe = default_recipe(auto=True, season=1, seed=recipe.plan.search.seed)
         outcome = recipe.run(history, worker_count(workers))
         said = [*outcome.explanation, f"The best model is {outcome.mix.model.spec}."]
         return cls(outcome.mix, recipe.plan.search.seed, said, recipe.warnings(outcome))
 
     def revised(self, y: ArrayLike) -> Self:
-        """For a series that starts where the training data did, but may have other values."""
+        """The mix for a series that starts where its training data did, with other values."""
         anchor = self.mix.anchor
         if anchor is None or anchor.time is not None:  # dates place it already
             return self
@@ -90,7 +90,7 @@ class Trained:
         count: int,
         seed: int | None = None,
     ) -> Floats:
-        """(horizon, count)."""
+        """Simulated futures, with a row for each step and a column for each path."""
         request = Request(horizon, seed=self.seed if seed is None else seed)
         return np.asarray(tables.sample_paths(self.mix, self._history(y, exog), request, count))
 
@@ -103,10 +103,11 @@ class Trained:
         return history.keeping(used).matched(names)
 
 
-def _allows_no_fit(recipe: Recipe, history: Sample) -> bool:
-    """`auto` sees to that itself. In a panel, no one series may stop the others."""
-    held_back = recipe.plan.held_back
-    short = (
-        replace(history, hold_back=min(held_back, len(history.values))).n_obs < FEWEST_OBSERVATIONS
-    )
+def _needs_a_fallback(recipe: Recipe, history: Sample) -> bool:
+    """Whether the series is too short or too flat for the recipe, so that `auto` must stand in.
+
+    `auto` copes with any series, and in a panel no one series may stop the others.
+    """
+    held_back = min(recipe.plan.held_back, len(history.values))
+    short = replace(history, hold_back=held_back).n_obs < FEWEST_OBSERVATIONS
     return not isinstance(recipe, Auto) and (short or simple.is_constant(history.values))

@@ -88,19 +88,15 @@ def estimates(
     """The blocks with which every summary opens."""
     params[["z", "p_value"]] = params[["z", "p_value"]].round({"z": 2, "p_value": 4})
     params.loc[params["note"] == "boundary", "estimate"] = params["estimate"].round(8)
-    found = (
-        f"{cell.starts.hits} of {counted(len(cell.starts.loglik), 'start')} reached this maximum."
-    )
+    criteria = "   ".join(f"{name.upper()} {value:.2f}" for name, value in cell.criteria.items())
+    outcome = f"{cell.status.upper()}: {cell.reason}."
+    if cell.status == "ok":
+        starts = counted(len(cell.starts.loglik), "start")
+        outcome = f"Converged. {cell.starts.hits} of {starts} reached this maximum."
     return [
         f"{title}: {cell.n_obs} observations, {hold_back} held back, "
         f"{counted(cell.n_params, 'parameter')}\n"
-        f"Log-likelihood {cell.loglik:.3f}   "
-        + "   ".join(f"{name.upper()} {value:.2f}" for name, value in cell.criteria.items())
-        + (
-            f"\nConverged. {found}"
-            if cell.status == "ok"
-            else f"\n{cell.status.upper()}: {cell.reason}."
-        ),
+        f"Log-likelihood {cell.loglik:.3f}   {criteria}\n{outcome}",
         f"Parameters, with {'robust' if robust else 'observed-information'} standard errors "
         f"and {level:g}% intervals",
         params,

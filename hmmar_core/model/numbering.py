@@ -12,8 +12,9 @@ Numbering = Literal["sigma", "mean"]
 
 
 def numbered(model: Parameters, sample: Sample, smoothed: Floats, by: Numbering) -> Parameters:
-    """By rising σ or mean, and ties by the other. The mean is that of the values in the regime,
-    which even an explosive one has.
+    """Number the regimes by rising σ or mean, and break ties by the other.
+
+    The mean is that of the values in the regime, which even an explosive one has.
     """
     weights = smoothed[sample.observed] + 1e-300
     means = (weights * sample.response[sample.observed, None]).sum(axis=0) / weights.sum(axis=0)
@@ -39,6 +40,6 @@ def like(model: Parameters, sample: Sample, theirs: Floats) -> Parameters:
 
 
 def _free(model: Parameters) -> Integers:
-    """A regime that a restriction names keeps its number."""
+    """The regimes that may be renumbered. One that a restriction names keeps its number."""
     named = model.restrictions.given.named_regimes
     return np.array([k for k in range(model.regimes) if k not in named], dtype=np.int64)

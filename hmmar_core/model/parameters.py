@@ -85,7 +85,7 @@ class Parameters:
 
     @property
     def has_known_variances(self) -> bool:
-        """Not if a regime's spread is fed by the shocks of other regimes."""
+        """Whether each regime's variance is known. It is not if other regimes' shocks feed it."""
         return self.regimes == 1 or not self.volatility.remembers
 
     @cached_property
@@ -141,7 +141,7 @@ class Parameters:
         return self.volatility.scales(spreads, self.distribution)
 
     def spreads_after(self, sample: Sample) -> Floats:
-        """(K,): at the step that follows one sequence."""
+        """(K,): each regime's spread at the step after the end of one sequence."""
         if not self.volatility.remembers or len(sample.values) <= self.spec.least_hold_back:
             return self.sigma
         rows = replace(sample, hold_back=self.spec.least_hold_back)
@@ -200,9 +200,10 @@ class Parameters:
         return gain(first) > _RULED_OUT and gain(sample) > 0
 
     def from_stationary(self) -> Self:
-        """For other data: a fit's ρ describes the first step of its training data alone.
+        """The model for other data, which start from the long-run shares.
 
-        Not so if it was fixed, or if a forbidden move gives the regimes an order in time.
+        A fit's ρ describes the first step of its training data alone. It is kept only if it was
+        fixed, or if a forbidden move gives the regimes an order in time.
         """
         fixed = self.restrictions.chain
         if fixed.forbids or not np.isnan(fixed.initial).all():

@@ -26,9 +26,10 @@ class Restrictions:
 
     @cached_property
     def own(self) -> Floats:
-        """(K,): each regime's own parameters, over which its observations are its size.
+        """(K,): how many parameters each regime has to itself.
 
-        Its spread counts as one, even if it is shared or fixed.
+        A regime's size is its observations divided by this number. Its spread counts as one,
+        even if it is shared or fixed.
         """
         spread = self.volatility.own.sum(axis=1) + self.distribution.own.sum(axis=1) * self._several
         return self.mean.own.sum(axis=1) + np.maximum(spread, 1.0)
@@ -66,7 +67,7 @@ def restrictions_of(
 def check_names(
     specs: Sequence[Spec], exog_names: tuple[str, ...], driver_names: tuple[str, ...]
 ) -> None:
-    """A name may be for some cells of a grid alone, but it must be for one."""
+    """Refuse a name in `shared` or `fixed` that no cell of the grid has a parameter for."""
     found = [restrictions_of(spec, exog_names, driver_names) for spec in specs]
     for name in dict.fromkeys(name for spec in specs for name in (*spec.shared, *dict(spec.fixed))):
         if not any(name in one.given.used for one in found):

@@ -123,7 +123,7 @@ class Spec:
 
     @property
     def mean_kind(self) -> type[Regression]:
-        """With no lags, the two forms are one model."""
+        """The class of the mean. With no lags, Hamilton's form is the plain regression."""
         return AdjustedRegression if self.mean_adjusted and self.order else Regression
 
     @property
@@ -248,7 +248,7 @@ def _values(given: Any) -> tuple[tuple[str, float], ...]:
     try:
         pairs = dict(() if given is None else given).items()
     except (TypeError, ValueError):
-        pairs = {None: None}.items()
+        pairs = {None: None}.items()  # no mapping at all, which is refused below
     if not all(isinstance(n, str) and isinstance(v, Real) and math.isfinite(v) for n, v in pairs):
         raise InputError(f"fixed must map names to numbers, as {{'lag2[0]': 0}}, not {given!r}.")
     return tuple((name, float(value)) for name, value in pairs)

@@ -49,9 +49,8 @@ class PartBlock(Generic[Kind]):
         self._ranges = np.array([each.searched for each in kind.parameters]).reshape(-1, 2)
         self._ranges *= self._units[:, None]
         limits = list(kind.joint_limits)
-        for column, (name, scale, power) in enumerate(
-            (each.name, each.scale, each.power) for each in kind.parameters
-        ):
+        for column, parameter in enumerate(kind.parameters):
+            name, scale, power = parameter.name, parameter.scale, parameter.power
             if power:
                 self._ranges[column, 0] = max(self._ranges[column, 0], min_sigma**power)
             low, high = scale.forward(self._ranges[column] / self._units[column])
@@ -124,6 +123,6 @@ class PartBlock(Generic[Kind]):
         return scaled
 
     def _slopes(self, part: Kind, column: int) -> Floats:
-        """Of a parameter in its coordinate."""
+        """The derivative of a parameter in its coordinate."""
         parameter, unit = self.kind.parameters[column], self._units[column]
         return np.asarray(unit * parameter.scale.slope(part.values[parameter.name] / unit))

@@ -53,20 +53,20 @@ def after(past: pd.Index | None, given: Given) -> tuple[Integers, pd.Index | Non
     Rows that carry nothing to match by are taken as they come, and have no times.
     """
     labels = given.times
-    steps = past is not None and read_times(past) is None
+    undated = past is not None and read_times(past) is None
     if past is None or given.index.equals(pd.RangeIndex(len(given.index))):
         past = None
-    elif steps and is_integer_dtype(past) and is_integer_dtype(given.index):
+    elif undated and is_integer_dtype(past) and is_integer_dtype(given.index):
         # Row numbers are matched too, where they count on from the series' own.
-        counted = given.index.is_unique and future_index(past, 1) is not None
-        labels, past = (given.index, past) if counted else (None, None)
+        counts_on = given.index.is_unique and future_index(past, 1) is not None
+        labels, past = (given.index, past) if counts_on else (None, None)
     elif isinstance(past, pd.DatetimeIndex | pd.PeriodIndex) and is_integer_dtype(labels):
         # Row numbers can look like years; those are not near the series' own.
         near = labels is not None and abs(labels.min() - past[-1].year) < _NEAR_IN_YEARS
         labels = labels if near else None
     if labels is None:
         return np.arange(len(given.numbers)), None
-    if past is None or (steps and not (is_integer_dtype(past) and is_integer_dtype(labels))):
+    if past is None or (undated and not (is_integer_dtype(past) and is_integer_dtype(labels))):
         return labels.argsort(), None
     labels = _in_terms_of(past, labels)
     rows = labels.argsort()

@@ -112,14 +112,14 @@ def on_open_days(last: pd.Timestamp, later: pd.DatetimeIndex, frequency: str) ->
 
 
 def months_a_step(frequency: str) -> int:
-    """0 for a frequency that is not a number of months."""
+    """The months in one step; 0 for a frequency that is not a number of months."""
     with suppress(ValueError):
         return int(_months_in(offset := to_offset(frequency)) * offset.n)
     return 0
 
 
 def days_a_step(frequency: str) -> int:
-    """1 for a day or less, and 0 for a number of months."""
+    """The days in one step: 1 for a day or less, and 0 for a number of months."""
     if timetable_of(frequency):
         return 1
     offset = to_offset(frequency)
@@ -129,7 +129,7 @@ def days_a_step(frequency: str) -> int:
 
 
 def periods_in_a_year(frequency: str) -> float | None:
-    """For days and weeks, of which a year holds no whole number."""
+    """The steps in a year, if they are days or weeks, of which it holds no whole number."""
     if timetable := timetable_of(frequency):
         return len(timetable.slots) * 365.2425 / 7 if timetable.step == DAY else None
     offset = to_offset(frequency)

@@ -84,9 +84,8 @@ def match_columns(
     """Where each `wanted` covariate is: by name, or by position if either side has no names."""
     if named and set(names) == set(wanted):
         return [names.index(name) for name in wanted]
-    nameless = covariate_names(range(len(names))) in (names, wanted) and not set(names) & set(
-        wanted
-    )
+    default_names = covariate_names(range(len(names)))
+    nameless = default_names in (names, wanted) and set(names).isdisjoint(wanted)
     if len(names) == len(wanted) and (nameless or not named):
         return list(range(len(wanted)))
     raise InputError(

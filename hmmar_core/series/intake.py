@@ -56,7 +56,7 @@ def with_future(
     transition_exog: ArrayLike | None = None,
     groups: ArrayLike | None = None,
 ) -> Sample:
-    """With the covariates that are given in place of their future."""
+    """The sample, with these rows as the future of its covariates."""
     if exog is None and transition_exog is None:
         return sample
     parts = dict(sample.parts)
@@ -73,7 +73,7 @@ def extended(
     transition_exog: ArrayLike | None = None,
     groups: ArrayLike | None = None,
 ) -> Sample:
-    """With the values that came next. Their covariates are given, or are the future that it has."""
+    """The sample with the values that came next. Their covariates default to its future ones."""
     parts, y = dict(sample.parts), np.atleast_1d(y) if np.isscalar(y) else y
     for id, (values, *future) in _for_parts(
         sample, groups, y=y, exog=exog, transition_exog=transition_exog
@@ -125,6 +125,7 @@ def _beside(series: Given, exog: ArrayLike | None, hold_back: int, role: str) ->
 
 @contextmanager
 def _speaking_of(role: str) -> Iterator[None]:
+    """Make an error about `exog` name the argument that the covariates came in."""
     try:
         yield
     except InputError as error:

@@ -54,7 +54,7 @@ class Lags:
 
     @property
     def least_hold_back(self) -> int:
-        """An average can do without its older values."""
+        """The fewest first values that must serve as lags. An average needs only its newest."""
         return max(term[0] for term in self.terms)
 
     @cached_property
@@ -107,21 +107,19 @@ def _term(given: Any) -> range:
 
 
 class _RunningSums:
-    """Over each phase of a stride, so that an average's cost does not grow with its length."""
+    """Running sums and counts for each phase of a stride, so that a long average costs no more."""
 
     def __init__(self, values: Floats, stride: int) -> None:
         present = ~np.isnan(values)
         self.centre = values[present.argmax()]  # keeps the sums small, and needs no later value
         terms = np.zeros((2, stride + len(values) + -len(values) % stride))
-        terms[:, stride : stride + len(values)] = (
-            np.where(present, values - self.centre, 0),
-            present,
-        )
+        own = slice(stride, stride + len(values))
+        terms[0, own], terms[1, own] = np.where(present, values - self.centre, 0), present
         self.sums = terms.reshape(2, -1, stride).cumsum(axis=1).reshape(2, -1)
 
     @np.errstate(invalid="ignore", divide="ignore")
     def mean_over(self, term: range, first: int, count: int) -> Floats:
-        """At `count` steps from the `first`. Where no value is present, it is 0 / 0."""
+        """The term's mean at `count` steps from the `first`; NaN where no value is present."""
         newest, oldest = first - term[0] + term.step, first - term[-1]
         total, present = self.sums[:, newest:][:, :count] - self.sums[:, oldest:][:, :count]
         return np.asarray(self.centre + total / present)

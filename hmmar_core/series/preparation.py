@@ -17,8 +17,9 @@ class Preparation:
     trend: bool = False  # time is a last covariate
     exog_changes: bool = False  # the covariates are differenced along with the series
     covariates: tuple[str, ...] | None = None  # those that the model takes; by default all
-    steady_season: int | None = None  # the period whose steady shape is taken out, in place of the
-    # drifting season. With 1, the lags are left to find the season
+    # The period whose steady shape is taken out, in place of the drifting season. With 1, the lags
+    # are left to find the season.
+    steady_season: int | None = None
     lags: Lags | None = None  # the model's, if they are chosen
     lagged_covariates: bool = False  # as in `Sample`
     counts: bool = False  # the season is a factor on their mean, and the values stay as they are

@@ -72,8 +72,8 @@ class Sample:
     def future_times(self, horizon: int) -> pd.Index | None:
         """The known ones, and then the calendar's; None if neither tells."""
         rows = len(self.values)
-        further = self.drivers and len(self.drivers.times) > len(self.times)
-        known = (self.drivers.times if self.drivers and further else self.times)[: rows + horizon]
+        furthest = max(self.times, (self.drivers or self).times, key=len)
+        known = furthest[: rows + horizon]
         if len(known) == rows + horizon:
             return known[rows:]
         rest = future_index(known, rows + horizon - len(known), self.frequency)
@@ -117,7 +117,7 @@ class Sample:
         return self.values[self.hold_back :]
 
     def exposures(self, start: int, stop: int) -> Floats:
-        """Of these rows, which may lie in the future. It is 1 where none is given."""
+        """The exposure of these rows, which may lie in the future. It is 1 where none is given."""
         given = np.empty(0) if self.exposure is None else self.exposure[start:stop]
         return np.append(given, np.ones(stop - start - len(given)))
 
@@ -134,7 +134,7 @@ class Sample:
 
     @property
     def rates(self) -> Floats:
-        """Those, over their exposure."""
+        """The `usable` values, divided by their exposure."""
         if self.exposure is None:
             return self.usable
         return self.usable / self.exposures(0, len(self.values))

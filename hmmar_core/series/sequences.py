@@ -120,9 +120,9 @@ def split(given: Any, groups: Any, what: str) -> dict[Hashable, Any]:
         raise InputError(
             f"{what} has {counted(len(table), 'row')}, but groups has {counted(count, 'label')}."
         )
-    pandas = isinstance(groups, pd.Series) and labelled
     if (
-        pandas
+        isinstance(groups, pd.Series)
+        and labelled
         and not same_labels(groups.index, table.index)
         and set(groups.index) == set(table.index)
     ):

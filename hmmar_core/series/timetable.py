@@ -21,7 +21,8 @@ DAY = 86_400  # in seconds, as all durations here are
 _WEEK, _MONDAY = 7 * DAY, 4 * DAY  # 1970 began on a Thursday
 _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _PART = re.compile(rf" ?({'|'.join(_DAYS)})(?:-({'|'.join(_DAYS)}))?((?: \d\d:\d\d-\d\d:\d\d)*)")
-_RARELY, _RECENT_WEEKS = 0.2, 4
+_RARELY = 0.2  # a slot with at most this share of the usual rows counts as empty
+_RECENT_WEEKS = 4  # these show which hours hold now, where the clocks change
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,10 +122,8 @@ def timetable_of(frequency: str | None) -> Timetable | None:
         if not match or step < 60 or DAY % step or bool(match[3]) == (step == DAY):
             raise ValueError(f"{part!r} is not a day with its hours")
         first, last = _DAYS.index(match[1]), _DAYS.index(match[2] or match[1])
-        ends = [3600 * int(h) + 60 * int(m) for h, m in re.findall(r"(\d\d):(\d\d)", match[3])] or [
-            0,
-            0,
-        ]
+        clocks = re.findall(r"(\d\d):(\d\d)", match[3]) or [("0", "0")] * 2  # a day has no hours
+        ends = [3600 * int(hour) + 60 * int(minute) for hour, minute in clocks]
         for day in range(first, first + (last - first) % 7 + 1):
             for opens, closes in zip(ends[::2], ends[1::2], strict=True):
                 slots += range(day % 7 * DAY + opens, day % 7 * DAY + min(closes + 1, DAY), step)
@@ -134,7 +133,7 @@ def timetable_of(frequency: str | None) -> Timetable | None:
 
 
 def _closed(seen: Integers, chances: Integers, step: int) -> Flags:
-    """Of each slot in the week, given how often it had a row and how often it could have."""
+    """Which slots of the week are closed, given how often each had a row and could have had."""
     usual = np.quantile((seen / np.maximum(chances, 1))[seen > 0], 0.9)
     empty = seen <= _RARELY * usual * chances * (chances >= 10)
     by_day, chances_by_day = empty.reshape(7, -1), chances.reshape(7, -1)
@@ -156,7 +155,7 @@ def _closed(seen: Integers, chances: Integers, step: int) -> Flags:
 
 
 def _seconds(times: pd.DatetimeIndex, step: int) -> Integers:
-    """Since a Monday, on the local clock. A daily calendar knows no hours."""
+    """Seconds since a Monday, on the local clock. A daily calendar knows no hours."""
     seconds = times.tz_localize(None).to_numpy().astype("M8[s]").view("i8") - _MONDAY
     return np.asarray(seconds // DAY * DAY if step == DAY else seconds)
 

@@ -64,7 +64,7 @@ class Design:
         self.loglik_shift = -table.n_obs * float(np.log(self._unit.diagonal()).sum())
 
     def whiteners(self, points: Floats) -> Floats:
-        """(..., K, n, C)."""
+        """(..., K, n, C): for each regime, the matrix that turns a row into its standard shocks."""
         return points[..., : self.series * self.width].reshape(*points.shape[:-1], -1, self.width)
 
     def points(self, whiteners: Floats, roots: Floats, initial: Floats) -> Floats:
@@ -99,7 +99,7 @@ class Design:
         )
 
     def point_of(self, model: Parameters, least: float = 0.0) -> Floats:
-        """With a `least`, a move never seen so far is possible again."""
+        """The inverse of `model_of`. Adding `least` makes every move possible."""
         coefs = coefficients(model)[..., self._skipped :]
         errors = np.dstack([-coefs, np.broadcast_to(np.eye(self.series), model.covariances.shape)])
         whiteners = np.linalg.inv(np.linalg.cholesky(model.covariances)) @ errors @ self.triangle.T

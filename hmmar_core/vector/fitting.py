@@ -165,7 +165,7 @@ def backtest(
 
 
 def _refuse(options: Mapping[str, Any], function: str) -> None:
-    """The scalar `backtest` has every option that there is for one series."""
+    """Refuse by name an option that only one series has. The scalar `backtest` lists them all."""
     scalar = set(inspect.signature(backtesting.backtest).parameters)
     lacking = scalar - set(inspect.signature(backtest).parameters) - {"y"}
     if unknown := [name for name in options if name not in lacking]:

@@ -82,7 +82,7 @@ class Parameters:
 
     @property
     def correlations(self) -> pd.DataFrame:
-        """Of the shocks: a matrix for each regime, so `.loc[0]` is that of regime 0."""
+        """The shocks' correlations: a matrix for each regime, so `.loc[0]` is that of regime 0."""
         rows = pd.MultiIndex.from_product([range(self.regimes), self.names], names=["regime", "id"])
         matrices = correlation_matrices(self).reshape(len(rows), -1)
         return pd.DataFrame(matrices, rows, list(self.names))
@@ -99,7 +99,7 @@ class Parameters:
 
     @cached_property
     def spectral_radius(self) -> float:
-        """Of the second-moment operator. Below 1, the variances are finite."""
+        """The spectral radius of the second-moment operator. Below 1, the variances are finite."""
         if self.regimes == 1 or not self.lag_coefs.any():
             return float(largest_roots(self.lag_coefs).max() ** 2)
         units = self.sigma.mean(axis=0)  # the radius has none, but the solver's accuracy does
@@ -159,7 +159,7 @@ def to_arguments(model: Parameters) -> dict[str, Any]:
 
 
 def to_document(model: Parameters) -> dict[str, Any]:
-    """As `model.json` holds it."""
+    """The model as `model.json` holds it."""
     return {"vector": {name: np.asarray(own).tolist() for name, own in to_arguments(model).items()}}
 
 
@@ -219,7 +219,7 @@ def reordered(model: Kind, order: Integers) -> Kind:
 
 
 def from_stationary(model: Kind) -> Kind:
-    """For other data, of whose first regime nothing is known."""
+    """The model for other data, whose first regime is drawn from the long-run shares."""
     return replace(model, initial=model.stationary)
 
 

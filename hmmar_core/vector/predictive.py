@@ -54,8 +54,8 @@ class Courses:
         )
         if (stop := next(whole, None)) is None:
             raise InputError(
-                f"A forecast needs {counted(order, 'row')} in a row with every series, and there "
-                "is no such stretch."
+                f"A forecast needs {counted(order, 'consecutive row')} with every series, and "
+                "there is no such stretch."
             )
         known = stop - rows + len(filtered)
         state = table.values[stop - order : stop][::-1].ravel() if order else np.zeros(n)
@@ -122,7 +122,7 @@ class Courses:
         return replace(self, weights=weights, means=means, covariances=covariances)
 
     def log_density(self, values: Floats) -> float:
-        """The joint one of those of the latest row's values that are not NaN."""
+        """The joint log density of the latest row's values, leaving out any that are NaN."""
         return float(logsumexp(self._joint_logs(values)))
 
     def merged(self) -> Self:
@@ -137,8 +137,10 @@ class Courses:
         return type(self)(self.model, self.chances, regimes, means, covariances)
 
     def fewer(self, most: int, rng: np.random.Generator) -> Self:
-        """At most so many. The heavy ones keep their weights, and of the light ones an even draw
-        shares the rest, so that every expectation is right on average.
+        """Keep at most `most` courses.
+
+        The heavy ones keep their weights. An even draw among the light ones shares the rest, so
+        that every expectation is right on average.
         """
         most = min(most, max(_MOST_NUMBERS // self.covariances[0].size, _FEWEST_COURSES))
         kept, weights = np.flatnonzero(self.weights > 1e-200), self.weights

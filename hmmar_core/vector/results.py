@@ -89,7 +89,7 @@ class Fit(Fitted):
 
     @property
     def correlations(self) -> pd.DataFrame:
-        """Of the shocks: a matrix for each regime, so `.loc[0]` is that of regime 0."""
+        """The shocks' correlations: a matrix for each regime, so `.loc[0]` is that of regime 0."""
         return self.model.correlations
 
     @property

@@ -41,6 +41,7 @@ def doubtful(now: pd.Series, then: pd.Series, limit: float) -> pd.Index:
 def lone(now: pd.Series, then: pd.Series, limit: float) -> pd.Index:
     """The doubtful values after which the series came straight back. A revision is never one."""
     odd = now.index.isin(doubtful(now, then, limit))
+    # Its neighbours are the value before and those after. One that has not come yet counts as odd.
     padded = np.concatenate([[False], odd, [True] * _TO_SHOW_IT_LONE])
     around = [padded[shift : shift + len(odd)] for shift in (0, *range(2, _TO_SHOW_IT_LONE + 2))]
     return now.index[odd & ~np.any(around, axis=0) & np.isnan(overlap.at(then, now.index))]
@@ -72,6 +73,6 @@ def _in_typical_changes(now: Floats, then: Floats) -> Floats:
 
 
 def _typical(values: Floats) -> float:
-    """Of the steps at which it moves at all, as a sparse series seldom does."""
+    """The root mean square of the changes that are not zero, as most of a sparse series' are."""
     changes = np.diff(values)
     return float(np.sqrt((changes**2).sum() / max(np.count_nonzero(changes), 1)))

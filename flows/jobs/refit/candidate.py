@@ -179,7 +179,7 @@ def verdict_on(
     config: Config,
     force: bool,
 ) -> dict[str, Any]:
-    """All but the test of drift. `now` is the new model's current regime."""
+    """A series' verdict, but for the test of drift. `now` is the new model's current regime."""
     winner = choice.winner
     verdict: dict[str, Any] = {"status": "promoted"}
     if winner.status != "ok" and not force:

@@ -12,8 +12,8 @@ from hmmar_core.engine import Filtering, Floats, one_step_residuals
 from ...ingest import Series
 from ...records.results import SeriesResult
 
-_REMEMBERED = 20  # residuals
-_LARGEST = 3.0  # that one residual counts for: an outlier is no drift
+_REMEMBERED = 20  # residuals that one refit hands on to the next
+_LARGEST = 3.0  # residuals are clipped to this, since an outlier is no drift
 # Intervals are often a little wide on purpose, so only far smaller residuals count, and many.
 _TOO_SMALL, _TO_BE_TOO_SMALL = 0.5, 30
 
@@ -40,7 +40,7 @@ def score_unseen(champion: SeriesResult, series: Series) -> dict[str, Any] | Non
 
 
 def scored(champion: SeriesResult, z: pd.Series, logliks: Floats) -> dict[str, Any] | None:
-    """From the quantile residuals and the log densities of the unseen values."""
+    """The scores of the unseen values, from their quantile residuals `z` and log densities."""
     if z.empty:
         return None
     earlier = champion.summary.get("recent_residuals", [])

@@ -17,7 +17,7 @@ from ...ingest.panel import iso_times
 from . import absurdity, overlap
 
 _FEW = 3  # values that a short series may always lose, as a window's length varies
-_LONGEST_SKIP = 10
+_LONGEST_SKIP = 10  # periods, unless max_jump is set
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Gate:
         return f"the times jump from {_when(across[0])} to {_when(across[1])} (max_jump)"
 
     def _longest_jump(self, new: Series, old: Series) -> pd.Index | None:
-        """The times on its two sides, if it is too long."""
+        """The times on either side of the longest jump among the new times, if it is too long."""
         now, then = new.values.dropna().index, old.values.dropna().index
         later = now[now > then[-1]]
         if not len(later) or len(then) < 2:

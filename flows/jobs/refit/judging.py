@@ -40,7 +40,7 @@ def refit(
 def _judged(
     panel: Panel, config: Config, champions: Champions, gate: Gate | None, means: Means
 ) -> tuple[Findings, dict[str | None, Series]]:
-    """Also the data that the champions of the rejected series may forecast from."""
+    """The findings, and the data that the champions of the rejected series may forecast from."""
     if config.joint:
         check_panel(panel)
     failures, force, settings = dict(panel.failures), gate is None, config.fingerprint

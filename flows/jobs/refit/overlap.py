@@ -82,7 +82,7 @@ def columns(series: Series) -> dict[str | None, pd.Series]:
 
 
 def at(column: pd.Series, times: pd.Index) -> Floats:
-    """NaN where it has no such time. This is many times as quick as `reindex`."""
+    """The values at these times, and NaN where there is none. It is far quicker than `reindex`."""
     return np.append(column.to_numpy(), np.nan)[column.index.get_indexer(times)]
 
 

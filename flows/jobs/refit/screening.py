@@ -23,7 +23,7 @@ def rejection(reason: str) -> dict[str, Any]:
 
 
 def screen(panel: Panel, champions: Champions, gate: Gate, settings: str) -> Screening:
-    """The `champions` have been matched with the new data."""
+    """Judge each series by its data alone. The `champions` have the new data's ids and steps."""
     read, found = {series.id: series for series in panel.series}, Screening({}, {})
     for id, old in champions.items():
         if id in panel.failures:

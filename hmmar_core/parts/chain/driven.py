@@ -19,7 +19,7 @@ from . import shares
 from .markov import Chain, ChainBlock, FixedChain, Initial
 
 _NO_INFORMATION = 1e-3  # on log odds for one standard deviation: a standard error of 30
-_NEVER = 1e-2  # expected moves
+_NEVER = 1e-2  # a move that is expected fewer times than this counts as never made
 _LOADING = 1e-2  # of a coefficient on a direction with no information, from which it is unknown
 
 
@@ -104,9 +104,8 @@ class DrivenChain(Chain):
         self, visits: Floats, fixed: FixedChain, count: int, rng: np.random.Generator
     ) -> Self:
         """The transitions are taken as known."""
-        super().drawn(
-            visits, fixed, count, rng
-        )  # so that a stored model's seed gives the same paths
+        # The draw is thrown away. It is made so that a stored model's seed gives the same paths.
+        super().drawn(visits, fixed, count, rng)
         return self
 
     @np.errstate(divide="ignore")

@@ -42,10 +42,8 @@ class Chain:
     def restricted(cls, given: Given, rule: Initial, driver_names: tuple[str, ...]) -> FixedChain:
         k = range(given.regimes if given.regimes > 1 else 0)
         rows = [[given.value(f"transition[{i},{j}]", i, j) for j in k] for i in k] or [[np.nan]]
-        transition, initial = (
-            np.array(list(map(shares.fixed_row, rows))),
-            np.full(len(rows), np.nan),
-        )
+        transition = np.array(list(map(shares.fixed_row, rows)))
+        initial = np.full(len(rows), np.nan)
         if rule == "estimated" and k:
             initial = shares.fixed_row([given.value(f"initial[{i}]", i) for i in k])
         free = shares.count_free(transition) + shares.count_free(initial) * (rule != "stationary")
@@ -162,7 +160,7 @@ class ChainBlock:
         return roots / np.linalg.norm(roots, axis=-1, keepdims=True)
 
     def pack(self, chain: Chain, least: float = 0.0) -> Floats:
-        """Of any kind of chain. With a `least`, a move never seen so far is possible again."""
+        """The coordinates of any kind of chain. Adding `least` makes every move possible."""
         return self.join(self._moves_of(chain, least), np.sqrt(chain.initial + least))
 
     def unpack(self, coordinates: Floats, finished: bool = False) -> Chain:

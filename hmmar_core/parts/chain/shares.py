@@ -56,7 +56,7 @@ def root_gradient(roots: Floats, fixed: Floats, counts: Floats) -> Floats:
 
 
 def report(labels: list[str], shares: Floats, fixed: Floats, visits: float, at: Floats) -> Report:
-    """Of one row, whose roots stand `at` (K, size) among the coordinates.
+    """The estimates of one row, whose roots stand `at` (K, size) among the coordinates.
 
     Each free probability moves against the largest, unless it is on the boundary.
     """

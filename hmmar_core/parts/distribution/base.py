@@ -60,16 +60,16 @@ class Distribution(Part, ABC):
 
     @property
     def shock_variance(self) -> Floats | float:
-        """Of noise about the mean, whose scale is 1."""
+        """The variance of noise about the mean whose scale is 1."""
         return 1.0
 
     @property
     def variance_slopes(self) -> dict[str, Floats]:
-        """The derivatives of that, in the parameters that it depends on."""
+        """The derivatives of `shock_variance`, in the parameters that it depends on."""
         return {}
 
     def information(self, means: Floats, scales: Floats) -> Floats:
-        """What one value tells of its mean. It is never less than this default."""
+        """One value's Fisher information on its mean. This default is a lower bound on it."""
         return 1 / self.variance(means, scales)
 
     def law(self, weights: Floats, means: Floats, scales: Floats) -> Law | None:
@@ -108,7 +108,7 @@ class SymmetricNoise(Distribution):
 
     @abstractmethod
     def shock_slopes(self, z: Floats) -> dict[str, Floats]:
-        """The derivatives of that, in "z" and in each parameter."""
+        """The derivatives of `shock_log_density`, in "z" and in each parameter."""
 
     @abstractmethod
     def shock_log_below(self, z: Floats) -> Floats:

@@ -28,7 +28,7 @@ class CountLaw:
 
     @classmethod
     def mixed(cls, weights: Floats, laws: Sequence[Self]) -> Self:
-        (only,) = laws  # such a model has a branch to itself
+        (only,) = laws  # each model of counts is forecast in a `Branch` of its own
         return only
 
     def quantiles(self, probabilities: Floats) -> Floats:
@@ -36,10 +36,8 @@ class CountLaw:
         return self.values[places.clip(max=len(self.values) - 1)]
 
     def shortfall(self, probability: float) -> float:
-        side, tail = (
-            slice(None, None, 1 if probability <= 0.5 else -1),
-            min(probability, 1 - probability),
-        )
+        side = slice(None, None, 1 if probability <= 0.5 else -1)  # from the nearer end
+        tail = min(probability, 1 - probability)
         within = np.diff(np.minimum(self.chances[side].cumsum(), tail), prepend=0.0)
         return float((within * self.values[side]).sum() / tail)
 
@@ -57,7 +55,7 @@ class Counts(Distribution):
 
     @abstractmethod
     def chance_below(self, values: Floats, means: Floats) -> Floats:
-        """Of a count under each value, which is at least 1."""
+        """The chance of a count under each value, which is at least 1."""
 
     @abstractmethod
     def chance_above(self, values: Floats, means: Floats) -> Floats: ...

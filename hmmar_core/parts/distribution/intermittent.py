@@ -57,10 +57,8 @@ class Intermittent(Distribution):
         (chance, amount), some = self._split(means), values > 0
         ratio, rare = values / amount, chance < _LIKELIEST
         # The slopes in the logs of the chance and of the mean amount.
-        in_chance, in_amount = (
-            np.where(some, 1.0, chance / (chance - 1)),
-            some * self.shape * (ratio - 1),
-        )
+        in_chance = np.where(some, 1.0, chance / (chance - 1))
+        in_amount = some * self.shape * (ratio - 1)
         in_shape = np.log(self.shape * ratio) + 1 - ratio - digamma(self.shape)
         return {
             "mean": np.where(rare, in_chance, in_amount) / means,

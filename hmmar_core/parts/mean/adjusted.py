@@ -25,13 +25,13 @@ class AdjustedRegression(Regression):
 
     @np.errstate(over="ignore", invalid="ignore")
     def means(self, sample: Sample) -> Floats:
-        """(T, S)"""
+        """(T, S): each hidden state's mean at each step."""
         levels, distances = self._levels_and_distances(sample)
         means = state_means(levels[None], distances[None], self.slopes[None])
         return means[0].T[sample.led_in(self.terms.order)[1]]
 
     def information(self, sample: Sample, weights: Floats) -> Floats:
-        """(K D, K D): on the coefficients, from what each step tells of each state's mean."""
+        """(K D, K D): the information on the coefficients, from that on each state's means."""
         rows, steps = sample.led_in(self.terms.order)
         distances, seen = self._levels_and_distances(sample)[1], sample.observed
         columns = level_columns(self.terms, rows)

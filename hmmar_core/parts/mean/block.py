@@ -49,9 +49,8 @@ class MeanBlock:
             [design.unit * design.inverse, design.original(np.zeros(design.regressors))]
         )
         slopes = Regression(self.terms, to_coefs.T.copy(), self.exog_names).judged_slopes
-        slopes[:-1] -= Regression(
-            self.terms, np.zeros(design.regressors), self.exog_names
-        ).judged_slopes
+        at_zero = Regression(self.terms, np.zeros(design.regressors), self.exog_names)
+        slopes[:-1] -= at_zero.judged_slopes
         return np.ascontiguousarray(slopes.T)
 
     def from_standard(self, standard: Floats) -> Floats:
@@ -62,7 +61,7 @@ class MeanBlock:
         return self.basis[..., -1] + np.einsum("...p,kdp->...kd", coordinates, self.basis[..., :-1])
 
     def standard_of(self, mean: Regression) -> Floats:
-        """Of a mean with these lags and covariates. It may differ in having an intercept."""
+        """The standard coefficients of a mean with these terms, with or without an intercept."""
         intercepts = [mean.intercepts[:, None]] * self.terms.intercept
         rest = mean.coefs[:, int(mean.terms.intercept) :]
         return self.design.standard(np.hstack([*intercepts, rest]))
@@ -97,7 +96,7 @@ class MeanBlock:
         return self.design.unit**2 * information @ (self.basis[..., :-1] ** 2).sum(axis=1)
 
     def report(self, mean: Regression, sigma: Floats, smoothed: Floats) -> Report:
-        """Held fixed are a coefficient that few observations support, and a rate of zero."""
+        """The estimates. Those that few observations support, or of a zero rate, are held fixed."""
         table, design = self.table, self.design
         few = np.zeros(table.fixed.shape, dtype=bool)
         for k, m, _ in mean.unsupported:

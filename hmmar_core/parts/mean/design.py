@@ -15,7 +15,7 @@ from ...series.sample import Sample
 from ..given import Table
 from .terms import Terms
 
-_SHORT = 5000
+_SHORT = 5000  # values, up to which a series' designs are kept
 _designs: "WeakKeyDictionary[Sample, dict[Terms, Design]]" = WeakKeyDictionary()
 
 
@@ -52,7 +52,7 @@ class Design:
 
     @cached_property
     def inverse(self) -> Floats:
-        """Of the regressors' part of the triangle."""
+        """The inverse of the regressors' part of the triangle."""
         return np.linalg.inv(self.triangle[:-1, :-1])
 
     def on(self, other: Sample, terms: Terms) -> Floats:
@@ -108,7 +108,7 @@ def check_drivers(sample: Sample) -> None:
 
 
 def orthonormalised(columns: Floats, names: list[str]) -> Floats:
-    """In place. The columns that have names must not be collinear."""
+    """Orthonormalise in place, and return the triangle. Named columns must not be collinear."""
     triangle = np.zeros((len(columns), len(columns)))
     if (first := orthonormalise(columns, triangle)) < len(names):
         raise InputError(_collinear(names, triangle, first))

@@ -114,11 +114,8 @@ def _carried(moments: Floats, slopes: Floats, transition: Floats) -> Floats:
     """`carry` for companion matrices, which only shift the rest."""
     mixed, result = np.einsum("ij,iab->jab", transition, moments), np.empty(moments.shape)
     row, column = np.einsum("ka,kab->kb", slopes, mixed), np.einsum("kab,kb->ka", mixed, slopes)
-    result[:, 1:, 1:], result[:, 0, 1:], result[:, 1:, 0] = (
-        mixed[:, :-1, :-1],
-        row[:, :-1],
-        column[:, :-1],
-    )
+    result[:, 1:, 1:] = mixed[:, :-1, :-1]
+    result[:, 0, 1:], result[:, 1:, 0] = row[:, :-1], column[:, :-1]
     result[:, 0, 0] = (row * slopes).sum(axis=1)
     return result
 

@@ -78,7 +78,7 @@ class Regression:
 
     @property
     def judged_slopes(self) -> Floats:
-        """Those that must not be explosive. If the lags sum to one, they are the changes' own."""
+        """The slopes that must not be explosive. If the lags sum to one, those of the changes."""
         return self.slopes.cumsum(axis=-1)[..., :-1] - 1 if self.terms.sum_to_one else self.slopes
 
     @property
@@ -113,11 +113,11 @@ class Regression:
         return drift
 
     def long_run_mean(self, transition: Floats, shares: Floats) -> float:
-        """Of a stable process with no covariates, whose regimes have these long-run `shares`."""
+        """The mean of a stable process with no covariates, given the regimes' long-run `shares`."""
         return long_run.mean(self.intercepts, self.slopes, transition, shares)
 
     def long_run_variance(self, noise: Floats, transition: Floats, shares: Floats) -> float:
-        """Likewise, given the variance of each regime's `noise`."""
+        """The variance of such a process, given the variance of each regime's `noise`."""
         return long_run.variance(self.intercepts, self.slopes, noise, transition, shares)
 
     def describe(self) -> str:

@@ -31,7 +31,7 @@ class Terms:
 
     @property
     def lag_names(self) -> list[str]:
-        """Of those that have a coefficient."""
+        """The names of the lags that have a coefficient."""
         if self.lags:
             return self.lags.names[self.sum_to_one :]
         return [f"lag{lag}" for lag in range(1, self.order + 1)]
@@ -61,7 +61,7 @@ class Terms:
         return self.link.guess(sample.response / sample.exposure_of_steps)
 
     def slope(self, means: Floats, sample: Sample) -> Floats:
-        """Of the means (T, ...) in the weighted sums of the terms."""
+        """The derivative of the means (T, ...) in the weighted sums of the terms."""
         exposure = sample.exposure_of_steps
         return np.asarray((exposure * self.link.slope(means.T / exposure)).T)
 

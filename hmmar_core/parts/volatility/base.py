@@ -13,7 +13,7 @@ from ..part import Part
 
 
 class Rows(NamedTuple):
-    """Those that a volatility runs over."""
+    """The rows that a volatility runs over."""
 
     sample: Sample
     steps: Flags | slice  # which of them are the steps that count
@@ -28,7 +28,7 @@ class Volatility(Part):
 
     @classmethod
     def rows(cls, sample: Sample, least_hold_back: int) -> Rows:
-        """One that remembers is fed by the held-back values too, where they have a residual."""
+        """The rows to run over. With a memory, they include held-back ones with a residual."""
         if not cls.remembers or sample.hold_back == least_hold_back:
             return Rows(sample, slice(None))
         rows = sample.each(lambda part: replace(part, hold_back=least_hold_back))
@@ -38,11 +38,11 @@ class Volatility(Part):
         return Rows(rows, np.concatenate(places) >= sample.hold_back)
 
     def spreads(self, residuals: Floats, rows: Sample) -> Floats:
-        """At each of the `rows`, from their residuals (T, ..., K)."""
+        """The spreads at each of the `rows`, from their residuals (T, ..., K)."""
         return self.sigma
 
     def following(self, spreads: Floats, residuals: Floats | float) -> Floats:
-        """A step later. After a residual of NaN, their squares are the expected ones."""
+        """The spreads a step later. After a residual of NaN, their squares are as expected."""
         return spreads
 
     def scales(self, spreads: Floats, distribution: Distribution) -> Floats:
@@ -79,7 +79,7 @@ class Volatility(Part):
         return self.values
 
     def scaled(self, factor: float) -> Self:
-        """For a series so many times as wide."""
+        """The volatility of a series that is `factor` times as wide."""
         return replace(
             self,
             **{each.name: self.values[each.name] * factor**each.power for each in self.parameters},
