@@ -41,9 +41,9 @@ def faults(
             _refitted(member.model, sample, config.min_sigma)
             for member, sample in zip(unit[0].stored.mix.members, samples, strict=True)
         ]
-        information = Information(unit[0].stored.model, samples[0], config.min_sigma, "ok")
-        estimates = pd.DataFrame(information.columns(False, 95))
-        for result in unit:
+        for result in unit:  # each of the pooled series has its own copy of the model
+            information = Information(result.stored.model, samples[0], config.min_sigma, "ok")
+            estimates = pd.DataFrame(information.columns(False, 95))
             found = [*_models(result, samples, cells), *checks.ranking(result, cells[0], config)]
             found += [*checks.parameters(result, estimates), *_regimes(result)]
             found += _components(result)
