@@ -1,5 +1,6 @@
 """The chain of steps from a source to its series."""
 
+from dataclasses import replace
 from pathlib import Path, PurePath
 
 import pandas as pd
@@ -22,9 +23,10 @@ from .layout.roles import assign_roles
 from .layout.subtotals import without_subtotals
 from .layout.wide import unfolded
 from .ledgers.totals import Ledger
-from .options import ReadOptions
-from .panel import Panel
+from .options import NONE, ReadOptions
+from .panel import Panel, Series
 from .remarks import Remarks, quoted
+from .times.dates import Times
 from .times.day_parts import numbered_times
 from .times.parsing import parse_times
 
@@ -86,6 +88,8 @@ def _parse(table: Table, stem: str, options: ReadOptions, remarks: Remarks) -> S
     times = numbered_times(roles.time, options, remarks) or (
         parse_times(roles.time, options.date_format, remarks) if roles.time else ()
     )
+    if times and not options.timezone and not options.aggregate:
+        _note_changing_offsets(times, remarks)
     # What is only counted need not be a number.
     counted = roles.values if options.aggregate == "count" else []
     columns = [column for column in roles.values + roles.exog if column not in counted]
@@ -100,6 +104,18 @@ def _parse(table: Table, stem: str, options: ReadOptions, remarks: Remarks) -> S
         labels = labels + (roles.unused if options.aggregate else [])
         found = without_subtotals(table, found, labels, numbers[roles.values[0]].values, remarks)
     return Source(table, roles, found, numbers, options, remarks, *times)
+
+
+def _note_changing_offsets(times: Times, remarks: Remarks) -> None:
+    """In UTC, a pattern that follows the local clock moves by an hour twice a year."""
+    index = times.index
+    if times.clock is None or not isinstance(index, pd.DatetimeIndex) or index.tz is None:
+        return
+    if (times.clock - index.tz_localize(None)).nunique() > 1:
+        remarks.notes.add(
+            "read the times in UTC, since their offsets differ; if they are local times with "
+            "summer time, give --timezone, so that a daily pattern stays on the local clock"
+        )
 
 
 def _panel(source: Source, options: ReadOptions, remarks: Remarks) -> Panel:
@@ -117,4 +133,14 @@ def _panel(source: Source, options: ReadOptions, remarks: Remarks) -> Panel:
     names = [column.name for column in (*source.roles.values, *source.roles.exog)]
     warn_of_guessed_letters([*names, *failures, *(one.id or "" for one in series)], remarks)
     notes, warnings = remarks.notes.messages(), remarks.warnings.messages()
-    return Panel(tuple(series), failures, remarks.filled_in(options), notes, warnings)
+    options = remarks.filled_in(options)
+    if options.frequency not in (None, NONE):
+        series = [_with_a_calendar(one, options.frequency) for one in series]
+    return Panel(tuple(series), failures, options, notes, warnings)
+
+
+def _with_a_calendar(series: Series, frequency: str | None) -> Series:
+    """One row shows no calendar, so a new series takes the one that all the others share."""
+    if series.frequency is None and isinstance(series.values.index, pd.DatetimeIndex):
+        return replace(series, frequency=frequency)
+    return series

@@ -165,7 +165,7 @@ def _treat_gaps(rows: Rows, policy: str, remarks: Remarks) -> Rows:
         )
     if policy == "gap":
         remarks.warnings.add(
-            "kept {n} missing value(s) as gaps, first at {about}", len(gaps), first
+            "left a gap for {n} missing value(s), first at {about}", len(gaps), first
         )
         return rows
     remarks.warnings.add("joined across {n} missing value(s), first at {about}", len(gaps), first)

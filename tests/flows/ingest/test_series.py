@@ -148,3 +148,22 @@ def test_options_that_do_not_fit(load, options, message):
 def test_invalid_options(field):
     with pytest.raises(ValidationError, match=field):
         ReadOptions(**{field: "nonsense"})
+
+
+def test_a_series_of_one_row_takes_the_calendar_that_the_others_share(load):
+    old = [f"old,2024-0{month}-01,{month}" for month in range(1, 6)]
+    lines = ["id,date,v", *old, "new,2024-05-01,7"]
+    assert [one.frequency for one in load("\n".join(lines), id="id").series] == ["MS", "MS"]
+    weekly = [f"weekly,2024-05-{day:02},1" for day in (5, 12, 19, 26)]
+    panel = load("\n".join(lines + weekly), id="id")
+    assert [one.frequency for one in panel.series] == ["MS", None, "W-SUN"]
+
+
+@pytest.mark.parametrize(
+    ("start", "zone", "is_noted"),
+    [("2024-03-30", None, True), ("2024-03-30", "Europe/Berlin", False), ("2024-04", None, False)],
+)
+def test_offsets_that_change_call_for_a_time_zone(load, start, zone, is_noted):
+    times = pd.date_range(start, periods=48, freq="h", tz="Europe/Berlin", name="time")
+    panel = load(pd.Series(1.0, times, name="v").to_csv(), timezone=zone)
+    assert any("give --timezone" in note for note in panel.notes) == is_noted
