@@ -12,6 +12,7 @@ from ..jobs.reproduce import Reproduction
 from ..records import tables
 from ..records.failures import Failures, listed
 from ..records.results import plain
+from ..report.wording import as_sentence
 from .console import print_json, say, show_frame, show_table, warn_of_failures
 from .terminal import warn
 
@@ -30,12 +31,15 @@ def show_forecast(
     else:
         # The regimes' probabilities are left to the file, so that the rest fits in a terminal.
         regimes = table.filter(regex=r"^regime_\d+$").columns
+        bounds = table.filter(regex="^(lo|hi|q)_")
+        if (bounds % 1 == 0).all(axis=None):  # as those of counts are
+            table = table.assign(**bounds.map("{:,.0f}".format))
         show_frame("Forecast", table.drop(columns=["median", *regimes]))
 
 
 def show_panel(panel: Panel, as_csv: bool, as_json: bool) -> None:
     for warning in panel.warnings:
-        warn(warning)
+        warn(as_sentence(warning))
     for id, reason in panel.failures.items():
         warn(f"Series {id!r} cannot be read: {reason}")
     if as_csv:
@@ -67,7 +71,7 @@ def show_panel(panel: Panel, as_csv: bool, as_json: bool) -> None:
     show_table("Read as (each flag overrides its guess)", ["flag", "value"], flags, "left")
     show_frame("Series", pd.DataFrame(found))
     for note in panel.notes:
-        say(note)
+        say(as_sentence(note))
 
 
 def show_reproduction(outcome: Reproduction, as_json: bool) -> None:

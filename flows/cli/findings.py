@@ -26,7 +26,7 @@ _MOST_STEPS, _MOST_SPELLS, _MOST_CONCERNS, _MOST_LARGEST = 6, 5, 8, 6
 def show_result(result: Result, as_json: bool) -> None:
     summary = result.summary
     for warning in summary["warnings"]:
-        warn(warning)
+        warn(wording.as_sentence(warning))
     warn_of_failures(summary.get("failures", []), MOST_ROWS if as_json else _MOST_CONCERNS)
     if "tracking_error" in summary:
         warn(f"The run was not tracked in full. {summary['tracking_error']}")
@@ -34,7 +34,7 @@ def show_result(result: Result, as_json: bool) -> None:
         print_json(summary)
         return
     for note in summary["notes"]:
-        say(note, "dim")
+        say(wording.as_sentence(note), "dim")
     if "files" in summary:
         _show_findings(result)
     if "refits" in summary:
@@ -133,15 +133,20 @@ def _regimes(summary: Summary, params: pd.DataFrame) -> None:
     spread = [name.replace("_", " ") for name in wording.spread_columns(summary)]
     level = "mean" if summary["selected"].get("mean_adjusted") else "intercept"
     header = ["regime", level, "lags", *covariates, *spread, "duration", "long run", "now"]
-    shown = slice(-1 if "pooled" in summary else None)  # each series has its own regime now
+    rows = [_regime_row(k, regime, summary) for k, regime in enumerate(summary["regimes"])]
+    title = "Regimes" if len(rows) > 1 else "The model"
+    # One regime has no stays, and each of the pooled series is in its own regime now.
+    end = -3 if len(rows) == 1 else -1 if "pooled" in summary else None
+    shown = [n for n in range(len(header))[len(rows) == 1 : end] if rows[0][n] != ""]
     show_table(
-        f"Regimes of {summary['modelled']}" if "explanation" in summary else "Regimes",
-        header[shown],
-        [_regime_row(k, regime, summary)[shown] for k, regime in enumerate(summary["regimes"])],
+        f"{title} of {summary['modelled']}" if "explanation" in summary else title,
+        [header[n] for n in shown],
+        [[row[n] for n in shown] for row in rows],
     )
     for remark in summary.get("remarks", []):
         say(remark)
     if len(odds := params[params["parameter"].str.match(r"transition\[\d+,\d+\]:")]):
+        say("The durations and the long-run shares are those at the covariates' means.")
         columns = ["parameter", "estimate", "std_error", "note"]
         show_frame("Log odds of each move, against staying", odds[columns])
 
@@ -168,13 +173,16 @@ def _show_joint(result: Result) -> None:
     summary, names = result.summary, [one["id"] for one in result.summary["series"]]
     say(f"{wording.headline(summary)} {wording.current_regime(summary)}")
     regimes = summary["regimes"]
-    rows = [
+    stays = [
         ["duration", *(wording.duration(own["duration"], summary) for own in regimes)],
         ["long run", *(f"{own['share']:.0%}" for own in regimes)],
         ["now", *(f"{own['probability']:.0%}" for own in regimes)],
-        *([f"sigma of {name}", *numbers(own["sigma"][name] for own in regimes)] for name in names),
     ]
-    show_table("Regimes", ["", *map(str, range(len(regimes)))], rows)
+    sigmas = [[f"sigma of {n}", *numbers(own["sigma"][n] for own in regimes)] for n in names]
+    if len(regimes) > 1:
+        show_table("Regimes", ["", *(f"regime {k}" for k in range(len(regimes)))], stays + sigmas)
+    else:
+        show_table("The model", ["", "estimate"], sigmas)
     _spells("Spells", summary, result.tables["spells"])
     forecasts = result.tables["forecast"].groupby("id", sort=False)
     _paragraph("Forecast", [wording.outlook(summary | {"value": n}, own) for n, own in forecasts])
@@ -194,6 +202,7 @@ def _show_many(result: Result) -> None:
     _paragraph("Needs attention", lines)
     if summary["series"]:
         show_frame("The largest series", wording.overview(summary, _MOST_LARGEST))
+        say("The mean ahead is over the forecast, and the mean before over as many past values.")
     if verdict := wording.backtest_tally(summary):
         say(verdict)
     if warned := [one for one in summary["series"] if one["warnings"]]:

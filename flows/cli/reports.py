@@ -105,7 +105,10 @@ def _facts(job: Summary) -> Iterator[tuple[str, str]]:
     if drift := job["drift"]:
         found = {0: "none", 1: "yes"}.get(drift["detected"], f"in {drift['detected']:,} series")
         seen = f"{counted(drift['n'], 'new value')}, {_ago(drift)}"
-        yield "Drift", f"{found} (p = {drift['p_value']:.2g} on {seen})"
+        test = f"p = {drift['p_value']:.2g} on {seen}"
+        if champion and champion.get("series", 1) > 1:
+            test = f"{seen}; the lowest p-value of any series is {drift['p_value']:.2g}"
+        yield "Drift", f"{found} ({test})"
     if waiting := job["challenger"]:
         made = f"version {waiting['version']}, made {_ago(waiting)}"
         yield "Challenger", f"{made}: {waiting['reason']}"

@@ -3,10 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from datetime import date
+from statistics import median_low
 from typing import NamedTuple
 
+from hmmar_core.engine import calendar
+
 from .refit_notes import has_moved, troubles
-from .wording import Summary, capitalised, numbers, steps
+from .wording import Summary, as_sentence, numbers, steps, when
 
 KINDS = (
     *("failed", "held back", "rejected", "gone", "stopped"),
@@ -21,6 +25,8 @@ CURES = {
 # A gap is far if it passes both of these. A straight trend that goes on stays under 2.4
 # deviations. One random walk's forecast in twenty passes 3, but seldom by much of its level.
 _FAR_IN_DEVIATIONS, _FAR_AS_A_SHARE = 3.0, 0.25
+# A series has stopped if it ends further before most others than both of these.
+_LATE_STEPS, _LATE_DAYS = 2, 7
 
 
 class Concern(NamedTuple):
@@ -32,10 +38,13 @@ class Concern(NamedTuple):
 def concerns(summary: Summary) -> list[Concern]:
     """The gravest first. A series is listed once, under its gravest kind, with all its reasons."""
     found = [Concern("failed", one["id"], one["reason"]) for one in summary["failures"]]
-    found += [*_of_a_refit(summary), *_far_from_the_past(summary)]
+    found += _of_a_refit(summary)
+    known = {one.id for one in found}
+    found += [one for one in _ended_early(summary) if one.id not in known]
+    found += _far_from_the_past(summary)
     by_id: dict[str, Concern] = {}
     for kind, id, why in sorted(found, key=lambda one: KINDS.index(one.kind)):
-        sentence = capitalised(why).rstrip(".") + "."
+        sentence = as_sentence(why)
         if first := by_id.get(id):
             by_id[id] = first._replace(why=f"{first.why} {sentence}")
         else:
@@ -66,7 +75,26 @@ def _of_a_refit(summary: Summary) -> Iterator[Concern]:
             yield Concern("drifting", refit["id"], why)
         if has_moved(refit):
             was, now = refit["previous"]["current_regime"], refit["current_regime"]
-            yield Concern("changed regime", refit["id"], f"it was in regime {was}, and is in {now}")
+            yield Concern("changed regime", refit["id"], f"it moved from regime {was} to {now}")
+
+
+def _ended_early(summary: Summary) -> Iterator[Concern]:
+    """Their forecasts start where their own data end, so they are of times that have passed."""
+    dated = [one for one in summary["series"] if one["frequency"] and not one["end"].isdecimal()]
+    if not dated:
+        return
+    usual = median_low(one["end"] for one in dated)
+    for one in dated:
+        if one["end"] < usual:
+            days = (date.fromisoformat(usual[:10]) - date.fromisoformat(one["end"][:10])).days
+            step = calendar.days_a_step(one["frequency"])
+            step = step or 31 * calendar.months_a_step(one["frequency"])
+            if days > max(_LATE_STEPS * step, _LATE_DAYS):
+                why = (
+                    f"its data end at {when(one['end'], one)}, and its forecast starts from there. "
+                    f"Most series go on to {when(usual, one)} or later"
+                )
+                yield Concern("stopped", one["id"], why)
 
 
 def _far_from_the_past(summary: Summary) -> list[Concern]:

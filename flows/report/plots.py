@@ -47,7 +47,8 @@ __all__ = [
 def regimes(fit: Fit, *, values: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
     """The series of `fit`, shaded by its likeliest regime, on `ax` or on new axes.
 
-    `values` is drawn in its place, such as the series before a transform.
+    `values` is drawn in its place, such as the series before a transform. A lone regime gets no
+    shade.
     """
     ax, smoothed = prepared(ax), fit.smoothed
     x = time_axis(ax, smoothed.index)
@@ -57,7 +58,7 @@ def regimes(fit: Fit, *, values: ArrayLike | None = None, ax: Axes | None = None
     for k, description in enumerate(fit.descriptions):
         style: dict[str, Any] = {
             "facecolor": colour(k),
-            "alpha": 0.35,
+            "alpha": 0.35 if fit.model.regimes > 1 else 0,
             "linewidth": 0,
             "label": regime_name(k, description),
         }

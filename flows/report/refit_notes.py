@@ -10,6 +10,7 @@ from .wording import Summary
 
 GONE = "the series is gone"
 _MOST_REASONS, _MOST_IDS, _MOST_NOTES = 5, 10, 20
+_LARGE_ERRORS = 2.0  # a root mean square that would puzzle the reader beside "No drift"
 
 
 def reason(summary: Summary) -> str | None:
@@ -65,7 +66,7 @@ def refit_notes(summary: Summary, each_series: bool = True) -> list[str]:
         return notes + _about_one(refits[0])
     if refits and "joint" in summary:
         return notes + _about_joint(refits)
-    statuses = Counter(refit["status"] for refit in refits)
+    statuses = Counter("gone" if one.get("reason") == GONE else one["status"] for one in refits)
     notes.append("Series: " + ", ".join(f"{n:,} {status}" for status, n in statuses.items()) + ".")
     if not each_series:
         return notes
@@ -107,6 +108,21 @@ def _about_joint(refits: list[Summary]) -> list[str]:
     return notes
 
 
+def _about_drift(unseen: Summary) -> str:
+    drift = "Drift" if unseen["drift"] else "No drift"
+    tested = counted(unseen.get("n_tested", unseen["n"]), "new value")
+    fit = "do not fit" if unseen["drift"] else "fit"
+    is_large = not unseen["drift"] and unseen["residual_rms"] > _LARGE_ERRORS
+    lone = " One or two large errors do not count as drift." if is_large else ""
+    return (
+        f"{drift}: on the last {tested}, the errors {fit} the model that was in service "
+        f"(p = {unseen['p_value']:.2g}). Standardised, they had a mean of "
+        f"{unseen['residual_mean']:z.2f} and a size of {unseen['residual_rms']:.2f}, where 0 "
+        f"and 1 are expected.{lone} The log score was {unseen['log_score']:.3g}, against "
+        f"{unseen['training_log_score']:.3g} in training."
+    )
+
+
 def _about_one(refit: Summary) -> list[str]:
     notes = []
     if refit["status"] == "unchanged":
@@ -125,16 +141,7 @@ def _about_one(refit: Summary) -> list[str]:
     if "stale_since" in refit:
         notes.append(f"The feed is overdue: it still ends at {refit['stale_since']}.")
     if unseen := refit.get("unseen"):
-        drift = "Drift" if unseen["drift"] else "No drift"
-        tested = counted(unseen.get("n_tested", unseen["n"]), "new value")
-        fit = "do not fit" if unseen["drift"] else "fit"
-        notes.append(
-            f"{drift}: on the last {tested}, the errors {fit} the model that was in service "
-            f"(p = {unseen['p_value']:.2g}). Standardised, they had a mean of "
-            f"{unseen['residual_mean']:z.2f} and a size of {unseen['residual_rms']:.2f}, where 0 "
-            f"and 1 are expected. The log score was {unseen['log_score']:.3g}, against "
-            f"{unseen['training_log_score']:.3g} in training."
-        )
+        notes.append(_about_drift(unseen))
     if refit.get("revised"):
         notes.append(f"History was revised in {counted(refit['revised'], 'row')}.")
     if refit.get("held"):
@@ -151,7 +158,7 @@ def _about_one(refit: Summary) -> list[str]:
             )
         if has_moved(refit):
             notes.append(
-                f"The current regime was {before['current_regime']}, "
-                f"and is {refit['current_regime']}."
+                f"The current regime changed from {before['current_regime']} "
+                f"to {refit['current_regime']}."
             )
     return notes

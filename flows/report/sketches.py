@@ -28,14 +28,14 @@ def sketch(values: Floats, forecast: Columns, centre: str) -> Markup:
     ahead = [np.append(past[-1], forecast[name][::every]) for name in names]
     everything = np.concatenate([past, *ahead])
     low, high = np.nanmin(everything), np.nanmax(everything)
+    top, bottom = numbers([high, low])
 
     def path(line: Floats, start: int, step: int = 1) -> str:
-        heights = (high - line) / (high - low) if high > low else 0.5 + 0 * line
+        heights = (high - line) / (high - low) if top != bottom else 0.5 + 0 * line
         return _path(np.rint(_HEIGHT * heights), start, step)
 
     origin, end = len(past) - 1, len(past) + len(ahead[0]) - 2
     band = path(ahead[1], origin) + "L" + path(ahead[2][::-1], end, -1)[1:] if levels else ""
-    top, bottom = numbers([high, low])
     return Markup(
         f'<svg viewBox="0 0 {end} {_HEIGHT}" preserveAspectRatio="none"><path d="{band}"/>'
         f'<path d="{path(past, 0)}"/><path d="{path(ahead[0], origin)}"/></svg>'

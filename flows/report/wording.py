@@ -13,17 +13,23 @@ from hmmar_core.engine import DISTRIBUTIONS, VOLATILITIES, calendar, counted, li
 
 Summary = Mapping[str, Any]
 
+_ROUNDING = 1e-13  # values that differ by a smaller share are the same but for rounding
+
 
 def number(value: float | None) -> str:
     return numbers([value])[0]
 
 
-def numbers(values: Iterable[float | None]) -> list[str]:
-    """A column with the same decimals throughout: four digits of its largest, and of its spread."""
+def numbers(values: Iterable[float | None], usual_spread: float = 0.0) -> list[str]:
+    """A column with the same decimals throughout: four digits of its largest, two of its spread.
+
+    No decimals are added to tell apart values that lie within their series' `usual_spread`.
+    """
     column = [math.nan if value is None else float(value) for value in values]
     finite = [value for value in column if math.isfinite(value)] or [0.0]
     size, spread = max(map(abs, finite)) or 1.0, max(finite) - min(finite)
-    finest = min(size, max(100 * spread, 1e-9 * size)) if spread else size
+    spread = max(spread, usual_spread)
+    finest = min(size, max(100 * spread, 1e-9 * size)) if spread > _ROUNDING * size else size
     decimals = 3 - math.floor(math.log10(finest))
     form = f".{max(decimals, 0)}f" if 1e-5 < size < 1e15 else ".4g"
     return [format(value, "z," + form) if math.isfinite(value) else "" for value in column]
@@ -139,16 +145,19 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def as_sentence(text: str) -> str:
+    """The reader's remarks and a refit's reasons are written as clauses."""
+    return capitalised(text) + ("" if text.endswith(".") else ".")
+
+
 def current_regime(summary: Summary) -> str:
     if len(summary["regimes"]) == 1:
         return "With one regime, it never switches."
     now = summary["current_regime"]
     about, name = summary["regimes"][now], capitalised(regime(summary, now))
     length, chance = duration(about["duration"], summary), percent(about["probability"])
-    stay = f"A stay lasts {length} on average."
-    if length == "endless":
-        stay = "It has never been left."
-    return f"{name} is the likeliest now ({when(summary['end'], summary)}), at {chance}. {stay}"
+    stay = "" if length == "endless" else f" A stay lasts {length} on average."
+    return f"{name} is the likeliest now ({when(summary['end'], summary)}), at {chance}.{stay}"
 
 
 def spells(summary: Summary, table: pd.DataFrame, most: int) -> list[str]:
@@ -184,14 +193,19 @@ def outlook(summary: Summary, forecast: pd.DataFrame) -> str:
 
 
 def on_average(summary: Summary) -> str:
-    """The whole horizon, beside as many of the last values."""
+    """The whole horizon, beside as many of the last values, or all of a shorter series."""
     if not (own := summary.get("outlook")) or own["steps"] == 1:
         return ""
-    ahead, last = numbers([own["mean"], own["last_mean"]])
+    ahead, last = numbers([own["mean"], own["last_mean"]], _usual_spread(own))
     return (
         f"It is expected to average {ahead} over the next {steps(own['steps'], summary)}, "
-        f"against {last} over the last {own['steps']:,}."
+        f"against {last} over the last {min(own['steps'], own['recent_steps']):,}."
     )
+
+
+def _usual_spread(outlook: Summary) -> float:
+    """A series that has never moved needs no decimals beyond those of its size."""
+    return outlook.get("recent_std") or math.inf
 
 
 def percent(probability: float) -> str:
@@ -219,7 +233,8 @@ def overview(summary: Summary, most: int) -> pd.DataFrame:
         last, ahead = own.get("last_mean"), own.get("mean")
         row = {"id": one["id"]}
         names = "next value", "mean before", "mean ahead"
-        row |= zip(names, numbers([one["next_value"], last, ahead]), strict=True)
+        shown = numbers([one["next_value"], last, ahead], _usual_spread(own))
+        row |= zip(names, shown, strict=True)
         is_positive = last and ahead is not None and min(last, ahead) >= 0
         row["change"] = f"{ahead / last - 1:+z,.0%}" if is_positive else ""
         if "ensemble" not in one:

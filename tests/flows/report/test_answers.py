@@ -9,7 +9,7 @@ import pytest
 
 import hmmar_core as hm
 import hmmar_flows
-from hmmar_flows.report import answers
+from hmmar_flows.report import answers, wording
 
 QUICK = {"auto": True, "regimes": 1, "name": "sales"}
 
@@ -137,3 +137,16 @@ def test_hamiltons_form_is_named(cli, root):
     page = Path("output/nile/report.html").read_text()
     assert "mean-adjusted form" in page.split("</section>")[0]
     assert "<th>mean</th>" in page
+
+
+def test_a_short_series_is_compared_with_the_values_that_it_has():
+    y = pd.Series([1200.0, 1350, 1280], pd.date_range("2024", periods=3, freq="MS"))
+    said = wording.on_average(hmmar_flows.fit(y, report=False, **QUICK).summary)
+    assert said.endswith("1,277 over the next 12 months, against 1,277 over the last 3.")
+
+
+def test_one_regime_is_shown_without_stays(cli, root):
+    text = cli("fit", root / "data/nile.csv", "--regimes", 1, "--orders", 0)[0]
+    assert re.search(r"The model\s+intercept +sigma\s", text)
+    page = Path("output/nile/report.html").read_text()
+    assert not any(words in text + page for words in ("endless", "mean stay", "shaded by"))

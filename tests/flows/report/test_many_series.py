@@ -75,7 +75,7 @@ def test_each_series_is_listed_once_under_its_gravest_concern():
         ("both", "drifting"),
         ("moved", "changed regime"),
     ]
-    assert "p = 1e-05). It was in regime 0" in found[4].why
+    assert "p = 1e-05). It moved from regime 0 to 1." in found[4].why
     assert tally(summary).startswith("6 series need attention")
 
 
@@ -91,3 +91,24 @@ def test_a_sketch_draws_the_values_and_leaves_their_gaps(seed):
     expected = 60 * (np.nanmax(values) - values) / (np.nanmax(values) - np.nanmin(values))
     assert points == pytest.approx(dict(pd.Series(expected).dropna()), abs=0.5)
     assert len(drawn) < 500
+
+
+@pytest.mark.parametrize(
+    ("frequency", "late", "stopped"), [("MS", 2, 3), ("B", 4, 9), ("h", 30, 200)]
+)
+def test_a_series_that_ends_long_before_the_others_has_stopped(frequency, late, stopped):
+    times = pd.date_range("2000", periods=240, freq=frequency)
+    y = pd.Series(np.random.default_rng(0).normal(100, 1, 240), times)
+    parts = {"a": y, "b": y, "c": y, "late": y[:-late], "old": y[:-stopped]}
+    table = pd.concat(parts, names=["id", "time"]).rename("y").reset_index()
+    summary = hmmar_flows.fit(table, id="id", regimes=1, orders=0, report=False).summary
+    (found,) = concerns(summary)
+    assert (found.id, found.kind) == ("old", "stopped")
+    assert f"end at {times[-stopped - 1]:%Y-%m}" in found.why
+
+
+def test_the_sketch_of_a_constant_is_flat_in_spite_of_rounding():
+    forecast = {"median": np.full(3, 5.0), "lo_80": np.full(3, 5 - 6e-15)}
+    drawn = sketch(np.full(9, 5.0), forecast | {"hi_80": np.full(3, 5 + 6e-15)}, "median")
+    assert drawn.endswith("<i>5.000</i><i>5.000</i>")
+    assert set(re.findall(r"[ML]\d+ (\d+)", drawn)) == {"30"}
