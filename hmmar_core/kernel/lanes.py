@@ -188,6 +188,20 @@ def spread(_: Any, number: Any, like: Any) -> Any:
 
 
 @intrinsic
+def sum_across(_: Any, row: Any) -> Any:
+    """The sum of the lanes, half upon half. It is for lanes that are steps, not restarts."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        (left,), index = args, ir.IntType(32)
+        while half := left.type.count // 2:
+            places = (ir.VectorType(index, half)(list(range(n, n + half))) for n in (0, half))
+            left = builder.fadd(*(builder.shuffle_vector(left, left, each) for each in places))
+        return builder.extract_element(left, index(0))
+
+    return row.dtype(row), emit
+
+
+@intrinsic
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     row = _Row(mask.dtype)
 

@@ -78,7 +78,7 @@ def fit_labels(data: Data, labels: Integers, work: Work, out: Floats) -> None:
                 work.chances_by_step[k, t] = 1.0 if own[t] == k else 0.0
                 if t and own[t - 1] == k and own[t] >= 0:
                     work.moves[0, k, own[t]] += 1.0
-        add_up(data, work)
+        add_up(data, work, -1)  # some steps may be in no regime
         for k in range(regimes):
             work.counts[k] += _POOLED_ROWS
             for i in range(len(work.row)):  # the pooled moments are those of the identity

@@ -15,16 +15,17 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Integers
 from .jit import compiled, inlined, inner
-from .lanes import allocate, entry, exp2, load, log2, maximum, spread, store, width_of
-from .scaled import smooth_scaled
+from .lanes import allocate, entry, exp2, load, log2, maximum, spread, store, sum_across, width_of
+from .vector_smoother import smooth
 
 _LANES = width_of(np.float64)
 _AT_ONCE = 4  # independent sums in a loop, which hide the latency of a multiply-add
-_STRETCH = 32  # blocks whose moments are summed together, while they are in the cache
+_STRETCH = 64  # blocks whose moments are summed together, while they are in the cache
 _LOG2_E, _LOG_2, _HALF_LOG_TAU = 1 / math.log(2), math.log(2), math.log(math.tau) / 2
 _LEAST_PROBABILITY = 1e-15
 _LEAST_LOG2 = -200.0  # of a density against the step's highest; less would only be slow
 _LEAST_PIVOT = 1e-14  # as a share of its diagonal entry; below that it is rounding
+_TIGHT = 30.0  # a whitener's entry, where the pooled fit has 1; a difference loses its square
 _TINY = 1e-100
 
 
@@ -33,7 +34,8 @@ class Data(NamedTuple):
 
     columns: Floats  # (C, B, lanes): zeros, but for the complete rows
     complete: Floats  # (B, lanes): 1 at those, and else 0
-    which: Integers  # (T,): 1 at the first step, which ρ leads into, and else 0
+    steps: int  # T
+    pooled: Floats  # (C, C): the sum of z z' over the complete rows
     partial_steps: Integers  # (G,)
     partial_rows: Floats  # (G, C): with any number in place of a missing value
     missing: Flags  # (G, n)
@@ -51,10 +53,10 @@ class Work(NamedTuple):
     chances_by_step: Floats  # (K, B × lanes): the same memory
     totals: Floats  # (B, lanes): each step's predictive density, against its highest
     totals_by_step: Floats  # (T,): the same memory
-    predicted: Floats  # (K, T)
+    filtered: Floats  # (K, T)
     chain: Floats  # (2, K, K): P; and ρ in every row
-    regimes: Integers  # 0 to K - 1
-    weighted: Floats  # (_STRETCH + _AT_ONCE, lanes)
+    peaks: Floats  # (K,): each regime's log density where its shocks are zero
+    weighted: Floats  # (3, _STRETCH, lanes): three columns, times a regime's probabilities
     factor: Floats  # (C, C)
     row: Floats  # (C,): a partial row, completed
     shocks: Floats  # (n,)
@@ -71,7 +73,7 @@ def in_blocks(rows: Floats) -> Floats:
 
 
 def new_work(data: Data, regimes: int) -> Work:
-    (width, blocks, _), steps, series = data.columns.shape, len(data.which), len(data.directions)
+    (width, blocks, _), steps, series = data.columns.shape, data.steps, len(data.directions)
     chances, totals = allocate(regimes, blocks), allocate(blocks)
     totals[:] = 1.0
     return Work(
@@ -85,8 +87,8 @@ def new_work(data: Data, regimes: int) -> Work:
         totals.reshape(-1)[:steps],
         np.zeros((regimes, steps)),
         np.zeros((2, regimes, regimes)),
-        np.arange(regimes),
-        allocate(_STRETCH + _AT_ONCE),
+        np.zeros(regimes),
+        allocate(3, _STRETCH),
         np.zeros((width, width)),
         np.zeros(width),
         np.zeros(series),
@@ -104,23 +106,18 @@ def expect(data: Data, point: Floats, work: Work, choose_first: bool) -> float:
     for attempt in range(2):
         _unpack_chain(point, work.chain)
         _densities(data, point, work)
-        for i in range(2 * regimes):
-            for j in range(regimes):
-                work.moves[i // regimes, i % regimes, j] = 0.0
-        if not smooth_scaled(
-            work.chances_by_step[:, : len(data.which)],
+        smooth(
+            work.chances_by_step,
             work.chain,
-            data.which,
-            work.regimes,
-            work.predicted,
+            work.filtered,
             work.totals_by_step,
             work.moves,
-        ):
-            return -math.inf
+            regimes,
+        )
         loglik = _sum_logliks(work)
         if attempt or not choose_first or not _moved_first(work, point):
             break
-    add_up(data, work)
+    add_up(data, work, _regime_by_difference(point, work))
     _add_partial_rows(data, point, work)
     return loglik
 
@@ -150,47 +147,83 @@ def maximise(work: Work, out: Floats) -> None:
 
 
 @inner
-def add_up(data: Data, work: Work) -> None:
-    """The counts and moments of the complete rows, weighted by `work.chances`."""
-    columns, weighted, (width, blocks, _) = data.columns, work.weighted, data.columns.shape
+def add_up(data: Data, work: Work, by_difference: int) -> None:
+    """The counts and moments of the complete rows, weighted by `work.chances`.
+
+    The regime `by_difference` gets what the others leave of the pooled moments, which saves a pass
+    over the rows. Give -1 for none.
+    """
+    width, blocks, _ = data.columns.shape
     for k in range(len(work.counts)):
-        moments, count = work.moments[k], spread(0.0, columns)
+        count = spread(0.0, data.columns)
         for b in range(blocks):
             count += load(work.chances, (k, b)) * load(data.complete, b)
-        store(weighted, 0, count)
-        work.counts[k] = _across(weighted, 0)
+        work.counts[k] = sum_across(count)
         for i in range(width):
             for j in range(i + 1):
-                moments[i, j] = 0.0
-        for start in range(0, blocks, _STRETCH):
-            length = min(_STRETCH, blocks - start)
-            for i in range(width):
-                for b in range(length):
-                    weight = load(work.chances, (k, start + b))
-                    store(weighted, b, weight * load(columns, (i, start + b)))
-                for j in range(0, i + 1, _AT_ONCE):
-                    j1, j2, j3 = min(j + 1, i), min(j + 2, i), min(j + 3, i)
-                    sum0 = sum1 = sum2 = sum3 = spread(0.0, columns)
-                    for b in range(length):
-                        value = load(weighted, b)
-                        sum0 += value * load(columns, (j, start + b))
-                        sum1 += value * load(columns, (j1, start + b))
-                        sum2 += value * load(columns, (j2, start + b))
-                        sum3 += value * load(columns, (j3, start + b))
-                    store(weighted, _STRETCH, sum0)
-                    store(weighted, _STRETCH + 1, sum1)
-                    store(weighted, _STRETCH + 2, sum2)
-                    store(weighted, _STRETCH + 3, sum3)
-                    for m in range(min(_AT_ONCE, i + 1 - j)):
-                        moments[i, j + m] += _across(weighted, _STRETCH + m)
+                work.moments[k, i, j] = 0.0
+    for start in range(0, blocks, _STRETCH):
+        for k in range(len(work.counts)):
+            if k != by_difference:
+                for last in range(width - 1, -1, -3):
+                    _add_three_rows(data.columns, work, k, last, start)
+    if by_difference >= 0:
+        for i in range(width):
+            for j in range(i + 1):
+                left = data.pooled[i, j]
+                for k in range(len(work.counts)):
+                    left -= work.moments[k, i, j]
+                work.moments[by_difference, i, j] = left
 
 
 @inlined
-def _across(table: Floats, row: int) -> float:
-    total = 0.0
-    for lane in range(_LANES):
-        total += entry(table, (row, lane))
-    return total
+def _regime_by_difference(point: Floats, work: Work) -> int:
+    """The commonest regime, unless it is so tight that a difference would blur it: then -1."""
+    commonest, most = 0, 0.0
+    for k in range(len(point)):
+        visits = 0.0
+        for j in range(len(point)):
+            visits += work.moves[0, k, j]
+        if visits > most:
+            commonest, most = k, visits
+    for c in range(len(work.shocks) * len(work.row)):
+        if abs(point[commonest, c]) > _TIGHT:
+            return -1
+    return commonest
+
+
+@inlined
+def _add_three_rows(columns: Floats, work: Work, k: int, i: int, start: int) -> None:
+    """Add a stretch of blocks to rows i - 2 to i of a regime's moments, two columns at a time. Six
+    sums are as many as the registers hold, and they take only five loads for each block.
+    """
+    weighted, moments = work.weighted, work.moments[k]
+    length = min(_STRETCH, columns.shape[1] - start)
+    for up in range(3):
+        for b in range(length):
+            weight = load(work.chances, (k, start + b))
+            store(weighted, (up, b), weight * load(columns, (max(i - up, 0), start + b)))
+    for j in range(0, i + 1, 2):
+        left0 = left1 = left2 = right0 = right1 = right2 = spread(0.0, columns)
+        for b in range(length):
+            left, right = load(columns, (j, start + b)), load(columns, (min(j + 1, i), start + b))
+            row0, row1, row2 = (
+                load(weighted, (0, b)),
+                load(weighted, (1, b)),
+                load(weighted, (2, b)),
+            )
+            left0, left1, left2 = left0 + row0 * left, left1 + row1 * left, left2 + row2 * left
+            right0, right1 = right0 + row0 * right, right1 + row1 * right
+            right2 += row2 * right
+        sums = (
+            (sum_across(left0), sum_across(right0)),
+            (sum_across(left1), sum_across(right1)),
+            (sum_across(left2), sum_across(right2)),
+        )
+        for up in range(3):
+            for on in range(2):
+                if j + on <= i - up:
+                    moments[i - up, j + on] += sums[up][on]
 
 
 @inlined
@@ -213,11 +246,12 @@ def _densities(data: Data, point: Floats, work: Work) -> None:
     columns, chances, (width, blocks, _) = data.columns, work.chances, data.columns.shape
     regimes, series = len(point), len(work.shocks)
     for k in range(regimes):
-        peak = -series * _HALF_LOG_TAU
+        work.peaks[k] = -series * _HALF_LOG_TAU
         for i in range(series):
-            peak += math.log(abs(point[k, i * width + width - series + i]) + _TINY)
-        for b in range(0, blocks, _AT_ONCE):
-            total0 = total1 = total2 = total3 = spread(peak, columns)
+            work.peaks[k] += math.log(abs(point[k, i * width + width - series + i]) + _TINY)
+    for b in range(0, blocks, _AT_ONCE):
+        for k in range(regimes):
+            total0 = total1 = total2 = total3 = spread(work.peaks[k], columns)
             for i in range(series):
                 shock0 = shock1 = shock2 = shock3 = spread(0.0, columns)
                 for j in range(width - series + i + 1):
@@ -234,8 +268,9 @@ def _densities(data: Data, point: Floats, work: Work) -> None:
             store(chances, (k, b + 1), total1 * load(data.complete, b + 1))
             store(chances, (k, b + 2), total2 * load(data.complete, b + 2))
             store(chances, (k, b + 3), total3 * load(data.complete, b + 3))
+    for k in range(regimes):
         for g in range(len(data.partial_steps)):
-            work.chances_by_step[k, data.partial_steps[g]] = peak + _complete(
+            work.chances_by_step[k, data.partial_steps[g]] = work.peaks[k] + _complete(
                 data, g, point[k], work
             )
     for b in range(blocks):
@@ -255,8 +290,7 @@ def _sum_logliks(work: Work) -> float:
         own = load(work.logliks, b) + _LOG_2 * log2(load(work.totals, b))
         store(work.logliks, b, own)
         total += own
-    store(work.weighted, 0, total)
-    return _across(work.weighted, 0)
+    return sum_across(total)
 
 
 @inlined

@@ -54,7 +54,8 @@ class Design:
         self.data = Data(
             in_blocks(self.rows),
             in_blocks(complete.astype(float)),
-            (np.arange(len(rows)) == 0).astype(np.int64),
+            len(rows),
+            np.einsum("it,jt->ij", columns, columns),
             partial,
             np.ascontiguousarray(np.einsum("tc,cd->td", filled, self._inverse)),
             np.ascontiguousarray(np.isnan(table.response[partial])),
