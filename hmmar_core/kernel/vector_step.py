@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
+from .cholesky import dot, factorise, solve_transposed
 from .jit import compiled, inlined, inner
 from .lanes import allocate, entry, exp2, load, log2, maximum, spread, store, sum_across, width_of
 from .vector_smoother import smooth
@@ -24,7 +25,6 @@ _STRETCH = 64  # blocks whose moments are summed together, while they are in the
 _LOG2_E, _LOG_2, _HALF_LOG_TAU = 1 / math.log(2), math.log(2), math.log(math.tau) / 2
 _LEAST_PROBABILITY = 1e-15
 _LEAST_LOG2 = -200.0  # of a density against the step's highest; less would only be slow
-_LEAST_PIVOT = 1e-14  # as a share of its diagonal entry; below that it is rounding
 _TIGHT = 30.0  # a whitener's entry, where the pooled fit has 1; a difference loses its square
 _TINY = 1e-100
 
@@ -127,18 +127,15 @@ def maximise(work: Work, out: Floats) -> None:
     """The M-step, for all but ρ."""
     regimes, width, series, factor = len(out), len(work.factor), len(work.shocks), work.factor
     for k in range(regimes):
-        _factorise(work.moments[k], width - series, factor)
+        # A regressor that the others account for is left out; a series cannot be.
+        factorise(work.moments[k], width - series, factor)
         root = math.sqrt(work.counts[k])
         for i in range(series):
             # Row i of W is a row of the factor's inverse, by back substitution.
             last, row = width - series + i, out[k, i * width : (i + 1) * width]
             for j in range(width):
                 row[j] = root if j == last else 0.0
-            for j in range(last, -1, -1):
-                value = row[j] * factor[j, j]
-                row[j] = value
-                for m in range(j):
-                    row[m] -= value * entry(factor, (j, m))
+            solve_transposed(factor, last, row)
         total = _TINY
         for j in range(regimes):
             total += work.moves[0, k, j]
@@ -331,12 +328,12 @@ def _complete(data: Data, g: int, regime: Floats, work: Work) -> float:
             for j in range(i + 1):
                 basis[found, i] += regime[i * width + first + j] * data.directions[absent, j]
         for earlier in range(found):
-            share = _dot(basis[earlier], basis[found])
+            share = dot(basis[earlier], basis[found])
             for i in range(series):
                 basis[found, i] -= share * basis[earlier, i]
                 unknown[found, i] -= share * unknown[earlier, i]
-        length = math.sqrt(_dot(basis[found], basis[found])) + _TINY
-        share = _dot(basis[found], shocks) / length
+        length = math.sqrt(dot(basis[found], basis[found])) + _TINY
+        share = dot(basis[found], shocks) / length
         for i in range(series):
             basis[found, i] /= length
             unknown[found, i] /= length
@@ -347,7 +344,7 @@ def _complete(data: Data, g: int, regime: Floats, work: Work) -> float:
     for m in range(found, series):
         for i in range(series):
             unknown[m, i] = 0.0
-    return log_density - 0.5 * _dot(shocks, shocks)
+    return log_density - 0.5 * dot(shocks, shocks)
 
 
 @inlined
@@ -367,30 +364,3 @@ def _add_partial_rows(data: Data, point: Floats, work: Work) -> None:
                     for j in range(i + 1 if work.unknown[m, i] else 0):
                         spread_out = work.unknown[m, i] * work.unknown[m, j]
                         moments[first + i, first + j] += weight * spread_out
-
-
-@inlined
-def _factorise(moments: Floats, regressors: int, factor: Floats) -> None:
-    """Cholesky, with reciprocals on the diagonal. A regressor that the earlier ones account for
-    is left out, and a series that they account for keeps the least variance that can be told.
-    """
-    for i in range(len(factor)):
-        for j in range(i + 1):
-            left = moments[i, j]
-            for m in range(j):
-                left -= entry(factor, (i, m)) * entry(factor, (j, m))
-            least = _LEAST_PIVOT * moments[i, i] + _TINY
-            if j < i:
-                factor[i, j] = left * factor[j, j]
-            elif left > least or i >= regressors:
-                factor[i, i] = 1 / math.sqrt(max(left, least))
-            else:
-                factor[i, i] = 0.0
-
-
-@inner
-def _dot(one: Floats, other: Floats) -> float:
-    total = 0.0
-    for i in range(len(one)):
-        total += one[i] * other[i]
-    return total

@@ -1,31 +1,49 @@
 """The general fitter: quasi-Newton ascent on the exact gradient, for any parts.
 
-A run's `params` (P + 2, P) are its coordinates, its gradient, and then its curvature. The runs of a
-round take their steps together, so that NumPy's overhead is shared.
+A run's `params` are as `kernel/ascent.py` lays them out. The runs of a round take their steps
+together, so that NumPy's overhead is shared.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from ..kernel.em import COLLAPSED, RUNNING, SETTLED, Runs
+from ..kernel import ascent
+from ..kernel.ascent import AT, CURVATURE, GRADIENT
+from ..kernel.em import COLLAPSED, RUNNING, Runs
 from ..model.parameters import Parameters
 from ..model.restrictions import restrictions_of
 from ..parts.block import PartBlock
-from . import ascent, soundness
+from . import soundness
 from .em_fitter import EmFitter
 from .fitter import Fitter, Round
 from .likelihood import Evaluation, Likelihood
 from .starts import variations
 
-_AT, _GRADIENT, _CURVATURE = 0, 1, slice(2, None)
-_LONGEST_STEP = 1.0  # in any coordinate
-_SHORTEST_REACH = 1e-8  # of the Newton step. If even so little gains nothing, the run is at rest
 _LEAST_START_SIGMA = 0.05  # of the pooled one
 _POSSIBLE = 1e-4  # the least probability of a move in a warm start
+
+
+class _Move(NamedTuple):
+    """What some runs found at their trial points."""
+
+    runs: Integers
+    found: Evaluation
+    accepted: Flags
+
+    def made_by(self, runs: Runs) -> Self:
+        """Put the runs whose points are accepted there."""
+        found, rows = self.found, self.accepted.nonzero()[0]
+        moved = self.runs[rows]
+        runs.params[moved, AT] = found.settled[rows]
+        runs.params[moved, GRADIENT] = found.gradient[rows]
+        runs.loglik[moved] = (found.logliks + found.settling_gain)[rows]
+        return self
 
 
 class GeneralFitter(Fitter):
@@ -46,10 +64,10 @@ class GeneralFitter(Fitter):
         return self._from_plain(runs.params, rng)
 
     def varied(self, parents: Floats, donors: Floats, rng: np.random.Generator) -> Floats:
-        before, donated = (self._plain(params[:, _AT]) for params in (parents, donors))
+        before, donated = (self._plain(params[:, AT]) for params in (parents, donors))
         plain, sigma_at = variations(before, donated, rng), self.design.regressors
         kept = plain[..., sigma_at] == before[..., sigma_at]
-        return self._from_plain(plain, rng, self.likelihood.unpack(parents[:, _AT]), kept)
+        return self._from_plain(plain, rng, self.likelihood.unpack(parents[:, AT]), kept)
 
     def params_of(self, model: Parameters) -> Floats:
         blocks, sigma = self.likelihood, np.log(model.sigma / self.design.unit)
@@ -58,11 +76,11 @@ class GeneralFitter(Fitter):
         )
         plain = np.insert(plain, plain.shape[1], 1.0, axis=1)[None]
         params = self._from_plain(plain, np.random.default_rng(0), model, np.True_)
-        params[0, _AT, blocks.places[-1]] = blocks.chain.pack(model.chain, _POSSIBLE)
+        params[0, AT, blocks.places[-1]] = blocks.chain.pack(model.chain, _POSSIBLE)
         return params
 
     def model_of(self, params: Floats) -> Parameters:
-        return self.likelihood.unpack(params[_AT])
+        return self.likelihood.unpack(params[AT])
 
     def advance(
         self, runs: Runs, chosen: Integers, cycles: int, tolerance: float, finishing: bool
@@ -76,9 +94,13 @@ class GeneralFitter(Fitter):
             running = runs.status[chosen] == RUNNING
             live = chosen[running]
             before = runs.loglik[live]
-            for _ in range(self.steps_per_cycle):
-                if len(moving := live[runs.status[live] == RUNNING]):
-                    self._step(runs, moving, tolerance)
+            moves = [
+                self._step(runs, moving, tolerance)
+                for _ in range(self.steps_per_cycle)
+                if len(moving := live[runs.status[live] == RUNNING])
+            ]
+            if moves:
+                self._judge(runs, moves)
             # `gain` holds what the next step promised. The race also wants to know the pace.
             runs.gain[live] = np.maximum(runs.gain[live], runs.loglik[live] - before)
             runs.cycles[live] += 1
@@ -86,7 +108,7 @@ class GeneralFitter(Fitter):
         return [Round(chosen, trace)]
 
     def _begin(self, runs: Runs, new: Integers) -> None:
-        blocks, found = self.likelihood, self._evaluate(runs.params[new, _AT])
+        blocks, found = self.likelihood, self._evaluate(runs.params[new, AT])
         counts = found.counts + 1
         guesses = np.hstack(
             [
@@ -96,41 +118,27 @@ class GeneralFitter(Fitter):
                 blocks.chain.curvature(counts),
             ]
         )
-        runs.params[new, _CURVATURE] = np.fmax(guesses, 1.0)[:, None] * np.eye(blocks.size)
-        finite = _finite(found)
+        runs.params[new, CURVATURE:] = np.fmax(guesses, 1.0)[:, None] * np.eye(blocks.size)
+        finite = np.isfinite(found.logliks + found.settling_gain + found.gradient.sum(axis=1))
         runs.status[new[~finite]], runs.sound[new[~finite]] = COLLAPSED, False
         runs.loglik[new] = np.finfo(float).min
-        self._move(runs, new, found, finite)
+        self._judge(runs, [_Move(new, found, finite).made_by(runs)])
 
-    def _step(self, runs: Runs, live: Integers, tolerance: float) -> None:
-        """One trial point for each run. A run that does not gain there stays, and reaches less."""
-        params, (normals, floors) = runs.params[live], self._limits
-        at, gradient, curvature = params[:, _AT], params[:, _GRADIENT], params[:, _CURVATURE]
-        slack = np.einsum("np,lp->nl", at, normals) - floors
-        step, room = ascent.direction(curvature, gradient, slack, normals)
-        promised = (step * gradient).sum(axis=1) / 2
-        reach = np.minimum(runs.reach[live], _LONGEST_STEP / (np.abs(step).max(axis=1) + 1e-300))
-        step *= np.minimum(reach, room)[:, None]
+    def _step(self, runs: Runs, live: Integers, tolerance: float) -> _Move:
+        """One trial point for each run. A run that does not gain there stays where it is."""
+        trials = ascent.new_trials(len(live), self.likelihood.size)
+        ascent.propose(runs, live, *self._limits, self._scratch, trials)
+        found = self._evaluate(trials.points)
+        outcome = found.logliks, found.gradient, found.settling_gain
+        ascent.learn(runs, live, trials, *outcome, tolerance, self._scratch)
+        return _Move(live, found, trials.better).made_by(runs)
 
-        found = self._evaluate(at + step)
-        finite, gain = _finite(found), found.logliks - runs.loglik[live]
-        better = finite & (gain >= 0)
-        # A point that is a little worse still shows the curvature. One that is far worse misleads.
-        told = finite & (gain > -10 * (step * gradient).sum(axis=1))
-        fall = gradient[told] - found.gradient[told]
-        runs.params[live[told], _CURVATURE] = ascent.updated(curvature[told], step[told], fall)
-        runs.reach[live] = np.where(better, np.minimum(4 * reach, 1.0), np.minimum(reach, room) / 3)
-        runs.gain[live] = np.minimum(promised, 1.0)
-        at_rest = (promised < tolerance) & ~(np.abs(found.settling_gain) > tolerance)
-        runs.status[live[at_rest | (runs.reach[live] < _SHORTEST_REACH)]] = SETTLED
-        self._move(runs, live, found, better)
-
-    def _move(self, runs: Runs, live: Integers, found: Evaluation, wanted: Flags) -> None:
-        moved = live[wanted]
-        if len(moved) < len(live):
-            found = Evaluation._make(each[wanted] for each in found)
-        runs.params[moved, _AT], runs.params[moved, _GRADIENT] = found.settled, found.gradient
-        runs.loglik[moved] = found.logliks + found.settling_gain
+    def _judge(self, runs: Runs, moves: list[_Move]) -> None:
+        """Apply the rule against degeneracy to each run that has moved, where it now stands."""
+        tried, evaluations, accepted = zip(*moves, strict=True)
+        rows = np.flatnonzero(np.concatenate(accepted))[::-1]  # the latest first
+        moved, latest = np.unique(np.concatenate(tried)[rows], return_index=True)
+        found = Evaluation._make(each[rows[latest]] for each in _joined(evaluations))
         standard = self.likelihood.mean.standard(found.settled[:, self.likelihood.places[0]])
         verdict = soundness.judge(self, found, standard)
         runs.sound[moved], runs.thin[moved], runs.size[moved], collapsed = verdict
@@ -142,11 +150,7 @@ class GeneralFitter(Fitter):
             each._replace(logliks=each.logliks.sum(axis=1))
             for each in self.likelihood.evaluations(coordinates)
         ]
-        return (
-            pieces[0]
-            if len(pieces) == 1
-            else Evaluation._make(map(np.concatenate, zip(*pieces, strict=True)))
-        )
+        return _joined(pieces)
 
     def _from_plain(
         self,
@@ -169,7 +173,7 @@ class GeneralFitter(Fitter):
 
         moves = blocks.chain.start(np.abs(plain[..., d + 1 : -1]) + 0.03, rng)
         params = np.zeros((len(plain), blocks.size + 2, blocks.size))
-        params[:, _AT] = np.hstack(
+        params[:, AT] = np.hstack(
             [
                 blocks.mean.from_standard(plain[..., :d]),
                 start(blocks.volatility),
@@ -192,6 +196,10 @@ class GeneralFitter(Fitter):
         return self.likelihood.limits()
 
     @cached_property
+    def _scratch(self) -> ascent.Scratch:
+        return ascent.new_scratch(self.likelihood.size, len(self._limits[1]))
+
+    @cached_property
     def _fast(self) -> EmFitter:
         """Of the plainest model with these regimes and regressors."""
         spec = replace(self.spec.plainest(), link=self.spec.terms.link_name)
@@ -201,5 +209,7 @@ class GeneralFitter(Fitter):
         return EmFitter(likelihood, replace(self.search, min_sigma=floor), self.helpers)
 
 
-def _finite(found: Evaluation) -> Flags:
-    return np.isfinite(found.logliks + found.settling_gain + found.gradient.sum(axis=1))
+def _joined(pieces: Sequence[Evaluation]) -> Evaluation:
+    if len(pieces) == 1:
+        return pieces[0]
+    return Evaluation._make(map(np.concatenate, zip(*pieces, strict=True)))

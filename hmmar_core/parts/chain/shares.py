@@ -43,7 +43,10 @@ def count_free(fixed: Floats) -> int:
 
 
 def from_roots(roots: Floats, fixed: Floats) -> Floats:
-    squares = (roots**2 + _TINY) * np.isnan(fixed)
+    squares, free = roots * roots + _TINY, np.isnan(fixed)
+    if free.all():  # as is usual, and a search asks at every step
+        return np.asarray(squares / squares.sum(axis=-1, keepdims=True))
+    squares = squares * free
     left = 1 - np.fmax(fixed, 0.0).sum(axis=-1, keepdims=True)
     return unless_fixed(left * squares / (squares.sum(axis=-1, keepdims=True) + _TINY), fixed)
 
