@@ -57,7 +57,8 @@ def shown_seasons(sample: Sample) -> list[int]:
     They are its calendar's, or without a calendar some usual lengths.
     """
     periods = natural_seasons(sample.calendar) if sample.calendar else _USUAL_SEASONS
-    p_values = {period: _p_value(sample.response, sample, period) for period in periods}
+    values = _by_period(sample.response, sample)
+    p_values = {period: season_p_value(values, period) for period in periods}
     level = _SURE if sample.calendar else _SURE_UNDATED
     return [
         period for period in sorted(p_values, key=p_values.__getitem__) if p_values[period] < level
@@ -76,9 +77,9 @@ def trends(sample: Sample) -> bool:
     return bool(np.ptp(ranks) and abs(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1]) > _MONOTONE)
 
 
-def _p_value(values: Floats, sample: Sample, period: int) -> float:
-    positions = Anchor.of(sample).own_place(sample).positions[sample.hold_back :]
-    return season_p_value(on_grid(values, positions), period)
+def _by_period(values: Floats, sample: Sample) -> Floats:
+    """Rows for the sample's steps, with NaN in the periods that its calendar skips."""
+    return on_grid(values, Anchor.of(sample).own_place(sample).positions[sample.hold_back :])
 
 
 def _season(sample: Sample, residuals: Floats, smoothed: Floats) -> str | None:
@@ -87,9 +88,9 @@ def _season(sample: Sample, residuals: Floats, smoothed: Floats) -> str | None:
     season = f"a season of {period:,} {period_name(sample.calendar)}s"
     cure = f"Use {_AUTO}, or take it out with --season {period}."
     regimes = smoothed.T if smoothed.shape[1] > 1 else ()
-    if any(_p_value(chances, sample, period) < _SURE for chances in regimes):
+    if any(season_p_value(_by_period(chances, sample), period) < _SURE for chances in regimes):
         return f"The regimes are mimicking {season}. {cure}"
-    if _p_value(residuals, sample, period) < _SURE:
+    if season_p_value(_by_period(residuals, sample), period) < _SURE:
         return f"The series has {season}, which the model leaves out. {cure}"
     return None
 

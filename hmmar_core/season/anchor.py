@@ -1,5 +1,6 @@
 """Where other data lie in time, against the data that a season or a trend was estimated on."""
 
+import math
 import zlib
 from dataclasses import dataclass
 from typing import Self
@@ -92,8 +93,9 @@ class Anchor:
 def _ends_of(tail: Floats, values: Floats) -> Integers:
     """The rows at which `values` have just repeated `tail`."""
     ends = np.arange(len(tail) - 1, len(values))
-    for back, value in enumerate(tail[::-1]):
-        ends = ends[np.isclose(values[ends - back], value, rtol=1e-9, atol=0, equal_nan=True)]
+    for back, value in enumerate(tail[::-1].tolist()):
+        own = values[ends - back]
+        ends = ends[np.isnan(own) if math.isnan(value) else abs(own - value) <= 1e-9 * abs(value)]
     return ends
 
 

@@ -25,11 +25,13 @@ class Mixture:
     ) -> None:
         self.weights, self.means, self.sigmas = weights, means, sigmas
         self.df = np.full(len(weights), np.inf) if df is None else df
-        self._normal = bool(np.isinf(self.df).all())
+        self._normal = df is None or bool(np.isinf(df).all())
         self._nu = np.minimum(self.df, 1e12)  # beside t laws, a normal one is a t law too
 
     @classmethod
     def mixed(cls, weights: Floats, laws: Sequence[Self]) -> Self:
+        if len(laws) == 1:
+            return laws[0]
         components = [
             (weight * law.weights, law.means, law.sigmas, law.df)
             for weight, law in zip(weights, laws, strict=True)
@@ -42,8 +44,10 @@ class Mixture:
         own = self.means + self.sigmas * (
             ndtri(chances) if self._normal else stdtrit(self._nu, chances)
         )
+        if len(self.weights) == 1:
+            return np.asarray(own[:, 0])
         low, high = own.min(axis=1), own.max(axis=1)
-        for _ in range(64 if len(self.weights) > 1 else 0):
+        for _ in range(64):
             middle = (low + high) / 2
             below = self._below(self._z(middle[:, None])) @ self.weights < probabilities
             low, high = np.where(below, middle, low), np.where(below, high, middle)
