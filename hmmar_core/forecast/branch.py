@@ -101,7 +101,7 @@ class Branch:
 
     def of_levels(self, levels: Floats) -> Floats:
         """In the series' own units, from the scale of `PathLaws`."""
-        return self._capped(self.transform.undo(levels, 1.0 if self.transform.logs else 0.0))
+        return self._capped(self.transform.of_level(levels))
 
     def _capped(self, values: Floats) -> Floats:
         if self.certain or not self.transform.logs or values.max() <= _CEILING * self.largest:

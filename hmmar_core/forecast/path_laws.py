@@ -52,8 +52,12 @@ class OneStepLaws:
         return only
 
     def spread(self, step: int, normals: Floats, rng: np.random.Generator) -> Floats:
+        own, scales = self._at(step), self.scales[step]
+        if own.normal_mixture:
+            deviations = scales * np.sqrt(own.inflations(rng, scales.shape))
+            return deviations * normals + (self.totals[step] + self.means[step])
         means = np.broadcast_to(self.means[step], normals.shape)
-        return self.totals[step] + self._at(step).draw(means, self.scales[step], rng)
+        return self.totals[step] + own.draw(means, scales, rng)
 
     def log_density(self, step: int, levels: Floats) -> Floats:
         values = levels - self.totals[step]

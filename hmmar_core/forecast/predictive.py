@@ -97,7 +97,7 @@ class Predictive:
         They are no paths, but they give a step's law as well as many times more paths would.
         """
         parts = self._sampled(count, rng, walked=False)
-        normals, others = (table[:, :count] for table in _lattice(1 << count.bit_length()))
+        normals, others = (table[:, :count] for table in _lattice(_rounded_up(count)))
         effects, drifting = self._by_path(count)
         for step, effect in enumerate(effects):
             values = np.empty(normals.shape)
@@ -165,6 +165,11 @@ class Predictive:
         return float(
             logsumexp(np.where(np.isnan(densities), -np.inf, densities), b=1 / len(effects))
         )
+
+
+def _rounded_up(count: int) -> int:
+    """To one of a few sizes, so that the lattices in the cache serve most forecasts."""
+    return max(1 << count.bit_length(), 16_384) if count > 4096 else 4096
 
 
 @lru_cache(maxsize=4)

@@ -187,7 +187,7 @@ class LongMemory:
         misses = np.einsum("os,hs->oh", shocks, np.where(since >= 0, response[since], 0.0))
         targets = self._origins[:, None] + steps
         levels = transform.level(usable.values[targets])[0] - misses
-        forecasts = season.restore(transform.undo(levels, float(transform.logs)), effects[targets])
+        forecasts = season.restore(transform.of_level(levels), effects[targets])
 
         sizes = np.abs(misses / np.sqrt((response**2).cumsum())[steps])[np.isfinite(levels)]
         factor = np.quantile(sizes, 0.8) / _EIGHTY_PERCENT / model.sigma[0] if sizes.size else 1.0

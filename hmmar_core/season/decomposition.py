@@ -98,7 +98,8 @@ def _trend(values: Floats, period: int, effects: Floats) -> Floats:
     from statsmodels.tsa.seasonal import STL  # it takes most of a second to load
 
     filled = bridged(values - effects) + effects
-    jumps = dict.fromkeys(("trend_jump", "low_pass_jump"), 1 + period // 24)
+    # A long cycle's trend is so smooth that every few points of it will do.
+    jumps = dict.fromkeys(("trend_jump", "low_pass_jump"), 1 + 3 * (period // 24))
     stl = STL(filled, period, seasonal=11, trend=2 * period + 1, seasonal_deg=0, **jumps)
     return np.asarray(stl.fit(inner_iter=2, outer_iter=0).trend)
 

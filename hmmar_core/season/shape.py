@@ -99,7 +99,8 @@ class Season:
     def restore(self, adjusted: Floats, effects: Floats) -> Floats:
         if self.multiplicative:
             return adjusted * np.exp(effects)
-        return np.where(np.isinf(effects), 0.0, adjusted + effects)
+        closed = np.isinf(effects)
+        return np.where(closed, 0.0, adjusted + effects) if closed.any() else adjusted + effects
 
 
 def _repeated(shape: Floats, positions: Integers) -> Floats:

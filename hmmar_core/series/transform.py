@@ -58,9 +58,14 @@ class Transform:
             return self.scale * np.log(values), self.scale / values
         return self.scale * np.asarray(values), self.scale
 
+    def of_level(self, levels: Floats) -> Floats:
+        """The inverse of `level`."""
+        values = np.asarray(levels, float) if self.scale == 1 else levels / self.scale
+        return np.exp(values) if self.logs else values
+
     def undo(self, modelled: Floats, previous: Floats | float) -> Floats:
         """One step in the user's units, given the step before in those units. It is increasing."""
-        values = modelled / self.scale
-        if self.logs:
-            return np.exp(values) * (previous if self.differences else 1.0)
-        return values + previous if self.differences else values
+        values = self.of_level(modelled)
+        if not self.differences:
+            return values
+        return values * previous if self.logs else values + previous
