@@ -104,11 +104,11 @@ class Auto(Recipe):
     def _sparse_kind(self, past: Sample, periods: Sequence[int]) -> type[Distribution] | None:
         if self.of_counts and not simple.is_constant(past.values):
             return self.plan.specs[0].distribution_kind
-        free = self.transform == Transform() and any(spec.regimes == 1 for spec in self.plan.specs)
+        free = self.transform == Transform() and self.plan.allows_one_regime
         return sparse.kind_of(past.values, periods) if free else None
 
     def choose(self, setup: Setup, cells: Sequence[Cell]) -> Choice:
-        candidates, weights = self._weighed(setup, cells)
+        candidates, weights = self._weighed(setup)
         best = candidates[int(weights.argmax())]
         alike = best.preparation, best.motion
         family = [one.cell for one in candidates if (one.preparation, one.motion) == alike]
@@ -116,7 +116,7 @@ class Auto(Recipe):
 
     def finish(self, setup: Setup, cells: Sequence[Cell], choice: Choice) -> Outcome:
         assert isinstance(setup, AutoSetup)
-        candidates, weights = self._weighed(setup, cells)
+        candidates, weights = self._weighed(setup)
         ranking = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         # One plain member stays however light it is, to go on after a zero or from few values.
         plain = [not (one.preparation.transform.logs or one.preparation.lags) for one in candidates]
@@ -159,13 +159,9 @@ class Auto(Recipe):
         specs = [s for s in self.plan.specs if s.regimes == 1 or (s.regimes, s.order) in earned]
         return replace(self, plan=replace(self.plan, specs=specs))
 
-    def _weighed(self, setup: Setup, cells: Sequence[Cell]) -> tuple[list[Candidate], Floats]:
+    def _weighed(self, setup: Setup) -> tuple[list[Candidate], Floats]:
         assert isinstance(setup, AutoSetup)
-        searched = [
-            Candidate(preparation, job.sample, cell, setup.log_slope * preparation.transform.logs)
-            for preparation, job, cell in zip(setup.preparations, setup.jobs, cells, strict=True)
-        ]
-        candidates = [*setup.fitted, *searched]
+        candidates = setup.fitted
         weights = weights_of(candidates) * (1 - sum(setup.settled_weights))
         weights = np.append(weights, setup.settled_weights)
         if weights.any():

@@ -1,4 +1,4 @@
-"""What `auto` settles before the search."""
+"""What `auto` settles in its set-up. That is all its fits, as each depends on those before it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,7 +14,6 @@ class AutoSetup(Setup):
     """With no members at all, the forecast is a simple one."""
 
     fitted: Sequence[Candidate] = ()  # those whose weights follow from their likelihoods
-    log_slope: float = 0.0
     periods: Sequence[int] = ()  # the seasons that were looked for
     settled: Sequence[Candidate] = ()  # those that bring their own weights
     settled_weights: Sequence[float] = ()  # the others share what these leave

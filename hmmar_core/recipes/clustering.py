@@ -1,21 +1,20 @@
 """`auto`'s members whose variance has memory, for a long series with calm and rough spells."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Floats
 from ..inference.diagnostics import autocorrelations
-from ..search.maximum import CellJob
+from ..search.maximum import fit_cell
 from ..search.options import Search
-from ..series.preparation import Preparation
-from .weights import Candidate, leading_families
+from .weights import Candidate, leading_families, merit
 
 _FEWEST_VALUES = 400
 _LAGS = slice(2, 20)  # the first two are left out, as neighbouring changes share a value
 _LEAST_MEMORY, _SURE = 0.03, 4.0  # their mean autocorrelation, and that in standard errors
-_KINDS, _MOST_LAGS = ("garch", "gjr"), 2
+_FEW_LAGS = 2
 
 
 def clusters(values: Floats) -> bool:
@@ -30,12 +29,37 @@ def clusters(values: Floats) -> bool:
     return bool(memory.mean() > max(_LEAST_MEMORY, _SURE * np.sqrt(1.5 / count / len(memory))))
 
 
-def jobs(
-    fitted: Sequence[Candidate], weights: Floats, search: Search
-) -> Iterator[tuple[Preparation, CellJob]]:
-    """One regime with t noise, in each of the families that do best without memory."""
-    for preparation, sample, cell, *_ in leading_families(fitted, weights):
-        for order in sorted({0, min(cell.spec.order, _MOST_LAGS), cell.spec.order}):
-            for kind in _KINDS:
-                spec = replace(cell.spec, order=order, noise="t", volatility=kind)
-                yield preparation, CellJob(sample, spec, search)
+def with_memory(fitted: Sequence[Candidate], weights: Floats, search: Search) -> list[Candidate]:
+    """One regime with t noise, in each of the families that do best without memory.
+
+    The first family tries several forms. The others differ from it too little to repay that, so
+    they take the form that did best there.
+    """
+    if not (leaders := leading_families(fitted, weights)):
+        return []
+    found = _forms_of(leaders[0], search)
+    best = max(found, key=merit).cell.spec
+    needs_fewer_lags = best.order < leaders[0].cell.spec.order
+    for leader in leaders[1:]:
+        order = leader.cell.spec.order
+        order = min(order, best.order) if needs_fewer_lags else order
+        found.append(_fitted(leader, order, best.volatility, search))
+    return found
+
+
+def _forms_of(leader: Candidate, search: Search) -> list[Candidate]:
+    """GARCH with ever fewer lags, while that helps; and then GJR, from the best of those."""
+    usual, found = leader.cell.spec.order, list[Candidate]()
+    for order in sorted({usual, min(usual, _FEW_LAGS), 0}, reverse=True):
+        found.append(_fitted(leader, order, "garch", search))
+        if merit(found[-1]) < max(map(merit, found)):
+            break
+    best = max(found, key=merit).cell
+    if best.model:
+        search = replace(search, restarts=0, warm_start=best.model)
+    return [*found, _fitted(leader, best.spec.order, "gjr", search)]
+
+
+def _fitted(leader: Candidate, order: int, volatility: str, search: Search) -> Candidate:
+    spec = replace(leader.cell.spec, order=order, noise="t", volatility=volatility)
+    return leader._replace(cell=fit_cell(leader.sample, spec, search))

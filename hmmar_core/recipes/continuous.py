@@ -31,7 +31,8 @@ class Continuous:
 
     def set_up(self, setup: AutoSetup, place: Placement) -> AutoSetup:
         logs = Transform("log" if self.transform.logs else "none")
-        self.plan.check(Preparation(logs).sample(setup.past))
+        varying = Preparation(logs, covariates=covariates.varying(setup.past))
+        self.plan.check(varying.sample(setup.past))
         setup, estimate = self._cleaned(setup, place)
         history, season, recent = setup.past, setup.season, RecentLags(self.plan, self.transform)
 
@@ -61,19 +62,15 @@ class Continuous:
         weights *= 1 - long_weights.sum()
         # Beside long memory, the recent lags have too little weight to repay a wide search.
         families = 1 if long_memory else FAMILIES_SEARCHED
-        switching = with_regimes(self.plan, fitted, weights, families)
-        searches = []
+        others = with_regimes(self.plan, fitted, weights, families)
         if not long_memory and self._may_add_memory and clustering.clusters(adjusted.values):
-            searches = list(clustering.jobs(fitted, weights, self.plan.search))
+            others += clustering.with_memory(fitted, weights, self.plan.search)
         return replace(
             setup,
-            jobs=[job for _, job in searches],
-            preparations=[own for own, _ in searches],
-            fitted=[*fitted, *switching] if self._allows_one_regime else switching,
-            log_slope=log_slope,
+            fitted=[*fitted, *others] if self.plan.allows_one_regime else others,
             settled=long_memory,
             settled_weights=long_weights.tolist(),
-            notes=covariates.notes(left_out, hold_back),
+            notes=covariates.notes(left_out, history, hold_back),
             doubts=covariates.doubts(history, place.positions, season),
         )
 
@@ -97,14 +94,10 @@ class Continuous:
         return replace(setup, past=past, set_aside=set_aside, season=season), estimate
 
     @property
-    def _allows_one_regime(self) -> bool:
-        return any(spec.regimes == 1 for spec in self.plan.specs)
-
-    @property
     def _may_add_memory(self) -> bool:
         """Unless the grid has its own, or lacks one regime."""
         remembers = any(spec.volatility_kind.remembers for spec in self.plan.specs)
-        return self._allows_one_regime and not remembers
+        return self.plan.allows_one_regime and not remembers
 
     def _long_memory(
         self,

@@ -17,6 +17,12 @@ from ..words import counted
 _TOLD_APART = 0.02  # of a covariate's changes, by their squares, that must not follow the season
 
 
+def varying(history: Sample) -> tuple[str, ...]:
+    """The covariates that take more than one value. One shop of many may never have promoted."""
+    columns = zip(history.exog_names, history.exog[: len(history.values)].T, strict=True)
+    return tuple(name for name, own in columns if len(np.unique(own[~np.isnan(own)])) > 1)
+
+
 def for_the_members(
     adjusted: Sample, season: Season | None, hold_back: int
 ) -> tuple[list[str], list[str]]:
@@ -34,12 +40,14 @@ def for_the_members(
     return list(taken), [name for name in names if name not in taken]
 
 
-def notes(left_out: list[str], hold_back: int) -> list[str]:
-    return [
-        f"The covariate {name!r} is left out, because it does not vary after the first "
-        f"{counted(hold_back, 'value')}, which serve only as lags."
-        for name in left_out
-    ]
+def notes(left_out: list[str], history: Sample, hold_back: int) -> list[str]:
+    def reason(name: str) -> str:
+        if name not in varying(history):
+            return "it has never varied, so its effect is unknown"
+        first = counted(hold_back, "value")
+        return f"it does not vary after the first {first}, which serve only as lags"
+
+    return [f"The covariate {name!r} is left out, because {reason(name)}." for name in left_out]
 
 
 def doubts(history: Sample, positions: Integers, season: Season | None) -> list[str]:

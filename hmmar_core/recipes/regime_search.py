@@ -17,7 +17,14 @@ from ..search.maximum import fit_cell
 from ..search.options import Search
 from ..search.plan import Plan
 from ..series.sample import Sample
-from .weights import LEAST_WEIGHT, Candidate, leading_families, parameters_of_a_regime, price_of
+from .weights import (
+    LEAST_WEIGHT,
+    Candidate,
+    leading_families,
+    merit,
+    parameters_of_a_regime,
+    price_of,
+)
 
 _ROOM_FOR_A_REGIME = 12  # regimes are looked for where each could be of this size
 _LEAST_SIZE, _SIZE_IF_EXPLOSIVE = 5.0, 15.0  # an explosive regime makes for very heavy tails
@@ -33,13 +40,12 @@ def with_regimes(
     """Members with several regimes, in so many of the families that do best with one."""
     found: list[Candidate] = []
     several = [spec for spec in plan.specs if spec.regimes > 1]
-    one_is_allowed = len(several) < len(plan.specs)
     for leader in leading_families(fitted, weights, families):
         sample = leader.sample
         if np.ptp(sample.response[sample.observed]):
             specs = [replace(spec, intercept=leader.cell.spec.intercept) for spec in several]
             specs = [spec for spec in specs if _has_room(spec, sample)]
-            record = _merit(leader) if one_is_allowed else -math.inf
+            record = merit(leader) if plan.allows_one_regime else -math.inf
             found += _Climb(leader, specs, _search(plan.search, sample.n_obs), record).members()
     return found
 
@@ -58,7 +64,7 @@ class _Climb:
             before = self.record
             found += (members := self._along_the_orders(regimes, order))
             if self.record > before:
-                order = max(members, key=_merit).cell.spec.order
+                order = max(members, key=merit).cell.spec.order
             elif math.isfinite(self.record):
                 break
         return found
@@ -76,7 +82,7 @@ class _Climb:
                 if spec.regimes == regimes and spec.order in wanted:
                     found += self._fitted(spec)
             if found:
-                best = orders.index(max(found, key=_merit).cell.spec.order)
+                best = orders.index(max(found, key=merit).cell.spec.order)
                 starts = set(orders[max(best - 1, 0) : best + 2])
             elif not math.isfinite(self.record):  # the grid has no model to fall back on
                 starts = set(orders)
@@ -89,13 +95,8 @@ class _Climb:
         member = self.leader._replace(cell=fit_cell(sample, spec, self.search, goal=goal))
         if not (member.eligible and member.cell.loglik >= goal):
             return []
-        self.record = max(self.record, _merit(member))
+        self.record = max(self.record, merit(member))
         return [member]
-
-
-def _merit(member: Candidate) -> float:
-    cell = member.cell
-    return cell.loglik - price_of(cell.spec, cell.n_params, member.sample, cell.n_obs)
 
 
 def strict(search: Search) -> Search:

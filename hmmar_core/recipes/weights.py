@@ -123,6 +123,14 @@ def price_of(spec: Spec, parameters: int, sample: Sample, n_obs: int) -> float:
     return own * n_obs / max(n_obs - own - 1, 0.5) + (parameters - own) * math.log(n_obs) / 2
 
 
+def merit(member: Candidate) -> float:
+    """Within one family: the log-likelihood less its price, if the member may have weight."""
+    cell = member.cell
+    if not member.eligible:
+        return -math.inf
+    return cell.loglik - price_of(cell.spec, cell.n_params, member.sample, cell.n_obs)
+
+
 def _score(candidate: Candidate, n_obs: int) -> float:
     """The log-likelihood of the series itself, less the price of the parameters.
 

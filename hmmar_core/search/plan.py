@@ -62,6 +62,10 @@ class Plan:
         return cls(specs, search, options["criterion"], options["hold_back"])
 
     @property
+    def allows_one_regime(self) -> bool:
+        return any(spec.regimes == 1 for spec in self.specs)
+
+    @property
     def held_back(self) -> int:
         """How many first values serve only as lags."""
         largest = max(spec.order for spec in self.specs)

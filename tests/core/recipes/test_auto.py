@@ -129,6 +129,16 @@ def test_a_covariate_acts_while_it_is_on(seasonal):
         ensemble.forecast(3)
 
 
+@pytest.mark.parametrize("constant", [0.0, 1.0, 9.99])
+@pytest.mark.parametrize("weekly", [0, 20], ids=["plain", "seasonal"])
+def test_a_covariate_that_has_never_varied_is_left_out(constant, weekly):
+    days = pd.date_range("2021-01-04", periods=207)
+    y = pd.Series(100 + noise(200) + weekly * (days[:200].dayofweek > 4), days[:200])
+    ensemble = hm.auto(y, exog=pd.DataFrame({"promo": constant}, days))
+    assert "'promo' is left out, because it has never varied" in str(ensemble.summary())
+    np.testing.assert_allclose(ensemble.forecast(7)["median"], hm.auto(y).forecast(7)["median"])
+
+
 def test_neither_the_workers_nor_the_units_matter(seasonal):
     one, three, scaled = (
         hm.auto(y, workers=n) for y, n in ((seasonal, 1), (seasonal, 3), (seasonal * 1e6, 1))
