@@ -6,9 +6,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats
 from ..errors import FitWarning
+from ..inference.standard_errors import Information
+from ..series.intake import as_sample
 from .ensemble import auto
 from .fitting import fit
+from .model import Model, parameters_of
 
 
 def compile_kernel(everything: bool = False) -> Iterator[str]:
@@ -16,12 +20,11 @@ def compile_kernel(everything: bool = False) -> Iterator[str]:
 
     Without `everything`, only the usual kinds: the default models, and all that `auto` may choose.
     """
-    rng = np.random.default_rng(0)
-    y = rng.normal(size=140) * np.repeat([1.0, 5.0], 70)
+    rng, y = np.random.default_rng(0), _two_regimes()
     days = pd.Series(y + np.tile([0, 0, 0, 0, 0, 30, 30], 20), pd.date_range("2020", periods=140))
 
     def fitted(**options: object) -> None:
-        result = fit(y, restarts=8, **options)  # type: ignore[arg-type]
+        result = fit(y, **options)  # type: ignore[arg-type]
         result.summary()
         result.forecast(12)
         result.sample_paths(2)
@@ -44,3 +47,18 @@ def compile_kernel(everything: bool = False) -> Iterator[str]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)
             job()
+
+
+def all_but_the_search() -> None:
+    """Compile what a job needs once its search is over. `kernel/second_core.py` runs this."""
+    y, transition = _two_regimes(), [[0.9, 0.1], [0.1, 0.9]]
+    model = Model(coefs=[[0.0, 0.5], [0.0, 0.5]], sigma=[1.0, 5.0], transition=transition)
+    model.smooth(y)
+    model.viterbi(y)
+    model.forecast(y, 2)
+    auto(y[:30]).forecast(2)  # too short to be searched for regimes
+    Information(parameters_of(model), as_sample(y, None, 1, None), 0.0, "ok").columns(False, 95)
+
+
+def _two_regimes() -> Floats:
+    return np.random.default_rng(0).normal(size=140) * np.repeat([1.0, 5.0], 70)

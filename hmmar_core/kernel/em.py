@@ -14,7 +14,7 @@ from ..arrays import Flags, Floats, Integers
 from .chain import start_stationary, unpack_chain, update_chain, update_stationary
 from .emissions import Tails, unpack_tails, update_tails
 from .expectation import expect
-from .jit import compiled_in_both_precisions, inlined, inner
+from .jit import compiled_on_two_cores, inlined, inner
 from .lanes import exp2, load, maximum, minimum, spread, sqrt, store, where
 from .logits import Logits, expect_in_logs, unpack_logits, update_logits
 from .maximisation import Links, update_coefficients, update_linked, update_sigmas
@@ -41,7 +41,7 @@ class Runs(NamedTuple):
     narrowest: Floats  # (N,): the least σ
 
 
-@compiled_in_both_precisions
+@compiled_on_two_cores
 def advance(
     data: Data,
     rules: Rules,

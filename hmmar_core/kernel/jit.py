@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from ..limits import MAX_REGIMES
 from ..threads import worker_count
 from .pipeline import Pipeline
-from .twin import TwinPipeline
+from .second_core import TwoCorePipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,10 +43,10 @@ def compiled(function: Function, pipeline: type[Pipeline] = Pipeline) -> Functio
         config.CACHE_DIR = users_folder
 
 
-def compiled_in_both_precisions(function: Function) -> Function:
-    """As `compiled`, for a function whose use in singles is always followed by one in doubles."""
+def compiled_on_two_cores(function: Function) -> Function:
+    """As `compiled`, for the search. Another core meanwhile compiles what will follow it."""
     worth_it = _cache_folder() is not None and worker_count(None) > 1
-    return compiled(function, TwinPipeline if worth_it else Pipeline)
+    return compiled(function, TwoCorePipeline if worth_it else Pipeline)
 
 
 def inner(function: Function) -> Function:

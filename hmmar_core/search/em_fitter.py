@@ -33,6 +33,7 @@ _INITIAL_RULES = {
 }
 # Single precision blurs the likelihood of a long series, and a σ far below the pooled one.
 _LONGEST_IN_SINGLES, _TIGHT, _SINGLES_FLOOR = 10_000, 0.01, 0.005
+_FEW_STARTS = 48  # as `auto` has. For so few, single precision is not worth compiling
 _BLUR = 1e-6  # in log-likelihood, for each step
 _WORTH_A_THREAD = 20_000  # steps, summed over the runs and their cycles
 _POSSIBLE = 1e-4  # the least probability of a move in a warm start
@@ -56,9 +57,8 @@ class EmFitter(Fitter):
         if self._logits:
             self._moves = slice(self.plain_columns, self.plain_columns + self._logits)
         optional = self._tails or given.linked or self._in_logs
-        self.may_split = (
-            not optional and self.steps <= _LONGEST_IN_SINGLES and self.spec.regimes > 1
-        )
+        wide = self.spec.regimes > 1 and (search.restarts is None or search.restarts > _FEW_STARTS)
+        self.may_split = wide and not optional and self.steps <= _LONGEST_IN_SINGLES
         self.precision: Precision = np.float32 if self.may_split else np.float64
         if self.may_split:
             self.heat, self.blur = 2 * self.heat, _BLUR * self.steps

@@ -133,9 +133,9 @@ def test_a_covariate_acts_while_it_is_on(seasonal):
 @pytest.mark.parametrize("weekly", [0, 20], ids=["plain", "seasonal"])
 def test_a_covariate_that_has_never_varied_is_left_out(constant, weekly):
     days = pd.date_range("2021-01-04", periods=207)
-    y = pd.Series(100 + noise(200) + weekly * (days[:200].dayofweek > 4), days[:200])
+    y = pd.Series(100 + noise(200) + weekly * (days[:200].day_of_week > 4), days[:200])
     ensemble = hm.auto(y, exog=pd.DataFrame({"promo": constant}, days))
-    assert "'promo' is left out, because it has never varied" in str(ensemble.summary())
+    assert "'promo' is left out, because it has never varied" in " ".join(ensemble.explanation)
     np.testing.assert_allclose(ensemble.forecast(7)["median"], hm.auto(y).forecast(7)["median"])
 
 

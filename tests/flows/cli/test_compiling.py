@@ -23,3 +23,17 @@ def test_nothing_is_left_to_compile_and_the_bits_do_not_depend_on_the_cache(root
     ahead = python(job, **cache)
     assert "Compiling" not in ahead.stderr
     assert ahead.stdout == python(job).stdout
+
+
+def test_the_second_core_compiles_what_follows_the_search(root, tmp_path):
+    """Its own job must not search, or it would start yet another process."""
+    env, path = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, root / "data/fedfunds.csv"
+
+    def compiled_by(code):
+        subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, check=True)
+        return {index.name.split("-")[0] for index in tmp_path.rglob("*.nbi")}
+
+    ahead = compiled_by("from hmmar_core.api.compiling import *; all_but_the_search()")
+    job = f"hm.auto(pd.read_csv({str(path)!r}).iloc[:, 1]).forecast(8)"
+    whole = compiled_by(f"import pandas as pd, hmmar_core as hm; {job}")
+    assert whole - ahead == {"em.advance", "labels.fit_labels"}

@@ -1,7 +1,8 @@
 """Compiling on a second core.
 
-A search that races in single precision finishes in double, so it needs its function twice. numba
-compiles one thing at a time, so another process compiles the twin and leaves it in the cache.
+numba compiles one thing at a time. So while this process compiles the search, which takes longest,
+another compiles what the job will need next, and leaves it in the cache. After a race in single
+precision, that is the same function in double. Otherwise it is the small functions that follow.
 """
 
 import pickle
@@ -19,15 +20,20 @@ _PROGRAM = """
 import importlib, logging, pickle, sys
 logging.disable()
 sys.path[:] = pickle.load(sys.stdin.buffer)
-module, name, arguments = pickle.load(sys.stdin.buffer)
-getattr(importlib.import_module(module), name).compile(arguments)
+module, name, signature = pickle.load(sys.stdin.buffer)
+function = getattr(importlib.import_module(module), name)
+function.compile(signature) if signature else function()
 """
+_SMALL_FUNCTIONS = "hmmar_core.api.compiling", "all_but_the_search", None
+
+_Request = tuple[str, str, tuple[Any, ...] | None]  # a module, a function in it, and a signature
 
 
-class TwinPipeline(Pipeline):
+class TwoCorePipeline(Pipeline):
     def compile_extra(self, function: Any) -> Any:
         doubles = tuple(map(_in_doubles, self.state.args))
-        other = None if doubles == tuple(self.state.args) else _start(function, doubles)
+        twin = function.__module__, function.__name__, doubles
+        other = _start(_SMALL_FUNCTIONS if doubles == tuple(self.state.args) else twin)
         if other is None:
             return super().compile_extra(function)
         try:
@@ -39,14 +45,14 @@ class TwinPipeline(Pipeline):
             other.wait()
 
 
-def _start(function: Any, arguments: tuple[Any, ...]) -> "subprocess.Popen[bytes] | None":
-    """If the process fails, nothing is lost: this one compiles the twin when it needs it."""
+def _start(wanted: _Request) -> "subprocess.Popen[bytes] | None":
+    """If the process fails, nothing is lost: this one compiles the code when it needs it."""
     if not Path(sys.executable or "").name.lower().startswith("python"):  # Python is embedded
         return None
     try:
         with tempfile.TemporaryFile() as request:
             pickle.dump(sys.path, request)
-            pickle.dump((function.__module__, function.__name__, arguments), request)
+            pickle.dump(wanted, request)
             request.seek(0)
             command, quiet = [sys.executable, "-P", "-c", _PROGRAM], subprocess.DEVNULL
             return subprocess.Popen(command, stdin=request, stdout=quiet, stderr=quiet)
