@@ -1,12 +1,7 @@
-"""How the kernel is compiled, and where the machine code is kept."""
+"""How the kernel is compiled."""
 
-import hashlib
 import logging
-import os
-import tempfile
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,8 +9,8 @@ from numba import types
 from numba.core import cgutils, config, event
 from numba.extending import intrinsic
 
-from ..limits import MAX_REGIMES
 from ..threads import worker_count
+from .cache import cache_folder
 from .pipeline import Pipeline
 from .second_core import TwoCorePipeline
 
@@ -34,7 +29,7 @@ _OPTIONS = {
 
 def compiled(function: Function, pipeline: type[Pipeline] = Pipeline) -> Function:
     """Compile a function that Python calls, on its first use, and keep it on disk."""
-    folder, options = _cache_folder(), _OPTIONS | {"pipeline_class": pipeline}
+    folder, options = cache_folder(), _OPTIONS | {"pipeline_class": pipeline}
     # numba reads this setting as it decorates, so other packages never see the change.
     users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
@@ -45,7 +40,7 @@ def compiled(function: Function, pipeline: type[Pipeline] = Pipeline) -> Functio
 
 def compiled_on_two_cores(function: Function) -> Function:
     """As `compiled`, for the search. Another core meanwhile compiles what will follow it."""
-    worth_it = _cache_folder() is not None and worker_count(None) > 1
+    worth_it = cache_folder() is not None and worker_count(None) > 1
     return compiled(function, TwoCorePipeline if worth_it else Pipeline)
 
 
@@ -90,29 +85,6 @@ def unrolled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Paste a small function into its caller, which is quicker than compiling it apart."""
     return cast(Function, numba.njit(function, inline="always", **_OPTIONS))
-
-
-@cache
-def _cache_folder() -> Path | None:
-    """The first writable place, under a name that any change to the kernel changes.
-
-    numba checks only a function's own file, and would miss a change to one that it calls. Two
-    versions of numba would overwrite each other's files.
-    """
-    kernel = Path(__file__).parent
-    sources = b"".join(path.read_bytes() for path in sorted(kernel.glob("*.py")))
-    sources += str(MAX_REGIMES).encode()  # the one constant that the kernel takes from outside
-    name = f"kernel-{numba.__version__}-{hashlib.sha256(sources).hexdigest()[:16]}"
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    for place in filter(None, (config.CACHE_DIR, kernel / "__pycache__", f"{user_cache}/hmmar")):
-        folder = Path(place, name)
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None
 
 
 class _Notice(event.Listener):

@@ -14,6 +14,7 @@ from typing import Any
 
 from numba import types
 
+from .cache import cache_folder
 from .pipeline import Pipeline
 
 _PROGRAM = """
@@ -31,9 +32,8 @@ _Request = tuple[str, str, tuple[Any, ...] | None]  # a module, a function in it
 
 class TwoCorePipeline(Pipeline):
     def compile_extra(self, function: Any) -> Any:
-        doubles = tuple(map(_in_doubles, self.state.args))
-        twin = function.__module__, function.__name__, doubles
-        other = _start(_SMALL_FUNCTIONS if doubles == tuple(self.state.args) else twin)
+        wanted = _next_after(function, tuple(self.state.args))
+        other = _start(wanted) if wanted else None
         if other is None:
             return super().compile_extra(function)
         try:
@@ -43,6 +43,14 @@ class TwoCorePipeline(Pipeline):
         finally:
             other.kill()
             other.wait()
+
+
+def _next_after(function: Any, signature: tuple[Any, ...]) -> _Request | None:
+    if (doubles := tuple(map(_in_doubles, signature))) != signature:
+        return function.__module__, function.__name__, doubles
+    folder = cache_folder()
+    has_forecast_before = folder and any(folder.rglob("walk.*"))
+    return None if has_forecast_before else _SMALL_FUNCTIONS
 
 
 def _start(wanted: _Request) -> "subprocess.Popen[bytes] | None":
