@@ -13,6 +13,7 @@ from ..model.mix import Member, Mix
 from ..model.parameters import Parameters
 from ..season.baseline import bridged
 from ..season.dated import Placement
+from ..season.shape import PlacedSeason
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from .branch import Branch
@@ -132,14 +133,14 @@ class Filtering:
         return self._without_season(self.history, Preparation())
 
     def _effects(self, preparation: Preparation) -> Floats:
-        if self.place is None or self.mix.season is None:
+        if self._placed is None:
             return np.zeros(len(self.history.values) + self.horizon)
-        return self._dated_effects + self.mix.season.own_effects(self.place, preparation)
+        return self._placed.effects(preparation)
 
     @cached_property
-    def _dated_effects(self) -> Floats | float:
+    def _placed(self) -> PlacedSeason | None:
         season = self.mix.season
-        return season.dated.effects(self.place) if season and self.place else 0.0
+        return PlacedSeason(season, self.place) if season and self.place else None
 
     def _adjusted(self, preparation: Preparation) -> Sample:
         """What a member sees: the history without its season and the values that were set aside."""
@@ -151,9 +152,7 @@ class Filtering:
         return self.mix.set_aside.cleaned(history, place.positions) if place else history
 
     def _without_season(self, history: Sample, preparation: Preparation) -> Sample:
-        if not (season := self.mix.season):
-            return history
-        return season.without(history, self._effects(preparation), preparation)
+        return self._placed.adjust(history, preparation) if self._placed else history
 
     @cached_property
     def _runs(self) -> list[_Run]:

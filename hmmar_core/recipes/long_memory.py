@@ -22,6 +22,7 @@ from ..search.maximum import fit_cell
 from ..search.options import Search
 from ..season.dated import Placement
 from ..season.estimation import Estimate
+from ..season.shape import PlacedSeason
 from ..series.lags import Lags
 from ..series.preparation import Preparation
 from ..series.sample import Sample
@@ -99,7 +100,7 @@ class LongMemory:
                 preparation = Preparation(
                     transform, hold_back, covariates=(), steady_season=shape, lags=lags
                 )
-                adjusted = season.without(self.history, self._effects(preparation), preparation)
+                adjusted = self._placed.adjust(self.history, preparation)
                 if not (transform.logs and (adjusted.values <= 0).any()):
                     spec = Spec(
                         1, 0, not sum_to_one, noise="t", fixed=(("df", _FREEDOM),), lags=lags
@@ -107,13 +108,9 @@ class LongMemory:
                     sample = preparation.sample(adjusted)
                     yield Candidate(preparation, sample, fit_cell(sample, spec, search))
 
-    def _effects(self, member: Preparation) -> Floats:
-        """As `Season.effects`, without working out the dated ones again for each member."""
-        return self._dated_effects + self.estimate.season.own_effects(self.place, member)
-
     @cached_property
-    def _dated_effects(self) -> Floats:
-        return self.estimate.season.dated.effects(self.place)
+    def _placed(self) -> PlacedSeason:
+        return PlacedSeason(self.estimate.season, self.place)
 
     def _terms(self, rows: int, with_the_longer: bool) -> tuple[range, ...]:
         """The last values; the level over a cycle and over several; and this phase and the one
@@ -152,18 +149,11 @@ class LongMemory:
         """A member's errors in the series' units, by origin and step; and the factor on its σ
         that would have made its 80% intervals hold. It has one regime.
         """
-        model, preparation, rows = (
-            candidate.cell.model,
-            candidate.preparation,
-            len(self.history.values),
-        )
+        model, preparation = candidate.cell.model, candidate.preparation
         assert model is not None
-        season, transform, positions = (
-            self.estimate.season,
-            preparation.transform,
-            self.place.positions,
-        )
-        effects = self._effects(preparation)
+        season, transform = self.estimate.season, preparation.transform
+        rows, positions = len(self.history.values), self.place.positions
+        effects = self._placed.effects(preparation)
         # A shape has seen the values to come, so it is judged as the earlier cycles foretold it.
         if (foretold := self.estimate.foretold.get(preparation.steady_season)) is not None:
             effects += foretold[positions - 1] - season.cycles_for(positions, preparation)

@@ -18,7 +18,7 @@ from ..search.options import Search
 from ..season.anchor import Anchor
 from ..season.dated import Placement
 from ..season.estimation import renewed_season
-from ..season.shape import Season
+from ..season.shape import PlacedSeason
 from ..series.sample import Sample
 from . import covariates
 from .auto_setup import AutoSetup
@@ -56,9 +56,13 @@ class Renewal:
         if (season := renewed_season(past, place, old)) is None:
             return None
 
-        fitting = _Fitting(past, place, season, len(setup.history.values) - len(past.values))
+        placed = PlacedSeason(season, place)
+        before_launch = len(setup.history.values) - len(past.values)
         try:
-            members = [fitting.again(member, search) for member in self.mix.members]
+            members = [
+                _fitted_again(member, past, placed, before_launch, search)
+                for member in self.mix.members
+            ]
         except InputError:  # a member's logs cannot take a new value
             return None
         horizon = judged_horizon(len(season.steady[0]), len(past.values))
@@ -89,21 +93,15 @@ class Renewal:
         return day // _DAYS_BETWEEN_CHOICES
 
 
-class _Fitting:
-    def __init__(self, past: Sample, place: Placement, season: Season, before_launch: int) -> None:
-        self.past, self.place, self.season, self.before_launch = past, place, season, before_launch
-        self.dated_effects = season.dated.effects(place)
-
-    def again(self, member: Member, search: Search) -> Candidate:
-        model, own = member.model, member.preparation
-        own = replace(
-            own, hold_back=max(own.hold_back - self.before_launch, model.spec.least_hold_back)
-        )
-        effects = self.dated_effects + self.season.own_effects(self.place, own)
-        sample = own.sample(self.season.without(self.past, effects, own), self.place.positions)
-        search = lenient(search) if model.regimes == 1 else strict(search)
-        cell = fit_cell(sample, model.spec, replace(search, restarts=0, warm_start=model))
-        kept = member.uncertainty
-        return Candidate(
-            own, sample, cell, widening=kept.factor if isinstance(kept, Widening) else None
-        )
+def _fitted_again(
+    member: Member, past: Sample, placed: PlacedSeason, before_launch: int, search: Search
+) -> Candidate:
+    model, own = member.model, member.preparation
+    own = replace(own, hold_back=max(own.hold_back - before_launch, model.spec.least_hold_back))
+    sample = own.sample(placed.adjust(past, own), placed.place.positions)
+    search = lenient(search) if model.regimes == 1 else strict(search)
+    cell = fit_cell(sample, model.spec, replace(search, restarts=0, warm_start=model))
+    kept = member.uncertainty
+    return Candidate(
+        own, sample, cell, widening=kept.factor if isinstance(kept, Widening) else None
+    )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -43,17 +44,6 @@ class Season:
         shapes = [shape for shape in self.steady if len(shape) == member.steady_season]
         return _repeated(shapes[0] if shapes else np.zeros(1), positions)
 
-    def effects(self, place: Placement, member: Preparation) -> Floats:
-        """All that is taken out for a member that is so prepared."""
-        return self.dated.effects(place) + self.own_effects(place, member)
-
-    def own_effects(self, place: Placement, member: Preparation) -> Floats:
-        """Those that differ among the members: the cycles, and covariates that a member lacks."""
-        effects = self.cycles_for(place.positions, member)
-        if member.covariates is None:
-            return effects
-        return effects + self.dated.covariates_effect(place, apart_from=member.covariates)
-
     def components(self, place: Placement) -> dict[str, Floats]:
         """The `effects` by their causes: a season of each period, the holidays and closed days."""
         dated, left, found = self.dated.components(place), self.cycles(place.positions), {}
@@ -82,15 +72,7 @@ class Season:
 
     def adjust(self, history: Sample, place: Placement, member: Preparation) -> Sample:
         """The history without its season."""
-        return self.without(history, self.effects(place, member), member)
-
-    def without(self, history: Sample, effects: Floats, member: Preparation) -> Sample:
-        """The `effects` may go on into the future."""
-        removed = self.remove(history.values, effects[: len(history.values)])
-        if not member.counts:
-            return replace(history, values=removed)
-        values = np.where(np.isnan(removed), np.nan, history.values)
-        return replace(history, values=values, exposure=np.exp(np.nan_to_num(effects, neginf=0.0)))
+        return PlacedSeason(self, place).adjust(history, member)
 
     def remove(self, values: Floats | float, effects: Floats) -> Floats:
         effects = np.where(np.isinf(effects), np.nan, effects)
@@ -101,6 +83,34 @@ class Season:
             return adjusted * np.exp(effects)
         closed = np.isinf(effects)
         return np.where(closed, 0.0, adjusted + effects) if closed.any() else adjusted + effects
+
+
+@dataclass(frozen=True, eq=False)
+class PlacedSeason:
+    """A season on one stretch of time. What all members share is worked out once."""
+
+    season: Season
+    place: Placement
+
+    def effects(self, member: Preparation) -> Floats:
+        """What is taken out for a member: its cycles, the dates, and covariates that it lacks."""
+        own = self.season.cycles_for(self.place.positions, member)
+        if member.covariates is not None:
+            own = own + self.season.dated.covariates_effect(self.place, member.covariates)
+        return self._dated_effects + own
+
+    def adjust(self, history: Sample, member: Preparation) -> Sample:
+        """The history without its season. The stretch may go on into the future."""
+        effects = self.effects(member)
+        removed = self.season.remove(history.values, effects[: len(history.values)])
+        if not member.counts:
+            return replace(history, values=removed)
+        values = np.where(np.isnan(removed), np.nan, history.values)
+        return replace(history, values=values, exposure=np.exp(np.nan_to_num(effects, neginf=0.0)))
+
+    @cached_property
+    def _dated_effects(self) -> Floats:
+        return self.season.dated.effects(self.place)
 
 
 def _repeated(shape: Floats, positions: Integers) -> Floats:
