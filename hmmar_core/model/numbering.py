@@ -29,14 +29,19 @@ def like(model: Parameters, sample: Sample, theirs: Floats) -> Parameters:
 
     `theirs` is that model's smoothed probabilities on the sample's steps, zero where it has none.
     """
-    from scipy.optimize import linear_sum_assignment
-
     ours = model.smooth(sample).probabilities
     overlap = np.zeros((model.regimes, model.regimes))
     overlap[: theirs.shape[1]] = np.einsum("ti,tj->ij", theirs, ours)[: model.regimes]
     order, free = np.arange(model.regimes), _free(model)
-    order[free] = free[linear_sum_assignment(overlap[np.ix_(free, free)], maximize=True)[1]]
+    order[free] = free[best_matches(overlap[np.ix_(free, free)])]
     return model.reordered(order)
+
+
+def best_matches(overlap: Floats) -> Integers:
+    """A column for each row, each used once, so that the matched entries have the largest sum."""
+    from scipy.optimize import linear_sum_assignment  # slow to load, and only refits need it
+
+    return np.asarray(linear_sum_assignment(overlap, maximize=True)[1])
 
 
 def _free(model: Parameters) -> Integers:

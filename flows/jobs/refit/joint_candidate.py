@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from hmmar_core import InputError
 from hmmar_core.engine import (
@@ -13,6 +12,7 @@ from hmmar_core.engine import (
     Table,
     VectorCell,
     VectorChoice,
+    numbering,
     vector_evidence,
     vector_parameters,
     vector_residuals,
@@ -81,7 +81,7 @@ def _renumbered(choice: VectorChoice, series: Series, champion: SeriesResult) ->
     if not theirs.any():
         return choice
     ours = vector_evidence(model, choice.table).smoothed.probabilities
-    order = linear_sum_assignment(np.einsum("ti,tj->ij", theirs, ours), maximize=True)[1]
+    order = numbering.best_matches(np.einsum("ti,tj->ij", theirs, ours))
     winner = replace(choice.cell, joint=vector_parameters.reordered(model, order))
     cells = [winner if cell is grid.winner else cell for cell in grid.cells]
     return replace(choice, grid=replace(grid, cells=cells, winner=winner))
