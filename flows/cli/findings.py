@@ -203,8 +203,6 @@ def _show_many(result: Result) -> None:
     if summary["series"]:
         show_frame("The largest series", wording.overview(summary, _MOST_LARGEST))
         say("The mean ahead is over the forecast, and the mean before over as many past values.")
-    if verdict := wording.backtest_tally(summary):
-        say(verdict)
     if warned := [one for one in summary["series"] if one["warnings"]]:
         say(
             f"summary.json has warnings about the models of {len(warned):,} series. "

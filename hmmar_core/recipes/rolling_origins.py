@@ -69,8 +69,13 @@ class RollingOrigins(ABC, Generic[Data]):
 
     def cut_into_blocks(self, data: Data, rows: int) -> list[range]:
         count = self.origins or max(min(rows // 4, _MOST_DEFAULT_ORIGINS), 1)
+        if count >= rows:
+            raise InputError(
+                f"The first of {counted(count, 'origin')} leaves too little to fit: the series has "
+                f"only {counted(rows, 'value')}. Ask for fewer origins."
+            )
         try:
-            self.check_training(data, max(rows - count, 0))
+            self.check_training(data, rows - count)
         except InputError as error:
             raise InputError(
                 f"The first of {counted(count, 'origin')} leaves too little to fit. "

@@ -189,3 +189,8 @@ def test_the_heaviest_member_takes_the_users_own_covariates(wanders):
     np.testing.assert_allclose(later["mean"], modelled[123:], atol=0.8)
     whole = hm.auto(y[:120], exog=x).best.forecast(3)
     np.testing.assert_allclose(whole["mean"], modelled[120:123], atol=0.8)
+
+
+def test_a_backtest_counts_the_values_of_a_series_with_too_few():
+    with pytest.raises(hm.InputError, match=r"3 origins .* has only 2 values"):
+        hm.backtest([1.0, 2.0], auto=True, origins=3)
