@@ -60,10 +60,11 @@ def propose(
     for n in range(len(live)):
         params, step = runs.params[live[n]], trials.steps[n]
         room = _newton_step(params, normals, floors, scratch, step)
-        longest = _TINY
+        longest, trials.promised[n] = _TINY, 0.0
         for i in range(len(step)):
             longest = max(longest, abs(step[i]))
-        trials.promised[n] = dot(step, params[GRADIENT]) / 2
+            # Not from the gradient, which would also promise what the springs give way by.
+            trials.promised[n] += step[i] * dot(params[CURVATURE + i], step) / 2
         trials.reach[n] = min(runs.reach[live[n]], _LONGEST_STEP / longest)
         trials.taken[n] = min(trials.reach[n], room)
         for i in range(len(step)):
