@@ -149,6 +149,14 @@ def test_auto_adds_memory_only_where_moves_cluster():
     assert set(calm.members["volatility"]) == {"constant"}
 
 
+def test_autos_intervals_with_memory_are_those_of_its_sample_paths():
+    ensemble = hm.auto(100 + ONE.simulate(1500).cumsum())
+    forecast, paths = ensemble.forecast(10), ensemble.sample_paths(10, paths=100_000)
+    for name, probability in (("lo_95", 0.025), ("median", 0.5), ("hi_80", 0.9)):
+        apart = (forecast[name] - paths.quantile(probability, axis=1)) / forecast["std"]
+        assert apart.abs().max() < 0.08
+
+
 def test_a_backtest_counts_and_tests_the_exceedances():
     options = {"regimes": 1, "orders": 0, "volatility": "gjr", "noise": "t", "refit_every": 100}
     made = hm.backtest(ONE.simulate(1500), origins=300, quantiles=[0.05, 0.95], **options)

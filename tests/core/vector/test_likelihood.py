@@ -55,6 +55,27 @@ def test_the_kernel_has_that_likelihood_and_no_step_lowers_it(random_model, seed
     assert hm.vector.Model(**vars(design.model_of(point))).loglik(table) > loglik
 
 
+@pytest.mark.parametrize("tightness", [1.0, 1e-4], ids=["by difference", "too tight for that"])
+@pytest.mark.parametrize(("series", "order"), [(1, 0), (2, 1), (3, 1), (4, 2)])
+def test_the_m_step_is_weighted_least_squares(random_model, series, order, tightness):
+    model = random_model(series, 2, order, series)
+    covariances = model.covariances * np.array([tightness**2, 1.0])[:, None, None]
+    model = replace(model, covariances=covariances, transition=[[0.98, 0.02], [0.1, 0.9]])
+    values = model.simulate(1200, 0).to_numpy()  # more steps than are summed at once
+    table = Table.of(values, None, order)
+    design = Design(table, Spec(2, order))
+    point, work = design.point_of(model), new_work(design.data, 2)
+    step(design.data, point.copy(), work, point)
+    found, regressors = design.model_of(point), table.regressors(order)
+    for k, weights in enumerate(work.chances_by_step[:, : len(regressors)]):
+        roots = np.sqrt(weights)[:, None]
+        coefs = np.linalg.lstsq(roots * regressors, roots * table.response)[0]
+        residuals = roots * (table.response - regressors @ coefs)
+        expected = residuals.T @ residuals / weights.sum()
+        np.testing.assert_allclose(found.intercepts[k], coefs[0], atol=1e-9)
+        np.testing.assert_allclose(found.covariances[k], expected, atol=1e-5 * expected.max())
+
+
 def test_one_regime_is_the_var_of_statsmodels(macro):
     exog = np.sin(np.arange(len(macro) + 4))[:, None]
     fit = hm.vector.fit(macro, regimes=1, order=2, exog=exog)
