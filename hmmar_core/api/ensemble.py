@@ -126,8 +126,8 @@ def auto(
         holidays: A country, a region or a market as the `holidays` package names it, such as "US",
             "DE-BY" or "NYSE"; or a table of dates and names, which should cover the future too.
         exog: Covariates, a row for each value. Further rows are their future.
-        seed: The same seed gives the same bits, whatever `workers` is.
-        workers: Threads for the members with GARCH; by default, one for each core.
+        seed: The same seed gives the same bits.
+        workers: It has no effect. Each fit depends on those before it, so they take one thread.
         progress: Show a bar on standard error.
     """
     recipe = default_recipe(auto=True, season=season, seed=seed, holidays=holidays)
