@@ -62,10 +62,10 @@ def accuracy(name: Name, workspace: Workspace = None, json: Json = False) -> Non
     """Score the forecasts that were served against what happened."""
     with session(json):
         from ..config.job import find_workspace
-        from ..jobs import accuracy as record
+        from ..jobs.accuracy import track_record
         from .reports import show_accuracy
 
-        show_accuracy(name, record.accuracy(name, find_workspace(workspace)), json)
+        show_accuracy(name, track_record(name, find_workspace(workspace)), json)
 
 
 def rollback(

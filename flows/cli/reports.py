@@ -1,12 +1,11 @@
 """Standard output of the commands that look after a job in service."""
 
-from collections.abc import Iterator, Sequence
-
-import pandas as pd
+from collections.abc import Iterator, Mapping, Sequence
 
 from hmmar_core.engine import counted, regime_name
 
 from ..records.results import plain
+from ..records.track_record import TrackRecord
 from ..report.wording import Summary, percent
 from .console import MOST_ROWS, near, print_json, say, show_frame
 
@@ -47,7 +46,8 @@ def show_change(change: Summary, as_json: bool) -> None:
         say("The output folder was not found. Pass --out, or let the next refit update it.")
 
 
-def show_accuracy(name: str, table: pd.DataFrame, as_json: bool) -> None:
+def show_accuracy(name: str, record: TrackRecord, as_json: bool) -> None:
+    table = record.accuracy()
     if as_json:
         print_json({"status": "ok", "name": name, "accuracy": plain(table.to_dict("records"))})
     elif table.empty:
@@ -56,9 +56,21 @@ def show_accuracy(name: str, table: pd.DataFrame, as_json: bool) -> None:
             "whose actual values have arrived."
         )
     else:
+        say(_overall_accuracy(record.overall()))
         show_frame(f"The forecasts that {name} served, against what happened", table)
         if len(table) > MOST_ROWS:
             say(f"--json and accuracy.csv have all {len(table):,} rows.")
+
+
+def _overall_accuracy(scores: Mapping[str, float]) -> str:
+    said = f"{counted(int(scores['n']), 'forecast value')} can be scored."
+    if "mase" in scores:
+        naive = scores["mase_seasonal_naive"]
+        said += f" Their MASE is {scores['mase']:.2f}, against {naive:.2f} for seasonal naive."
+    for name, share in scores.items():
+        if name.startswith("coverage_"):
+            said += f" The {name.removeprefix('coverage_')}% intervals held {share:.0%} of them."
+    return said
 
 
 def show_pruning(pruning: Summary, as_json: bool) -> None:

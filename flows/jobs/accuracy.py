@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import pandas as pd
-
 from ..execution.spreading import log
 from ..records.track_record import FILES, TrackRecord
 from ..tracking.registry import Registry, registered_jobs
@@ -14,10 +12,10 @@ from .service import check_job
 _FOLDER = "track_record/"
 
 
-def accuracy(name: str, workspace: Path) -> pd.DataFrame:
+def track_record(name: str, workspace: Path) -> TrackRecord:
     store = Store(workspace, create=False)
     check_job(store, name, registered_jobs(store))
-    return load(Registry(store, name)).accuracy()
+    return load(Registry(store, name))
 
 
 def load(registry: Registry) -> TrackRecord:
@@ -30,7 +28,7 @@ def load(registry: Registry) -> TrackRecord:
         return TrackRecord()
 
 
-def keep(track_record: TrackRecord, registry: Registry, run: Run) -> None:
-    run.log_files({_FOLDER + name: content for name, content in track_record.to_files().items()})
-    run.log_metrics({f"accuracy.{name}": value for name, value in track_record.overall().items()})
+def keep(record: TrackRecord, registry: Registry, run: Run) -> None:
+    run.log_files({_FOLDER + name: content for name, content in record.to_files().items()})
+    run.log_metrics({f"accuracy.{name}": value for name, value in record.overall().items()})
     run.attempt(lambda: registry.move_track_record(run.id))

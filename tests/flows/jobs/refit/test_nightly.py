@@ -145,7 +145,9 @@ def test_the_track_record_scores_what_was_served(refit, cli, client):
     assert table["n"].tolist() == [3, 2, 1] * 3
     shown = pd.DataFrame(cli("accuracy", "job", "--json")[0]["accuracy"])
     pd.testing.assert_frame_equal(shown, table)
-    assert "pinball" in cli("accuracy", "job")[0]
+    text = " ".join(cli("accuracy", "job")[0].split())
+    assert "pinball" in text
+    assert f"Their MASE is {np.average(shown['mase'], weights=shown['n']):.2f}, against" in text
     metrics = client.get_run(summary["run_id"]).data.metrics
     assert metrics["accuracy.mae"] == pytest.approx(rows["mae"].mean())
     assert "Track record" in Path("output/job/report.html").read_text()
