@@ -4,11 +4,13 @@ The errors by which `auto` weighs its members cannot serve: those members were f
 values that they are judged on.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats
 from ..errors import InputError
 from ..forecast.request import Request
 from ..forecast.tables import forecast_columns
@@ -34,7 +36,7 @@ class Holdout:
         rows: For each value that was held out: the `actual` one, the columns of its forecast, and
             two simple forecasts, `naive` and the recent `average`.
         horizon: The steps in each forecast.
-        period: How many steps back `naive` looks: the shortest season, or 1.
+        period: How many steps back `naive` looks: the season that served it best, or 1.
         fitted: How many values the one fit saw.
     """
 
@@ -63,15 +65,32 @@ def hold_out(recipe: Recipe, history: Sample, request: Request, workers: int) ->
     if history.exog_names:  # an event that first comes in the held-out values cannot be learnt
         history = history.keeping(estimable(history.window(0, first)))
     mix = recipe.run(history.window(0, first), workers).mix
-    period = mix.season.periods[0] if mix.season and mix.season.periods else 1
     request, parts = replace(request, horizon=horizon, quantiles=(), shortfall=()), []
-    for origin in range(first, len(values), horizon):
+    origins = range(first, len(values), horizon)
+    for origin in origins:
         past = history.window(0, origin)
-        naive = baselines.seasonal_naive(past.values, period, horizon)
-        simple = {
-            "naive": [law.means[0] for law in naive],
-            "average": past.values[np.isfinite(past.values)][-_VALUES_AVERAGED:].mean(),
-        }
-        parts.append(pd.DataFrame(forecast_columns(mix, past, request, lambda _: None) | simple))
-    rows = pd.concat(parts).set_axis(history.index[first:]).assign(actual=values[first:])
-    return Holdout(rows, horizon, period, first)
+        average = past.values[np.isfinite(past.values)][-_VALUES_AVERAGED:].mean()
+        columns = forecast_columns(mix, past, request, lambda _: None)
+        parts.append(pd.DataFrame(columns | {"average": average}))
+    periods = mix.season.periods if mix.season and mix.season.periods else (1,)
+    period, naive = _best_naive(values, origins, periods)
+    rows = pd.concat(parts).set_axis(history.index[first:])
+    return Holdout(rows.assign(naive=naive, actual=values[first:]), horizon, period, first)
+
+
+def _best_naive(values: Floats, origins: range, periods: Sequence[int]) -> tuple[int, Floats]:
+    """The season whose last cycle foretold the held-out values best, and those forecasts. On hours
+    with a weekly pattern, the last day would be too easy to beat.
+    """
+    made = {
+        period: np.array(
+            [
+                law.means[0]
+                for origin in origins
+                for law in baselines.seasonal_naive(values[:origin], period, origins.step)
+            ]
+        )
+        for period in periods
+    }
+    best = min(made, key=lambda period: np.nanmean(np.abs(made[period] - values[origins.start :])))
+    return best, made[best]

@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 import hmmar_core as hm
+from hmmar_core.engine import Request, as_sample, hold_out
+from hmmar_core.recipes.defaults import default_recipe
 
 BOUNDS = ["lo_95", "lo_80", "median", "hi_80", "hi_95"]
 
@@ -194,3 +196,12 @@ def test_the_heaviest_member_takes_the_users_own_covariates(wanders):
 def test_a_backtest_counts_the_values_of_a_series_with_too_few():
     with pytest.raises(hm.InputError, match=r"3 origins .* has only 2 values"):
         hm.backtest([1.0, 2.0], auto=True, origins=3)
+
+
+def test_the_holdout_of_hours_is_set_against_the_last_week_if_weekends_differ():
+    hours = pd.date_range("2024-01-01", periods=24 * 70, freq="h")
+    day = 10 + 5 * np.sin(2 * np.pi * hours.hour / 24)
+    y = pd.Series(day * np.where(hours.day_of_week > 4, 0.4, 1) + 0.2 * noise(len(hours)), hours)
+    check = hold_out(default_recipe(True, None, 0), as_sample(y, None, 0, None), Request(24), 1)
+    assert check.period == 168
+    np.testing.assert_array_equal(check.rows["naive"], y.shift(168)[check.rows.index])
