@@ -84,7 +84,28 @@ def surface(folder):
         f"Fit.{n}": getattr(fit, n)
         for n in ("smoothed", "residuals", "diagnostics", "restarts", "spells")
     }
-    return found | {f"columns of {name}": list(table) for name, table in tables.items()}
+    found |= {f"columns of {name}": list(table) for name, table in tables.items()}
+    return found | outputs_of_auto_and_joint(folder)
+
+
+def outputs_of_auto_and_joint(folder):
+    days, rng = pd.date_range("2023-01-01", periods=400), np.random.default_rng(0)
+    sales = pd.Series(100 + 20 * (days.day_of_week > 4) + rng.normal(size=400), days)
+    sales.iloc[200] *= 5
+    pair = pd.DataFrame(rng.normal(size=(400, 2)) * np.repeat([[1], [4]], 200, 0), days, ["a", "b"])
+    jobs = {
+        "auto": (sales, {"auto": True, "holidays": "US", "regimes": 1}),
+        "joint": (pair, {"joint": True, "value": ["a", "b"], "regimes": 2, "orders": 1}),
+    }
+    found = {}
+    for kind, (data, options) in jobs.items():
+        result = hmmar_flows.fit(data, out=folder / kind, **options)
+        summary, nested = result.summary, ("outlook", "holdout", "effects", "season", "ensemble")
+        inner = [f"{key}.{name}" for key in nested for name in summary.get(key) or ()]
+        found[f"summary.json of {kind}"] = [*summary, *inner]
+        found[f"files of {kind}"] = summary["files"]
+        found |= {f"columns of {kind}'s {name}": list(own) for name, own in result.tables.items()}
+    return found
 
 
 def test_the_public_surface(tmp_path):
