@@ -36,6 +36,7 @@ from {__name__} import Forecaster
 set_model(Forecaster())
 """
 _EXAMPLE_ROWS = 24
+_ADDED_BY_A_REFIT = ("origin", "status")  # forecast.csv has them, and the model's answers do not
 
 
 class Forecaster(PythonModel):
@@ -70,7 +71,7 @@ def model_files(findings: Findings, model_json: Content, config: Config) -> dict
     needed = findings.results if findings.joint else findings.results[:1]
     example = pd.concat([_example(one, config.horizon) for one in needed], ignore_index=True)
     kinds = {"id": "string", "time": "string", "step": "long"}
-    columns = findings.columns["forecast.csv"]
+    columns = [name for name in findings.columns["forecast.csv"] if name not in _ADDED_BY_A_REFIT]
     if not findings.lone:
         columns = ["id", *columns]
     outputs = [ColSpec(kinds.get(name, "double"), name) for name in columns]

@@ -190,6 +190,7 @@ def test_the_life_of_a_joint_job(returns, client, cli, faults):
 
     model = mlflow.pyfunc.load_model(client.download_artifacts(grown["run_id"], "model"))
     wide = returns[170:230].reset_index()
+    assert model.metadata.get_output_schema().input_names() == list(model.predict(wide))
     for request in (wide, wide.melt("date", var_name="id"), model.input_example):
         assert_allclose(numbers(model.predict(request)), numbers(served()), atol=1e-6)
     with pytest.raises(hm.InputError, match="the data lack"):

@@ -63,6 +63,7 @@ def test_the_columns_of_a_request(refit, one_cell, long_table, client):
     expected = pd.read_csv("output/job/forecast.csv", dtype={"id": str})
     expected = expected.drop(columns=["origin", "status"])
     model = mlflow.pyfunc.load_model(client.get_model_version("job", 1).source)
+    assert model.metadata.get_output_schema().input_names() == list(expected)
     for request in (
         pd.read_csv("job.csv"),
         table,
