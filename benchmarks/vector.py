@@ -72,8 +72,8 @@ def theirs(model: hm.vector.Model, values: Floats, doubles: bool) -> Callable[[]
 
 
 def main(sizes: list[tuple[int, int, int, int]] = SIZES) -> None:
-    names = "hmmar, ms", "dynamax in doubles, ms", "in singles, ms", "ratio to the faster"
-    header("steps", "series", "K", "p", *names)
+    names = "hmmar, ms", "dynamax in doubles, ms", "in singles, ms"
+    header("steps", "series", "K", "p", *names, "against doubles", "against singles")
     for steps, *form in sizes:
         model = random_model(*form)
         values = model.simulate(steps).to_numpy()
@@ -82,7 +82,7 @@ def main(sizes: list[tuple[int, int, int, int]] = SIZES) -> None:
         assert abs(loglik - model.loglik(values)) < 1e-6 * steps, "the two models differ"
         own, *peers = in_turns(*calls, rounds=31)
         times = (f"{1000 * time:.3g}" for time in (own, *peers))
-        row(f"{steps:,}", *form, *times, f"{min(peers) / own:.1f}×")
+        row(f"{steps:,}", *form, *times, *(f"{peer / own:.1f}×" for peer in peers))
 
 
 if __name__ == "__main__":
