@@ -59,8 +59,8 @@ class Uncertainty:
         """
         assert isinstance(model.mean, AdjustedRegression)
         evidence, design = model.evidence(sample), standardise(sample, model.spec.terms)
-        told = model.distribution_of_states.information(*model.conditionals(sample))
-        information = model.mean.information(sample, evidence.state_probabilities * told)
+        precisions = model.distribution_of_states.information(*model.conditionals(sample))
+        information = model.mean.information(sample, evidence.state_probabilities * precisions)
         basis = design.basis(model.restrictions.mean)[..., :-1]
         to_coefs = (design.inverse @ basis).reshape(len(information), -1)
         prior = _PRIOR_OBSERVATIONS / design.unit**2 * np.eye(basis.shape[2])

@@ -9,7 +9,7 @@ from ..arrays import Floats
 from ..inference.diagnostics import autocorrelations
 from ..search.maximum import fit_cell
 from ..search.options import Search
-from .weights import Candidate, leading_families, merit
+from .weights import Candidate, leading_families, penalised_loglik
 
 _FEWEST_VALUES = 400
 _LAGS = slice(2, 20)  # the first two are left out, as neighbouring changes share a value
@@ -38,7 +38,7 @@ def with_memory(fitted: Sequence[Candidate], weights: Floats, search: Search) ->
     if not (leaders := leading_families(fitted, weights)):
         return []
     found = _forms_of(leaders[0], search)
-    best = max(found, key=merit).cell.spec
+    best = max(found, key=penalised_loglik).cell.spec
     needs_fewer_lags = best.order < leaders[0].cell.spec.order
     for leader in leaders[1:]:
         order = leader.cell.spec.order
@@ -52,9 +52,9 @@ def _forms_of(leader: Candidate, search: Search) -> list[Candidate]:
     usual, found = leader.cell.spec.order, list[Candidate]()
     for order in sorted({usual, min(usual, _FEW_LAGS), 0}, reverse=True):
         found.append(_fitted(leader, order, "garch", search))
-        if merit(found[-1]) < max(map(merit, found)):
+        if penalised_loglik(found[-1]) < max(map(penalised_loglik, found)):
             break
-    best = max(found, key=merit).cell
+    best = max(found, key=penalised_loglik).cell
     if best.model:
         search = replace(search, restarts=0, warm_start=best.model)
     return [*found, _fitted(leader, best.spec.order, "gjr", search)]

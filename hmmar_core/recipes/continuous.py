@@ -17,9 +17,9 @@ from ..series.sample import Sample
 from ..series.transform import Transform
 from . import clustering, covariates
 from .auto_setup import AutoSetup
-from .long_memory import LongMemory
 from .recent_lags import RecentLags
 from .regime_search import with_regimes
+from .seasonal_lags import SeasonalLags
 from .weights import FAMILIES_SEARCHED, Candidate, weights_of
 
 
@@ -56,20 +56,20 @@ class Continuous:
             )
         ]
         weights = weights_of(fitted)
-        long_memory, long_weights = self._long_memory(
+        seasonal_lags, seasonal_weights = self._seasonal_lags(
             history, place, estimate, positive, fitted, weights
         )
-        weights *= 1 - long_weights.sum()
-        # Beside long memory, the recent lags have too little weight to repay a wide search.
-        families = 1 if long_memory else FAMILIES_SEARCHED
+        weights *= 1 - seasonal_weights.sum()
+        # Beside seasonal lags, the recent lags have too little weight to repay a wide search.
+        families = 1 if seasonal_lags else FAMILIES_SEARCHED
         others = with_regimes(self.plan, fitted, weights, families)
-        if not long_memory and self._may_add_memory and clustering.clusters(adjusted.values):
+        if not seasonal_lags and self._may_add_memory and clustering.clusters(adjusted.values):
             others += clustering.with_memory(fitted, weights, self.plan.search)
         return replace(
             setup,
             fitted=[*fitted, *others] if self.plan.allows_one_regime else others,
-            settled=long_memory,
-            settled_weights=long_weights.tolist(),
+            settled=seasonal_lags,
+            settled_weights=seasonal_weights.tolist(),
             notes=covariates.notes(left_out, history, hold_back),
             doubts=covariates.doubts(history, place.positions, season),
         )
@@ -99,7 +99,7 @@ class Continuous:
         remembers = any(spec.volatility_kind.remembers for spec in self.plan.specs)
         return self.plan.allows_one_regime and not remembers
 
-    def _long_memory(
+    def _seasonal_lags(
         self,
         history: Sample,
         place: Placement,
@@ -119,5 +119,5 @@ class Continuous:
             ("none", "log") if self.transform.kind == "none" and positive else [self.transform.kind]
         )
         transforms = [Transform(kind, self.transform.scale) for kind in kinds]
-        memory = LongMemory(history, place, estimate, periods, transforms)
+        memory = SeasonalLags(history, place, estimate, periods, transforms)
         return memory.weighed(fitted, weights, self.plan.search)

@@ -47,7 +47,7 @@ def explain(
         *said,
         _logs(mix, history, given),
         _motions(members),
-        *_long_memory(mix),
+        *_seasonal_lags(mix),
         *_remembering(mix),
         _regimes(mix),
         f"The intervals allow for the parameters being estimated.{bounds}",
@@ -182,7 +182,7 @@ def _moving_level(mix: Mix) -> str:
     )
 
 
-def _long_memory(mix: Mix) -> list[str]:
+def _seasonal_lags(mix: Mix) -> list[str]:
     own = [member for member in mix.members if member.preparation.steady_season]
     if not own:
         return []

@@ -21,9 +21,9 @@ from .weights import (
     LEAST_WEIGHT,
     Candidate,
     leading_families,
-    merit,
     parameters_of_a_regime,
-    price_of,
+    penalised_loglik,
+    penalty,
 )
 
 _ROOM_FOR_A_REGIME = 12  # regimes are looked for where each could be of this size
@@ -45,7 +45,7 @@ def with_regimes(
         if np.ptp(sample.response[sample.observed]):
             specs = [replace(spec, intercept=leader.cell.spec.intercept) for spec in several]
             specs = [spec for spec in specs if _has_room(spec, sample)]
-            record = merit(leader) if plan.allows_one_regime else -math.inf
+            record = penalised_loglik(leader) if plan.allows_one_regime else -math.inf
             found += _Climb(leader, specs, _search(plan.search, sample.n_obs), record).members()
     return found
 
@@ -55,7 +55,7 @@ class _Climb:
     leader: Candidate  # the family's best member with one regime
     specs: Sequence[Spec]
     search: Search
-    record: float  # the best merit so far
+    record: float  # the best penalised log-likelihood so far
 
     def members(self) -> list[Candidate]:
         """The members that came near the record of their time, or broke it."""
@@ -64,7 +64,7 @@ class _Climb:
             before = self.record
             found += (members := self._along_the_orders(regimes, order))
             if self.record > before:
-                order = max(members, key=merit).cell.spec.order
+                order = max(members, key=penalised_loglik).cell.spec.order
             elif math.isfinite(self.record):
                 break
         return found
@@ -82,7 +82,7 @@ class _Climb:
                 if spec.regimes == regimes and spec.order in wanted:
                     found += self._fitted(spec)
             if found:
-                best = orders.index(max(found, key=merit).cell.spec.order)
+                best = orders.index(max(found, key=penalised_loglik).cell.spec.order)
                 starts = set(orders[max(best - 1, 0) : best + 2])
             elif not math.isfinite(self.record):  # the grid has no model to fall back on
                 starts = set(orders)
@@ -91,11 +91,11 @@ class _Climb:
     def _fitted(self, spec: Spec) -> list[Candidate]:
         sample = self.leader.sample
         parameters = restrictions_of(spec, sample.exog_names, sample.driver_names).count
-        goal = self.record - _MARGIN + price_of(spec, parameters, sample, sample.n_obs)
+        goal = self.record - _MARGIN + penalty(spec, parameters, sample, sample.n_obs)
         member = self.leader._replace(cell=fit_cell(sample, spec, self.search, goal=goal))
         if not (member.eligible and member.cell.loglik >= goal):
             return []
-        self.record = max(self.record, merit(member))
+        self.record = max(self.record, penalised_loglik(member))
         return [member]
 
 

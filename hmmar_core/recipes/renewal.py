@@ -22,9 +22,9 @@ from ..season.shape import PlacedSeason
 from ..series.sample import Sample
 from . import covariates
 from .auto_setup import AutoSetup
-from .long_memory import is_tame, judged_horizon
 from .recent_lags import lenient
 from .regime_search import strict
+from .seasonal_lags import is_tame, judged_horizon
 from .weights import Candidate
 
 _DAYS_BETWEEN_CHOICES = 28

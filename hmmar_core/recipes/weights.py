@@ -115,27 +115,27 @@ def parameters_of_a_regime(spec: Spec, sample: Sample) -> int:
     return spec.intercept + spec.order + len(sample.exog_names) + 1
 
 
-def price_of(spec: Spec, parameters: int, sample: Sample, n_obs: int) -> float:
-    """In log-likelihood: AICc's price for one regime's parameters, and BIC's for all the others.
+def penalty(spec: Spec, parameters: int, sample: Sample, n_obs: int) -> float:
+    """In log-likelihood: AICc's penalty for one regime's parameters, and BIC's for all the others.
     A spare lag does little harm, and a spare regime does much.
     """
     own = parameters_of_a_regime(spec, sample)
     return own * n_obs / max(n_obs - own - 1, 0.5) + (parameters - own) * math.log(n_obs) / 2
 
 
-def merit(member: Candidate) -> float:
-    """Within one family: the log-likelihood less its price, if the member may have weight."""
+def penalised_loglik(member: Candidate) -> float:
+    """Within one family: the log-likelihood less its penalty, if the member may have weight."""
     cell = member.cell
     if not member.eligible:
         return -math.inf
-    return cell.loglik - price_of(cell.spec, cell.n_params, member.sample, cell.n_obs)
+    return cell.loglik - penalty(cell.spec, cell.n_params, member.sample, cell.n_obs)
 
 
 def _score(candidate: Candidate, n_obs: int) -> float:
-    """The log-likelihood of the series itself, less the price of the parameters.
+    """The log-likelihood of the series itself, less the penalty for the parameters.
 
     A missing covariate costs differences one more observation, so all are scaled to `n_obs`.
     """
     cell = candidate.cell
-    price = price_of(cell.spec, cell.n_params, candidate.sample, n_obs)
-    return n_obs * (cell.loglik / cell.n_obs + candidate.log_slope) - price
+    cost = penalty(cell.spec, cell.n_params, candidate.sample, n_obs)
+    return n_obs * (cell.loglik / cell.n_obs + candidate.log_slope) - cost

@@ -61,7 +61,7 @@ class EmFitter(Fitter):
         self.may_split = wide and not optional and self.steps <= _LONGEST_IN_SINGLES
         self.precision: Precision = np.float32 if self.may_split else np.float64
         if self.may_split:
-            self.heat, self.blur = 2 * self.heat, _BLUR * self.steps
+            self.batch_size, self.blur = 2 * self.batch_size, _BLUR * self.steps
         self.loglik_shift = self.design.loglik_shift
         self._prepared: dict[Precision, tuple[storage.Data, storage.Rules, list[Workspace]]] = {}
 

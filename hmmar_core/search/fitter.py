@@ -42,13 +42,13 @@ class Fitter(ABC):
     """A run's `params` are the fitter's own business. σ is in units of the pooled one."""
 
     steps_per_cycle: ClassVar[int]
-    heat = 16  # the runs that it takes on together; a field is a multiple of this
+    batch_size = 16  # the runs that it takes on together; a field is a multiple of this
     fewest_restarts = 32  # by default, however long the series
     starts_a_generation = 48  # so many starts earn one generation of variations on the best
     cheap_steps = 300  # up to so many, a cycle costs less than a look at the field
     loglik_shift = 0.0  # add this to a run's log-likelihood to get that of the series
     blur = 0.0  # how far rounding may flatter a log-likelihood in the race
-    may_split = False  # whether two teams, each with half a heat, would do well on a long series
+    may_split = False  # whether two teams, each with half a batch, would do well on a long series
 
     def __init__(self, likelihood: Likelihood, search: Search, helpers: Helpers) -> None:
         self.likelihood, self.search, self.helpers = likelihood, search, helpers

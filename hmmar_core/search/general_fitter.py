@@ -48,7 +48,9 @@ class _Move(NamedTuple):
 
 class GeneralFitter(Fitter):
     steps_per_cycle = 4
-    heat, fewest_restarts, starts_a_generation = 8, 16, 16
+    batch_size = 8
+    fewest_restarts = 16
+    starts_a_generation = 16
     cheap_steps = 0
 
     @property

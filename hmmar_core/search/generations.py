@@ -26,7 +26,7 @@ def search_for(
     count = count if spec.regimes > 1 else min(count, 1)
     generations = min(_GENERATIONS, round(count / fitter.starts_a_generation))
     rng = np.random.default_rng([search.seed, spec.regimes, spec.order])
-    if fitter.may_split and fitter.steps > _LONGEST_FOR_ONE_TEAM and count >= fitter.heat:
+    if fitter.may_split and fitter.steps > _LONGEST_FOR_ONE_TEAM and count >= fitter.batch_size:
         half = helpers._replace(size=max((helpers.size - 1) // 2, 0))
         race, other = (
             Race(type(fitter)(fitter.likelihood, search, half), 2, goal) for _ in range(2)
@@ -44,11 +44,11 @@ def search_for(
 
 def _default_restarts(fitter: Fitter) -> int:
     """Short series have the most local maxima, and are the cheapest to search."""
-    heat = fitter.heat
+    batch_size = fitter.batch_size
     if fitter.sample.n_obs < fitter.search.degeneracy.least * fitter.restrictions.own.sum():
-        return heat  # no solution can be sound, and one heat shows that
+        return batch_size  # no solution can be sound, and one batch shows that
     starts = fitter.usual_restarts * min(300 / fitter.steps, 1.0) ** 0.5
-    return max(heat * round(starts / heat), fitter.fewest_restarts)
+    return max(batch_size * round(starts / batch_size), fitter.fewest_restarts)
 
 
 def _evolve(
@@ -58,7 +58,7 @@ def _evolve(
     fresh = np.concatenate([race.fitter.fresh(count, rng), *warm])
     race.enter(fresh)
     ancestors, left = np.arange(len(fresh)), usual
-    children = race.heat * max(round(count / 3 / race.heat), 1)
+    children = race.batch_size * max(round(count / 3 / race.batch_size), 1)
     for _ in range(_MOST_GENERATIONS if usual else 0):
         if race.hopeless:
             break

@@ -22,21 +22,25 @@ class Race:
     runs: Runs
 
     def __init__(self, fitter: Fitter, teams: int = 1, goal: float = -math.inf) -> None:
-        """With several `teams`, this is the race of one, and has its share of a heat. A run whose
+        """With several `teams`, this is the race of one, and has its share of a batch. A run whose
         log-likelihood ends below the `goal` is of no use.
         """
-        self.fitter, self.heat, self.goal = fitter, fitter.heat // teams, goal
+        self.fitter = fitter
+        self.batch_size = fitter.batch_size // teams
+        self.goal = goal
         self.entered, self.rounds = 0, list[Round]()
 
     def enter(self, params: Floats) -> None:
         """Give each new run a little time, and ever fewer of them more."""
-        first, places, heat = self.entered, len(params), self.heat
+        first = self.entered
+        places = len(params)
+        batch_size = self.batch_size
         self._add(self.fitter.new_runs(params))
         self.advance(np.arange(first, first + places), 2, _SETTLED_IN_THE_RACE)
-        # The field falls to a third in each round, down to one heat. That heat gets a few more.
-        rounds = round(math.log(max(places / heat, 1), 3)) + 1 + places // (8 * heat)
+        # The field falls to a third in each round, down to one batch. That batch gets a few more.
+        rounds = round(math.log(max(places / batch_size, 1), 3)) + 1 + places // (8 * batch_size)
         for number in range(rounds):
-            places = heat * max(round(places / 3 / heat), 1)
+            places = batch_size * max(round(places / 3 / batch_size), 1)
             self.advance(self._contenders(first)[:places], min(2 + number, 5), _SETTLED_IN_THE_RACE)
 
     def absorb(self, other: "Race") -> None:

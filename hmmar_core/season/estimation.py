@@ -73,7 +73,7 @@ def estimate_season(
     """
     levels, grid, counted, yearly, year, given = Grid.of(history, place, periods, holidays, tested)
     frequency = history.calendar if place.times is not None else None
-    with_covariates = tested and has_long_memory(frequency, counted, len(levels))
+    with_covariates = tested and suits_seasonal_lags(frequency, counted, len(levels))
 
     def parts_of(values: Floats, wanted: Sequence[int], test: bool) -> _Parts:
         dated = given
@@ -96,7 +96,7 @@ def estimate_season(
 
 
 def renewed_season(history: Sample, place: Placement, known: Season) -> Season | None:
-    """New cycles for a season with long memory, whose dated effects suit `place` and stay.
+    """New cycles for a season with seasonal lags, whose dated effects suit `place` and stay.
 
     None if the series now closes on other days.
     """
@@ -110,7 +110,7 @@ def renewed_season(history: Sample, place: Placement, known: Season) -> Season |
     return _estimate(parts, grid, known.multiplicative, yearly, steady=True).season
 
 
-def has_long_memory(frequency: str | None, periods: Sequence[int], length: int) -> bool:
+def suits_seasonal_lags(frequency: str | None, periods: Sequence[int], length: int) -> bool:
     """Whether the series is of days or shorter steps, with cycles enough for lags across them."""
     if not periods or length < max(8 * periods[0], 56):
         return False

@@ -146,9 +146,9 @@ class EventFit:
             coefs = covariance @ (weighted.T @ residuals[rows])
             errors = residuals[rows] - table @ coefs
             # MacKay's update, which takes an idle coefficient to zero far sooner than EM's.
-            told = np.maximum(1 - covariance.diagonal() / variances, 1e-6)
-            of_kind = np.bincount(kinds, coefs**2) / np.bincount(kinds, told)
-            variances = (coefs**2 + of_kind[kinds]) / (told + 1) + 1e-6
+            effective_dof = np.maximum(1 - covariance.diagonal() / variances, 1e-6)
+            of_kind = np.bincount(kinds, coefs**2) / np.bincount(kinds, effective_dof)
+            variances = (coefs**2 + of_kind[kinds]) / (effective_dof + 1) + 1e-6
             spread = max(np.quantile(errors**2, 0.75) / 1.3, 1.0)
             weights = worth * (_FREEDOM + 1) / (_FREEDOM * spread + errors**2)
         events: dict[str, dict[str, float]] = {}

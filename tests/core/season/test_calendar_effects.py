@@ -193,7 +193,7 @@ def test_undated_data_are_placed_for_certain_or_refused():
         model.forecast(y[48:96], None, Request(12))
 
 
-def test_long_memory_follows_a_level_that_moves_slowly():
+def test_seasonal_lags_follows_a_level_that_moves_slowly():
     hours = pd.date_range("2024", periods=24 * 60, freq="h")
     level = np.repeat(noise(range(60), 1.0).cumsum(), 24)
     truth = pd.Series(100 + level + 10 * np.sin(2 * np.pi * hours.hour.to_numpy() / 24), hours)

@@ -56,7 +56,7 @@ def is_tame(member: Candidate, horizon: int) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class LongMemory:
+class SeasonalLags:
     history: Sample
     place: Placement
     estimate: Estimate
