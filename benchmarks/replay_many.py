@@ -56,7 +56,7 @@ def main(days: int = 365) -> None:
     os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
     os.environ["MLFLOW_LOGGING_LEVEL"] = "ERROR"
     logging.getLogger("hmmar").setLevel(logging.ERROR)
-    from hmmar_flows.jobs import by_hand
+    from hmmar_flows.jobs import promotion
 
     sales, tally, times = with_typos(truth(days)), Counter[str](), []
     with tempfile.TemporaryDirectory() as folder:
@@ -74,12 +74,12 @@ def main(days: int = 365) -> None:
             tally.update(f"forecasts, {status}" for status in forecast.query("step == 1")["status"])
 
             if day == SHIFT_DAY + NOTICED_AFTER:
-                by_hand.promote("shops", workspace, out, [SHIFTED])
+                promotion.promote("shops", workspace, out, [SHIFTED])
             if day == LEAVE_DAY + NOTICED_AFTER:
-                by_hand.retire("shops", [LEAVER], workspace, out)
+                promotion.retire("shops", [LEAVER], workspace, out)
             if day in ROLLBACKS:
-                by_hand.roll_back("shops", None, workspace, out)
-                by_hand.promote("shops", workspace, out)
+                promotion.roll_back("shops", None, workspace, out)
+                promotion.promote("shops", workspace, out)
         scores = pd.read_csv(out / "accuracy.csv").query("id != @SHIFTED")
 
     header("what", "count")

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from .commands import backtest, fit, refit, reproduce, run
     from .errors import ServiceError
     from .jobs.reproduce import Reproduction
+    from .orchestration import tasks
     from .records.results import Result
     from .report import plots
 
@@ -20,13 +21,15 @@ __all__ = [
     "refit",
     "reproduce",
     "run",
+    "tasks",
 ]
+_MODULES = {"plots": ".report.plots", "tasks": ".orchestration.tasks"}
 
 
 def __getattr__(name: str) -> Any:
     """Names load on first use, so that `hmmar --help` need not wait for pandas."""
-    if name == "plots":
-        return import_module(".report.plots", __name__)
+    if name in _MODULES:
+        return import_module(_MODULES[name], __name__)
     if name in __all__:
         return getattr(
             import_module(".errors" if name == "ServiceError" else ".commands", __name__), name

@@ -5,13 +5,15 @@ from typing import Any
 
 from .config.job import Folder, Job, Source, find_workspace
 from .config.loading import is_local
-from .execution.grids import Means
+from .execution.context import ExecutionContext
 from .execution.spreading import log, on_threads
-from .jobs import delivery
 from .jobs.reproduce import Reproduction, repeat
 from .jobs.run import analyse
 from .records.results import Result
 from .report import outputs, rendering
+from .stages import delivery
+from .stages.ingest import ingest
+from .stages.publish import publish
 
 
 def run(source: Source, *, workspace: Folder = None, **settings: Any) -> Result:
@@ -55,13 +57,8 @@ def fit(source: Source, **settings: Any) -> Result:
     """
     job = Job(source, settings)
     delivery.check(job)
-    panel = job.read()
-    config = job.config.as_read(panel.options)
-    findings = analyse(panel, config, Means(on_threads(config.workers)))
-    out = outputs.beside_a_refit(job.out, "fit")
-    summary = rendering.summarise("fit", config, panel, findings, None, out)
-    outputs.write(rendering.render(summary, findings, config), out)
-    delivery.to_sink(job, findings, out)
+    forecasts = analyse(ingest(job), ExecutionContext(on_threads(job.config.workers)))
+    summary, findings, _ = publish(forecasts, job, "fit")
     return rendering.as_result(summary, findings)
 
 

@@ -17,6 +17,7 @@ from .model.numbering import Numbering
 from .model.parameters import Parameters
 from .model.spec import Dynamics, Initial, Noise, Spec, VolatilityName
 from .parts.distribution import DISTRIBUTIONS
+from .parts.posterior import Evidence
 from .parts.volatility import VOLATILITIES
 from .recipes import baselines
 from .recipes.auto import Auto
@@ -25,12 +26,14 @@ from .recipes.baselines import Naive
 from .recipes.explanation import holidays_hint
 from .recipes.holdout import Holdout, hold_out
 from .recipes.plain import Plain
-from .recipes.recipe import Outcome, Recipe, Setup
-from .recipes.renewal import Renewal
-from .search.cell import Cell, Starts
+from .recipes.recipe import Earlier, Fits, Outcome, Recipe
+from .recipes.rolling_origins import RollingOrigins
+from .search.cell import Cell, Starts, Status
 from .search.choice import Choice
 from .search.maximum import CellJob, fit_cell
 from .search.options import Criterion, Search
+from .search.rounds import Job as CellToFit
+from .search.rounds import Rounds, complete, together
 from .season.holidays import Holidays
 from .season.patterns import Pattern, patterns, special_days
 from .series import calendar
@@ -54,9 +57,10 @@ from .vector.information import VectorInformation
 from .vector.parameters import Parameters as VectorParameters
 from .vector.parameters import from_stationary
 from .vector.results import selection_of as vector_selection_of
-from .vector.search import VectorCell, VectorChoice, VectorPlan
-from .vector.search import fit_cell as fit_vector_cell
+from .vector.search import VectorChoice, VectorJob, VectorPlan
+from .vector.search import doubts as vector_doubts
 from .vector.table import Table
 from .vector.words import describe_process as describe_vector_process
+from .vector.words import descriptions as vector_descriptions
 from .vector.words import one_step_residuals as vector_residuals
 from .words import counted, listing, regime_name

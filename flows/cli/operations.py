@@ -36,10 +36,10 @@ def promote(
     """Put the waiting challenger in service, and end a rollback's hold."""
     with session(json):
         from ..config.job import find_workspace
-        from ..jobs import by_hand
+        from ..jobs import promotion
         from .reports import show_change
 
-        show_change(by_hand.promote(name, find_workspace(workspace), out, ids or ()), json)
+        show_change(promotion.promote(name, find_workspace(workspace), out, ids or ()), json)
 
 
 def retire(
@@ -52,10 +52,10 @@ def retire(
     """Stop serving some of a job's series."""
     with session(json):
         from ..config.job import find_workspace
-        from ..jobs import by_hand
+        from ..jobs import promotion
         from .reports import show_change
 
-        show_change(by_hand.retire(name, ids, find_workspace(workspace), out), json)
+        show_change(promotion.retire(name, ids, find_workspace(workspace), out), json)
 
 
 def accuracy(name: Name, workspace: Workspace = None, json: Json = False) -> None:
@@ -80,10 +80,10 @@ def rollback(
     """Go back to an earlier version, and stay there until promote or refit --force."""
     with session(json):
         from ..config.job import find_workspace
-        from ..jobs import by_hand
+        from ..jobs import promotion
         from .reports import show_change
 
-        show_change(by_hand.roll_back(name, version, find_workspace(workspace), out), json)
+        show_change(promotion.roll_back(name, version, find_workspace(workspace), out), json)
 
 
 def prune(

@@ -36,11 +36,11 @@ class Terminal(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         done, total = getattr(record, "done", 0), getattr(record, "total", 0)
         if total and _stderr.is_terminal:
-            if not done:
+            if not (done and self._bar.task_ids):
                 self.end_progress()
                 self._bar.add_task(record.getMessage(), total=total)
                 self._bar.start()
-            self._bar.update(self._bar.task_ids[-1], completed=done)
+            self._bar.update(self._bar.task_ids[-1], completed=done, total=total)
         elif record.levelno >= logging.INFO:
             _stderr.print(Text(printable(record.getMessage()), "dim"))
 

@@ -5,10 +5,10 @@ import json
 import os
 import platform
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import asdict
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,39 +16,58 @@ from typing import Any
 import numpy as np
 
 import hmmar_core
-from hmmar_core.engine import Cell, Parameters, Sample, Search, Spec, Starts, arguments, model_file
+from hmmar_core.engine import (
+    Cell,
+    CellToFit,
+    Parameters,
+    Spec,
+    Starts,
+    VectorParameters,
+    arguments,
+    model_file,
+    vector_parameters,
+)
 
 MAX_BYTES = 512 * 2**20
+_KEY_LENGTH_IN_A_BATCH = 24  # hexadecimal digits, which do not compress
 
 
-def cell_key(sample: Sample, spec: Spec, search: Search, warm: Parameters | None) -> str:
+def cell_key(job: CellToFit) -> str:
     """A hash of everything that a cell's outcome depends on."""
-    settings = (
-        spec,
-        search,
-        sample.hold_back,
-        sample.exog_names,
-        sample.driver_names,
-        [model and arguments.to_document(model) for model in (warm, search.warm_start)],
-    )
-    digest = hashlib.sha256(f"{_code_version()} {len(sample.values)} {settings}".encode())
-    exposures = [part.exposure for part in sample.parts.values() if part.exposure is not None]
-    for array in (sample.values, sample.covariates, sample.driving, sample.bounds, *exposures):
+    settings, data = job.inputs()
+    digest = hashlib.sha256(f"{_code_version()} {settings}".encode())
+    for array in data:
         digest.update(array.tobytes())
     return digest.hexdigest()
 
 
-def batch_key(keys: Iterable[str]) -> str:
-    return hashlib.sha256(" ".join([_code_version(), *keys]).encode()).hexdigest()
+def batch_key(data_hashes: Iterable[str]) -> str:
+    return hashlib.sha256(" ".join([_code_version(), *data_hashes]).encode()).hexdigest()
 
 
-def pack(grids: Sequence[Sequence[Cell]]) -> bytes:
-    """The cells of a batch of series, as one entry."""
-    return zlib.compress(json.dumps([list(map(_encode, cells)) for cells in grids]).encode(), 1)
+class BatchEntry:
+    """All the cells that have been fitted to one batch of series, by their keys."""
 
+    def __init__(self, body: bytes | None) -> None:
+        self.body = body
+        self.has_grown = False
 
-def unpack(body: bytes) -> list[list[Cell]]:
-    return [list(map(_decode, cells)) for cells in json.loads(zlib.decompress(body))]
+    @cached_property
+    def _cells(self) -> dict[str, Any]:
+        return json.loads(zlib.decompress(self.body)) if self.body else {}
+
+    def cell(self, job: CellToFit, fit: Callable[[CellToFit], Cell[Any]]) -> Cell[Any]:
+        """The job's cell. If it is not here, `fit` makes it, and it is added."""
+        key = cell_key(job)[:_KEY_LENGTH_IN_A_BATCH]
+        if key in self._cells:
+            return _decode(self._cells[key])
+        cell = fit(job)
+        self._cells[key] = _encode(cell)
+        self.has_grown = True
+        return cell
+
+    def packed(self) -> bytes:
+        return zlib.compress(json.dumps(self._cells).encode(), 1)
 
 
 class CellCache:
@@ -57,15 +76,12 @@ class CellCache:
     def __init__(self, folder: Path, max_bytes: int = MAX_BYTES) -> None:
         self.folder, self.max_bytes = folder, max_bytes
 
-    def get(self, key: str) -> Cell | None:
+    def get(self, key: str) -> Cell[Any] | None:
         body = self.read(key)
         return _decode(json.loads(body)) if body else None
 
-    def put(self, key: str, cell: Cell) -> None:
+    def put(self, key: str, cell: Cell[Any]) -> None:
         self.write(key, json.dumps(_encode(cell)).encode())
-
-    def has(self, key: str) -> bool:
-        return os.access(self.folder / key, os.R_OK)
 
     def read(self, key: str) -> bytes | None:
         try:
@@ -102,22 +118,34 @@ def _checksum(key: str, body: bytes) -> bytes:
     return hashlib.sha256(key.encode() + body).hexdigest().encode()
 
 
-def _encode(cell: Cell) -> dict[str, Any]:
+def _encode(cell: Cell[Any]) -> dict[str, Any]:
     lags = cell.spec.lags
     return vars(cell) | {
         "spec": vars(cell.spec) | {"lags": lags and asdict(lags) | {"terms": lags.names}},
-        "model": cell.model and arguments.to_document(cell.model),
+        "model": cell.model and _to_document(cell.model),
         "trace": cell.trace.tolist(),
         "starts": [column.tolist() for column in cell.starts],
     }
 
 
-def _decode(entry: dict[str, Any]) -> Cell:
+def _decode(entry: dict[str, Any]) -> Cell[Any]:
     columns = zip(entry["starts"], Starts(), strict=True)
     decoded: dict[str, Any] = {
         "spec": Spec(**entry["spec"]),
-        "model": entry["model"] and arguments.from_document(entry["model"]),
+        "model": entry["model"] and _from_document(entry["model"]),
         "trace": np.array(entry["trace"]),
         "starts": Starts._make(np.array(column, dtype=empty.dtype) for column, empty in columns),
     }
     return Cell(**entry | decoded)
+
+
+def _to_document(model: Parameters | VectorParameters) -> dict[str, Any]:
+    if isinstance(model, VectorParameters):
+        return vector_parameters.to_document(model)
+    return arguments.to_document(model)
+
+
+def _from_document(document: dict[str, Any]) -> Parameters | VectorParameters:
+    if "vector" in document:
+        return vector_parameters.from_document(document, VectorParameters)
+    return arguments.from_document(document)

@@ -50,15 +50,18 @@ def in_a_window(submit: Callable[[Work], Any], work: Iterable[Work], size: int) 
 
 
 def with_progress(
-    spread: Spread, stage: str, work: Iterable[Work], total: int | None = None
+    spread: Spread, stage: str, work: Iterable[Work], total: int | None = None, done_before: int = 0
 ) -> Iterator[Any]:
-    """Progress is logged, with `done` and `total` on the record for whoever draws a bar."""
+    """Progress is logged, with `done` and `total` on the record for whoever draws a bar.
+
+    A stage that comes in rounds goes on from the pieces that were `done_before`.
+    """
     if total is None:
         total = len(work := list(work))
-    if total:
+    if total and not done_before:
         log.info(stage, extra={"done": 0, "total": total})
-    for done, result in enumerate(spread(stage, work), 1):
-        log.debug(stage, extra={"done": done, "total": total})
+    for done, result in enumerate(spread(stage, work), done_before + 1):
+        log.debug(stage, extra={"done": done, "total": done_before + total})
         yield result
 
 
@@ -66,12 +69,14 @@ def in_batches(spread: Spread, stage: str, calls: Sequence[Callable[[], Item]]) 
     """Each call's result, in order, with many calls to a piece of work if there are many."""
     size = max(-(-len(calls) // _MOST_PIECES), 1)
     work = [
-        Work(f"{stage.lower()} {start // size + 1}", partial(_each, calls[start : start + size]))
+        Work(
+            f"{stage.lower()} {start // size + 1}", partial(call_each, calls[start : start + size])
+        )
         for start in range(0, len(calls), size)
     ]
     for batch in with_progress(spread, stage, work):
         yield from batch
 
 
-def _each(calls: Sequence[Callable[[], Item]]) -> list[Item]:
+def call_each(calls: Sequence[Callable[[], Item]]) -> list[Item]:
     return [call() for call in calls]

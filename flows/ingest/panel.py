@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ class Series:
     drivers: tuple[str, ...] = ()  # the columns of `exog` that drive the transitions
     only_drivers: tuple[str, ...] = ()  # those of them that the regressions leave out
 
-    @property
+    @cached_property
     def history(self) -> Sample:
         """As the core takes it. The rows are on their calendar already, the future ones too."""
         names = [
@@ -69,6 +70,15 @@ def to_csv(panel: Panel) -> str:
     )
 
 
+def long_table(panel: Panel) -> pd.DataFrame:
+    """The same columns, with real times, and with each id as it is."""
+    frames = {series.id: _columns(series) for series in panel.series}
+    if not frames:
+        return pd.DataFrame(columns=["id", "time", "value"])
+    long = frames[None] if None in frames else pd.concat(frames, names=["id"])
+    return long.reset_index(allow_duplicates=True)
+
+
 def iso_times(index: pd.Index) -> list[str]:
     """ISO 8601 labels: dates alone when no time has a clock or a zone."""
     if not isinstance(index, pd.DatetimeIndex):
@@ -83,10 +93,15 @@ def as_text(cell: str) -> str:
     return _FORMULA.sub("'", cell)
 
 
-def _frame(series: Series) -> pd.DataFrame:
+def _columns(series: Series) -> pd.DataFrame:
     frame = series.values.to_frame("value")
     if series.exog is not None:
         frame = pd.concat([frame.reindex(series.exog.index), series.exog], axis=1)
+    return frame.rename_axis("time")
+
+
+def _frame(series: Series) -> pd.DataFrame:
+    frame = _columns(series)
     frame.insert(0, "time", iso_times(frame.index), allow_duplicates=True)
     if series.id is not None:
         frame.insert(0, "id", as_text(series.id), allow_duplicates=True)

@@ -15,10 +15,10 @@ from ..execution.spreading import log
 from ..ingest import Panel
 from ..records import stored_model, tables
 from ..records.failures import Failures
-from ..records.stored_model import Models
+from ..records.fitted_model import Models
 from ..remote.filesystems import AnyPath
 from ..report import outputs
-from .delivery import sink_of
+from ..stages.delivery import sink_of
 
 
 def apply_model(

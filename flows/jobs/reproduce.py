@@ -8,23 +8,21 @@ from typing import Any, Literal
 import pandas as pd
 
 from hmmar_core import InputError
-from hmmar_core.engine import arguments, model_file, vector_parameters
+from hmmar_core.engine import model_file
 
 from ..config.loading import load_record
-from ..config.schema import Config
-from ..execution.grids import Means
+from ..execution.context import ExecutionContext
 from ..execution.spreading import on_threads
 from ..ingest import Panel, Series
-from ..records import snapshot, stored_model, tables
+from ..records import snapshot, tables
 from ..records.environment import package_versions
 from ..records.results import Findings
 from ..report import outputs
 from ..report.champions import read_champions
+from ..stages.ingest import Data
 from . import comparison
-from .backtest import evaluate
-from .refit import judging
 from .refit.gate import Gate
-from .run import analyse
+from .run import analyse, evaluate, refit
 from .verify.folders import unchecked, verify
 
 
@@ -75,7 +73,9 @@ def repeat(run_id: str, folder: Path, workers: int | None = None) -> Reproductio
         return Reproduction(run_id, False, differences, packages, "verified", left, was)
 
     panel = Panel(series, _unread(summary, series), config.data, (), ())
-    findings = _run_again(folder, summary, panel, config, Means(on_threads(workers)))
+    findings = _run_again(
+        folder, summary, Data(panel, config), ExecutionContext(on_threads(workers))
+    )
     if findings.status != summary["status"]:
         differences.append(f"status: was {summary['status']}, is {findings.status}")
     pairs = _pairs(folder, findings)
@@ -89,14 +89,14 @@ def repeat(run_id: str, folder: Path, workers: int | None = None) -> Reproductio
 
 
 def _run_again(
-    folder: Path, summary: dict[str, Any], panel: Panel, config: Config, means: Means
+    folder: Path, summary: dict[str, Any], data: Data, context: ExecutionContext
 ) -> Findings:
     """The cache is not used: every cell is fitted again."""
     if summary["command"] != "refit":
-        return (evaluate if summary["command"] == "backtest" else analyse)(panel, config, means)
+        return (evaluate if summary["command"] == "backtest" else analyse)(data, context).findings
     champions = read_champions(folder / "champion") if (folder / "champion").exists() else {}
-    gate = None if summary["force"] else Gate(config.refit, summary["hold"])
-    return judging.refit(panel, config, champions, gate, means)
+    gate = None if summary["force"] else Gate(data.config.refit, summary["hold"])
+    return refit(data, champions, gate, context)
 
 
 def _unread(summary: dict[str, Any], series: tuple[Series, ...]) -> dict[str, str]:
@@ -114,22 +114,4 @@ def _pairs(folder: Path, findings: Findings) -> dict[str, tuple[pd.DataFrame, pd
             now = findings.tables.get(name, pd.DataFrame())
             now = tables.from_csv(tables.to_csv(now)) if name.endswith(".csv") and len(now) else now
             pairs[name] = (stored.get(name, pd.DataFrame()), now)
-        elif name == "model.json":
-            models = {result.series.id: result.stored for result in findings.results}
-            pairs[name] = (_parameters(stored_model.load(folder / name)), _parameters(models))
     return pairs
-
-
-def _parameters(models: stored_model.Models) -> pd.DataFrame:
-    if joint := stored_model.joint_of(models.values()):
-        numbers = vector_parameters.to_arguments(joint.model).items()
-        arrays = {name: own for name, own in numbers if not name.endswith("names")}
-        return pd.DataFrame([{name: value} for name, own in arrays.items() for value in own.flat])
-    names = ("coefs", "exog_coefs", "sigma", "transition", "initial")
-    rows = [
-        {"id": id or "", name: value}
-        for id, stored in models.items()
-        for name in names
-        for value in arguments.to_arguments(stored.model)[name].ravel()
-    ]
-    return pd.DataFrame(rows)

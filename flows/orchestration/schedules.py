@@ -22,9 +22,10 @@ from ..errors import ServiceError
 from ..masking import mask, printable
 from ..report.refit_notes import reason
 from ..report.wording import headline
+from ..stages import delivery
 from ..tracking.orphans import end_open_runs
 from .announcements import emit_failure, final_state
-from .flows import refit_and_publish
+from .flows import refit_and_release
 from .time_limit import time_limit
 
 _COVERED = "Another run has read newer data."
@@ -39,9 +40,10 @@ def scheduled_refit(
     try:
         job = Job(config, {"out": out} if out else {}, workspace)
         warnings = _workspace_warnings(job, workspace)
+        delivery.check(job)
         limit = time_limit(job.config.refit.timeout, partial(_time_out, job))
         with limit if deployment.id else nullcontext():
-            summary = refit_and_publish(job, force).summary
+            summary = refit_and_release(job, force).summary
         if summary["status"] == "untracked":
             raise ServiceError(summary["tracking_error"])
     except Exception as error:

@@ -1,113 +1,132 @@
-"""Prefect tasks: thin wrappers over plain functions, on threads or on Dask."""
+"""The stages as Prefect tasks, for flows of your own. In a row they give the results of `run`:
+
+    data = tasks.ingest("sales.csv", auto=True)
+    result = tasks.publish(tasks.forecast(tasks.select(tasks.fit(data))))
+
+What each one returns has `.tables`, which are DataFrames by name.
+"""
 
 import time
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from functools import partial
-from typing import Any
+from contextlib import ExitStack
+from typing import Any, TypeVar
 
 from prefect import task
-from prefect.cache_policies import NO_CACHE
-from prefect.context import FlowRunContext
 from prefect.runtime import task_run
-from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from hmmar_core import InputError
-from hmmar_core.engine import worker_count
 
-from ..config.job import Job
-from ..config.schema import Config
-from ..execution.spreading import Spread, Work, in_a_window
-from ..ingest import Panel, TransientError
-from ..remote.addresses import expanded
+from ..config.job import Folder, Job, Source
+from ..ingest import TransientError
+from ..records.results import Result
+from ..stages import delivery
+from ..stages import fit as fit_stage
+from ..stages import forecast as forecast_stage
+from ..stages import ingest as ingest_stage
+from ..stages import publish as publish_stage
+from ..stages import select as select_stage
+from ..stages.fit import Fits
+from ..stages.forecast import Forecasts
+from ..stages.ingest import Data
+from ..stages.select import Selections
+from .sessions import execution, open_session, tracked
+from .workers import UNCACHED
 
-_PLAIN: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
+__all__ = ["fit", "forecast", "ingest", "publish", "select"]
+
+Record = TypeVar("Record")
+
 _DELAYS = [1.0, 3.0, 9.0]  # seconds before each further try
-_ON_A_CLUSTER = 256  # tasks under way at once
 
 
 def _is_transient(_task: Any, _run: Any, state: Any) -> bool:
     return isinstance(state.result(raise_on_failure=False), TransientError)
 
 
-@task(retries=len(_DELAYS), retry_delay_seconds=_DELAYS, retry_condition_fn=_is_transient, **_PLAIN)
-def ingest(job: Job) -> Panel:
+@task(
+    retries=len(_DELAYS), retry_delay_seconds=_DELAYS, retry_condition_fn=_is_transient, **UNCACHED
+)
+def ingest(source: Source | Job, *, workspace: Folder = None, **settings: Any) -> Data:
+    """Read the series. A passing fault of a server is tried again.
+
+    Args:
+        source, workspace, settings: As for `run`. They hold for all the later tasks.
+    """
+    if isinstance(source, Job):  # from one of hmmar's own flows, which has checked it
+        job = source
+    else:
+        job = Job(source, settings, workspace)
+        delivery.check(job)
     try:
-        return job.read()
+        data = ingest_stage.ingest(job)
     except TransientError as error:
         if task_run.run_count <= len(_DELAYS):  # Prefect then adds its own delay
             time.sleep(max(error.wait - _DELAYS[task_run.run_count - 1], 0))
         raise
+    if session := open_session.get():
+        session.record.log_inputs(data.config, data.panel)
+    return data
 
 
-@task(task_run_name="{label}", **_PLAIN)
-def step(label: str, call: Callable[[], Any]) -> Any:
-    """The arguments are bound within `call`, where Prefect does not walk through them."""
-    return call()
+@task(**UNCACHED)
+def fit(data: Data) -> Fits:
+    """Fit every cell, on the workers that the settings name, unless the cache has it.
+
+    Args:
+        data: What `ingest` gave.
+    """
+    with execution(_job_of(_checked(data, Data, "fit", "ingest"))) as context:
+        return fit_stage.fit(data, context)
 
 
-@contextmanager
-def on_tasks(config: Config) -> Iterator[Spread]:
-    """Spreads work as tasks. A cluster is started or joined only if there is work."""
+@task(**UNCACHED)
+def select(fits: Fits) -> Selections:
+    """Choose each model: by the criterion, or with `auto` by weighing the cells.
+
+    Args:
+        fits: What `fit` gave.
+    """
+    return select_stage.select(_checked(fits, Fits, "select", "fit"))
+
+
+@task(**UNCACHED)
+def forecast(selections: Selections) -> Forecasts:
+    """Forecast each series, and make all the tables. Nothing is written yet.
+
+    Args:
+        selections: What `select` gave.
+    """
+    session = open_session.get()
+    is_backtest = session is not None and session.command == "backtest"
+    selections = _checked(selections, Selections, "forecast", "select")
+    return forecast_stage.forecast(selections, check_on_last_values=not is_backtest)
+
+
+@task(**UNCACHED)
+def publish(forecasts: Forecasts) -> Result:
+    """Write the outputs and any sink, and track the run in MLflow, so that it can be reproduced.
+
+    Args:
+        forecasts: What `forecast` gave.
+    """
+    data = _checked(forecasts, Forecasts, "publish", "forecast").data
+    job = _job_of(data)
     with ExitStack() as stack:
-        runners: list[TaskRunner[Any]] = []
-
-        def submit(named: Any, piece: Work) -> Any:
-            if not runners:
-                runners.append(stack.enter_context(_runner(config)))
-            arguments = {"label": piece.label, "call": partial(_boxed, piece.call)}
-            with _without_parameters():
-                return runners[0].submit(named, arguments)
-
-        def spread(stage: str, work: Iterable[Work]) -> Iterator[Any]:
-            is_local = expanded(config.dask or "local") == "local"
-            size = 8 * worker_count(config.workers) if is_local else _ON_A_CLUSTER
-            boxes = in_a_window(partial(submit, step.with_options(name=stage.lower())), work, size)
-            return (box.pop() for box in boxes)
-
-        yield spread
+        if (session := open_session.get()) is None:
+            session = stack.enter_context(tracked(job, "run"))
+            session.record.log_inputs(data.config, data.panel)
+        return session.finish(
+            publish_stage.publish(forecasts, job, session.command, session.record)
+        )
 
 
-def _without_parameters() -> AbstractContextManager[Any]:
-    """Prefect sends the flow's parameters with each task. They hold the data or their source's
-    credentials, and no task needs them.
-    """
-    context = FlowRunContext.get()
-    return context.model_copy(update={"parameters": {}}) if context else nullcontext()
+def _job_of(data: Data) -> Job:
+    assert data.job is not None
+    return data.job
 
 
-def _boxed(call: Callable[[], Any]) -> deque[Any]:
-    """Prefect leaves a task's result in a reference cycle, which only a full collection frees, and
-    those are rare. Taken out of its box, the result goes as soon as we are done with it.
-    """
-    return deque([call()])
-
-
-@contextmanager
-def _runner(config: Config) -> Iterator[TaskRunner[Any]]:
-    workers = worker_count(config.workers)
-    if not config.dask:
-        with ThreadPoolTaskRunner[Any](max_workers=workers) as threads:
-            yield threads
-        return
-    try:
-        from distributed import Future
-        from prefect_dask import DaskTaskRunner
-
-        from .clusters import watched
-    except ImportError:
-        raise InputError("The config asks for Dask. Install hmmar with its `dask` extra.") from None
-    if (address := expanded(config.dask)) == "local":
-        # One thread each: a task fits one cell at a time, so the cores are used exactly once.
-        cluster = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1"}
-        with DaskTaskRunner(cluster_kwargs=cluster | {"dashboard_address": None}) as runner:
-            yield runner
-        return
-    runner = DaskTaskRunner(address=address)
-
-    def abandon() -> None:
-        runner.client.cancel([Future(key, runner.client) for key in list(runner.client.futures)])
-
-    with watched(address, abandon), runner:
-        yield runner
+def _checked(given: object, kind: type[Record], name: str, earlier: str) -> Record:
+    if not isinstance(given, kind):
+        raise InputError(
+            f"tasks.{name} takes what tasks.{earlier} returns, not a {type(given).__name__}."
+        )
+    return given

@@ -12,7 +12,8 @@ from hmmar_core.engine import as_pandas, read_times
 
 from ..ingest import Panel, ReadOptions, read
 from ..ingest.remarks import UNREAD_TIMES, NoTimeError
-from .stored_model import Models, reading_for
+from .fitted_model import Models
+from .stored_model import reading_for
 
 
 def read_request(given: Any, models: Models) -> Panel:

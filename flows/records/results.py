@@ -9,13 +9,12 @@ from typing import Any, Self
 
 import pandas as pd
 
-from hmmar_core.engine import Cell, Choice, Columns, Holdout
+from hmmar_core.engine import Choice, Columns, Holdout
 
 from ..ingest import Series
-from .failures import Failures, all_failed
-from .joint import COMMON_TABLES, Joint
-from .spool import Spool, SpooledTables, layout_of
-from .stored_model import StoredModel, joint_of
+from .failures import Failures
+from .fitted_model import FittedModel
+from .spool import Spool, Spooled, SpooledTables, layout_of, loaded
 from .tables import AT_ONCE, names_in, stack
 from .track_record import TrackRecord
 
@@ -23,25 +22,37 @@ from .track_record import TrackRecord
 @dataclass(frozen=True, eq=False)
 class SeriesResult:
     series: Series
-    stored: StoredModel
+    model: FittedModel[Any] | Spooled[FittedModel[Any]]  # read it as `stored`
     summary: dict[str, Any]
     tables: Mapping[str, Columns]  # by the name of their file
-    choice: Choice | None = None  # of a lone series or a joint job's first, for the record
+    choice: Choice[Any, Any] | None = None  # if the job has just this one, for the record
     fresh: bool = True  # not carried over from an earlier run
     holdout: Holdout | None = None  # of a lone series with auto, for its report
+
+    @property
+    def stored(self) -> FittedModel[Any]:
+        return loaded(self.model)
 
     def table(self, name: str) -> pd.DataFrame:
         return pd.DataFrame(self.tables[name])
 
-    def lightened(self, series: Series, spool: Spool) -> Self:
+    def spooled(self, series: Series, spool: Spool) -> Self:
         """For one of many series: the result with its model and tables moved to the `spool`.
 
         It refers to the flow's own `series`, so that a worker's copy can be freed.
         """
-        if series.id is None:
-            return self
-        stored, tables = self.stored.spooled(spool), SpooledTables(self.tables, spool)
-        return replace(self, series=series, stored=stored, tables=tables)
+        model = Spooled(self.stored, spool)
+        return replace(self, series=series, model=model, tables=SpooledTables(self.tables, spool))
+
+
+Champions = Mapping[str | None, SeriesResult]  # the results that are in service
+
+
+def forecast_together(results: Sequence[SeriesResult]) -> list[Sequence[SeriesResult]]:
+    """The results in groups, each of which one model forecasts."""
+    if results and results[0].stored.is_joint:
+        return [results]
+    return [[result] for result in results]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,22 +67,14 @@ class Findings:
     seen: Mapping[str | None, Series] = field(default_factory=dict)  # what a refit forecast from
     track_record: TrackRecord | None = None
 
-    @classmethod
-    def of(cls, results: Sequence[SeriesResult], failures: Failures) -> Self:
-        """The findings of a run or a backtest. It is an error if no series has a result."""
-        if not results:
-            raise all_failed(failures)
-        return cls(results, failures, "partial" if failures else "ok")
-
     @property
-    def lone(self) -> SeriesResult | None:
+    def single(self) -> SeriesResult | None:
         """The result, when the source is a single series."""
         return next((result for result in self.results[:1] if result.series.id is None), None)
 
     @property
-    def joint(self) -> Joint | None:
-        """The model, when it is one of all the series together."""
-        return joint_of(result.stored for result in self.results)
+    def is_joint(self) -> bool:
+        return bool(self.results) and self.results[0].stored.is_joint
 
     @cached_property
     def columns(self) -> dict[str, list[str]]:
@@ -84,7 +87,7 @@ class Findings:
 
     def parts(self, name: str) -> Iterator[pd.DataFrame]:
         """A long table, some series at a time."""
-        if self.joint and name in COMMON_TABLES:
+        if self.results and name in self.results[0].stored.common_tables:
             yield self.results[0].table(name)
             return
         for start in range(0, len(self.results), AT_ONCE):
@@ -135,17 +138,3 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def selected_summary(cell: Cell) -> dict[str, Any]:
-    """What a summary says of the winning cell, whether it is of one series or a joint one."""
-    return {
-        "regimes": cell.spec.regimes,
-        "order": cell.spec.order,
-        "dynamics": cell.spec.dynamics,
-        "loglik": cell.loglik,
-        **cell.criteria,
-        "n_obs": cell.n_obs,
-        "n_params": cell.n_params,
-        "converged": cell.status == "ok",
-    }

@@ -10,7 +10,7 @@ from array import array
 from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from itertools import accumulate
-from typing import IO, Any
+from typing import IO, Any, Generic, TypeVar
 
 from hmmar_core.engine import Columns
 
@@ -18,6 +18,7 @@ from ..remote.filesystems import AnyPath
 
 _IN_MEMORY = 2**22  # bytes
 
+Item = TypeVar("Item")
 Layout = tuple[tuple[str, tuple[str, ...]], ...]  # the tables, and the columns of each
 
 
@@ -62,6 +63,30 @@ def save(content: Content, path: AnyPath) -> None:
 
 def as_bytes(content: Content) -> bytes:
     return content.read() if isinstance(content, Spool) else content
+
+
+class Spooled(Generic[Item]):
+    """A value that waits in a spool, and is read each time that it is wanted."""
+
+    __slots__ = ("_size", "_spool", "_start")
+
+    def __init__(self, value: Item, spool: Spool) -> None:
+        content = pickle.dumps(value)
+        self._spool = spool
+        self._start = spool.append(content)
+        self._size = len(content)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker gets the value itself."""
+        return pickle.loads, (self._spool.read(self._start, self._size),)
+
+
+def loaded(value: "Item | Spooled[Item]") -> Item:
+    if not isinstance(value, Spooled):
+        return value
+    load, arguments = value.__reduce__()
+    item: Item = load(*arguments)
+    return item
 
 
 class SpooledTables(Mapping[str, Columns]):

@@ -3,11 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
-from hmmar_core.engine import descriptions
-
 from ..records import snapshot, stored_model, tables
 from ..records.results import SeriesResult
-from ..records.spool import Spool, SpooledTables
+from ..records.spool import Spool, Spooled, SpooledTables
 from .outputs import read_summary, read_tables
 
 _OF_A_SERIES = {
@@ -30,7 +28,7 @@ def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
         spooled[series.id] = SpooledTables(common | own, spool)
     del parts, heads
     loaded = stored_model.load(folder / "model.json")
-    models = {id: stored.spooled(spool) for id, stored in loaded.items()}
+    models = {id: Spooled(stored, spool) for id, stored in loaded.items()}
     del loaded
     summary = read_summary(folder)
     summaries = {entry.pop("id"): entry for entry in summary.get("series", [])}
@@ -44,10 +42,10 @@ def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
 
 def _described(result: SeriesResult, spool: Spool) -> SeriesResult:
     """Format 1 has no spells, no words for its regimes, and no `next_value`."""
-    model, preparation = result.stored.model, result.stored.mix.members[0].preparation
-    sample = preparation.sample(result.series.history)
-    words = descriptions(model, sample)
-    spells = tables.spells_table(model.smooth(sample).probabilities, words, sample.steps)
+    stored = result.stored
+    modelled = stored.modelled([result.series])
+    words = stored.descriptions(modelled)
+    spells = stored.tables([result.series], modelled, words, 1)[result.series.id]["spells.csv"]
     regimes = zip(words, result.summary["regimes"], strict=True)
     added = {
         "regimes": [{"description": word} | own for word, own in regimes],

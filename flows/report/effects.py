@@ -9,6 +9,7 @@ import numpy as np
 
 from hmmar_core.engine import Filtering, Pattern, counted, patterns, special_days
 
+from ..records.mix_model import MixModel
 from ..records.results import SeriesResult
 
 
@@ -33,10 +34,10 @@ class Effects:
 
 def effects_of(result: SeriesResult) -> Effects | None:
     """None if no season was taken out."""
-    mix = result.stored.mix
-    if (season := mix.season) is None:
+    stored = result.stored
+    if not isinstance(stored, MixModel) or (season := stored.mix.season) is None:
         return None
-    place = Filtering(mix, result.series.history, 0).place
+    place = Filtering(stored.mix, result.series.history, 0).place
     assert place is not None
 
     def shown(effect: Any) -> Any:

@@ -7,8 +7,9 @@ import matplotlib
 import pandas as pd
 from matplotlib.colors import to_hex
 
-from hmmar_core.engine import VectorChoice, describe_vector_process, vector_selection_of
+from hmmar_core.engine import describe_vector_process, vector_selection_of
 
+from ..records.joint_model import table_of
 from ..records.results import Findings
 from . import plots, wording
 from .figures import responsive, svg
@@ -18,12 +19,11 @@ _MOST_SHOCKS = 4  # series whose responses to each other are drawn
 
 
 def contents(findings: Findings, summary: wording.Summary) -> dict[str, Any]:
-    grid, many = findings.results[0].choice, [result.series for result in findings.results]
-    assert grid is not None
-    assert findings.joint is not None
-    forecaster, history = findings.joint.on(many)
+    choice = findings.results[0].choice
+    assert choice is not None
+    history = table_of([result.series for result in findings.results])
     # The plots ask only for what a vector fit has in common with a scalar one.
-    selection: Any = vector_selection_of(VectorChoice(grid, forecaster.modelled(history)))
+    selection: Any = vector_selection_of(choice)
     fit, tables, names = selection.best, findings.tables, history.names
     values = pd.DataFrame(history.values, history.clock.index, list(names))
     forecasts = dict(list(tables["forecast.csv"].groupby("id", sort=False)))

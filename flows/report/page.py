@@ -26,10 +26,10 @@ _MOST_CHARTS = 6
 
 
 def render_report(summary: wording.Summary, findings: Findings, config: Config) -> str:
-    if lone := findings.lone:
+    if lone := findings.single:
         template = "auto" if config.auto else "one"
         contents = one_series.contents(lone, summary, config)
-    elif findings.joint:
+    elif findings.is_joint:
         template, contents = "joint", joint_page.contents(findings, summary)
     else:
         template, contents = "many", many_series.contents(findings, summary)
@@ -41,7 +41,7 @@ def refreshed_report(
     page: str, summary: wording.Summary, findings: Findings, config: Config
 ) -> str:
     """After a refit that promoted nothing. A single model keeps its `page`, under a notice."""
-    if findings.lone is None and findings.joint is None:
+    if findings.single is None and not findings.is_joint:
         return render_report(summary, findings, config)
     as_it_was = "The rest of this page is as it was when the champion was fitted."
     notes = [*refit_notes(summary), as_it_was, "The current forecast is in forecast.csv."]
@@ -73,8 +73,8 @@ def _track_record(findings: Findings, summary: wording.Summary) -> dict[str, Any
     record, charts = findings.track_record, {}
     if record is None or not (overall := record.overall()):
         return {}
-    draw = responsive if findings.lone else partial(svg, "small")
-    ids = [None] if findings.lone else [one["id"] for one in wording.largest_first(summary)]
+    draw = responsive if findings.single else partial(svg, "small")
+    ids = [None] if findings.single else [one["id"] for one in wording.largest_first(summary)]
     for id in [id for id in ids if id in findings.seen][:_MOST_CHARTS]:
         own, values = record.served[record.served["id"] == (id or "")], findings.seen[id].values
         if own["time"].isin(on_the_clock(values.index)).any():

@@ -13,10 +13,15 @@ from ..config.schema import Config
 from ..ingest import Panel
 from ..records import snapshot, stored_model, tables
 from ..records.failures import listed
-from ..records.joint import COMMON_KEYS
 from ..records.results import Findings, Result, TablesOnDemand
 from ..records.spool import Content, Spool, as_bytes
 from ..remote.filesystems import AnyPath
+
+# What the summary of every series says alike, which `summary.json` also has at its top level.
+_COMMON_KEYS = (
+    *("selected", "modelled", "note", "start", "end", "frequency", "current_regime", "regimes"),
+    *("stable", "backtest"),
+)
 
 
 def summarise(
@@ -44,12 +49,12 @@ def summarise(
         "warnings": list(panel.warnings),
         **findings.extra,
     }
-    if lone := findings.lone:
+    if lone := findings.single:
         warnings = list(dict.fromkeys([*panel.warnings, *lone.summary["warnings"]]))
         return summary | lone.summary | {"warnings": warnings}
-    if findings.joint:
+    if findings.is_joint:
         first = findings.results[0].summary
-        summary |= {"joint": True, **{key: first[key] for key in COMMON_KEYS}}
+        summary |= {"joint": True, **{key: first[key] for key in _COMMON_KEYS if key in first}}
         summary["warnings"] = [*panel.warnings, *first["warnings"]]
     elif config.pooled and findings.results:
         first, *others = (result.summary for result in findings.results)
@@ -92,7 +97,7 @@ def as_json(content: Mapping[str, Any]) -> Spool:
 def render(summary: dict[str, Any], findings: Findings, config: Config) -> dict[str, Content]:
     """Every output, by file name; the summary comes last."""
     files = {name: _table(findings, name) for name in findings.columns}
-    files["model.json"] = stored_model.to_json({r.series.id: r.stored for r in findings.results})
+    files["model.json"] = stored_model.to_json((r.series.id, r.stored) for r in findings.results)
     if config.report:
         from .page import render_report  # matplotlib takes a while to load
 

@@ -26,7 +26,7 @@ from ..ingest.panel import iso_times
 from ..records import stored_model
 from ..records.environment import package_versions
 from ..records.requests import read_request
-from ..records.results import Findings, SeriesResult
+from ..records.results import Findings, SeriesResult, forecast_together
 from ..records.spool import Content, Spool, save
 
 _SCRIPT = f"""from mlflow.models import set_model
@@ -68,11 +68,11 @@ class _RefusalError(MlflowException, InputError):
 def model_files(findings: Findings, model_json: Content, config: Config) -> dict[str, Content]:
     """The MLflow model, as artefacts under `model/`. It holds code and JSON, and no pickle."""
     versions = package_versions()
-    needed = findings.results if findings.joint else findings.results[:1]
+    needed = forecast_together(findings.results)[0]
     example = pd.concat([_example(one, config.horizon) for one in needed], ignore_index=True)
     kinds = {"id": "string", "time": "string", "step": "long"}
     columns = [name for name in findings.columns["forecast.csv"] if name not in _ADDED_BY_A_REFIT]
-    if not findings.lone:
+    if not findings.single:
         columns = ["id", *columns]
     outputs = [ColSpec(kinds.get(name, "double"), name) for name in columns]
     request = config.request
@@ -112,7 +112,7 @@ def _example(result: SeriesResult, horizon: int) -> pd.DataFrame:
     if series.exog is not None:
         table = series.exog.assign(value=series.values)[["value", *series.exog.columns]]
     end = len(series.values)
-    lags = result.stored.order
+    lags = result.stored.reach
     table = table.iloc[max(end - _EXAMPLE_ROWS - lags, 0) : end + horizon]
     leading = {} if series.id is None else {"id": series.id}
     columns = {name: column.to_numpy() for name, column in table.items()}

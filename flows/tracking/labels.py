@@ -31,11 +31,11 @@ def source_tags(file: str | None) -> dict[str, str]:
 def description(summary: wording.Summary, findings: Findings) -> str:
     """The finding, and then what became of a refit, and the warnings."""
     said = [wording.headline(summary)]
-    if lone := findings.lone:
+    if lone := findings.single:
         said[0] += f" {wording.current_regime(summary)}"
         said.append(wording.outlook(summary, lone.table("forecast.csv")))
         said += summary.get("backtest", {}).get("verdict", [])[:1]
-    elif findings.joint:
+    elif findings.is_joint:
         said[0] += f" {wording.current_regime(summary)}"
         said += summary.get("backtest", {}).get("verdict", [])[:1]
     elif tally := wording.backtest_tally(summary):

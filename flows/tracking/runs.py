@@ -18,6 +18,7 @@ from hmmar_core.engine import Cell
 
 from ..config.schema import Config
 from ..errors import ServiceError
+from ..execution.spreading import log
 from ..ingest import Panel
 from ..records import snapshot, stored_model, tables
 from ..records.environment import package_versions
@@ -31,6 +32,7 @@ from .store import Store, users_store
 
 _LONGEST_TEXT = 5000  # MLflow refuses a parameter past 6,000 characters, and a tag past 8,000
 _LONGEST_NAME = 200
+_MANY_CHILDREN = 1000
 _NOT_SECTIONS = ("fixed", "warm_start")  # their keys are no names that MLflow would take
 _METRICS = ("regimes", "order", "loglik", "bic", "aic", "hqic", "icl", "n_obs", "n_params")
 
@@ -57,9 +59,15 @@ def _guarded(
 class Run:
     """If the store goes away, `failure` says why and later calls do nothing: the job goes on."""
 
-    def __init__(self, store: Store, name: str, command: str, tags: Mapping[str, str]) -> None:
+    def __init__(
+        self, store: Store, name: str, command: str, tags: Mapping[str, str], children: bool = True
+    ) -> None:
+        """Without `children`, a table with a row for each series takes their place."""
         self.store, self.client = store, store.client
         self.failure: str | None = None
+        self.has_ended = False
+        self._has_children = children
+        self._logged: set[str | None] = set()
         self._pulse, self._user = Pulse(store), ""
         with suppress(OSError, KeyError):
             self._user = getpass.getuser()
@@ -103,18 +111,32 @@ class Run:
         if panel.series:
             files["snapshot.parquet"] = snapshot.to_parquet(panel.series)
         self._upload(self.id, files)
+        if self._has_children and len(panel.series) > _MANY_CHILDREN:
+            log.warning(
+                "Each of the %s series gets an MLflow run of its own, which is slow. "
+                "`--track summary` logs one table instead.",
+                f"{len(panel.series):,}",
+            )
 
     @_guarded
     def log_result(self, result: SeriesResult) -> None:
+        """A child run for each cell if the job has one choice, or else one for the series."""
+        id = None if result.choice else result.series.id
+        if not self._has_children or id in self._logged:
+            return
+        self._logged.add(id)
         if result.choice:
             for cell in result.choice.cells:
                 self._log_cell(cell, result, cell.spec == result.choice.winner.spec)
-        elif not stored_model.joint_of([result.stored]):
-            self._log_series(str(result.series.id), result)
+        else:
+            self._log_series(str(id), result)
 
     @_guarded
-    def log_summary(self, summary: Mapping[str, Any], findings: Findings, as_table: bool) -> None:
-        """`as_table` adds a row for each series, in place of the child runs."""
+    def log_findings(self, summary: Mapping[str, Any], findings: Findings) -> None:
+        """The new results that are not logged yet, and the summary."""
+        for result in (findings.challenger or findings).results:
+            if result.fresh:
+                self.log_result(result)
         metrics = _metrics(summary)
         if "series" in summary:
             metrics |= {"series": len(summary["series"]), "failures": len(summary["failures"])}
@@ -122,7 +144,7 @@ class Run:
         if "refits" in summary:
             metrics |= _refit_metrics(summary["refits"])
             tags |= {"hmmar.reason": why} if (why := refit_notes.reason(summary)) else {}
-        if as_table:
+        if not self._has_children:
             rows = [
                 {"id": one.get("id"), **_metrics(one)} for one in summary.get("series", [summary])
             ]
@@ -146,6 +168,7 @@ class Run:
 
     def end(self, status: str, reason: str | None = None) -> None:
         """End the run. This is tried even after a failure, in case the store is back."""
+        self.has_ended = True
         try:
             with self.store.reaching():
                 if reason:
@@ -158,10 +181,12 @@ class Run:
         finally:
             self._pulse.stop()
 
-    def _log_cell(self, cell: Cell, result: SeriesResult, selected: bool) -> None:
+    def _log_cell(self, cell: Cell[Any], result: SeriesResult, selected: bool) -> None:
         row, files = cell.row(), dict[str, Content]()
-        if models := result.stored.with_model_of(cell):
-            files["model.json"] = stored_model.to_json(models)
+        if cell.model:
+            files["model.json"] = stored_model.to_json(
+                [(None, result.stored.with_model(cell.model))]
+            )
             files["restarts.csv"] = tables.to_csv(cell.starts.table().reset_index())
         params = {name: row.pop(name) for name in ("regimes", "order", "dynamics")}
         tags = {"hmmar.status": row.pop("status"), "hmmar.reason": row.pop("reason")}

@@ -127,7 +127,7 @@ def auto(
             "DE-BY" or "NYSE"; or a table of dates and names, which should cover the future too.
         exog: Covariates, a row for each value. Further rows are their future.
         seed: The same seed gives the same bits.
-        workers: It has no effect. Each fit depends on those before it, so they take one thread.
+        workers: Threads; by default, one for each core. The bits do not depend on them.
         progress: Show a bar on standard error.
     """
     recipe = default_recipe(auto=True, season=season, seed=seed, holidays=holidays)

@@ -1,5 +1,7 @@
 """What every kind of fit says of its likelihood and of its search."""
 
+from typing import Any
+
 import pandas as pd
 
 from ..arrays import Floats
@@ -7,7 +9,7 @@ from ..search.cell import Cell
 
 
 class Fitted:
-    _cell: Cell
+    _cell: Cell[Any]
 
     @property
     def loglik(self) -> float:

@@ -1,7 +1,7 @@
 """A fit, laid out for reading."""
 
 from html import escape
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
@@ -57,7 +57,7 @@ def describe_process(model: Model) -> str:
 
 
 def summarise(
-    cell: Cell,
+    cell: Cell[Any],
     model: Model,
     descriptions: list[str],
     hold_back: int,
@@ -83,7 +83,7 @@ def summarise(
 
 
 def estimates(
-    title: str, cell: Cell, hold_back: int, params: pd.DataFrame, robust: bool, level: float
+    title: str, cell: Cell[Any], hold_back: int, params: pd.DataFrame, robust: bool, level: float
 ) -> list[str | pd.DataFrame]:
     """The blocks with which every summary opens."""
     params[["z", "p_value"]] = params[["z", "p_value"]].round({"z": 2, "p_value": 4})

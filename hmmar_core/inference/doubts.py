@@ -1,5 +1,7 @@
 """Reasons to doubt a selection, in words."""
 
+from typing import Any
+
 from ..search.choice import Choice
 from ..words import counted
 from .suitability import misfits
@@ -20,7 +22,7 @@ def doubts(choice: Choice) -> list[str]:
     return found + doubts_of_the_grid(choice, may_widen=not unsuited)
 
 
-def doubts_of_the_search(choice: Choice) -> list[str]:
+def doubts_of_the_search(choice: Choice[Any, Any]) -> list[str]:
     winner, spec, found = choice.winner, choice.winner.spec, []
     if winner.status != "ok":
         found.append(f"The selected model is {winner.status}: {winner.reason}.")
@@ -31,7 +33,7 @@ def doubts_of_the_search(choice: Choice) -> list[str]:
     return found
 
 
-def doubts_of_the_grid(choice: Choice, may_widen: bool = True) -> list[str]:
+def doubts_of_the_grid(choice: Choice[Any, Any], may_widen: bool = True) -> list[str]:
     winner, spec, name, found = choice.winner, choice.winner.spec, choice.criterion.upper(), []
     rivals = [cell for cell in choice.cells if cell.selectable and cell.spec != spec]
     if rivals:

@@ -13,8 +13,8 @@ from ..inference.suitability import shown_season
 from ..model.mix import Mix
 from ..parts.distribution import Distribution
 from ..progress import progress_bar
-from ..search.cell import Cell
 from ..search.choice import Choice
+from ..search.rounds import Rounds
 from ..season.anchor import Anchor
 from ..season.set_aside import SetAside, launch_row
 from ..series.calendar import natural_seasons
@@ -22,10 +22,10 @@ from ..series.preparation import Preparation
 from ..series.sample import Sample
 from ..series.transform import Transform
 from . import simple, sparse
-from .auto_setup import AutoSetup
+from .auto_fits import AutoFits
 from .continuous import Continuous
 from .explanation import describe_set_aside, explain, holidays_hint, last_value_doubt
-from .recipe import Outcome, Recipe, Setup
+from .recipe import Earlier, Outcome, Recipe
 from .renewal import Renewal
 from .weights import LEAST_WEIGHT, Candidate, weights_of
 
@@ -33,10 +33,8 @@ _NOT_WITH = "auto chooses the form of its models, so it cannot be combined with 
 
 
 @dataclass(frozen=True)
-class Auto(Recipe):
+class Auto(Recipe[AutoFits]):
     """A `transform` settles what it names, and `auto` decides the rest."""
-
-    renewal: Renewal | None = None  # an earlier mix, to fit again where it still suits
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -82,7 +80,12 @@ class Auto(Recipe):
             advance(1)
         return outcome
 
-    def set_up(self, history: Sample) -> Setup:
+    def fit(self, history: Sample, earlier: Earlier | None = None) -> Rounds[AutoFits]:
+        """There is no incumbent: a mix's weights move smoothly, where a winner would flip."""
+        fits = yield from self._fit_members(history, earlier)
+        return replace(fits, cells=[member.cell for member in (*fits.fitted, *fits.settled)])
+
+    def _fit_members(self, history: Sample, earlier: Earlier | None) -> Rounds[AutoFits]:
         self.check(history)
         launch = launch_row(history.values)
         past = history.window(launch, len(history.values)) if launch else history
@@ -90,16 +93,18 @@ class Auto(Recipe):
         periods = natural_seasons(history.calendar) if self.season is None else (self.season,)
         periods = tuple(period for period in periods if period > 1)
         start = SetAside(int(place.positions[0]) if launch else None)
-        setup = AutoSetup(
-            history, [], [], None, Anchor.of(history), periods=periods, set_aside=start, past=past
+        fits = AutoFits(
+            history, anchor=Anchor.of(history), periods=periods, set_aside=start, past=past
         )
         if kind := self._sparse_kind(past, periods):
-            return sparse.set_up(setup, place, kind, self.holidays)
+            return sparse.with_members(fits, place, kind, self.holidays)
         if simple.allows_no_fit(past.values):
-            return setup
-        if self.renewal and (renewed := self.renewal.set_up(setup, place, self.plan.search)):
-            return renewed
-        return Continuous(self.plan, self.transform, self.holidays).set_up(setup, place)
+            return fits
+        if earlier and earlier.still_suits:
+            renewal = Renewal(earlier.mix, earlier.name)
+            if renewed := (yield from renewal.fit(fits, place, self.plan.search)):
+                return renewed
+        return (yield from Continuous(self.plan, self.transform, self.holidays).fit(fits, place))
 
     def _sparse_kind(self, past: Sample, periods: Sequence[int]) -> type[Distribution] | None:
         if self.of_counts and not simple.is_constant(past.values):
@@ -107,16 +112,15 @@ class Auto(Recipe):
         free = self.transform == Transform() and self.plan.allows_one_regime
         return sparse.kind_of(past.values, periods) if free else None
 
-    def choose(self, setup: Setup, cells: Sequence[Cell]) -> Choice:
-        candidates, weights = self._weighed(setup)
+    def choose(self, fits: AutoFits, or_degenerate: bool = False) -> Choice:
+        candidates, weights = self._weighed(fits)
         best = candidates[int(weights.argmax())]
         alike = best.preparation, best.motion
         family = [one.cell for one in candidates if (one.preparation, one.motion) == alike]
         return Choice(family, best.cell, best.sample, self.plan.search, "bic")
 
-    def finish(self, setup: Setup, cells: Sequence[Cell], choice: Choice) -> Outcome:
-        assert isinstance(setup, AutoSetup)
-        candidates, weights = self._weighed(setup)
+    def finish(self, fits: AutoFits, choice: Choice) -> Outcome:
+        candidates, weights = self._weighed(fits)
         ranking = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         # One plain member stays however light it is, to go on after a zero or from few values.
         plain = [not (one.preparation.transform.logs or one.preparation.lags) for one in candidates]
@@ -125,24 +129,24 @@ class Auto(Recipe):
         weights = weights[kept] / weights[kept].sum()
         chosen = [candidates[n] for n in kept]
         chosen[0] = chosen[0]._replace(cell=choice.winner)
-        history, past, season = setup.history, setup.past, setup.season
+        history = fits.history
+        past = fits.past
+        season = fits.season
         before_launch = len(history.values) - len(past.values)
         members = tuple(
             one.member(weight, before_launch) for one, weight in zip(chosen, weights, strict=True)
         )
         never_negative = bool(np.nanmin(history.values) >= 0)
-        mix = Mix(
-            members, season, setup.anchor, never_negative, history.exog_names, setup.set_aside
-        )
+        mix = Mix(members, season, fits.anchor, never_negative, history.exog_names, fits.set_aside)
         table = pd.DataFrame(map(_row, weights, chosen))
         said = describe_set_aside(mix, history)
         if chosen[0].why:
             said.append(chosen[0].why)
         else:
-            said += explain(mix, table, past, setup.periods, self.season, self.transform)
+            said += explain(mix, table, past, fits.periods, self.season, self.transform)
         hint = holidays_hint(past, season.periods) if season and not self.holidays else None
-        doubts = [*setup.doubts, *filter(None, [last_value_doubt(setup.set_aside)])]
-        return Outcome(mix, choice, table, [*said, *setup.notes, *filter(None, [hint])], doubts)
+        doubts = [*fits.doubts, *filter(None, [last_value_doubt(fits.set_aside)])]
+        return Outcome(mix, choice, table, [*said, *fits.notes, *filter(None, [hint])], doubts)
 
     def warnings(self, outcome: Outcome) -> list[str]:
         sample, found = outcome.choice.sample, list(outcome.doubts)
@@ -159,14 +163,13 @@ class Auto(Recipe):
         specs = [s for s in self.plan.specs if s.regimes == 1 or (s.regimes, s.order) in earned]
         return replace(self, plan=replace(self.plan, specs=specs))
 
-    def _weighed(self, setup: Setup) -> tuple[list[Candidate], Floats]:
-        assert isinstance(setup, AutoSetup)
-        candidates = setup.fitted
-        weights = weights_of(candidates) * (1 - sum(setup.settled_weights))
-        weights = np.append(weights, setup.settled_weights)
+    def _weighed(self, fits: AutoFits) -> tuple[list[Candidate], Floats]:
+        candidates = fits.fitted
+        weights = weights_of(candidates) * (1 - sum(fits.settled_weights))
+        weights = np.append(weights, fits.settled_weights)
         if weights.any():
-            return [*candidates, *setup.settled], weights / weights.sum()
-        past, season = setup.past, setup.season
+            return [*candidates, *fits.settled], weights / weights.sum()
+        past, season = fits.past, fits.season
         if season:
             past = season.adjust(past, Anchor.of(past).own_place(past), Preparation(covariates=()))
         return [simple.member(past)], np.ones(1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,6 @@ from ..limits import FEWEST_OBSERVATIONS, MAX_ROWS
 from ..model.mix import Mix
 from ..parts.distribution.base import Law
 from ..parts.mean.design import estimable
-from ..progress import Advance, unseen
 from ..series.calendar import natural_seasons
 from ..series.sample import Sample
 from ..series.timeline import Timeline
@@ -24,7 +23,7 @@ from ..series.transform import Transform
 from ..words import counted
 from . import baselines
 from .recipe import Outcome, Recipe
-from .rolling_origins import RollingOrigins, all_forecasts, until_unknown
+from .rolling_origins import RollingOrigins, Row, all_forecasts, until_unknown
 
 _PATHS = 4000  # at each origin, for the steps that have no closed form
 
@@ -36,7 +35,7 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True)
-class BacktestPlan(RollingOrigins[Sample]):
+class BacktestPlan(RollingOrigins[Sample, Outcome]):
     """The backtest of a recipe, beside an autoregression and a naive forecast."""
 
     recipe: Recipe
@@ -47,46 +46,45 @@ class BacktestPlan(RollingOrigins[Sample]):
         return self.cut_into_blocks(history, rows)
 
     def check_training(self, history: Sample, origin: int) -> None:
-        past = self._training(Timeline(history), origin)
-        self.recipe.set_up(past)
+        past = self.training(history, origin)
+        next(self.recipe.fit(past), None)  # all that comes before the first cell is fitted
         if (count := int(np.isfinite(past.values).sum())) < FEWEST_OBSERVATIONS:
             raise InputError(f"The series is too short there, with {counted(count, 'value')}.")
 
-    def run(
-        self, history: Sample, block: range, workers: int = 1, advance: Advance = unseen
-    ) -> pd.DataFrame:
-        recipe, timeline, rows = self.recipe, Timeline(history), list[dict[str, Any]]()
-        for origins in self.between_refits(block):
-            first = origins.start
-            past = self._training(timeline, first)
-            outcome = self._refit(recipe, past, workers)
-            recipe = recipe.narrowed(outcome)
-            covariates = history.exog_names or history.driver_names
-            for id, own in past.parts.items():
-                try:
-                    mixes = self._with_baselines(outcome.mix, own)
-                except InputError:
-                    if id is None:
-                        raise
-                    continue  # one of several sequences is still too short for its baselines
-                start = timeline.row(id, self.window_start(first))
-                onward = _with_covariates_of(own, history.parts[id].window(start, MAX_ROWS))
-                seen = {timeline.row(id, o): o for o in origins if timeline.has(id, o)}
-                about = {"left_out": ", ".join(own.left_out)} if covariates else {}
-                label = {} if id is None else {"id": id}
-                rows += [label | row | about for row in self._forecasts(mixes, onward, seen, start)]
-            advance(len(origins))
-        return pd.DataFrame(rows)
+    def fit(self, past: Sample, workers: int) -> Outcome:
+        return self.recipe.run(past, workers)
+
+    def narrowed(self, outcome: Outcome) -> Self:
+        return replace(self, recipe=self.recipe.narrowed(outcome))
+
+    def forecasts(
+        self, outcome: Outcome, past: Sample, history: Sample, origins: range
+    ) -> Iterator[Row]:
+        timeline = Timeline(history)
+        has_covariates = history.exog_names or history.driver_names
+        for id, training in past.parts.items():
+            try:
+                mixes = self._with_baselines(outcome.mix, training)
+            except InputError:
+                if id is None:
+                    raise
+                continue  # one of several sequences is still too short for its baselines
+            start = timeline.row(id, self.window_start(origins.start))
+            onward = _with_covariates_of(training, history.parts[id].window(start, MAX_ROWS))
+            places = {timeline.row(id, o): o for o in origins if timeline.has(id, o)}
+            about = {"left_out": ", ".join(training.left_out)} if has_covariates else {}
+            label = {} if id is None else {"id": id}
+            for row in self._rows(mixes, onward, places, start):
+                yield label | row | about
 
     def gather(self, blocks: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The scores, and all the forecasts."""
         forecasts = all_forecasts(blocks)
         return score_table(forecasts, self.request), forecasts.drop(columns=PLACE)
 
-    def _training(self, timeline: Timeline, origin: int) -> Sample:
-        """A window does without a covariate that does not vary in it, such as an event to come."""
+    def training(self, history: Sample, origin: int) -> Sample:
         hold_back = self.recipe.plan.held_back + self.recipe.seasonal
-        past = timeline.between(self.window_start(origin), origin, hold_back)
+        past = Timeline(history).between(self.window_start(origin), origin, hold_back)
         lagged = past.each(lambda part: replace(part, hold_back=min(hold_back, len(part.values))))
         columns = estimable(lagged)
         if not past.driver_names:
@@ -119,15 +117,9 @@ class BacktestPlan(RollingOrigins[Sample]):
             "naive": baselines.no_change(lagged, self.naive),
         }
 
-    def _refit(self, recipe: Recipe, past: Sample, workers: int) -> Outcome:
-        try:
-            return recipe.run(past, workers)
-        except InputError:  # the selected cell has become degenerate
-            return self.recipe.run(past, workers)
-
-    def _forecasts(
+    def _rows(
         self, mixes: dict[str, Mix], history: Sample, origins: Mapping[int, int], offset: int
-    ) -> Iterator[dict[str, Any]]:
+    ) -> Iterator[Row]:
         """`history` starts at row `offset` of the series. `origins` map rows to their places."""
         if not origins:
             return

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..inference.diagnostics import autocorrelations
-from ..search.maximum import fit_cell
+from ..search.maximum import CellJob
 from ..search.options import Search
+from ..search.rounds import Rounds, together
 from .weights import Candidate, leading_families, penalised_loglik
 
 _FEWEST_VALUES = 400
@@ -29,7 +30,9 @@ def clusters(values: Floats) -> bool:
     return bool(memory.mean() > max(_LEAST_MEMORY, _SURE * np.sqrt(1.5 / count / len(memory))))
 
 
-def with_memory(fitted: Sequence[Candidate], weights: Floats, search: Search) -> list[Candidate]:
+def with_memory(
+    fitted: Sequence[Candidate], weights: Floats, search: Search
+) -> Rounds[list[Candidate]]:
     """One regime with t noise, in each of the families that do best without memory.
 
     The first family tries several forms. The others differ from it too little to repay that, so
@@ -37,29 +40,32 @@ def with_memory(fitted: Sequence[Candidate], weights: Floats, search: Search) ->
     """
     if not (leaders := leading_families(fitted, weights)):
         return []
-    found = _forms_of(leaders[0], search)
-    best = max(found, key=penalised_loglik).cell.spec
+    members = yield from _forms_of(leaders[0], search)
+    best = max(members, key=penalised_loglik).cell.spec
     needs_fewer_lags = best.order < leaders[0].cell.spec.order
+    others = []
     for leader in leaders[1:]:
         order = leader.cell.spec.order
         order = min(order, best.order) if needs_fewer_lags else order
-        found.append(_fitted(leader, order, best.volatility, search))
-    return found
+        others.append(_fitted(leader, order, best.volatility, search))
+    return members + (yield from together(others))
 
 
-def _forms_of(leader: Candidate, search: Search) -> list[Candidate]:
+def _forms_of(leader: Candidate, search: Search) -> Rounds[list[Candidate]]:
     """GARCH with ever fewer lags, while that helps; and then GJR, from the best of those."""
-    usual, found = leader.cell.spec.order, list[Candidate]()
+    usual = leader.cell.spec.order
+    members = []
     for order in sorted({usual, min(usual, _FEW_LAGS), 0}, reverse=True):
-        found.append(_fitted(leader, order, "garch", search))
-        if penalised_loglik(found[-1]) < max(map(penalised_loglik, found)):
+        members.append((yield from _fitted(leader, order, "garch", search)))
+        if penalised_loglik(members[-1]) < max(map(penalised_loglik, members)):
             break
-    best = max(found, key=penalised_loglik).cell
+    best = max(members, key=penalised_loglik).cell
     if best.model:
         search = replace(search, restarts=0, warm_start=best.model)
-    return [*found, _fitted(leader, best.spec.order, "gjr", search)]
+    return [*members, (yield from _fitted(leader, best.spec.order, "gjr", search))]
 
 
-def _fitted(leader: Candidate, order: int, volatility: str, search: Search) -> Candidate:
+def _fitted(leader: Candidate, order: int, volatility: str, search: Search) -> Rounds[Candidate]:
     spec = replace(leader.cell.spec, order=order, noise="t", volatility=volatility)
-    return leader._replace(cell=fit_cell(leader.sample, spec, search))
+    [cell] = yield [CellJob(leader.sample, spec, search)]
+    return leader._replace(cell=cell)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..search.maximum import fit_cell
 from ..search.plan import Plan
+from ..search.rounds import Rounds, together
 from ..season.dated import Placement
 from ..season.estimation import Estimate, estimate_season
 from ..season.holidays import Holidays
@@ -16,9 +16,9 @@ from ..series.preparation import Preparation
 from ..series.sample import Sample
 from ..series.transform import Transform
 from . import clustering, covariates
-from .auto_setup import AutoSetup
+from .auto_fits import AutoFits
 from .recent_lags import RecentLags
-from .regime_search import with_regimes
+from .regime_search import regime_searches
 from .seasonal_lags import SeasonalLags
 from .weights import FAMILIES_SEARCHED, Candidate, weights_of
 
@@ -29,12 +29,14 @@ class Continuous:
     transform: Transform
     holidays: Holidays | None
 
-    def set_up(self, setup: AutoSetup, place: Placement) -> AutoSetup:
+    def fit(self, fits: AutoFits, place: Placement) -> Rounds[AutoFits]:
         logs = Transform("log" if self.transform.logs else "none")
-        varying = Preparation(logs, covariates=covariates.varying(setup.past))
-        self.plan.check(varying.sample(setup.past))
-        setup, estimate = self._cleaned(setup, place)
-        history, season, recent = setup.past, setup.season, RecentLags(self.plan, self.transform)
+        varying = Preparation(logs, covariates=covariates.varying(fits.past))
+        self.plan.check(varying.sample(fits.past))
+        fits, estimate = self._cleaned(fits, place)
+        history = fits.past
+        season = fits.season
+        recent = RecentLags(self.plan, self.transform)
 
         adjusted = season.adjust(history, place, Preparation()) if season else history
         hold_back = recent.hold_back(adjusted)
@@ -49,24 +51,25 @@ class Continuous:
         observed = counted_steps.response[counted_steps.observed]
         log_slope = -np.log(observed).mean() if positive and len(observed) else 0.0
 
+        singles = list(recent.single_jobs(adjusted, place.positions, common, hold_back, positive))
+        cells = yield [job for _, job in singles]
         fitted = [
-            Candidate(own, job.sample, fit_cell(*job), log_slope * own.transform.logs)
-            for own, job in recent.single_jobs(
-                adjusted, place.positions, common, hold_back, positive
-            )
+            Candidate(preparation, job.sample, cell, log_slope * preparation.transform.logs)
+            for (preparation, job), cell in zip(singles, cells, strict=True)
         ]
         weights = weights_of(fitted)
-        seasonal_lags, seasonal_weights = self._seasonal_lags(
+        seasonal_lags, seasonal_weights = yield from self._seasonal_lags(
             history, place, estimate, positive, fitted, weights
         )
         weights *= 1 - seasonal_weights.sum()
         # Beside seasonal lags, the recent lags have too little weight to repay a wide search.
         families = 1 if seasonal_lags else FAMILIES_SEARCHED
-        others = with_regimes(self.plan, fitted, weights, families)
+        searches = regime_searches(self.plan, fitted, weights, families)
         if not seasonal_lags and self._may_add_memory and clustering.clusters(adjusted.values):
-            others += clustering.with_memory(fitted, weights, self.plan.search)
+            searches.append(clustering.with_memory(fitted, weights, self.plan.search))
+        others = [member for members in (yield from together(searches)) for member in members]
         return replace(
-            setup,
+            fits,
             fitted=[*fitted, *others] if self.plan.allows_one_regime else others,
             settled=seasonal_lags,
             settled_weights=seasonal_weights.tolist(),
@@ -74,24 +77,24 @@ class Continuous:
             doubts=covariates.doubts(history, place.positions, season),
         )
 
-    def _cleaned(self, setup: AutoSetup, place: Placement) -> tuple[AutoSetup, Estimate | None]:
+    def _cleaned(self, fits: AutoFits, place: Placement) -> tuple[AutoFits, Estimate | None]:
         """With its outliers set aside, and the season that the other values show."""
 
         def estimated(sample: Sample) -> Estimate | None:
             return estimate_season(
-                sample, place, setup.periods, self.holidays, tested=True, logs=self.transform.logs
+                sample, place, fits.periods, self.holidays, tested=True, logs=self.transform.logs
             )
 
-        past, estimate = setup.past, estimated(setup.past)
+        past, estimate = fits.past, estimated(fits.past)
         rough = estimate is None and clustering.clusters(past.values)
-        set_aside = setup.set_aside.with_outliers(
-            past, place, setup.periods, estimate and estimate.season, rough
+        set_aside = fits.set_aside.with_outliers(
+            past, place, fits.periods, estimate and estimate.season, rough
         )
         if set_aside.outliers:
             past = set_aside.cleaned(past, place.positions)
             estimate = estimated(past)
         season = estimate and estimate.season
-        return replace(setup, past=past, set_aside=set_aside, season=season), estimate
+        return replace(fits, past=past, set_aside=set_aside, season=season), estimate
 
     @property
     def _may_add_memory(self) -> bool:
@@ -107,7 +110,7 @@ class Continuous:
         positive: bool,
         fitted: Sequence[Candidate],
         weights: Floats,
-    ) -> tuple[list[Candidate], Floats]:
+    ) -> Rounds[tuple[list[Candidate], Floats]]:
         """These members are for a series with a season, and for a grid that allows them."""
         single = any(spec.regimes == 1 and spec.order for spec in self.plan.specs)
         if not (estimate and estimate.season.steady and single) or self.transform.differences:
@@ -119,5 +122,5 @@ class Continuous:
             ("none", "log") if self.transform.kind == "none" and positive else [self.transform.kind]
         )
         transforms = [Transform(kind, self.transform.scale) for kind in kinds]
-        memory = SeasonalLags(history, place, estimate, periods, transforms)
-        return memory.weighed(fitted, weights, self.plan.search)
+        family = SeasonalLags(history, place, estimate, periods, transforms)
+        return (yield from family.weighed(fitted, weights, self.plan.search))

@@ -1,28 +1,33 @@
 """The recipe that does as it is told: one transform, one grid, one criterion."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 from ..errors import InputError
 from ..inference.doubts import doubts
 from ..model.mix import Member, Mix
+from ..model.parameters import Parameters
 from ..model.uncertainty import Uncertainty
-from ..search.cell import Cell
-from ..search.choice import Choice, choose
-from ..search.maximum import CellJob
+from ..search.choice import Choice
+from ..search.rounds import Rounds
 from ..season.anchor import Anchor
 from ..season.estimation import estimate_season
 from ..season.rates import estimate_rates
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from .explanation import describe_season
-from .recipe import Outcome, Recipe, Setup
+from .recipe import Earlier, Fits, Outcome, Recipe
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PlainFits(Fits):
+    preparation: Preparation
+    sample: Sample  # which all the cells share
 
 
 @dataclass(frozen=True)
-class Plain(Recipe):
-    def set_up(self, history: Sample) -> Setup:
+class Plain(Recipe[PlainFits]):
+    def fit(self, history: Sample, earlier: Earlier | None = None) -> Rounds[PlainFits]:
         plan, counts = self.plan, self.of_counts
         preparation = Preparation(
             self.transform, plan.held_back, counts=counts, **plan.specs[0].needs
@@ -47,19 +52,26 @@ class Plain(Recipe):
                     f"has {len(history.values)}. Supply more data, or leave the season out."
                 )
             sample = preparation.sample(season.adjust(history, place, preparation))
-        jobs = [CellJob(sample, spec, plan.search) for spec in plan.specs]
-        return Setup(history, jobs, [preparation] * len(jobs), season, anchor)
-
-    def choose(self, setup: Setup, cells: Sequence[Cell]) -> Choice:
-        return choose(cells, setup.jobs[0].sample, self.plan.search, self.plan.criterion)
-
-    def finish(self, setup: Setup, cells: Sequence[Cell], choice: Choice) -> Outcome:
-        members = members_of(
-            choice, setup.preparations[0], self.average, self.parameter_uncertainty
+        warm = self._warm_start(earlier.mix, history) if earlier else None
+        cells = yield plan.jobs(sample, warm)
+        incumbent = warm.spec if warm else None
+        return PlainFits(
+            history, cells, season, anchor, incumbent, preparation=preparation, sample=sample
         )
-        said = describe_season(setup.season, setup.history.calendar) if setup.season else []
-        mix = Mix(members, setup.season, setup.anchor)
-        return Outcome(mix, choice, explanation=said)
+
+    def _warm_start(self, earlier: Mix, history: Sample) -> Parameters | None:
+        """Its model, if that describes the quantity that the grid does."""
+        same_units = earlier.members[0].preparation.transform == self.transform
+        same_covariates = earlier.model.exog_names == history.exog_names
+        return earlier.model if same_units and same_covariates else None
+
+    def choose(self, fits: PlainFits, or_degenerate: bool = False) -> Choice:
+        return self.plan.choose(fits.cells, fits.sample, or_degenerate)
+
+    def finish(self, fits: PlainFits, choice: Choice) -> Outcome:
+        members = members_of(choice, fits.preparation, self.average, self.parameter_uncertainty)
+        explanation = describe_season(fits.season, fits.history.calendar) if fits.season else []
+        return Outcome(Mix(members, fits.season, fits.anchor), choice, explanation=explanation)
 
     def warnings(self, outcome: Outcome) -> list[str]:
         return doubts(outcome.choice)

@@ -3,35 +3,48 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, Self
+from functools import partial
+from typing import Any, Generic, NamedTuple, Self
 
 import pandas as pd
+from typing_extensions import TypeVar
 
 from ..errors import InputError
 from ..limits import MAX_ROWS, whole_number
 from ..model.mix import Mix
+from ..model.spec import Spec
 from ..search.cell import Cell
 from ..search.choice import Choice
-from ..search.maximum import CellJob, fit_cells
 from ..search.plan import Plan
+from ..search.rounds import Rounds, complete, fit_on_threads
 from ..season.anchor import Anchor
 from ..season.holidays import Holidays
 from ..season.shape import Season
 from ..series.calendar import months_a_step
-from ..series.preparation import Preparation
 from ..series.sample import Sample
 from ..series.transform import Transform
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
-    """All that is settled before the search."""
+class Fits:
+    """All that a recipe has fitted, before it chooses."""
 
     history: Sample
-    jobs: Sequence[CellJob]  # the cells that are left to fit
-    preparations: Sequence[Preparation]  # of each order
+    cells: Sequence[Cell] = ()
     season: Season | None = None
     anchor: Anchor | None = None
+    incumbent: Spec | None = None  # the earlier mix's cell, if that mix was one of the starts
+
+
+FitsT = TypeVar("FitsT", bound=Fits, default=Any)
+
+
+class Earlier(NamedTuple):
+    """The mix that is in service when a series is fitted again."""
+
+    mix: Mix
+    name: str  # of the series
+    still_suits: bool  # whether it has today's settings, and foresaw the new values
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +57,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Recipe(ABC):
+class Recipe(ABC, Generic[FitsT]):
     plan: Plan
     transform: Transform = Transform()  # noqa: RUF009
     season: int | None = None
@@ -94,15 +107,15 @@ class Recipe(ABC):
             )
 
     @abstractmethod
-    def set_up(self, history: Sample) -> Setup:
-        """`history` is in the series' own units."""
+    def fit(self, history: Sample, earlier: Earlier | None = None) -> Rounds[FitsT]:
+        """`history` is in the series' own units. A refit may start from an `earlier` mix."""
 
     @abstractmethod
-    def choose(self, setup: Setup, cells: Sequence[Cell]) -> Choice:
-        """`cells` answer the setup's jobs."""
+    def choose(self, fits: FitsT, or_degenerate: bool = False) -> Choice:
+        """See `Grid.choose`."""
 
     @abstractmethod
-    def finish(self, setup: Setup, cells: Sequence[Cell], choice: Choice) -> Outcome:
+    def finish(self, fits: FitsT, choice: Choice) -> Outcome:
         """`choice` is what `choose` gave, perhaps with the winner's regimes renumbered."""
 
     @abstractmethod
@@ -114,6 +127,6 @@ class Recipe(ABC):
         """The recipe for a quick refit, once a few more values have come."""
 
     def run(self, history: Sample, workers: int, progress: bool = False) -> Outcome:
-        setup = self.set_up(history)
-        cells = fit_cells(setup.jobs, workers, progress)
-        return self.finish(setup, cells, self.choose(setup, cells))
+        fit_round = partial(fit_on_threads, workers=workers, progress=progress)
+        fits = complete(self.fit(history), fit_round)
+        return self.finish(fits, self.choose(fits))

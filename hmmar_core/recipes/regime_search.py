@@ -13,9 +13,10 @@ import numpy as np
 from ..arrays import Floats
 from ..model.restrictions import restrictions_of
 from ..model.spec import Spec
-from ..search.maximum import fit_cell
+from ..search.maximum import CellJob
 from ..search.options import Search
 from ..search.plan import Plan
+from ..search.rounds import Rounds
 from ..series.sample import Sample
 from .weights import (
     LEAST_WEIGHT,
@@ -34,11 +35,11 @@ _RESTARTS, _MORE_RESTARTS, _MIDDLING = 16, 48, range(150, 1000)
 _MARGIN = -math.log(LEAST_WEIGHT)
 
 
-def with_regimes(
+def regime_searches(
     plan: Plan, fitted: Sequence[Candidate], weights: Floats, families: int
-) -> list[Candidate]:
-    """Members with several regimes, in so many of the families that do best with one."""
-    found: list[Candidate] = []
+) -> list[Rounds[list[Candidate]]]:
+    """A search for several regimes, in each of so many of the families that do best with one."""
+    searches = []
     several = [spec for spec in plan.specs if spec.regimes > 1]
     for leader in leading_families(fitted, weights, families):
         sample = leader.sample
@@ -46,8 +47,9 @@ def with_regimes(
             specs = [replace(spec, intercept=leader.cell.spec.intercept) for spec in several]
             specs = [spec for spec in specs if _has_room(spec, sample)]
             record = penalised_loglik(leader) if plan.allows_one_regime else -math.inf
-            found += _Climb(leader, specs, _search(plan.search, sample.n_obs), record).members()
-    return found
+            climb = _Climb(leader, specs, _search(plan.search, sample.n_obs), record)
+            searches.append(climb.members())
+    return searches
 
 
 @dataclass
@@ -57,42 +59,46 @@ class _Climb:
     search: Search
     record: float  # the best penalised log-likelihood so far
 
-    def members(self) -> list[Candidate]:
+    def members(self) -> Rounds[list[Candidate]]:
         """The members that came near the record of their time, or broke it."""
-        found, order = list[Candidate](), self.leader.cell.spec.order
+        contenders: list[Candidate] = []
+        order = self.leader.cell.spec.order
         for regimes in sorted({spec.regimes for spec in self.specs}):
             before = self.record
-            found += (members := self._along_the_orders(regimes, order))
+            members = yield from self._along_the_orders(regimes, order)
+            contenders += members
             if self.record > before:
                 order = max(members, key=penalised_loglik).cell.spec.order
             elif math.isfinite(self.record):
                 break
-        return found
+        return contenders
 
-    def _along_the_orders(self, regimes: int, usual: int) -> list[Candidate]:
+    def _along_the_orders(self, regimes: int, usual: int) -> Rounds[list[Candidate]]:
         """From the `usual` order, and from one lag, as lags may have stood in for regimes; and
         then on from the best, to either side.
         """
         orders = sorted({spec.order for spec in self.specs if spec.regimes == regimes})
         starts = {min(orders, key=lambda order: abs(order - aim)) for aim in (usual, min(usual, 1))}
-        untried, found = set(orders), list[Candidate]()
+        untried = set(orders)
+        contenders: list[Candidate] = []
         while wanted := sorted(starts & untried):
             untried -= starts
             for spec in self.specs:
                 if spec.regimes == regimes and spec.order in wanted:
-                    found += self._fitted(spec)
-            if found:
-                best = orders.index(max(found, key=penalised_loglik).cell.spec.order)
+                    contenders += yield from self._fitted(spec)
+            if contenders:
+                best = orders.index(max(contenders, key=penalised_loglik).cell.spec.order)
                 starts = set(orders[max(best - 1, 0) : best + 2])
             elif not math.isfinite(self.record):  # the grid has no model to fall back on
                 starts = set(orders)
-        return found
+        return contenders
 
-    def _fitted(self, spec: Spec) -> list[Candidate]:
+    def _fitted(self, spec: Spec) -> Rounds[list[Candidate]]:
         sample = self.leader.sample
         parameters = restrictions_of(spec, sample.exog_names, sample.driver_names).count
         goal = self.record - _MARGIN + penalty(spec, parameters, sample, sample.n_obs)
-        member = self.leader._replace(cell=fit_cell(sample, spec, self.search, goal=goal))
+        [cell] = yield [CellJob(sample, spec, self.search, goal=goal)]
+        member = self.leader._replace(cell=cell)
         if not (member.eligible and member.cell.loglik >= goal):
             return []
         self.record = max(self.record, penalised_loglik(member))

@@ -13,19 +13,19 @@ import pandas as pd
 from ..errors import InputError
 from ..model.mix import Member, Mix
 from ..model.uncertainty import Widening
-from ..search.maximum import fit_cell
 from ..search.options import Search
+from ..search.rounds import Rounds, together
 from ..season.anchor import Anchor
 from ..season.dated import Placement
 from ..season.estimation import renewed_season
 from ..season.shape import PlacedSeason
 from ..series.sample import Sample
 from . import covariates
-from .auto_setup import AutoSetup
+from .auto_fits import AutoFits
 from .recent_lags import lenient
 from .regime_search import strict
 from .seasonal_lags import is_tame, judged_horizon
-from .weights import Candidate
+from .weights import Candidate, fit_candidate
 
 _DAYS_BETWEEN_CHOICES = 28
 _MOST_GROWTH = 0.1  # in the number of rows, either way
@@ -40,10 +40,10 @@ class Renewal:
     mix: Mix  # made with the same options
     name: str  # of the series. It sets the day of the fresh choice, so that a job's are spread out
 
-    def set_up(self, setup: AutoSetup, place: Placement, search: Search) -> AutoSetup | None:
+    def fit(self, fits: AutoFits, place: Placement, search: Search) -> Rounds[AutoFits | None]:
         """With every member fitted; or None, if the choice must be made afresh."""
-        old, past = self.mix.season, setup.past
-        if not (old and old.steady and self.mix.anchor and self._is_recent(setup)):
+        old, past = self.mix.season, fits.past
+        if not (old and old.steady and self.mix.anchor and self._is_recent(fits)):
             return None
         if (in_old_terms := self.mix.anchor.place(past)) is None:
             return None
@@ -51,25 +51,25 @@ class Renewal:
         old = replace(old, dated=dated)
         if old.multiplicative and (past.values[np.isfinite(dated.effects(place))] <= 0).any():
             return None
-        set_aside = setup.set_aside.with_outliers(past, place, setup.periods, old, rough=False)
+        set_aside = fits.set_aside.with_outliers(past, place, fits.periods, old, rough=False)
         past = set_aside.cleaned(past, place.positions)
         if (season := renewed_season(past, place, old)) is None:
             return None
 
         placed = PlacedSeason(season, place)
-        before_launch = len(setup.history.values) - len(past.values)
+        before_launch = len(fits.history.values) - len(past.values)
         try:
-            members = [
+            members = yield from together(
                 _fitted_again(member, past, placed, before_launch, search)
                 for member in self.mix.members
-            ]
+            )
         except InputError:  # a member's logs cannot take a new value
             return None
         horizon = judged_horizon(len(season.steady[0]), len(past.values))
         if not all(is_tame(one, horizon) if one.widening else one.eligible for one in members):
             return None
         return replace(
-            setup,
+            fits,
             past=past,
             set_aside=set_aside,
             season=season,
@@ -79,13 +79,13 @@ class Renewal:
             doubts=covariates.doubts(past, place.positions, season),
         )
 
-    def _is_recent(self, setup: AutoSetup) -> bool:
+    def _is_recent(self, fits: AutoFits) -> bool:
         """Whether the data have grown only a little, and the day of a fresh choice has not come."""
-        then, now = self.mix.anchor, setup.anchor
+        then, now = self.mix.anchor, fits.anchor
         if not (then and now and then.time and then.frequency == now.frequency):
             return False
         alike = abs(now.rows - then.rows) <= _MOST_GROWTH * then.rows
-        same_covariates = self.mix.exog_names == setup.history.exog_names
+        same_covariates = self.mix.exog_names == fits.history.exog_names
         return alike and same_covariates and self._turn(then) == self._turn(now)
 
     def _turn(self, anchor: Anchor) -> int:
@@ -95,13 +95,14 @@ class Renewal:
 
 def _fitted_again(
     member: Member, past: Sample, placed: PlacedSeason, before_launch: int, search: Search
-) -> Candidate:
-    model, own = member.model, member.preparation
-    own = replace(own, hold_back=max(own.hold_back - before_launch, model.spec.least_hold_back))
-    sample = own.sample(placed.adjust(past, own), placed.place.positions)
+) -> Rounds[Candidate]:
+    model = member.model
+    hold_back = max(member.preparation.hold_back - before_launch, model.spec.least_hold_back)
+    preparation = replace(member.preparation, hold_back=hold_back)
+    sample = preparation.sample(placed.adjust(past, preparation), placed.place.positions)
     search = lenient(search) if model.regimes == 1 else strict(search)
-    cell = fit_cell(sample, model.spec, replace(search, restarts=0, warm_start=model))
-    kept = member.uncertainty
-    return Candidate(
-        own, sample, cell, widening=kept.factor if isinstance(kept, Widening) else None
-    )
+    search = replace(search, restarts=0, warm_start=model)
+    candidate = yield from fit_candidate(preparation, sample, model.spec, search)
+    if isinstance(member.uncertainty, Widening):
+        return candidate._replace(widening=member.uncertainty.factor)
+    return candidate

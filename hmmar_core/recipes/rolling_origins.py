@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,14 @@ from ..words import counted
 from .baselines import Naive
 
 Data = TypeVar("Data")
+Fitted = TypeVar("Fitted")
+Row = dict[str, Any]  # one forecast of one step by one model
 
 _MOST_DEFAULT_ORIGINS = 500
 
 
 @dataclass(frozen=True)
-class RollingOrigins(ABC, Generic[Data]):
+class RollingOrigins(ABC, Generic[Data, Fitted]):
     """A backtest, cut into blocks of origins that each start with a selection of their own.
 
     An origin is the count of rows that a forecast may see.
@@ -51,14 +53,42 @@ class RollingOrigins(ABC, Generic[Data]):
         """The origins, in blocks that can be run apart. It refuses data that are too short."""
 
     @abstractmethod
+    def training(self, data: Data, origin: int, /) -> Data:
+        """What a fit at this origin sees. It does without a covariate that does not vary there,
+        such as an event to come.
+        """
+
+    def check_training(self, data: Data, origin: int, /) -> None:
+        """Raise an `InputError` if no model can be fitted to what lies before this origin."""
+        self.training(data, origin)
+
+    @abstractmethod
+    def fit(self, past: Data, workers: int, /) -> Fitted: ...
+
+    @abstractmethod
+    def narrowed(self, fitted: Fitted, /) -> Self:
+        """The plan for a quick refit, which tries only what did well in this one."""
+
+    @abstractmethod
+    def forecasts(self, fitted: Fitted, past: Data, data: Data, origins: range, /) -> Iterator[Row]:
+        """From these origins, by what was `fitted` to the `past` and by the baselines."""
+
     def run(
         self, data: Data, block: range, /, workers: int = 1, advance: Advance = unseen
     ) -> pd.DataFrame:
         """The forecasts from one block's origins."""
-
-    @abstractmethod
-    def check_training(self, data: Data, origin: int, /) -> None:
-        """Raise an `InputError` if no model can be fitted to what lies before this origin."""
+        narrowed = self
+        rows: list[Row] = []
+        for origins in _in_pieces(block, self.refit_every):
+            past = self.training(data, origins.start)
+            try:
+                fitted = narrowed.fit(past, workers)
+            except InputError:  # the selected cell has become degenerate
+                fitted = self.fit(past, workers)
+            narrowed = narrowed.narrowed(fitted)
+            rows += self.forecasts(fitted, past, data, origins)
+            advance(len(origins))
+        return pd.DataFrame(rows)
 
     def run_all(self, data: Data, workers: int, progress: bool) -> list[pd.DataFrame]:
         """The forecasts of each block, made on threads."""
@@ -82,10 +112,6 @@ class RollingOrigins(ABC, Generic[Data]):
                 f"Ask for fewer origins, or a longer window. {error}"
             ) from error
         return list(_in_pieces(range(rows - count, rows), self.select_every))
-
-    def between_refits(self, block: range) -> Iterator[range]:
-        """The origins that each fit serves."""
-        return _in_pieces(block, self.refit_every)
 
     def window_start(self, origin: int) -> int:
         """The first row that a fit at this origin sees."""

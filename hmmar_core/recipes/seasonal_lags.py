@@ -18,8 +18,8 @@ from ..forecast.long_origin import impulse_response
 from ..limits import MAX_LAG
 from ..model.spec import Spec
 from ..parts.mean.long_run import explosive
-from ..search.maximum import fit_cell
 from ..search.options import Search
+from ..search.rounds import Rounds, together
 from ..season.dated import Placement
 from ..season.estimation import Estimate
 from ..season.shape import PlacedSeason
@@ -28,7 +28,7 @@ from ..series.preparation import Preparation
 from ..series.sample import Sample
 from ..series.transform import Transform
 from .recent_lags import lenient
-from .weights import Candidate
+from .weights import Candidate, fit_candidate
 
 _FREEDOM = 10.0  # of the t noise, which keeps odd days from setting the lags
 _FITTED_STEPS, _FITTED_CYCLES = 3000, 10  # the members see this many last values, or long cycles
@@ -65,9 +65,10 @@ class SeasonalLags:
 
     def weighed(
         self, recent: Sequence[Candidate], weights: Floats, search: Search
-    ) -> tuple[list[Candidate], Floats]:
+    ) -> Rounds[tuple[list[Candidate], Floats]]:
         """These members, and their weights. The rest is for the `recent` ones, taken together."""
-        fitted = [one for one in self._fitted(lenient(search)) if is_tame(one, self._horizon)]
+        fitted = yield from together(self._fits(lenient(search)))
+        fitted = [one for one in fitted if is_tame(one, self._horizon)]
         if not fitted:
             return [], np.empty(0)
         judged = [self._errors(candidate) for candidate in fitted]
@@ -89,7 +90,7 @@ class SeasonalLags:
         odds[-1] += np.log(_RECENT_LAGS_PRIOR * len(members) / 12)
         return members, softmax(odds)[:-1]
 
-    def _fitted(self, search: Search) -> Iterator[Candidate]:
+    def _fits(self, search: Search) -> Iterator[Rounds[Candidate]]:
         season, rows = self.estimate.season, len(self.history.values)
         seen = max(_FITTED_STEPS, _FITTED_CYCLES * self.periods[-1])
         for shape in (1, *map(len, season.steady)):
@@ -105,8 +106,7 @@ class SeasonalLags:
                     spec = Spec(
                         1, 0, not sum_to_one, noise="t", fixed=(("df", _FREEDOM),), lags=lags
                     )
-                    sample = preparation.sample(adjusted)
-                    yield Candidate(preparation, sample, fit_cell(sample, spec, search))
+                    yield fit_candidate(preparation, preparation.sample(adjusted), spec, search)
 
     @cached_property
     def _placed(self) -> PlacedSeason:

@@ -22,7 +22,7 @@ from ..season.rates import estimate_rates
 from ..series.lags import Lags
 from ..series.preparation import Preparation
 from ..series.sample import Sample
-from .auto_setup import AutoSetup
+from .auto_fits import AutoFits
 from .simple import set_candidate
 from .weights import Candidate
 
@@ -62,16 +62,16 @@ def kind_of(values: Floats, periods: Sequence[int]) -> type[Distribution] | None
     return NegativeBinomial if small or zeros >= _SPARSE else None
 
 
-def set_up(
-    setup: AutoSetup, place: Placement, kind: type[Distribution], holidays: Holidays | None
-) -> AutoSetup:
-    set_aside = setup.set_aside.with_wild_sales(setup.past, place, setup.periods)
-    past = set_aside.cleaned(setup.past, place.positions)
-    season = estimate_rates(past, place, setup.periods, holidays, tested=True)
+def with_members(
+    fits: AutoFits, place: Placement, kind: type[Distribution], holidays: Holidays | None
+) -> AutoFits:
+    set_aside = fits.set_aside.with_wild_sales(fits.past, place, fits.periods)
+    past = set_aside.cleaned(fits.past, place.positions)
+    season = estimate_rates(past, place, fits.periods, holidays, tested=True)
     counts = Preparation(covariates=(), counts=True)
     members, weights = _members(season.adjust(past, place, counts) if season else past, kind)
-    setup = replace(setup, season=season, set_aside=set_aside, past=past)
-    return replace(setup, settled=members, settled_weights=weights.tolist())
+    fits = replace(fits, season=season, set_aside=set_aside, past=past)
+    return replace(fits, settled=members, settled_weights=weights.tolist())
 
 
 def _members(history: Sample, kind: type[Distribution]) -> tuple[list[Candidate], Floats]:

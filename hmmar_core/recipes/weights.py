@@ -18,6 +18,9 @@ from ..model.mix import Member
 from ..model.spec import Spec
 from ..model.uncertainty import Uncertainty, Widening
 from ..search.cell import Cell
+from ..search.maximum import CellJob
+from ..search.options import Search
+from ..search.rounds import Rounds
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 
@@ -66,6 +69,13 @@ class Candidate(NamedTuple):
     @property
     def eligible(self) -> bool:
         return self.cell.status == "ok" and self.cell.model is not None and self.cell.model.stable
+
+
+def fit_candidate(
+    preparation: Preparation, sample: Sample, spec: Spec, search: Search
+) -> Rounds[Candidate]:
+    [cell] = yield [CellJob(sample, spec, search)]
+    return Candidate(preparation, sample, cell)
 
 
 def weights_of(candidates: Sequence[Candidate]) -> Floats:

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, Generic, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from typing_extensions import TypeVar
 
 from ..arrays import Flags, Floats, Integers
 from ..model.parameters import Parameters
@@ -14,6 +15,9 @@ from ..parts.posterior import Smoothed
 from ..series.sample import Sample
 
 Status = Literal["ok", "unconverged", "degenerate", "failed"]
+# What a cell holds and what it was fitted to: those of one series, unless a vector model says so.
+ModelT = TypeVar("ModelT", default=Parameters)
+DataT = TypeVar("DataT", default=Sample)
 
 SAME_MAXIMUM = 0.05  # in log-likelihood, which is 0.1 in BIC
 THIN = "in every start, a regime rested on a handful of points"
@@ -44,13 +48,13 @@ class Starts(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Cell:
+class Cell(Generic[ModelT]):
     spec: Spec
     n_obs: int
     n_params: int
     status: Status = "failed"
     reason: str = ""
-    model: Parameters | None = None
+    model: ModelT | None = None
     loglik: float = math.nan
     entropy: float = math.nan
     trace: Floats = field(default_factory=lambda: np.empty(0))

@@ -1,33 +1,37 @@
 """The choice among the cells of a grid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Generic, Self
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Columns, Floats
-from ..errors import InputError
-from ..model.parameters import Parameters
-from ..series.sample import Sample
-from .cell import Cell
+from .cell import Cell, DataT, ModelT
 from .options import Criterion, Search
 
 _NEGLIGIBLE = 1e-3  # of the weight in an averaged forecast
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
-    cells: Sequence[Cell]
-    winner: Cell  # one of them, which has a model
-    sample: Sample
+class Choice(Generic[ModelT, DataT]):
+    cells: Sequence[Cell[ModelT]]
+    winner: Cell[ModelT]  # one of them, which has a model
+    sample: DataT
     search: Search
     criterion: Criterion
 
     @property
-    def model(self) -> Parameters:
+    def model(self) -> ModelT:
         assert self.winner.model is not None
         return self.winner.model
+
+    def with_model(self, model: ModelT) -> Self:
+        """With this in place of the winner's model, as when its regimes are renumbered."""
+        winner = replace(self.winner, model=model)
+        cells = [winner if cell is self.winner else cell for cell in self.cells]
+        return replace(self, cells=cells, winner=winner)
 
     def table(self) -> pd.DataFrame:
         return pd.DataFrame(self.columns())
@@ -48,7 +52,7 @@ class Choice:
             columns[name] = np.array([row[name] for row in rows])
         return columns | {"selected": np.array([spec == self.winner.spec for spec in specs])}
 
-    def members(self, average: bool) -> list[tuple[float, Parameters]]:
+    def members(self, average: bool) -> list[tuple[float, ModelT]]:
         """What a forecast is made with: the winner, or all the cells by BIC weight."""
         if not average or not self.winner.selectable:
             return [(1.0, self.model)]
@@ -63,20 +67,9 @@ class Choice:
         return [(weight / total, model) for weight, model in members]
 
 
-def bic_weights(cells: Sequence[Cell]) -> Floats:
+def bic_weights(cells: Sequence[Cell[Any]]) -> Floats:
     bic = np.array([cell.criteria["bic"] if cell.selectable else np.inf for cell in cells])
     if np.isinf(bic).all():
         return np.zeros(len(cells))
     weights = np.exp((bic.min() - bic) / 2)
     return weights / weights.sum()
-
-
-def choose(cells: Sequence[Cell], sample: Sample, search: Search, criterion: Criterion) -> Choice:
-    """The lowest criterion wins; the first of equals is the smaller model."""
-    candidates = [cell for cell in cells if cell.selectable]
-    if not candidates:
-        raise InputError(
-            f"No model could be fitted. {cells[0].spec}: {cells[0].reason.rstrip('.')}."
-        )
-    winner = min(candidates, key=lambda cell: cell.criteria[criterion])
-    return Choice(cells, winner, sample, search, criterion)

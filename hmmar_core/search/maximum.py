@@ -1,7 +1,6 @@
 """The search for one cell's best sound maximum."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,13 +9,13 @@ import numpy as np
 from ..arrays import Integers
 from ..errors import InputError
 from ..kernel.em import COLLAPSED, SETTLED
+from ..model.arguments import to_document
 from ..model.numbering import numbered
 from ..model.parameters import Parameters
 from ..model.restrictions import restrictions_of
 from ..model.spec import Spec
-from ..progress import progress_bar
 from ..series.sample import Sample
-from ..threads import in_threads, thread_pool
+from ..threads import thread_pool
 from . import single
 from .adjusted_likelihood import AdjustedLikelihood
 from .cell import EXACT, EXPLODING, THIN, Cell, Starts, Status, scored
@@ -30,22 +29,28 @@ from .race import Race
 
 
 class CellJob(NamedTuple):
-    """A cell to be fitted: the arguments of `fit_cell`."""
+    """A cell of one series, or of pooled ones, to be fitted. See `fit_cell` and `rounds.Job`."""
 
     sample: Sample
     spec: Spec
     search: Search
     warm: Parameters | None = None
+    goal: float = -math.inf
 
+    @property
+    def is_quick(self) -> bool:
+        return single.suits(self.spec, self.sample)
 
-def fit_cells(jobs: Sequence[CellJob], workers: int, progress: bool = False) -> list[Cell]:
-    share, cells = max(workers // max(len(jobs), 1), 1), []
-    with progress_bar(progress, "Fitting", len(jobs), "model") as advance:
-        # The largest cells go first, so that no thread is left with one at the end.
-        for cell in in_threads(lambda job: fit_cell(*job, workers=share), jobs[::-1], workers):
-            cells.append(cell)
-            advance(1)
-    return cells[::-1]
+    def inputs(self) -> tuple[object, list[np.ndarray]]:
+        sample = self.sample
+        starts = [model and to_document(model) for model in (self.warm, self.search.warm_start)]
+        shape = len(sample.values), sample.hold_back, sample.exog_names, sample.driver_names
+        exposures = [part.exposure for part in sample.parts.values() if part.exposure is not None]
+        data = [sample.values, sample.covariates, sample.driving, sample.bounds, *exposures]
+        return (self.spec, self.search, self.goal, starts, shape), data
+
+    def fit(self, workers: int = 1) -> Cell:
+        return fit_cell(self.sample, self.spec, self.search, self.warm, workers, goal=self.goal)
 
 
 def fit_cell(
@@ -72,7 +77,7 @@ def fit_cell(
         return replace(cell, reason="with no restarts, only the warm start's cell is fitted")
     try:
         spec.check_size()
-        if kind is None and single.suits(cell, sample):
+        if kind is None and single.suits(spec, sample):
             return single.least_squares(cell, sample, search)
         likelihood = likelihood_for(spec)(sample, given, search.min_sigma)
     except InputError as error:  # too many hidden states, or collinear regressors
@@ -137,7 +142,12 @@ def _verdict(race: Race, best: int, model: Parameters, sample: Sample) -> tuple[
                 f"{'most' if sound else 'all'} starts shrank a regime onto repeated values "
                 f"({repeats} of {len(values)}); set min_sigma to keep such a regime"
             )
-    if not sound:
+    return status_of(race, best, reason)
+
+
+def status_of(race: Race, best: int, reason: str) -> tuple[Status, str]:
+    """The status of the run numbered `best`, and why. `reason` is any doubt that the data raise."""
+    if not race.runs.sound[best]:
         return "degenerate", reason or (THIN if race.runs.thin.any() else EXACT)
     if race.runs.status[best] != SETTLED:
         return "unconverged", f"still rising at max_iterations={race.fitter.search.max_iterations}"

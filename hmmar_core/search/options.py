@@ -68,10 +68,6 @@ class Search:
 
     def __post_init__(self) -> None:
         whole_number("seed", self.seed, 0, limits.MAX_SEED)
-        if self.restarts is not None:
-            whole_number(
-                "restarts", self.restarts, 0 if self.warm_start else 1, limits.MAX_RESTARTS
-            )
         whole_number("max_iterations", self.max_iterations, 1, limits.MAX_ITERATIONS)
         not_negative("min_sigma", self.min_sigma)
         one_of("numbering", self.numbering, Numbering)

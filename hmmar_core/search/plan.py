@@ -1,6 +1,6 @@
 """The options of a fit or a selection, as the one record in which they are passed on."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..limits import FEWEST_OBSERVATIONS, MAX_ROWS, one_of, whole_number
+from ..limits import FEWEST_OBSERVATIONS
+from ..model.parameters import Parameters
 from ..model.restrictions import check_names
 from ..model.spec import Spec, grid
 from ..parts.mean.design import check_drivers, standardise
@@ -17,26 +18,21 @@ from ..series.intake import as_sample
 from ..series.lags import Lags
 from ..series.sample import Sample
 from ..words import counted, listing
-from .choice import Choice, choose
-from .maximum import CellJob, can_start, fit_cells
-from .options import Criterion, Search
+from .grid import LARGEST_VALUE, Grid
+from .maximum import CellJob, can_start
+from .options import Search
 
 REGIMES, ORDERS = range(1, 5), range(5)  # the default grid
-_LARGEST_VALUE = 1e100  # its square, and sums of them, must not overflow
 
 
 @dataclass(frozen=True)
-class Plan:
-    """A grid, and how to search it: all that a selection needs but the data."""
+class Plan(Grid):
+    """The grid of one series, or of several sequences with one model."""
 
-    specs: Sequence[Spec]
-    search: Search
-    criterion: Criterion = "bic"
-    hold_back: int | None = None
     narrowed: bool = False  # to some cells of a grid that has been checked
 
     def __post_init__(self) -> None:
-        one_of("criterion", self.criterion, Criterion)
+        super().__post_init__()
         kinds = [spec.distribution_kind for spec in self.specs]
         if len({(kind.scaled, kind.whole) for kind in kinds}) > 1:
             names = listing(list(dict.fromkeys(kind.name for kind in kinds)))
@@ -65,14 +61,11 @@ class Plan:
     def allows_one_regime(self) -> bool:
         return any(spec.regimes == 1 for spec in self.specs)
 
-    @property
-    def held_back(self) -> int:
-        """How many first values serve only as lags."""
-        largest = max(spec.order for spec in self.specs)
-        given = largest if self.hold_back is None else self.hold_back
-        return whole_number(
-            "hold_back", given, max(spec.least_hold_back for spec in self.specs), MAX_ROWS
-        )
+    def jobs(self, sample: Sample, warm: Parameters | None = None) -> list[CellJob]:
+        return [
+            CellJob(sample, spec, self.search, warm if warm and warm.spec == spec else None)
+            for spec in self.specs
+        ]
 
     def sample(
         self,
@@ -106,7 +99,7 @@ class Plan:
             raise InputError(
                 f"The series is constant at {values[0]:g}, so there is nothing to fit."
             )
-        if not 1 / _LARGEST_VALUE < size < _LARGEST_VALUE:
+        if not 1 / LARGEST_VALUE < size < LARGEST_VALUE:
             raise InputError(f"Values of size {size:g} cannot be squared safely. Rescale them.")
         if sample.exog_names:
             standardise(
@@ -125,7 +118,3 @@ class Plan:
                 f"mean_adjusted={warm.spec.mean_adjusted} and the covariates "
                 f"{list(warm.exog_names) or 'none'}. Fit a model with the same."
             )
-
-    def select(self, sample: Sample, workers: int, progress: bool = False) -> Choice:
-        jobs = [CellJob(sample, spec, self.search) for spec in self.specs]
-        return choose(fit_cells(jobs, workers, progress), sample, self.search, self.criterion)

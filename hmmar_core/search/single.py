@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..model.parameters import Parameters
+from ..model.spec import Spec
 from ..parts.chain import chain_kind
 from ..parts.distribution import Distribution
 from ..parts.mean.design import Design, standardise
@@ -20,8 +21,8 @@ from .options import Search, slope_allowance
 _MOST_ROUNDS, _SETTLED = 500, 1e-5  # the latter in σ, for the coefficients and for σ itself
 
 
-def suits(cell: Cell, sample: Sample) -> bool:
-    spec, noise = cell.spec, cell.spec.distribution_kind
+def suits(spec: Spec, sample: Sample) -> bool:
+    noise = spec.distribution_kind
     plain = spec.regimes == 1 and spec.parts[:2] == (Regression, Constant) and noise.normal_mixture
     only_the_noise_is_fixed = set(dict(spec.fixed)) == {one.name for one in noise.parameters}
     return plain and only_the_noise_is_fixed and not sample.driver_names

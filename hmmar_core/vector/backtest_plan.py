@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,13 @@ from ..forecast.scores import MODEL, PLACE, diebold_mariano, score_table
 from ..model.spec import Spec
 from ..parts.distribution.mixture import Mixture
 from ..parts.mean.design import estimable
-from ..progress import Advance, unseen
 from ..recipes.baselines import naive_scale
-from ..recipes.rolling_origins import RollingOrigins, all_forecasts, until_unknown
+from ..recipes.rolling_origins import RollingOrigins, Row, all_forecasts, until_unknown
 from ..series.sequences import with_ids
 from .density import evidence
 from .parameters import Parameters
 from .predictive import Courses
-from .search import VectorPlan
+from .search import VectorChoice, VectorPlan
 from .table import Table
 
 BASELINES = {"var": "the VAR baseline", "naive": "the naive forecast"}
@@ -27,7 +26,7 @@ _COURSES = 128
 
 
 @dataclass(frozen=True)
-class VectorBacktestPlan(RollingOrigins[Table]):
+class VectorBacktestPlan(RollingOrigins[Table, VectorChoice]):
     """The backtest of a vector model, beside a VAR and a naive forecast."""
 
     plan: VectorPlan
@@ -36,28 +35,20 @@ class VectorBacktestPlan(RollingOrigins[Table]):
         self.plan.prepared(table)  # a fault of the whole table is not blamed on the first origin
         return self.cut_into_blocks(table, len(table.values))
 
-    def check_training(self, table: Table, origin: int) -> None:
-        self._training(table, origin)
+    def fit(self, past: Table, workers: int) -> VectorChoice:
+        return self.plan.select(past, workers)
 
-    def run(
-        self, table: Table, block: range, workers: int = 1, advance: Advance = unseen
-    ) -> pd.DataFrame:
-        plan, rows = self.plan, list[dict[str, Any]]()
-        for origins in self.between_refits(block):
-            first = origins.start
-            past = self._training(table, first)
-            try:
-                choice = plan.select(past, workers)
-            except InputError:  # the selected cell has become degenerate
-                choice = self.plan.select(past, workers)
-            plan = replace(plan, specs=[choice.cell.spec])
-            models = {MODEL: choice.model, "var": self._var(past), "naive": self._no_change(past)}
-            start = self.window_start(first)
-            onward = table.window(start, len(table.values)).holding_back(past.hold_back)
-            about = {"left_out": ", ".join(past.clock.left_out)} if table.clock.exog_names else {}
-            rows += [row | about for row in self._forecasts(models, onward, origins, start)]
-            advance(len(origins))
-        return pd.DataFrame(rows)
+    def narrowed(self, choice: VectorChoice) -> Self:
+        return replace(self, plan=replace(self.plan, specs=[choice.winner.spec]))
+
+    def forecasts(
+        self, choice: VectorChoice, past: Table, table: Table, origins: range
+    ) -> Iterator[Row]:
+        models = {MODEL: choice.model, "var": self._var(past), "naive": self._no_change(past)}
+        start = self.window_start(origins.start)
+        onward = table.window(start, len(table.values)).holding_back(past.hold_back)
+        about = {"left_out": ", ".join(past.clock.left_out)} if table.clock.exog_names else {}
+        return (row | about for row in self._rows(models, onward, origins, start))
 
     def gather(self, blocks: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
         """Each series' scores, all the forecasts, and the scores of the joint density."""
@@ -69,8 +60,7 @@ class VectorBacktestPlan(RollingOrigins[Table]):
         long = with_ids(scores).reset_index(drop=True)
         return [long, forecasts.drop(columns=PLACE), _joint_scores(forecasts)]
 
-    def _training(self, table: Table, origin: int) -> Table:
-        """A window does without a covariate that does not vary in it, such as an event to come."""
+    def training(self, table: Table, origin: int) -> Table:
         past = table.window(self.window_start(origin), origin).holding_back(self.plan.held_back)
         values = np.where(past.complete, past.response[:, 0], np.nan)
         counting = replace(past.clock, values=values, exog=past.clock.covariates, hold_back=0)
@@ -96,9 +86,9 @@ class VectorBacktestPlan(RollingOrigins[Table]):
             names=past.names,
         )
 
-    def _forecasts(
+    def _rows(
         self, models: dict[str, Parameters], table: Table, origins: range, offset: int
-    ) -> Iterator[dict[str, Any]]:
+    ) -> Iterator[Row]:
         """`table` starts at row `offset` of the whole."""
         tables, filtered, clock = {}, {}, table.clock
         for name, model in models.items():

@@ -68,7 +68,7 @@ def fit(
     own, spec = plan.prepared(Table.of(table, exog)), plan.specs[0]
     warn_of_absent_periods(own.clock)
     cell = fit_cell(own, spec, plan.search, worker_count(workers))
-    if cell.joint is None:
+    if cell.model is None:
         raise InputError(f"Cannot fit {spec}: {cell.reason.rstrip('.')}.")
     state = "doubtful" if cell.status == "ok" else cell.status
     doubts = [f"The fit of {spec} is {state}: {cell.reason}."] if cell.reason else []

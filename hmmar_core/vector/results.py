@@ -25,7 +25,7 @@ from .forecasts import Forecaster
 from .information import VectorInformation
 from .model import Model
 from .parameters import from_stationary, to_arguments
-from .search import VectorCell, VectorChoice, scored
+from .search import VectorCell, VectorChoice, doubts, scored
 from .table import Table
 
 
@@ -230,18 +230,18 @@ class Selection:
     _choice: VectorChoice
 
     def __repr__(self) -> str:
-        cells, spec = counted(len(self._choice.grid.cells), "cell"), self._choice.cell.spec
+        cells, spec = counted(len(self._choice.cells), "cell"), self._choice.winner.spec
         return f"<vector.Selection of {cells} by {self.criterion.upper()}: {spec}>"
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row a cell. `weight` is its BIC weight, and `hits` the restarts that found its best."""
-        return self._choice.grid.table()
+        return self._choice.table()
 
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the choice."""
-        return self._choice.doubts
+        return doubts(self._choice)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -277,9 +277,9 @@ class Backtest:
 
 
 def fit_of(cell: VectorCell, table: Table) -> Fit:
-    assert cell.joint is not None
-    return Fit(Model(**to_arguments(cell.joint)), cell, table)
+    assert cell.model is not None
+    return Fit(Model(**to_arguments(cell.model)), cell, table)
 
 
 def selection_of(choice: VectorChoice) -> Selection:
-    return Selection(fit_of(choice.cell, choice.table), choice.grid.criterion, choice)
+    return Selection(fit_of(choice.winner, choice.sample), choice.criterion, choice)

@@ -1,80 +1,71 @@
 """The search for each cell's best sound maximum, and the choice among the cells."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
 from ..inference.doubts import doubts_of_the_grid, doubts_of_the_search
-from ..kernel.em import COLLAPSED, SETTLED
-from ..limits import FEWEST_OBSERVATIONS, MAX_ORDER, MAX_ROWS, one_of, whole_number
+from ..kernel.em import COLLAPSED
+from ..limits import FEWEST_OBSERVATIONS, MAX_ORDER, whole_number
 from ..model.spec import Spec, grid
-from ..progress import progress_bar
-from ..search.cell import EXACT, THIN, Cell, Status
-from ..search.choice import Choice, choose
+from ..search.cell import EXACT, Cell, Status
+from ..search.choice import Choice
 from ..search.fitter import Helpers
 from ..search.generations import search_for
-from ..search.maximum import outcomes
-from ..search.options import Criterion, Search
+from ..search.grid import LARGEST_VALUE, Grid
+from ..search.maximum import outcomes, status_of
+from ..search.options import Search
 from ..search.race import Race
-from ..threads import in_threads, thread_pool
+from ..threads import thread_pool
 from ..words import counted, listing
 from .density import evidence
 from .design import Design
 from .fitter import VectorFitter, steps_for_parameters
-from .parameters import Parameters, reordered, spreads
+from .parameters import Parameters, reordered, spreads, to_document
 from .table import Table
 
-_LARGEST_VALUE = 1e100  # its square, and sums of them, must not overflow
 _MANY_LOST = 0.1  # of the steps that have values
 _MANY_REPEATS = 0.2  # of the steps
 _SEARCH_OPTIONS = ("seed", "restarts", "max_iterations", "degeneracy", "numbering")
 
 
-@dataclass(frozen=True, eq=False)
-class VectorCell(Cell):
-    """Its model is `joint`, and the scalar `model` stays None."""
-
-    joint: Parameters | None = None
+VectorCell = Cell[Parameters]
+VectorChoice = Choice[Parameters, Table]
 
 
-@dataclass(frozen=True, eq=False)
-class VectorChoice:
-    grid: Choice  # of `VectorCell`s
+class VectorJob(NamedTuple):
+    """A cell to be fitted. See `fit_cell` and `rounds.Job`."""
+
     table: Table
+    spec: Spec
+    search: Search
+    warm: Parameters | None = None
 
     @property
-    def cell(self) -> VectorCell:
-        assert isinstance(self.grid.winner, VectorCell)
-        return self.grid.winner
+    def is_quick(self) -> bool:
+        return False
 
-    @property
-    def model(self) -> Parameters:
-        assert self.cell.joint is not None
-        return self.cell.joint
+    def inputs(self) -> tuple[object, list[np.ndarray]]:
+        table = self.table
+        shape = table.names, table.hold_back, table.clock.exog_names
+        start = self.warm and to_document(self.warm)
+        return (self.spec, self.search, start, shape), [table.values, table.clock.covariates]
 
-    @property
-    def doubts(self) -> list[str]:
-        grid = self.grid
-        return [*lost_steps(self.table), *doubts_of_the_search(grid), *doubts_of_the_grid(grid)]
+    def fit(self, workers: int = 1) -> VectorCell:
+        return fit_cell(self.table, self.spec, self.search, workers, self.warm)
 
 
 @dataclass(frozen=True)
-class VectorPlan:
-    """A grid, and how to search it: all that a selection needs but the data."""
-
-    specs: Sequence[Spec]
-    search: Search
-    criterion: Criterion = "bic"
-    hold_back: int | None = None
+class VectorPlan(Grid[Parameters, Table]):
+    """The grid of a vector model. Its cells take a table that has been `prepared`."""
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
         """From the options of `select`, by name; other entries are passed over."""
-        one_of("criterion", options["criterion"], Criterion)
         orders = options["orders"]
         orders = list(orders) if hasattr(orders, "__iter__") else [orders]
         for order in orders:  # the regimes cannot each have their own
@@ -83,12 +74,14 @@ class VectorPlan:
         search = Search(**{name: options[name] for name in _SEARCH_OPTIONS})
         return cls(specs, search, options["criterion"], options["hold_back"])
 
-    @property
-    def held_back(self) -> int:
-        """How many first rows serve only as lags."""
-        largest = max(spec.order for spec in self.specs)
-        given = largest if self.hold_back is None else self.hold_back
-        return whole_number("hold_back", given, largest, MAX_ROWS)
+    def jobs(self, table: Table, warm: Parameters | None = None) -> list[VectorJob]:
+        form = warm and (warm.regimes, warm.order)
+        return [
+            VectorJob(
+                table, spec, self.search, warm if form == (spec.regimes, spec.order) else None
+            )
+            for spec in self.specs
+        ]
 
     def prepared(self, table: Table) -> Table:
         """The observations that all cells share, if any model can be fitted to them."""
@@ -107,28 +100,13 @@ class VectorPlan:
         for name, column, whole in zip(table.names, values.T, table.values.T, strict=True):
             if np.ptp(column) <= 1e-14 * np.abs(column).max():
                 raise InputError(f"The series {name!r} is constant at {column[0]:g}. Leave it out.")
-            if not 1 / _LARGEST_VALUE < (size := np.nanmax(np.abs(whole))) < _LARGEST_VALUE:
+            if not 1 / LARGEST_VALUE < (size := np.nanmax(np.abs(whole))) < LARGEST_VALUE:
                 raise InputError(
                     f"The values of {name!r}, of size {size:g}, cannot be squared safely. Rescale "
                     "them."
                 )
         Design(table, Spec(1, 0, self.specs[0].intercept))  # names collinear series and covariates
         return table
-
-    def choose(self, cells: Sequence[Cell], table: Table) -> VectorChoice:
-        return VectorChoice(choose(cells, table.clock, self.search, self.criterion), table)
-
-    def select(self, table: Table, workers: int, progress: bool = False) -> VectorChoice:
-        """`table` is `prepared`."""
-        share, cells = max(workers // len(self.specs), 1), []
-        with progress_bar(progress, "Fitting", len(self.specs), "model") as advance:
-            # The largest cells go first, so that no thread is left with one at the end.
-            for cell in in_threads(
-                lambda spec: fit_cell(table, spec, self.search, share), self.specs[::-1], workers
-            ):
-                cells.append(cell)
-                advance(1)
-        return self.choose(cells[::-1], table)
 
 
 def fit_cell(
@@ -164,7 +142,7 @@ def fit_cell(
         cell,
         status=status,
         reason=reason,
-        joint=_numbered(model, table, smoothed, search),
+        model=_numbered(model, table, smoothed, search),
         trace=np.append(race.trace(best) + design.loglik_shift, cell.loglik),
         starts=starts,
     )
@@ -174,8 +152,13 @@ def scored(cell: VectorCell, model: Parameters, table: Table) -> tuple[VectorCel
     """The cell with this model's likelihood on the table, and the smoothed probabilities."""
     found = evidence(model, table)
     loglik, entropy = float(found.filtered.logliks.sum()), found.entropy if table.n_obs else 0.0
-    cell = replace(cell, joint=model, n_obs=table.n_obs, loglik=loglik, entropy=entropy)
+    cell = replace(cell, model=model, n_obs=table.n_obs, loglik=loglik, entropy=entropy)
     return cell, found.smoothed.probabilities
+
+
+def doubts(choice: VectorChoice) -> list[str]:
+    """Reasons to doubt a selection."""
+    return [*lost_steps(choice.sample), *doubts_of_the_search(choice), *doubts_of_the_grid(choice)]
 
 
 def lost_steps(table: Table) -> list[str]:
@@ -194,19 +177,15 @@ def lost_steps(table: Table) -> list[str]:
 
 def _verdict(race: Race, table: Table) -> tuple[Status, str]:
     """A sound maximum gets a reason too, if it is only what repeated values left standing."""
-    runs, best, reason = race.runs, race.leader, ""
+    reason = ""
     repeats = (np.diff(table.values, axis=0) == 0).sum(axis=0)
-    shrank = race.fitter.spec.regimes > 1 and (runs.status == COLLAPSED).any()
+    shrank = race.fitter.spec.regimes > 1 and (race.runs.status == COLLAPSED).any()
     if shrank and repeats.max() >= max(5, _MANY_REPEATS * table.n_obs):
         reason = (
             f"starts shrank a regime onto repeated values, which do not suit a normal law "
             f"({table.names[repeats.argmax()]!r} repeats its last value {repeats.max()} times)"
         )
-    if not runs.sound[best]:
-        return "degenerate", reason or (THIN if runs.thin.any() else EXACT)
-    if runs.status[best] != SETTLED:
-        return "unconverged", f"still rising at max_iterations={race.fitter.search.max_iterations}"
-    return "ok", reason
+    return status_of(race, race.leader, reason)
 
 
 def _numbered(model: Parameters, table: Table, smoothed: Floats, search: Search) -> Parameters:

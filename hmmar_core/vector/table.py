@@ -47,6 +47,10 @@ class Table:
         return cls(np.column_stack(columns), names, as_sample(first, exog, 0, hold_back), named)
 
     @property
+    def index(self) -> pd.Index:
+        return self.clock.index
+
+    @property
     def hold_back(self) -> int:
         return self.clock.hold_back
 

@@ -1,1 +1,1 @@
-"""A production refit: the gate, the judging of each series, and the release of the result."""
+"""The stages that a refit adds: `screen` before the fits, then `judge` and `release`."""

@@ -8,7 +8,7 @@ from hmmar_core.engine import Floats
 from . import overlap
 
 _FAR_FROM_ZERO = 10.0  # typical changes
-_TO_SHOW_IT_LONE = 2  # ordinary values after an odd one
+_TO_SHOW_IT_ISOLATED = 2  # ordinary values after an odd one
 
 
 def first(now: pd.Series, then: pd.Series, limit: float) -> tuple[int, int, float] | None:
@@ -38,12 +38,14 @@ def doubtful(now: pd.Series, then: pd.Series, limit: float) -> pd.Index:
     return now.index[odd]
 
 
-def lone(now: pd.Series, then: pd.Series, limit: float) -> pd.Index:
+def isolated(now: pd.Series, then: pd.Series, limit: float) -> pd.Index:
     """The doubtful values after which the series came straight back. A revision is never one."""
     odd = now.index.isin(doubtful(now, then, limit))
     # Its neighbours are the value before and those after. One that has not come yet counts as odd.
-    padded = np.concatenate([[False], odd, [True] * _TO_SHOW_IT_LONE])
-    around = [padded[shift : shift + len(odd)] for shift in (0, *range(2, _TO_SHOW_IT_LONE + 2))]
+    padded = np.concatenate([[False], odd, [True] * _TO_SHOW_IT_ISOLATED])
+    around = [
+        padded[shift : shift + len(odd)] for shift in (0, *range(2, _TO_SHOW_IT_ISOLATED + 2))
+    ]
     return now.index[odd & ~np.any(around, axis=0) & np.isnan(overlap.at(then, now.index))]
 
 

@@ -1,5 +1,7 @@
 """How the model in service did on the values that came after its own."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -7,10 +9,12 @@ import pandas as pd
 from scipy.special import chdtr, chdtrc, ndtr, ndtri
 
 from hmmar_core import InputError
-from hmmar_core.engine import Filtering, Floats, one_step_residuals
+from hmmar_core.engine import Floats
 
 from ...ingest import Series
-from ...records.results import SeriesResult
+from ...records.fitted_model import ById, OneStep
+from ...records.results import Champions, SeriesResult
+from . import overlap
 
 _REMEMBERED = 20  # residuals that one refit hands on to the next
 _LARGEST = 3.0  # residuals are clipped to this, since an outlier is no drift
@@ -18,28 +22,30 @@ _LARGEST = 3.0  # residuals are clipped to this, since an outlier is no drift
 _TOO_SMALL, _TO_BE_TOO_SMALL = 0.5, 30
 
 
-def score_unseen(champion: SeriesResult, series: Series) -> dict[str, Any] | None:
-    """The champion's one-step forecasts of what came after its data, and the p-value of drift.
+def score_unseen(group: Sequence[Series], champions: Champions) -> ById[dict[str, Any] | None]:
+    """Each champion's one-step forecasts of what came after its data, and the p-value of drift.
 
     Their quantile residuals should be standard normal. A few say little, so those that earlier
     refits saw are tested with them.
     """
-    mix = champion.stored.mix.for_other_data()
-    try:
-        model, sample = Filtering(
-            mix, series.history.matched(mix.exog_names, mix.driver_names), 0
-        ).leader()
-    except InputError:  # it has other covariates, or its logs cannot take these values
-        return None
-    unseen = sample.observed & (sample.steps > champion.series.values.last_valid_index())
-    if not unseen.any():
-        return None
-    filtered = model.filter(sample)
-    z = one_step_residuals(model, sample, filtered.log_predicted)["quantile_residual"][unseen]
-    return scored(champion, z, filtered.logliks[unseen])
+    one_step: ById[OneStep] = {}
+    scores = {}
+    for series in group:
+        champion = champions.get(series.id)
+        if champion is None or not overlap.comparable(series, champion.series):
+            continue
+        # It may have other series or covariates, or logs that cannot take these values.
+        with suppress(InputError):
+            if series.id not in one_step:
+                stored = champion.stored
+                one_step |= stored.one_step(stored.group_of(series, group))
+            z, logliks = one_step[series.id]
+            unseen = z.index > champion.series.values.last_valid_index()
+            scores[series.id] = _scored(champion, z[unseen], logliks[unseen])
+    return scores
 
 
-def scored(champion: SeriesResult, z: pd.Series, logliks: Floats) -> dict[str, Any] | None:
+def _scored(champion: SeriesResult, z: pd.Series, logliks: Floats) -> dict[str, Any] | None:
     """The scores of the unseen values, from their quantile residuals `z` and log densities."""
     if z.empty:
         return None
@@ -59,7 +65,7 @@ def scored(champion: SeriesResult, z: pd.Series, logliks: Floats) -> dict[str, A
     }
 
 
-def conclude(unseen: dict[str, Any] | None, result: SeriesResult | None, level: float) -> None:
+def decide(unseen: dict[str, Any] | None, result: SeriesResult | None, level: float) -> None:
     """Say whether it is drift. If not, the new model takes the residuals on to the next refit."""
     if unseen is None:
         return

@@ -13,8 +13,8 @@ from hmmar_core.engine import Columns
 from ...config.schema import Config
 from ...ingest import Series
 from ...ingest.panel import iso_times
-from ...records.joint import table_of
-from ...records.results import Findings, SeriesResult
+from ...records.fitted_model import ById
+from ...records.results import Findings, SeriesResult, forecast_together
 from ...records.spool import Spool, SpooledTables
 from ...report.refit_notes import GONE
 
@@ -24,26 +24,35 @@ _OF_ITS_OWN_DATA = ("promoted", "unchanged")
 def freshened(findings: Findings, trusted: Mapping[str | None, Series], config: Config) -> Findings:
     """`trusted` has the newest data of the rejected series, with gaps for their doubtful values."""
     verdicts = {refit["id"]: refit for refit in findings.extra["refits"]}
-    spool, settings, results, seen = Spool(), config.fingerprint, [], {}
+    statuses = {one.series.id: _status(verdicts.get(one.series.id)) for one in findings.results}
     # A challenger's verdicts are "promoted": it forecasts from its own data, doubts and all.
-    rejected = {id: own for id, own in trusted.items() if _status(verdicts.get(id)) == "rejected"}
-    together = _joint_forecasts(findings, rejected, config)
-    for result in findings.results:
-        id, own = result.series.id, result.series
-        status, table = _status(verdicts.get(id)), dict(result.tables["forecast.csv"])
-        as_fitted = table.pop("status", _OF_ITS_OWN_DATA)[0] in _OF_ITS_OWN_DATA
-        newer = [rejected[id]] if id in rejected else []
-        if id in together:
-            own, table = together[id]
-        elif newer or not as_fitted or result.summary["settings_hash"] != settings:
-            own, table = _forecast(result, [*newer, own], config) or (own, table)
-        rows = len(table["step"])
-        table.setdefault("origin", np.repeat(iso_times(own.values.index[-2:])[-1], rows))
-        tables = {**result.tables, "forecast.csv": table | {"status": np.repeat(status, rows)}}
-        summary = result.summary | {"next_value": float(table["mean"][0])}
-        kept = tables if id is None else SpooledTables(tables, spool)
-        results.append(replace(result, tables=kept, summary=summary))
-        seen[id] = own
+    newer = {id: series for id, series in trusted.items() if statuses.get(id) == "rejected"}
+    spool = Spool()
+    settings = config.fingerprint
+    results = []
+    seen = {}
+    for together in forecast_together(findings.results):
+        group = [result.series for result in together]
+        forecasts = {result.series.id: dict(result.tables["forecast.csv"]) for result in together}
+        first = forecasts[group[0].id]
+        as_fitted = first.get("status", _OF_ITS_OWN_DATA)[0] in _OF_ITS_OWN_DATA
+        choices = [group]
+        if any(series.id in newer for series in group):
+            choices.insert(0, [newer.get(series.id, series) for series in group])
+        if choices[1:] or not as_fitted or together[0].summary["settings_hash"] != settings:
+            group, forecasts = _forecast(together[0], choices, config) or (group, forecasts)
+
+        origin = _last_time(group)
+        for result, series in zip(together, group, strict=True):
+            table = forecasts[series.id]
+            rows = len(table["step"])
+            table.setdefault("origin", np.repeat(origin, rows))
+            table["status"] = np.repeat(statuses[series.id], rows)
+            tables = {**result.tables, "forecast.csv": table}
+            summary = result.summary | {"next_value": float(table["mean"][0])}
+            spooled = tables if series.id is None else SpooledTables(tables, spool)
+            results.append(replace(result, tables=spooled, summary=summary))
+            seen[series.id] = series
     return replace(findings, results=results, seen=seen)
 
 
@@ -53,27 +62,18 @@ def _status(verdict: Mapping[str, Any] | None) -> str:
     return "gone" if verdict.get("reason") == GONE else str(verdict["status"])
 
 
-def _joint_forecasts(
-    findings: Findings, trusted: Mapping[str | None, Series], config: Config
-) -> dict[str | None, tuple[Series, Columns]]:
-    """As `_forecast`, for the series of a joint model. They have one origin: the last of any."""
-    if not (joint := findings.joint):
-        return {}
-    own = [result.series for result in findings.results]
-    for many in ([trusted.get(series.id, series) for series in own], own):
-        with suppress(InputError):
-            tables = joint.forecasts(many, config.request)
-            last = iso_times(table_of(many).clock.index[-2:])[-1]
-            origin = {"origin": np.repeat(last, config.horizon)}
-            return {series.id: (series, tables[series.id] | origin) for series in many}
-    return {}
-
-
 def _forecast(
-    champion: SeriesResult, choices: Sequence[Series], config: Config
-) -> tuple[Series, Columns] | None:
+    champion: SeriesResult, choices: Sequence[list[Series]], config: Config
+) -> tuple[list[Series], ById[Columns]] | None:
     """From the first of these data that allow one. They may lack the covariates' future."""
-    for series in choices:
+    for group in choices:
         with suppress(InputError):
-            return series, champion.stored.forecast(series, config.request, lambda _: None)
+            forecasts = champion.stored.forecast(group, config.request)
+            return group, {id: forecast.table for id, forecast in forecasts.items()}
     return None
+
+
+def _last_time(group: Sequence[Series]) -> str:
+    """Of any of them. The time before it shows whether midnight is a date or an hour."""
+    latest = max((series.values.index for series in group), key=lambda times: times[-1])
+    return iso_times(latest[-2:])[-1]

@@ -49,11 +49,11 @@ class Gate:
         """Why a person should see the new data before they are served."""
         return self._revision(new, old) or self._jump(new, old) or self._absurdity(new, old)
 
-    def lone_outliers(self, new: Series, old: Series) -> pd.Index:
+    def isolated_outliers(self, new: Series, old: Series) -> pd.Index:
         """The times of absurd values that the later ones have shown to be no shift."""
         if not overlap.comparable(new, old):
             return new.values.index[:0]
-        return absurdity.lone(new.values.dropna(), old.values.dropna(), self.limits.max_change)
+        return absurdity.isolated(new.values.dropna(), old.values.dropna(), self.limits.max_change)
 
     def trusted(self, new: Series, old: Series) -> Series:
         """What the champion may forecast from: the new data, with gaps for all that is in doubt."""

@@ -1,7 +1,6 @@
-"""One refit from end to end. The registry changes first, and the output folder follows it."""
+"""A refit's last stage. The registry changes first, and the output folder follows it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,68 +9,73 @@ import pandas as pd
 from hmmar_core import InputError
 
 from ...config.schema import Config
-from ...execution.grids import Means
 from ...execution.spreading import log
 from ...ingest import Panel
 from ...records import snapshot, tables
 from ...records.results import Findings
 from ...records.spool import Content
-from ...records.track_record import TrackRecord
 from ...remote.filesystems import AnyPath
 from ...report import outputs, refit_notes, rendering
-from ...tracking.registry import CHALLENGER, Registry, Standing, UnconfirmedError
+from ...stages.ingest import Data
+from ...tracking.registry import CHALLENGER, Registry, UnconfirmedError
 from ...tracking.runs import Run
 from .. import accuracy, service
 from ..service import Served
-from . import judging, silence
+from . import silence
 from .gate import Gate
+from .screen import Screened, as_unchanged, screen
 
 UNPROMOTED = "unpromoted"  # the subfolder for results that could not be registered
 
 Summary = dict[str, Any]
-Step = Callable[[str, Callable[[], Any]], Any]  # runs a call under a label
 
 
-@dataclass(frozen=True)
 class Release:
-    record: Run
-    registry: Registry
-    standing: Standing
-    served: Served
-    track_record: TrackRecord
-    out: AnyPath
-    force: bool
+    """What is in service as a refit begins, and the changes that the refit then makes to it."""
 
-    @classmethod
-    def begin(cls, record: Run, name: str, out: AnyPath, force: bool) -> "Release":
+    def __init__(self, record: Run, name: str, out: AnyPath, force: bool) -> None:
         """Whatever then becomes of the refit, the folder holds the champion's outputs."""
-        registry = Registry(record.store, name)
-        standing, served = registry.standing(), Served({}, {})
-        if standing.champion:
+        self.record = record
+        self.out = out
+        self.force = force
+        self.registry = Registry(record.store, name)
+        self.standing = self.registry.standing()
+        self.served = Served({}, {})
+        if champion := self.standing.champion:
             try:
-                served = service.load(registry, standing.champion)
+                self.served = service.load(self.registry, champion)
             except InputError:
                 if not force:
                     raise
             else:
-                service.show(served, standing.champion, out)
-        return cls(record, registry, standing, served, accuracy.load(registry), out, force)
+                service.show(self.served, champion, out)
+        self.track_record = accuracy.load(self.registry)
 
-    def run(
-        self, panel: Panel, config: Config, means: Means, step: Step
-    ) -> tuple[Summary, Findings]:
-        champion, kept = self.standing.champion, self.served.files
-        fingerprint = f"{snapshot.data_hash(panel.series)} {config.fingerprint}"
-        hold = None
+    def screen(self, data: Data) -> Screened:
+        """The data, screened against this champion."""
+        gate = Gate(data.config.refit, self._hold)
+        if self._was_rolled_back(data):
+            return as_unchanged(data, self.served.results, gate)
+        return screen(data, self.served.results, None if self.force else gate)
+
+    @property
+    def _hold(self) -> str | None:
+        champion = self.standing.champion
         if champion and self.standing.held and not self.force:
-            hold = f"the job is held at version {champion.number} since a rollback"
-        # The data and settings that were rolled back should not undo that.
-        rolled_back = self.standing.rolled_back_from == fingerprint and not self.force
-        if rolled_back:
-            findings = judging.unchanged(self.served.results, dict(panel.failures), config)
-        else:
-            gate = None if self.force else Gate(config.refit, hold)
-            findings = judging.refit(panel, config, self.served.results, gate, means)
+            return f"the job is held at version {champion.number} since a rollback"
+        return None
+
+    def _was_rolled_back(self, data: Data) -> bool:
+        """The data and settings that were rolled back should not undo that."""
+        undone = self.standing.rolled_back_from
+        return bool(undone) and not self.force and undone == _fingerprint(data)
+
+    def release(self, data: Data, findings: Findings) -> tuple[Summary, Findings] | None:
+        """None if the champion has changed meanwhile: the refit must then begin again."""
+        panel, config = data.panel, data.config
+        champion = self.standing.champion
+        kept = self.served.files
+        fingerprint = _fingerprint(data)
         self._note_silences(panel, config, findings)
         track_record = self.track_record
         if findings.results:
@@ -79,35 +83,39 @@ class Release:
             track_record = track_record.updated(forecasts, findings.seen, config.season)
         findings = replace(findings, track_record=track_record)
 
-        about: Summary = {"force": self.force, "hold": hold, "version": None, "challenger": None}
+        about: Summary = {
+            "force": self.force,
+            "hold": self._hold,
+            "version": None,
+            "challenger": None,
+        }
         about["champion"] = champion and champion.number
         summary = self._summary(findings, about, panel, config)
-        if rolled_back or findings.status == "unchanged":
+        if self._was_rolled_back(data) or findings.status == "unchanged":
             summary["champion_run_id"] = champion and champion.run_id
         else:
             self.record.log_files({f"champion/{n}": kept[n] for n in kept if n != "report.html"})
         files = {}
         if any(result.fresh for result in findings.results):
-            files = step("render", partial(rendering.render, summary, findings, config))
+            files = rendering.render(summary, findings, config)
             self.record.log_files(service.to_serve(findings, files, config))
         if self._overtaken():
             log.info(
                 "The champion changed during this refit, which is now judged beside the new one."
             )
-            again = Release.begin(self.record, self.registry.name, self.out, self.force)
-            return again.run(panel, config, means, step)
+            return None
         if files:
-            step("register", partial(self._promote, summary, fingerprint))
-            step("write outputs", partial(self._write, summary, files))
+            self._promote(summary, fingerprint)
+            self._write(summary, files)
         if held := findings.challenger:
             own = self._summary(held, about, panel, config)
-            step("hold back", partial(self._hold_back, summary, own, held, config, fingerprint))
+            self._hold_back(summary, own, held, config, fingerprint)
         elif self.standing.challenger and (summary["version"] or findings.status == "unchanged"):
             self.record.attempt(partial(self.registry.challenge, None))  # the data have been mended
         elif self.standing.challenger:
             summary["challenger"] = self.standing.challenger.number
         if champion and not files:
-            step("write outputs", partial(self._refresh, summary, findings, config))
+            self._refresh(summary, findings, config)
         if summary["version"] or (champion and not files):
             accuracy.keep(track_record, self.registry, self.record)
             scores = {"accuracy.csv": tables.to_csv(track_record.accuracy())}
@@ -193,3 +201,7 @@ class Release:
         files = service.to_serve(held, rendering.render(own, held, config), config)
         self.record.log_files({f"{CHALLENGER}/{name}": content for name, content in files.items()})
         self.record.attempt(challenge)
+
+
+def _fingerprint(data: Data) -> str:
+    return f"{snapshot.data_hash(data.panel.series)} {data.config.fingerprint}"

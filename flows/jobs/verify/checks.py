@@ -1,18 +1,18 @@
-"""The checks that a scalar and a joint model have in common. Each gives a sentence for a fault."""
+"""The single checks of a stored model. Each gives a sentence for a fault."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
 from hmmar_core import Degeneracy
-from hmmar_core.engine import Cell, Columns, Floats, Integers, Request
+from hmmar_core.engine import Cell, Floats, Request
 
 from ...config.schema import Config
 from ...ingest.panel import iso_times
-from ...records import tables
 from ...records.results import SeriesResult
 from ..comparison import differences
 
@@ -25,19 +25,19 @@ _STANDARD_ERRORS = 0.05  # relative; they come from numerical derivatives
 _SIMULATION_ERROR, _OTHER_SEEDS, _SPREADS = 0.02, 16, 8
 
 
-def about(result: SeriesResult, faults: Iterable[str]) -> list[str]:
-    """The faults, each with the id of its series if there are several."""
-    which = "" if result.series.id is None else f" (series {result.series.id!r})"
-    return [text + which for text in faults]
+def about(results: Sequence[SeriesResult], faults: Iterable[str]) -> list[str]:
+    """The faults, each with an id if they are of one series among many."""
+    id = results[0].series.id if len(results) == 1 else None
+    return [text if id is None else f"{text} (series {id!r})" for text in faults]
 
 
-def maximum(refitted: Cell, loglik: float) -> Iterator[str]:
+def maximum(refitted: Cell[Any], loglik: float) -> Iterator[str]:
     """A fit that started from a stored model, whose log-likelihood is `loglik`, gained little."""
     if not (gain := refitted.loglik - loglik) <= _MOST_GAIN:
         yield f"model.json: {refitted.spec} is no maximum; its log-likelihood rises by {gain:.3g}"
 
 
-def ranking(result: SeriesResult, cell: Cell, config: Config) -> Iterator[str]:
+def ranking(result: SeriesResult, cell: Cell[Any], config: Config) -> Iterator[str]:
     """The criteria follow from the likelihoods, and the winner from the criteria."""
     table = result.table("selection.csv")
     now = pd.DataFrame(
@@ -53,13 +53,9 @@ def ranking(result: SeriesResult, cell: Cell, config: Config) -> Iterator[str]:
         yield from differences("selection.csv, the selected row", winner, selected)
     # A refit keeps its champion's cell within the margin. The winner of `auto` is its heaviest.
     margin = config.refit.margin if "settings_hash" in result.summary else 0.0
-    if config.auto:
-        weights = [member.weight for member in result.stored.mix.members]
-        beaten = weights[0] < max(weights)
-    else:
-        criteria = table[config.criterion]
-        beaten = criteria[table["selected"]].min() > criteria.min() + margin
-    if beaten:
+    criteria = table[config.criterion]
+    is_beaten = criteria[table["selected"]].min() > criteria.min() + margin
+    if is_beaten and "members.csv" not in result.tables:
         yield "selection.csv: the selected model does not rank first"
 
 
@@ -71,29 +67,6 @@ def parameters(result: SeriesResult, now: pd.DataFrame) -> Iterator[str]:
         errors = then.loc[then["std_error"].notna() & now["std_error"].notna(), ["std_error"]]
         allowed = _STANDARD_ERRORS * errors
         yield from differences("params.csv", errors, now.loc[errors.index], allowed)
-
-
-def regimes(
-    result: SeriesResult,
-    steps: pd.Index,
-    *,
-    values: Floats,
-    modelled: Floats,
-    path: Integers,
-    filtered: Floats,
-    smoothed: Floats,
-) -> Iterator[str]:
-    """The recorded regimes and spells are these, which have a row for each of the `steps`."""
-    now: Columns = {"value": values, "modelled": modelled, "regime": path}
-    count = smoothed.shape[1]
-    for k in range(count):
-        now |= {f"filtered_{k}": filtered[:, k], f"smoothed_{k}": smoothed[:, k]}
-    then = result.table("regimes.parquet").reindex(columns=list(now))
-    yield from differences("regimes.parquet", then, pd.DataFrame(now))
-    if "spells.csv" in result.tables:
-        spells = pd.DataFrame(tables.spells_table(smoothed, [""] * count, steps))
-        then = result.table("spells.csv").drop(columns="description")
-        yield from differences("spells.csv", then, spells)
 
 
 def forecast(

@@ -1,4 +1,4 @@
-"""Reading a run's folders of outputs, and handing each stored model to the checks of its kind."""
+"""Reading a run's folders of outputs, and handing each stored model to the checks."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,12 +12,11 @@ from ...config.schema import Config
 from ...ingest import Series
 from ...ingest.panel import iso_times
 from ...records import snapshot, stored_model, tables
-from ...records.joint import COMMON_TABLES
 from ...records.results import SeriesResult
 from ...report import outputs
 from ..refit.overlap import with_gaps
-from . import joint, scalar
 from .checks import about
+from .models import faults
 
 _NEEDED_TABLES = {"selection.csv", "params.csv", "forecast.csv", "regimes.parquet"}
 
@@ -51,7 +50,7 @@ def _lacks_members(summary: dict[str, Any], config: Config) -> bool:
 
 
 def _without(series: Series, outliers: Sequence[str]) -> Series:
-    """A refit fits with gaps for the lone outliers that it lists, but its snapshot has them."""
+    """A refit fits with gaps for the isolated outliers that it lists, but its snapshot has them."""
     times = series.values.index
     return with_gaps(series, times[np.isin(iso_times(times), outliers)])
 
@@ -78,25 +77,23 @@ def _outputs(folder: Path, config: Config, data: Sequence[Series]) -> Iterator[s
         yield "model.json: its series are not those of the summary and the snapshot"
         return
 
-    is_joint = stored_model.joint_of(models.values()) is not None
     parts = {name: dict(tables.split(table)) for name, table in outputs.read_tables(folder).items()}
-    if is_joint:  # its common tables have no ids, and belong to every series
-        for name in set(COMMON_TABLES) & set(parts):
-            parts[name] = dict.fromkeys(models, next(iter(parts[name].values())))
+    first = next(iter(models.values()))
+    for name in set(first.common_tables) & set(parts):  # they have no ids, and are of every series
+        parts[name] = dict.fromkeys(models, next(iter(parts[name].values())))
     results = []
     for id, stored in models.items():
         own = {name: part[id] for name, part in parts.items() if id in part}
         series = kept.get(id) or read[id]
         result = SeriesResult(series, stored, summaries[id], own, fresh=id not in kept)
         if snapshot.series_hash(series) != stored.training.data_hash:
-            yield from about(result, ["model.json: it was fitted to other data"])
+            yield from about([result], ["model.json: it was fitted to other data"])
         elif not set(own) >= _NEEDED_TABLES:
-            yield from about(result, ["summary.json: some tables have no rows for it"])
+            yield from about([result], ["summary.json: some tables have no rows for it"])
         else:
             results.append(result)
 
+    if first.is_joint and len(results) < len(models):
+        return  # the model cannot be applied to only some of its series
     is_backtest = summary["command"] == "backtest"
-    if not is_joint:
-        yield from scalar.faults(results, config, is_backtest, _lacks_members(summary, config))
-    elif len(results) == len(models):  # the model cannot be applied to only some of its series
-        yield from joint.faults(results, config, is_backtest)
+    yield from faults(results, config, is_backtest, _lacks_members(summary, config))

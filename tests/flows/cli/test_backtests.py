@@ -8,10 +8,11 @@ import pytest
 
 from hmmar_flows.cli.findings import show_result
 from hmmar_flows.config.job import Job
-from hmmar_flows.execution.grids import Means
+from hmmar_flows.execution.context import ExecutionContext
 from hmmar_flows.execution.spreading import on_threads
-from hmmar_flows.jobs.backtest import evaluate
+from hmmar_flows.jobs.run import evaluate
 from hmmar_flows.report import rendering
+from hmmar_flows.stages.ingest import Data
 
 
 @pytest.fixture
@@ -21,7 +22,7 @@ def backtest(capsys):
     def run(data, **settings):
         job = Job(data, {"regimes": "1-2", "orders": 1, "origins": 12, "restarts": 8} | settings)
         panel = job.read()
-        findings = evaluate(panel, job.config, Means(on_threads(1)))
+        findings = evaluate(Data(panel, job.config), ExecutionContext(on_threads(1))).findings
         summary = rendering.summarise("backtest", job.config, panel, findings, "0" * 32, job.out)
         result = rendering.as_result(summary | {"files": ["report.html"], "notes": []}, findings)
         show_result(result, as_json=False)

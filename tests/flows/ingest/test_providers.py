@@ -163,7 +163,7 @@ def test_times_that_cannot_be_read_are_warned_of(load, cells):
 
 AROUND = {
     "prose comment": "# see the notes\n" + BODY.replace(",", " 1 ").replace("-01 1", "-01"),
-    "percent comments": "% Means of 1951 - 1980\n% 12 stations\n%\n% date, v\n" + BODY,
+    "percent comments": "% ExecutionContext of 1951 - 1980\n% 12 stations\n%\n% date, v\n" + BODY,
     "unheaded times last": "site,v,\na,1.5,202001\na,2.5,202002\na,3.5,202003\n",
     "formats": "date,v\n10d,14n\n" + BODY,
     "base year": "date,v\n,2015=100\n" + BODY,

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import hmmar_flows
-from hmmar_flows.jobs.refit import judging
+from hmmar_flows.jobs.refit import judge as judging
 from hmmar_flows.tracking.registry import Registry
 from hmmar_flows.tracking.store import Store
 
@@ -95,7 +95,7 @@ def test_single_series_are_promoted_and_retired(refit, cli):
 def test_a_rollback_during_a_refit_holds(refit, cli, champion, monkeypatch):
     refit(sales(80))
     refit(sales(81))
-    judge, pending = judging.refit, [True]
+    judge, pending = judging.judge, [True]
 
     def slow(*arguments):
         if pending and pending.pop():  # from another workspace, which the lock does not hold up
@@ -103,7 +103,7 @@ def test_a_rollback_during_a_refit_holds(refit, cli, champion, monkeypatch):
             registry.roll_back(registry.versions()[0])
         return judge(*arguments)
 
-    monkeypatch.setattr(judging, "refit", slow)
+    monkeypatch.setattr(judging, "judge", slow)
     summary = refit(sales(82))
     assert (summary["status"], summary["challenger"], champion()) == ("rejected", 3, 1)
 

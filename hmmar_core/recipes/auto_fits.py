@@ -1,16 +1,16 @@
-"""What `auto` settles in its set-up. That is all its fits, as each depends on those before it."""
+"""What `auto` has estimated so far: the season, what it sets aside, and the members."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ..season.set_aside import SetAside
 from ..series.sample import Sample
-from .recipe import Setup
+from .recipe import Fits
 from .weights import Candidate
 
 
 @dataclass(frozen=True, eq=False)
-class AutoSetup(Setup):
+class AutoFits(Fits):
     """With no members at all, the forecast is a simple one."""
 
     fitted: Sequence[Candidate] = ()  # those whose weights follow from their likelihoods

@@ -11,6 +11,7 @@ from hmmar_core import InputError
 from hmmar_core.engine import Floats, Holdout, hold_out, natural_seasons, worker_count
 
 from ..config.schema import Config
+from ..ingest import Series
 from ..ingest.panel import iso_times
 from ..records.results import SeriesResult, plain
 from ..report.effects import effects_of
@@ -20,13 +21,13 @@ _LATEST = 3  # values, which together can show a jump where one alone may be an 
 _RECENT_HORIZONS, _RECENT_CYCLES = 3, 2
 
 
-def with_digest(result: SeriesResult, config: Config) -> SeriesResult:
-    """One of many series gets only its `outlook`, which takes no time."""
-    added: dict[str, Any] = {"outlook": _outlook(result)}
+def with_digest(result: SeriesResult, config: Config, check_on_last_values: bool) -> SeriesResult:
+    """For a single series. One of many gets only its `outlook`, which takes no time."""
+    added: dict[str, Any] = {}
     holdout = None
-    if result.series.id is None and (effects := effects_of(result)):
+    if effects := effects_of(result):
         added["effects"] = effects.extremes()
-    if result.series.id is None and config.auto and config.report:
+    if check_on_last_values and config.report and "ensemble" in result.summary:
         workers = worker_count(config.workers)
         try:
             holdout = hold_out(config.recipe, result.series.history, config.request, workers)
@@ -36,11 +37,11 @@ def with_digest(result: SeriesResult, config: Config) -> SeriesResult:
     return replace(result, summary=result.summary | plain(added), holdout=holdout)
 
 
-def _outlook(result: SeriesResult) -> dict[str, Any]:
-    """The mean over the horizon, beside the recent past."""
-    ahead, values = result.tables["forecast.csv"]["mean"], result.series.values.to_numpy()
+def outlook(series: Series, ahead: Floats) -> dict[str, Any]:
+    """The forecast's mean over the horizon, beside the recent past."""
+    values = series.values.to_numpy()
     values = values[~np.isnan(values)]
-    cycle = (*natural_seasons(result.series.frequency), 1)[0]
+    cycle = (*natural_seasons(series.frequency), 1)[0]
     recent = values[-max(_RECENT_HORIZONS * len(ahead), _RECENT_CYCLES * cycle, _FEWEST_RECENT) :]
     earlier = recent[:-_LATEST] if len(recent) > _LATEST else recent
     return {

@@ -9,7 +9,7 @@ from prefect import flow
 from hmmar_flows.config.loading import load_config
 from hmmar_flows.execution.spreading import Work
 from hmmar_flows.orchestration.server import prefect_api
-from hmmar_flows.orchestration.tasks import on_tasks
+from hmmar_flows.orchestration.workers import on_tasks
 
 
 def test_a_result_is_freed_with_no_help_from_the_collector(prefect_url):

@@ -1,0 +1,104 @@
+"""A worker's part of a refit: fitting a group with its champions in view, and the fit's verdict."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hmmar_core.engine import Choice, Floats, Rounds, Spec
+
+from ...config.schema import Config
+from ...ingest import Series
+from ...methods.method import Start
+from ...records.fitted_model import ById
+from ...records.results import Champions
+from ...stages.groups import FittedGroup, Group, SelectedGroup
+from . import drift, overlap
+
+_SURPRISED = 0.01  # the p-value of drift, under which `auto` chooses its models afresh
+SINGLE = ""  # stands for the id of a single series, where its failure is not to end the job
+
+
+@dataclass(frozen=True, eq=False)
+class Challenger(FittedGroup):
+    unseen: ById[dict[str, Any] | None]  # how each champion did on the new values
+
+
+@dataclass(frozen=True, eq=False)
+class Contest(Group):
+    champions: Champions  # of those of its series that have one
+    force: bool
+    in_doubt: bool  # whether its data are held back in any case
+
+    @property
+    def id(self) -> str | None:
+        return SINGLE if self.in_doubt and self.series[0].id is None else super().id
+
+    def fit(self) -> Rounds[Challenger]:
+        unseen = drift.score_unseen(self.series, self.champions)
+        start = None
+        for id, champion in list(self.champions.items())[:1]:
+            scores = unseen.get(id)
+            foresaw = scores is not None and scores["p_value"] >= _SURPRISED
+            same_settings = champion.summary.get("settings_hash") == self.method.config.fingerprint
+            start = Start(champion.stored, foresaw and same_settings and not self.force)
+        return Challenger(self, (yield from self.method.fit(self.series, start)), unseen)
+
+    def select(self, fitted: FittedGroup) -> SelectedGroup:
+        assert isinstance(fitted, Challenger)
+        method = self.method
+        best = choice = method.choose(fitted.fits, or_degenerate=True)  # rejected, unless forced
+        if fitted.fits.incumbent:
+            choice = _steadied(best, fitted.fits.incumbent, method.config)
+        criterion = choice.criterion
+        is_held = bool(best.winner.criteria[criterion] < choice.winner.criteria[criterion])
+        if (regimes := choice.winner.spec.regimes) > 1:
+            choice = method.renumbered(choice, self.series, partial(self._earlier_regimes, regimes))
+
+        verdict: dict[str, Any] = {"status": "promoted"}
+        if choice.winner.status != "ok" and not self.force:
+            reason = f"the fit is {choice.winner.status}: {choice.winner.reason}"
+            verdict = {"status": "rejected", "reason": reason}
+        verdicts = {series.id: dict(verdict) for series in self.series}
+        current = method.current_regimes(choice, self.series) if self.champions else ()
+        for series, now in zip(self.series, current, strict=False):
+            if champion := self.champions.get(series.id):
+                before = champion.stored.model
+                own = verdicts[series.id]
+                own["previous"] = {
+                    "regimes": before.regimes,
+                    "order": before.order,
+                    "current_regime": champion.summary["current_regime"],
+                }
+                own["current_regime"] = now
+                own["regimes_changed"] = regimes != before.regimes
+                own["held"] = is_held
+                if overlap.comparable(series, champion.series):
+                    own["revised"] = overlap.revisions(series, champion.series)
+                    own["unseen"] = fitted.unseen.get(series.id)
+        if verdict["status"] == "rejected":
+            return SelectedGroup(fitted, None, verdicts)
+        return SelectedGroup(fitted, method.finish(fitted.fits, choice, self.series), verdicts)
+
+    def _earlier_regimes(self, regimes: int, series: Series, steps: pd.Index) -> Floats:
+        """(steps, regimes): the champion's smoothed probabilities, and zero where it has none."""
+        chances = np.zeros((len(steps), regimes))
+        champion = self.champions.get(series.id)
+        if champion and overlap.comparable(series, champion.series):
+            table = champion.tables["regimes.parquet"]
+            rows = pd.Index(table["time"]).get_indexer(steps)
+            for k in range(min(regimes, champion.stored.model.regimes)):
+                chances[:, k] = np.append(table[f"smoothed_{k}"], 0.0)[rows]
+        return chances
+
+
+def _steadied(choice: Choice[Any, Any], champion: Spec, config: Config) -> Choice[Any, Any]:
+    """The champion's cell stays unless it loses by the margin."""
+    criterion = config.criterion
+    limit = choice.winner.criteria[criterion] + config.refit.margin
+    for cell in choice.cells:
+        if cell.spec == champion and cell.status == "ok" and cell.criteria[criterion] <= limit:
+            return replace(choice, winner=cell)
+    return choice

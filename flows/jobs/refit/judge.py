@@ -1,0 +1,90 @@
+"""The stage after a refit's forecasts: for each series, whether its new model goes into service."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ...ingest.panel import iso_times
+from ...records.failures import Failures, all_failed
+from ...records.results import Champions, Findings, SeriesResult, plain
+from ...stages.forecast import Forecasts
+from . import drift
+from .contest import SINGLE
+from .freshness import freshened
+from .screen import Screened, rejection
+
+
+class Judged:
+    """The `findings` are what is in service afterwards: new models, and champions that stay.
+
+    What is held back is in their `challenger`.
+    """
+
+    def __init__(self, data: Screened, findings: Findings) -> None:
+        self.data = data
+        self.findings = findings
+
+
+def judge(forecasts: Forecasts) -> Judged:
+    screened = forecasts.data
+    assert isinstance(screened, Screened)
+    config = screened.config
+    settings = config.fingerprint
+    failures = dict(forecasts.failures)
+    verdicts = dict(screened.verdicts)
+    if None in screened.suspicions and SINGLE in failures:
+        why = failures.pop(SINGLE).rstrip(".")
+        verdicts[None] = rejection(f"{screened.suspicions[None]}, and the fit failed: {why}")
+
+    new = {result.series.id: result for result in forecasts.results}
+    held = {}
+    n_fitted = len(screened.series.keys() - screened.verdicts.keys())
+    for id, verdict in forecasts.verdicts.items():
+        if id in new:
+            new[id].summary["settings_hash"] = settings
+        # The level is for the whole job, so that many series raise no more false alarms.
+        drift.decide(verdict.get("unseen"), new.get(id), config.refit.drift_level / n_fitted)
+        if id in screened.outliers:
+            verdict["outliers"] = iso_times(screened.outliers[id])
+        doubt = screened.suspicions.get(id) or (screened.gate and screened.gate.hold)
+        verdicts[id] = _held_back(verdict, doubt) if doubt else verdict
+        if doubt and id in new:
+            held[id] = new.pop(id)
+
+    verdicts = {id: verdict for id, verdict in verdicts.items() if id not in failures}
+    if not verdicts:
+        raise all_failed(failures)
+    staying = {
+        id: champion
+        for id, champion in screened.champions.items()
+        if screened.gate or id in screened.series or id in failures  # force drops what is gone
+    }
+    trusted = screened.trusted(id for id, one in verdicts.items() if one["status"] == "rejected")
+
+    def serving(results: Champions, verdicts: Mapping[str | None, Any]) -> Findings:
+        in_order = [results[id] for id in {**screened.series, **staying} if id in results]
+        return freshened(_findings(in_order, verdicts, failures), trusted, config)
+
+    findings = serving(staying | new, verdicts)
+    if held:
+        accepted = verdicts | {id: verdicts[id] | {"status": "promoted"} for id in held}
+        findings = replace(findings, challenger=serving(staying | new | held, accepted))
+    return Judged(screened, findings)
+
+
+def _held_back(verdict: dict[str, Any], doubt: str) -> dict[str, Any]:
+    if verdict["status"] == "rejected":
+        return verdict | {"reason": f"{doubt}, and {verdict['reason']}"}
+    return verdict | {"status": "rejected", "reason": doubt, "challenger": True}
+
+
+def _findings(
+    serving: Sequence[SeriesResult], verdicts: Mapping[str | None, Any], failures: Failures
+) -> Findings:
+    statuses = {verdict["status"] for verdict in verdicts.values()}
+    if failures or {"promoted", "rejected"} <= statuses:
+        status = "partial"
+    else:
+        status = next(s for s in ("promoted", "rejected", "unchanged") if s in statuses)
+    refits = [{"id": id, **verdict} for id, verdict in verdicts.items()]
+    return Findings(serving, failures, status, {"refits": plain(refits)})

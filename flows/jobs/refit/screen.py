@@ -1,0 +1,143 @@
+"""Before a refit's fits: by its data alone, a series is unchanged, rejected or in doubt."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from ...ingest import Series
+from ...records.fitted_model import ById
+from ...records.results import Champions, SeriesResult
+from ...records.snapshot import series_hash
+from ...records.stored_model import with_trimmed_ids
+from ...report.refit_notes import GONE
+from ...stages.ingest import Data
+from . import overlap
+from .contest import Contest
+from .gate import Gate
+
+
+class Screened(Data):
+    """The data of a refit. Its groups are the series that still need a fit."""
+
+    needs_a_result = False
+
+    def __init__(self, data: Data, champions: Champions, gate: Gate | None) -> None:
+        super().__init__(data.panel, data.config, data.job)
+        self.gate = gate  # None if the refit is forced
+        self.champions = champions
+        self.aligned: Champions = {}  # the champions, with their steps numbered as the new data's
+        self.series: ById[Series] = {}  # to be judged, with gaps for their `outliers`
+        self.outliers: ById[pd.Index] = {}
+        self.verdicts: ById[dict[str, Any]] = {}  # of the series that need no fit
+        self.suspicions: ById[str] = {}  # why a new model would be held back
+
+    @property
+    def groups(self) -> Sequence[Contest]:
+        to_fit = [series for id, series in self.series.items() if id not in self.verdicts]
+        return [
+            Contest(
+                group,
+                self.method,
+                {one.id: self.aligned[one.id] for one in group if one.id in self.aligned},
+                force=self.gate is None,
+                in_doubt=group[0].id in self.suspicions,
+            )
+            for group in self.method.groups(to_fit)
+        ]
+
+    def trusted(self, ids: Iterable[str | None]) -> ById[Series]:
+        """The data that the champions of these series may forecast from."""
+        if self.gate is None:
+            return {}
+        both = [id for id in ids if id in self.series and id in self.aligned]
+        return {id: self.gate.trusted(self.series[id], self.aligned[id].series) for id in both}
+
+
+def screen(data: Data, champions: Champions, gate: Gate | None) -> Screened:
+    """With no `gate`, the refit is forced."""
+    champions = {
+        id: replace(old, series=replace(old.series, id=id))
+        for id, old in with_trimmed_ids(champions, data.panel).items()
+    }
+    if reason := _why_incomparable(data, champions):
+        if gate:
+            screened = Screened(data, champions, gate)
+            screened.verdicts = {id: rejection(reason) for id in champions}
+            screened.failures = {}
+            return screened
+        champions = {}
+
+    screened = Screened(data, champions, gate)
+    read = screened.series = {series.id: series for series in data.panel.series}
+    screened.aligned = {
+        id: overlap.in_steps_of(read[id], old) if id in read else old
+        for id, old in champions.items()
+    }
+    if gate:
+        _check_each(screened, gate)
+        if data.method.shares_one_model and None not in read:
+            _treat_as_one(screened)
+    return screened
+
+
+def as_unchanged(data: Data, champions: Champions, gate: Gate) -> Screened:
+    """Every champion stays, and nothing is fitted."""
+    screened = Screened(data, champions, gate)
+    screened.verdicts = {id: {"status": "unchanged"} for id in champions}
+    return screened
+
+
+def rejection(reason: str) -> dict[str, Any]:
+    return {"status": "rejected", "reason": reason}
+
+
+def _why_incomparable(data: Data, champions: Champions) -> str | None:
+    if not champions:
+        return None
+    if (None in champions) != any(series.id is None for series in data.panel.series):
+        return "the data changed between one series and many"
+    if not data.method.continues(next(iter(champions.values())).stored):
+        return "the job changed between joint and separate models"
+    return None
+
+
+def _check_each(screened: Screened, gate: Gate) -> None:
+    settings = screened.config.fingerprint
+    for id, old in screened.aligned.items():
+        if id not in screened.series:
+            if id not in screened.failures:
+                screened.verdicts[id] = rejection(GONE)
+            continue
+        if len(times := gate.isolated_outliers(screened.series[id], old.series)):
+            screened.outliers[id] = times
+            screened.series[id] = overlap.with_gaps(screened.series[id], times)
+        series = screened.series[id]
+        if _is_unchanged(series, old, settings):
+            screened.verdicts[id] = {"status": "unchanged"}
+        elif reason := gate.objection(series, old.series):
+            screened.verdicts[id] = rejection(reason)
+        elif reason := gate.suspicion(series, old.series):
+            screened.suspicions[id] = reason
+
+
+def _treat_as_one(screened: Screened) -> None:
+    """Series that share a model share their fate, so what holds for one of them holds for all."""
+    for id, verdict in screened.verdicts.items():
+        if verdict["status"] == "rejected":
+            reason = f"in {id}, {verdict['reason']}"
+            screened.verdicts = {
+                each: rejection(reason) for each in (*screened.aligned, *screened.series)
+            }
+            screened.suspicions = {}
+            return
+    if len(screened.verdicts) != len(screened.series):  # not all are unchanged
+        screened.verdicts = {}
+    for id, reason in list(screened.suspicions.items())[:1]:
+        screened.suspicions = dict.fromkeys(screened.series, f"in {id}, {reason}")
+
+
+def _is_unchanged(series: Series, champion: SeriesResult, settings: str) -> bool:
+    then = champion.stored.training.data_hash, champion.summary["settings_hash"]
+    return (series_hash(series), settings) == then

@@ -1,0 +1,109 @@
+"""The grid and `auto`, which are the core's two recipes, for single series or pooled ones."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hmmar_core import Backtest
+from hmmar_core.engine import (
+    BacktestPlan,
+    Choice,
+    Earlier,
+    Fits,
+    Outcome,
+    Rounds,
+    Sample,
+    numbering,
+)
+
+from ..ingest import Series
+from ..records.failures import Failures, listing_failure
+from ..records.fitted_model import ById, FittedModel
+from ..records.mix_model import MixModel, history_of
+from ..records.tables import columns_of
+from .method import EarlierRegimes, Method, Scored, Selected, Start
+
+
+class RecipeMethod(Method[Fits]):
+    @property
+    def shares_one_model(self) -> bool:
+        return self.config.pooled
+
+    def continues(self, champion: FittedModel[Any]) -> bool:
+        return isinstance(champion, MixModel)
+
+    def fit(self, group: Sequence[Series], start: Start | None = None) -> Rounds[Fits]:
+        history = history_of(group)
+        history.check_future(self.config.horizon)  # before the fits, and not after them
+        earlier = None
+        if start and isinstance(start.model, MixModel):
+            earlier = Earlier(start.model.mix, group[0].id or "", start.still_suits)
+        return self.config.recipe.fit(history, earlier)
+
+    def choose(self, fitted: Fits, or_degenerate: bool = False) -> Choice:
+        return self.config.recipe.choose(fitted, or_degenerate)
+
+    def renumbered(
+        self, choice: Choice, group: Sequence[Series], earlier: EarlierRegimes
+    ) -> Choice:
+        parts = zip(group, choice.sample.parts.values(), strict=True)
+        theirs = np.vstack([earlier(series, sample.steps) for series, sample in parts])
+        if not theirs.any():
+            return choice
+        return choice.with_model(numbering.like(choice.model, choice.sample, theirs))
+
+    def current_regimes(self, choice: Choice, group: Sequence[Series]) -> list[int]:
+        samples = choice.sample.parts.values()
+        return [int(choice.model.filter(sample).filtered[-1].argmax()) for sample in samples]
+
+    def finish(self, fitted: Fits, choice: Choice, group: Sequence[Series]) -> Selected:
+        recipe = self.config.recipe
+        outcome = recipe.finish(fitted, choice)
+        transform = outcome.mix.members[0].preparation.transform
+        models = {
+            series.id: MixModel(
+                outcome.mix, self.training(series, transform, choice.sample.hold_back)
+            )
+            for series in group
+        }
+        tables = {} if outcome.members is None else {"members.csv": columns_of(outcome.members)}
+        return Selected(models, choice, recipe.warnings(outcome), tables, _choices(outcome))
+
+    @property
+    def backtest_plan(self) -> BacktestPlan:
+        return self.config.backtest_plan
+
+    def backtested(self, stored: FittedModel[Sample], group: Sequence[Series]) -> Sample:
+        return history_of(group) if self.config.recipe.seasonal else stored.modelled(group)
+
+    def scored(
+        self, group: Sequence[Series], blocks: Sequence[pd.DataFrame], failures: Failures
+    ) -> ById[Scored]:
+        scored = {}
+        for series in group:
+            forecasts = [
+                block[block["id"] == series.id].drop(columns="id") if "id" in block else block
+                for block in blocks
+            ]
+            with listing_failure(series.id, failures):
+                test = Backtest(*self.backtest_plan.gather(forecasts))
+                tables = {"scores.csv": test.scores, "backtest.csv": test.forecasts}
+                origins = test.forecasts["origin"].nunique()
+                scored[series.id] = Scored(tables, test.scores, test.verdict, origins)
+        return scored
+
+
+def _choices(outcome: Outcome) -> dict[str, Any]:
+    """What the recipe chose for itself, if anything."""
+    if not outcome.explanation:
+        return {}
+    season, members = outcome.mix.season, outcome.mix.members
+    chosen: dict[str, Any] = {
+        "season": season and {"periods": season.periods, "multiplicative": season.multiplicative},
+        "explanation": outcome.explanation,
+    }
+    if outcome.members is not None:
+        chosen["ensemble"] = {"members": len(members), "heaviest": members[0].weight}
+    return chosen

@@ -1,0 +1,111 @@
+"""What the tasks of one job share: its run in MLflow, its workers and its cache."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import replace
+from pathlib import Path
+from uuid import UUID
+
+from prefect.client.orchestration import get_client
+from prefect.exceptions import PrefectException
+from prefect.runtime import flow_run
+from prefect.states import Crashed
+
+from ..config.job import Job
+from ..errors import ServiceError
+from ..execution.cache import CellCache
+from ..execution.context import ExecutionContext
+from ..execution.spreading import when_done
+from ..masking import mask, mask_url
+from ..records.results import Result
+from ..report import outputs, rendering
+from ..stages import delivery
+from ..stages.publish import Published
+from ..tracking import history, orphans
+from ..tracking.labels import source_tags
+from ..tracking.runs import Run
+from ..tracking.store import Store, users_store
+from .announcements import publish_summary
+from .workers import on_tasks
+
+
+class Session:
+    def __init__(self, job: Job, command: str, record: Run, context: ExecutionContext) -> None:
+        self.job = job
+        self.command = command
+        self.record = record
+        self.context = context
+
+    def finish(self, published: Published) -> Result:
+        """End the run, and say in the result if its record is incomplete."""
+        summary, findings, out = published
+        record = self.record
+        record.end("FAILED" if record.failure else "FINISHED", record.failure)
+        if record.failure:
+            summary |= {"status": "untracked", "tracking_error": record.failure}
+        if "files" in summary and (record.failure or summary.get("challenger")):
+            outputs.write({"summary.json": rendering.as_json(summary)}, out, amend=True)
+        result = rendering.as_result(summary, findings)
+        when_done.get()(result)
+        publish_summary(summary, record.link)
+        return result
+
+
+# hmmar's own flows open one for all their tasks. In a user's flow nothing could end it, should a
+# task of theirs fail, so there `publish` opens one for itself.
+open_session: ContextVar[Session | None] = ContextVar("open_session", default=None)
+
+
+@contextmanager
+def tracked(job: Job, command: str, store: Store | None = None) -> Iterator[Session]:
+    """A session whose run ends with the block at the latest. It nests in the caller's open run."""
+    store = store or Store(job.workspace, uri=users_store())
+    record = Run(store, job.config.name, command, _tags(job), children=job.config.track == "full")
+    _end_orphans(record)
+    with execution(job) as context:
+        if command != "backtest":  # whose results are not complete until they are scored
+            context = replace(context, on_result=record.log_result)
+        session = Session(job, command, record, context)
+        token = open_session.set(session)
+        try:
+            yield session
+        except BaseException as error:
+            if record.has_ended:
+                raise
+            if isinstance(error, Exception):
+                record.end("FAILED", mask(f"{type(error).__name__}: {error}"))
+            else:
+                record.end("KILLED", "Interrupted.")
+            raise
+        finally:
+            open_session.reset(token)
+
+
+@contextmanager
+def execution(job: Job) -> Iterator[ExecutionContext]:
+    """The workers and the cache: those of the job's open session, or else new ones."""
+    if (session := open_session.get()) and session.job is job:
+        yield session.context
+        return
+    with on_tasks(job.config) as spread:
+        yield ExecutionContext(spread, CellCache(job.workspace / "cache"))
+
+
+def _tags(job: Job) -> dict[str, str]:
+    tags = {"prefect.flow_run_id": flow_run.id, **source_tags(job.file)}
+    with suppress(ValueError):  # on Windows, between two drives
+        out = job.out
+        is_local = isinstance(out, Path)
+        tags[history.OUT] = os.path.relpath(str(out), job.workspace) if is_local else str(out)
+    if sink := delivery.sink_of(job.config):
+        tags |= {history.SINK: mask_url(sink.url), history.SINK_TABLE: sink.table}
+    return tags
+
+
+def _end_orphans(record: Run) -> None:
+    """Mark the runs whose process was killed, both in MLflow and in Prefect."""
+    with suppress(ServiceError, PrefectException), get_client(sync_client=True) as client:
+        for id in orphans.mark_orphans(record.store, record.experiment):
+            client.set_flow_run_state(UUID(id), Crashed(message=orphans.REASON), force=True)

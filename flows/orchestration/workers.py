@@ -1,0 +1,94 @@
+"""Pieces of work as Prefect tasks, on threads or on Dask. Each stands under its stage's task."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from functools import partial
+from typing import Any
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+from prefect.context import FlowRunContext
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from hmmar_core import InputError
+from hmmar_core.engine import worker_count
+
+from ..config.schema import Config
+from ..execution.spreading import Spread, Work, in_a_window
+from ..remote.addresses import expanded
+
+UNCACHED: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
+_ON_A_CLUSTER = 256  # tasks under way at once
+
+
+@task(task_run_name="{label}", **UNCACHED)
+def step(label: str, call: Callable[[], Any]) -> Any:
+    """The arguments are bound within `call`, where Prefect does not walk through them."""
+    return call()
+
+
+@contextmanager
+def on_tasks(config: Config) -> Iterator[Spread]:
+    """Spreads work as tasks. A cluster is started or joined only if there is work."""
+    with ExitStack() as stack:
+        runners: list[TaskRunner[Any]] = []
+
+        def submit(named: Any, piece: Work) -> Any:
+            if not runners:
+                runners.append(stack.enter_context(_runner(config)))
+            arguments = {"label": piece.label, "call": partial(_boxed, piece.call)}
+            with _without_parameters():
+                return runners[0].submit(named, arguments)
+
+        def spread(stage: str, work: Iterable[Work]) -> Iterator[Any]:
+            is_local = expanded(config.dask or "local") == "local"
+            size = 8 * worker_count(config.workers) if is_local else _ON_A_CLUSTER
+            boxes = in_a_window(partial(submit, step.with_options(name=stage.lower())), work, size)
+            return (box.pop() for box in boxes)
+
+        yield spread
+
+
+def _without_parameters() -> AbstractContextManager[Any]:
+    """Prefect sends the flow's parameters with each task. They hold the data or their source's
+    credentials, and no task needs them.
+    """
+    context = FlowRunContext.get()
+    return context.model_copy(update={"parameters": {}}) if context else nullcontext()
+
+
+def _boxed(call: Callable[[], Any]) -> deque[Any]:
+    """Prefect leaves a task's result in a reference cycle, which only a full collection frees, and
+    those are rare. Taken out of its box, the result goes as soon as we are done with it.
+    """
+    return deque([call()])
+
+
+@contextmanager
+def _runner(config: Config) -> Iterator[TaskRunner[Any]]:
+    workers = worker_count(config.workers)
+    if not config.dask:
+        with ThreadPoolTaskRunner[Any](max_workers=workers) as threads:
+            yield threads
+        return
+    try:
+        from distributed import Future
+        from prefect_dask import DaskTaskRunner
+
+        from .clusters import watched
+    except ImportError:
+        raise InputError("The config asks for Dask. Install hmmar with its `dask` extra.") from None
+    if (address := expanded(config.dask)) == "local":
+        # One thread each: a task fits one cell at a time, so the cores are used exactly once.
+        cluster = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1"}
+        with DaskTaskRunner(cluster_kwargs=cluster | {"dashboard_address": None}) as runner:
+            yield runner
+        return
+    runner = DaskTaskRunner(address=address)
+
+    def abandon() -> None:
+        runner.client.cancel([Future(key, runner.client) for key in list(runner.client.futures)])
+
+    with watched(address, abandon), runner:
+        yield runner

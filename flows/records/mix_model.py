@@ -1,0 +1,209 @@
+"""The fitted model of one series, or of pooled ones: a mix of one or more members."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from hmmar_core import InputError
+from hmmar_core.engine import (
+    Cell,
+    CellJob,
+    Columns,
+    Filtering,
+    Floats,
+    Information,
+    Mix,
+    Parameters,
+    Preparation,
+    Request,
+    Sample,
+    Search,
+    Sequences,
+    Status,
+    Transform,
+    arguments,
+    counted,
+    descriptions,
+    forecast_columns,
+    mix_file,
+    one_step_residuals,
+    sample_paths,
+)
+
+from ..config.schema import Config
+from ..ingest import Series
+from ..ingest.panel import iso_times
+from .fitted_model import (
+    ById,
+    FittedModel,
+    Forecast,
+    OneStep,
+    StoredMember,
+    Tables,
+    Training,
+    regime_tables,
+    selected_summary,
+)
+from .snapshot import series_hash
+from .tables import future_dates
+
+
+@dataclass(frozen=True)
+class MixModel(FittedModel[Sample]):
+    mix: Mix
+    training: Training
+
+    @classmethod
+    def from_document(cls, entry: dict[str, Any]) -> Self:
+        """Format 1 lists no members, so its model's form comes from the `series` section."""
+        training = Training.model_validate(entry.get("series", {}))
+        least = arguments.from_document(entry).spec.least_hold_back
+        transform = Transform(training.transform, training.scale)
+        preparation = Preparation(transform, max(training.hold_back or 0, least))
+        return cls(mix_file.from_document(entry, preparation), training)
+
+    def document(self) -> dict[str, Any]:
+        return mix_file.to_document(self.mix) | {"series": self.training.model_dump()}
+
+    @property
+    def model(self) -> Parameters:
+        return self.mix.model
+
+    @property
+    def reach(self) -> int:
+        return max(member.model.order for member in self.mix.members)
+
+    @property
+    def covariates(self) -> dict[str, list[str]]:
+        return {"exog": list(self.mix.exog_names), "transition_exog": list(self.mix.driver_names)}
+
+    def with_model(self, model: Parameters) -> Self:
+        return replace(self, mix=self.mix.alone(model))
+
+    def group_of(self, series: Series, given: Sequence[Series]) -> Sequence[Series]:
+        return [series]
+
+    def forecast(self, group: Sequence[Series], request: Request) -> ById[Forecast]:
+        return {series.id: self._forecast(series, request) for series in group}
+
+    def _forecast(self, series: Series, request: Request) -> Forecast:
+        as_trained = self.training.pooled or series_hash(series) == self.training.data_hash
+        mix = self.mix if as_trained else self.mix.for_other_data()
+        preparations = [m.preparation for m in mix.members if not m.preparation.steady_season]
+        needed = max((p.hold_back + p.transform.differences for p in preparations), default=1)
+        if len(series.values) < needed:
+            raise InputError(f"The model needs at least {counted(needed, 'value')} of history.")
+        history = mix.with_open_days(self._history(series), request.horizon)
+        warnings: list[str] = []
+        columns = forecast_columns(mix, history, request, warnings.append)
+        return Forecast({"time": future_dates(history, request.horizon)} | columns, warnings)
+
+    def sample_paths(self, group: Sequence[Series], request: Request, count: int) -> ById[Floats]:
+        return {
+            one.id: sample_paths(self.mix, one.history, request, count, lambda _: None).to_numpy()
+            for one in group
+        }
+
+    def one_step(self, group: Sequence[Series]) -> ById[OneStep]:
+        steps = {}
+        for series in group:
+            model, sample = Filtering(self.mix.for_other_data(), self._history(series), 0).leader()
+            filtered = model.filter(sample)
+            z = one_step_residuals(model, sample, filtered.log_predicted)["quantile_residual"]
+            steps[series.id] = OneStep(z[sample.observed], filtered.logliks[sample.observed])
+        return steps
+
+    def _history(self, series: Series) -> Sample:
+        return series.history.matched(self.mix.exog_names, self.mix.driver_names)
+
+    def modelled(self, group: Sequence[Series]) -> Sample:
+        return Filtering(self.mix, history_of(group), 0).sample_of(self.mix.members[0])
+
+    def descriptions(self, modelled: Sample) -> list[str]:
+        return descriptions(self.model, modelled)
+
+    def parameters(self, modelled: Sample, config: Config, status: Status) -> Columns:
+        return Information(self.model, modelled, config.min_sigma, status).columns(False, 95)
+
+    def tables(
+        self, group: Sequence[Series], modelled: Sample, descriptions: list[str], horizon: int
+    ) -> ById[Tables]:
+        return {
+            series.id: self._tables(series.history, sample, descriptions)
+            for series, sample in zip(group, modelled.parts.values(), strict=True)
+        }
+
+    def _tables(self, history: Sample, sample: Sample, descriptions: list[str]) -> Tables:
+        mix = self.mix
+        filtering = Filtering(mix, history, 0)
+        adjusted = {"adjusted": filtering.adjusted.values} if mix.season else {}
+        evidence = self.model.evidence(sample)
+        tables = regime_tables(
+            evidence, sample.steps, history.values, sample.response, descriptions, **adjusted
+        )
+        if mix.anchor:  # a season was looked for
+            rows = {"time": np.array(iso_times(history.index)), "value": history.values}
+            tables["components.csv"] = rows | filtering.components()
+        if mix.set_aside.outliers:
+            times, columns = mix.outliers(history)
+            tables["outliers.csv"] = {"time": np.array(iso_times(times))} | columns
+        return tables
+
+    def summary(self, series: Series, cell: Cell, regimes: dict[str, Any]) -> dict[str, Any]:
+        model = self.model
+        name = str(series.values.name)
+        if self.mix.season:
+            name = f"seasonally adjusted {name}"
+        subject = self.mix.members[0].preparation.transform.describe(name)
+        stored = arguments.to_arguments(model, by_term=True)
+        regimes = regimes | {
+            "coefs": stored["coefs"],
+            "exog_coefs": [
+                dict(zip(model.exog_names, row, strict=True)) for row in stored["exog_coefs"]
+            ],
+            "sigma": model.sigma,
+            **model.volatility.traits,
+            "duration": model.chain.durations,
+            "share": model.chain.stationary,
+        }
+        return {
+            "selected": {
+                **selected_summary(cell),
+                "noise": cell.spec.noise,
+                "volatility": cell.spec.volatility,
+                "df": stored["df"],
+                "lags": cell.spec.lag_words,
+                "mean_adjusted": cell.spec.mean_adjusted,
+            },
+            "value": series.values.name,
+            "modelled": subject,
+            "note": f"The log-likelihood, criteria and parameters are of the modelled series "
+            f"({subject}). Forecasts are in the file's own units.",
+            "frequency": series.frequency,
+            "current_regime": regimes["probability"].argmax(),
+            "regimes": [{key: regimes[key][k] for key in regimes} for k in range(model.regimes)],
+            "spread": list(model.volatility.traits),
+            "stable": model.stable,
+            "remarks": model.remarks,
+        }
+
+    def members(
+        self, group: Sequence[Series], config: Config, search: Search
+    ) -> list[StoredMember]:
+        filtering = Filtering(self.mix, history_of(group), 0)
+        members = []
+        for member in self.mix.members:
+            sample = filtering.sample_of(member)
+            uphill = CellJob(sample, member.model.spec, search, member.model)
+            loglik = member.model.filter(sample).logliks.sum()
+            members.append(StoredMember(member.weight, loglik, uphill))
+        return members
+
+
+def history_of(group: Sequence[Series]) -> Sample:
+    """Several series are sequences, laid end to end."""
+    if len(group) == 1:
+        return group[0].history
+    return Sequences.of({series.id: series.history for series in group})

@@ -1,0 +1,72 @@
+"""The fourth stage: each series' forecast, its tables and its summary."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import pandas as pd
+
+from ..execution.spreading import log
+from ..records.failures import Failures, all_failed, listing_failure
+from ..records.results import Findings, SeriesResult
+from .digest import with_digest
+from .groups import Verdicts
+from .ingest import Data
+from .select import Selections
+
+
+class Forecasts:
+    """What `forecast` gives. Its tables are all those that `publish` will write.
+
+    `failures` has the reason of each series that has no forecast, by its id.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        results: Sequence[SeriesResult],
+        failures: Failures,
+        verdicts: Verdicts,
+    ) -> None:
+        if data.needs_a_result and not results:
+            raise all_failed(failures)
+        self.data = data
+        self.results = results
+        self.failures = failures
+        self.verdicts = verdicts  # of a refit, on the fits alone
+
+    def __repr__(self) -> str:
+        return f"<Forecasts of {self.data.config.name}: {len(self.results):,} series>"
+
+    @cached_property
+    def findings(self) -> Findings:
+        return Findings(self.results, self.failures, "partial" if self.failures else "ok")
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """They are copies, so that a change to one changes nothing that is published."""
+        findings = self.findings
+        return {name.rpartition(".")[0]: findings.table(name) for name in findings.columns}
+
+
+def forecast(selections: Selections, *, check_on_last_values: bool = True) -> Forecasts:
+    """A backtest makes the report's own check needless."""
+    data = selections.data
+    failures = dict(selections.failures)
+    finished = list(selections.finished)
+    if selections.selected:
+        log.info("Forecasting")
+    for selected in selections.selected:
+        with listing_failure(selected.fitted.group.id, failures):
+            finished.append(selected.forecast())
+
+    results: Sequence[SeriesResult] = [
+        with_digest(result, data.config, check_on_last_values)
+        if result.series.id is None
+        else result
+        for group in finished
+        for result in group.results
+    ]
+    for step in data.steps_across:
+        results = step.after_forecast(results)
+    verdicts = {id: verdict for group in finished for id, verdict in group.verdicts.items()}
+    return Forecasts(data, results, failures, verdicts)

@@ -1,0 +1,149 @@
+"""What each stage does to one group of series. Any of it may run on a worker."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from hmmar_core.engine import Columns, Rounds
+
+from ..ingest import Series
+from ..ingest.panel import iso_times
+from ..methods.method import Cells, Method, Selected
+from ..records.failures import Failures, listing_failure
+from ..records.fitted_model import Tables
+from ..records.results import SeriesResult, plain
+from ..records.spool import Spool, Spooled, loaded
+from ..records.tables import TABLES, paths_table
+from .digest import outlook
+
+Verdicts = Mapping[str | None, dict[str, Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The series that get one model. A single series is a group of one."""
+
+    series: Sequence[Series]
+    method: Method[Any]
+
+    @property
+    def id(self) -> str | None:
+        """That under which its failure is listed. With None, a failure ends the job."""
+        return self.series[0].id if len(self.series) == 1 else None
+
+    def fit(self) -> Rounds["FittedGroup"]:
+        return FittedGroup(self, (yield from self.method.fit(self.series)))
+
+    def select(self, fitted: "FittedGroup") -> "SelectedGroup":
+        choice = self.method.choose(fitted.fits)
+        return SelectedGroup(fitted, self.method.finish(fitted.fits, choice, self.series))
+
+    def fit_or_fail(self, failures: Failures) -> Rounds["FittedGroup | None"]:
+        with listing_failure(self.id, failures):
+            return (yield from self.fit())
+        return None
+
+    def all_stages(self) -> Rounds[tuple["FinishedGroup | None", Failures]]:
+        """Fit, select and forecast in one go, so that only the results need to be kept."""
+        failures = Failures()
+        # What is worked out for a series is kept with it, and so goes when these copies do.
+        group = replace(self, series=[replace(one) for one in self.series])
+        with listing_failure(self.id, failures):
+            fitted = yield from group.fit()
+            return group.select(fitted).forecast(), failures
+        return None, failures
+
+
+@dataclass(frozen=True, eq=False)
+class FittedGroup:
+    group: Group
+    fits: Cells
+
+    @property
+    def cells(self) -> Columns:
+        """A row for each."""
+        rows = [cell.row() for cell in self.fits.cells]
+        return {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
+
+
+@dataclass(frozen=True, eq=False)
+class SelectedGroup:
+    fitted: FittedGroup
+    selected: Selected | None  # None if a refit rejects the fit
+    verdicts: Verdicts = field(default_factory=dict)  # a refit's
+
+    @property
+    def tables(self) -> Tables:
+        """Those that all its series have in common."""
+        if self.selected is None:
+            return {}
+        choice = self.selected.choice
+        stored = next(iter(self.selected.models.values()))
+        config = self.fitted.group.method.config
+        params = stored.parameters(choice.sample, config, choice.winner.status)
+        return {"selection.csv": choice.columns(), "params.csv": params} | self.selected.tables
+
+    def forecast(self) -> "FinishedGroup":
+        results = self._results(self.selected) if self.selected else []
+        return FinishedGroup(self.fitted.group.id, self.fitted.cells, results, self.verdicts)
+
+    def _results(self, selected: Selected) -> list[SeriesResult]:
+        group = self.fitted.group.series
+        config = self.fitted.group.method.config
+        choice = selected.choice
+        first = selected.models[group[0].id]
+        common = self.tables
+        descriptions = first.descriptions(choice.sample)
+        of_the_past = first.tables(group, choice.sample, descriptions, config.horizon)
+        forecasts = first.forecast(group, config.request)
+        paths = first.sample_paths(group, config.request, config.paths) if config.paths else {}
+
+        results = []
+        for series in group:
+            stored = selected.models[series.id]
+            forecast, warnings = forecasts[series.id]
+            tables = common | of_the_past[series.id] | {"forecast.csv": forecast}
+            if paths:
+                tables["paths.parquet"] = paths_table(forecast, paths[series.id])
+            filtered = [f"filtered_{k}" for k in range(stored.model.regimes)]
+            now = np.array([tables["regimes.parquet"][name][-1] for name in filtered])
+            regimes = {"description": descriptions, "probability": now}
+            start, end = _span(stored.group_of(series, group))
+            summary = stored.summary(series, choice.winner, regimes) | selected.summary
+            summary |= {
+                "start": start,
+                "end": end,
+                "next_value": forecast["mean"][0],
+                "warnings": warnings + selected.warnings,
+                "outlook": outlook(series, forecast["mean"]),
+            }
+            in_order = {name: tables[name] for name in TABLES if name in tables}
+            is_the_jobs_choice = series.id is None or stored.is_joint
+            results.append(
+                SeriesResult(
+                    series, stored, plain(summary), in_order, choice if is_the_jobs_choice else None
+                )
+            )
+        return results
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class FinishedGroup:
+    id: str | None
+    cells: Columns | Spooled[Columns]
+    results: Sequence[SeriesResult]
+    verdicts: Verdicts
+
+    def spooled(self, group: Group, spool: Spool) -> "FinishedGroup":
+        """With its bulk on disk. `group` has the series as the flow's own process holds them."""
+        pairs = zip(self.results, group.series, strict=False)
+        results = [result.spooled(series, spool) for result, series in pairs]
+        return replace(self, cells=Spooled(loaded(self.cells), spool), results=results)
+
+
+def _span(group: Sequence[Series]) -> list[str]:
+    """The first time of any of them, and the last."""
+    first, *others = (series.values.index[[0, -1]] for series in group)
+    return iso_times(first.append(others).sort_values()[[0, -1]] if others else first)

@@ -1,0 +1,44 @@
+"""The first stage: reading the source, and settling the method and the groups."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ..config.job import Job
+from ..config.schema import Config
+from ..ingest import Panel
+from ..ingest.panel import long_table
+from ..methods import method_of
+from .across import AcrossSeries
+from .groups import Group
+
+
+class Data:
+    """What `ingest` gives. Its one table, `data`, has the series as they were read."""
+
+    needs_a_result = True  # whether it is an error if no series gets one
+
+    def __init__(self, panel: Panel, config: Config, job: Job | None = None) -> None:
+        self.panel = panel
+        self.config = config  # as read, and with no credentials
+        self.job = job  # None where a run is repeated from its record
+        self.method = method_of(config)
+        self.method.check(panel)
+        self.failures = dict(panel.failures)
+        self.steps_across: Sequence[AcrossSeries] = ()
+
+    def __repr__(self) -> str:
+        return f"<Data {self.config.name}: {len(self.panel.series):,} series>"
+
+    @property
+    def groups(self) -> Sequence[Group]:
+        return [Group(series, self.method) for series in self.method.groups(self.panel.series)]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"data": long_table(self.panel)}
+
+
+def ingest(job: Job) -> Data:
+    panel = job.read()
+    return Data(panel, job.config.as_read(panel.options), job)

@@ -1,0 +1,39 @@
+"""The last stage: the output folder, any table in a database, and the record in MLflow."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..config.job import Job
+from ..records.results import Findings
+from ..remote.filesystems import AnyPath
+from ..report import outputs, rendering
+from . import delivery
+from .forecast import Forecasts
+
+if TYPE_CHECKING:  # MLflow takes a while to load, and `hmmar fit` does without it
+    from ..tracking.runs import Run
+
+
+class Published(NamedTuple):
+    summary: dict[str, Any]
+    findings: Findings
+    out: AnyPath
+
+
+def publish(forecasts: Forecasts, job: Job, command: str, record: "Run | None" = None) -> Published:
+    """If either the folder or the store fails, the other still gets the results."""
+    data = forecasts.data
+    findings = forecasts.findings
+    out = outputs.beside_a_refit(job.out, command)
+    summary = rendering.summarise(
+        command, data.config, data.panel, findings, record.id if record else None, out
+    )
+    files = rendering.render(summary, findings, data.config)
+    try:
+        outputs.write(files, out)
+    finally:
+        if record:
+            record.log_files(files)
+    if record:
+        record.log_findings(summary, findings)
+    delivery.to_sink(job, findings, out)
+    return Published(summary, findings, out)

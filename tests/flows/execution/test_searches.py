@@ -1,0 +1,160 @@
+import itertools
+import logging
+import pickle
+import re
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from hmmar_core.engine import CellJob
+from hmmar_flows.config.loading import load_config
+from hmmar_flows.execution import searches
+from hmmar_flows.execution.cache import CellCache, cell_key
+from hmmar_flows.execution.context import ExecutionContext
+from hmmar_flows.execution.spreading import on_threads
+from hmmar_flows.ingest import read
+from hmmar_flows.jobs import run
+from hmmar_flows.jobs.refit.gate import Gate
+from hmmar_flows.stages.across import AcrossSeries
+from hmmar_flows.stages.ingest import Data
+
+
+def analyse(panel, config, context):
+    return run.analyse(Data(panel, config), context).findings
+
+
+def refit(panel, config, champions, gate, context):
+    return run.refit(Data(panel, config), champions, gate, context)
+
+
+class Elsewhere:
+    """A spread whose work and results travel as bytes, as they do to and from another machine."""
+
+    def __init__(self):
+        self.stages, self.sent = [], b""
+
+    def __call__(self, stage, work):
+        for piece in work:
+            sent = pickle.dumps(piece.call)
+            self.stages, self.sent = [*self.stages, stage], self.sent + sent
+            yield pickle.loads(pickle.dumps(pickle.loads(sent)()))
+
+
+def settings(panel, **more):
+    given = {"regimes": 2, "orders": "0-1", "horizon": 3}
+    return load_config("https://me:hunter2@host.test/a.csv", given | more).as_read(panel.options)
+
+
+def assert_same(found, expected):
+    assert (found.status, found.failures, found.extra) == (
+        expected.status,
+        expected.failures,
+        expected.extra,
+    )
+    for name, table in expected.tables.items():
+        pd.testing.assert_frame_equal(found.tables[name], table, check_exact=True)
+
+
+@pytest.mark.parametrize(("count", "stages"), [(2, ["Fitting"] * 6), (5, ["Fitting"] * 6)])
+def test_workers_fit_and_get_no_secret(long_table, tmp_path, count, stages):
+    panel = read(pd.concat([long_table(["short"], 8), long_table(list("abcde")[:count])]))
+    config, cache = settings(panel), CellCache(tmp_path)
+    expected = analyse(panel, config, ExecutionContext(on_threads(1)))
+    assert list(expected.failures) == ["short"]
+    assert "7 observations" in expected.failures["short"]
+
+    for wanted in (stages, stages if count > 4 else []):  # the second time, from the cache
+        spread = Elsewhere()
+        assert_same(analyse(panel, config, ExecutionContext(spread, cache)), expected)
+        assert spread.stages == wanted
+        assert b"hunter2" not in spread.sent
+
+
+def test_workers_judge_a_refit_against_its_champion(long_table):
+    before, after = (read(long_table(list("abcde"), length)) for length in (100, 120))
+    config, here = settings(before), ExecutionContext(on_threads(1))
+    champions = {
+        r.series.id: r for r in refit(before, config, {}, Gate(config.refit), here).results
+    }
+    found = refit(after, config, champions, Gate(config.refit), ExecutionContext(Elsewhere()))
+    assert [entry["unseen"]["n"] for entry in found.extra["refits"]] == [20] * 5
+    assert_same(found, refit(after, config, champions, Gate(config.refit), here))
+
+
+def test_a_cell_is_cached_under_the_whole_of_its_warm_start(long_table):
+    panel = read(long_table(["a"]))
+    config = settings(panel)
+    stored = analyse(panel, config, ExecutionContext(on_threads(1))).results[0].stored
+    model = stored.model
+    others = (
+        replace(model, volatility=model.volatility.scaled(2)),
+        replace(model, chain=replace(model.chain, transition=model.chain.transition[::-1])),
+    )
+    job = CellJob(stored.modelled(panel.series), model.spec, config.recipe.plan.search)
+    assert len({cell_key(job._replace(warm=one)) for one in (None, model, *others)}) == 4
+
+
+@pytest.mark.parametrize("count", [1, 5])
+def test_the_workers_fit_the_cells_of_auto_and_the_cache_keeps_them(
+    long_table, tmp_path, monkeypatch, count
+):
+    panel = read(long_table(list("abcde")[:count], 300))
+    config = settings(panel, auto=True, regimes="1-2")
+    expected = analyse(panel, config, ExecutionContext(on_threads(1)))
+    workers, cache = Elsewhere(), CellCache(tmp_path)
+    assert_same(analyse(panel, config, ExecutionContext(workers, cache)), expected)
+    assert len(workers.stages) >= 3
+
+    monkeypatch.setattr(CellJob, "fit", lambda *_: pytest.fail("a cell was fitted again"))
+    assert_same(analyse(panel, config, ExecutionContext(on_threads(2), cache)), expected)
+
+
+@pytest.mark.parametrize("count", [2, 6])
+def test_a_step_across_series_sees_them_all_before_the_fits_and_after(long_table, count):
+    class WithoutTheFirstAndBackwards(AcrossSeries):
+        def before_fit(self, groups, context):
+            return groups[1:]
+
+        def after_forecast(self, results):
+            return results[::-1]
+
+    ids = list("abcdef")[:count]
+    panel = read(long_table(ids))
+    data = Data(panel, settings(panel))
+    data.steps_across = [WithoutTheFirstAndBackwards()]
+    forecast = run.analyse(data, ExecutionContext(on_threads(1))).tables["forecast"]
+    assert list(forecast["id"].unique()) == ids[:0:-1]
+
+
+def test_a_pooled_rejection_still_lists_the_series_that_failed(long_table):
+    table, here = long_table(list("abc")).reset_index(drop=True), ExecutionContext(on_threads(1))
+    config = settings(read(table)).model_copy(update={"pooled": True})
+    first = refit(read(table), config, {}, Gate(config.refit), here).results
+    worse = table.astype({"y": object})[30:]
+    worse.loc[300, "y"] = "1o.5"
+    found = refit(read(worse), config, {r.series.id: r for r in first}, Gate(config.refit), here)
+    assert list(found.failures) == ["c"]
+    assert [(one["id"], one["status"]) for one in found.extra["refits"]] == [
+        ("a", "rejected"),
+        ("b", "rejected"),
+    ]
+
+
+def test_many_series_go_in_batches_that_resume(long_table, tmp_path, monkeypatch, caplog):
+    table = pd.concat([long_table(["short"], 8), long_table([f"s{n}" for n in range(9)])])
+    panel = read(table)
+    config, cache = settings(panel), CellCache(tmp_path)
+    expected = analyse(panel, config, ExecutionContext(on_threads(1)))
+    monkeypatch.setattr(searches, "_BATCHES", 4)
+
+    def killed(stage, work):
+        yield from itertools.islice(Elsewhere()(stage, work), 2)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        analyse(panel, config, ExecutionContext(killed, cache))
+    monkeypatch.setattr(logging.getLogger("hmmar"), "propagate", True)
+    with caplog.at_level("INFO", "hmmar"):
+        assert_same(analyse(panel, config, ExecutionContext(on_threads(2), cache)), expected)
+    assert re.search("6 of 10 series.*cache", caplog.text)
