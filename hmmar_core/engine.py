@@ -4,6 +4,7 @@ from . import limits
 from .api.selection import selection_of
 from .api.summary import describe_process
 from .arrays import Columns, Floats, Integers
+from .forecast import losses
 from .forecast.filtering import Filtering
 from .forecast.request import Request
 from .forecast.tables import Warn, forecast, forecast_columns, sample_paths

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from hmmar_core.engine import baselines, natural_seasons
+from hmmar_core.engine import baselines, losses
 
 from ..ingest import Series
 
@@ -98,7 +98,7 @@ def _as_rows(
     for id, own in rows.groupby("id").indices.items():
         values = dated[id].values.to_numpy()
         if np.isfinite(values).sum() > 1:
-            period = season or (*natural_seasons(dated[id].frequency), 1)[0]
+            period = season or losses.natural_period(dated[id].frequency)
             naive[own] = [
                 law.means[0] for law in baselines.seasonal_naive(values, period, len(own))
             ]
@@ -122,19 +122,14 @@ def _totals(served: pd.DataFrame) -> pd.DataFrame:
     if served.empty or (served := served.dropna(subset="actual")).empty:
         return pd.DataFrame()
     actual, error = served["actual"], (served["actual"] - served["median"]).abs()
-    losses, covered = [error / 2], {}
-    for level in (name[3:] for name in served if name.startswith("lo_")):
-        low, high, tail = served[f"lo_{level}"], served[f"hi_{level}"], (100 - float(level)) / 200
-        losses += [(actual - b) * (q - (actual < b)) for b, q in ((low, tail), (high, 1 - tail))]
-        covered[f"coverage_{level}"] = actual.between(low, high).astype(float).mask(low.isna())
     scores = {
         "mae": error,
         "bias": served["mean"] - actual,
         "mase": error / served["scale"],
         "mase_seasonal_naive": (actual - served["naive"]).abs() / served["scale"],
-        "pinball": pd.concat(losses, axis=1).mean(axis=1),
+        "pinball": losses.pinball(served).mean(axis=1),
     }
-    groups = served[_KEYS].assign(**scores, **covered).groupby(_KEYS)
+    groups = served[_KEYS].assign(**scores, **losses.coverage(served)).groupby(_KEYS)
     return groups.sum().join(groups.count().add_prefix("n ")).reset_index()
 
 
