@@ -53,7 +53,7 @@ def flag_of(field: FieldInfo, option: Option) -> tuple[str, str, str]:
 def kind_of(annotation: Any) -> str:
     """Names may hold commas, so their flag is repeated. The schema parses any other text."""
     types = alternatives(annotation)
-    if list[str] in types or dict[str, float] in types:
+    if any(kind in types for kind in (list[str], dict[str, float], dict[str, str])):
         return "repeated"
     return types[0].__name__ if types in ([bool], [int], [float]) else "str"
 

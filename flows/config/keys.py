@@ -24,7 +24,7 @@ from hmmar_core.engine import (
 )
 
 from ..option import option
-from .sections import Backtest, Data, Refit, Schedule, Section, Thresholds
+from .sections import Backtest, Compare, Data, Refit, Schedule, Section, Thresholds
 from .values import (
     Names,
     Numbers,
@@ -36,6 +36,7 @@ from .values import (
     as_list,
     as_mapping,
     as_model,
+    as_tags,
 )
 
 # An option with a flag is declared by its section of `--help`.
@@ -195,6 +196,15 @@ class Keys(Section):
     )
 
     backtest: Backtest = Backtest()
+    candidates: dict[str, dict[str, Any] | None] = option(
+        {},
+        "What compare tries, by name: config keys over this config's own, or a table of forecasts.",
+        more="See [experiments](experiments.md).",
+    )
+    compare: Compare = Compare()
+    comparison: str | None = option(
+        None, "The MLflow run of the comparison that these settings won. winner.yaml sets it."
+    )
     refit: Refit = Refit()
     schedule: Schedule | None = None
 
@@ -211,6 +221,15 @@ class Keys(Section):
         None, "The table in that database.", "TABLE", by_default="forecasts"
     )
     report: bool = _output(True, "Write report.html.")
+    label: str | None = _output(
+        None,
+        "The run's name in MLflow and Prefect.",
+        "TEXT",
+        by_default="the job, the command and what differs from the defaults",
+    )
+    tag: Annotated[dict[str, str], BeforeValidator(as_tags)] = _output(
+        {}, "A tag of the run in MLflow and Prefect.", "KEY=VALUE"
+    )
     track: Literal["full", "summary"] = _output(
         "full",
         "summary logs one table in place of MLflow's child runs.",

@@ -15,8 +15,14 @@ from hmmar_core import InputError
 from ..masking import mask, mask_url
 from ..remote.addresses import expanded, from_folder, is_url
 from .schema import Backtest, Config, Data, Refit, safe_name
+from .sections import Compare
 
-_SECTIONS: dict[str, type[BaseModel]] = {"data": Data, "backtest": Backtest, "refit": Refit}
+_SECTIONS: dict[str, type[BaseModel]] = {
+    "data": Data,
+    "backtest": Backtest,
+    "compare": Compare,
+    "refit": Refit,
+}
 _PATHS = ("source", "out", "warm_start", "holidays")
 # These may hold secrets, so their variables are expanded only when they are used.
 _ADDRESSES = ("source", "out", "sink", "dask")

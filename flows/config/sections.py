@@ -55,8 +55,23 @@ class Backtest(Section):
     )
 
 
+class Compare(Section):
+    spacing: int | None = option(
+        None,
+        "Steps from one origin of a comparison to the next.",
+        "STEPS",
+        panel="Compare",
+        by_default="so that the origins span the last quarter",
+        ge=1,
+    )
+
+
 class Refit(Section):
     margin: float = option(6.0, "By how much another (K, p) must beat the champion's.", ge=0)
+    hold_if_worse: bool = option(
+        False,
+        "Hold back new settings that forecast recent values clearly worse than the champion's.",
+    )
     drift_level: float = option(0.01, "The drift test's chance of a false alarm.", gt=0, lt=1)
     max_loss: float = _limit(0.02, "The share of earlier values that may be gone.", ge=0, le=1)
     max_shrink: float = _limit(0.1, "The share by which the data may shrink.", ge=0, le=1)

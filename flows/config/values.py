@@ -71,6 +71,16 @@ def as_mapping(given: object) -> object:
     return {name.strip(): value for name, _, value in pairs}
 
 
+def as_tags(given: object) -> object:
+    """Reads "key=value", and lists of such. The value may hold an equals sign."""
+    if not isinstance(given, str | list):
+        return given
+    pairs = [str(part).partition("=") for part in ([given] if isinstance(given, str) else given)]
+    if not all(key.strip() and sign for key, sign, _ in pairs):
+        raise ValueError("write each as key=value, such as team=pricing")
+    return {key.strip(): value for key, _, value in pairs}
+
+
 def as_model(given: object) -> object:
     """The parameters themselves are kept, so that a run's record does not depend on a file."""
     if isinstance(given, str | Path):
