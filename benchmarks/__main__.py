@@ -24,6 +24,7 @@ ACCURACY = (
     "seeds",
     "recovery",
     "coverage",
+    "confidence_set",
     "forecasts",
     "returns",
     "m3",

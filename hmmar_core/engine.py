@@ -8,6 +8,7 @@ from .forecast import losses
 from .forecast.filtering import Filtering
 from .forecast.request import Request
 from .forecast.tables import Warn, forecast, forecast_columns, sample_paths
+from .inference.confidence_set import CONFIDENCE, rank_losses
 from .inference.diagnostics import autocorrelations, one_step_residuals
 from .inference.regimes import descriptions, spell_columns
 from .inference.standard_errors import Information
