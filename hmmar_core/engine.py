@@ -3,7 +3,7 @@
 from . import limits
 from .api.selection import selection_of
 from .api.summary import describe_process
-from .arrays import Columns, Floats, Integers
+from .arrays import Columns, Flags, Floats, Integers
 from .forecast import losses
 from .forecast.filtering import Filtering
 from .forecast.request import Request
@@ -41,12 +41,14 @@ from .season.patterns import Pattern, patterns, special_days
 from .series import calendar
 from .series.arrow import as_pandas
 from .series.calendar import natural_seasons
+from .series.exclusion import Exclusion
 from .series.intake import as_sample
 from .series.labels import read_times
 from .series.lags import Lags
 from .series.preparation import Preparation
 from .series.sample import Sample
 from .series.sequences import Sequences
+from .series.spans import Span, bound_text
 from .series.timetable import Timetable, timetable_of
 from .series.transform import Kind, Transform
 from .threads import in_threads, thread_pool, worker_count

@@ -30,12 +30,15 @@ from .values import (
     Numbers,
     Orders,
     Range,
+    as_bound,
     as_folder,
     as_holidays,
     as_lags,
+    as_last_bound,
     as_list,
     as_mapping,
     as_model,
+    as_spans,
     as_tags,
 )
 
@@ -56,6 +59,25 @@ class Keys(Section):
         more="Letters, digits, `.`, `-` and `_`.",
     )
     data: Data = Data()
+    start: Annotated[str | None, BeforeValidator(as_bound)] = _model(
+        None,
+        "Leave out the values before this date, period (2020, 2020-03, 2020Q2) or step.",
+        "TIME",
+        example="1985",
+        more="See [the sample](model.md#the-sample).",
+    )
+    end: Annotated[str | None, BeforeValidator(as_last_bound)] = _model(
+        None,
+        "Leave out the values after this one, and forecast from there.",
+        "TIME",
+        example="2019",
+    )
+    exclude: Annotated[list[str], BeforeValidator(as_spans)] = _model(
+        [],
+        "A span that is not estimated on or scored. The filter and the forecast still see it.",
+        "FROM..TO",
+        example=["2020-03..2020-09"],
+    )
     transform: Kind = _model("none", "What is done to the series before the fit.", "KIND")
     scale: float = _model(1.0, "Multiplies the transformed series; 100 gives percent.", "FACTOR")
     auto: bool = _model(

@@ -16,10 +16,12 @@ from hmmar_core import Degeneracy
 from hmmar_core.engine import (
     Auto,
     BacktestPlan,
+    Exclusion,
     Naive,
     Plain,
     Recipe,
     Request,
+    Span,
     Transform,
     VectorBacktestPlan,
     VectorPlan,
@@ -90,6 +92,7 @@ class Config(Keys):
     @model_validator(mode="after")
     def _check(self) -> Self:
         """The core's own records hold the rules, so building them is the check."""
+        self.span.check()
         if self.joint:
             refuse_what_it_lacks(self, self.data)
             self.joint_plan  # noqa: B018
@@ -100,6 +103,14 @@ class Config(Keys):
         if self.hold_back is not None:
             self.recipe.plan.held_back  # noqa: B018
         return self
+
+    @property
+    def span(self) -> Span:
+        return Span(self.start, self.end)
+
+    @property
+    def exclusion(self) -> Exclusion:
+        return Exclusion.of(self.exclude)
 
     @property
     def transformation(self) -> Transform:

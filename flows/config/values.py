@@ -11,9 +11,12 @@ from pydantic import BeforeValidator, Field
 
 from hmmar_core import Model
 from hmmar_core.engine import (
+    Exclusion,
     Holidays,
     Lags,
+    Span,
     arguments,
+    bound_text,
     limits,
     model_file,
 )
@@ -122,6 +125,27 @@ def as_holidays(given: object) -> object:
         given = read_holidays(Path(given))
     holidays = Holidays.of(given)
     return holidays and (holidays.code or holidays.listed)
+
+
+def as_bound(given: object) -> object:
+    """A date, a period such as 2020Q2, or a step's number, as text."""
+    if given is None:
+        return None
+    text = bound_text(given)
+    Span(text, None).check()
+    return text
+
+
+def as_last_bound(given: object) -> object:
+    return None if given is None else as_bound(bound_text(given, is_last=True))
+
+
+def as_spans(given: object) -> object:
+    """Reads "FROM..TO", and lists of such or of pairs."""
+    spans = Exclusion.of(given).spans
+    for span in spans:
+        span.check()
+    return [str(span) for span in spans]
 
 
 def as_folder(given: object) -> object:

@@ -11,10 +11,11 @@ from ..ingest.panel import long_table
 from ..methods import method_of
 from .across import AcrossSeries
 from .groups import Group
+from .sample import sampled
 
 
 class Data:
-    """What `ingest` gives. Its one table, `data`, has the series as they were read."""
+    """What `ingest` gives. Its one table, `data`, has the series as they were read and cut."""
 
     needs_a_result = True  # whether it is an error if no series gets one
 
@@ -40,5 +41,5 @@ class Data:
 
 
 def ingest(job: Job) -> Data:
-    panel = job.read()
+    panel = sampled(job.read(), job.config)
     return Data(panel, job.config.as_read(panel.options), job)

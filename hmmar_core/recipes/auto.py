@@ -82,7 +82,7 @@ class Auto(Recipe[AutoFits]):
 
     def fit(self, history: Sample, earlier: Earlier | None = None) -> Rounds[AutoFits]:
         """There is no incumbent: a mix's weights move smoothly, where a winner would flip."""
-        fits = yield from self._fit_members(history, earlier)
+        fits = yield from self._fit_members(self.exclude.blanked(history), earlier)
         return replace(fits, cells=[member.cell for member in (*fits.fitted, *fits.settled)])
 
     def _fit_members(self, history: Sample, earlier: Earlier | None) -> Rounds[AutoFits]:

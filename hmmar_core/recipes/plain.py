@@ -28,6 +28,7 @@ class PlainFits(Fits):
 @dataclass(frozen=True)
 class Plain(Recipe[PlainFits]):
     def fit(self, history: Sample, earlier: Earlier | None = None) -> Rounds[PlainFits]:
+        history = self.exclude.blanked(history)
         plan, counts = self.plan, self.of_counts
         preparation = Preparation(
             self.transform, plan.held_back, counts=counts, **plan.specs[0].needs

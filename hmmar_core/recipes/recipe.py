@@ -21,6 +21,7 @@ from ..season.anchor import Anchor
 from ..season.holidays import Holidays
 from ..season.shape import Season
 from ..series.calendar import months_a_step
+from ..series.exclusion import Exclusion
 from ..series.sample import Sample
 from ..series.transform import Transform
 
@@ -64,6 +65,7 @@ class Recipe(ABC, Generic[FitsT]):
     average: bool = False
     parameter_uncertainty: bool = False
     holidays: Holidays | None = None
+    exclude: Exclusion = Exclusion()  # noqa: RUF009
 
     def __post_init__(self) -> None:
         if self.season is not None:
@@ -82,6 +84,7 @@ class Recipe(ABC, Generic[FitsT]):
         """From options by name, as `Plan.of` takes them."""
         given = {f.name: options[f.name] for f in fields(cls)[1:] if f.name in options}
         given["holidays"] = Holidays.of(given.get("holidays"))
+        given["exclude"] = Exclusion.of(given.get("exclude"))
         return cls(Plan.of(options), **given)
 
     @property
