@@ -161,7 +161,7 @@ class Auto(Recipe[AutoFits]):
         """All is chosen afresh, but several regimes are tried only where they earned weight."""
         earned = {(member.model.regimes, member.model.order) for member in outcome.mix.members}
         specs = [s for s in self.plan.specs if s.regimes == 1 or (s.regimes, s.order) in earned]
-        return replace(self, plan=replace(self.plan, specs=specs))
+        return replace(self, plan=replace(self.plan, specs=specs)) if specs else self
 
     def _weighed(self, fits: AutoFits) -> tuple[list[Candidate], Floats]:
         candidates = fits.fitted

@@ -140,3 +140,11 @@ def test_copies_of_a_series_are_no_more_evidence_than_one(dated):
 def test_auto_on_a_series_too_short_for_all_the_lags(length):
     y = 50 + np.random.default_rng(0).normal(size=length).cumsum()
     assert hm.backtest(y, auto=True).scores["model"].tolist() == ["hmmar", "ar", "naive"]
+
+
+@pytest.mark.parametrize("regimes", [2, [2, 3]])
+def test_auto_on_a_grid_without_one_regime_in_which_no_cell_earns_weight(regimes):
+    y = 20 + np.random.default_rng(1).normal(size=16).cumsum()
+    result = hm.backtest(y, auto=True, regimes=regimes, origins=6, refit_every=2)
+    assert result.forecasts.query("model == 'hmmar'")["regimes"].iloc[0] == 1
+    assert result.scores["n"].tolist() == [6, 6, 6]
