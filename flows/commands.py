@@ -1,7 +1,11 @@
 """The jobs, as Python calls them. Prefect and MLflow load only when one of them is needed."""
 
+import os
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
+
+from hmmar_core import InputError
 
 from .config.job import Folder, Job, Source, find_workspace
 from .config.loading import is_local
@@ -62,22 +66,36 @@ def fit(source: Source, **settings: Any) -> Result:
     return rendering.as_result(summary, findings)
 
 
-def reproduce(run_id: str, *, workspace: Folder = None, workers: int | None = None) -> Reproduction:
+def reproduce(
+    run_id: str | os.PathLike[str], *, workspace: Folder = None, workers: int | None = None
+) -> Reproduction:
     """Repeat a tracked run and compare, or verify one of an earlier format from its models.
 
     Args:
-        run_id: The MLflow run, which is `summary["run_id"]` of a result.
+        run_id: The MLflow run, which is `summary["run_id"]` of a result; or a folder that holds
+            its artefacts, which needs no workspace.
         workspace: As for `run`.
         workers: Threads for repeating it; by default one for each core.
     """
-    from .tracking.store import store_of_run
-
-    with store_of_run(run_id, find_workspace(workspace)).download(f"runs:/{run_id}/") as folder:
+    run_id = os.fspath(run_id)
+    with _artefacts(run_id, workspace) as folder:
         summary = outputs.read_summary(folder) if (folder / "summary.json").exists() else {}
         if not (original := summary.get("champion_run_id")):
-            return repeat(run_id, folder, workers)
+            is_folder = Path(run_id).is_dir()
+            return repeat((is_folder and summary.get("run_id")) or run_id, folder, workers)
     log.info("That refit changed nothing, so its champion's run %s is checked.", original)
     return reproduce(original, workspace=workspace, workers=workers)
+
+
+def _artefacts(run: str, workspace: Folder) -> AbstractContextManager[Path]:
+    """`run` is an id, or a folder: the artefacts themselves, or the run's own in a workspace."""
+    if (folder := Path(run)).is_dir():
+        return nullcontext(folder / "artifacts" if (folder / "artifacts").is_dir() else folder)
+    if not run.replace("-", "").isalnum():
+        raise InputError(f"{run} is neither a folder nor the id of an MLflow run.")
+    from .tracking.store import store_of_run
+
+    return store_of_run(run, find_workspace(workspace)).download(f"runs:/{run}/")
 
 
 def _launch(flow: str, job: Job, **arguments: Any) -> Result:

@@ -213,7 +213,12 @@ def forecast(
 
 @app.command(cls=Command)
 def reproduce(
-    run_id: Annotated[str, typer.Argument(metavar="RUN_ID", help="An MLflow run's id.")],
+    run_id: Annotated[
+        str,
+        typer.Argument(
+            metavar="RUN_ID|FOLDER", help="An MLflow run's id, or a folder of its artefacts."
+        ),
+    ],
     workspace: Workspace = None,
     json: Json = False,
 ) -> None:

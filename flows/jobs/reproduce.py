@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,16 +15,19 @@ from ..config.loading import load_record
 from ..execution.context import ExecutionContext
 from ..execution.spreading import on_threads
 from ..ingest import Panel, Series
-from ..records import snapshot, tables
+from ..records import snapshot, stored_model, tables
 from ..records.environment import package_versions
 from ..records.results import Findings
 from ..report import outputs
 from ..report.champions import read_champions
 from ..stages.ingest import Data
-from . import comparison
+from .differences import differences as table_differences
+from .differences import document_differences, identical
 from .refit.gate import Gate
 from .run import analyse, evaluate, refit
 from .verify.folders import unchecked, verify
+
+_MOST_NAMED = 20  # differences in one model file
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,10 @@ def repeat(run_id: str, folder: Path, workers: int | None = None) -> Reproductio
     """Repeat the run whose artefacts are in `folder`, or verify one of an earlier format."""
     for name in ("summary.json", "config.yaml", "snapshot.parquet", "environment.json"):
         if not (folder / name).exists():
-            raise InputError(f"Run {run_id} has no {name}: it is not a finished hmmar run.")
+            raise InputError(
+                f"Run {run_id} has no {name}: these are not the artefacts of a finished hmmar run. "
+                "An output folder will not do, as it lacks the data."
+            )
     summary, config = outputs.read_summary(folder), load_record(folder / "config.yaml")
     was = json.loads((folder / "environment.json").read_bytes())
     packages = {n: (was.get(n), now) for n, now in package_versions().items() if was.get(n) != now}
@@ -78,14 +85,12 @@ def repeat(run_id: str, folder: Path, workers: int | None = None) -> Reproductio
     )
     if findings.status != summary["status"]:
         differences.append(f"status: was {summary['status']}, is {findings.status}")
-    pairs = _pairs(folder, findings)
+    outcomes = [_compared(folder, "", findings)]
     if findings.challenger and (folder / "challenger").exists():
-        held = _pairs(folder / "challenger", findings.challenger)
-        pairs |= {f"challenger/{name}": pair for name, pair in held.items()}
-    for name, pair in pairs.items():
-        differences += comparison.differences(name, *pair)
-    identical = not differences and all(comparison.identical(*pair) for pair in pairs.values())
-    return Reproduction(run_id, identical, differences, packages, made_with=was)
+        outcomes.append(_compared(folder, "challenger/", findings.challenger))
+    differences += [sentence for sentences, _ in outcomes for sentence in sentences]
+    to_the_bit = not differences and all(same for _, same in outcomes)
+    return Reproduction(run_id, to_the_bit, differences, packages, made_with=was)
 
 
 def _run_again(
@@ -105,13 +110,37 @@ def _unread(summary: dict[str, Any], series: tuple[Series, ...]) -> dict[str, st
     return {f["id"]: f["reason"] for f in summary.get("failures", []) if f["id"] not in kept}
 
 
-def _pairs(folder: Path, findings: Findings) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
-    """Each stored table beside the new one. A refit that promoted nothing stored none."""
-    pairs = {}
+def _compared(run: Path, prefix: str, findings: Findings) -> tuple[list[str], bool]:
+    """What differs among a folder's tables and models, and whether all have the same bits."""
+    folder = run / prefix
+    listed = outputs.read_summary(folder).get("files", [])  # none, if a refit promoted nothing
     stored = outputs.read_tables(folder)
-    for name in outputs.read_summary(folder).get("files", []):
-        if name in tables.TABLES:
-            now = findings.tables.get(name, pd.DataFrame())
-            now = tables.from_csv(tables.to_csv(now)) if name.endswith(".csv") and len(now) else now
-            pairs[name] = (stored.get(name, pd.DataFrame()), now)
-    return pairs
+    sentences, to_the_bit = [], True
+    for name in (name for name in listed if name in tables.TABLES):
+        now = findings.tables.get(name, pd.DataFrame())
+        now = tables.from_csv(tables.to_csv(now)) if name.endswith(".csv") and len(now) else now
+        if name not in stored:
+            sentences.append(f"{prefix}{name}: it is missing")
+        elif differing := table_differences(prefix + name, stored[name], now):
+            sentences += differing
+        else:
+            to_the_bit &= identical(stored[name], now)
+    if "model.json" in listed:
+        models = stored_model.to_json((one.series.id, one.stored) for one in findings.results)
+        document = json.loads(models.read())
+        served = ["model/artifacts/model.json"] if (folder / "model").exists() else []
+        for name in ("model.json", *served):
+            then = _read_json(folder / name)
+            differing = list(
+                islice(document_differences(prefix + name, then, document), _MOST_NAMED)
+            )
+            sentences += differing
+            to_the_bit &= then == document
+    return sentences, to_the_bit
+
+
+def _read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return "missing or damaged"

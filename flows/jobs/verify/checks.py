@@ -14,7 +14,7 @@ from hmmar_core.engine import Cell, Floats, Request
 from ...config.schema import Config
 from ...ingest.panel import iso_times
 from ...records.results import SeriesResult
-from ..comparison import differences
+from ..differences import differences
 
 # A later release may have a stricter rule against degeneracy, which a stored model need not meet.
 ANY_MAXIMUM = Degeneracy(**{field.name: 0.0 for field in fields(Degeneracy)})

@@ -14,7 +14,7 @@ from ...methods import method_of
 from ...records.fitted_model import StoredMember
 from ...records.results import SeriesResult, forecast_together
 from ...records.tables import stack
-from ..comparison import differences
+from ..differences import differences
 from . import checks
 
 _LEAST_AVERAGED = 1e-3  # format 1 left a cell of less weight out of an average

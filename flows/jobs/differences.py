@@ -1,4 +1,7 @@
-"""A table that a run stored, beside the same table made today."""
+"""A table or a model that a run stored, beside the same one made today."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,6 +39,31 @@ def differences(
                 f"row {row + 1} was {old.iloc[row]}, is {new.iloc[row]}"
             )
     return found
+
+
+def document_differences(where: str, then: Any, now: Any) -> Iterator[str]:
+    """A sentence for each entry of a JSON document that differs by more than rounding."""
+    if then == now:
+        return
+    if isinstance(then, dict) and isinstance(now, dict):
+        for key in then | now:
+            yield from document_differences(f"{where}/{key}", then.get(key), now.get(key))
+    elif isinstance(then, list) and isinstance(now, list):
+        if len(then) != len(now):
+            yield f"{where}: had {counted(len(then), 'item')}, has {len(now):,}"
+            return
+        size = max((abs(value) for value in then if isinstance(value, float)), default=0.0)
+        for number, (old, new) in enumerate(zip(then, now, strict=True)):
+            if not _is_rounding(old, new, size):
+                yield from document_differences(f"{where}/{number}", old, new)
+    elif not _is_rounding(then, now, 0.0):
+        yield f"{where}: was {then!r:.60}, is {now!r:.60}"
+
+
+def _is_rounding(old: Any, new: Any, size_of_its_row: float) -> bool:
+    if not (isinstance(old, float) and isinstance(new, float)):
+        return False
+    return abs(new - old) <= _RELATIVE * abs(old) + _OF_THE_COLUMN * size_of_its_row
 
 
 def identical(then: pd.DataFrame, now: pd.DataFrame) -> bool:
