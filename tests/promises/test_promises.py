@@ -56,6 +56,8 @@ def surface(folder):
                 for method in filter(inspect.isroutine, (getattr(member, n, None) for n in public)):
                     if callable(method):
                         found[f"{prefix}.{name}.{method.__name__}"] = parameters(method)
+    for name in hmmar_flows.tasks.__all__:
+        found[f"hmmar_flows.tasks.{name}"] = parameters(getattr(hmmar_flows.tasks, name).fn)
     for built in (hmmar_core.Model, hmmar_core.Degeneracy):
         found[f"{built.__name__}()"] = parameters(built)
     found["vector.Model()"] = parameters(hmmar_core.vector.Model)
