@@ -7,7 +7,7 @@ import pandas as pd
 
 from hmmar_core.engine import counted
 
-from ..records.results import Result
+from ..records.summary import JobSummary
 from ..report import attention, wording
 from .console import say, show_frame, show_table
 
@@ -15,22 +15,20 @@ _MOST_SERIES = 8
 _SCORES = "^(model|crps|log_score|mae|mase|rmse|coverage.*)$"
 
 
-def show_backtest(result: Result) -> None:
-    summary, scores = result.summary, result.tables["scores"]
+def show_backtest(summary: JobSummary, scores: pd.DataFrame) -> None:
     step = scores["step"].min()
     first = scores[scores["step"] == step]
-    if "series" in summary and "joint" not in summary:
-        say(f"Backtest of {len(summary['series']):,} series", "bold")
+    if (lead := summary.lead) and (backtest := lead.backtest):
+        say(f"Backtest of {backtest.of}, from {counted(backtest.origins, 'origin')}", "bold")
+        # A joint verdict also has sentences on each series, for which the table stands.
+        of_one_series = tuple(f"{one.id}: " for one in summary.series)
+        say("\n".join(text for text in backtest.verdict if not text.startswith(of_one_series)))
+        about_the_model = wording.current_regime(lead)
+    else:
+        say(f"Backtest of {len(summary.series):,} series", "bold")
         say(wording.backtest_tally(summary) or "")
         about_the_model = attention.tally(summary)
-    else:
-        backtest = summary["backtest"]
-        say(f"Backtest of {backtest['of']}, from {counted(backtest['origins'], 'origin')}", "bold")
-        # A joint verdict also has sentences on each series, for which the table stands.
-        of_one_series = tuple(f"{one['id']}: " for one in summary.get("series", []))
-        say("\n".join(text for text in backtest["verdict"] if not text.startswith(of_one_series)))
-        about_the_model = wording.current_regime(summary)
-    if "series" in summary:
+    if summary.layout != "one":
         _series_by_series(first, step)
     else:
         show_frame(f"Scores at step {step}; scores.csv has every step", first.filter(regex=_SCORES))

@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +16,10 @@ from rich.text import Text
 from hmmar_core.engine import counted
 
 from ..masking import printable
-from ..report.wording import Summary, numbers
+from ..report.wording import numbers
 from .terminal import warn
 
+Document = Mapping[str, Any]  # as `--json` prints it
 MOST_ROWS = 24
 
 _stdout = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
@@ -48,7 +49,7 @@ def say(text: str, style: str = "") -> None:
     _stdout.print(Text(printable(text), style), soft_wrap=True)
 
 
-def print_json(content: Summary) -> None:
+def print_json(content: Document) -> None:
     print(json.dumps(content, indent=1))
 
 
@@ -57,7 +58,7 @@ def near(path: str) -> str:
     return os.path.relpath(path) if Path(path).is_relative_to(Path.cwd()) else path
 
 
-def warn_of_failures(failures: Sequence[Summary], most: int = MOST_ROWS) -> None:
+def warn_of_failures(failures: Sequence[Document], most: int = MOST_ROWS) -> None:
     for failure in failures[:most]:
         warn(f"Series {failure['id']!r} failed: {failure['reason']}")
     if more := failures[most:]:

@@ -1,6 +1,7 @@
 """Standard output of `fit`, `run` and `refit`: what the job found. See also `backtests.py`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,16 @@ from hmmar_core.engine import counted
 
 from ..masking import printable
 from ..records import tables
+from ..records.failures import listed
 from ..records.results import Result
+from ..records.series_summary import (
+    Regime,
+    SeriesSummary,
+)
+from ..records.summary import JobSummary
 from ..report import answers, attention, wording
 from ..report.refit_notes import refit_notes
-from ..report.wording import Summary, number, numbers
+from ..report.wording import number, numbers
 from .backtests import show_backtest
 from .console import MOST_ROWS, near, print_json, say, show_frame, show_table, warn_of_failures
 from .terminal import warn
@@ -23,74 +30,78 @@ from .terminal import warn
 _MOST_STEPS, _MOST_SPELLS, _MOST_CONCERNS, _MOST_LARGEST = 6, 5, 8, 6
 
 
+Frames = Mapping[str, pd.DataFrame]
+
+
 def show_result(result: Result, as_json: bool) -> None:
-    summary = result.summary
-    for warning in summary["warnings"]:
+    job = JobSummary.parse(result.summary)
+    for warning in job.warnings:
         warn(wording.as_sentence(warning))
-    warn_of_failures(summary.get("failures", []), MOST_ROWS if as_json else _MOST_CONCERNS)
-    if "tracking_error" in summary:
-        warn(f"The run was not tracked in full. {summary['tracking_error']}")
+    warn_of_failures(listed(job.failures), MOST_ROWS if as_json else _MOST_CONCERNS)
+    if job.tracking_error:
+        warn(f"The run was not tracked in full. {job.tracking_error}")
     if as_json:
-        print_json(summary)
+        print_json(result.summary)
         return
-    for note in summary["notes"]:
+    for note in job.notes:
         say(wording.as_sentence(note), "dim")
-    if "files" in summary:
-        _show_findings(result)
-    if "refits" in summary:
-        say(f"\nRefit: {summary['status']}", "bold")
-        for note in refit_notes(summary, each_series="files" not in summary):
+    if job.files:
+        _show_findings(job, result.tables)
+    if job.verdicts:
+        say(f"\nRefit: {job.status}", "bold")
+        for note in refit_notes(job, each_series=not job.files):
             say(note)
-    if "files" in summary:
-        out, has_page = Path(near(summary["out"])), "report.html" in summary["files"]
-        page = f" Open {out / 'report.html'} for the plots and the details." if has_page else ""
-        say(f"\nWrote {counted(len(summary['files']), 'file')} to {out}.{page}")
-    if summary["run_id"]:
-        say(f"MLflow run {summary['run_id']} (see it with `hmmar ui`)")
+    if job.files and job.out:
+        out = Path(near(job.out))
+        page = f" Open {out / 'report.html'} for the plots and the details."
+        wrote = f"\nWrote {counted(len(job.files), 'file')} to {out}."
+        say(wrote + page if "report.html" in job.files else wrote)
+    if job.run_id:
+        say(f"MLflow run {job.run_id} (see it with `hmmar ui`)")
 
 
-def _show_findings(result: Result) -> None:
-    if result.summary["command"] == "backtest":
-        show_backtest(result)
-    elif "joint" in result.summary:
-        _show_joint(result)
-    elif "series" in result.summary:
-        _show_many(result)
-    elif "ensemble" in result.summary:
-        _show_auto(result)
+def _show_findings(job: JobSummary, frames: Frames) -> None:
+    if job.command == "backtest":
+        show_backtest(job, frames["scores"])
+    elif job.layout == "joint":
+        _show_joint(job, frames)
+    elif job.layout != "one":
+        _show_many(job, frames)
+    elif job.series[0].ensemble:
+        _show_auto(job, frames)
     else:
-        _show_plain(result)
+        _show_plain(job, frames)
 
 
-def _show_auto(result: Result) -> None:
+def _show_auto(job: JobSummary, frames: Frames) -> None:
     """The forecast, how far to trust it, its components, the regimes, and last the machinery."""
-    summary = result.summary
-    _next_steps(summary, result.tables["forecast"])
+    (summary,) = job.series
+    _next_steps(summary, frames["forecast"])
     if on_average := wording.on_average(summary):
         say(on_average)
     _paragraph("How far to trust it", [" ".join(answers.trust(summary))])
-    outliers = answers.set_aside(len(result.tables.get("outliers", ())))
+    outliers = answers.set_aside(len(frames.get("outliers", ())))
     _paragraph("Components", [*answers.cycles(summary), *answers.special_days(summary), *outliers])
-    if len(summary["regimes"]) > 1:
+    if len(summary.regimes) > 1:
         _paragraph("Regimes of the heaviest model", [wording.current_regime(summary)])
-    hints = [sentence for sentence in summary["explanation"] if " (--" in sentence]
-    alone = summary["explanation"][-1:] if len(summary["explanation"]) == 1 else []
-    _paragraph("How it was made", [wording.headline(summary), *(hints or alone)])
+    explanation = summary.explanation or []
+    hints = [sentence for sentence in explanation if " (--" in sentence or len(explanation) == 1]
+    _paragraph("How it was made", [wording.headline(job), *hints])
 
 
-def _show_plain(result: Result) -> None:
+def _show_plain(job: JobSummary, frames: Frames) -> None:
     """The regimes lead."""
-    summary = result.summary
-    say(f"{wording.headline(summary)} {wording.current_regime(summary)}")
-    _regimes(summary, result.tables["params"])
-    _spells("Spells", summary, result.tables["spells"])
-    _next_steps(summary, result.tables["forecast"])
+    (summary,) = job.series
+    say(f"{wording.headline(job)} {wording.current_regime(summary)}")
+    _regimes(summary, frames["params"])
+    _spells("Spells", summary, frames["spells"])
+    _next_steps(summary, frames["forecast"])
     _paragraph("Components", [*answers.cycles(summary), *answers.special_days(summary)])
-    if len(result.tables["selection"]) > 1:
-        _grid(result.tables["selection"], summary)
+    if len(frames["selection"]) > 1:
+        _grid(frames["selection"], job.criterion, summary.modelled)
 
 
-def _next_steps(summary: Summary, forecast: pd.DataFrame) -> None:
+def _next_steps(summary: SeriesSummary, forecast: pd.DataFrame) -> None:
     """The first steps and the last one. The file has them all, with more columns."""
     is_long = len(forecast) > _MOST_STEPS + 1
     rows = forecast.iloc[[*range(_MOST_STEPS - 1), -1]] if is_long else forecast
@@ -104,7 +115,7 @@ def _next_steps(summary: Summary, forecast: pd.DataFrame) -> None:
     lines = [[label, *own] for label, own in zip(labels, cells, strict=True)]
     if is_long:
         lines.insert(-1, ["..."])
-    show_table(f"Forecast of {summary['value']}", ["time" if is_dated else "step", *columns], lines)
+    show_table(f"Forecast of {summary.value}", ["time" if is_dated else "step", *columns], lines)
 
 
 def _paragraph(title: str, sentences: Sequence[str]) -> None:
@@ -113,14 +124,13 @@ def _paragraph(title: str, sentences: Sequence[str]) -> None:
         say("\n".join(sentences))
 
 
-def _grid(selection: pd.DataFrame, summary: Summary) -> None:
-    name = summary["criterion"]
+def _grid(selection: pd.DataFrame, name: str, modelled: str) -> None:
     labels, lags = wording.cell_labels(selection)
     rows = {label: dict.fromkeys(lags, Text()) for label in labels}
     for label, column, cell in zip(labels, lags, selection.to_dict("records"), strict=True):
         text = cell["status"] if pd.isna(cell[name]) else f"{cell[name]:.2f}"
         rows[label][column] = Text(f"*{text}", "bold green") if cell["selected"] else Text(text)
-    which = "" if summary["modelled"] == "the series" else f" ({summary['modelled']})"
+    which = "" if modelled == "the series" else f" ({modelled})"
     show_table(
         f"{name.upper()} of the modelled series{which}; lower is better",
         ["", *lags.unique()],
@@ -128,22 +138,22 @@ def _grid(selection: pd.DataFrame, summary: Summary) -> None:
     )
 
 
-def _regimes(summary: Summary, params: pd.DataFrame) -> None:
-    covariates = map(printable, summary["regimes"][0]["exog_coefs"])
+def _regimes(summary: SeriesSummary, params: pd.DataFrame, is_pooled: bool = False) -> None:
+    covariates = map(printable, summary.regimes[0].exog_coefs or ())
     spread = [name.replace("_", " ") for name in wording.spread_columns(summary)]
-    level = "mean" if summary["selected"].get("mean_adjusted") else "intercept"
+    level = "mean" if summary.selected.mean_adjusted else "intercept"
     header = ["regime", level, "lags", *covariates, *spread, "duration", "long run", "now"]
-    rows = [_regime_row(k, regime, summary) for k, regime in enumerate(summary["regimes"])]
+    rows = [_regime_row(k, regime, summary) for k, regime in enumerate(summary.regimes)]
     title = "Regimes" if len(rows) > 1 else "The model"
     # One regime has no stays, and each of the pooled series is in its own regime now.
-    end = -3 if len(rows) == 1 else -1 if "pooled" in summary else None
+    end = -3 if len(rows) == 1 else -1 if is_pooled else None
     shown = [n for n in range(len(header))[len(rows) == 1 : end] if rows[0][n] != ""]
     show_table(
-        f"{title} of {summary['modelled']}" if "explanation" in summary else title,
+        f"{title} of {summary.modelled}" if summary.explanation else title,
         [header[n] for n in shown],
         [[row[n] for n in shown] for row in rows],
     )
-    for remark in summary.get("remarks", []):
+    for remark in summary.remarks or ():
         say(remark)
     if len(odds := params[params["parameter"].str.match(r"transition\[\d+,\d+\]:")]):
         say("The durations and the long-run shares are those at the covariates' means.")
@@ -151,71 +161,68 @@ def _regimes(summary: Summary, params: pd.DataFrame) -> None:
         show_frame("Log odds of each move, against staying", odds[columns])
 
 
-def _regime_row(k: int, regime: Summary, summary: Summary) -> list[object]:
-    intercept, *lags = regime["coefs"]
+def _regime_row(k: int, regime: Regime, summary: SeriesSummary) -> list[object]:
+    assert regime.coefs is not None
+    intercept, *lags = regime.coefs
     shown = " ".join(f"{lag:6.3f}" for lag in lags[:4]) + (" ..." if len(lags) > 4 else "")
-    stay = wording.duration(regime["duration"], summary)
-    shares = (f"{regime[name]:.0%}" for name in ("share", "probability"))
-    slopes = map(number, regime["exog_coefs"].values())
-    name = Text(f"{k} {regime['description']}".strip(), justify="left")
-    spread = (number(regime[column]) for column in wording.spread_columns(summary))
+    stay = wording.duration(regime.duration, summary)
+    shares = f"{regime.share:.0%}", f"{regime.probability:.0%}"
+    slopes = map(number, (regime.exog_coefs or {}).values())
+    name = Text(f"{k} {regime.description}".strip(), justify="left")
+    spread = (number(regime.spread(column)) for column in wording.spread_columns(summary))
     return [name, number(intercept), shown, *slopes, *spread, stay, *shares]
 
 
-def _spells(title: str, summary: Summary, table: pd.DataFrame) -> None:
-    if len(summary["regimes"]) > 1:
+def _spells(title: str, summary: SeriesSummary, table: pd.DataFrame) -> None:
+    if len(summary.regimes) > 1:
         say(f"\n{title}", "bold")
         for k, held in enumerate(wording.spells(summary, table, _MOST_SPELLS)):
             say(f"{wording.capitalised(wording.regime(summary, k))}: {held}.")
 
 
-def _show_joint(result: Result) -> None:
-    summary, names = result.summary, [one["id"] for one in result.summary["series"]]
-    say(f"{wording.headline(summary)} {wording.current_regime(summary)}")
-    regimes = summary["regimes"]
+def _show_joint(job: JobSummary, frames: Frames) -> None:
+    summary = job.series[0]
+    say(f"{wording.headline(job)} {wording.current_regime(summary)}")
+    regimes = summary.regimes
     stays = [
-        ["duration", *(wording.duration(own["duration"], summary) for own in regimes)],
-        ["long run", *(f"{own['share']:.0%}" for own in regimes)],
-        ["now", *(f"{own['probability']:.0%}" for own in regimes)],
+        ["duration", *(wording.duration(regime.duration, summary) for regime in regimes)],
+        ["long run", *(f"{regime.share:.0%}" for regime in regimes)],
+        ["now", *(f"{regime.probability:.0%}" for regime in regimes)],
     ]
-    sigmas = [[f"sigma of {n}", *numbers(own["sigma"][n] for own in regimes)] for n in names]
+    names = [str(one.id) for one in job.series]
+    sigmas = [[f"sigma of {n}", *numbers(regime.spread(n) for regime in regimes)] for n in names]
     if len(regimes) > 1:
         show_table("Regimes", ["", *(f"regime {k}" for k in range(len(regimes)))], stays + sigmas)
     else:
         show_table("The model", ["", "estimate"], sigmas)
-    _spells("Spells", summary, result.tables["spells"])
-    forecasts = result.tables["forecast"].groupby("id", sort=False)
-    _paragraph("Forecast", [wording.outlook(summary | {"value": n}, own) for n, own in forecasts])
-    if len(result.tables["selection"]) > 1:
-        _grid(result.tables["selection"], summary)
+    _spells("Spells", summary, frames["spells"])
+    forecasts = frames["forecast"].groupby("id", sort=False)
+    outlooks = [wording.outlook(replace(summary, value=id), rows) for id, rows in forecasts]
+    _paragraph("Forecast", outlooks)
+    if len(frames["selection"]) > 1:
+        _grid(frames["selection"], job.criterion, summary.modelled)
 
 
-def _show_many(result: Result) -> None:
+def _show_many(job: JobSummary, frames: Frames) -> None:
     """What needs attention, then the largest series. Failures have been warned of already."""
-    summary = result.summary
-    say(f"{wording.headline(summary)} {attention.tally(summary)}")
-    concerns = [one for one in attention.concerns(summary) if one.kind != "failed"]
+    say(f"{wording.headline(job)} {attention.tally(job)}")
+    concerns = [one for one in attention.concerns(job) if one.kind != "failed"]
     lines = [f"{one.id} ({one.kind}): {one.why}" for one in concerns[:_MOST_CONCERNS]]
     if more := concerns[_MOST_CONCERNS:]:
-        where = " The report lists them all." if "report.html" in summary["files"] else ""
+        where = " The report lists them all." if "report.html" in (job.files or ()) else ""
         lines.append(f"... and {len(more):,} more.{where}")
     _paragraph("Needs attention", lines)
-    if summary["series"]:
-        show_frame("The largest series", wording.overview(summary, _MOST_LARGEST))
+    if job.series:
+        show_frame("The largest series", wording.overview(job, _MOST_LARGEST))
         say("The mean ahead is over the forecast, and the mean before over as many past values.")
-    if warned := [one for one in summary["series"] if one["warnings"]]:
+    if warned := [one for one in job.series if one.warnings]:
         say(
             f"summary.json has warnings about the models of {len(warned):,} series. "
-            f"The first, {warned[0]['id']}: {warned[0]['warnings'][0]}"
+            f"The first, {warned[0].id}: {warned[0].warnings[0]}"
         )
-    if "pooled" in summary:  # each series' rows then hold the same model
-        first = summary | summary["series"][0]
-        own = {
-            name: tables.first_series(result.tables[name])
-            for name in ("selection", "params", "spells")
-        }
-        _regimes(first, own["params"])
-        _spells(
-            f"Spells of {first['id']} (spells.csv has those of every series)", first, own["spells"]
-        )
-        _grid(own["selection"], first | {"modelled": "all of them together"})
+    if job.layout == "pooled":  # each series' rows then hold the same model
+        first = job.series[0]
+        _regimes(first, tables.first_series(frames["params"]), is_pooled=True)
+        title = f"Spells of {first.id} (spells.csv has those of every series)"
+        _spells(title, first, tables.first_series(frames["spells"]))
+        _grid(tables.first_series(frames["selection"]), job.criterion, "all of them together")

@@ -6,14 +6,14 @@ from hmmar_core.engine import counted, regime_name
 
 from ..records.results import plain
 from ..records.track_record import TrackRecord
-from ..report.wording import Summary, percent
-from .console import MOST_ROWS, near, print_json, say, show_frame
+from ..report.wording import percent
+from .console import MOST_ROWS, Document, near, print_json, say, show_frame
 
 _MOST_SERIES = 50
 _UNITS = (("day", 86_400), ("hour", 3_600), ("minute", 60))
 
 
-def show_statuses(jobs: Sequence[Summary], as_json: bool) -> None:
+def show_statuses(jobs: Sequence[Document], as_json: bool) -> None:
     if as_json:
         print_json({"status": "ok", "jobs": jobs})
         return
@@ -27,7 +27,7 @@ def show_statuses(jobs: Sequence[Summary], as_json: bool) -> None:
             say(f"  {label:<12}{text}")
 
 
-def show_change(change: Summary, as_json: bool) -> None:
+def show_change(change: Document, as_json: bool) -> None:
     if as_json:
         print_json(change)
         return
@@ -73,7 +73,7 @@ def _overall_accuracy(scores: Mapping[str, float]) -> str:
     return said
 
 
-def show_pruning(pruning: Summary, as_json: bool) -> None:
+def show_pruning(pruning: Document, as_json: bool) -> None:
     if as_json:
         print_json(pruning)
         return
@@ -97,7 +97,7 @@ def show_pruning(pruning: Summary, as_json: bool) -> None:
         )
 
 
-def _facts(job: Summary) -> Iterator[tuple[str, str]]:
+def _facts(job: Document) -> Iterator[tuple[str, str]]:
     if champion := job["champion"]:
         held = ", held since a rollback" if champion["held"] else ""
         yield "Champion", f"version {champion['version']}, made {_ago(champion)}{held}"
@@ -127,7 +127,7 @@ def _facts(job: Summary) -> Iterator[tuple[str, str]]:
         yield "", f"`hmmar promote {job['name']}` accepts it"
 
 
-def _contents(champion: Summary) -> Iterator[tuple[str, str]]:
+def _contents(champion: Document) -> Iterator[tuple[str, str]]:
     if champion["lost"]:
         yield "", "its artefacts are lost; `hmmar refit --force` starts afresh"
         return
@@ -143,7 +143,7 @@ def _contents(champion: Summary) -> Iterator[tuple[str, str]]:
         yield "Now", f"in {now}, at {chance}"
 
 
-def _ago(event: Summary) -> str:
+def _ago(event: Document) -> str:
     age = event["age_seconds"]
     spans = (f"{counted(age // length, unit)} ago" for unit, length in _UNITS if age >= length)
     return next(spans, "just now")

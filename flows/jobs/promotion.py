@@ -4,6 +4,7 @@ import json
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ from ..records import tables
 from ..records.results import Findings, SeriesResult
 from ..records.sink import Sink
 from ..records.spool import as_bytes
+from ..records.summary import JobSummary
+from ..records.verdict import Verdict
 from ..remote.filesystems import AnyPath, folder_at
 from ..report import outputs, rendering
 from ..tracking import history
@@ -26,10 +29,10 @@ from ..tracking.runs import Run
 from ..tracking.store import Store
 from .service import Served, check_job, load, one_at_a_time, show, to_serve
 
-Summary = dict[str, Any]
+Change = dict[str, Any]  # as `--json` prints it
 
 
-def promote(name: str, workspace: Path, out: Folder, ids: Sequence[str] = ()) -> Summary:
+def promote(name: str, workspace: Path, out: Folder, ids: Sequence[str] = ()) -> Change:
     """Serve the challenger, or its models of these series. With none, end a rollback's hold."""
     with _changing(name, workspace) as (registry, standing):
         champion, challenger = standing.champion, standing.challenger
@@ -46,13 +49,14 @@ def promote(name: str, workspace: Path, out: Folder, ids: Sequence[str] = ()) ->
         return _changed("released", registry, load(registry, champion), champion, standing, out)
 
 
-def retire(name: str, ids: Sequence[str], workspace: Path, out: Folder) -> Summary:
+def retire(name: str, ids: Sequence[str], workspace: Path, out: Folder) -> Change:
     """Serve the champion without these series."""
     with _changing(name, workspace) as (registry, standing):
         if standing.champion is None:
             raise InputError(f"{name} has no champion. See `hmmar status {name}`.")
         served = load(registry, standing.champion)
-        if _summary_of(served).get("joint"):
+        summary = _summary_of(served)
+        if summary.layout == "joint":
             raise InputError(
                 "A joint model needs all its series. Take that one out of the job, and run "
                 "`hmmar refit --force`."
@@ -61,9 +65,8 @@ def retire(name: str, ids: Sequence[str], workspace: Path, out: Folder) -> Summa
         results = {id: result for id, result in served.results.items() if id not in ids}
         if not results:
             raise InputError(f"That would leave {name} with no series. Keep at least one.")
-        summary = _summary_of(served)
-        for key in ("refits", "failures"):
-            summary[key] = [entry for entry in summary[key] if entry["id"] not in ids]
+        summary.verdicts = [verdict for verdict in summary.verdicts if verdict.id not in ids]
+        summary.failures = {id: why for id, why in summary.failures.items() if id not in ids}
         version = _new_champion("retire", registry, standing.champion, standing, results, summary)
         change = _changed("retired", registry, load(registry, version), version, standing, out)
         return change | {"ids": list(ids)}
@@ -71,7 +74,7 @@ def retire(name: str, ids: Sequence[str], workspace: Path, out: Folder) -> Summa
 
 def _promote_some(
     registry: Registry, standing: Standing, ids: Sequence[str], out: Folder
-) -> Summary:
+) -> Change:
     """Make a new champion of the current one and the challenger's models of these series.
 
     With no `ids`, it takes all that still wait. That is needed if the champion has changed since
@@ -81,20 +84,19 @@ def _promote_some(
     assert standing.challenger is not None
     served, offered = load(registry, standing.champion), load(registry, standing.challenger)
     summary, theirs = _summary_of(served), _summary_of(offered)
-    if ids and theirs.get("pooled"):
-        raise InputError("Pooled series have one model. Promote them all, with no --id.")
-    if ids and theirs.get("joint"):
-        raise InputError("Joint series have one model. Promote them all, with no --id.")
+    if ids and theirs.layout in ("pooled", "joint"):
+        kind = theirs.layout.capitalize()
+        raise InputError(f"{kind} series have one model. Promote them all, with no --id.")
     waiting = {
-        refit["id"]: refit
-        for refit in theirs["refits"]
-        if refit.get("challenger") and _waits(refit, served, offered)
+        verdict.id: verdict
+        for verdict in theirs.verdicts
+        if verdict.challenger and _waits(verdict, served, offered)
     }
     _check_ids(ids, list(waiting), "No challenger is waiting for")
     accepted = {id: offered.results[id] for id in ids or waiting}
-    verdicts = {refit["id"]: refit for refit in summary["refits"]}
-    verdicts |= {id: refit | {"status": "rejected"} for id, refit in waiting.items()}
-    summary["refits"] = list((verdicts | {id: waiting[id] for id in accepted}).values())
+    verdicts = {verdict.id: verdict for verdict in summary.verdicts}
+    verdicts |= {id: replace(verdict, status="rejected") for id, verdict in waiting.items()}
+    summary.verdicts = list((verdicts | {id: waiting[id] for id in accepted}).values())
     held = standing._replace(held=standing.held and len(accepted) < len(waiting))
     results = served.results | accepted
     version = _new_champion("promote", registry, standing.challenger, held, results, summary)
@@ -104,13 +106,13 @@ def _promote_some(
     return change | {"ids": list(accepted)}
 
 
-def _waits(refit: Summary, served: Served, offered: Served) -> bool:
+def _waits(verdict: Verdict, served: Served, offered: Served) -> bool:
     """Whether a held-back series has been neither accepted nor retired since its refit."""
-    if (now := served.results.get(refit["id"])) is None:
-        return "previous" not in refit
-    waiting = offered.results[refit["id"]]
+    if (now := served.results.get(verdict.id)) is None:
+        return verdict.previous is None
+    waiting = offered.results[verdict.id]
     same_data = now.stored.training.data_hash == waiting.stored.training.data_hash
-    return not (same_data and now.summary["settings_hash"] == waiting.summary["settings_hash"])
+    return not (same_data and now.summary.settings_hash == waiting.summary.settings_hash)
 
 
 def _check_ids(ids: Sequence[str], known: Sequence[str | None], lacking: str) -> None:
@@ -127,16 +129,16 @@ def _new_champion(
     source: Version,
     standing: Standing,
     results: Mapping[str | None, SeriesResult],
-    summary: Summary,
+    summary: JobSummary,
 ) -> Version:
     """A version with these models, in a run of its own. It has the settings of the `source`."""
     settings = registry.store.read_files(source.run_id, "", ["config.yaml"])
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "config.yaml")).write_bytes(settings["config.yaml"])
         config = load_record(path)
-    findings = Findings(list(results.values()), {}, summary["status"])
-    summary["series"] = [{"id": id, **result.summary} for id, result in results.items()]
-    summary |= {"version": None, "champion": None, "challenger": None}
+    findings = Findings(list(results.values()), {}, summary.status)
+    summary.series = [replace(result.summary, id=id) for id, result in results.items()]
+    summary.version = summary.champion = summary.challenger = None
     files = to_serve(findings, rendering.render(summary, findings, config), config)
     run = Run(registry.store, registry.name, command, {"hmmar.status": "ok"})
     run.log_files({**settings, **files})
@@ -150,11 +152,11 @@ def _new_champion(
     return version
 
 
-def _summary_of(served: Served) -> Summary:
-    return dict(json.loads(as_bytes(served.files["summary.json"])))
+def _summary_of(served: Served) -> JobSummary:
+    return JobSummary.parse(json.loads(as_bytes(served.files["summary.json"])))
 
 
-def roll_back(name: str, number: int | None, workspace: Path, out: Folder) -> Summary:
+def roll_back(name: str, number: int | None, workspace: Path, out: Folder) -> Change:
     """Serve that version, or the champion's predecessor, and hold it."""
     with _changing(name, workspace) as (registry, standing):
         versions = registry.versions()
@@ -187,7 +189,7 @@ def _changed(
     version: Version,
     before: Standing,
     out: Folder,
-) -> Summary:
+) -> Change:
     """Bring the output folder and any table up to date with the new champion, and sum it up."""
     last = next(iter(history.last_refits(registry.store, registry.name, 1)), None)
     try:

@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from ..config.schema import safe_name
-from ..report.refit_notes import troubles
+from ..records.results import plain
+from ..records.summary import JobSummary
 from ..tracking import history
 from ..tracking.history import Record
 from ..tracking.registry import Registry, Version, registered_jobs
@@ -51,11 +52,18 @@ def _troubles(
     last, where = next(ended, None), (champion.run_id, champion.folder)
     if last and last.started > champion.created:
         where = last.id, ""
+    summary = _summary(store, *where)
+    troubles = summary.troubles if summary else []
+    return [plain(one) for one in troubles if waiting or one.state != "held"]
+
+
+def _summary(store: Store, run_id: str, folder: str) -> JobSummary | None:
+    """None if it is lost or damaged."""
     try:
-        found = troubles(json.loads(store.read_files(*where, ["summary.json"])["summary.json"]))
+        files = store.read_files(run_id, folder, ["summary.json"])
+        return JobSummary.parse(json.loads(files["summary.json"]))
     except (KeyError, ValueError):
-        return []
-    return [one for one in found if waiting or one["state"] != "held"]
+        return None
 
 
 def _version(version: Version) -> dict[str, Any]:
@@ -64,25 +72,21 @@ def _version(version: Version) -> dict[str, Any]:
 
 def _contents(store: Store, champion: Version) -> dict[str, Any]:
     """Where its data end and in which regime; for separate series, how many are in each."""
-    files = store.read_files(champion.run_id, champion.folder, ["summary.json"])
-    try:
-        summary = json.loads(files["summary.json"])
-    except (KeyError, ValueError):
+    if (summary := _summary(store, champion.run_id, champion.folder)) is None:
         return {"lost": True}
-    series = summary.get("series", [summary])
-    found = {"lost": False, "series": len(series), "end": latest([one["end"] for one in series])}
-    if "series" in summary:
-        regimes = Counter(str(one["current_regime"]) for one in series)
-        found["current_regimes"] = dict(sorted(regimes.items()))
-        if "joint" not in summary:
-            return found
-    now = summary["current_regime"]
-    return found | {
-        "regimes": summary["selected"]["regimes"],
-        "order": summary["selected"]["order"],
-        "current_regime": now,
-        "description": summary["regimes"][now].get("description", ""),
-        "probability": summary["regimes"][now]["probability"],
+    series = summary.series
+    contents = {"lost": False, "series": len(series), "end": latest([one.end for one in series])}
+    if summary.layout != "one":
+        regimes = Counter(str(one.current_regime) for one in series)
+        contents["current_regimes"] = dict(sorted(regimes.items()))
+    if (lead := summary.lead) is None:
+        return contents
+    return contents | {
+        "regimes": lead.selected.regimes,
+        "order": lead.selected.order,
+        "current_regime": lead.current_regime,
+        "description": lead.regimes[lead.current_regime].description,
+        "probability": lead.regimes[lead.current_regime].probability,
     }
 
 

@@ -13,6 +13,7 @@ from ..config.schema import Config
 from ..ingest import Panel, Series
 from ..records.failures import Failures
 from ..records.fitted_model import KEPT_READING, ById, FittedModel, Models, Tables, Training
+from ..records.series_summary import EnsembleSummary, SeasonSummary
 from ..records.snapshot import series_hash
 
 
@@ -39,7 +40,7 @@ class Start(NamedTuple):
     still_suits: bool  # whether it has today's settings, and foresaw the new values
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Selected:
     """A group's model, with all that the choice of it leaves to be said."""
 
@@ -47,7 +48,10 @@ class Selected:
     choice: Choice[Any, Any]
     warnings: list[str]
     tables: Tables = field(default_factory=dict)
-    summary: dict[str, Any] = field(default_factory=dict)
+    # What the recipe chose for itself, if anything.
+    explanation: list[str] | None = None
+    season: SeasonSummary | None = None
+    ensemble: EnsembleSummary | None = None
 
 
 class Scored(NamedTuple):

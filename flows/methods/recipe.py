@@ -12,7 +12,6 @@ from hmmar_core.engine import (
     Choice,
     Earlier,
     Fits,
-    Outcome,
     Rounds,
     Sample,
     numbering,
@@ -22,6 +21,7 @@ from ..ingest import Series
 from ..records.failures import Failures, listing_failure
 from ..records.fitted_model import ById, FittedModel
 from ..records.mix_model import MixModel, history_of
+from ..records.series_summary import EnsembleSummary, SeasonSummary
 from ..records.tables import columns_of
 from .method import EarlierRegimes, Method, Scored, Selected, Start
 
@@ -68,8 +68,16 @@ class RecipeMethod(Method[Fits]):
             )
             for series in group
         }
-        tables = {} if outcome.members is None else {"members.csv": columns_of(outcome.members)}
-        return Selected(models, choice, recipe.warnings(outcome), tables, _choices(outcome))
+        selected = Selected(models, choice, recipe.warnings(outcome))
+        if outcome.explanation:
+            selected.explanation = list(outcome.explanation)
+            if season := outcome.mix.season:
+                selected.season = SeasonSummary(season.periods, season.multiplicative)
+        if outcome.members is not None:
+            selected.tables["members.csv"] = columns_of(outcome.members)
+            members = outcome.mix.members
+            selected.ensemble = EnsembleSummary(len(members), members[0].weight)
+        return selected
 
     @property
     def backtest_plan(self) -> BacktestPlan:
@@ -93,17 +101,3 @@ class RecipeMethod(Method[Fits]):
                 origins = test.forecasts["origin"].nunique()
                 scored[series.id] = Scored(tables, test.scores, test.verdict, origins)
         return scored
-
-
-def _choices(outcome: Outcome) -> dict[str, Any]:
-    """What the recipe chose for itself, if anything."""
-    if not outcome.explanation:
-        return {}
-    season, members = outcome.mix.season, outcome.mix.members
-    chosen: dict[str, Any] = {
-        "season": season and {"periods": season.periods, "multiplicative": season.multiplicative},
-        "explanation": outcome.explanation,
-    }
-    if outcome.members is not None:
-        chosen["ensemble"] = {"members": len(members), "heaviest": members[0].weight}
-    return chosen

@@ -14,6 +14,7 @@ from ..jobs.refit.screen import Screened
 from ..jobs.service import one_at_a_time
 from ..masking import mask
 from ..records.results import Result
+from ..records.summary import JobSummary
 from ..report import rendering
 from ..stages import backtest as backtest_stage
 from ..stages import delivery
@@ -49,7 +50,7 @@ def backtest(job: Job) -> Result:
 @flow(name="hmmar-refit", **_FLOW)
 def refit(job: Job, force: bool = False) -> Any:
     result = refit_and_release(job, force)
-    return final_state(result.summary, result)
+    return final_state(JobSummary.parse(result.summary), result)
 
 
 def refit_and_release(job: Job, force: bool) -> Result:
@@ -100,7 +101,7 @@ def _release(judged: judge_stage.Judged, service: Release, session: Session) -> 
     session.record.log_files({"summary.json": rendering.as_json(summary)})
     session.record.log_findings(summary, findings)
     emit_refit_events(summary)
-    out = job.out if summary["out"] == str(job.out) else job.out / UNPROMOTED
+    out = job.out if summary.out == str(job.out) else job.out / UNPROMOTED
     if findings.results:
         delivery.to_sink(job, findings, out)
     return session.finish(Published(summary, findings, out))

@@ -1,7 +1,6 @@
 """The flow that a deployment runs: one refit, on a schedule."""
 
 import os
-from collections.abc import Mapping
 from contextlib import nullcontext
 from datetime import UTC, datetime
 from functools import partial
@@ -20,6 +19,8 @@ from prefect.states import Cancelled, Failed
 from ..config.job import Job
 from ..errors import ServiceError
 from ..masking import mask, printable
+from ..records.results import plain
+from ..records.summary import JobSummary
 from ..report.refit_notes import reason
 from ..report.wording import headline
 from ..stages import delivery
@@ -43,23 +44,23 @@ def scheduled_refit(
         delivery.check(job)
         limit = time_limit(job.config.refit.timeout, partial(_time_out, job))
         with limit if deployment.id else nullcontext():
-            summary = refit_and_release(job, force).summary
-        if summary["status"] == "untracked":
-            raise ServiceError(summary["tracking_error"])
+            summary = JobSummary.parse(refit_and_release(job, force).summary)
+        if summary.status == "untracked":
+            raise ServiceError(summary.tracking_error)
     except Exception as error:
         _say(Path(config).name, f"failed. {mask(str(error))}")
         raise
-    summary["warnings"] += warnings
-    _say(summary["name"], " ".join([f"{summary['status']}.", *_news(summary)]))
-    return final_state(summary, summary)
+    summary.warnings += warnings
+    _say(summary.name, " ".join([f"{summary.status}.", *_news(summary)]))
+    return final_state(summary, plain(summary))
 
 
-def _news(summary: Mapping[str, Any]) -> list[str]:
+def _news(summary: JobSummary) -> list[str]:
     """The reason and its cure where something is wrong, and otherwise the model."""
-    stale = sum("stale_since" in refit for refit in summary["refits"])
+    stale = sum(bool(verdict.stale_since) for verdict in summary.verdicts)
     news = [f"Reason: {why}." if (why := reason(summary)) else headline(summary)]
-    if summary["challenger"]:
-        news.append(f"`hmmar promote {summary['name']}` accepts version {summary['challenger']}.")
+    if summary.challenger:
+        news.append(f"`hmmar promote {summary.name}` accepts version {summary.challenger}.")
     if stale:
         news.append(f"{stale:,} series are overdue." if stale > 1 else "The feed is overdue.")
     return news

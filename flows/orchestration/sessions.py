@@ -44,8 +44,9 @@ class Session:
         record = self.record
         record.end("FAILED" if record.failure else "FINISHED", record.failure)
         if record.failure:
-            summary |= {"status": "untracked", "tracking_error": record.failure}
-        if "files" in summary and (record.failure or summary.get("challenger")):
+            summary.status = "untracked"
+            summary.tracking_error = record.failure
+        if summary.files and (record.failure or summary.challenger):
             outputs.write({"summary.json": rendering.as_json(summary)}, out, amend=True)
         result = rendering.as_result(summary, findings)
         when_done.get()(result)

@@ -27,6 +27,7 @@ from hmmar_core.engine import (
 
 from ..config.schema import Config
 from ..ingest import Series
+from .series_summary import SelectedCell, SeriesSummary
 from .tables import as_array, spells_table
 
 Item = TypeVar("Item")
@@ -67,6 +68,15 @@ class OneStep(NamedTuple):
 
     quantile_residuals: pd.Series
     log_densities: Floats
+
+
+class Situation(NamedTuple):
+    """The span of a model's data, and its regimes at their end."""
+
+    start: str
+    end: str
+    descriptions: list[str]
+    probabilities: Floats
 
 
 class StoredMember(NamedTuple):
@@ -132,8 +142,8 @@ class FittedModel(ABC, Generic[Modelled]):
         """What it says of the training data: their regimes, and whatever its kind adds."""
 
     @abstractmethod
-    def summary(self, series: Series, cell: Cell[Any], regimes: dict[str, Any]) -> dict[str, Any]:
-        """`regimes` has their descriptions, and their probabilities at the last value."""
+    def summary(self, series: Series, cell: Cell[Any], situation: Situation) -> SeriesSummary:
+        """All of it that does not depend on the forecast."""
 
     @abstractmethod
     def members(
@@ -176,14 +186,16 @@ def regime_tables(
     return {"regimes.parquet": columns, "spells.csv": spells_table(smoothed, descriptions, steps)}
 
 
-def selected_summary(cell: Cell[Any]) -> dict[str, Any]:
-    return {
-        "regimes": cell.spec.regimes,
-        "order": cell.spec.order,
-        "dynamics": cell.spec.dynamics,
-        "loglik": cell.loglik,
-        **cell.criteria,
-        "n_obs": cell.n_obs,
-        "n_params": cell.n_params,
-        "converged": cell.status == "ok",
-    }
+def selected_cell(cell: Cell[Any], **form: Any) -> SelectedCell:
+    """`form` has the fields that only some kinds of model have."""
+    form |= cell.criteria
+    return SelectedCell(
+        regimes=cell.spec.regimes,
+        order=cell.spec.order,
+        dynamics=cell.spec.dynamics,
+        loglik=cell.loglik,
+        n_obs=cell.n_obs,
+        n_params=cell.n_params,
+        converged=cell.status == "ok",
+        **form,
+    )

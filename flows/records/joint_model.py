@@ -37,12 +37,14 @@ from .fitted_model import (
     FittedModel,
     Forecast,
     OneStep,
+    Situation,
     StoredMember,
     Tables,
     Training,
     regime_tables,
-    selected_summary,
+    selected_cell,
 )
+from .series_summary import Regime, SeriesSummary
 from .snapshot import series_hash
 from .tables import columns_of, future_dates
 
@@ -161,25 +163,33 @@ class JointModel(FittedModel[Table]):
             for id, values, response in columns
         }
 
-    def summary(self, series: Series, cell: Cell[Any], regimes: dict[str, Any]) -> dict[str, Any]:
+    def summary(self, series: Series, cell: Cell[Any], situation: Situation) -> SeriesSummary:
         model = self.model
         subject = self.forecaster.transform.describe("the series")
-        regimes = regimes | {
-            "sigma": [dict(zip(model.names, row, strict=True)) for row in model.sigma],
-            "duration": model.durations,
-            "share": model.stationary,
-        }
-        return {
-            "selected": selected_summary(cell),
-            "value": series.values.name,
-            "modelled": subject,
-            "note": f"The log-likelihood, criteria, parameters and responses are of what is "
+        regimes = [
+            Regime(
+                description=situation.descriptions[k],
+                probability=situation.probabilities[k],
+                sigma=dict(zip(model.names, model.sigma[k], strict=True)),
+                duration=model.durations[k],
+                share=model.stationary[k],
+            )
+            for k in range(model.regimes)
+        ]
+        return SeriesSummary(
+            id=series.id,
+            selected=selected_cell(cell),
+            value=series.values.name,
+            modelled=subject,
+            note=f"The log-likelihood, criteria, parameters and responses are of what is "
             f"modelled ({subject}). Forecasts are in the file's own units.",
-            "frequency": series.frequency,
-            "current_regime": regimes["probability"].argmax(),
-            "regimes": [{key: regimes[key][k] for key in regimes} for k in range(model.regimes)],
-            "stable": model.stable,
-        }
+            start=situation.start,
+            end=situation.end,
+            frequency=series.frequency,
+            current_regime=int(situation.probabilities.argmax()),
+            regimes=regimes,
+            stable=model.stable,
+        )
 
     def members(
         self, group: Sequence[Series], config: Config, search: Search

@@ -40,12 +40,14 @@ from .fitted_model import (
     FittedModel,
     Forecast,
     OneStep,
+    Situation,
     StoredMember,
     Tables,
     Training,
     regime_tables,
-    selected_summary,
+    selected_cell,
 )
+from .series_summary import Regime, SeriesSummary
 from .snapshot import series_hash
 from .tables import future_dates
 
@@ -151,43 +153,50 @@ class MixModel(FittedModel[Sample]):
             tables["outliers.csv"] = {"time": np.array(iso_times(times))} | columns
         return tables
 
-    def summary(self, series: Series, cell: Cell, regimes: dict[str, Any]) -> dict[str, Any]:
+    def summary(self, series: Series, cell: Cell, situation: Situation) -> SeriesSummary:
         model = self.model
         name = str(series.values.name)
         if self.mix.season:
             name = f"seasonally adjusted {name}"
         subject = self.mix.members[0].preparation.transform.describe(name)
         stored = arguments.to_arguments(model, by_term=True)
-        regimes = regimes | {
-            "coefs": stored["coefs"],
-            "exog_coefs": [
-                dict(zip(model.exog_names, row, strict=True)) for row in stored["exog_coefs"]
-            ],
-            "sigma": model.sigma,
-            **model.volatility.traits,
-            "duration": model.chain.durations,
-            "share": model.chain.stationary,
-        }
-        return {
-            "selected": {
-                **selected_summary(cell),
-                "noise": cell.spec.noise,
-                "volatility": cell.spec.volatility,
-                "df": stored["df"],
-                "lags": cell.spec.lag_words,
-                "mean_adjusted": cell.spec.mean_adjusted,
-            },
-            "value": series.values.name,
-            "modelled": subject,
-            "note": f"The log-likelihood, criteria and parameters are of the modelled series "
+        traits = {name: row for name, row in model.volatility.traits.items() if name != "sigma"}
+        regimes = [
+            Regime(
+                description=situation.descriptions[k],
+                probability=situation.probabilities[k],
+                coefs=stored["coefs"][k],
+                exog_coefs=dict(zip(model.exog_names, stored["exog_coefs"][k], strict=True)),
+                sigma=model.sigma[k],
+                duration=model.chain.durations[k],
+                share=model.chain.stationary[k],
+                traits={name: row[k] for name, row in traits.items()} or None,
+            )
+            for k in range(model.regimes)
+        ]
+        return SeriesSummary(
+            id=series.id,
+            selected=selected_cell(
+                cell,
+                noise=cell.spec.noise,
+                volatility=cell.spec.volatility,
+                df=stored["df"],
+                lags=cell.spec.lag_words,
+                mean_adjusted=cell.spec.mean_adjusted,
+            ),
+            value=series.values.name,
+            modelled=subject,
+            note=f"The log-likelihood, criteria and parameters are of the modelled series "
             f"({subject}). Forecasts are in the file's own units.",
-            "frequency": series.frequency,
-            "current_regime": regimes["probability"].argmax(),
-            "regimes": [{key: regimes[key][k] for key in regimes} for k in range(model.regimes)],
-            "spread": list(model.volatility.traits),
-            "stable": model.stable,
-            "remarks": model.remarks,
-        }
+            start=situation.start,
+            end=situation.end,
+            frequency=series.frequency,
+            current_regime=int(situation.probabilities.argmax()),
+            regimes=regimes,
+            stable=model.stable,
+            spread=list(model.volatility.traits),
+            remarks=list(model.remarks),
+        )
 
     def members(
         self, group: Sequence[Series], config: Config, search: Search

@@ -3,9 +3,9 @@
 import math
 from collections import UserDict
 from collections.abc import Iterator, Mapping, MutableMapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import pandas as pd
 
@@ -14,20 +14,25 @@ from hmmar_core.engine import Choice, Columns, Holdout
 from ..ingest import Series
 from .failures import Failures
 from .fitted_model import FittedModel
+from .record import Record
+from .series_summary import SeriesSummary
 from .spool import Spool, Spooled, SpooledTables, layout_of, loaded
 from .tables import AT_ONCE, names_in, stack
 from .track_record import TrackRecord
+from .verdict import Verdict
+
+AnyRecord = TypeVar("AnyRecord", bound=Record)
 
 
 @dataclass(frozen=True, eq=False)
 class SeriesResult:
     series: Series
     model: FittedModel[Any] | Spooled[FittedModel[Any]]  # read it as `stored`
-    summary: dict[str, Any]
+    summary: SeriesSummary
     tables: Mapping[str, Columns]  # by the name of their file
     choice: Choice[Any, Any] | None = None  # if the job has just this one, for the record
     fresh: bool = True  # not carried over from an earlier run
-    holdout: Holdout | None = None  # of a lone series with auto, for its report
+    holdout: Holdout | None = None  # of a single series with auto, for its report
 
     @property
     def stored(self) -> FittedModel[Any]:
@@ -62,7 +67,7 @@ class Findings:
     results: Sequence[SeriesResult]
     failures: Failures
     status: str
-    extra: Mapping[str, Any] = field(default_factory=dict)  # for the summary
+    verdicts: Sequence[Verdict] = ()  # of a refit
     challenger: "Findings | None" = None  # of a refit: these, with what it held back
     seen: Mapping[str | None, Series] = field(default_factory=dict)  # what a refit forecast from
     track_record: TrackRecord | None = None
@@ -127,14 +132,23 @@ class Result:
         return str(self.summary["status"])
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, keep_records: bool = False) -> Any:
     """`value` as JSON holds it: Python's own numbers, and null for one that is not finite."""
     if value is None or type(value) in (str, int, bool):
         return value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if hasattr(value, "tolist"):
-        value = value.tolist()
+        return {key: plain(item, keep_records) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return [plain(item, keep_records) for item in value]
+    if isinstance(value, Record):
+        return tidied(value) if keep_records else plain(value.entries())
+    return plain(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def tidied(record: AnyRecord) -> AnyRecord:
+    """The same record, with its values as they would be after a trip through JSON."""
+    for one in fields(record):
+        setattr(record, one.name, plain(getattr(record, one.name), keep_records=True))
+    return record

@@ -2,7 +2,12 @@
 
 from hmmar_core.engine import counted, listing
 
-from .wording import Summary, centre, number, numbers, steps, when
+from ..records.series_summary import (
+    HoldoutScores,
+    NoHoldout,
+    SeriesSummary,
+)
+from .wording import centre, number, numbers, steps, when
 
 _ABOUT_EQUAL = 0.03  # errors that differ by a smaller share
 _FEW_VALUES = 30
@@ -11,64 +16,63 @@ _SCORES = {"mae": "a mean absolute error", "rmse": "a root mean squared error"}
 _CYCLES = {"day": "Over the day", "week": "Over the week", "year": "Over the year"}
 
 
-def trust(summary: Summary) -> list[str]:
+def trust(summary: SeriesSummary) -> list[str]:
     """A backtest's verdict if there is one. Otherwise, how the held-out values were forecast."""
-    if "backtest" in summary:
-        return list(summary["backtest"]["verdict"][:1])
-    if not (check := summary.get("holdout")):
+    if summary.backtest:
+        return summary.backtest.verdict[:1]
+    if not (check := summary.holdout):
         return []
-    if "reason" in check:
-        return [f"The forecast could not be checked on the last values. {check['reason']}"]
+    if isinstance(check, NoHoldout):
+        return [f"The forecast could not be checked on the last values. {check.reason}"]
     score = _score(summary)
-    errors = {name: own[score] for name, own in check["errors"].items()}
+    errors = {name: own[score] for name, own in check.errors.items()}
     shown = dict(zip(errors, numbers(errors.values()), strict=True))
     rivals = ["naive", "average"] if errors["average"] < errors["naive"] else ["naive"]
     compared = [
-        f"{_against(errors['hmmar'], errors[name])} {baseline_name(name, summary)} ({shown[name]})"
+        f"{_against(errors['hmmar'], errors[name])} {baseline_name(name, check)} ({shown[name]})"
         for name in rivals
     ]
-    said = [
-        f"Tried on the last {steps(check['steps'], summary)}, the same method had "
+    sentences = [
+        f"Tried on the last {steps(check.steps, summary)}, the same method had "
         f"{_SCORES[score]} of {shown['hmmar']}: {listing(compared)}."
     ]
-    if check["within"]:
-        level = max(check["within"], key=float)
-        within = f"{check['within'][level]:,} of those {check['n']:,} values"
-        said.append(f"Its {level}% intervals held {within}.")
-    if check["n"] < _FEW_VALUES:
-        said.append("So few values give only a rough idea.")
-    return said
+    if check.within:
+        level = max(check.within, key=float)
+        within = f"{check.within[level]:,} of those {check.n:,} values"
+        sentences.append(f"Its {level}% intervals held {within}.")
+    if check.n < _FEW_VALUES:
+        sentences.append("So few values give only a rough idea.")
+    return sentences
 
 
-def lost_to_naive(summary: Summary) -> bool:
+def lost_to_naive(summary: SeriesSummary) -> bool:
     """Whether the held-out values were forecast clearly worse than by the naive method."""
-    if not (errors := summary.get("holdout", {}).get("errors")):
+    if not isinstance(summary.holdout, HoldoutScores):
         return False
-    own, naive = (errors[name][_score(summary)] for name in ("hmmar", "naive"))
-    return bool(own > (1 + _ABOUT_EQUAL) * naive)
+    errors = {name: scores[_score(summary)] for name, scores in summary.holdout.errors.items()}
+    return errors["hmmar"] > (1 + _ABOUT_EQUAL) * errors["naive"]
 
 
-def holdout_method(summary: Summary) -> str:
-    check = summary["holdout"]
-    count = check["steps"] // check["horizon"]
-    start = when(check["start"], summary)
-    if check["start"].isdecimal():
+def holdout_method(summary: SeriesSummary, check: HoldoutScores) -> str:
+    count = check.steps // check.horizon
+    start = when(check.start, summary)
+    if check.start.isdecimal():
         start = f"step {start}"
     each = ", each" if count > 1 else ""
     return (
-        f"Everything was chosen and fitted again on the {counted(check['fitted'], 'value')} before "
+        f"Everything was chosen and fitted again on the {counted(check.fitted, 'value')} before "
         f"{start}. That model then made {counted(count, 'forecast')} of "
-        f"{steps(check['horizon'], summary)}{each} from the values before it."
+        f"{steps(check.horizon, summary)}{each} from the values before it."
     )
 
 
-def baseline_name(name: str, summary: Summary) -> str:
+def baseline_name(name: str, check: HoldoutScores) -> str:
     if name == "average":
         return "the recent average"
-    return "seasonal naive" if summary["holdout"]["period"] > 1 else "repeating the last value"
+    return "seasonal naive" if check.period > 1 else "repeating the last value"
 
 
-def _score(summary: Summary) -> str:
+def _score(summary: SeriesSummary) -> str:
     """A forecast of nothing but zeros would have the least absolute error on sparse values."""
     return "mae" if centre(summary) == "median" else "rmse"
 
@@ -81,26 +85,23 @@ def _against(own: float, other: float) -> str:
     return f"{own / other - 1:.0%} worse than" if own < 10 * other else "worse than"
 
 
-def cycles(summary: Summary) -> list[str]:
+def cycles(summary: SeriesSummary) -> list[str]:
     """A sentence for each cycle of the season."""
-    said = []
-    for one in summary["effects"]["cycles"] if "effects" in summary else ():
-        over = _CYCLES.get(one["cycle"]) or f"Over a cycle of {steps(one['period'], summary)}"
-        high, low = (
-            f"{one[side]['at']} ({effect(one[side]['effect'], summary)})"
-            for side in ("high", "low")
-        )
-        is_flat = one["high"]["effect"] == one["low"]["effect"]
-        said.append(
+    sentences = []
+    for one in summary.effects.cycles if summary.effects else ():
+        over = _CYCLES.get(one.cycle) or f"Over a cycle of {steps(one.period, summary)}"
+        high, low = (f"{end.at} ({effect(end.effect, summary)})" for end in (one.high, one.low))
+        is_flat = one.high.effect == one.low.effect
+        sentences.append(
             f"{over}, it shows no pattern."
             if is_flat
             else f"{over}, it is highest {high} and lowest {low}."
         )
-    return said
+    return sentences
 
 
-def special_days(summary: Summary) -> list[str]:
-    days = summary["effects"]["days"] if "effects" in summary else {}
+def special_days(summary: SeriesSummary) -> list[str]:
+    days = summary.effects.days if summary.effects else {}
     named = [f"{name} ({effect(days[name], summary)})" for name in list(days)[:_MOST_DAYS]]
     return [f"Of the special days, it is moved most by {listing(named)}."] if named else []
 
@@ -111,9 +112,9 @@ def set_aside(count: int) -> list[str]:
     return [f"{count:,} outliers were set aside, and are in outliers.csv."] if count else []
 
 
-def effect(size: float | None, summary: Summary) -> str:
+def effect(size: float | None, summary: SeriesSummary) -> str:
     if size is None:
         return "closed"
-    if summary["effects"]["in_percent"]:
+    if summary.effects and summary.effects.in_percent:
         return f"{size:+z,.{int(abs(size) < 9.95)}f}%"
     return f"+{number(size)}" if size > 0 else number(size)

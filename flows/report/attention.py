@@ -9,8 +9,12 @@ from typing import NamedTuple
 
 from hmmar_core.engine import calendar
 
-from .refit_notes import has_moved, troubles
-from .wording import Summary, as_sentence, numbers, steps, when
+from ..records.series_summary import (
+    Outlook,
+    SeriesSummary,
+)
+from ..records.summary import JobSummary
+from .wording import as_sentence, numbers, steps, when
 
 KINDS = (
     *("failed", "held back", "rejected", "gone", "stopped"),
@@ -31,19 +35,19 @@ _LATE_STEPS, _LATE_DAYS = 2, 7
 
 class Concern(NamedTuple):
     kind: str
-    id: str
+    id: str | None
     why: str
 
 
-def concerns(summary: Summary) -> list[Concern]:
+def concerns(summary: JobSummary) -> list[Concern]:
     """The gravest first. A series is listed once, under its gravest kind, with all its reasons."""
-    found = [Concern("failed", one["id"], one["reason"]) for one in summary["failures"]]
-    found += _of_a_refit(summary)
-    known = {one.id for one in found}
-    found += [one for one in _ended_early(summary) if one.id not in known]
-    found += _far_from_the_past(summary)
-    by_id: dict[str, Concern] = {}
-    for kind, id, why in sorted(found, key=lambda one: KINDS.index(one.kind)):
+    listed = [Concern("failed", id, why) for id, why in summary.failures.items()]
+    listed += _of_a_refit(summary)
+    known = {one.id for one in listed}
+    listed += [one for one in _ended_early(summary) if one.id not in known]
+    listed += _far_from_the_past(summary)
+    by_id: dict[str | None, Concern] = {}
+    for kind, id, why in sorted(listed, key=lambda one: KINDS.index(one.kind)):
         sentence = as_sentence(why)
         if first := by_id.get(id):
             by_id[id] = first._replace(why=f"{first.why} {sentence}")
@@ -52,7 +56,7 @@ def concerns(summary: Summary) -> list[Concern]:
     return list(by_id.values())
 
 
-def tally(summary: Summary) -> str:
+def tally(summary: JobSummary) -> str:
     """One sentence, which holds none of the user's text."""
     kinds = Counter(concern.kind for concern in concerns(summary))
     if not kinds:
@@ -62,74 +66,70 @@ def tally(summary: Summary) -> str:
     return f"{kinds.total():,} series {need} attention: {parts}."
 
 
-def _of_a_refit(summary: Summary) -> Iterator[Concern]:
-    if "refits" not in summary:
-        return
-    for one in troubles(summary):
-        kind = "held back" if one["state"] == "held" else one["state"]
-        if one["id"] is not None:
-            yield Concern(kind, one["id"], one["reason"])
-    for refit in summary["refits"]:
-        if (unseen := refit.get("unseen")) and unseen["drift"]:
-            why = f"its new values do not fit its last model (p = {unseen['p_value']:.2g})"
-            yield Concern("drifting", refit["id"], why)
-        if has_moved(refit):
-            was, now = refit["previous"]["current_regime"], refit["current_regime"]
-            yield Concern("changed regime", refit["id"], f"it moved from regime {was} to {now}")
+def _of_a_refit(summary: JobSummary) -> Iterator[Concern]:
+    for trouble in summary.troubles:
+        kind = "held back" if trouble.state == "held" else trouble.state
+        if trouble.id is not None:
+            yield Concern(kind, trouble.id, str(trouble.reason))
+    for verdict in summary.verdicts:
+        if verdict.unseen and verdict.drifts:
+            why = f"its new values do not fit its last model (p = {verdict.unseen.p_value:.2g})"
+            yield Concern("drifting", verdict.id, why)
+        if verdict.previous and verdict.has_moved:
+            move = f"{verdict.previous.current_regime} to {verdict.current_regime}"
+            yield Concern("changed regime", verdict.id, f"it moved from regime {move}")
 
 
-def _ended_early(summary: Summary) -> Iterator[Concern]:
+def _ended_early(summary: JobSummary) -> Iterator[Concern]:
     """Their forecasts start where their own data end, so they are of times that have passed."""
-    dated = [one for one in summary["series"] if one["frequency"] and not one["end"].isdecimal()]
+    dated = [one for one in summary.series if one.frequency and not one.end.isdecimal()]
     if not dated:
         return
-    usual = median_low(one["end"] for one in dated)
+    usual = median_low(one.end for one in dated)
     for one in dated:
-        if one["end"] < usual:
-            days = (date.fromisoformat(usual[:10]) - date.fromisoformat(one["end"][:10])).days
-            step = calendar.days_a_step(one["frequency"])
-            step = step or 31 * calendar.months_a_step(one["frequency"])
+        if one.frequency and one.end < usual:
+            days = (date.fromisoformat(usual[:10]) - date.fromisoformat(one.end[:10])).days
+            step = calendar.days_a_step(one.frequency)
+            step = step or 31 * calendar.months_a_step(one.frequency)
             if days > max(_LATE_STEPS * step, _LATE_DAYS):
                 why = (
-                    f"its data end at {when(one['end'], one)}, and its forecast starts from there. "
+                    f"its data end at {when(one.end, one)}, and its forecast starts from there. "
                     f"Most series go on to {when(usual, one)} or later"
                 )
-                yield Concern("stopped", one["id"], why)
+                yield Concern("stopped", one.id, why)
 
 
-def _far_from_the_past(summary: Summary) -> list[Concern]:
+def _far_from_the_past(summary: JobSummary) -> list[Concern]:
     """The furthest first."""
-    found = []
-    for one in summary["series"]:
-        if "outlook" in one and (far := _jump(one) or _far_forecast(one)):
+    listed = []
+    for one in summary.series:
+        if one.outlook and (far := _jump(one, one.outlook) or _far_forecast(one, one.outlook)):
             deviations, why = far
-            found.append((deviations, Concern("far from the recent past", one["id"], why)))
-    return [concern for _, concern in sorted(found, key=lambda pair: -pair[0])]
+            listed.append((deviations, Concern("far from the recent past", one.id, why)))
+    return [concern for _, concern in sorted(listed, key=lambda pair: -pair[0])]
 
 
-def _jump(one: Summary) -> tuple[float, str] | None:
+def _jump(one: SeriesSummary, outlook: Outlook) -> tuple[float, str] | None:
     """Whether all the latest values are far from those before, whatever the forecast makes of it.
 
     They are left out of the deviation that measures them, or a jump would hide itself.
     """
-    outlook = one["outlook"]
-    latest, earlier, std = outlook["latest"], outlook["earlier_mean"], outlook["earlier_std"]
+    latest, earlier, std = outlook.latest, outlook.earlier_mean, outlook.earlier_std
     gap = max(min(latest) - earlier, earlier - max(latest))
     if not _is_far(gap, earlier, std):
         return None
     now, before = numbers([sum(latest) / len(latest), earlier])
-    span = steps(outlook["recent_steps"] - len(latest), one)
+    span = steps(outlook.recent_steps - len(latest), one)
     why = f"its last {len(latest)} values average {now}, against {before} in the {span} before"
     return gap / std if std else math.inf, why
 
 
-def _far_forecast(one: Summary) -> tuple[float, str] | None:
+def _far_forecast(one: SeriesSummary, outlook: Outlook) -> tuple[float, str] | None:
     """Recent values that never changed give no measure of how far a forecast is."""
-    outlook = one["outlook"]
-    ahead, recent, std = outlook["mean"], outlook["recent_mean"], outlook["recent_std"]
+    ahead, recent, std = outlook.mean, outlook.recent_mean, outlook.recent_std
     if not std or ahead is None or not _is_far(abs(ahead - recent), recent, std):
         return None
-    shown, span = numbers([ahead, recent]), steps(outlook["recent_steps"], one)
+    shown, span = numbers([ahead, recent]), steps(outlook.recent_steps, one)
     why = f"its forecast averages {shown[0]}, against {shown[1]} in the last {span}"
     return abs(ahead - recent) / std, why
 

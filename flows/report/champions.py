@@ -6,14 +6,8 @@ from pathlib import Path
 from ..records import snapshot, stored_model, tables
 from ..records.results import SeriesResult
 from ..records.spool import Spool, Spooled, SpooledTables
+from ..records.summary import JobSummary
 from .outputs import read_summary, read_tables
-
-_OF_A_SERIES = {
-    *("selected", "value", "modelled", "note", "start", "end", "frequency", "current_regime"),
-    *("regimes", "stable", "warnings", "settings_hash", "season", "explanation", "ensemble"),
-    *("moved", "next_value", "remarks", "spread", "recent_residuals"),
-    *("outlook", "effects", "holdout"),
-}
 
 
 def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
@@ -30,11 +24,9 @@ def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
     loaded = stored_model.load(folder / "model.json")
     models = {id: Spooled(stored, spool) for id, stored in loaded.items()}
     del loaded
-    summary = read_summary(folder)
-    summaries = {entry.pop("id"): entry for entry in summary.get("series", [])}
-    lone = {key: value for key, value in summary.items() if key in _OF_A_SERIES}
+    summaries = {one.id: one for one in JobSummary.parse(read_summary(folder)).series}
     results = (
-        SeriesResult(one, models[one.id], summaries.get(one.id, lone), spooled[one.id], fresh=False)
+        SeriesResult(one, models[one.id], summaries[one.id], spooled[one.id], fresh=False)
         for one in everything
     )
     return {r.series.id: r if "spells.csv" in r.tables else _described(r, spool) for r in results}
@@ -46,13 +38,7 @@ def _described(result: SeriesResult, spool: Spool) -> SeriesResult:
     modelled = stored.modelled([result.series])
     words = stored.descriptions(modelled)
     spells = stored.tables([result.series], modelled, words, 1)[result.series.id]["spells.csv"]
-    regimes = zip(words, result.summary["regimes"], strict=True)
-    added = {
-        "regimes": [{"description": word} | own for word, own in regimes],
-        "next_value": float(result.tables["forecast.csv"]["mean"][0]),
-    }
-    return replace(
-        result,
-        summary=result.summary | added,
-        tables=SpooledTables({**result.tables, "spells.csv": spells}, spool),
-    )
+    for description, regime in zip(words, result.summary.regimes, strict=True):
+        regime.description = description
+    result.summary.next_value = float(result.tables["forecast.csv"]["mean"][0])
+    return replace(result, tables=SpooledTables({**result.tables, "spells.csv": spells}, spool))

@@ -11,6 +11,11 @@ from hmmar_core.engine import Filtering, Pattern, counted, patterns, special_day
 
 from ..records.mix_model import MixModel
 from ..records.results import SeriesResult
+from ..records.series_summary import (
+    Cycle,
+    EffectsSummary,
+    Extreme,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,17 +24,14 @@ class Effects:
     days: dict[str, float | None]  # by name, largest first; None if the series is closed then
     in_percent: bool
 
-    def extremes(self) -> dict[str, Any]:
+    def extremes(self) -> EffectsSummary:
         """For `summary.json`: where each cycle is highest and lowest, and every special day."""
-        cycles = [
-            {"cycle": one.cycle, "period": one.period}
-            | {
-                side: {"at": place_name(one, at), "effect": one.effects[at]}
-                for side, at in (("high", one.effects.idxmax()), ("low", one.effects.idxmin()))
-            }
-            for one in self.patterns
-        ]
-        return {"in_percent": self.in_percent, "cycles": cycles, "days": self.days}
+        cycles = []
+        for one in self.patterns:
+            places = one.effects.idxmax(), one.effects.idxmin()
+            high, low = (Extreme(place_name(one, at), one.effects[at]) for at in places)
+            cycles.append(Cycle(one.cycle, one.period, high, low))
+        return EffectsSummary(self.in_percent, cycles, self.days)
 
 
 def effects_of(result: SeriesResult) -> Effects | None:

@@ -1,5 +1,6 @@
 """The figures and tables on the page of a joint job."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,9 @@ from hmmar_core.engine import describe_vector_process, vector_selection_of
 
 from ..records.joint_model import table_of
 from ..records.results import Findings
+from ..records.series_summary import (
+    SeriesSummary,
+)
 from . import plots, wording
 from .figures import responsive, svg
 from .vector_plots import CORRELATION_COLOURS
@@ -18,7 +22,7 @@ from .vector_plots import CORRELATION_COLOURS
 _MOST_SHOCKS = 4  # series whose responses to each other are drawn
 
 
-def contents(findings: Findings, summary: wording.Summary) -> dict[str, Any]:
+def contents(findings: Findings, summary: SeriesSummary) -> dict[str, Any]:
     choice = findings.results[0].choice
     assert choice is not None
     history = table_of([result.series for result in findings.results])
@@ -43,7 +47,7 @@ def contents(findings: Findings, summary: wording.Summary) -> dict[str, Any]:
         "figures": figures,
         "shaded": {n: shade(partial(plots.regimes, fit, values=values[n])) for n in names},
         "fans": {n: svg("small", partial(plots.fan, values[n], forecasts[n])) for n in names},
-        "outlooks": [wording.outlook({**summary, "value": n}, forecasts[n]) for n in names],
+        "outlooks": [wording.outlook(replace(summary, value=n), forecasts[n]) for n in names],
         "responses": {
             shock: {id: svg("small", partial(response, shock=shock, id=id)) for id in shown}
             for shock in shown

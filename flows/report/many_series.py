@@ -9,6 +9,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from ..records.results import Findings, SeriesResult
+from ..records.summary import JobSummary
 from . import plots, wording
 from .attention import CURES, Concern, concerns, tally
 from .figures import svg
@@ -27,9 +28,9 @@ class Card(NamedTuple):
     note: str
 
 
-def contents(findings: Findings, summary: wording.Summary) -> dict[str, Any]:
+def contents(findings: Findings, summary: JobSummary) -> dict[str, Any]:
     results = {str(result.series.id): result for result in findings.results}
-    largest = [results[one["id"]] for one in wording.largest_first(summary)[:_MOST_CHARTS]]
+    largest = [results[str(one.id)] for one in wording.largest_first(summary)[:_MOST_CHARTS]]
     anchors = {id: number for number, id in enumerate(sorted(results, key=_as_people_sort))}
 
     def values(result: SeriesResult) -> pd.Series:
@@ -37,11 +38,12 @@ def contents(findings: Findings, summary: wording.Summary) -> dict[str, Any]:
         return findings.seen.get(result.series.id, result.series).values
 
     def card(id: str) -> Card:
-        own, forecast = results[id].summary, results[id].tables["forecast.csv"]
-        note = f"next {wording.number(own['next_value'])}"
-        if len(own["regimes"]) > 1 and "ensemble" not in own:
-            note += f", in {wording.regime(own, own['current_regime'])}"
-        drawn = sketch(values(results[id]).to_numpy(), forecast, wording.centre(own))
+        one = results[id].summary
+        forecast = results[id].tables["forecast.csv"]
+        note = f"next {wording.number(one.next_value)}"
+        if len(one.regimes) > 1 and not one.ensemble:
+            note += f", in {wording.regime(one, one.current_regime)}"
+        drawn = sketch(values(results[id]).to_numpy(), forecast, wording.centre(one))
         return Card(id, anchors[id], drawn, note)
 
     def fan(result: SeriesResult) -> Markup:
@@ -52,7 +54,8 @@ def contents(findings: Findings, summary: wording.Summary) -> dict[str, Any]:
     by_kind: dict[str, list[Concern]] = {}
     for concern in concerns(summary):
         by_kind.setdefault(concern.kind, []).append(concern)
-    chosen = pd.DataFrame((s["selected"] for s in summary["series"]), columns=["regimes", "order"])
+    forms = ((one.selected.regimes, one.selected.order) for one in summary.series)
+    chosen = pd.DataFrame(forms, columns=["regimes", "order"])
     counts = pd.crosstab(chosen["regimes"], chosen["order"]).rename(columns="p={}".format)
     return {
         "tally": tally(summary),
@@ -63,13 +66,13 @@ def contents(findings: Findings, summary: wording.Summary) -> dict[str, Any]:
         "groups": list(_groups(list(anchors))),
         "fans": {result.series.id: fan(result) for result in largest},
         "overview": wording.overview(summary, _MOST_LARGEST),
-        "warned": [one for one in summary["series"] if one["warnings"]],
+        "warned": [one for one in summary.series if one.warnings],
         "params": findings.results[0].table("params.csv").drop(columns="z"),
         "counts": counts.reset_index(),
         "spells": [
             (result.series.id, result.summary, result.table("spells.csv"))
             for result in largest
-            if len(result.summary["regimes"]) > 1
+            if len(result.summary.regimes) > 1
         ],
     }
 

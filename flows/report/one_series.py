@@ -1,5 +1,6 @@
 """The figures and tables on the page of one series."""
 
+from dataclasses import fields
 from functools import partial
 from typing import Any
 
@@ -12,14 +13,18 @@ from hmmar_core.engine import describe_process, selection_of
 from ..config.schema import Config
 from ..ingest.panel import iso_times
 from ..records.results import SeriesResult
+from ..records.series_summary import (
+    Form,
+)
 from . import plots, season_plots, wording
 from .effects import effects_of
 from .figures import responsive, svg
 from .record_plots import held_out
 
 
-def contents(result: SeriesResult, summary: wording.Summary, config: Config) -> dict[str, Any]:
+def contents(result: SeriesResult, config: Config) -> dict[str, Any]:
     assert result.choice is not None
+    summary = result.summary
     selection, values = selection_of(result.choice), result.series.values
     tables = {name: result.table(name) for name in result.tables}
     fit, centre = selection.best, wording.centre(summary)
@@ -33,7 +38,7 @@ def contents(result: SeriesResult, summary: wording.Summary, config: Config) -> 
     if "components.csv" in tables:
         figures["level"] = _level(values, tables, is_sparse=centre == "mean")
     if fit.model.regimes > 1 or not config.auto:
-        figures |= _regimes(fit, values, summary["modelled"] != summary["value"])
+        figures |= _regimes(fit, values, summary.modelled != summary.value)
     if result.choice.model.volatility.remembers:
         figures["volatility"] = responsive(partial(plots.volatility, fit))
     cycles = []
@@ -43,16 +48,21 @@ def contents(result: SeriesResult, summary: wording.Summary, config: Config) -> 
     params = tables["params.csv"]
     settled = (params["note"] == "boundary") & ~params["parameter"].str.startswith("sigma")
     ranked = selection.table.dropna(subset="bic").sort_values(selection.criterion)
+    runner_up = ranked[~ranked["selected"]].head(1)
     return {
         "figures": figures | _machinery(selection),
         "cycles": cycles,
         "fit": fit,
         "process": describe_process(fit.model),
         "winner": selection.table[selection.table["selected"]].iloc[0],
-        "rivals": ranked[~ranked["selected"]].to_dict("records"),
+        "rivals": [(_form(row), row["weight"]) for row in runner_up.to_dict("records")],
         "params": params.mask(settled, params.round(6)).drop(columns="z"),
         "tables": tables,
     }
+
+
+def _form(row: dict[str, Any]) -> Form:
+    return Form(**{one.name: row[one.name] for one in fields(Form) if one.name in row})
 
 
 def _level(values: pd.Series, tables: dict[str, pd.DataFrame], is_sparse: bool) -> Markup:

@@ -14,6 +14,7 @@ from hmmar_core.engine import counted
 
 from ..config.schema import Config
 from ..records.results import Findings
+from ..records.summary import JobSummary
 from ..records.track_record import on_the_clock
 from . import answers, joint_page, many_series, one_series, wording
 from .drawing import colour
@@ -25,23 +26,24 @@ _MOST_ROWS = 200
 _MOST_CHARTS = 6
 
 
-def render_report(summary: wording.Summary, findings: Findings, config: Config) -> str:
-    if lone := findings.single:
+def render_report(summary: JobSummary, findings: Findings, config: Config) -> str:
+    template: str = summary.layout
+    if summary.layout == "one":
         template = "auto" if config.auto else "one"
-        contents = one_series.contents(lone, summary, config)
-    elif findings.is_joint:
-        template, contents = "joint", joint_page.contents(findings, summary)
+        contents = one_series.contents(findings.results[0], config)
+    elif summary.layout == "joint":
+        contents = joint_page.contents(findings, summary.series[0])
     else:
-        template, contents = "many", many_series.contents(findings, summary)
+        template = "many"
+        contents = many_series.contents(findings, summary)
     page = _environment().get_template(f"{template}.html.jinja")
-    return page.render(contents | _track_record(findings, summary), summary=summary, config=config)
+    contents |= _track_record(findings, summary)
+    return page.render(contents, job=summary, summary=summary.lead, config=config)
 
 
-def refreshed_report(
-    page: str, summary: wording.Summary, findings: Findings, config: Config
-) -> str:
+def refreshed_report(page: str, summary: JobSummary, findings: Findings, config: Config) -> str:
     """After a refit that promoted nothing. A single model keeps its `page`, under a notice."""
-    if findings.single is None and not findings.is_joint:
+    if summary.lead is None:
         return render_report(summary, findings, config)
     as_it_was = "The rest of this page is as it was when the champion was fitted."
     notes = [*refit_notes(summary), as_it_was, "The current forecast is in forecast.csv."]
@@ -69,12 +71,12 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def _track_record(findings: Findings, summary: wording.Summary) -> dict[str, Any]:
+def _track_record(findings: Findings, summary: JobSummary) -> dict[str, Any]:
     record, charts = findings.track_record, {}
     if record is None or not (overall := record.overall()):
         return {}
-    draw = responsive if findings.single else partial(svg, "small")
-    ids = [None] if findings.single else [one["id"] for one in wording.largest_first(summary)]
+    draw = responsive if summary.layout == "one" else partial(svg, "small")
+    ids = [one.id for one in wording.largest_first(summary)]
     for id in [id for id in ids if id in findings.seen][:_MOST_CHARTS]:
         own, values = record.served[record.served["id"] == (id or "")], findings.seen[id].values
         if own["time"].isin(on_the_clock(values.index)).any():

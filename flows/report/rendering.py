@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -12,16 +13,11 @@ from hmmar_core.engine import model_file
 from ..config.schema import Config
 from ..ingest import Panel
 from ..records import snapshot, stored_model, tables
-from ..records.failures import listed
-from ..records.results import Findings, Result, TablesOnDemand
+from ..records.record import Record
+from ..records.results import Findings, Result, TablesOnDemand, plain
 from ..records.spool import Content, Spool, as_bytes
+from ..records.summary import JobSummary, Layout
 from ..remote.filesystems import AnyPath
-
-# What the summary of every series says alike, which `summary.json` also has at its top level.
-_COMMON_KEYS = (
-    *("selected", "modelled", "note", "start", "end", "frequency", "current_regime", "regimes"),
-    *("stable", "backtest"),
-)
 
 
 def summarise(
@@ -31,70 +27,72 @@ def summarise(
     findings: Findings,
     run_id: str | None,
     out: AnyPath | None,
-) -> dict[str, Any]:
-    """`summary.json`. A lone series' summary stands at the top level, and many under `series`."""
-    summary = {
-        "format_version": model_file.FORMAT_VERSION,
-        "hmmar_version": version("hmmar"),
-        "command": command,
-        "name": config.name,
-        "status": findings.status,
-        "run_id": run_id,
-        "out": out and str(out),
-        "selected": None,
-        "seed": config.seed,
-        "criterion": config.criterion,
-        "data_hash": snapshot.data_hash(panel.series),
-        "notes": list(panel.notes),
-        "warnings": list(panel.warnings),
-        **findings.extra,
-    }
-    if lone := findings.single:
-        warnings = list(dict.fromkeys([*panel.warnings, *lone.summary["warnings"]]))
-        return summary | lone.summary | {"warnings": warnings}
+) -> JobSummary:
+    # A champion of format 1 may have had spaces around its id.
+    series = [
+        one.summary if one.summary.id == one.series.id else replace(one.summary, id=one.series.id)
+        for one in findings.results
+    ]
+    layout = _layout(findings, config)
+    warnings = list(panel.warnings)
+    if layout != "many":  # those of the one model
+        first, *others = (one.warnings for one in series)
+        warnings += [w for w in first if layout == "joint" or all(w in other for other in others)]
+    return JobSummary(
+        format_version=model_file.FORMAT_VERSION,
+        hmmar_version=version("hmmar"),
+        command=command,
+        name=config.name,
+        status=findings.status,
+        run_id=run_id,
+        out=str(out) if out else None,
+        seed=config.seed,
+        criterion=config.criterion,
+        data_hash=snapshot.data_hash(panel.series),
+        notes=list(panel.notes),
+        warnings=list(dict.fromkeys(warnings)),
+        verdicts=list(findings.verdicts),
+        layout=layout,
+        series=series,
+        failures=findings.failures,
+    )
+
+
+def _layout(findings: Findings, config: Config) -> Layout:
+    if findings.single:
+        return "one"
     if findings.is_joint:
-        first = findings.results[0].summary
-        summary |= {"joint": True, **{key: first[key] for key in _COMMON_KEYS if key in first}}
-        summary["warnings"] = [*panel.warnings, *first["warnings"]]
-    elif config.pooled and findings.results:
-        first, *others = (result.summary for result in findings.results)
-        common = [w for w in first["warnings"] if all(w in other["warnings"] for other in others)]
-        summary |= {
-            "pooled": True,
-            "selected": first["selected"],
-            "warnings": [*panel.warnings, *common],
-        }
-    return summary | {
-        "series": [{"id": result.series.id, **result.summary} for result in findings.results],
-        "failures": listed(findings.failures),
-    }
+        return "joint"
+    return "pooled" if config.pooled and findings.results else "many"
 
 
-def as_result(summary: dict[str, Any], findings: Findings) -> Result:
+def as_result(summary: JobSummary, findings: Findings) -> Result:
     if len(findings.results) <= tables.AT_ONCE:
-        return Result(summary, {Path(name).stem: table for name, table in findings.tables.items()})
+        return Result(plain(summary), {Path(n).stem: table for n, table in findings.tables.items()})
     makers = {Path(name).stem: partial(findings.table, name) for name in findings.columns}
-    return Result(summary, TablesOnDemand(makers))
+    return Result(plain(summary), TablesOnDemand(makers))
 
 
-def as_json(content: Mapping[str, Any]) -> Spool:
+def as_json(content: Mapping[str, Any] | Record) -> Spool:
     """Indented, but that each of a great many series, or of their refits, has one line."""
+    entries = content.entries() if isinstance(content, Record) else content
+    dumps = partial(json.dumps, allow_nan=False, default=lambda record: record.entries())
 
     def pieces() -> Iterator[str]:
-        for number, (key, value) in enumerate(content.items()):
+        for number, (key, value) in enumerate(entries.items()):
             yield f"{',' if number else '{'}\n {json.dumps(key)}: "
             if isinstance(value, list) and len(value) > tables.AT_ONCE:
                 for n, item in enumerate(value):
-                    yield f"{',' if n else '['}\n  {json.dumps(item, allow_nan=False)}"
+                    yield f"{',' if n else '['}\n  {dumps(item)}"
                 yield "\n ]"
             else:
-                yield json.dumps(value, indent=1, allow_nan=False).replace("\n", "\n ")
+                yield dumps(value, indent=1).replace("\n", "\n ")
         yield "\n}\n"
 
     return Spool(map(str.encode, pieces()))
 
 
-def render(summary: dict[str, Any], findings: Findings, config: Config) -> dict[str, Content]:
+def render(summary: JobSummary, findings: Findings, config: Config) -> dict[str, Content]:
     """Every output, by file name; the summary comes last."""
     files = {name: _table(findings, name) for name in findings.columns}
     files["model.json"] = stored_model.to_json((r.series.id, r.stored) for r in findings.results)
@@ -102,7 +100,7 @@ def render(summary: dict[str, Any], findings: Findings, config: Config) -> dict[
         from .page import render_report  # matplotlib takes a while to load
 
         files["report.html"] = render_report(summary, findings, config).encode()
-    summary["files"] = [*files, "summary.json"]
+    summary.files = [*files, "summary.json"]
     return files | {"summary.json": as_json(summary)}
 
 
@@ -114,7 +112,7 @@ def _table(findings: Findings, name: str) -> Content:
 
 
 def refreshed(
-    kept: Mapping[str, Content], summary: dict[str, Any], findings: Findings, config: Config
+    kept: Mapping[str, Content], summary: JobSummary, findings: Findings, config: Config
 ) -> dict[str, Content]:
     """What a refit that promotes nothing changes among the champion's outputs, which are `kept`."""
     files = {"forecast.csv": _table(findings, "forecast.csv")}
@@ -124,6 +122,11 @@ def refreshed(
 
         page = as_bytes(kept["report.html"]).decode()
         files["report.html"] = refreshed_report(page, summary, findings, config).encode()
-    about = {"version": summary["champion"], "refit_run_id": summary["run_id"]}
-    about |= {key: champions[key] for key in ("run_id", "files")}
-    return files | {"summary.json": as_json(summary | about)}
+    summary = replace(
+        summary,
+        version=summary.champion,
+        refit_run_id=summary.run_id,
+        run_id=champions["run_id"],
+        files=champions["files"],
+    )
+    return files | {"summary.json": as_json(summary)}

@@ -3,15 +3,19 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from hmmar_core.engine import DISTRIBUTIONS, VOLATILITIES, calendar, counted, listing, regime_name
 
-Summary = Mapping[str, Any]
+from ..records.series_summary import (
+    Form,
+    Outlook,
+    SeriesSummary,
+)
+from ..records.summary import JobSummary
 
 _ROUNDING = 1e-13  # values that differ by a smaller share are the same but for rounding
 
@@ -35,49 +39,49 @@ def numbers(values: Iterable[float | None], usual_spread: float = 0.0) -> list[s
     return [format(value, "z," + form) if math.isfinite(value) else "" for value in column]
 
 
-def steps(count: int, summary: Summary) -> str:
+def steps(count: int, summary: SeriesSummary) -> str:
     """Such as "28 days"."""
-    return counted(count, calendar.period_name(summary["frequency"]))
+    return counted(count, calendar.period_name(summary.frequency))
 
 
-def duration(stay: float | None, summary: Summary) -> str:
+def duration(stay: float | None, summary: SeriesSummary) -> str:
     """A stay far longer than the data is one that the data never show ending."""
-    if stay is None or stay > 100 * summary["selected"]["n_obs"]:
+    if stay is None or stay > 100 * summary.selected.n_obs:
         return "endless"
     decimals = 1 if stay < 10 else 0
-    return f"{stay:,.{decimals}f} {calendar.period_name(summary['frequency'])}s"
+    return f"{stay:,.{decimals}f} {calendar.period_name(summary.frequency)}s"
 
 
-def when(time: str, summary: Summary) -> str:
+def when(time: str, summary: SeriesSummary) -> str:
     """An ISO time as its period: 2010, 2010Q4, 2010-10 or 2010-10-01 08:00."""
-    step = calendar.period_name(summary["frequency"])
+    step = calendar.period_name(summary.frequency)
     if step == "quarter":
         return f"{time[:4]}Q{(int(time[5:7]) + 2) // 3}"
     time = re.sub(r"T(\d\d:\d\d)(:00(?!\.))?", r" \1", time)
     return time[: {"year": 4, "month": 7}.get(step)]
 
 
-def _spoken(time: str, summary: Summary) -> str:
+def _spoken(time: str, summary: SeriesSummary) -> str:
     """With its weekday, if steps are days or less: a quiet Sunday should not look like a fall."""
     if time.isdecimal():
-        return time if summary["frequency"] else f"step {time}"
-    is_daily = summary["frequency"] and calendar.days_a_step(summary["frequency"]) == 1
+        return time if summary.frequency else f"step {time}"
+    is_daily = summary.frequency and calendar.days_a_step(summary.frequency) == 1
     return (f"{pd.Timestamp(time).day_name()} " if is_daily else "") + when(time, summary)
 
 
-def form(selected: Summary) -> str:
-    independent = selected["dynamics"] == "independent" and selected["regimes"] > 1
-    regimes = counted(selected["regimes"], "independent regime" if independent else "regime")
-    lags = _lags(str(selected.get("lags", "0")), selected["order"])
-    noise = DISTRIBUTIONS[selected.get("noise", "normal")].label
-    volatility = VOLATILITIES[selected.get("volatility", "constant")].label
-    hamilton = ", in Hamilton's mean-adjusted form" if selected.get("mean_adjusted") else ""
+def form(selected: Form) -> str:
+    independent = selected.dynamics == "independent" and selected.regimes > 1
+    regimes = counted(selected.regimes, "independent regime" if independent else "regime")
+    lags = _lags(str(selected.lags or "0"), selected.order)
+    noise = DISTRIBUTIONS[selected.noise or "normal"].label
+    volatility = VOLATILITIES[selected.volatility or "constant"].label
+    hamilton = ", in Hamilton's mean-adjusted form" if selected.mean_adjusted else ""
     return listing([regimes, lags, *filter(None, [volatility, noise])]) + hamilton
 
 
-def centre(summary: Summary) -> str:
+def centre(summary: SeriesSummary) -> str:
     """The column that stands for a forecast. The median of small counts is mostly zero."""
-    return "median" if DISTRIBUTIONS[summary["selected"].get("noise", "normal")].scaled else "mean"
+    return "median" if DISTRIBUTIONS[summary.selected.noise or "normal"].scaled else "mean"
 
 
 def _lags(written: str, reach: int) -> str:
@@ -92,9 +96,9 @@ def _lags(written: str, reach: int) -> str:
     return f"{'the lags' if terms[1:] else 'the lag'} {listing(terms)}"
 
 
-def spread_columns(summary: Summary) -> list[str]:
+def spread_columns(summary: SeriesSummary) -> list[str]:
     """What a table of the regimes shows of their volatility."""
-    return list(summary.get("spread", ["sigma"]))
+    return summary.spread or ["sigma"]
 
 
 def cell_labels(selection: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
@@ -108,36 +112,33 @@ def cell_labels(selection: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     return rows, ("p=" + lags).where(lags.str.len() < 16, "chosen lags")
 
 
-def headline(summary: Summary) -> str:
+def headline(summary: JobSummary) -> str:
     """One sentence, which holds none of the user's text."""
-    if ensemble := summary.get("ensemble"):
-        if ensemble["members"] == 1:
-            return f"The forecast comes from one model, which has {form(summary['selected'])}."
-        return (
-            f"The forecast is a mix of {counted(ensemble['members'], 'model')}. The heaviest, with "
-            f"{percent(ensemble['heaviest'])} of the weight, has {form(summary['selected'])}."
-        )
-    if selected := summary["selected"]:
-        name = summary["criterion"]
-        pooled = f" of all {len(summary['series']):,} series" if "pooled" in summary else ""
-        joint = f" of the {len(summary['series'])} series together" if "joint" in summary else ""
-        return (
-            f"The model{pooled}{joint} has {form(selected)} ({name.upper()} {selected[name]:,.2f})."
-        )
-    if not summary["series"]:
+    if not (count := len(summary.series)):
         return "There is no model in service."
-    count = len(summary["series"])
-    return f"{count:,} series {'has' if count == 1 else 'have'} a forecast."
+    if summary.layout == "many":
+        return f"{count:,} series {'has' if count == 1 else 'have'} a forecast."
+    selected = summary.series[0].selected
+    if ensemble := summary.series[0].ensemble:
+        if ensemble.members == 1:
+            return f"The forecast comes from one model, which has {form(selected)}."
+        return (
+            f"The forecast is a mix of {counted(ensemble.members, 'model')}. The heaviest, with "
+            f"{percent(ensemble.heaviest)} of the weight, has {form(selected)}."
+        )
+    whose = {"pooled": f" of all {count:,} series", "joint": f" of the {count} series together"}
+    score = f"{summary.criterion.upper()} {getattr(selected, summary.criterion):,.2f}"
+    return f"The model{whose.get(summary.layout, '')} has {form(selected)} ({score})."
 
 
-def commonest_form(summary: Summary) -> str:
-    commonest, times = Counter(form(s["selected"]) for s in summary["series"]).most_common(1)[0]
-    heaviest = " heaviest" if "ensemble" in summary["series"][0] else ""
+def commonest_form(summary: JobSummary) -> str:
+    commonest, times = Counter(form(one.selected) for one in summary.series).most_common(1)[0]
+    heaviest = " heaviest" if summary.series[0].ensemble else ""
     return f"The commonest{heaviest} model ({times:,} series) has {commonest}."
 
 
-def regime(summary: Summary, number: int) -> str:
-    return regime_name(number, summary["regimes"][number]["description"])
+def regime(summary: SeriesSummary, number: int) -> str:
+    return regime_name(number, summary.regimes[number].description)
 
 
 def capitalised(text: str) -> str:
@@ -150,20 +151,20 @@ def as_sentence(text: str) -> str:
     return capitalised(text) + ("" if text.endswith(".") else ".")
 
 
-def current_regime(summary: Summary) -> str:
-    if len(summary["regimes"]) == 1:
+def current_regime(summary: SeriesSummary) -> str:
+    if len(summary.regimes) == 1:
         return "With one regime, it never switches."
-    now = summary["current_regime"]
-    about, name = summary["regimes"][now], capitalised(regime(summary, now))
-    length, chance = duration(about["duration"], summary), percent(about["probability"])
+    now = summary.current_regime
+    about, name = summary.regimes[now], capitalised(regime(summary, now))
+    length, chance = duration(about.duration, summary), percent(about.probability)
     stay = "" if length == "endless" else f" A stay lasts {length} on average."
-    return f"{name} is the likeliest now ({when(summary['end'], summary)}), at {chance}.{stay}"
+    return f"{name} is the likeliest now ({when(summary.end, summary)}), at {chance}.{stay}"
 
 
-def spells(summary: Summary, table: pd.DataFrame, most: int) -> list[str]:
+def spells(summary: SeriesSummary, table: pd.DataFrame, most: int) -> list[str]:
     """For each regime, when it held. Of too many spells, the longest and the last are named."""
     sentences = []
-    for number in range(len(summary["regimes"])):
+    for number in range(len(summary.regimes)):
         own = table[table["regime"] == number]
         longest = own[:-1].nlargest(most - 1, "length", keep="last").sort_index()
         named = [
@@ -172,12 +173,12 @@ def spells(summary: Summary, table: pd.DataFrame, most: int) -> list[str]:
         ]
         if len(own) > most:
             named.append(counted(len(own) - most, "other spell"))
-        prefix = "at steps " if summary["end"].isdecimal() else ""
+        prefix = "at steps " if summary.end.isdecimal() else ""
         sentences.append(prefix + listing(named) if named else "never the likeliest")
     return sentences
 
 
-def outlook(summary: Summary, forecast: pd.DataFrame) -> str:
+def outlook(summary: SeriesSummary, forecast: pd.DataFrame) -> str:
     """The first step and the last, with the widest interval."""
     levels = sorted((name[3:] for name in forecast if name.startswith("lo_")), key=float)[-1:]
     parts = []
@@ -189,23 +190,23 @@ def outlook(summary: Summary, forecast: pd.DataFrame) -> str:
         interval = f" ({levels[0]}% interval {ends[0]} to {ends[1]})" if levels else ""
         time = _spoken(row["time"], summary) if row["time"] else f"step {row['step']}"
         parts.append(f"{median} for {time}{interval}")
-    return f"The {centre(summary)} forecast of {summary['value']} is {', and '.join(parts)}."
+    return f"The {centre(summary)} forecast of {summary.value} is {', and '.join(parts)}."
 
 
-def on_average(summary: Summary) -> str:
+def on_average(summary: SeriesSummary) -> str:
     """The whole horizon, beside as many of the last values, or all of a shorter series."""
-    if not (own := summary.get("outlook")) or own["steps"] == 1:
+    if not (view := summary.outlook) or view.steps == 1:
         return ""
-    ahead, last = numbers([own["mean"], own["last_mean"]], _usual_spread(own))
+    ahead, last = numbers([view.mean, view.last_mean], _usual_spread(view))
     return (
-        f"It is expected to average {ahead} over the next {steps(own['steps'], summary)}, "
-        f"against {last} over the last {min(own['steps'], own['recent_steps']):,}."
+        f"It is expected to average {ahead} over the next {steps(view.steps, summary)}, "
+        f"against {last} over the last {min(view.steps, view.recent_steps):,}."
     )
 
 
-def _usual_spread(outlook: Summary) -> float:
+def _usual_spread(view: Outlook | None) -> float:
     """A series that has never moved needs no decimals beyond those of its size."""
-    return outlook.get("recent_std") or math.inf
+    return view.recent_std if view and view.recent_std else math.inf
 
 
 def percent(probability: float) -> str:
@@ -215,37 +216,39 @@ def percent(probability: float) -> str:
     return "under 1%" if probability < 0.01 else f"{probability:.0%}"
 
 
-def largest_first(summary: Summary) -> list[Summary]:
+def largest_first(summary: JobSummary) -> list[SeriesSummary]:
     """Many series, by their recent mean. A model from an earlier release has only its forecast."""
 
-    def size(one: Summary) -> float:
-        own = one.get("outlook", {"recent_mean": one["next_value"], "recent_std": 0.0})
-        return math.hypot(own["recent_mean"] or 0.0, own["recent_std"] or 0.0)
+    def size(one: SeriesSummary) -> float:
+        if one.outlook is None:
+            return abs(one.next_value or 0.0)
+        return math.hypot(one.outlook.recent_mean or 0.0, one.outlook.recent_std or 0.0)
 
-    return sorted(summary["series"], key=size, reverse=True)
+    return sorted(summary.series, key=size, reverse=True)
 
 
-def overview(summary: Summary, most: int) -> pd.DataFrame:
+def overview(summary: JobSummary, most: int) -> pd.DataFrame:
     """A row for each of the largest series. The regimes of a mix are left to the files."""
     rows = []
     for one in largest_first(summary)[:most]:
-        own = one.get("outlook", {})
-        last, ahead = own.get("last_mean"), own.get("mean")
-        row = {"id": one["id"]}
+        last = one.outlook.last_mean if one.outlook else None
+        ahead = one.outlook.mean if one.outlook else None
+        row = {"id": one.id}
         names = "next value", "mean before", "mean ahead"
-        shown = numbers([one["next_value"], last, ahead], _usual_spread(own))
+        shown = numbers([one.next_value, last, ahead], _usual_spread(one.outlook))
         row |= zip(names, shown, strict=True)
-        is_positive = last and ahead is not None and min(last, ahead) >= 0
-        row["change"] = f"{ahead / last - 1:+z,.0%}" if is_positive else ""
-        if "ensemble" not in one:
-            now = regime(one, one["current_regime"]).removeprefix("regime ")
-            row["regime now"] = now if len(one["regimes"]) > 1 else "the only one"
+        row["change"] = ""
+        if last and ahead is not None and min(last, ahead) >= 0:
+            row["change"] = f"{ahead / last - 1:+z,.0%}"
+        if not one.ensemble:
+            now = regime(one, one.current_regime).removeprefix("regime ")
+            row["regime now"] = now if len(one.regimes) > 1 else "the only one"
         rows.append(row)
     return pd.DataFrame(rows).fillna("")
 
 
-def backtest_tally(summary: Summary) -> str | None:
-    scores = [s["backtest"]["first_step"] for s in summary["series"] if "backtest" in s]
+def backtest_tally(summary: JobSummary) -> str | None:
+    scores = [one.backtest.first_step for one in summary.series if one.backtest]
     if not scores:
         return None
     lost = {

@@ -16,7 +16,8 @@ from ..ingest.panel import iso_times
 from ..methods.method import Scored
 from ..records.failures import listing_failure
 from ..records.fitted_model import ById
-from ..records.results import SeriesResult, plain
+from ..records.results import SeriesResult, tidied
+from ..records.series_summary import BacktestSummary
 from ..records.tables import columns_of
 from .forecast import Forecasts
 from .groups import Group
@@ -61,14 +62,14 @@ def _with_scores(result: SeriesResult, scored: Scored, in_own_units: bool) -> Se
     times = {name: iso_times(pd.Index(forecasts[name])) for name in ("origin", "time")}
     tables = scored.tables | {"backtest.csv": forecasts.assign(**times)}
     first = scored.overall[scored.overall["step"] == scored.overall["step"].min()]
-    summary = {
-        "origins": scored.origins,
-        "of": result.summary["value" if in_own_units else "modelled"],
-        "verdict": scored.verdict,
-        "first_step": first.set_index("model").drop(columns="step").to_dict("index"),
-    }
+    summary = BacktestSummary(
+        origins=scored.origins,
+        of=result.summary.value if in_own_units else result.summary.modelled,
+        verdict=scored.verdict,
+        first_step=first.set_index("model").drop(columns="step").to_dict("index"),
+    )
     return replace(
         result,
         tables={**result.tables, **{name: columns_of(table) for name, table in tables.items()}},
-        summary=result.summary | {"backtest": plain(summary)},
+        summary=replace(result.summary, backtest=tidied(summary)),
     )

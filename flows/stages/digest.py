@@ -3,7 +3,6 @@ its season does, and how well it can be forecast.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,8 @@ from hmmar_core.engine import Floats, Holdout, hold_out, natural_seasons, worker
 from ..config.schema import Config
 from ..ingest import Series
 from ..ingest.panel import iso_times
-from ..records.results import SeriesResult, plain
+from ..records.results import SeriesResult, tidied
+from ..records.series_summary import HoldoutScores, NoHoldout, Outlook
 from ..report.effects import effects_of
 
 _FEWEST_RECENT = 24
@@ -23,38 +23,38 @@ _RECENT_HORIZONS, _RECENT_CYCLES = 3, 2
 
 def with_digest(result: SeriesResult, config: Config, check_on_last_values: bool) -> SeriesResult:
     """For a single series. One of many gets only its `outlook`, which takes no time."""
-    added: dict[str, Any] = {}
+    summary = replace(result.summary)
     holdout = None
     if effects := effects_of(result):
-        added["effects"] = effects.extremes()
-    if check_on_last_values and config.report and "ensemble" in result.summary:
+        summary.effects = effects.extremes()
+    if check_on_last_values and config.report and summary.ensemble:
         workers = worker_count(config.workers)
         try:
             holdout = hold_out(config.recipe, result.series.history, config.request, workers)
-            added["holdout"] = _scores(holdout)
+            summary.holdout = _scores(holdout)
         except InputError as error:
-            added["holdout"] = {"reason": str(error)}
-    return replace(result, summary=result.summary | plain(added), holdout=holdout)
+            summary.holdout = NoHoldout(str(error))
+    return replace(result, summary=tidied(summary), holdout=holdout)
 
 
-def outlook(series: Series, ahead: Floats) -> dict[str, Any]:
+def outlook(series: Series, ahead: Floats) -> Outlook:
     """The forecast's mean over the horizon, beside the recent past."""
     values = series.values.to_numpy()
     values = values[~np.isnan(values)]
     cycle = (*natural_seasons(series.frequency), 1)[0]
     recent = values[-max(_RECENT_HORIZONS * len(ahead), _RECENT_CYCLES * cycle, _FEWEST_RECENT) :]
     earlier = recent[:-_LATEST] if len(recent) > _LATEST else recent
-    return {
-        "steps": len(ahead),
-        "mean": ahead.mean(),
-        "last_mean": values[-len(ahead) :].mean(),
-        "recent_steps": len(recent),
-        "recent_mean": recent.mean(),
-        "recent_std": _std(recent),
-        "latest": recent[-_LATEST:],
-        "earlier_mean": earlier.mean(),
-        "earlier_std": _std(earlier),
-    }
+    return Outlook(
+        steps=len(ahead),
+        mean=ahead.mean(),
+        last_mean=values[-len(ahead) :].mean(),
+        recent_steps=len(recent),
+        recent_mean=recent.mean(),
+        recent_std=_std(recent),
+        latest=list(recent[-_LATEST:]),
+        earlier_mean=earlier.mean(),
+        earlier_std=_std(earlier),
+    )
 
 
 def _std(values: Floats) -> float:
@@ -63,7 +63,7 @@ def _std(values: Floats) -> float:
 
 
 @np.errstate(over="ignore")
-def _scores(holdout: Holdout) -> dict[str, Any]:
+def _scores(holdout: Holdout) -> HoldoutScores:
     rows = holdout.rows.dropna(subset="actual")
     actual = rows["actual"]
     errors = {
@@ -78,13 +78,13 @@ def _scores(holdout: Holdout) -> dict[str, Any]:
         )
     }
     levels = [name[3:] for name in rows if name.startswith("lo_")]
-    return {
-        "start": iso_times(holdout.rows.index)[0],
-        "steps": len(holdout.rows),
-        "n": len(rows),
-        "horizon": holdout.horizon,
-        "period": holdout.period,
-        "fitted": holdout.fitted,
-        "errors": errors,
-        "within": {n: actual.between(rows[f"lo_{n}"], rows[f"hi_{n}"]).sum() for n in levels},
-    }
+    return HoldoutScores(
+        start=iso_times(holdout.rows.index)[0],
+        steps=len(holdout.rows),
+        n=len(rows),
+        horizon=holdout.horizon,
+        period=holdout.period,
+        fitted=holdout.fitted,
+        errors=errors,
+        within={n: actual.between(rows[f"lo_{n}"], rows[f"hi_{n}"]).sum() for n in levels},
+    )

@@ -12,13 +12,14 @@ from ..ingest import Series
 from ..ingest.panel import iso_times
 from ..methods.method import Cells, Method, Selected
 from ..records.failures import Failures, listing_failure
-from ..records.fitted_model import Tables
-from ..records.results import SeriesResult, plain
+from ..records.fitted_model import Situation, Tables
+from ..records.results import SeriesResult, tidied
 from ..records.spool import Spool, Spooled, loaded
 from ..records.tables import TABLES, paths_table
+from ..records.verdict import Verdict
 from .digest import outlook
 
-Verdicts = Mapping[str | None, dict[str, Any]]
+Verdicts = Mapping[str | None, Verdict]
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,21 +110,25 @@ class SelectedGroup:
                 tables["paths.parquet"] = paths_table(forecast, paths[series.id])
             filtered = [f"filtered_{k}" for k in range(stored.model.regimes)]
             now = np.array([tables["regimes.parquet"][name][-1] for name in filtered])
-            regimes = {"description": descriptions, "probability": now}
             start, end = _span(stored.group_of(series, group))
-            summary = stored.summary(series, choice.winner, regimes) | selected.summary
-            summary |= {
-                "start": start,
-                "end": end,
-                "next_value": forecast["mean"][0],
-                "warnings": warnings + selected.warnings,
-                "outlook": outlook(series, forecast["mean"]),
-            }
+            summary = replace(
+                stored.summary(series, choice.winner, Situation(start, end, descriptions, now)),
+                season=selected.season,
+                explanation=selected.explanation,
+                ensemble=selected.ensemble,
+                next_value=forecast["mean"][0],
+                warnings=warnings + selected.warnings,
+                outlook=outlook(series, forecast["mean"]),
+            )
             in_order = {name: tables[name] for name in TABLES if name in tables}
             is_the_jobs_choice = series.id is None or stored.is_joint
             results.append(
                 SeriesResult(
-                    series, stored, plain(summary), in_order, choice if is_the_jobs_choice else None
+                    series,
+                    stored,
+                    tidied(summary),
+                    in_order,
+                    choice if is_the_jobs_choice else None,
                 )
             )
         return results

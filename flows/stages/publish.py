@@ -1,9 +1,10 @@
 """The last stage: the output folder, any table in a database, and the record in MLflow."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..config.job import Job
 from ..records.results import Findings
+from ..records.summary import JobSummary
 from ..remote.filesystems import AnyPath
 from ..report import outputs, rendering
 from . import delivery
@@ -14,7 +15,7 @@ if TYPE_CHECKING:  # MLflow takes a while to load, and `hmmar fit` does without 
 
 
 class Published(NamedTuple):
-    summary: dict[str, Any]
+    summary: JobSummary
     findings: Findings
     out: AnyPath
 

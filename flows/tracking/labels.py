@@ -7,6 +7,7 @@ from ..config.loading import is_local
 from ..masking import mask_url
 from ..records.provenance import commit_of
 from ..records.results import Findings
+from ..records.summary import JobSummary
 from ..report import wording
 from ..report.refit_notes import refit_notes
 
@@ -28,21 +29,19 @@ def source_tags(file: str | None) -> dict[str, str]:
     return tags
 
 
-def description(summary: wording.Summary, findings: Findings) -> str:
+def description(summary: JobSummary, findings: Findings) -> str:
     """The finding, and then what became of a refit, and the warnings."""
-    said = [wording.headline(summary)]
-    if lone := findings.single:
-        said[0] += f" {wording.current_regime(summary)}"
-        said.append(wording.outlook(summary, lone.table("forecast.csv")))
-        said += summary.get("backtest", {}).get("verdict", [])[:1]
-    elif findings.is_joint:
-        said[0] += f" {wording.current_regime(summary)}"
-        said += summary.get("backtest", {}).get("verdict", [])[:1]
+    paragraphs = [wording.headline(summary)]
+    if lead := summary.lead:
+        paragraphs[0] += f" {wording.current_regime(lead)}"
+        if single := findings.single:
+            paragraphs.append(wording.outlook(lead, single.table("forecast.csv")))
+        paragraphs += lead.backtest.verdict[:1] if lead.backtest else []
     elif tally := wording.backtest_tally(summary):
-        said.append(tally)
-    said += refit_notes(summary) if "refits" in summary else []
-    said += [f"Warning: {warning}" for warning in summary["warnings"]]
-    return "\n\n".join(map(as_markdown, said[:_MOST_PARAGRAPHS]))
+        paragraphs.append(tally)
+    paragraphs += refit_notes(summary)
+    paragraphs += [f"Warning: {warning}" for warning in summary.warnings]
+    return "\n\n".join(map(as_markdown, paragraphs[:_MOST_PARAGRAPHS]))
 
 
 def as_markdown(text: str) -> str:

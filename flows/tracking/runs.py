@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec
 
@@ -23,7 +24,12 @@ from ..ingest import Panel
 from ..records import snapshot, stored_model, tables
 from ..records.environment import package_versions
 from ..records.results import Findings, SeriesResult
+from ..records.series_summary import (
+    SeriesSummary,
+)
 from ..records.spool import Content, save
+from ..records.summary import JobSummary
+from ..records.verdict import Verdict
 from ..report import refit_notes
 from ..report.outputs import as_json
 from .labels import DESCRIPTION, as_markdown, description
@@ -132,22 +138,18 @@ class Run:
             self._log_series(str(id), result)
 
     @_guarded
-    def log_findings(self, summary: Mapping[str, Any], findings: Findings) -> None:
+    def log_findings(self, summary: JobSummary, findings: Findings) -> None:
         """The new results that are not logged yet, and the summary."""
         for result in (findings.challenger or findings).results:
             if result.fresh:
                 self.log_result(result)
-        metrics = _metrics(summary)
-        if "series" in summary:
-            metrics |= {"series": len(summary["series"]), "failures": len(summary["failures"])}
-        tags = {"hmmar.status": summary["status"], DESCRIPTION: description(summary, findings)}
-        if "refits" in summary:
-            metrics |= _refit_metrics(summary["refits"])
+        metrics = _job_metrics(summary)
+        tags = {"hmmar.status": summary.status, DESCRIPTION: description(summary, findings)}
+        if summary.verdicts:
+            metrics |= _refit_metrics(summary.verdicts)
             tags |= {"hmmar.reason": why} if (why := refit_notes.reason(summary)) else {}
         if not self._has_children:
-            rows = [
-                {"id": one.get("id"), **_metrics(one)} for one in summary.get("series", [summary])
-            ]
+            rows = [{"id": one.id, **_metrics(one)} for one in summary.series]
             shown, files = _table("series.json", pd.DataFrame(rows))
             tags |= shown
             self._upload(self.id, files)
@@ -253,23 +255,30 @@ def _table(name: str, table: pd.DataFrame) -> tuple[dict[str, str], dict[str, Co
     return tags, {name: text.encode()}
 
 
-def _metrics(summary: Mapping[str, Any]) -> dict[str, Any]:
+def _job_metrics(summary: JobSummary) -> dict[str, Any]:
+    if summary.layout == "one":
+        return _metrics(summary.series[0])
+    counts = {"series": len(summary.series), "failures": len(summary.failures)}
+    if summary.layout == "pooled":  # they share a model, but each has its own backtest
+        return _metrics(replace(summary.series[0], backtest=None)) | counts
+    return _metrics(summary.lead) | counts if summary.lead else counts
+
+
+def _metrics(summary: SeriesSummary) -> dict[str, Any]:
     """The winner's figures, and the backtest's at its first step."""
-    metrics = {
-        name: value for name, value in (summary["selected"] or {}).items() if name in _METRICS
-    }
-    for model, scores in summary.get("backtest", {}).get("first_step", {}).items():
+    metrics = {name: getattr(summary.selected, name) for name in _METRICS}
+    for model, scores in summary.backtest.first_step.items() if summary.backtest else ():
         metrics |= {f"backtest.{model}.{name}": value for name, value in scores.items()}
     return metrics
 
 
-def _refit_metrics(refits: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+def _refit_metrics(verdicts: Sequence[Verdict]) -> dict[str, Any]:
     """Counts of series, and how their champions did on the new values, as a mean over those."""
     metrics: dict[str, Any] = {
-        "refit.rejected": sum(refit["status"] == "rejected" for refit in refits),
-        "refit.stale": sum("stale_since" in refit for refit in refits),
+        "refit.rejected": sum(verdict.status == "rejected" for verdict in verdicts),
+        "refit.stale": sum(bool(verdict.stale_since) for verdict in verdicts),
     }
-    if scored := [refit["unseen"] for refit in refits if refit.get("unseen")]:
+    if scored := [verdict.unseen.entries() for verdict in verdicts if verdict.unseen]:
         unseen = pd.DataFrame(scored).astype(float)
         means = unseen.mul(unseen["n"], axis=0).sum(min_count=1) / unseen["n"].sum()
         metrics |= {

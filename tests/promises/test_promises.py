@@ -142,8 +142,8 @@ def test_a_logged_model_opens(tmp_path):
 def test_a_champion_of_format_1_opens():
     champion = read_champions(STORED)[None]
     assert champion.stored.training.transform == "log-diff"
-    assert champion.table("spells.csv")["length"].sum() == champion.summary["selected"]["n_obs"]
-    assert [regime["description"] for regime in champion.summary["regimes"]] == ["calm", "volatile"]
+    assert champion.table("spells.csv")["length"].sum() == champion.summary.selected.n_obs
+    assert [regime.description for regime in champion.summary.regimes] == ["calm", "volatile"]
 
 
 def test_a_run_matches_though_todays_soundness_rule_would_refuse_its_winner():

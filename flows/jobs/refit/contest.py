@@ -14,6 +14,7 @@ from ...ingest import Series
 from ...methods.method import Start
 from ...records.fitted_model import ById
 from ...records.results import Champions
+from ...records.verdict import Previous, Unseen, Verdict
 from ...stages.groups import FittedGroup, Group, SelectedGroup
 from . import drift, overlap
 
@@ -23,7 +24,7 @@ SINGLE = ""  # stands for the id of a single series, where its failure is not to
 
 @dataclass(frozen=True, eq=False)
 class Challenger(FittedGroup):
-    unseen: ById[dict[str, Any] | None]  # how each champion did on the new values
+    unseen: ById[Unseen | None]  # how each champion did on the new values
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +42,8 @@ class Contest(Group):
         start = None
         for id, champion in list(self.champions.items())[:1]:
             scores = unseen.get(id)
-            foresaw = scores is not None and scores["p_value"] >= _SURPRISED
-            same_settings = champion.summary.get("settings_hash") == self.method.config.fingerprint
+            foresaw = scores is not None and scores.p_value >= _SURPRISED
+            same_settings = champion.summary.settings_hash == self.method.config.fingerprint
             start = Start(champion.stored, foresaw and same_settings and not self.force)
         return Challenger(self, (yield from self.method.fit(self.series, start)), unseen)
 
@@ -57,28 +58,25 @@ class Contest(Group):
         if (regimes := choice.winner.spec.regimes) > 1:
             choice = method.renumbered(choice, self.series, partial(self._earlier_regimes, regimes))
 
-        verdict: dict[str, Any] = {"status": "promoted"}
-        if choice.winner.status != "ok" and not self.force:
+        verdicts = {series.id: Verdict(series.id, "promoted") for series in self.series}
+        is_rejected = choice.winner.status != "ok" and not self.force
+        if is_rejected:
             reason = f"the fit is {choice.winner.status}: {choice.winner.reason}"
-            verdict = {"status": "rejected", "reason": reason}
-        verdicts = {series.id: dict(verdict) for series in self.series}
+            verdicts = {id: Verdict(id, "rejected", reason) for id in verdicts}
         current = method.current_regimes(choice, self.series) if self.champions else ()
         for series, now in zip(self.series, current, strict=False):
             if champion := self.champions.get(series.id):
                 before = champion.stored.model
-                own = verdicts[series.id]
-                own["previous"] = {
-                    "regimes": before.regimes,
-                    "order": before.order,
-                    "current_regime": champion.summary["current_regime"],
-                }
-                own["current_regime"] = now
-                own["regimes_changed"] = regimes != before.regimes
-                own["held"] = is_held
+                verdict = verdicts[series.id]
+                was = champion.summary.current_regime
+                verdict.previous = Previous(before.regimes, before.order, was)
+                verdict.current_regime = now
+                verdict.regimes_changed = regimes != before.regimes
+                verdict.held = is_held
                 if overlap.comparable(series, champion.series):
-                    own["revised"] = overlap.revisions(series, champion.series)
-                    own["unseen"] = fitted.unseen.get(series.id)
-        if verdict["status"] == "rejected":
+                    verdict.revised = overlap.revisions(series, champion.series)
+                    verdict.unseen = fitted.unseen.get(series.id)
+        if is_rejected:
             return SelectedGroup(fitted, None, verdicts)
         return SelectedGroup(fitted, method.finish(fitted.fits, choice, self.series), verdicts)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from hmmar_core.engine import Floats
 from ...ingest import Series
 from ...records.fitted_model import ById, OneStep
 from ...records.results import Champions, SeriesResult
+from ...records.verdict import Unseen
 from . import overlap
 
 _REMEMBERED = 20  # residuals that one refit hands on to the next
@@ -22,7 +22,7 @@ _LARGEST = 3.0  # residuals are clipped to this, since an outlier is no drift
 _TOO_SMALL, _TO_BE_TOO_SMALL = 0.5, 30
 
 
-def score_unseen(group: Sequence[Series], champions: Champions) -> ById[dict[str, Any] | None]:
+def score_unseen(group: Sequence[Series], champions: Champions) -> ById[Unseen | None]:
     """Each champion's one-step forecasts of what came after its data, and the p-value of drift.
 
     Their quantile residuals should be standard normal. A few say little, so those that earlier
@@ -45,34 +45,34 @@ def score_unseen(group: Sequence[Series], champions: Champions) -> ById[dict[str
     return scores
 
 
-def _scored(champion: SeriesResult, z: pd.Series, logliks: Floats) -> dict[str, Any] | None:
+def _scored(champion: SeriesResult, z: pd.Series, logliks: Floats) -> Unseen | None:
     """The scores of the unseen values, from their quantile residuals `z` and log densities."""
     if z.empty:
         return None
-    earlier = champion.summary.get("recent_residuals", [])
+    earlier = champion.summary.recent_residuals or []
     tested = np.append(earlier, z)[-max(len(z), _REMEMBERED) :]
-    fitted = champion.summary["selected"]
-    return {
-        "n": len(z),
-        "log_score": logliks.mean(),
-        "training_log_score": fitted["loglik"] / fitted["n_obs"],
-        "coverage_95": (z.abs() < ndtri(0.975)).mean(),
-        "residual_mean": tested.mean(),
-        "residual_rms": np.sqrt((tested**2).mean()),
-        "p_value": _p_value(tested.clip(-_LARGEST, _LARGEST)),
-        "n_tested": len(tested),
-        "recent_residuals": tested[-_REMEMBERED:].round(4).tolist(),
-    }
+    fitted = champion.summary.selected
+    return Unseen(
+        n=len(z),
+        log_score=logliks.mean(),
+        training_log_score=fitted.loglik / fitted.n_obs,
+        coverage_95=(z.abs() < ndtri(0.975)).mean(),
+        residual_mean=tested.mean(),
+        residual_rms=np.sqrt((tested**2).mean()),
+        p_value=_p_value(tested.clip(-_LARGEST, _LARGEST)),
+        n_tested=len(tested),
+        recent_residuals=tested[-_REMEMBERED:].round(4).tolist(),
+    )
 
 
-def decide(unseen: dict[str, Any] | None, result: SeriesResult | None, level: float) -> None:
+def decide(unseen: Unseen | None, result: SeriesResult | None, level: float) -> None:
     """Say whether it is drift. If not, the new model takes the residuals on to the next refit."""
     if unseen is None:
         return
-    residuals = unseen.pop("recent_residuals")
-    unseen["drift"] = bool(unseen["n_tested"] > 1 and unseen["p_value"] < level)
-    if result and not unseen["drift"]:
-        result.summary["recent_residuals"] = residuals
+    unseen.drift = bool(unseen.n_tested != 1 and unseen.p_value < level)
+    if result and not unseen.drift:
+        result.summary.recent_residuals = unseen.recent_residuals
+    unseen.recent_residuals = None
 
 
 def _p_value(z: Floats) -> float:

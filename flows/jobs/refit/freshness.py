@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -16,15 +15,14 @@ from ...ingest.panel import iso_times
 from ...records.fitted_model import ById
 from ...records.results import Findings, SeriesResult, forecast_together
 from ...records.spool import Spool, SpooledTables
-from ...report.refit_notes import GONE
 
 _OF_ITS_OWN_DATA = ("promoted", "unchanged")
 
 
 def freshened(findings: Findings, trusted: Mapping[str | None, Series], config: Config) -> Findings:
     """`trusted` has the newest data of the rejected series, with gaps for their doubtful values."""
-    verdicts = {refit["id"]: refit for refit in findings.extra["refits"]}
-    statuses = {one.series.id: _status(verdicts.get(one.series.id)) for one in findings.results}
+    outcomes = {verdict.id: verdict.outcome for verdict in findings.verdicts}
+    statuses = {one.series.id: outcomes.get(one.series.id, "failed") for one in findings.results}
     # A challenger's verdicts are "promoted": it forecasts from its own data, doubts and all.
     newer = {id: series for id, series in trusted.items() if statuses.get(id) == "rejected"}
     spool = Spool()
@@ -39,7 +37,7 @@ def freshened(findings: Findings, trusted: Mapping[str | None, Series], config: 
         choices = [group]
         if any(series.id in newer for series in group):
             choices.insert(0, [newer.get(series.id, series) for series in group])
-        if choices[1:] or not as_fitted or together[0].summary["settings_hash"] != settings:
+        if choices[1:] or not as_fitted or together[0].summary.settings_hash != settings:
             group, forecasts = _forecast(together[0], choices, config) or (group, forecasts)
 
         origin = _last_time(group)
@@ -49,17 +47,11 @@ def freshened(findings: Findings, trusted: Mapping[str | None, Series], config: 
             table.setdefault("origin", np.repeat(origin, rows))
             table["status"] = np.repeat(statuses[series.id], rows)
             tables = {**result.tables, "forecast.csv": table}
-            summary = result.summary | {"next_value": float(table["mean"][0])}
+            summary = replace(result.summary, next_value=float(table["mean"][0]))
             spooled = tables if series.id is None else SpooledTables(tables, spool)
             results.append(replace(result, tables=spooled, summary=summary))
             seen[series.id] = series
     return replace(findings, results=results, seen=seen)
-
-
-def _status(verdict: Mapping[str, Any] | None) -> str:
-    if verdict is None:
-        return "failed"
-    return "gone" if verdict.get("reason") == GONE else str(verdict["status"])
 
 
 def _forecast(

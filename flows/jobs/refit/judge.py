@@ -1,17 +1,18 @@
 """The stage after a refit's forecasts: for each series, whether its new model goes into service."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from ...ingest.panel import iso_times
 from ...records.failures import Failures, all_failed
-from ...records.results import Champions, Findings, SeriesResult, plain
+from ...records.results import Champions, Findings, SeriesResult, tidied
+from ...records.verdict import Verdict
 from ...stages.forecast import Forecasts
+from ...stages.groups import Verdicts
 from . import drift
 from .contest import SINGLE
 from .freshness import freshened
-from .screen import Screened, rejection
+from .screen import Screened
 
 
 class Judged:
@@ -34,18 +35,19 @@ def judge(forecasts: Forecasts) -> Judged:
     verdicts = dict(screened.verdicts)
     if None in screened.suspicions and SINGLE in failures:
         why = failures.pop(SINGLE).rstrip(".")
-        verdicts[None] = rejection(f"{screened.suspicions[None]}, and the fit failed: {why}")
+        reason = f"{screened.suspicions[None]}, and the fit failed: {why}"
+        verdicts[None] = Verdict(None, "rejected", reason)
 
     new = {result.series.id: result for result in forecasts.results}
     held = {}
     n_fitted = len(screened.series.keys() - screened.verdicts.keys())
     for id, verdict in forecasts.verdicts.items():
         if id in new:
-            new[id].summary["settings_hash"] = settings
+            new[id].summary.settings_hash = settings
         # The level is for the whole job, so that many series raise no more false alarms.
-        drift.decide(verdict.get("unseen"), new.get(id), config.refit.drift_level / n_fitted)
+        drift.decide(verdict.unseen, new.get(id), config.refit.drift_level / n_fitted)
         if id in screened.outliers:
-            verdict["outliers"] = iso_times(screened.outliers[id])
+            verdict.outliers = iso_times(screened.outliers[id])
         doubt = screened.suspicions.get(id) or (screened.gate and screened.gate.hold)
         verdicts[id] = _held_back(verdict, doubt) if doubt else verdict
         if doubt and id in new:
@@ -59,32 +61,29 @@ def judge(forecasts: Forecasts) -> Judged:
         for id, champion in screened.champions.items()
         if screened.gate or id in screened.series or id in failures  # force drops what is gone
     }
-    trusted = screened.trusted(id for id, one in verdicts.items() if one["status"] == "rejected")
+    trusted = screened.trusted(id for id, one in verdicts.items() if one.status == "rejected")
 
-    def serving(results: Champions, verdicts: Mapping[str | None, Any]) -> Findings:
+    def serving(results: Champions, verdicts: Verdicts) -> Findings:
         in_order = [results[id] for id in {**screened.series, **staying} if id in results]
         return freshened(_findings(in_order, verdicts, failures), trusted, config)
 
     findings = serving(staying | new, verdicts)
     if held:
-        accepted = verdicts | {id: verdicts[id] | {"status": "promoted"} for id in held}
+        accepted = verdicts | {id: replace(verdicts[id], status="promoted") for id in held}
         findings = replace(findings, challenger=serving(staying | new | held, accepted))
     return Judged(screened, findings)
 
 
-def _held_back(verdict: dict[str, Any], doubt: str) -> dict[str, Any]:
-    if verdict["status"] == "rejected":
-        return verdict | {"reason": f"{doubt}, and {verdict['reason']}"}
-    return verdict | {"status": "rejected", "reason": doubt, "challenger": True}
+def _held_back(verdict: Verdict, doubt: str) -> Verdict:
+    if verdict.status == "rejected":
+        return replace(verdict, reason=f"{doubt}, and {verdict.reason}")
+    return replace(verdict, status="rejected", reason=doubt, challenger=True)
 
 
-def _findings(
-    serving: Sequence[SeriesResult], verdicts: Mapping[str | None, Any], failures: Failures
-) -> Findings:
-    statuses = {verdict["status"] for verdict in verdicts.values()}
+def _findings(serving: Sequence[SeriesResult], verdicts: Verdicts, failures: Failures) -> Findings:
+    statuses = {verdict.status for verdict in verdicts.values()}
     if failures or {"promoted", "rejected"} <= statuses:
         status = "partial"
     else:
         status = next(s for s in ("promoted", "rejected", "unchanged") if s in statuses)
-    refits = [{"id": id, **verdict} for id, verdict in verdicts.items()]
-    return Findings(serving, failures, status, {"refits": plain(refits)})
+    return Findings(serving, failures, status, [tidied(replace(one)) for one in verdicts.values()])

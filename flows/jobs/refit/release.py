@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
@@ -14,6 +13,7 @@ from ...ingest import Panel
 from ...records import snapshot, tables
 from ...records.results import Findings
 from ...records.spool import Content
+from ...records.summary import JobSummary
 from ...remote.filesystems import AnyPath
 from ...report import outputs, refit_notes, rendering
 from ...stages.ingest import Data
@@ -26,8 +26,6 @@ from .gate import Gate
 from .screen import Screened, as_unchanged, screen
 
 UNPROMOTED = "unpromoted"  # the subfolder for results that could not be registered
-
-Summary = dict[str, Any]
 
 
 class Release:
@@ -70,7 +68,7 @@ class Release:
         undone = self.standing.rolled_back_from
         return bool(undone) and not self.force and undone == _fingerprint(data)
 
-    def release(self, data: Data, findings: Findings) -> tuple[Summary, Findings] | None:
+    def release(self, data: Data, findings: Findings) -> tuple[JobSummary, Findings] | None:
         """None if the champion has changed meanwhile: the refit must then begin again."""
         panel, config = data.panel, data.config
         champion = self.standing.champion
@@ -83,16 +81,9 @@ class Release:
             track_record = track_record.updated(forecasts, findings.seen, config.season)
         findings = replace(findings, track_record=track_record)
 
-        about: Summary = {
-            "force": self.force,
-            "hold": self._hold,
-            "version": None,
-            "challenger": None,
-        }
-        about["champion"] = champion and champion.number
-        summary = self._summary(findings, about, panel, config)
+        summary = self._summary(findings, data)
         if self._was_rolled_back(data) or findings.status == "unchanged":
-            summary["champion_run_id"] = champion and champion.run_id
+            summary.champion_run_id = champion.run_id if champion else None
         else:
             self.record.log_files({f"champion/{n}": kept[n] for n in kept if n != "report.html"})
         files = {}
@@ -108,15 +99,14 @@ class Release:
             self._promote(summary, fingerprint)
             self._write(summary, files)
         if held := findings.challenger:
-            own = self._summary(held, about, panel, config)
-            self._hold_back(summary, own, held, config, fingerprint)
-        elif self.standing.challenger and (summary["version"] or findings.status == "unchanged"):
+            self._hold_back(summary, held, data, fingerprint)
+        elif self.standing.challenger and (summary.version or findings.status == "unchanged"):
             self.record.attempt(partial(self.registry.challenge, None))  # the data have been mended
         elif self.standing.challenger:
-            summary["challenger"] = self.standing.challenger.number
+            summary.challenger = self.standing.challenger.number
         if champion and not files:
             self._refresh(summary, findings, config)
-        if summary["version"] or (champion and not files):
+        if summary.version or (champion and not files):
             accuracy.keep(track_record, self.registry, self.record)
             scores = {"accuracy.csv": tables.to_csv(track_record.accuracy())}
             outputs.write(scores, self.out, amend=True)
@@ -131,21 +121,25 @@ class Release:
         self.record.attempt(lambda: found.append(self.registry.standing()))
         return len({(one.champion and one.champion.number, one.held) for one in found}) > 1
 
-    def _refresh(self, summary: Summary, findings: Findings, config: Config) -> None:
+    def _refresh(self, summary: JobSummary, findings: Findings, config: Config) -> None:
         """The champion stays, but its forecasts and the state of its series may be new."""
         assert self.standing.champion is not None
         stored = (result.tables["forecast.csv"] for result in self.served.results.values())
         as_fitted = all(own.get("status", ["?"])[0] in ("promoted", "unchanged") for own in stored)
-        if findings.status == "unchanged" and as_fitted and not refit_notes.troubles(summary):
+        if findings.status == "unchanged" and as_fitted and not summary.troubles:
             service.show(self.served, self.standing.champion, self.out, exactly=True)
             return
         files = rendering.refreshed(self.served.files, summary, findings, config)
         outputs.write(files, self.out, amend=True)
         self.record.log_files({"served/forecast.csv": files["forecast.csv"]})
 
-    def _summary(self, findings: Findings, about: Summary, panel: Panel, config: Config) -> Summary:
-        findings = replace(findings, extra={**findings.extra, **about})
-        return rendering.summarise("refit", config, panel, findings, self.record.id, self.out)
+    def _summary(self, findings: Findings, data: Data) -> JobSummary:
+        summary = rendering.summarise(
+            "refit", data.config, data.panel, findings, self.record.id, self.out
+        )
+        champion = self.standing.champion
+        number = champion.number if champion else None
+        return replace(summary, force=self.force, hold=self._hold, champion=number)
 
     def _note_silences(self, panel: Panel, config: Config, findings: Findings) -> None:
         """Each new model keeps when its feed last moved, and a stale feed's verdict says so."""
@@ -153,42 +147,40 @@ class Release:
         moves = silence.last_moves(panel, self.served.results, champion and champion.created)
         for result in (findings.challenger or findings).results:
             if result.fresh:
-                result.summary["moved"] = moves.get(result.series.id, now).isoformat()
+                result.summary.moved = moves.get(result.series.id, now).isoformat()
         read = {series.id: series for series in panel.series}
-        for refit in findings.extra["refits"]:
-            id = refit["id"]
+        for verdict in findings.verdicts:
+            id = verdict.id
             if id in moves and silence.is_stale(read[id], moves[id], now, config.refit.max_silence):
-                refit["stale_since"] = self.served.results[id].summary["end"]
+                verdict.stale_since = self.served.results[id].summary.end
 
-    def _promote(self, summary: Summary, fingerprint: str) -> None:
+    def _promote(self, summary: JobSummary, fingerprint: str) -> None:
         def promote() -> None:
             version = self.registry.register(self.record.id, fingerprint)
             try:
                 self.registry.promote(version, self.standing.champion)
             except UnconfirmedError:
-                summary["champion"] = None
+                summary.champion = None
                 raise
-            summary["version"] = summary["champion"] = version.number
+            summary.version = summary.champion = version.number
 
         self.record.attempt(promote)  # a version is made only of a complete record
 
-    def _write(self, summary: Summary, files: dict[str, Content]) -> None:
+    def _write(self, summary: JobSummary, files: dict[str, Content]) -> None:
         """Results that could not be promoted are kept, but not in the champion's place."""
-        promoted = summary["version"]
+        promoted = summary.version
         out = self.out / UNPROMOTED if self.standing.champion and not promoted else self.out
-        summary["out"] = str(out)
+        summary.out = str(out)
         try:
             outputs.write(files | {"summary.json": rendering.as_json(summary)}, out)
         except InputError as error:
             state = f"Version {promoted} is now the champion. " if promoted else ""
             raise InputError(f"{state}{error}") from None
 
-    def _hold_back(
-        self, summary: Summary, own: Summary, held: Findings, config: Config, fingerprint: str
-    ) -> None:
+    def _hold_back(self, summary: JobSummary, held: Findings, data: Data, fingerprint: str) -> None:
         waiting = self.standing.challenger
-        if waiting and waiting.fingerprint == fingerprint and not summary["version"]:
-            summary["challenger"] = waiting.number
+        if waiting and waiting.fingerprint == fingerprint and not summary.version:
+            summary.challenger = waiting.number
             return
 
         def challenge() -> None:
@@ -196,9 +188,10 @@ class Release:
                 self.record.id, fingerprint, refit_notes.reason(summary)
             )
             self.registry.challenge(version)
-            summary["challenger"] = version.number
+            summary.challenger = version.number
 
-        files = service.to_serve(held, rendering.render(own, held, config), config)
+        rendered = rendering.render(self._summary(held, data), held, data.config)
+        files = service.to_serve(held, rendered, data.config)
         self.record.log_files({f"{CHALLENGER}/{name}": content for name, content in files.items()})
         self.record.attempt(challenge)
 

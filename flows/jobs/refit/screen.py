@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
@@ -11,7 +10,7 @@ from ...records.fitted_model import ById
 from ...records.results import Champions, SeriesResult
 from ...records.snapshot import series_hash
 from ...records.stored_model import with_trimmed_ids
-from ...report.refit_notes import GONE
+from ...records.verdict import GONE, Verdict
 from ...stages.ingest import Data
 from . import overlap
 from .contest import Contest
@@ -30,7 +29,7 @@ class Screened(Data):
         self.aligned: Champions = {}  # the champions, with their steps numbered as the new data's
         self.series: ById[Series] = {}  # to be judged, with gaps for their `outliers`
         self.outliers: ById[pd.Index] = {}
-        self.verdicts: ById[dict[str, Any]] = {}  # of the series that need no fit
+        self.verdicts: ById[Verdict] = {}  # of the series that need no fit
         self.suspicions: ById[str] = {}  # why a new model would be held back
 
     @property
@@ -64,7 +63,7 @@ def screen(data: Data, champions: Champions, gate: Gate | None) -> Screened:
     if reason := _why_incomparable(data, champions):
         if gate:
             screened = Screened(data, champions, gate)
-            screened.verdicts = {id: rejection(reason) for id in champions}
+            screened.verdicts = {id: Verdict(id, "rejected", reason) for id in champions}
             screened.failures = {}
             return screened
         champions = {}
@@ -85,12 +84,8 @@ def screen(data: Data, champions: Champions, gate: Gate | None) -> Screened:
 def as_unchanged(data: Data, champions: Champions, gate: Gate) -> Screened:
     """Every champion stays, and nothing is fitted."""
     screened = Screened(data, champions, gate)
-    screened.verdicts = {id: {"status": "unchanged"} for id in champions}
+    screened.verdicts = {id: Verdict(id, "unchanged") for id in champions}
     return screened
-
-
-def rejection(reason: str) -> dict[str, Any]:
-    return {"status": "rejected", "reason": reason}
 
 
 def _why_incomparable(data: Data, champions: Champions) -> str | None:
@@ -108,16 +103,16 @@ def _check_each(screened: Screened, gate: Gate) -> None:
     for id, old in screened.aligned.items():
         if id not in screened.series:
             if id not in screened.failures:
-                screened.verdicts[id] = rejection(GONE)
+                screened.verdicts[id] = Verdict(id, "rejected", GONE)
             continue
         if len(times := gate.isolated_outliers(screened.series[id], old.series)):
             screened.outliers[id] = times
             screened.series[id] = overlap.with_gaps(screened.series[id], times)
         series = screened.series[id]
         if _is_unchanged(series, old, settings):
-            screened.verdicts[id] = {"status": "unchanged"}
+            screened.verdicts[id] = Verdict(id, "unchanged")
         elif reason := gate.objection(series, old.series):
-            screened.verdicts[id] = rejection(reason)
+            screened.verdicts[id] = Verdict(id, "rejected", reason)
         elif reason := gate.suspicion(series, old.series):
             screened.suspicions[id] = reason
 
@@ -125,10 +120,11 @@ def _check_each(screened: Screened, gate: Gate) -> None:
 def _treat_as_one(screened: Screened) -> None:
     """Series that share a model share their fate, so what holds for one of them holds for all."""
     for id, verdict in screened.verdicts.items():
-        if verdict["status"] == "rejected":
-            reason = f"in {id}, {verdict['reason']}"
+        if verdict.status == "rejected":
+            reason = f"in {id}, {verdict.reason}"
             screened.verdicts = {
-                each: rejection(reason) for each in (*screened.aligned, *screened.series)
+                each: Verdict(each, "rejected", reason)
+                for each in (*screened.aligned, *screened.series)
             }
             screened.suspicions = {}
             return
@@ -139,5 +135,5 @@ def _treat_as_one(screened: Screened) -> None:
 
 
 def _is_unchanged(series: Series, champion: SeriesResult, settings: str) -> bool:
-    then = champion.stored.training.data_hash, champion.summary["settings_hash"]
+    then = champion.stored.training.data_hash, champion.summary.settings_hash
     return (series_hash(series), settings) == then

@@ -18,7 +18,7 @@ def last_moves(
 ) -> dict[str | None, pd.Timestamp]:
     """For each series that ends where its champion's did: when a refit first saw that end."""
     return {
-        series.id: pd.Timestamp(old.summary.get("moved") or promoted_at)
+        series.id: pd.Timestamp(old.summary.moved or promoted_at)
         for series in panel.series
         if (old := champions.get(series.id)) and _same_end(series, old)
     }

@@ -49,10 +49,10 @@ def ranking(result: SeriesResult, cell: Cell[Any], config: Config) -> Iterator[s
         yield from differences("selection.csv", table[now.columns], now)
         shared = ["regimes", "order", "loglik", "bic", "aic", "hqic", "icl"]
         winner = table.loc[table["selected"], shared].reset_index(drop=True)
-        selected = pd.DataFrame([result.summary["selected"]])[shared]
+        selected = pd.DataFrame([result.summary.selected.entries()])[shared]
         yield from differences("selection.csv, the selected row", winner, selected)
     # A refit keeps its champion's cell within the margin. The winner of `auto` is its heaviest.
-    margin = config.refit.margin if "settings_hash" in result.summary else 0.0
+    margin = config.refit.margin if result.summary.settings_hash else 0.0
     criteria = table[config.criterion]
     is_beaten = criteria[table["selected"]].min() > criteria.min() + margin
     if is_beaten and "members.csv" not in result.tables:

@@ -13,6 +13,7 @@ from ...ingest import Series
 from ...ingest.panel import iso_times
 from ...records import snapshot, stored_model, tables
 from ...records.results import SeriesResult
+from ...records.summary import JobSummary
 from ...report import outputs
 from ..refit.overlap import with_gaps
 from .checks import about
@@ -36,7 +37,9 @@ def unchecked(summary: dict[str, Any], config: Config) -> list[str]:
     command = summary["command"]
     cases = {
         "the likelihoods of the cells whose models were not stored": True,
-        "any averaged forecast of several models": _lacks_members(summary, config),
+        "any averaged forecast of several models": _lacks_members(
+            summary["format_version"], config
+        ),
         "the sample paths": config.paths > 0,
         "the backtest's forecasts, whose models were not stored": command == "backtest",
         "the refit's verdicts, and the forecasts of earlier champions": command == "refit",
@@ -44,9 +47,9 @@ def unchecked(summary: dict[str, Any], config: Config) -> list[str]:
     return [what for what, applies in cases.items() if applies]
 
 
-def _lacks_members(summary: dict[str, Any], config: Config) -> bool:
+def _lacks_members(format_version: int, config: Config) -> bool:
     """Format 1 stored only the winner of the models that it averaged."""
-    return config.average and summary["format_version"] == 1
+    return config.average and format_version == 1
 
 
 def _without(series: Series, outliers: Sequence[str]) -> Series:
@@ -57,22 +60,22 @@ def _without(series: Series, outliers: Sequence[str]) -> Series:
 
 def _outputs(folder: Path, config: Config, data: Sequence[Series]) -> Iterator[str]:
     """A refit's outputs also hold the champions that it kept, each with the data of its own run."""
-    summary = outputs.read_summary(folder)
-    listed = [name for name in summary.get("files", []) if name in (*tables.TABLES, "model.json")]
+    summary = JobSummary.parse(outputs.read_summary(folder))
+    listed = [name for name in summary.files or () if name in (*tables.TABLES, "model.json")]
     missing = [name for name in listed if not (folder / name).exists()]
     if missing or not listed:  # a refit that promoted nothing lists nothing
         yield from (f"{name}: it is missing" for name in missing)
         return
     models, read = stored_model.load(folder / "model.json"), {one.id: one for one in data}
-    summaries = {entry["id"]: entry for entry in summary.get("series", [])} or {None: summary}
+    summaries = {one.id: one for one in summary.series}
     kept = {}
-    if "refits" in summary:
-        new = {r["id"] for r in summary["refits"] if r["status"] == "promoted"} & set(read)
+    if summary.command == "refit":
+        new = {one.id for one in summary.verdicts if one.status == "promoted"} & set(read)
         fitted = snapshot.from_parquet(folder / "fitted.parquet")
         kept = {one.id: one for one in fitted if one.id not in new}
-        for refit in summary["refits"]:
-            if refit["id"] in new and "outliers" in refit:
-                read[refit["id"]] = _without(read[refit["id"]], refit["outliers"])
+        for verdict in summary.verdicts:
+            if verdict.id in new and verdict.outliers:
+                read[verdict.id] = _without(read[verdict.id], verdict.outliers)
     if set(models) != set(summaries) or not set(models) <= {*read, *kept}:
         yield "model.json: its series are not those of the summary and the snapshot"
         return
@@ -95,5 +98,5 @@ def _outputs(folder: Path, config: Config, data: Sequence[Series]) -> Iterator[s
 
     if first.is_joint and len(results) < len(models):
         return  # the model cannot be applied to only some of its series
-    is_backtest = summary["command"] == "backtest"
-    yield from faults(results, config, is_backtest, _lacks_members(summary, config))
+    is_backtest = summary.command == "backtest"
+    yield from faults(results, config, is_backtest, _lacks_members(summary.format_version, config))

@@ -85,7 +85,7 @@ def _members(
         | {"n_obs": cell.n_obs, "loglik": member.loglik, "weight": member.weight}
         for member, cell in zip(members, maxima, strict=True)
     )
-    selected = pd.DataFrame([result.summary["selected"]])
+    selected = pd.DataFrame([result.summary.selected.entries()])
     yield from differences("summary.json", selected[now.columns.drop("weight")], now[:1])
     if "members.csv" in result.tables:
         name, rows = "members.csv", result.table("members.csv").assign(status="ok")

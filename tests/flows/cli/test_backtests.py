@@ -1,6 +1,7 @@
 """The terminal's summary of a backtest fits on one screen, and begins with the verdict."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ def backtest(capsys):
         panel = job.read()
         findings = evaluate(Data(panel, job.config), ExecutionContext(on_threads(1))).findings
         summary = rendering.summarise("backtest", job.config, panel, findings, "0" * 32, job.out)
-        result = rendering.as_result(summary | {"files": ["report.html"], "notes": []}, findings)
+        result = rendering.as_result(replace(summary, files=["report.html"], notes=[]), findings)
         show_result(result, as_json=False)
         lines = capsys.readouterr().out.splitlines()
         assert sum(math.ceil(len(line) / 100) or 1 for line in lines) <= 28

@@ -47,10 +47,10 @@ def settings(panel, **more):
 
 
 def assert_same(found, expected):
-    assert (found.status, found.failures, found.extra) == (
+    assert (found.status, found.failures, found.verdicts) == (
         expected.status,
         expected.failures,
-        expected.extra,
+        expected.verdicts,
     )
     for name, table in expected.tables.items():
         pd.testing.assert_frame_equal(found.tables[name], table, check_exact=True)
@@ -78,7 +78,7 @@ def test_workers_judge_a_refit_against_its_champion(long_table):
         r.series.id: r for r in refit(before, config, {}, Gate(config.refit), here).results
     }
     found = refit(after, config, champions, Gate(config.refit), ExecutionContext(Elsewhere()))
-    assert [entry["unseen"]["n"] for entry in found.extra["refits"]] == [20] * 5
+    assert [verdict.unseen.n for verdict in found.verdicts] == [20] * 5
     assert_same(found, refit(after, config, champions, Gate(config.refit), here))
 
 
@@ -135,7 +135,7 @@ def test_a_pooled_rejection_still_lists_the_series_that_failed(long_table):
     worse.loc[300, "y"] = "1o.5"
     found = refit(read(worse), config, {r.series.id: r for r in first}, Gate(config.refit), here)
     assert list(found.failures) == ["c"]
-    assert [(one["id"], one["status"]) for one in found.extra["refits"]] == [
+    assert [(one.id, one.status) for one in found.verdicts] == [
         ("a", "rejected"),
         ("b", "rejected"),
     ]

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import hmmar_core as hm
 import hmmar_flows
+from hmmar_flows.records.summary import JobSummary
 from hmmar_flows.report.refit_notes import refit_notes
 
 NAMES = ["stocks", "=<b>bonds</b>"]
@@ -213,13 +214,13 @@ def test_the_life_of_a_joint_job(returns, client, cli, faults):
 
     other = returns.assign(oil=np.random.default_rng(0).normal(size=260))
     gone = refit(other, value=["stocks", "oil"])
-    assert [note for note in refit_notes(gone) if "the series is gone" in note] == [
-        "Rejected: in =<b>bonds</b>, the series is gone. Use --force to promote it all the same."
-    ]
+    assert [
+        note for note in refit_notes(JobSummary.parse(gone)) if "the series is gone" in note
+    ] == ["Rejected: in =<b>bonds</b>, the series is gone. Use --force to promote it all the same."]
     other.iloc[230:, 0] += 8
     wider = refit(other, value=[*NAMES, "oil"], force=True)
     assert [one["id"] for one in wider["series"]] == [*NAMES, "oil"]
-    assert any(note.startswith("stocks: Drift") for note in refit_notes(wider))
+    assert any(note.startswith("stocks: Drift") for note in refit_notes(JobSummary.parse(wider)))
 
     apart = refit(returns, joint=False)
     assert "between joint and separate" in apart["refits"][0]["reason"]

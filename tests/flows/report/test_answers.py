@@ -9,6 +9,7 @@ import pytest
 
 import hmmar_core as hm
 import hmmar_flows
+from hmmar_flows.records.summary import JobSummary
 from hmmar_flows.report import answers, wording
 
 QUICK = {"auto": True, "regimes": 1, "name": "sales"}
@@ -58,7 +59,7 @@ def test_a_day_that_moves_with_easter_is_named():
 def test_a_loss_is_told_at_the_top(months):
     months[-36:] = 100 + np.tile(np.random.default_rng(1).normal(0, 30, 12), 3)
     summary = hmmar_flows.fit(months, **QUICK).summary
-    assert "worse than seasonal naive (0" in answers.trust(summary)[0]
+    assert "worse than seasonal naive (0" in answers.trust(JobSummary.parse(summary).lead)[0]
     top = Path("output/sales/report.html").read_text().split("</section>")[0]
     assert "seasonal naive did better" in top
 
@@ -88,7 +89,7 @@ def test_a_backtest_takes_the_place_of_the_check(months):
     summary = hmmar_flows.backtest(months, origins=3, orders=0, **QUICK).summary
     assert "holdout" not in summary
     assert "Backtest" in Path("output/sales/report.html").read_text().title()
-    assert answers.trust(summary) == summary["backtest"]["verdict"][:1]
+    assert answers.trust(JobSummary.parse(summary).lead) == summary["backtest"]["verdict"][:1]
 
 
 def test_weekdays_and_holidays_by_name():
@@ -127,7 +128,7 @@ def test_a_peak_is_named_on_the_local_clock(frequency, season, peak, named):
     times = pd.date_range("2021-04-07", periods=6 * season + 3, freq=frequency, tz="Asia/Tokyo")
     y = noise(times) + 40 * peak(times)
     summary = hmmar_flows.fit(y, season=season, regimes=1, orders=0, report=False).summary
-    assert f"highest {named} (+" in answers.cycles(summary)[0]
+    assert f"highest {named} (+" in answers.cycles(JobSummary.parse(summary).lead)[0]
 
 
 def test_hamiltons_form_is_named(cli, root):
@@ -141,7 +142,8 @@ def test_hamiltons_form_is_named(cli, root):
 
 def test_a_short_series_is_compared_with_the_values_that_it_has():
     y = pd.Series([1200.0, 1350, 1280], pd.date_range("2024", periods=3, freq="MS"))
-    said = wording.on_average(hmmar_flows.fit(y, report=False, **QUICK).summary)
+    summary = hmmar_flows.fit(y, report=False, **QUICK).summary
+    said = wording.on_average(JobSummary.parse(summary).lead)
     assert said.endswith("1,277 over the next 12 months, against 1,277 over the last 3.")
 
 

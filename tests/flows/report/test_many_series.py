@@ -1,4 +1,6 @@
+import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -6,8 +8,10 @@ import pandas as pd
 import pytest
 
 import hmmar_flows
+from hmmar_flows.records.summary import JobSummary
+from hmmar_flows.records.verdict import GONE, Previous, Unseen, Verdict
 from hmmar_flows.report.attention import concerns, tally
-from hmmar_flows.report.refit_notes import GONE, reason
+from hmmar_flows.report.refit_notes import reason
 from hmmar_flows.report.sketches import sketch
 
 
@@ -43,29 +47,38 @@ def test_a_jump_in_the_last_values_is_far_though_the_forecast_ignores_it():
     table.iloc[-2, 2] *= 4
     table["trend"] = np.maximum(np.arange(200) - 170.0, 0) + rng.normal(0, 0.1, 200)
     options = {"regimes": 1, "orders": 0, "horizon": 7, "report": False}
-    found = concerns(hmmar_flows.fit(table, value=names, **options).summary)
+    found = concerns(JobSummary.parse(hmmar_flows.fit(table, value=names, **options).summary))
     assert [one.id for one in found] == ["up", "down"]
     last, before = table["up"][-3:].mean(), table["up"][-24:-3].mean()
     assert f"average {last:.1f}, against {before:.1f} in the 21 days before" in found[0].why
 
 
+def refit_of(verdicts, failures):
+    stored = Path(__file__).parents[2] / "promises/format_2_challenger/summary.json"
+    summary = JobSummary.parse(json.loads(stored.read_text()))
+    return replace(summary, verdicts=verdicts, failures=failures, series=[])
+
+
 def test_series_that_share_a_reason_are_named_together():
-    refits = [{"id": id, "status": "rejected", "reason": "it is held"} for id in "abcdefghijkl"]
-    summary = {"refits": refits, "failures": [{"id": "z", "reason": "A typo."}]}
+    verdicts = [Verdict(id, "rejected", "it is held") for id in "abcdefghijkl"]
+    summary = refit_of(verdicts, {"z": "A typo."})
     assert reason(summary) == "a, b, c, d, e, f, g, h, i, j and 2 more: it is held; z: A typo"
 
 
 def test_each_series_is_listed_once_under_its_gravest_concern():
-    moved = {"status": "promoted", "previous": {"current_regime": 0}, "current_regime": 1}
-    refits = [
-        {"id": "fine", "status": "promoted", "unseen": {"drift": False, "p_value": 0.5}},
-        {"id": "moved", **moved},
-        {"id": "both", **moved, "unseen": {"drift": True, "p_value": 1e-5}},
-        {"id": "quiet", "status": "unchanged", "stale_since": "2020-01-01"},
-        {"id": "left", "status": "rejected", "reason": GONE},
-        {"id": "odd", "status": "rejected", "reason": "a jump", "challenger": True},
+    moved = {"previous": Previous(2, 1, current_regime=0), "current_regime": 1}
+    scores = {"log_score": 0, "training_log_score": 0, "residual_mean": 0, "residual_rms": 1}
+    verdicts = [
+        Verdict("fine", "promoted", unseen=Unseen(n=9, p_value=0.5, **scores)),
+        Verdict("moved", "promoted", **moved),
+        Verdict(
+            "both", "promoted", **moved, unseen=Unseen(n=9, p_value=1e-5, drift=True, **scores)
+        ),
+        Verdict("quiet", "unchanged", stale_since="2020-01-01"),
+        Verdict("left", "rejected", GONE),
+        Verdict("odd", "rejected", "a jump", challenger=True),
     ]
-    summary = {"refits": refits, "series": [], "failures": [{"id": "bad", "reason": "A typo."}]}
+    summary = refit_of(verdicts, {"bad": "A typo."})
     found = concerns(summary)
     assert [(one.id, one.kind) for one in found] == [
         ("bad", "failed"),
@@ -102,7 +115,7 @@ def test_a_series_that_ends_long_before_the_others_has_stopped(frequency, late, 
     parts = {"a": y, "b": y, "c": y, "late": y[:-late], "old": y[:-stopped]}
     table = pd.concat(parts, names=["id", "time"]).rename("y").reset_index()
     summary = hmmar_flows.fit(table, id="id", regimes=1, orders=0, report=False).summary
-    (found,) = concerns(summary)
+    (found,) = concerns(JobSummary.parse(summary))
     assert (found.id, found.kind) == ("old", "stopped")
     assert f"end at {times[-stopped - 1]:%Y-%m}" in found.why
 

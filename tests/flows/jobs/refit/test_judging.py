@@ -8,6 +8,7 @@ import pytest
 
 import hmmar_core as hm
 import hmmar_flows
+from hmmar_flows.records.summary import JobSummary
 from hmmar_flows.report.refit_notes import refit_notes
 
 
@@ -157,6 +158,6 @@ def test_drift_is_put_in_terms_of_the_residuals(refit):
     z, unseen = (y[200:] - y[:200].mean()) / y[:200].std(ddof=0), summary["refits"][0]["unseen"]
     assert unseen["residual_mean"] == pytest.approx(z.mean())
     assert unseen["residual_rms"] == pytest.approx((z**2).mean() ** 0.5)
-    note = refit_notes(summary)[1]
+    note = refit_notes(JobSummary.parse(summary))[1]
     assert note.startswith("Drift")
     assert f"{unseen['residual_rms']:.2f}" in note

@@ -1,0 +1,82 @@
+"""What a refit decided about one series, and why."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from .record import Number, Record, null_beside
+
+GONE = "the series is gone"
+
+
+@dataclass(slots=True)
+class Previous(Record):
+    """The champion that the refit found."""
+
+    regimes: int
+    order: int
+    current_regime: int
+
+
+@dataclass(slots=True, kw_only=True)
+class Unseen(Record):
+    """How the champion did on the values that came after its own."""
+
+    n: int
+    log_score: Number
+    training_log_score: Number
+    coverage_95: Number | None = None
+    residual_mean: Number
+    residual_rms: Number
+    p_value: Number
+    n_tested: int | None = None
+    drift: bool = False
+    recent_residuals: list[float] | None = None  # only until they are handed to the new model
+
+
+@dataclass(slots=True)
+class Trouble(Record):
+    id: str | None
+    state: Literal["held", "rejected", "gone", "stopped"]
+    reason: str | None
+
+
+@dataclass(slots=True)
+class Verdict(Record):
+    id: str | None
+    status: Literal["promoted", "rejected", "unchanged"]
+    reason: str | None = None
+    challenger: bool | None = None  # whether its new model was held back, and waits
+    previous: Previous | None = None
+    current_regime: int | None = None
+    regimes_changed: bool | None = None
+    held: bool | None = None  # whether it kept its form, by `refit.margin`
+    revised: int | None = None  # rows
+    unseen: Unseen | None = null_beside("revised")
+    outliers: list[str] | None = None  # the times that were taken as gaps
+    stale_since: str | None = None
+
+    @property
+    def outcome(self) -> str:
+        return "gone" if self.reason == GONE else self.status
+
+    @property
+    def drifts(self) -> bool:
+        return self.unseen is not None and self.unseen.drift
+
+    @property
+    def has_moved(self) -> bool:
+        """Whether the new champion has the series in another regime than the last one had."""
+        if self.status != "promoted" or self.previous is None:
+            return False
+        return self.previous.current_regime != self.current_regime
+
+    @property
+    def trouble(self) -> Trouble | None:
+        """If it was held back or rejected, or its data have stopped."""
+        if self.reason == GONE:
+            return Trouble(self.id, "gone", self.reason)
+        if self.status == "rejected":
+            return Trouble(self.id, "held" if self.challenger else "rejected", self.reason)
+        if self.stale_since:
+            return Trouble(self.id, "stopped", f"its data still end at {self.stale_since}")
+        return None
