@@ -7,6 +7,7 @@ from .arrays import Columns, Flags, Floats, Integers
 from .forecast import losses
 from .forecast.filtering import Filtering
 from .forecast.request import Request
+from .forecast.scores import significant_winner
 from .forecast.tables import Warn, forecast, forecast_columns, sample_paths
 from .inference.confidence_set import CONFIDENCE, rank_losses
 from .inference.diagnostics import autocorrelations, one_step_residuals

@@ -14,9 +14,11 @@ from ..recipes.auto import Auto
 from ..recipes.backtest_plan import BacktestPlan
 from ..recipes.baselines import Naive
 from ..recipes.plain import Plain
+from ..recipes.rolling_origins import REFIT_FAILED
 from ..search.options import Criterion, Degeneracy, Search
 from ..search.plan import ORDERS, REGIMES
 from ..series.intake import as_sample, warn_of_absent_periods
+from ..series.labels import as_text
 from ..threads import worker_count
 from ..words import counted
 from .fitting import for_records
@@ -35,18 +37,31 @@ class Backtest:
 
     @property
     def verdict(self) -> list[str]:
-        """Who wins, in words; and the covariates that some windows had to do without."""
-        return verdict(self.scores) + left_out_verdict(self.forecasts)
+        """Who wins, in words; and what to bear in mind about the covariates and the refits."""
+        return verdict(self.scores) + caveats(self.forecasts)
 
 
-def left_out_verdict(forecasts: pd.DataFrame) -> list[str]:
+def caveats(forecasts: pd.DataFrame) -> list[str]:
+    """The sentences that follow a verdict."""
     origins = forecasts.drop_duplicates("origin")
-    return [
-        f"At {len(rows)} of {counted(len(origins), 'origin')} the models did without {names}, "
-        "whose effect the past could not yet show."
-        for names, rows in (origins.groupby("left_out") if "left_out" in origins else ())
-        if names
-    ]
+    total = counted(len(origins), "origin")
+    sentences = []
+    if REFIT_FAILED in origins and len(failed := origins["origin"][origins[REFIT_FAILED]]):
+        sentences.append(
+            f"At {len(failed)} of {total}, first at {as_text(failed.iloc[0])}, the refit found no "
+            "sound model, so hmmar kept its last sound one."
+        )
+    if "left_out" in origins:
+        sentences.append(
+            "The covariates are taken as known: each forecast used their actual later values."
+        )
+        sentences += [
+            f"At {len(rows)} of {total} the models did without {names}, whose effect the past "
+            "could not yet show."
+            for names, rows in origins.groupby("left_out")
+            if names
+        ]
+    return sentences
 
 
 def backtest(
@@ -102,7 +117,8 @@ def backtest(
         refit_every: Origins between refits of the selected cell. In between, it only filters.
         select_every: Origins between searches of the whole grid.
         naive: "last" repeats the last value; "zero" suits returns and other changes.
-        auto: Test `auto`. It makes all its choices afresh at each refit, from the past alone.
+        auto: Test `auto`. Each refit chooses the season, transform and weights again. Between
+            searches of the whole grid, it tries several regimes only where they last had weight.
         season: Take out a season of this many steps. With it or `auto`, a series that can have a
             season also gets a seasonal naive baseline.
         holidays: Take out their effects too, as `auto` does.
@@ -113,7 +129,8 @@ def backtest(
             beyond each, and test their rate (Kupiec) and their clustering (Christoffersen).
 
     The rest are the options of `select`. Covariates take their actual future values. With
-    `groups`, origins are counted on the times of all the sequences, whose scores are pooled.
+    `groups`, origins are counted on the times of all the sequences, whose scores are pooled. An
+    origin at which no fit is sound keeps the last sound model, and `refit_failed` marks its rows.
     """
     recipe = (Auto if auto else Plain).of(for_records(locals()))
     request = Request(horizon, levels, quantiles, seed=seed)

@@ -80,6 +80,30 @@ def diebold_mariano(excess: Floats, step: int) -> tuple[float, float]:
     return float(statistic), float(2 * stdtr(n - 1, -abs(statistic)))
 
 
+def significant_winner(lead: float, statistic: float, p_value: float) -> int:
+    """1 if hmmar's `lead` over a baseline is significant, -1 if the baseline's is, and else 0."""
+    return int(np.sign(lead)) if p_value < _SIGNIFICANT and lead * statistic > 0 else 0
+
+
+def comparison(label: str, score: str, ours: pd.Series, theirs: pd.Series) -> str:
+    """hmmar's row of scores against a baseline's, in words. Only a significant gap has a winner."""
+    p_value = theirs[f"p_{score}"]
+    ours_first = f"{ours[score]:.4g} against {theirs[score]:.4g}"
+    theirs_first = f"{theirs[score]:.4g} against {ours[score]:.4g}"
+    winner = _winner(score, ours, theirs)
+    if winner > 0:
+        return f"hmmar beats {label} ({ours_first}; significant, p = {p_value:.2g})"
+    if winner < 0:
+        return f"{label} beats hmmar ({theirs_first}; significant, p = {p_value:.2g})"
+    test = "too few origins to test" if np.isnan(p_value) else f"p = {p_value:.2g}"
+    return f"hmmar cannot be told from {label} ({ours_first}; {test})"
+
+
+def _winner(score: str, ours: pd.Series, theirs: pd.Series) -> int:
+    lead = (theirs[score] - ours[score]) * (-1 if score == "log_score" else 1)
+    return significant_winner(lead, theirs[f"dm_{score}"], theirs[f"p_{score}"])
+
+
 def verdict(scores: pd.DataFrame, baselines: Mapping[str, str] = BASELINES) -> list[str]:
     """Who wins on CRPS and on log score: at the first step, and where else a baseline does."""
     ours = scores[scores["model"] == MODEL].set_index("step")
@@ -88,23 +112,14 @@ def verdict(scores: pd.DataFrame, baselines: Mapping[str, str] = BASELINES) -> l
         theirs = scores[scores["model"] == name].set_index("step")
         if theirs.empty:
             continue
-        first = theirs.index[0]
-        for score, words, sign in (("crps", "CRPS", 1), ("log_score", "log score", -1)):
-            lead = sign * (theirs[score] - ours[score])
-            p_value = theirs[f"p_{score}"].iloc[0]
-            sure = "significant" if p_value < _SIGNIFICANT else "not significant"
-            test = "too few origins to test" if np.isnan(p_value) else f"{sure}, p = {p_value:.2g}"
-            pair = f"{ours[score].iloc[0]:.4g}", f"{theirs[score].iloc[0]:.4g}"
-            if lead.iloc[0] > 0:
-                result = f"hmmar beats {label} ({pair[0]} against {pair[1]}; {test})"
-            elif lead.iloc[0] < 0:
-                result = f"{label} beats hmmar ({pair[1]} against {pair[0]}; {test})"
-            else:
-                result = f"hmmar ties with {label}"
+        first, *later = theirs.index
+        for score, words in (("crps", "CRPS"), ("log_score", "log score")):
+            result = comparison(label, score, ours.loc[first], theirs.loc[first])
             sentence = f"On {words} at step {first}, {result}."
-            if lost := int((lead.iloc[1:] < 0).sum()):
+            if lost := sum(_winner(score, ours.loc[step], theirs.loc[step]) < 0 for step in later):
                 sentence += (
-                    f" The baseline wins at {lost} of {counted(len(lead) - 1, 'later step')}."
+                    f" The baseline is significantly better at {lost} of "
+                    f"{counted(len(later), 'later step')}."
                 )
             sentences.append(sentence)
     return sentences + exceedance_verdict(ours.iloc[0], list(ours))

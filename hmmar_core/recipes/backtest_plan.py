@@ -1,12 +1,13 @@
 """The rolling-origin evaluation of one series, or of several sequences with one model."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats
 from ..errors import InputError
 from ..forecast.draws import Draws
 from ..forecast.filtering import Filtering
@@ -23,7 +24,7 @@ from ..series.transform import Transform
 from ..words import counted
 from . import baselines
 from .recipe import Outcome, Recipe
-from .rolling_origins import RollingOrigins, Row, all_forecasts, until_unknown
+from .rolling_origins import Refit, RollingOrigins, Row, Window, all_forecasts, until_unknown
 
 _PATHS = 4000  # at each origin, for the steps that have no closed form
 
@@ -32,6 +33,16 @@ class Step(NamedTuple):
     mean: float
     law: Law | Draws
     log_density: Callable[[float], float]
+
+
+class Forecaster(NamedTuple):
+    """A mix, filtered over a sequence from row `start` on."""
+
+    filtering: Filtering
+    start: int
+
+    def predictive(self, origin: int, horizon: int) -> Predictive:
+        return self.filtering.predictive(origin - self.start, horizon)
 
 
 @dataclass(frozen=True)
@@ -57,24 +68,27 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
     def narrowed(self, outcome: Outcome) -> Self:
         return replace(self, recipe=self.recipe.narrowed(outcome))
 
-    def forecasts(
-        self, outcome: Outcome, past: Sample, history: Sample, origins: range
-    ) -> Iterator[Row]:
+    def forecasts(self, refit: Refit[Sample, Outcome], history: Sample) -> Iterator[Row]:
         timeline = Timeline(history)
         has_covariates = history.exog_names or history.driver_names
-        for id, training in past.parts.items():
+        about = {"left_out": ", ".join(refit.window.past.left_out)} if has_covariates else {}
+        for id, training in refit.baseline_window.past.parts.items():
+            places = {timeline.row(id, o): o for o in refit.origins if timeline.has(id, o)}
+            if not places:
+                continue
             try:
-                mixes = self._with_baselines(outcome.mix, training)
+                simple = self._baselines(refit.fitted.mix, training)
             except InputError:
                 if id is None:
                     raise
                 continue  # one of several sequences is still too short for its baselines
-            start = timeline.row(id, self.window_start(origins.start))
-            onward = _with_covariates_of(training, history.parts[id].window(start, MAX_ROWS))
-            places = {timeline.row(id, o): o for o in origins if timeline.has(id, o)}
-            about = {"left_out": ", ".join(training.left_out)} if has_covariates else {}
+            start, onward = self._onward(timeline, id, refit.window)
+            forecasters = {MODEL: self._forecaster(refit.fitted.mix, onward, start, max(places))}
+            start, onward = self._onward(timeline, id, refit.baseline_window)
+            for name, mix in simple.items():
+                forecasters[name] = self._forecaster(mix, onward, start, max(places))
             label = {} if id is None else {"id": id}
-            for row in self._rows(mixes, onward, places, start):
+            for row in self._rows(forecasters, onward, places, start):
                 yield label | row | about
 
     def gather(self, blocks: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -101,7 +115,19 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
 
         return past.each(kept)
 
-    def _with_baselines(self, mix: Mix, past: Sample) -> dict[str, Mix]:
+    def _onward(
+        self, timeline: Timeline, id: Hashable, window: Window[Sample]
+    ) -> tuple[int, Sample]:
+        """The window's first row in a sequence; and all from there on, with its covariates."""
+        start = timeline.row(id, self.window_start(window.origin))
+        training = next(iter(window.past.parts.values()))
+        return start, _with_covariates_of(training, timeline.parts[id].window(start, MAX_ROWS))
+
+    def _forecaster(self, mix: Mix, onward: Sample, start: int, last_origin: int) -> Forecaster:
+        seen = onward.window(0, last_origin - start)
+        return Forecaster(Filtering(mix, seen, self.request.horizon), start)
+
+    def _baselines(self, mix: Mix, past: Sample) -> dict[str, Mix]:
         preparation = mix.members[0].preparation
         lagged = replace(
             past,
@@ -112,31 +138,28 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
             ),
         )
         return {
-            MODEL: mix,
             "ar": baselines.autoregression(self.recipe.plan, lagged),
             "naive": baselines.no_change(lagged, self.naive),
         }
 
     def _rows(
-        self, mixes: dict[str, Mix], history: Sample, origins: Mapping[int, int], offset: int
+        self,
+        forecasters: Mapping[str, Forecaster],
+        history: Sample,
+        origins: Mapping[int, int],
+        offset: int,
     ) -> Iterator[Row]:
         """`history` starts at row `offset` of the series. `origins` map rows to their places."""
-        if not origins:
-            return
-        horizon, seen = self.request.horizon, history.window(0, max(origins) - offset)
-        filterings = {name: Filtering(mix, seen, horizon) for name, mix in mixes.items()}
         period = self.recipe.season or (*natural_seasons(history.calendar), 1)[0]
         for origin, place in origins.items():
             at = origin - offset
-            past, actual = history.values[:at], history.values[at : at + horizon]
-            actual = until_unknown(actual, history.exog[at:])
-            if history.drivers:
-                actual = until_unknown(actual, history.drivers.exog[at:])
+            past = history.values[:at]
+            actual = self._targets(history, at)
             if np.isnan(actual).all():
                 continue
             try:
                 predictives = {
-                    name: f.predictive(at, len(actual)) for name, f in filterings.items()
+                    name: one.predictive(origin, len(actual)) for name, one in forecasters.items()
                 }
             except InputError:  # a gap just before took its covariates with it; no model is scored
                 continue
@@ -146,7 +169,7 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
                 made[SEASONAL] = [Step(law.means[0], law, law.log_density) for law in laws]
             shared = {"scale": baselines.naive_scale(past, period), PLACE: place}
             for name, steps in made.items():
-                model = mixes[name].model if name in mixes else None
+                model = forecasters[name].filtering.mix.model if name in forecasters else None
                 for step in np.flatnonzero(~np.isnan(actual)):
                     mean, law, log_density = steps[step]
                     yield {
@@ -160,6 +183,12 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
                         "log_score": log_density(actual[step]),
                         **shared,
                     }
+
+    def _targets(self, history: Sample, origin: int) -> Floats:
+        """The values to forecast, as far as their covariates are known."""
+        actual = history.values[origin : origin + self.request.horizon]
+        actual = until_unknown(actual, history.exog[origin:])
+        return until_unknown(actual, history.drivers.exog[origin:]) if history.drivers else actual
 
     def _steps(self, predictive: Predictive, origin: int) -> list[Step]:
         closed, steps = predictive.closed, range(predictive.horizon)

@@ -1,6 +1,7 @@
 """What a backtest compares hmmar with."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -11,23 +12,49 @@ from ..model.arguments import from_arguments
 from ..model.mix import Mix
 from ..model.spec import Spec
 from ..parts.distribution.mixture import Mixture
-from ..search.plan import Plan
+from ..search.plan import ORDERS, Plan
+from ..series.lags import Lags
 from ..series.sample import Sample
 from . import simple
 
 Naive = Literal["last", "zero"]
 
+_STEPS_A_TERM = 3  # with fewer, a regression fits its past almost exactly, and BIC is misled
+
 
 def autoregression(plan: Plan, past: Sample) -> Mix:
-    """With an intercept, the covariates, and the plan's order that BIC likes best."""
+    """With an intercept, the covariates, and the lags that BIC likes best.
+
+    It tries the default orders, whatever the `plan` has, and the plan's too.
+    """
     if simple.allows_no_fit(past.values):
         return Mix((simple.member(past).member(1.0, 0),))
-    orders = {min(spec.order, past.hold_back) for spec in plan.specs}  # auto holds back fewer
-    lags = plan.specs[0].lags
-    specs = [Spec(1, 0, lags=lags)] if lags else [Spec(1, order) for order in sorted(orders)]
+    past = replace(past, drivers=None, lags=None)
+    orders = default_orders(lambda order: replace(past, hold_back=order).n_obs, past.exog_names)
+    hold_back = max(past.hold_back, *orders)
+    chosen_lags = plan.specs[0].lags
+    if chosen_lags:
+        specs = [*(Spec(1, order) for order in orders), Spec(1, 0, lags=chosen_lags)]
+        # All are judged on the steps that have every lag.
+        recent = (range(lag, lag + 1) for lag in orders[1:])
+        past = replace(past, lags=Lags((*recent, *chosen_lags.terms)))
+    else:
+        planned = {min(spec.order, hold_back) for spec in plan.specs}  # auto holds back fewer
+        specs = [Spec(1, order) for order in sorted({*orders, *planned})]
     search = replace(plan.search, restarts=None, warm_start=None)
-    model = Plan(specs, search).select(replace(past, drivers=None, lags=lags), 1).model
-    return Mix.of(model, past.hold_back)
+    model = Plan(specs, search).select(replace(past, hold_back=hold_back), 1).model
+    return Mix.of(model, hold_back)
+
+
+def default_orders(
+    steps: Callable[[int], int], covariates: Sequence[str], series: int = 1
+) -> list[int]:
+    """Those of the default grid that leave enough `steps` for BIC to judge them, and always 0."""
+    return [
+        order
+        for order in ORDERS
+        if not order or steps(order) >= _STEPS_A_TERM * (1 + order * series + len(covariates))
+    ]
 
 
 def no_change(past: Sample, naive: Naive) -> Mix:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Generic, Self, TypeVar
 
@@ -23,7 +24,32 @@ Data = TypeVar("Data")
 Fitted = TypeVar("Fitted")
 Row = dict[str, Any]  # one forecast of one step by one model
 
+REFIT_FAILED = "refit_failed"  # the column that marks the origins which kept an earlier model
+
 _MOST_DEFAULT_ORIGINS = 500
+_RECENT_REFITS = 32  # that are all tried for a sound model; before them, ever fewer are
+
+
+@dataclass(frozen=True, eq=False)
+class Window(Generic[Data]):
+    """The `past` that a fit at this `origin` sees."""
+
+    origin: int
+    past: Data
+
+
+@dataclass(frozen=True, eq=False)
+class Refit(Generic[Data, Fitted]):
+    """What forecasts from a run of `origins`."""
+
+    origins: range
+    fitted: Fitted
+    window: Window[Data]  # of that fit; an earlier one, if none at the first origin was sound
+    baseline_window: Window[Data]
+
+    @property
+    def failed(self) -> bool:
+        return self.window.origin != self.origins.start
 
 
 @dataclass(frozen=True)
@@ -70,25 +96,49 @@ class RollingOrigins(ABC, Generic[Data, Fitted]):
         """The plan for a quick refit, which tries only what did well in this one."""
 
     @abstractmethod
-    def forecasts(self, fitted: Fitted, past: Data, data: Data, origins: range, /) -> Iterator[Row]:
-        """From these origins, by what was `fitted` to the `past` and by the baselines."""
+    def forecasts(self, refit: Refit[Data, Fitted], data: Data, /) -> Iterator[Row]:
+        """From its origins, by its model and by the baselines."""
 
     def run(
         self, data: Data, block: range, /, workers: int = 1, advance: Advance = unseen
     ) -> pd.DataFrame:
         """The forecasts from one block's origins."""
-        narrowed = self
         rows: list[Row] = []
-        for origins in _in_pieces(block, self.refit_every):
-            past = self.training(data, origins.start)
-            try:
-                fitted = narrowed.fit(past, workers)
-            except InputError:  # the selected cell has become degenerate
-                fitted = self.fit(past, workers)
-            narrowed = narrowed.narrowed(fitted)
-            rows += self.forecasts(fitted, past, data, origins)
-            advance(len(origins))
+        for refit in self._refits(data, block, workers):
+            rows += (row | {REFIT_FAILED: refit.failed} for row in self.forecasts(refit, data))
+            advance(len(refit.origins))
         return pd.DataFrame(rows)
+
+    def _refits(self, data: Data, block: range, workers: int) -> Iterator[Refit[Data, Fitted]]:
+        """Where no fit is sound, the last sound one stays, and only the baselines move on."""
+        plans = [self]
+        last_sound = None
+        for origins in _in_pieces(block, self.refit_every):
+            window = None
+            try:
+                window = Window(origins.start, self.training(data, origins.start))
+                fitted = _first_sound_fit(plans, window.past, workers)
+            except InputError:
+                last_sound = last_sound or self._last_sound_before(data, block, workers)
+                if last_sound is None:
+                    raise
+            else:
+                last_sound = fitted, window
+                plans = [self.narrowed(fitted), self]
+            yield Refit(origins, *last_sound, window or last_sound[1])
+
+    def _last_sound_before(
+        self, data: Data, block: range, workers: int
+    ) -> tuple[Fitted, Window[Data]] | None:
+        """It repeats the earlier refits, so that a block never waits for another's."""
+        earlier = np.arange(block.start - 1, 0, -1)
+        refits = earlier[(earlier - block.start) % self.select_every % self.refit_every == 0]
+        for count, origin in enumerate(refits.tolist()):
+            if count < _RECENT_REFITS or count.bit_count() == 1:
+                with suppress(InputError):
+                    past = self.training(data, origin)
+                    return self.fit(past, workers), Window(origin, past)
+        return None
 
     def run_all(self, data: Data, workers: int, progress: bool) -> list[pd.DataFrame]:
         """The forecasts of each block, made on threads."""
@@ -140,6 +190,15 @@ def all_forecasts(blocks: Sequence[pd.DataFrame]) -> pd.DataFrame:
     if forecasts.empty:
         raise InputError("Gaps leave no value to forecast at these origins. Ask for more.")
     return forecasts
+
+
+def _first_sound_fit(
+    plans: Sequence[RollingOrigins[Data, Fitted]], past: Data, workers: int
+) -> Fitted:
+    for plan in plans[:-1]:
+        with suppress(InputError):  # the selected cell has become degenerate
+            return plan.fit(past, workers)
+    return plans[-1].fit(past, workers)
 
 
 def _in_pieces(origins: range, size: int) -> Iterator[range]:

@@ -12,8 +12,8 @@ from ..forecast.scores import MODEL, PLACE, diebold_mariano, score_table
 from ..model.spec import Spec
 from ..parts.distribution.mixture import Mixture
 from ..parts.mean.design import estimable
-from ..recipes.baselines import naive_scale
-from ..recipes.rolling_origins import RollingOrigins, Row, all_forecasts, until_unknown
+from ..recipes.baselines import default_orders, naive_scale
+from ..recipes.rolling_origins import Refit, RollingOrigins, Row, all_forecasts, until_unknown
 from ..series.sequences import with_ids
 from .density import evidence
 from .parameters import Parameters
@@ -41,14 +41,14 @@ class VectorBacktestPlan(RollingOrigins[Table, VectorChoice]):
     def narrowed(self, choice: VectorChoice) -> Self:
         return replace(self, plan=replace(self.plan, specs=[choice.winner.spec]))
 
-    def forecasts(
-        self, choice: VectorChoice, past: Table, table: Table, origins: range
-    ) -> Iterator[Row]:
-        models = {MODEL: choice.model, "var": self._var(past), "naive": self._no_change(past)}
-        start = self.window_start(origins.start)
+    def forecasts(self, refit: Refit[Table, VectorChoice], table: Table) -> Iterator[Row]:
+        past = refit.baseline_window.past
+        models = {MODEL: refit.fitted.model, "var": self._var(past), "naive": self._no_change(past)}
+        start = self.window_start(refit.baseline_window.origin)
         onward = table.window(start, len(table.values)).holding_back(past.hold_back)
-        about = {"left_out": ", ".join(past.clock.left_out)} if table.clock.exog_names else {}
-        return (row | about for row in self._rows(models, onward, origins, start))
+        left_out = refit.window.past.clock.left_out
+        about = {"left_out": ", ".join(left_out)} if table.clock.exog_names else {}
+        return (row | about for row in self._rows(models, onward, refit.origins, start))
 
     def gather(self, blocks: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
         """Each series' scores, all the forecasts, and the scores of the joint density."""
@@ -67,9 +67,18 @@ class VectorBacktestPlan(RollingOrigins[Table, VectorChoice]):
         return self.plan.prepared(replace(past, clock=past.clock.keeping(estimable(counting))))
 
     def _var(self, past: Table) -> Parameters:
-        """With intercepts, the covariates, and the plan's order that BIC likes best."""
-        specs = [Spec(1, order) for order in sorted({spec.order for spec in self.plan.specs})]
-        return VectorPlan(specs, self.plan.search).select(past, 1).model
+        """With intercepts, the covariates, and the order that BIC likes best.
+
+        It tries the default orders, whatever the plan has, and the plan's too.
+        """
+
+        def steps(order: int) -> int:
+            return int(past.holding_back(order).complete.sum())
+
+        orders = default_orders(steps, past.clock.exog_names, len(past.names))
+        specs = [Spec(1, p) for p in sorted({*orders, *(spec.order for spec in self.plan.specs)})]
+        table = past.holding_back(max(past.hold_back, *orders))
+        return VectorPlan(specs, self.plan.search).select(table, 1).model
 
     def _no_change(self, past: Table) -> Parameters:
         """Random walks or white noise, with the covariance of their own past errors."""

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..api.backtesting import left_out_verdict
+from ..api.backtesting import caveats
 from ..api.fitted import Fitted
 from ..api.summary import Summary, estimates, laid_out
 from ..forecast.request import Request
-from ..forecast.scores import MODEL, verdict
+from ..forecast.scores import MODEL, comparison, verdict
 from ..inference.regimes import spell_columns
 from ..parts.posterior import Evidence
 from ..search.options import Criterion
@@ -261,19 +260,15 @@ class Backtest:
     def verdict(self) -> list[str]:
         """Who wins, in words: on the series together, and then on each against the VAR."""
         first = self.joint[self.joint["step"] == self.joint["step"].min()].set_index("model")
-        ours, sentences = first["log_score"][MODEL], []
-        for name, label in BASELINES.items():
-            theirs, p_value = first["log_score"][name], first["p_log_score"][name]
-            result = "beats" if ours > theirs else "loses to" if ours < theirs else "ties with"
-            test = "too few origins to test" if np.isnan(p_value) else f"p = {p_value:.2g}"
-            sentences.append(
-                f"On the joint log score at step {first['step'][name]}, hmmar {result} {label} "
-                f"({ours:.4g} against {theirs:.4g}; {test})."
-            )
+        sentences = [
+            f"On the joint log score at step {first['step'][name]}, "
+            f"{comparison(label, 'log_score', first.loc[MODEL], first.loc[name])}."
+            for name, label in BASELINES.items()
+        ]
         for name, scores in self.scores.groupby("id", sort=False):
             own = verdict(scores.drop(columns="id"), {"var": BASELINES["var"]})
             sentences += [f"{name}: {sentence}" for sentence in own]
-        return sentences + left_out_verdict(self.forecasts)
+        return sentences + caveats(self.forecasts)
 
 
 def fit_of(cell: VectorCell, table: Table) -> Fit:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 
-from hmmar_core.engine import model_file
 from hmmar_flows.cli.display import show_reproduction
 from hmmar_flows.jobs.reproduce import repeat
 from hmmar_flows.records import snapshot, tables
@@ -16,12 +15,6 @@ from hmmar_flows.records.spool import as_bytes
 HERE = Path(__file__).parent
 RUNS = sorted(path.name for path in HERE.glob("format_[12]*"))
 FORMAT_3 = sorted(path.name for path in HERE.glob("format_3*"))
-
-
-@pytest.fixture(autouse=True)
-def in_a_later_release(monkeypatch):
-    """So that the runs of today's format are verified too, as they will have to be."""
-    monkeypatch.setattr(model_file, "FORMAT_VERSION", model_file.FORMAT_VERSION + 1)
 
 
 @pytest.fixture

@@ -201,6 +201,6 @@ def test_going_back_to_format_1_leaves_no_later_spells(tmp_path):
 
 def test_a_run_of_a_newer_format_is_refused(tmp_path):
     folder = shutil.copytree(STORED, tmp_path / "run")
-    (folder / "summary.json").write_text(json.dumps({"format_version": 4}))
-    with pytest.raises(hmmar_core.InputError, match="format_version 4"):
+    (folder / "summary.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(hmmar_core.InputError, match="format_version 99"):
         repeat("newer", folder)

@@ -2,7 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import scoringrules
+from scipy.signal import lfilter
 from statsmodels.api import OLS
+from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 
 import hmmar_core as hm
 from hmmar_core.forecast.draws import Draws
@@ -148,3 +150,88 @@ def test_auto_on_a_grid_without_one_regime_in_which_no_cell_earns_weight(regimes
     result = hm.backtest(y, auto=True, regimes=regimes, origins=6, refit_every=2)
     assert result.forecasts.query("model == 'hmmar'")["regimes"].iloc[0] == 1
     assert result.scores["n"].tolist() == [6, 6, 6]
+
+
+def of_model(result, name):
+    return result.forecasts.query("model == @name").reset_index(drop=True)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"orders": 0}, {"orders": [1, 4]}, {"lags": [3]}, {"orders": 0, "auto": True}],
+    ids=str,
+)
+def test_the_ar_baseline_is_the_one_that_statsmodels_selects_whatever_the_grid(options):
+    y = hm.Model(coefs=[[1, 0.3, 0.5]], sigma=[1], transition=[[1]]).simulate(300).to_numpy()
+    made = of_model(hm.backtest(y, regimes=1, origins=1, **options), "ar")
+    lags = ar_select_order(y[:-1], 4).ar_lags
+    assert made["order"].tolist() == [len(lags)] == [2]
+    expected = AutoReg(y[:-1], lags, hold_back=4).fit().forecast(1)
+    np.testing.assert_allclose(made["mean"], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{"orders": 6}, {"lags": [6]}], ids=str)
+def test_the_ar_baseline_may_take_the_models_longer_lags(options):
+    y = hm.Model(coefs=[[0, 0, 0, 0, 0, 0, 0.8]], sigma=[1], transition=[[1]]).simulate(200)
+    assert of_model(hm.backtest(y, regimes=1, origins=1, **options), "ar")["order"].tolist() == [6]
+
+
+def test_the_var_baseline_does_not_follow_the_grid():
+    table = lfilter([1], [1, -0.2, -0.6], np.random.default_rng(0).normal(size=(200, 2)), axis=0)
+    narrow, wide = (
+        of_model(hm.vector.backtest(table, regimes=1, orders=orders, origins=3), "var")
+        for orders in (0, range(5))
+    )
+    assert set(narrow["order"]) == {2}
+    pd.testing.assert_frame_equal(narrow, wide)
+
+
+@pytest.mark.parametrize("select_every", [5, 10, 40])
+@pytest.mark.parametrize("origins", [30, 15])
+def test_an_origin_with_no_sound_fit_keeps_the_last_sound_model(select_every, origins):
+    y = pd.Series(np.random.default_rng(0).normal(size=150))
+    y[126:] += 30  # from here on, a lag explains more than these thresholds allow
+    form = {"regimes": 1, "degeneracy": hm.Degeneracy(collapse=0.8)}
+    options = {"orders": 1, "origins": origins, "refit_every": 5, "select_every": select_every}
+    result = hm.backtest(y, **form, **options, workers=1)
+    made = of_model(result, "hmmar").set_index("time")
+    assert made["refit_failed"].tolist() == [time >= 130 for time in range(150 - origins, 150)]
+    kept = hm.fit(y[:125], order=1, **form).model
+    assert made["mean"][147] == pytest.approx(kept.forecast(y[:147], 1)["mean"].iloc[0])
+    assert f"At {min(origins, 20)} of {origins} origins" in result.verdict[-1]
+    threaded = hm.backtest(y, **form, **options, workers=3)
+    pd.testing.assert_frame_equal(threaded.forecasts, result.forecasts, check_exact=True)
+    sound = hm.backtest(y, **form, **options | {"orders": [0, 1]})
+    np.testing.assert_array_equal(of_model(result, "ar")["crps"], of_model(sound, "ar")["crps"])
+
+
+@pytest.mark.parametrize("joint", [False, True])
+def test_a_window_that_is_constant_keeps_the_last_sound_model_and_its_covariates(joint):
+    rng = np.random.default_rng(0)
+    table, x = rng.normal(size=(100, 2)), rng.normal(size=100)
+    table[60:85], x[60:85] = 1, 1
+    backtest, y = (hm.vector.backtest, table) if joint else (hm.backtest, table[:, 0])
+    result = backtest(y, exog=x, regimes=1, orders=0, origins=50, window=20, refit_every=10)
+    made = of_model(result, "hmmar").drop_duplicates("time").set_index("time")
+    assert made.index[made["refit_failed"]].tolist() == list(range(80, 90))
+    assert len(made) == 50
+    assert "covariates are taken as known" in result.verdict[-1]
+
+
+def test_a_series_with_no_sound_fit_anywhere_is_refused():
+    y = np.random.default_rng(0).normal(size=60) + np.arange(60) ** 2
+    with pytest.raises(hm.InputError, match="No model could be fitted"):
+        hm.backtest(y, regimes=1, orders=1, degeneracy=hm.Degeneracy(collapse=0.8), origins=5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_only_a_significant_gap_has_a_winner(seed):
+    table = lfilter([1], [1, -0.6], np.random.default_rng(seed).normal(size=(90, 2)), axis=0)
+    options = {"regimes": 1, "orders": 0, "origins": 3 * 2**seed, "horizon": 2}
+    one, both = hm.backtest(table[:, 0], **options), hm.vector.backtest(table, **options)
+    p_values = [
+        *one.scores.query("step == 1")[["p_crps", "p_log_score"]][1:].to_numpy().ravel(),
+        *both.joint.query("step == 1")["p_log_score"][1:],
+    ]
+    for sentence, p_value in zip([*one.verdict, *both.verdict[:2]], p_values, strict=True):
+        assert ("beats" in sentence) == (p_value < 0.05) != ("cannot be told" in sentence)

@@ -48,7 +48,7 @@ def test_save_and_load_keep_every_bit_and_option(usmacro, tmp_path):
     [
         ("\x80pickle", "not JSON"),
         ("[]", "no format_version"),
-        (json.dumps({"format_version": 4}), "format_version 4.*Upgrade"),
+        (json.dumps({"format_version": 99}), "format_version 99.*Upgrade"),
         (json.dumps({"format_version": 1, "coefs": [[0]]}), "no 'sigma'"),
     ],
 )

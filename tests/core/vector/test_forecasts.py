@@ -85,7 +85,8 @@ def test_a_transform_is_undone(random_model, kind):
 def test_the_backtests_baseline_is_the_var_of_statsmodels(macro):
     result = hm.vector.backtest(macro, regimes=2, orders=1, origins=6, refit_every=3, horizon=2)
     made = result.forecasts.query("model == 'var' and step == 1")
-    row, theirs = made[made["time"] == macro.index[-3]], VAR(macro.to_numpy()[:-3]).fit(1)
+    row, theirs = made[made["time"] == macro.index[-3]], VAR(macro.to_numpy()[2:-3]).fit(2)
+    assert VAR(macro.to_numpy()[:-3]).select_order(4).bic == 2  # on all but the first four rows
     mean = theirs.forecast(macro.to_numpy()[:-3], 1)[0]
     assert_allclose(row["mean"], mean)
     density = multivariate_normal(mean, theirs.sigma_u_mle).logpdf(macro.iloc[-3])
