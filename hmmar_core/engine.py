@@ -30,7 +30,7 @@ from .recipes.explanation import holidays_hint
 from .recipes.holdout import Holdout, hold_out
 from .recipes.plain import Plain
 from .recipes.recipe import Earlier, Fits, Outcome, Recipe
-from .recipes.rolling_origins import RollingOrigins
+from .recipes.rolling_origins import Original, RollingOrigins
 from .search.cell import Cell, Starts, Status
 from .search.choice import Choice
 from .search.maximum import CellJob, fit_cell

@@ -24,7 +24,16 @@ from ..series.transform import Transform
 from ..words import counted
 from . import baselines
 from .recipe import Outcome, Recipe
-from .rolling_origins import Refit, RollingOrigins, Row, Window, all_forecasts, until_unknown
+from .rolling_origins import (
+    Original,
+    Refit,
+    RollingOrigins,
+    Row,
+    Window,
+    all_forecasts,
+    target_columns,
+    until_unknown,
+)
 
 _PATHS = 4000  # at each origin, for the steps that have no closed form
 
@@ -73,7 +82,7 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
         has_covariates = history.exog_names or history.driver_names
         about = {"left_out": ", ".join(refit.window.past.left_out)} if has_covariates else {}
         for id, training in refit.baseline_window.past.parts.items():
-            places = {timeline.row(id, o): o for o in refit.origins if timeline.has(id, o)}
+            places = _places(timeline, id, refit.origins)
             if not places:
                 continue
             try:
@@ -82,14 +91,41 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
                 if id is None:
                     raise
                 continue  # one of several sequences is still too short for its baselines
-            start, onward = self._onward(timeline, id, refit.window)
+            start, onward = self._onward(history, timeline, id, refit.window)
             forecasters = {MODEL: self._forecaster(refit.fitted.mix, onward, start, max(places))}
-            start, onward = self._onward(timeline, id, refit.baseline_window)
+            start, onward = self._onward(history, timeline, id, refit.baseline_window)
             for name, mix in simple.items():
                 forecasters[name] = self._forecaster(mix, onward, start, max(places))
             label = {} if id is None else {"id": id}
             for row in self._rows(forecasters, onward, places, start):
                 yield label | row | about
+
+    def original_forecasts(
+        self, refit: Refit[Sample, Outcome], history: Sample, original: Original[Sample]
+    ) -> Iterator[Row]:
+        timeline = Timeline(history)
+        mix = _with_transform(refit.fitted.mix, original.transform)
+        lost = int(original.transform.differences)  # so an origin sees a row more of the original
+        for id in refit.baseline_window.past.parts:
+            origins = [row + lost for row in _places(timeline, id, refit.origins)]
+            if not origins:
+                continue
+            start, onward = self._onward(original.data, timeline, id, refit.window)
+            forecaster = self._forecaster(mix, onward, start, max(origins))
+            label = {} if id is None else {"id": id}
+            for origin in origins:
+                at = origin - start
+                actual = self._targets(onward, at)
+                if np.isnan(actual).all():
+                    continue
+                try:
+                    predictive = forecaster.predictive(origin, len(actual))
+                except InputError:  # as in `_rows`
+                    continue
+                quantiles = self._quantiles_by_step(predictive, origin)
+                for step in np.flatnonzero(~np.isnan(actual)).tolist():
+                    target = target_columns(onward.index, at, step)
+                    yield label | target | {"actual": actual[step]} | quantiles[step]
 
     def gather(self, blocks: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The scores, and all the forecasts."""
@@ -116,12 +152,12 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
         return past.each(kept)
 
     def _onward(
-        self, timeline: Timeline, id: Hashable, window: Window[Sample]
+        self, history: Sample, timeline: Timeline, id: Hashable, window: Window[Sample]
     ) -> tuple[int, Sample]:
         """The window's first row in a sequence; and all from there on, with its covariates."""
         start = timeline.row(id, self.window_start(window.origin))
         training = next(iter(window.past.parts.values()))
-        return start, _with_covariates_of(training, timeline.parts[id].window(start, MAX_ROWS))
+        return start, _with_covariates_of(training, history.parts[id].window(start, MAX_ROWS))
 
     def _forecaster(self, mix: Mix, onward: Sample, start: int, last_origin: int) -> Forecaster:
         seen = onward.window(0, last_origin - start)
@@ -170,13 +206,11 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
             shared = {"scale": baselines.naive_scale(past, period), PLACE: place}
             for name, steps in made.items():
                 model = forecasters[name].filtering.mix.model if name in forecasters else None
-                for step in np.flatnonzero(~np.isnan(actual)):
+                for step in np.flatnonzero(~np.isnan(actual)).tolist():
                     mean, law, log_density = steps[step]
                     yield {
                         "model": name,
-                        "origin": history.index[at - 1],
-                        "time": history.index[at + step],
-                        "step": step + 1,
+                        **target_columns(history.index, at, step),
                         "regimes": model.regimes if model else 1,
                         "order": model.order if model else period,
                         **self.scored(law, mean, actual[step]),
@@ -190,13 +224,21 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
         actual = until_unknown(actual, history.exog[origin:])
         return until_unknown(actual, history.drivers.exog[origin:]) if history.drivers else actual
 
+    def _quantiles_by_step(self, predictive: Predictive, origin: int) -> list[dict[str, float]]:
+        closed = predictive.closed
+        exact = [closed.exact_law(step) if closed else None for step in range(predictive.horizon)]
+        sampled = predictive.sampled_laws(_PATHS, self.generator(origin)) if None in exact else []
+        return [
+            self.quantiles(law, closed.undo) if closed and law else self.quantiles(sampled[step][0])
+            for step, law in enumerate(exact)
+        ]
+
     def _steps(self, predictive: Predictive, origin: int) -> list[Step]:
         closed, steps = predictive.closed, range(predictive.horizon)
         if closed and closed.transform != Transform():  # its laws are not in the series' units
             closed = None
         exact = [closed.exact_law(step) if closed else None for step in steps]
-        rng = np.random.default_rng([self.request.seed, origin])
-        sampled = predictive.sampled_laws(_PATHS, rng) if None in exact else []
+        sampled = predictive.sampled_laws(_PATHS, self.generator(origin)) if None in exact else []
         found = []
         for step, mixture in zip(steps, exact, strict=True):
             mean = closed.exact_mean(step) if closed else None
@@ -208,6 +250,20 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
                     mean = float((np.median if predictive.meanless else np.mean)(draws.values))
                 found.append(Step(mean, draws, density))
         return found
+
+
+def _places(timeline: Timeline, id: Hashable, origins: range) -> dict[int, int]:
+    """The origins at which a sequence has a row, by that row."""
+    return {timeline.row(id, origin): origin for origin in origins if timeline.has(id, origin)}
+
+
+def _with_transform(mix: Mix, transform: Transform) -> Mix:
+    """A mix that was fitted to transformed values, as one of the values themselves."""
+    members = (
+        replace(member, preparation=replace(member.preparation, transform=transform))
+        for member in mix.members
+    )
+    return replace(mix, members=tuple(members))
 
 
 def _with_covariates_of(model: Sample, sample: Sample) -> Sample:

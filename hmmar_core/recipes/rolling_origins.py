@@ -1,7 +1,7 @@
 """What every backtest has in common, whether it is of one series or of a vector model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Generic, Self, TypeVar
@@ -13,9 +13,11 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..forecast.draws import Draws
 from ..forecast.request import Request
+from ..forecast.scores import MODEL
 from ..limits import MAX_ROWS, one_of, whole_number
 from ..parts.distribution.base import Law
 from ..progress import Advance, progress_bar, unseen
+from ..series.transform import Transform
 from ..threads import in_threads
 from ..words import counted
 from .baselines import Naive
@@ -28,6 +30,14 @@ REFIT_FAILED = "refit_failed"  # the column that marks the origins which kept an
 
 _MOST_DEFAULT_ORIGINS = 500
 _RECENT_REFITS = 32  # that are all tried for a sound model; before them, ever fewer are
+
+
+@dataclass(frozen=True, eq=False)
+class Original(Generic[Data]):
+    """The `data` in the user's units, and the `transform` that made a backtest's data of them."""
+
+    data: Data
+    transform: Transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,15 +109,41 @@ class RollingOrigins(ABC, Generic[Data, Fitted]):
     def forecasts(self, refit: Refit[Data, Fitted], data: Data, /) -> Iterator[Row]:
         """From its origins, by its model and by the baselines."""
 
+    @abstractmethod
+    def original_forecasts(
+        self, refit: Refit[Data, Fitted], data: Data, original: Original[Data], /
+    ) -> Iterator[Row]:
+        """From its origins, its model's quantiles of the `original` values."""
+
     def run(
         self, data: Data, block: range, /, workers: int = 1, advance: Advance = unseen
     ) -> pd.DataFrame:
         """The forecasts from one block's origins."""
         rows: list[Row] = []
         for refit in self._refits(data, block, workers):
-            rows += (row | {REFIT_FAILED: refit.failed} for row in self.forecasts(refit, data))
+            rows += self._marked_forecasts(refit, data)
             advance(len(refit.origins))
         return pd.DataFrame(rows)
+
+    def run_in_both_units(
+        self, data: Data, original: Original[Data], block: range, /
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """What `run` gives; and from the same fits, hmmar's quantiles of the `original` values."""
+        rows: list[Row] = []
+        original_rows: list[Row] = []
+        for refit in self._refits(data, block, 1):
+            forecasts = self._marked_forecasts(refit, data)
+            rows += forecasts
+            if original.transform == Transform():
+                original_rows += (row for row in forecasts if row["model"] == MODEL)
+            else:
+                with np.errstate(over="ignore", invalid="ignore"):  # the quantiles will show it
+                    original_rows += self.original_forecasts(refit, data, original)
+        columns = ["id", "origin", "time", "step", "actual", *self.request.probabilities]
+        return pd.DataFrame(rows), pd.DataFrame(original_rows).filter(columns)
+
+    def _marked_forecasts(self, refit: Refit[Data, Fitted], data: Data) -> list[Row]:
+        return [row | {REFIT_FAILED: refit.failed} for row in self.forecasts(refit, data)]
 
     def _refits(self, data: Data, block: range, workers: int) -> Iterator[Refit[Data, Fitted]]:
         """Where no fit is sound, the last sound one stays, and only the baselines move on."""
@@ -167,16 +203,26 @@ class RollingOrigins(ABC, Generic[Data, Fitted]):
         """The first row that a fit at this origin sees."""
         return max(origin - self.window, 0) if self.window else 0
 
+    def generator(self, origin: int) -> np.random.Generator:
+        """Each origin has random numbers of its own, so the blocks do not matter."""
+        return np.random.default_rng([self.request.seed, origin])
+
     def scored(self, law: Law | Draws, mean: float, actual: float) -> dict[str, float]:
         """The columns of one forecast, but for its log score."""
+        return {"actual": actual, "mean": mean, **self.quantiles(law), "crps": law.crps(actual)}
+
+    def quantiles(
+        self, law: Law | Draws, undo: Callable[[Floats], Floats] = np.asarray
+    ) -> dict[str, float]:
+        """The median, the bounds and so on, by column. `undo` is a rising change of units."""
         columns = self.request.probabilities
-        quantiles = law.quantiles(np.array(list(columns.values())))
-        return {
-            "actual": actual,
-            "mean": mean,
-            **dict(zip(columns, quantiles, strict=True)),
-            "crps": law.crps(actual),
-        }
+        quantiles = undo(law.quantiles(np.array(list(columns.values()))))
+        return dict(zip(columns, quantiles, strict=True))
+
+
+def target_columns(index: pd.Index, origin: int, step: int) -> Row:
+    """Which value a forecast is of. `step` counts from 0 here, and from 1 in the row."""
+    return {"origin": index[origin - 1], "time": index[origin + step], "step": step + 1}
 
 
 def until_unknown(actual: Floats, covariates: Floats) -> Floats:

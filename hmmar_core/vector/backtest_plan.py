@@ -7,17 +7,27 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats
 from ..errors import InputError
 from ..forecast.scores import MODEL, PLACE, diebold_mariano, score_table
+from ..limits import MAX_ROWS
 from ..model.spec import Spec
 from ..parts.distribution.mixture import Mixture
 from ..parts.mean.design import estimable
 from ..recipes.baselines import default_orders, naive_scale
-from ..recipes.rolling_origins import Refit, RollingOrigins, Row, all_forecasts, until_unknown
+from ..recipes.rolling_origins import (
+    Original,
+    Refit,
+    RollingOrigins,
+    Row,
+    all_forecasts,
+    target_columns,
+    until_unknown,
+)
 from ..series.sequences import with_ids
 from .density import evidence
 from .parameters import Parameters
-from .predictive import Courses
+from .predictive import Courses, in_levels
 from .search import VectorChoice, VectorPlan
 from .table import Table
 
@@ -49,6 +59,36 @@ class VectorBacktestPlan(RollingOrigins[Table, VectorChoice]):
         left_out = refit.window.past.clock.left_out
         about = {"left_out": ", ".join(left_out)} if table.clock.exog_names else {}
         return (row | about for row in self._rows(models, onward, refit.origins, start))
+
+    def original_forecasts(
+        self, refit: Refit[Table, VectorChoice], table: Table, original: Original[Table]
+    ) -> Iterator[Row]:
+        model, transform = refit.fitted.model, original.transform
+        start = self.window_start(refit.baseline_window.origin)
+        modelled = _with_covariates_of(model, table.window(start, len(table.values)))
+        held, chances = _filtered(
+            model, modelled, refit.window.past.hold_back, refit.origins[-1] - start
+        )
+        onward = _with_covariates_of(model, original.data.window(start, MAX_ROWS))
+        levels = replace(onward, values=transform.level(onward.values)[0])
+        of_levels = in_levels(model) if transform.differences else model
+        for origin in refit.origins:
+            at = origin - start + transform.differences
+            exog = onward.clock.exog[at:]
+            actual = until_unknown(onward.values[at : at + self.request.horizon], exog)
+            known, rng = chances[: origin - start - held], self.generator(origin)
+            try:
+                first = Courses.at(of_levels, levels.window(0, at), known, _COURSES, rng)
+            except InputError:  # as in `_rows`
+                continue
+            for step, courses in enumerate(first.onward(exog[: len(actual)], _COURSES, rng)):
+                for column in np.flatnonzero(~np.isnan(actual[step])).tolist():
+                    yield {
+                        "id": table.names[column],
+                        **target_columns(onward.index, at, step),
+                        "actual": actual[step, column],
+                        **self.quantiles(Mixture(*courses.marginal(column)), transform.of_level),
+                    }
 
     def gather(self, blocks: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
         """Each series' scores, all the forecasts, and the scores of the joint density."""
@@ -101,13 +141,10 @@ class VectorBacktestPlan(RollingOrigins[Table, VectorChoice]):
         """`table` starts at row `offset` of the whole."""
         tables, filtered, clock = {}, {}, table.clock
         for name, model in models.items():
-            used = [clock.exog_names.index(covariate) for covariate in model.exog_names]
-            tables[name] = replace(table, clock=clock.keeping(used))
-            seen = tables[name].window(0, origins[-1] - offset)
-            seen = seen.holding_back(max(table.hold_back, model.order))
-            filtered[name] = seen.hold_back, evidence(model, seen).filtered.filtered
+            tables[name] = _with_covariates_of(model, table)
+            filtered[name] = _filtered(model, tables[name], table.hold_back, origins[-1] - offset)
         for origin in origins:
-            at, rng = origin - offset, np.random.default_rng([self.request.seed, origin])
+            at, rng = origin - offset, self.generator(origin)
             actual = until_unknown(table.values[at : at + self.request.horizon], clock.exog[at:])
             try:
                 starts = {
@@ -133,9 +170,7 @@ class VectorBacktestPlan(RollingOrigins[Table, VectorChoice]):
                         yield {
                             "id": table.names[column],
                             "model": name,
-                            "origin": clock.index[at - 1],
-                            "time": clock.index[at + step],
-                            "step": step + 1,
+                            **target_columns(clock.index, at, step),
                             "regimes": start.model.regimes,
                             "order": start.model.order,
                             **self.scored(law, float(law.weights @ law.means), value),
@@ -144,6 +179,17 @@ class VectorBacktestPlan(RollingOrigins[Table, VectorChoice]):
                             "scale": scales[column],
                             PLACE: origin,
                         }
+
+
+def _with_covariates_of(model: Parameters, table: Table) -> Table:
+    used = [table.clock.exog_names.index(covariate) for covariate in model.exog_names]
+    return replace(table, clock=table.clock.keeping(used))
+
+
+def _filtered(model: Parameters, table: Table, hold_back: int, rows: int) -> tuple[int, Floats]:
+    """How many of the first `rows` serve as lags, and the regimes' probabilities at the others."""
+    seen = table.window(0, rows).holding_back(max(hold_back, model.order))
+    return seen.hold_back, evidence(model, seen).filtered.filtered
 
 
 def _joint_scores(forecasts: pd.DataFrame) -> pd.DataFrame:
