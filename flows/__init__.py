@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .commands import backtest, fit, refit, reproduce, run
+    from .commands import backtest, compare, fit, refit, reproduce, run
     from .errors import ServiceError
     from .jobs.reproduce import Reproduction
     from .orchestration import tasks
@@ -16,6 +16,7 @@ __all__ = [
     "Result",
     "ServiceError",
     "backtest",
+    "compare",
     "fit",
     "plots",
     "refit",

@@ -11,6 +11,7 @@ from .config.job import Folder, Job, Source, find_workspace
 from .config.loading import is_local
 from .execution.context import ExecutionContext
 from .execution.spreading import log, on_threads
+from .jobs.compare.job import ComparisonJob
 from .jobs.reproduce import Reproduction, repeat
 from .jobs.run import analyse
 from .records.results import Result
@@ -41,6 +42,17 @@ def backtest(source: Source, *, workspace: Folder = None, **settings: Any) -> Re
     return _launch("backtest", Job(source, settings, workspace))
 
 
+def compare(source: Source, *, workspace: Folder = None, **settings: Any) -> Result:
+    """Score several `candidates` on the same origins, and say whether the winner's lead is luck.
+
+    Args:
+        source, workspace: As for `run`.
+        settings: Config keys, with no section. `candidates` maps each name to the keys that it
+            changes, as in `{"two": {"regimes": 2}}`, or to `{"forecasts": path_or_table}`.
+    """
+    return _launch("compare", ComparisonJob(source, settings, workspace))
+
+
 def refit(
     source: Source, *, force: bool = False, workspace: Folder = None, **settings: Any
 ) -> Result:
@@ -62,8 +74,8 @@ def fit(source: Source, **settings: Any) -> Result:
     job = Job(source, settings)
     delivery.check(job)
     forecasts = analyse(ingest(job), ExecutionContext(on_threads(job.config.workers)))
-    summary, findings, _ = publish(forecasts, job, "fit")
-    return rendering.as_result(summary, findings)
+    published = publish(forecasts, job, "fit")
+    return rendering.as_result(published.summary, published.findings)
 
 
 def reproduce(

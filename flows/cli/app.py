@@ -54,10 +54,11 @@ def _job(command: str, source: str, as_json: bool, strict: bool = False, **argum
     with session(as_json) as terminal:
         from .. import commands
         from .findings import show_result
+        from .leaderboard import show_comparison
 
         def show(result: Any) -> int:
             terminal.end_progress()
-            show_result(result, as_json)
+            (show_comparison if command == "compare" else show_result)(result, as_json)
             if strict and result.status == "rejected":
                 return _EXIT_CODES["partial"]
             return _EXIT_CODES.get(result.status, 0)
@@ -98,6 +99,19 @@ def backtest(
 ) -> None:
     """Score forecasts made from the past alone, beside simple baselines."""
     _job("backtest", source, json, workspace=workspace, **settings)
+
+
+@app.command(cls=Command)
+@with_flags("Compare", "Backtest", *JOB, hidden=("select_every", "naive"))
+def compare(
+    config: Annotated[str, typer.Argument(metavar="CONFIG", help="A YAML config with candidates.")],
+    workspace: Workspace = None,
+    json: Json = False,
+    *,
+    settings: Settings,
+) -> None:
+    """Score a config's candidates on the same origins, and name the winner."""
+    _job("compare", config, json, workspace=workspace, **settings)
 
 
 @app.command(cls=Command)

@@ -23,7 +23,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "compare": Compare,
     "refit": Refit,
 }
-_PATHS = ("source", "out", "warm_start", "holidays")
+_PATHS = ("source", "out", "warm_start", "holidays", "forecasts")
 # These may hold secrets, so their variables are expanded only when they are used.
 _ADDRESSES = ("source", "out", "sink", "dask")
 _PACKED = (".gz", ".zip", ".bz2", ".xz")
@@ -37,6 +37,17 @@ def load_config(source: str | Path | None, overrides: Mapping[str, Any]) -> Conf
     elif source is not None:
         settings["data"] = {"source": str(source)}
     settings.setdefault("name", _stem(str(source or "")))
+    where = f"In {source}, " if source and is_config(source) else ""
+    return _validated(_overridden(settings, overrides), where)
+
+
+def with_overrides(config: Config, overrides: Mapping[str, Any]) -> Config:
+    """Overrides need not name their section."""
+    return _validated(_overridden(config.model_dump(exclude_defaults=True), overrides), "")
+
+
+def _overridden(settings: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    settings = dict(settings)
     for key, value in overrides.items():
         section = next((name for name, kind in _SECTIONS.items() if key in kind.model_fields), None)
         if section or (key in _SECTIONS and isinstance(value, dict)):
@@ -45,7 +56,7 @@ def load_config(source: str | Path | None, overrides: Mapping[str, Any]) -> Conf
                 settings[section or key] = current | ({key: value} if section else value)
         else:
             settings[key] = value
-    return _validated(settings, f"In {source}, " if source and is_config(source) else "")
+    return settings
 
 
 def load_record(path: Path) -> Config:

@@ -1,6 +1,7 @@
 """Reproducing a tracked run from its artefacts alone."""
 
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -16,11 +17,16 @@ from ..execution.context import ExecutionContext
 from ..execution.spreading import on_threads
 from ..ingest import Panel, Series
 from ..records import snapshot, stored_model, tables
+from ..records.comparison import COMPARISON_TABLES, EXTERNAL, Comparison
 from ..records.environment import package_versions
-from ..records.results import Findings
+from ..records.results import Findings, SeriesResult
 from ..report import outputs
 from ..report.champions import read_champions
 from ..stages.ingest import Data
+from .compare.evaluate import evaluate as evaluate_candidates
+from .compare.external import split
+from .compare.plan import Plan
+from .compare.rank import rank
 from .differences import differences as table_differences
 from .differences import document_differences, identical
 from .refit.gate import Gate
@@ -80,14 +86,19 @@ def repeat(run_id: str, folder: Path, workers: int | None = None) -> Reproductio
         return Reproduction(run_id, False, differences, packages, "verified", left, was)
 
     panel = Panel(series, _unread(summary, series), config.data, (), ())
-    findings = _run_again(
-        folder, summary, Data(panel, config), ExecutionContext(on_threads(workers))
-    )
-    if findings.status != summary["status"]:
-        differences.append(f"status: was {summary['status']}, is {findings.status}")
-    outcomes = [_compared(folder, "", findings)]
-    if findings.challenger and (folder / "challenger").exists():
-        outcomes.append(_compared(folder, "challenger/", findings.challenger))
+    data, context = Data(panel, config), ExecutionContext(on_threads(workers))
+    if summary["command"] == "compare":
+        comparison = _compare_again(folder, data, context)
+        status = comparison.status
+        outcomes = [_compared(folder, "", comparison.tables)]
+    else:
+        findings = _run_again(folder, summary, data, context)
+        status = findings.status
+        outcomes = [_compared(folder, "", findings.tables, findings.results)]
+        if (held := findings.challenger) and (folder / "challenger").exists():
+            outcomes.append(_compared(folder, "challenger/", held.tables, held.results))
+    if status != summary["status"]:
+        differences.append(f"status: was {summary['status']}, is {status}")
     differences += [sentence for sentences, _ in outcomes for sentence in sentences]
     to_the_bit = not differences and all(same for _, same in outcomes)
     return Reproduction(run_id, to_the_bit, differences, packages, made_with=was)
@@ -104,20 +115,28 @@ def _run_again(
     return refit(data, champions, gate, context)
 
 
+def _compare_again(folder: Path, data: Data, context: ExecutionContext) -> Comparison:
+    given = split(pd.read_parquet(folder / EXTERNAL)) if (folder / EXTERNAL).exists() else {}
+    return rank(evaluate_candidates(Plan(data, given), context)).comparison
+
+
 def _unread(summary: dict[str, Any], series: tuple[Series, ...]) -> dict[str, str]:
     """The series that failed before the snapshot was taken."""
     kept = {one.id for one in series}
     return {f["id"]: f["reason"] for f in summary.get("failures", []) if f["id"] not in kept}
 
 
-def _compared(run: Path, prefix: str, findings: Findings) -> tuple[list[str], bool]:
+def _compared(
+    run: Path, prefix: str, new: Mapping[str, pd.DataFrame], results: Sequence[SeriesResult] = ()
+) -> tuple[list[str], bool]:
     """What differs among a folder's tables and models, and whether all have the same bits."""
     folder = run / prefix
     listed = outputs.read_summary(folder).get("files", [])  # none, if a refit promoted nothing
-    stored = outputs.read_tables(folder)
+    names = [name for name in listed if name in (*tables.TABLES, *COMPARISON_TABLES)]
+    stored = outputs.read_tables(folder, names)
     sentences, to_the_bit = [], True
-    for name in (name for name in listed if name in tables.TABLES):
-        now = findings.tables.get(name, pd.DataFrame())
+    for name in names:
+        now = new.get(name, pd.DataFrame())
         now = tables.from_csv(tables.to_csv(now)) if name.endswith(".csv") and len(now) else now
         if name not in stored:
             sentences.append(f"{prefix}{name}: it is missing")
@@ -126,7 +145,7 @@ def _compared(run: Path, prefix: str, findings: Findings) -> tuple[list[str], bo
         else:
             to_the_bit &= identical(stored[name], now)
     if "model.json" in listed:
-        models = stored_model.to_json((one.series.id, one.stored) for one in findings.results)
+        models = stored_model.to_json((one.series.id, one.stored) for one in results)
         document = json.loads(models.read())
         served = ["model/artifacts/model.json"] if (folder / "model").exists() else []
         for name in ("model.json", *served):

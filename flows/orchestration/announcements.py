@@ -8,6 +8,7 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 from prefect.states import Completed, State
 
+from ..records.comparison import ComparisonSummary
 from ..records.failures import listed
 from ..records.results import plain
 from ..records.summary import JobSummary
@@ -26,9 +27,13 @@ def final_state(summary: JobSummary, result: Any) -> State[Any]:
 
 def publish_summary(summary: JobSummary, link: str) -> None:
     """Column and series names are the user's text, so they appear only in a block of code."""
-    parts = [f"# hmmar {summary.command}: {summary.status}", headline(summary)]
-    if summary.verdicts:
-        notes = [textwrap.fill(note, 90) for note in refit_notes(summary)]
+    parts = [f"# hmmar {summary.command}: {summary.status}"]
+    if isinstance(summary, ComparisonSummary):
+        sentences = summary.verdict
+    else:
+        parts.append(headline(summary))
+        sentences = refit_notes(summary) if summary.verdicts else []
+    if notes := [textwrap.fill(sentence, 90) for sentence in sentences]:
         parts.append(textwrap.indent("\n".join(notes), "    "))
     create_markdown_artifact("\n\n".join([*parts, f"[MLflow run {summary.run_id}]({link})"]))
 

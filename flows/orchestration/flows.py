@@ -8,6 +8,7 @@ from prefect import flow, task
 
 from ..config.job import Job
 from ..execution.spreading import log
+from ..jobs.compare.job import ComparisonJob
 from ..jobs.refit import judge as judge_stage
 from ..jobs.refit.release import UNPROMOTED, Release
 from ..jobs.refit.screen import Screened
@@ -22,6 +23,7 @@ from ..stages.forecast import Forecasts
 from ..stages.ingest import Data
 from ..stages.publish import Published
 from ..tracking.store import Store, users_store
+from . import comparisons
 from .announcements import emit_failure, emit_refit_events, final_state
 from .sessions import Session, tracked
 from .tasks import fit, forecast, ingest, publish, select
@@ -45,6 +47,14 @@ def backtest(job: Job) -> Result:
     with tracked(job, "backtest") as session:
         forecasts = forecast(select(fit(ingest(job))))
         return publish(_backtest(forecasts, session))
+
+
+@flow(name="hmmar-compare", **_FLOW)
+def compare(job: ComparisonJob) -> Result:
+    with tracked(job, "compare") as session:
+        plan = comparisons.plan(ingest(job), job)
+        ranked = comparisons.rank(comparisons.evaluate(plan, session))
+        return comparisons.publish(ranked, job, session)
 
 
 @flow(name="hmmar-refit", **_FLOW)

@@ -40,7 +40,7 @@ class Session:
 
     def finish(self, published: Published) -> Result:
         """End the run, and say in the result if its record is incomplete."""
-        summary, findings, out = published
+        summary, findings, out, more_tables = published
         record = self.record
         record.end("FAILED" if record.failure else "FINISHED", record.failure)
         if record.failure:
@@ -49,6 +49,7 @@ class Session:
         if summary.files and (record.failure or summary.challenger):
             outputs.write({"summary.json": rendering.as_json(summary)}, out, amend=True)
         result = rendering.as_result(summary, findings)
+        result.tables.update({Path(name).stem: table for name, table in more_tables.items()})
         when_done.get()(result)
         publish_summary(summary, record.link)
         return result

@@ -25,7 +25,7 @@ TABLES = (
 )
 AT_ONCE = 1000  # series whose rows are written together
 _ZERO_IF_ABSENT = re.compile(r"(regime|filtered|smoothed|season)_\d+|holidays|covariates")
-_USERS_TEXT = ("id", "parameter", "reason", "left_out", "with", "shock", "description")
+_USERS_TEXT = ("id", "candidate", "parameter", "reason", "left_out", "with", "shock", "description")
 _TEXT = (*_USERS_TEXT, "time", "origin", "note", "lags", "start", "end")
 
 

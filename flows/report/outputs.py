@@ -7,7 +7,7 @@ import logging
 import os
 import tempfile
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -134,8 +134,8 @@ def read_summary(folder: AnyPath) -> dict[str, Any]:
     return summary
 
 
-def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
-    return {name: _read_table(folder / name) for name in TABLES if (folder / name).exists()}
+def read_tables(folder: Path, names: Iterable[str] = TABLES) -> dict[str, pd.DataFrame]:
+    return {name: _read_table(folder / name) for name in names if (folder / name).exists()}
 
 
 def _read_table(path: Path) -> pd.DataFrame:

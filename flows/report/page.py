@@ -36,7 +36,7 @@ def render_report(summary: JobSummary, findings: Findings, config: Config) -> st
     else:
         template = "many"
         contents = many_series.contents(findings, summary)
-    page = _environment().get_template(f"{template}.html.jinja")
+    page = environment().get_template(f"{template}.html.jinja")
     contents |= _track_record(findings, summary)
     return page.render(contents, job=summary, summary=summary.lead, config=config)
 
@@ -51,7 +51,7 @@ def refreshed_report(page: str, summary: JobSummary, findings: Findings, config:
     return page.replace("</h1>", f"</h1>\n{notice}", 1)
 
 
-def _environment() -> jinja2.Environment:
+def environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,

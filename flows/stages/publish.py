@@ -1,6 +1,9 @@
 """The last stage: the output folder, any table in a database, and the record in MLflow."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
+
+import pandas as pd
 
 from ..config.job import Job
 from ..records.results import Findings
@@ -18,6 +21,7 @@ class Published(NamedTuple):
     summary: JobSummary
     findings: Findings
     out: AnyPath
+    more_tables: Mapping[str, pd.DataFrame] = {}  # that are of no one series, by file name
 
 
 def publish(forecasts: Forecasts, job: Job, command: str, record: "Run | None" = None) -> Published:

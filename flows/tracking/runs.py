@@ -39,7 +39,11 @@ from .store import Store, users_store
 _LONGEST_TEXT = 5000  # MLflow refuses a parameter past 6,000 characters, and a tag past 8,000
 _LONGEST_NAME = 200
 _MANY_CHILDREN = 1000
-_NOT_SECTIONS = ("fixed", "warm_start")  # their keys are no names that MLflow would take
+_NOT_SECTIONS = (
+    "fixed",
+    "warm_start",
+    "candidates",
+)  # their keys are no names that MLflow would take
 _METRICS = ("regimes", "order", "loglik", "bic", "aic", "hqic", "icl", "n_obs", "n_params")
 
 
@@ -107,7 +111,7 @@ class Run:
             json.dumps(profile),
         )
         tags = {f"version.{name}": version for name, version in versions.items()}
-        self._log(self.id, params=_flat(settings) | {"data_hash": digest}, tags=tags)
+        self._log(self.id, params=flat_settings(settings) | {"data_hash": digest}, tags=tags)
         context = InputTag("mlflow.data.context", "training")
         self.client.log_inputs(self.id, [DatasetInput(dataset, [context])])
         files: dict[str, Content] = {
@@ -164,6 +168,10 @@ class Run:
         self._log(self.id, metrics=metrics)
 
     @_guarded
+    def log_tags(self, tags: Mapping[str, str]) -> None:
+        self._log(self.id, tags=tags)
+
+    @_guarded
     def attempt(self, call: Callable[[], object]) -> None:
         """Do any other work on the store, unless the record has failed already."""
         call()
@@ -193,25 +201,27 @@ class Run:
         params = {name: row.pop(name) for name in ("regimes", "order", "dynamics")}
         tags = {"hmmar.status": row.pop("status"), "hmmar.reason": row.pop("reason")}
         tags["hmmar.selected"] = str(selected).lower()
-        self._child(str(cell.spec), params, row | {"em_loglik": cell.trace}, tags, files)
+        self.log_child(str(cell.spec), params, row | {"em_loglik": cell.trace}, tags, files)
 
     def _log_series(self, id: str, result: SeriesResult) -> None:
         name = "".join(c if c.isprintable() else "?" for c in id)[:_LONGEST_NAME]
         table = _table("selection.json", result.table("selection.csv"))
-        self._child(name, {"id": id}, _metrics(result.summary), *table)
+        self.log_child(name, {"id": id}, _metrics(result.summary), *table)
 
-    def _child(
+    @_guarded
+    def log_child(
         self,
         name: str,
         params: Mapping[str, Any],
         metrics: Mapping[str, Any],
         tags: Mapping[str, str],
-        files: Mapping[str, Content],
+        files: Mapping[str, Content] = {},
+        failed: bool = False,
     ) -> None:
         run_id = self._create(name, {"mlflow.parentRunId": self.id, **tags})
         self._log(run_id, params, metrics)
         self._upload(run_id, files)
-        self.client.set_terminated(run_id)
+        self.client.set_terminated(run_id, "FAILED" if failed else "FINISHED")
 
     def _create(self, name: str, tags: Mapping[str, str]) -> str:
         tags = {**self._pulse.tags, "mlflow.user": self._user, **tags}
@@ -293,11 +303,11 @@ def _refit_metrics(verdicts: Sequence[Verdict]) -> dict[str, Any]:
     return metrics
 
 
-def _flat(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def flat_settings(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in settings.items():
         if isinstance(value, dict) and key not in _NOT_SECTIONS:
-            flat |= _flat(value, f"{prefix}{key}.")
+            flat |= flat_settings(value, f"{prefix}{key}.")
         elif value not in (None, [], {}):
             flat[prefix + key] = value
     return flat

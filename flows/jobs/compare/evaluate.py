@@ -1,0 +1,112 @@
+"""Every candidate's forecasts of the cases: from the workers, the cache, a table, or a baseline."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from hmmar_core.engine import Floats, baselines, losses
+
+from ...config.candidates import NAIVE, SEASONAL_NAIVE, candidate_config
+from ...execution.cache import batch_key
+from ...execution.context import ExecutionContext
+from ...execution.searches import Portable, by_batch
+from ...execution.spreading import log
+from ...methods import method_of
+from .plan import Cases, Plan
+from .trial import Trial
+
+
+class Evaluated:
+    """By candidate: a forecast for each row of the plan's table, or the reason why it failed."""
+
+    def __init__(
+        self, plan: Plan, forecasts: dict[str, pd.DataFrame], failed: dict[str, str]
+    ) -> None:
+        self.plan = plan
+        self.forecasts = forecasts
+        self.failed = failed
+
+
+def evaluate(plan: Plan, context: ExecutionContext) -> Evaluated:
+    config = plan.data.config
+    trials = [
+        (name, trial)
+        for name in config.candidates
+        if name not in plan.external
+        for trial in _trials(name, plan)
+    ]
+    parts: dict[str, list[Floats]] = {}
+    reasons: dict[str, list[str]] = {}
+    for (name, trial), outcome in zip(
+        trials, _outcomes([t for _, t in trials], context), strict=True
+    ):
+        if isinstance(outcome, str):
+            id = trial.cases[0].series.id if len(trial.cases) == 1 else None
+            where = "It failed " if id is None else f"It failed on {id!r} "
+            reasons.setdefault(name, []).append(where + outcome)
+        else:
+            parts.setdefault(name, []).append(outcome)
+
+    parts[NAIVE] = [_repeating(cases, 1, plan) for cases in plan.cases]
+    parts[SEASONAL_NAIVE] = [
+        _repeating(cases, config.season or losses.natural_period(cases.series.frequency), plan)
+        for cases in plan.cases
+    ]
+    forecasts = {
+        name: pd.DataFrame(np.vstack(rows), columns=plan.columns)
+        for name, rows in parts.items()
+        if name not in reasons
+    }
+    failed = {
+        name: first + (f" It failed on {len(more):,} more series too." if more else "")
+        for name, (first, *more) in reasons.items()
+    }
+    return Evaluated(plan, forecasts | plan.external, failed)
+
+
+def _trials(name: str, plan: Plan) -> Iterator[Trial]:
+    config = candidate_config(plan.data.config, name)
+    cases = {one.series.id: one for one in plan.cases}
+    for group in method_of(config).groups([one.series for one in plan.cases]):
+        yield Trial(config, [cases[series.id] for series in group], plan.columns)
+
+
+def _outcomes(trials: list[Trial], context: ExecutionContext) -> list[Floats | str]:
+    """The cache keeps each trial's forecasts, so that a further candidate is all that is fitted."""
+    cache = context.cache
+    keys = [batch_key([trial.key]) if cache else "" for trial in trials]
+    outcomes = {
+        n: json.loads(body) for n, key in enumerate(keys) if cache and (body := cache.read(key))
+    }
+    if outcomes:
+        log.info("%d of %d trials of a candidate come from the cache.", len(outcomes), len(trials))
+    if missing := [n for n in range(len(trials)) if n not in outcomes]:
+        searches = [Portable("", trials[n].run) for n in missing]
+        for n, outcome in zip(
+            missing, by_batch(searches, replace(context, cache=None)), strict=True
+        ):
+            outcomes[n] = outcome
+            if cache:
+                cache.write(keys[n], json.dumps(outcome, default=np.ndarray.tolist).encode())
+    if cache:
+        cache.prune()
+    in_order = (outcomes[n] for n in range(len(trials)))
+    return [outcome if isinstance(outcome, str) else np.asarray(outcome) for outcome in in_order]
+
+
+def _repeating(cases: Cases, period: int, plan: Plan) -> Floats:
+    """The last value of each phase, with the normal intervals of a random walk."""
+    values = cases.series.values.to_numpy()
+    z = ndtri(list(plan.request.probabilities.values()))
+    laws = {
+        origin: baselines.seasonal_naive(values[:origin], period, plan.request.horizon)
+        for origin in np.unique(cases.origins)
+    }
+    wanted = (
+        laws[origin][step - 1] for origin, step in zip(cases.origins, cases.steps, strict=True)
+    )
+    return np.array([law.means + law.sigmas * z for law in wanted])
