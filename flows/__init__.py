@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from . import tasks
     from .commands import backtest, compare, fit, refit, reproduce, run
     from .errors import ServiceError
     from .jobs.reproduce import Reproduction
-    from .orchestration import tasks
     from .records.results import Result
     from .report import plots
 
@@ -24,7 +24,7 @@ __all__ = [
     "run",
     "tasks",
 ]
-_MODULES = {"plots": ".report.plots", "tasks": ".orchestration.tasks"}
+_MODULES = {"plots": ".report.plots", "tasks": ".tasks"}
 
 
 def __getattr__(name: str) -> Any:

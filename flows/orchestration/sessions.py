@@ -57,7 +57,12 @@ class Session:
 
 # hmmar's own flows open one for all their tasks. In a user's flow nothing could end it, should a
 # task of theirs fail, so there `publish` opens one for itself.
-open_session: ContextVar[Session | None] = ContextVar("open_session", default=None)
+_open_session: ContextVar[Session | None] = ContextVar("open_session", default=None)
+
+
+def open_session() -> Session | None:
+    """Tasks must not name the variable itself: Dask pickles them with the globals that they use."""
+    return _open_session.get()
 
 
 @contextmanager
@@ -70,7 +75,7 @@ def tracked(job: Job, command: str, store: Store | None = None) -> Iterator[Sess
         if command != "backtest":  # whose results are not complete until they are scored
             context = replace(context, on_result=record.log_result)
         session = Session(job, command, record, context)
-        token = open_session.set(session)
+        token = _open_session.set(session)
         try:
             yield session
         except BaseException as error:
@@ -82,13 +87,13 @@ def tracked(job: Job, command: str, store: Store | None = None) -> Iterator[Sess
                 record.end("KILLED", "Interrupted.")
             raise
         finally:
-            open_session.reset(token)
+            _open_session.reset(token)
 
 
 @contextmanager
 def execution(job: Job) -> Iterator[ExecutionContext]:
     """The workers and the cache: those of the job's open session, or else new ones."""
-    if (session := open_session.get()) and session.job is job:
+    if (session := open_session()) and session.job is job:
         yield session.context
         return
     with on_tasks(job.config) as spread:

@@ -1,10 +1,4 @@
-"""The stages as Prefect tasks, for flows of your own. In a row they give the results of `run`:
-
-    data = tasks.ingest("sales.csv", auto=True)
-    result = tasks.publish(tasks.forecast(tasks.select(tasks.fit(data))))
-
-What each one returns has `.tables`, which are DataFrames by name.
-"""
+"""The stages as Prefect tasks. `hmmar_flows.tasks` makes them public."""
 
 import time
 from contextlib import ExitStack
@@ -30,8 +24,6 @@ from ..stages.ingest import Data
 from ..stages.select import Selections
 from .sessions import execution, open_session, tracked
 from .workers import UNCACHED
-
-__all__ = ["fit", "forecast", "ingest", "publish", "select"]
 
 Record = TypeVar("Record")
 
@@ -62,7 +54,7 @@ def ingest(source: Source | Job, *, workspace: Folder = None, **settings: Any) -
         if task_run.run_count <= len(_DELAYS):  # Prefect then adds its own delay
             time.sleep(max(error.wait - _DELAYS[task_run.run_count - 1], 0))
         raise
-    if session := open_session.get():
+    if session := open_session():
         session.record.log_inputs(data.config, data.panel)
     return data
 
@@ -95,7 +87,7 @@ def forecast(selections: Selections) -> Forecasts:
     Args:
         selections: What `select` gave.
     """
-    session = open_session.get()
+    session = open_session()
     is_backtest = session is not None and session.command == "backtest"
     selections = _checked(selections, Selections, "forecast", "select")
     return forecast_stage.forecast(selections, check_on_last_values=not is_backtest)
@@ -111,7 +103,7 @@ def publish(forecasts: Forecasts) -> Result:
     data = _checked(forecasts, Forecasts, "publish", "forecast").data
     job = _job_of(data)
     with ExitStack() as stack:
-        if (session := open_session.get()) is None:
+        if (session := open_session()) is None:
             session = stack.enter_context(tracked(job, "run"))
             session.record.log_inputs(data.config, data.panel)
         return session.finish(

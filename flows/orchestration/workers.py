@@ -2,13 +2,13 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
-from prefect.context import FlowRunContext
+from prefect.context import FlowRunContext, TaskRunContext
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from hmmar_core import InputError
@@ -50,12 +50,16 @@ def on_tasks(config: Config) -> Iterator[Spread]:
         yield spread
 
 
-def _without_parameters() -> AbstractContextManager[Any]:
-    """Prefect sends the flow's parameters with each task. They hold the data or their source's
-    credentials, and no task needs them.
+@contextmanager
+def _without_parameters() -> Iterator[None]:
+    """With each task, Prefect sends the parameters of the flow and of the task that it stands
+    under. They hold the data or their source's credentials, and no worker needs them.
     """
-    context = FlowRunContext.get()
-    return context.model_copy(update={"parameters": {}}) if context else nullcontext()
+    with ExitStack() as stack:
+        for context in (FlowRunContext.get(), TaskRunContext.get()):
+            if context:
+                stack.enter_context(context.model_copy(update={"parameters": {}}))
+        yield
 
 
 def _boxed(call: Callable[[], Any]) -> deque[Any]:

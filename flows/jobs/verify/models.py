@@ -124,6 +124,7 @@ def _backtest(
     for result, column in zip(together, values.T, strict=True):
         sentences = checks.actual_values(result.table("backtest.csv"), column, tested.index)
         for name, now in scored[result.series.id].tables.items():
-            if name != "backtest.csv":
+            is_checked_already = name in result.stored.common_tables and result is not together[0]
+            if name != "backtest.csv" and not is_checked_already:
                 sentences += checks.scores(name, result.table(name), now.reset_index(drop=True))
         yield from checks.about([result], sentences)

@@ -53,7 +53,9 @@ def test_a_task_carries_none_of_the_flows_data(monthly, quick, client, monkeypat
     submit, sent = ThreadPoolTaskRunner.submit, []
 
     def spy(runner, *arguments):
-        sent.append(pickle.dumps(serialize_context()["flow_run_context"]["parameters"]))
+        context = serialize_context()
+        for above in ("flow_run_context", "task_run_context"):
+            sent.append(pickle.dumps(context[above]["parameters"]))
         return submit(runner, *arguments)
 
     monkeypatch.setattr(ThreadPoolTaskRunner, "submit", spy)
