@@ -1,5 +1,6 @@
 """Comparisons: their scores against the library's own forecasts, and their life in the flow."""
 
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -109,7 +110,9 @@ def test_a_further_candidate_is_all_that_is_fitted(persistent, tmp_path):
     pieces = []
 
     def spread(stage, work):
-        return on_threads(2)(stage, (pieces.append(piece) or piece for piece in work))
+        for piece in work:  # each travels as bytes, as it does to Dask
+            pieces.append(piece)
+            yield pickle.loads(pickle.dumps(piece.call))()
 
     context = ExecutionContext(spread, CellCache(tmp_path))
     compare(persistent, {"ar": AR, "noise": NOISE}, context, origins=5)
