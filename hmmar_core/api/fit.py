@@ -154,6 +154,7 @@ class Fit(Fitted):
         parameter_uncertainty: bool = False,
         transition_exog: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        regime: int | None = None,
     ) -> pd.DataFrame:
         """A row a step: step, mean, std, median, lo_80, hi_80, ..., regime_0, ...
 
@@ -170,8 +171,9 @@ class Fit(Fitted):
             parameter_uncertainty: Allow for the parameters being estimated.
             transition_exog: The future of the transitions' covariates.
             groups: A label for each of those future rows, if the fit has several groups.
+            regime: A scenario: the next step is in this regime, and the chain goes on from there.
         """
-        request = Request(horizon, levels, quantiles, shortfall, seed)
+        request = Request(horizon, levels, quantiles, shortfall, seed, regime)
         return tables.forecast(
             self._mix(parameter_uncertainty),
             with_future(self._sample, exog, transition_exog, groups),
@@ -188,6 +190,8 @@ class Fit(Fitted):
         parameter_uncertainty: bool = False,
         transition_exog: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        regime: int | None = None,
+        with_regimes: bool = False,
     ) -> pd.DataFrame:
         """Simulated futures: a row a step, and a column a path.
 
@@ -199,13 +203,16 @@ class Fit(Fitted):
             parameter_uncertainty: Allow for the parameters being estimated.
             transition_exog: The future of the transitions' covariates.
             groups: A label for each of those future rows, if the fit has several groups.
+            regime: A scenario: the next step is in this regime, and the chain goes on from there.
+            with_regimes: Return two such tables side by side, under `value` and `regime`.
         """
-        request = Request(horizon, seed=seed)
+        request = Request(horizon, seed=seed, regime=regime)
         return tables.sample_paths(
             self._mix(parameter_uncertainty),
             with_future(self._sample, exog, transition_exog, groups),
             request,
             paths,
+            with_regimes=with_regimes,
         )
 
     def apply(

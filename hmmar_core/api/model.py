@@ -245,6 +245,7 @@ class Model:
         seed: int = 0,
         transition_exog: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        regime: int | None = None,
     ) -> pd.DataFrame:
         """Forecast the steps after `y`, as `Fit.forecast` does.
 
@@ -256,8 +257,9 @@ class Model:
                 probability over one half.
             exog: The covariates, a row for each value and then for each step to forecast.
             seed: For the numbers that come from sample paths.
+            regime: A scenario: the next step is in this regime, and the chain goes on from there.
         """
-        request = Request(horizon, levels, quantiles, shortfall, seed)
+        request = Request(horizon, levels, quantiles, shortfall, seed, regime)
         sample = self._sample(y, exog, hold_back, transition_exog, groups)
         return tables.forecast(Mix.of(self._parameters, sample.hold_back), sample, request)
 

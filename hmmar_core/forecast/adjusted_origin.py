@@ -1,8 +1,9 @@
 """Forecasts in Hamilton's form: a regime's level, plus a distance from it that has its own lags."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -20,6 +21,12 @@ class AdjustedOrigin(Origin):
 
     first_states: Floats  # (S,): the hidden states' probabilities at the first step
     earlier_exog: Floats | None  # (p, m): the lags' covariates. With None, their distances are zero
+
+    def given(self, regime: int) -> Self:
+        """That also tells of the regimes that the lags were in."""
+        origin = super().given(regime)
+        states = self.first_states * (self._courses[:, 0] == regime)
+        return replace(origin, first_states=states / states.sum())
 
     @cached_property
     def moments(self) -> Moments:

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..model.uncertainty import Widening
 from ..parts.distribution.base import Law
 from ..series.transform import Transform
@@ -21,6 +21,18 @@ Item = TypeVar("Item")
 # Through a log, the heavy tails of uncertain parameters have no mean. Such paths are held below
 # this many times the largest value seen, or their own median if that is more.
 _CEILING = 10.0
+
+
+class PathStep(NamedTuple):
+    """Where each of N sample paths is at one step."""
+
+    values: Floats
+    regimes: Integers
+
+    @classmethod
+    def joined(cls, parts: Iterable[tuple[Floats, Integers]]) -> "PathStep":
+        values, regimes = zip(*parts, strict=True)
+        return cls(np.concatenate(values, axis=None), np.concatenate(regimes, axis=None))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +82,18 @@ class Branch:
             laws.append(law)
         return laws[0].mixed(self.weights, laws)
 
-    def paths(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+    def paths(self, count: int, rng: np.random.Generator) -> Iterator[PathStep]:
         """`count` sample paths, a step at a time, so that memory does not grow with the horizon."""
         walks = [
             islice(origin.walk(origin.versions(share, rng), share, rng), origin.lead_in, None)
             for origin, share in shares(self.origins, self.weights, count)
         ]
-        steps = zip(*walks, strict=True)
-        return self.undone(np.concatenate([values[0] for values, _ in step]) for step in steps)
+        values: Floats | float = self.last
+        for step, parts in enumerate(zip(*walks, strict=True)):
+            modelled, regimes = PathStep.joined(parts)
+            values = self.transform.undo(modelled, values)
+            if step >= self.skipped:
+                yield PathStep(self._capped(values), regimes)
 
     def sampled(
         self, count: int, rng: np.random.Generator, walked: bool

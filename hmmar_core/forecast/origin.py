@@ -1,18 +1,20 @@
 """Where a model stands when a forecast is made, and how any model goes on from there."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ..arrays import Floats, Integers
+from ..errors import InputError
 from ..model.parameters import Parameters
 from ..model.uncertainty import Uncertainty, Widening
 from ..parts.distribution.base import Law
 from ..parts.mean.long_run import carry, companions
 from .path_laws import OneStepLaws, PathLaws
+from .request import check_scenario
 
 
 class Moments(NamedTuple):
@@ -41,6 +43,16 @@ class Origin:
     first_spreads: Floats | None = None  # (K,); by default the usual ones
 
     joins: ClassVar[bool] = False  # whether its `sampled` laws can be joined with other models'
+
+    def given(self, regime: int) -> Self:
+        """Given that the first step is in this regime."""
+        if self.lead_in:
+            raise InputError(
+                "A forecast for a given regime needs all its lags, and there is a gap among the "
+                "last values. Fill it in, or end the series before it."
+            )
+        check_scenario(regime, self.first_regimes)
+        return replace(self, first_regimes=np.eye(self.model.regimes)[regime])
 
     @cached_property
     def regimes(self) -> Floats:

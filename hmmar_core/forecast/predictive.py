@@ -1,16 +1,16 @@
 """The predictive distribution of a mix: its branches mixed, and the season put back."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
 from ..arrays import Flags, Floats
 from ..season.shape import Season
-from .branch import Branch, shares
+from .branch import Branch, PathStep, shares
 from .draws import Draws
 from .origin import Origin
 from .path_laws import PathLaws
@@ -85,11 +85,19 @@ class Predictive:
             if chances.max() > _LEANS and name in names
         ]
 
-    def paths(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+    def given(self, regime: int) -> Self:
+        """Given that the next step is in this regime. It is for one model of the series itself."""
+        (branch,) = self.branches
+        (origin,) = branch.origins
+        assert not branch.skipped
+        return replace(self, branches=[replace(branch, origins=[origin.given(regime)])])
+
+    def paths(self, count: int, rng: np.random.Generator) -> Iterator[PathStep]:
         """`count` sample paths, a step at a time."""
         walks = [b.paths(n, rng) for b, n in shares(self.branches, self.weights, count)]
         for step, parts in enumerate(zip(*walks, strict=True)):
-            yield self._finished(np.concatenate(parts), self._effects(step, count, rng))
+            values, regimes = PathStep.joined(parts)
+            yield PathStep(self._finished(values, self._effects(step, count, rng)), regimes)
 
     def spread_paths(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         """For each step, (STRATA, count) values: each path's law, cut into equal chances.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import InputError
 from ..limits import MAX_HORIZON, MAX_SEED, whole_number
 
@@ -18,6 +19,7 @@ class Request:
     quantiles: Sequence[float] = ()
     shortfall: Sequence[float] = ()
     seed: int = 0
+    regime: int | None = None  # a scenario: the next step is known to be in this regime
 
     def __post_init__(self) -> None:
         whole_number("horizon", self.horizon, 1, MAX_HORIZON)
@@ -37,6 +39,15 @@ class Request:
             columns[f"lo_{level:g}"] = (100 - level) / 200
             columns[f"hi_{level:g}"] = (100 + level) / 200
         return columns | {quantile_column(quantile): quantile for quantile in self.quantiles}
+
+
+def check_scenario(regime: int, chances: Floats) -> None:
+    """Refuse a regime that the next step cannot be in. It has these `chances`."""
+    whole_number("regime", regime, 0, len(chances) - 1)
+    if not chances[regime]:
+        raise InputError(
+            f"The next step cannot be in regime {regime}: the model gives it no probability."
+        )
 
 
 def quantile_column(probability: float) -> str:

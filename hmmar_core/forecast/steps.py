@@ -51,7 +51,10 @@ def _rows(
     linear, meanless = closed is not None and not closed.transform.logs, predictive.meanless
     paths: Iterator[Floats] = iter(())
     if not linear or None in laws:
-        paths = (predictive.paths if predictive.certain else predictive.spread_paths)(count, rng)
+        if predictive.certain:
+            paths = (step.values for step in predictive.paths(count, rng))
+        else:
+            paths = predictive.spread_paths(count, rng)
     probabilities = np.array(list(request.probabilities.values()))
 
     rows, errors = [], np.zeros(steps)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Columns, Floats
+from ..arrays import Columns, Floats, Integers
 from ..errors import FitWarning, InputError
 from ..limits import MAX_PATH_VALUES, MAX_SEED, whole_number
 from ..model.mix import Mix
@@ -37,7 +37,13 @@ def forecast(mix: Mix, history: Sample, request: Request, warn: Warn = _warn) ->
 
 
 def sample_paths(
-    mix: Mix, history: Sample, request: Request, count: int, warn: Warn = _warn
+    mix: Mix,
+    history: Sample,
+    request: Request,
+    count: int,
+    warn: Warn = _warn,
+    *,
+    with_regimes: bool = False,
 ) -> pd.DataFrame:
     """A row a step, and a column a path."""
     whole_number(
@@ -46,7 +52,8 @@ def sample_paths(
     seeds = iter(generator(request.seed).integers(MAX_SEED, size=len(history.parts)).tolist())
     own = iter([request.seed]) if None in history.parts else seeds  # sequences move independently
     return _for_each(
-        history, lambda part: _paths(mix, part, replace(request, seed=next(own)), count, warn)
+        history,
+        lambda part: _paths(mix, part, replace(request, seed=next(own)), count, warn, with_regimes),
     )
 
 
@@ -67,7 +74,7 @@ def _forecast(mix: Mix, history: Sample, request: Request, warn: Warn) -> pd.Dat
 @np.errstate(over="ignore", invalid="ignore")
 def forecast_columns(mix: Mix, history: Sample, request: Request, warn: Warn) -> Columns:
     """Of one sequence that has its open days, without its times."""
-    predictive = _at_the_end(mix, history, request.horizon, warn)
+    predictive = _at_the_end(mix, history, request, warn)
     regimes = predictive.branches[0].regimes
     shortfalls = {f"es_{probability:.12g}": probability for probability in request.shortfall}
     names = ["mean", "std", *request.probabilities, *shortfalls, *regime_names(regimes.shape[1])]
@@ -81,19 +88,37 @@ def forecast_columns(mix: Mix, history: Sample, request: Request, warn: Warn) ->
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _paths(mix: Mix, history: Sample, request: Request, count: int, warn: Warn) -> pd.DataFrame:
+def _paths(
+    mix: Mix, history: Sample, request: Request, count: int, warn: Warn, with_regimes: bool
+) -> pd.DataFrame:
     history = mix.with_open_days(history, request.horizon)
-    predictive = _at_the_end(mix, history, request.horizon, warn)
-    paths = np.array(list(predictive.paths(count, generator(request.seed))))
+    predictive = _at_the_end(mix, history, request, warn)
     # Paths come grouped by model; shuffled, any of them are a fair sample.
-    paths = paths[:, generator(request.seed).permutation(count)]
-    return pd.DataFrame(finite_steps(paths), history.future_labels(len(paths)), list(range(count)))
+    shuffled = generator(request.seed).permutation(count)
+    values = np.empty((request.horizon, count))
+    regimes = np.empty(values.shape, dtype=np.int64) if with_regimes else None
+    for row, step in enumerate(predictive.paths(count, generator(request.seed))):
+        values[row] = step.values[shuffled]
+        if regimes is not None:
+            regimes[row] = step.regimes[shuffled]
+    return path_table(finite_steps(values), regimes, history.future_labels(request.horizon))
 
 
-def _at_the_end(mix: Mix, history: Sample, horizon: int, warn: Warn) -> Predictive:
+def path_table(values: Floats, regimes: Integers | None, labels: pd.Index) -> pd.DataFrame:
+    """A column a path. With their regimes, it has two such tables, under `value` and `regime`."""
+    table = pd.DataFrame(values, labels, list(range(values.shape[1])))
+    if regimes is None:
+        return table
+    return pd.concat({"value": table, "regime": pd.DataFrame(regimes, labels)}, axis=1)
+
+
+def _at_the_end(mix: Mix, history: Sample, request: Request, warn: Warn) -> Predictive:
+    horizon = request.horizon
     history.check_future(horizon)  # first, so that the error names the user's covariates alone
     filtering = Filtering(mix, history, horizon)
     predictive = filtering.predictive(len(history.values), horizon)
+    if request.regime is not None:
+        predictive = predictive.given(request.regime)
     holidays = mix.season and mix.season.dated.holidays
     times = filtering.place and filtering.place.times
     if holidays and times is not None and holidays.ends_before(times[-1].year):

@@ -96,7 +96,8 @@ def with_ids(tables: Mapping[Hashable, pd.DataFrame]) -> pd.DataFrame:
     if None in tables:
         return tables[None]
     for id, table in tables.items():
-        table.insert(0, "id", [id] * len(table))
+        heading = "id" if table.columns.nlevels == 1 else ("id", "")
+        table.insert(0, heading, [id] * len(table))
     return pd.concat(tables.values())
 
 

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from ..arrays import Floats
 from ..forecast.request import Request, generator
-from ..forecast.tables import finite_steps
+from ..forecast.tables import finite_steps, path_table
 from ..limits import MAX_PATH_VALUES, whole_number
 from ..parts.distribution.mixture import Mixture
 from ..series.sample import regime_names
@@ -38,7 +38,7 @@ class Forecaster:
     def forecast(self, table: Table, request: Request) -> pd.DataFrame:
         """The regimes' probabilities are exact. So are means and deviations, except after a log."""
         rng, names = generator(request.seed), self.model.names
-        origin, exog = self._origin(table, request.horizon, rng)
+        origin, exog = self._origin(table, request, rng)
         rows, moments = [], origin
         for row, courses in zip(exog, origin.onward(exog, _COURSES, rng), strict=True):
             moments = moments.next(row).merged()
@@ -59,31 +59,38 @@ class Forecaster:
         )
 
     @np.errstate(over="ignore", invalid="ignore")
-    def sample_paths(self, table: Table, request: Request, count: int) -> pd.DataFrame:
+    def sample_paths(
+        self, table: Table, request: Request, count: int, *, with_regimes: bool = False
+    ) -> pd.DataFrame:
         """A column a path, which is one future of all the series."""
         rng, names, horizon = generator(request.seed), self.model.names, request.horizon
         whole_number("The number of paths", count, 1, MAX_PATH_VALUES // horizon // len(names))
-        origin, exog = self._origin(table, horizon, rng)
-        values = self._in_own_units(origin.paths(exog, count, rng))
+        origin, exog = self._origin(table, request, rng)
+        levels, regimes = origin.paths(exog, count, rng)
+        values = self._in_own_units(levels)
         finite_steps(values.reshape(horizon, -1))
         labels = table.clock.future_labels(horizon)
         return with_ids(
-            {name: pd.DataFrame(values[..., i], labels) for i, name in enumerate(names)}
+            {
+                name: path_table(values[..., i], regimes if with_regimes else None, labels)
+                for i, name in enumerate(names)
+            }
         )
 
     def _origin(
-        self, table: Table, horizon: int, rng: np.random.Generator
+        self, table: Table, request: Request, rng: np.random.Generator
     ) -> tuple[Courses, Floats]:
         """The law at the last row, in the series' levels or their logs; and the covariates."""
         model, transform = self.model, self.transform
         table = table.matched(model.names, model.exog_names)
-        exog: Floats = np.empty((horizon, 0))
+        exog: Floats = np.empty((request.horizon, 0))
         if model.exog_names:
-            exog = table.clock.future_covariates(horizon)
+            exog = table.clock.future_covariates(request.horizon)
         filtered = evidence(model, self.modelled(table)).filtered.filtered
         levels = replace(table, values=transform.level(table.values)[0])
         model = in_levels(model) if transform.differences else model
-        return Courses.at(model, levels, filtered, _COURSES, rng), exog
+        origin = Courses.at(model, levels, filtered, _COURSES, rng)
+        return origin if request.regime is None else origin.heading_for(request.regime), exog
 
     def _in_own_units(self, levels: Floats) -> Floats:
         levels = levels / self.transform.scale

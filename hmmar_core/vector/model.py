@@ -64,15 +64,16 @@ class Model(Parameters):
         shortfall: Sequence[float] = (),
         exog: ArrayLike | None = None,
         seed: int = 0,
+        regime: int | None = None,
     ) -> pd.DataFrame:
         """As `Fit.forecast`, from the end of `table`.
 
         Args:
             table: A column for each series, and a row for each step, oldest first.
             exog: Covariates, a row for each step and then for each step to forecast.
-            horizon, levels, quantiles, shortfall, seed: As for `Fit.forecast`.
+            horizon, levels, quantiles, shortfall, seed, regime: As for `Fit.forecast`.
         """
-        request = Request(horizon, levels, quantiles, shortfall, seed)
+        request = Request(horizon, levels, quantiles, shortfall, seed, regime)
         return Forecaster(self, self.order).forecast(self._table(table, exog), request)
 
     @np.errstate(over="ignore", invalid="ignore")
@@ -89,7 +90,7 @@ class Model(Parameters):
         size = max(self.order, 1) * len(self.names)
         state = np.zeros((self.regimes, size)), np.zeros((self.regimes, size, size))
         start = Courses(self, self.stationary, np.arange(self.regimes), *state)
-        values = start.paths(covariates, 1, generator(seed))
+        values, _ = start.paths(covariates, 1, generator(seed))
         if not np.isfinite(values).all():
             raise InputError("The model is explosive, and its values overflow. Ask for fewer.")
         return pd.DataFrame(values[:, 0], columns=list(self.names))

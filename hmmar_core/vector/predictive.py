@@ -14,6 +14,7 @@ from scipy.special import logsumexp
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
+from ..forecast.request import check_scenario
 from ..series.labels import as_text
 from ..words import counted
 from .density import log_normal
@@ -33,6 +34,7 @@ class Courses:
     regimes: Integers  # (M,): the latest of each course
     means: Floats  # (M, S)
     covariances: Floats  # (M, S, S)
+    next_regime: int | None = None  # if it is known
 
     @classmethod
     def at(
@@ -75,6 +77,19 @@ class Courses:
             courses = courses.next(table.clock.exog[row]).given(table.values[row]).fewer(most, rng)
         return courses
 
+    def heading_for(self, regime: int) -> Self:
+        """Given that the next step is in this regime, which tells of the present one too."""
+        moves = self.model.transition[self.regimes]
+        check_scenario(regime, self.weights @ moves)
+        weights = self.weights * moves[:, regime]
+        return replace(self, weights=weights / weights.sum(), next_regime=regime)
+
+    @property
+    def _next_transition(self) -> Floats:
+        if self.next_regime is None:
+            return self.model.transition
+        return np.eye(self.model.regimes)[np.full(self.model.regimes, self.next_regime)]
+
     def onward(self, exog: Floats, most: int, rng: np.random.Generator) -> Iterator["Courses"]:
         """At each further step, whose covariates are a row of `exog`."""
         courses = self
@@ -99,10 +114,11 @@ class Courses:
         covariances[..., n:, n:] = self.covariances[:, None, : size - n, : size - n]
         branched = replace(
             self,
-            weights=(self.weights[:, None] * model.transition[self.regimes]).ravel(),
+            weights=(self.weights[:, None] * self._next_transition[self.regimes]).ravel(),
             regimes=np.tile(np.arange(model.regimes), count),
             means=means.reshape(-1, size),
             covariances=covariances.reshape(-1, size, size),
+            next_regime=None,
         )
         # Where the past is known or forgotten, the courses into one regime are one.
         forgotten = not model.order or not (self.covariances.any() or np.ptp(self.means, 0).any())
@@ -163,8 +179,8 @@ class Courses:
         """The weights, means and standard deviations of one series at the latest step."""
         return self.weights, self.means[:, column], np.sqrt(self.covariances[:, column, column])
 
-    def paths(self, exog: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """Simulated futures: (steps, count, n)."""
+    def paths(self, exog: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Integers]:
+        """Simulated futures, (steps, count, n), and their regimes, (steps, count)."""
         model, n = self.model, len(self.model.names)
         courses = rng.choice(len(self.weights), count, p=self.weights / self.weights.sum())
         state, regimes = self.means[courses], self.regimes[courses]
@@ -176,10 +192,13 @@ class Courses:
                 np.zeros(len(units)), scaled, own.sum(), check_valid="ignore", method="eigh"
             )
         slopes = coefficients(model)[..., 1 : 1 + model.order * n]
-        factors, limits = np.linalg.cholesky(model.covariances), model.transition.cumsum(axis=1)
+        factors = np.linalg.cholesky(model.covariances)
+        visited = np.empty((len(exog), count), dtype=np.int64)
         values = np.empty((len(exog), count, n))
         for step, row in enumerate(exog):
+            limits = (model.transition if step else self._next_transition).cumsum(axis=1)
             regimes = (rng.random((count, 1)) >= limits[regimes, :-1]).sum(axis=1)
+            visited[step] = regimes
             shocks = rng.standard_normal((count, n))
             levels = model.intercepts + model.exog_coefs @ row
             for k in set(regimes.tolist()):
@@ -188,7 +207,7 @@ class Courses:
                 noise = np.einsum("ij,mj->mi", factors[k], shocks[own])
                 values[step, own] = levels[k] + lagged + noise
             state = np.hstack([values[step], state[:, :-n]])
-        return values
+        return values, visited
 
     @np.errstate(divide="ignore")
     def _joint_logs(self, values: Floats) -> Floats:

@@ -157,6 +157,7 @@ class Fit(Fitted):
         shortfall: Sequence[float] = (),
         exog: ArrayLike | None = None,
         seed: int = 0,
+        regime: int | None = None,
     ) -> pd.DataFrame:
         """A row for each series and step: id, step, mean, std, median, lo_80, ..., regime_0, ...
 
@@ -168,13 +169,21 @@ class Fit(Fitted):
                 probability over one half.
             exog: The covariates' future, a row for each step.
             seed: For the steps at which the courses of regimes are too many to list.
+            regime: A scenario: the next step is in this regime, and the chain goes on from there.
         """
-        request = Request(horizon, levels, quantiles, shortfall, seed)
+        request = Request(horizon, levels, quantiles, shortfall, seed, regime)
         forecaster = Forecaster(self.model, self.hold_back)
         return forecaster.forecast(self._table.with_future(exog), request)
 
     def sample_paths(
-        self, horizon: int, *, paths: int = 1000, exog: ArrayLike | None = None, seed: int = 0
+        self,
+        horizon: int,
+        *,
+        paths: int = 1000,
+        exog: ArrayLike | None = None,
+        seed: int = 0,
+        regime: int | None = None,
+        with_regimes: bool = False,
     ) -> pd.DataFrame:
         """Simulated futures: a row for each `id` and step. A column is one path of all the series.
 
@@ -183,9 +192,13 @@ class Fit(Fitted):
             paths: How many to draw.
             exog: The covariates' future, a row for each step.
             seed: The same seed gives the same paths.
+            regime: A scenario: the next step is in this regime, and the chain goes on from there.
+            with_regimes: Return two such tables side by side, under `value` and `regime`.
         """
-        table, request = self._table.with_future(exog), Request(horizon, seed=seed)
-        return Forecaster(self.model, self.hold_back).sample_paths(table, request, paths)
+        table, request = self._table.with_future(exog), Request(horizon, seed=seed, regime=regime)
+        return Forecaster(self.model, self.hold_back).sample_paths(
+            table, request, paths, with_regimes=with_regimes
+        )
 
     def apply(self, table: ArrayLike, *, exog: ArrayLike | None = None) -> "Fit":
         """The same parameters on a separate stretch, which starts from the long-run shares.
