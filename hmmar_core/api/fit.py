@@ -140,6 +140,7 @@ class Fit(Fitted):
             self.diagnostics,
             robust,
             level,
+            self._training[1].n_obs if self._training else None,
         )
 
     def forecast(

@@ -65,6 +65,7 @@ def summarise(
     diagnostics: pd.DataFrame,
     robust: bool,
     level: float,
+    trained_on: int | None = None,
 ) -> Summary:
     caption = "Regimes: expected duration in steps, long-run share, largest inverse AR root"
     if model.transition_names:
@@ -72,7 +73,7 @@ def summarise(
     regimes = regime_table(model).rename(lambda k: regime_name(k, descriptions[k]))
     return laid_out(
         [
-            *estimates(f"HM-MAR({cell.spec})", cell, hold_back, params, robust, level),
+            *estimates(f"HM-MAR({cell.spec})", cell, hold_back, params, robust, level, trained_on),
             caption,
             regimes.round({"share": 6}),
             " ".join([describe_process(model), *parameters_of(model).remarks]),
@@ -83,9 +84,18 @@ def summarise(
 
 
 def estimates(
-    title: str, cell: Cell[Any], hold_back: int, params: pd.DataFrame, robust: bool, level: float
+    title: str,
+    cell: Cell[Any],
+    hold_back: int,
+    params: pd.DataFrame,
+    robust: bool,
+    level: float,
+    trained_on: int | None,
 ) -> list[str | pd.DataFrame]:
-    """The blocks with which every summary opens."""
+    """The blocks with which every summary opens.
+
+    If the parameters were fitted to other data, `trained_on` is the count of those.
+    """
     params[["z", "p_value"]] = params[["z", "p_value"]].round({"z": 2, "p_value": 4})
     params.loc[params["note"] == "boundary", "estimate"] = params["estimate"].round(8)
     criteria = "   ".join(f"{name.upper()} {value:.2f}" for name, value in cell.criteria.items())
@@ -93,6 +103,12 @@ def estimates(
     if cell.status == "ok":
         starts = counted(len(cell.starts.loglik), "start")
         outcome = f"Converged. {cell.starts.hits} of {starts} reached this maximum."
+    if trained_on is not None:
+        doubt = "" if cell.status == "ok" else f" That fit is {cell.status}: {cell.reason}."
+        outcome = (
+            "Not fitted to these data, so this is no maximum. The estimates and their errors are "
+            f"from {counted(trained_on, 'training observation')}.{doubt}"
+        )
     return [
         f"{title}: {cell.n_obs} observations, {hold_back} held back, "
         f"{counted(cell.n_params, 'parameter')}\n"

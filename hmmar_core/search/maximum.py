@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Integers
+from ..arrays import Floats, Integers
 from ..errors import InputError
 from ..kernel.em import COLLAPSED, SETTLED
 from ..model.arguments import to_document
@@ -23,6 +24,7 @@ from .em_fitter import EmFitter
 from .fitter import Fitter, Helpers
 from .general_fitter import GeneralFitter
 from .generations import search_for
+from .leftovers import Errors, normal_loglik, with_far_values
 from .likelihood import Likelihood
 from .options import Search
 from .race import Race
@@ -47,7 +49,8 @@ class CellJob(NamedTuple):
         shape = len(sample.values), sample.hold_back, sample.exog_names, sample.driver_names
         exposures = [part.exposure for part in sample.parts.values() if part.exposure is not None]
         data = [sample.values, sample.covariates, sample.driving, sample.bounds, *exposures]
-        return (self.spec, self.search, self.goal, starts, shape), data
+        ends = str(sample.index[0]), str(sample.index[-1])  # a cell's reason may name its steps
+        return (self.spec, self.search, self.goal, starts, shape, ends), data
 
     def fit(self, workers: int = 1) -> Cell:
         return fit_cell(self.sample, self.spec, self.search, self.warm, workers, goal=self.goal)
@@ -99,6 +102,12 @@ def fit_cell(
     )
     model = numbered(replace(model, mean=mean), sample, smoothed.probabilities, search.numbering)
     status, reason = _verdict(race, best, model, sample)
+    ends = outcomes(race, ranking, ancestors)
+    if model.regimes > 1 and model.distribution.scaled:
+        cures = "use exclude" if model.distribution.heavy_tailed else "use exclude, or t noise"
+        errors_of = partial(_errors, fitter, sample)
+        plain = normal_loglik(cell.n_obs, np.array([[fitter.design.unit**2]]))
+        status, reason = with_far_values((status, reason), race, ends, errors_of, plain, cures)
     if model.chain.driver_names and not reason:
         reason = likelihood.chain.doubt(model.chain, model.smooth(sample))
     return replace(
@@ -107,7 +116,7 @@ def fit_cell(
         reason=reason,
         model=model,
         trace=np.append(race.trace(best) + fitter.loglik_shift, cell.loglik),
-        starts=outcomes(race, ranking, ancestors),
+        starts=ends,
     )
 
 
@@ -143,6 +152,15 @@ def _verdict(race: Race, best: int, model: Parameters, sample: Sample) -> tuple[
                 f"({repeats} of {len(values)}); set min_sigma to keep such a regime"
             )
     return status_of(race, best, reason)
+
+
+def _errors(fitter: Fitter, sample: Sample, params: Floats) -> Errors:
+    """Of a regime's hidden states, the one with the least error stands for it."""
+    model, steps = fitter.model_of(params), sample.observed
+    sizes = np.abs(sample.response[:, None] - model.conditionals(sample)[0])[steps]
+    least = [sizes[:, model.regime_of_states == k].min(axis=1) for k in range(model.regimes)]
+    probabilities = model.smooth(sample).probabilities[steps]
+    return Errors(sample.steps[steps], np.transpose(least)[..., None], probabilities)
 
 
 def status_of(race: Race, best: int, reason: str) -> tuple[Status, str]:

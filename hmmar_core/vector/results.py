@@ -125,9 +125,10 @@ class Fit(Fitted):
         title = f"MS-VAR({self._cell.spec}) of {len(self.model.names)} series"
         params, described = self.inference(robust=robust, level=level), self.descriptions
         regimes = words.regime_table(self.model).rename(lambda k: regime_name(k, described[k]))
+        trained_on = self._training.n_obs if self._training else None
         return laid_out(
             [
-                *estimates(title, self._cell, self.hold_back, params, robust, level),
+                *estimates(title, self._cell, self.hold_back, params, robust, level, trained_on),
                 "Regimes: expected duration in steps, long-run share, largest inverse root",
                 regimes.round({"share": 6}),
                 words.describe_process(self.model),

@@ -1,7 +1,9 @@
 """The search for each cell's best sound maximum, and the choice among the cells."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,12 +19,13 @@ from ..search.choice import Choice
 from ..search.fitter import Helpers
 from ..search.generations import search_for
 from ..search.grid import LARGEST_VALUE, Grid
+from ..search.leftovers import Errors, normal_loglik, with_far_values
 from ..search.maximum import outcomes, status_of
 from ..search.options import Search
 from ..search.race import Race
 from ..threads import thread_pool
 from ..words import counted, listing
-from .density import evidence
+from .density import evidence, means
 from .design import Design
 from .fitter import VectorFitter, steps_for_parameters
 from .parameters import Parameters, reordered, spreads, to_document
@@ -53,7 +56,8 @@ class VectorJob(NamedTuple):
         table = self.table
         shape = table.names, table.hold_back, table.clock.exog_names
         start = self.warm and to_document(self.warm)
-        return (self.spec, self.search, start, shape), [table.values, table.clock.covariates]
+        ends = str(table.clock.index[0]), str(table.clock.index[-1])  # a reason may name steps
+        return (self.spec, self.search, start, shape, ends), [table.values, table.clock.covariates]
 
     def fit(self, workers: int = 1) -> VectorCell:
         return fit_cell(self.table, self.spec, self.search, workers, self.warm)
@@ -137,6 +141,16 @@ def fit_cell(
         model = design.model_of(race.runs.params[best])
     except (InputError, np.linalg.LinAlgError):  # a covariance has collapsed altogether
         return replace(cell, status="degenerate", reason=reason or EXACT, starts=starts)
+    with suppress(InputError, np.linalg.LinAlgError):  # as above, in a degenerate run
+        errors_of = partial(_errors, design, table)
+        status, reason = with_far_values(
+            (status, reason),
+            race,
+            starts,
+            errors_of,
+            _plain_loglik(table, spec.order),
+            "use exclude",
+        )
     cell, smoothed = scored(cell, model, table)
     return replace(
         cell,
@@ -186,6 +200,20 @@ def _verdict(race: Race, table: Table) -> tuple[Status, str]:
             f"({table.names[repeats.argmax()]!r} repeats its last value {repeats.max()} times)"
         )
     return status_of(race, race.leader, reason)
+
+
+def _plain_loglik(table: Table, order: int) -> float:
+    """Of a VAR with one regime."""
+    regressors, values = table.regressors(order)[table.complete], table.response[table.complete]
+    errors = values - regressors @ np.linalg.lstsq(regressors, values)[0]
+    return normal_loglik(len(errors), errors.T @ errors / len(errors))
+
+
+def _errors(design: Design, table: Table, params: Floats) -> Errors:
+    model, steps = design.model_of(params), table.complete
+    sizes = np.abs(table.response[:, None] - means(model, table))
+    probabilities = evidence(model, table).smoothed.probabilities
+    return Errors(table.clock.steps[steps], sizes[steps], probabilities[steps])
 
 
 def _numbered(model: Parameters, table: Table, smoothed: Floats, search: Search) -> Parameters:
