@@ -1,6 +1,7 @@
 """All that `hmmar_flows` uses of the core, beside the public names. It is not public itself."""
 
 from . import limits
+from .api.backtesting import KNOWN_COVARIATES
 from .api.selection import selection_of
 from .api.summary import describe_process
 from .arrays import Columns, Flags, Floats, Integers
@@ -30,7 +31,7 @@ from .recipes.explanation import holidays_hint
 from .recipes.holdout import Holdout, hold_out
 from .recipes.plain import Plain
 from .recipes.recipe import Earlier, Fits, Outcome, Recipe
-from .recipes.rolling_origins import Original, RollingOrigins
+from .recipes.rolling_origins import REFIT_FAILED, Original, RollingOrigins
 from .search.cell import Cell, Starts, Status
 from .search.choice import Choice
 from .search.maximum import CellJob, fit_cell

@@ -10,6 +10,7 @@ import pandas as pd
 from hmmar_core import InputError, vector
 from hmmar_core.engine import (
     Cell,
+    Original,
     Rounds,
     Spec,
     Table,
@@ -104,6 +105,9 @@ class JointMethod(Method[JointFits]):
     @property
     def backtest_plan(self) -> VectorBacktestPlan:
         return self.config.joint_backtest_plan
+
+    def original(self, group: Sequence[Series]) -> Original[Table]:
+        return Original(table_of(group), self.config.transformation)
 
     def scored(
         self, group: Sequence[Series], blocks: Sequence[pd.DataFrame], failures: Failures

@@ -7,7 +7,16 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import pandas as pd
 
-from hmmar_core.engine import Cell, Choice, Floats, RollingOrigins, Rounds, Spec, Transform
+from hmmar_core.engine import (
+    Cell,
+    Choice,
+    Floats,
+    Original,
+    RollingOrigins,
+    Rounds,
+    Spec,
+    Transform,
+)
 
 from ..config.schema import Config
 from ..ingest import Panel, Series
@@ -111,6 +120,10 @@ class Method(ABC, Generic[Fitted]):
     def backtested(self, stored: FittedModel[Any], group: Sequence[Series]) -> Any:
         """The data that the `backtest_plan` forecasts."""
         return stored.modelled(group)
+
+    @abstractmethod
+    def original(self, group: Sequence[Series]) -> Original[Any]:
+        """The same data in the file's units."""
 
     @abstractmethod
     def scored(

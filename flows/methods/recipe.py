@@ -12,8 +12,10 @@ from hmmar_core.engine import (
     Choice,
     Earlier,
     Fits,
+    Original,
     Rounds,
     Sample,
+    Transform,
     numbering,
 )
 
@@ -85,6 +87,10 @@ class RecipeMethod(Method[Fits]):
 
     def backtested(self, stored: FittedModel[Sample], group: Sequence[Series]) -> Sample:
         return history_of(group) if self.config.recipe.seasonal else stored.modelled(group)
+
+    def original(self, group: Sequence[Series]) -> Original[Sample]:
+        transform = Transform() if self.config.recipe.seasonal else self.config.transformation
+        return Original(history_of(group), transform)
 
     def scored(
         self, group: Sequence[Series], blocks: Sequence[pd.DataFrame], failures: Failures

@@ -30,6 +30,11 @@ Record = TypeVar("Record")
 _DELAYS = [1.0, 3.0, 9.0]  # seconds before each further try
 
 
+def _in_a_backtest() -> bool:
+    session = open_session()
+    return session is not None and session.command == "backtest"
+
+
 def _is_transient(_task: Any, _run: Any, state: Any) -> bool:
     return isinstance(state.result(raise_on_failure=False), TransientError)
 
@@ -49,7 +54,7 @@ def ingest(source: Source | Job, *, workspace: Folder = None, **settings: Any) -
         job = Job(source, settings, workspace)
         delivery.check(job)
     try:
-        data = ingest_stage.ingest(job)
+        data = ingest_stage.ingest(job, for_backtest=_in_a_backtest())
     except TransientError as error:
         if task_run.run_count <= len(_DELAYS):  # Prefect then adds its own delay
             time.sleep(max(error.wait - _DELAYS[task_run.run_count - 1], 0))
@@ -87,10 +92,8 @@ def forecast(selections: Selections) -> Forecasts:
     Args:
         selections: What `select` gave.
     """
-    session = open_session()
-    is_backtest = session is not None and session.command == "backtest"
     selections = _checked(selections, Selections, "forecast", "select")
-    return forecast_stage.forecast(selections, check_on_last_values=not is_backtest)
+    return forecast_stage.forecast(selections, check_on_last_values=not _in_a_backtest())
 
 
 @task(**UNCACHED)

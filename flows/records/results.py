@@ -71,6 +71,7 @@ class Findings:
     challenger: "Findings | None" = None  # of a refit: these, with what it held back
     seen: Mapping[str | None, Series] = field(default_factory=dict)  # what a refit forecast from
     track_record: TrackRecord | None = None
+    score: dict[str, float] | None = None  # of a backtest: of all its series together
 
     @property
     def single(self) -> SeriesResult | None:

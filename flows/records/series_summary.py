@@ -138,6 +138,7 @@ class BacktestSummary(Record):
     of: str | None = None
     verdict: list[str]
     first_step: dict[str, dict[str, Number]]  # by model, and then by score
+    failed_refits: int | None = None  # the origins that kept an earlier model
 
 
 @dataclass(slots=True, kw_only=True)
@@ -164,6 +165,7 @@ class SeriesSummary(Record):
     effects: EffectsSummary | None = None
     holdout: HoldoutScores | NoHoldout | None = None
     backtest: BacktestSummary | None = None
+    score: dict[str, Number] | None = None  # of a backtest, in the file's units
     # A refit keeps these for the next one.
     settings_hash: str | None = None
     recent_residuals: list[Number] | None = None

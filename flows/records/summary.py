@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
 from .failures import Failures, listed
-from .record import Record, null_beside
+from .record import Number, Record, null_beside
 from .series_summary import SeriesSummary
 from .verdict import Trouble, Verdict
 
@@ -33,6 +33,7 @@ class JobSummary(Record):
     data_hash: str
     notes: list[str]
     warnings: list[str]
+    score: dict[str, Number] | None = None  # of a backtest: of all its series together
     # Of a refit. The three numbers are of registered versions.
     verdicts: list[Verdict] = field(default_factory=list)
     force: bool | None = None

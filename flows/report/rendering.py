@@ -51,6 +51,7 @@ def summarise(
         data_hash=snapshot.data_hash(panel.series),
         notes=list(panel.notes),
         warnings=list(dict.fromkeys(warnings)),
+        score=findings.score,
         verdicts=list(findings.verdicts),
         layout=layout,
         series=series,

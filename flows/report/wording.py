@@ -8,7 +8,16 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from hmmar_core.engine import DISTRIBUTIONS, VOLATILITIES, calendar, counted, listing, regime_name
+from hmmar_core.engine import (
+    DISTRIBUTIONS,
+    KNOWN_COVARIATES,
+    VOLATILITIES,
+    calendar,
+    counted,
+    listing,
+    regime_name,
+    significant_winner,
+)
 
 from ..records.series_summary import (
     Form,
@@ -251,10 +260,22 @@ def backtest_tally(summary: JobSummary) -> str | None:
     scores = [one.backtest.first_step for one in summary.series if one.backtest]
     if not scores:
         return None
-    lost = {
-        name: sum(s[name]["crps"] < s["hmmar"]["crps"] for s in scores) for name in ("ar", "naive")
-    }
-    return (
-        f"On one-step CRPS, the AR baseline beats hmmar on {lost['ar']:,} of {len(scores):,} "
-        f"series, and the naive forecast on {lost['naive']:,}."
+    ar, naive = (Counter(_winner(one, name) for one in scores) for name in ("ar", "naive"))
+    tally = (
+        f"On one-step CRPS, hmmar beats the AR baseline on {ar[1]:,} of {len(scores):,} series and "
+        f"loses to it on {ar[-1]:,}. It beats the naive forecast on {naive[1]:,} and loses to it "
+        f"on {naive[-1]:,}. Only significant gaps count."
     )
+    if any(one.backtest and KNOWN_COVARIATES in one.backtest.verdict for one in summary.series):
+        tally += f" {KNOWN_COVARIATES}"
+    if kept := sum(bool(one.backtest and one.backtest.failed_refits) for one in summary.series):
+        tally += f" In {kept:,} series, some origins had no sound fit and kept an earlier model."
+    return tally
+
+
+def _winner(scores: dict[str, dict[str, float]], baseline: str) -> int:
+    theirs = scores[baseline]
+    if None in (theirs["crps"], scores["hmmar"]["crps"], theirs["dm_crps"], theirs["p_crps"]):
+        return 0
+    lead = theirs["crps"] - scores["hmmar"]["crps"]
+    return significant_winner(lead, theirs["dm_crps"], theirs["p_crps"])

@@ -1,26 +1,35 @@
 """A further stage after `forecast`: forecasts from earlier origins, and their scores."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from hmmar_core import InputError
-from hmmar_core.engine import RollingOrigins
+from hmmar_core.engine import REFIT_FAILED, Original, RollingOrigins, losses
 
 from ..execution.context import ExecutionContext
 from ..execution.spreading import in_batches
+from ..ingest import Series
 from ..ingest.panel import iso_times
 from ..methods.method import Scored
 from ..records.failures import listing_failure
 from ..records.fitted_model import ById
-from ..records.results import SeriesResult, tidied
+from ..records.results import SeriesResult, plain, tidied
 from ..records.series_summary import BacktestSummary
 from ..records.tables import columns_of
 from .forecast import Forecasts
 from .groups import Group
+
+
+class Block(NamedTuple):
+    """The forecasts from some origins."""
+
+    forecasts: pd.DataFrame  # of the data that are backtested, by every model
+    in_file_units: pd.DataFrame  # hmmar's quantiles
 
 
 def backtest(forecasts: Forecasts, context: ExecutionContext) -> Forecasts:
@@ -33,31 +42,65 @@ def backtest(forecasts: Forecasts, context: ExecutionContext) -> Forecasts:
         group = Group(series, method)
         with listing_failure(group.id, failures):
             tested = method.backtested(results[series[0].id].stored, series)
-            calls = [partial(_run, plan, tested, block) for block in plan.blocks(tested)]
+            original = method.original(series)
+            calls = [partial(_run, plan, tested, original, block) for block in plan.blocks(tested)]
             planned.append((group, calls))
 
     done = in_batches(context.spread, "Backtesting", [c for _, calls in planned for c in calls])
     scored: ById[Scored] = {}
+    row_scores: ById[pd.DataFrame] = {}
     for group, calls in planned:
-        blocks = list(islice(done, len(calls)))
+        outcomes = list(islice(done, len(calls)))
         with listing_failure(group.id, failures):
-            for reason in (block for block in blocks if isinstance(block, str)):
+            for reason in (one for one in outcomes if isinstance(one, str)):
                 raise InputError(reason)
-            scored |= method.scored(group.series, blocks, failures)
+            blocks = [one for one in outcomes if isinstance(one, Block)]
+            scored |= method.scored(group.series, [one.forecasts for one in blocks], failures)
+            row_scores |= _row_scores([one for one in group.series if one.id in scored], blocks)
     in_own_units = forecasts.data.config.recipe.seasonal
-    with_scores = [_with_scores(results[id], one, in_own_units) for id, one in scored.items()]
-    return Forecasts(forecasts.data, with_scores, failures, {})
+    with_scores = [
+        _with_scores(results[id], one, _means([row_scores[id]]), in_own_units)
+        for id, one in scored.items()
+    ]
+    score = _means(list(row_scores.values())) if scored else None
+    return Forecasts(forecasts.data, with_scores, failures, {}, score)
 
 
-def _run(plan: RollingOrigins[Any, Any], tested: object, block: range) -> pd.DataFrame | str:
+def _run(
+    plan: RollingOrigins[Any, Any], tested: object, original: Original[Any], block: range
+) -> Block | str:
     """The block's forecasts, or the reason why it has none."""
     try:
-        return plan.run(tested, block)
+        return Block(*plan.run_in_both_units(tested, original, block))
     except InputError as error:
         return f"The backtest stopped near row {block.start + 1}: {error}"
 
 
-def _with_scores(result: SeriesResult, scored: Scored, in_own_units: bool) -> SeriesResult:
+def _row_scores(group: Sequence[Series], blocks: Sequence[Block]) -> ById[pd.DataFrame]:
+    """The scores of each forecast in the file's units, which no setting of a model changes."""
+    forecasts = pd.concat([block.in_file_units for block in blocks], ignore_index=True)
+    if "id" in forecasts:
+        by_id = dict(list(forecasts.groupby("id")))
+    else:
+        by_id = {series.id: forecasts for series in group}
+    return {
+        series.id: losses.row_scores(
+            by_id.get(series.id, forecasts[:0]),  # a joint model's series may end before any origin
+            losses.error_scale(series.values.to_numpy(), series.frequency),
+        )
+        for series in group
+    }
+
+
+def _means(row_scores: Sequence[pd.DataFrame]) -> dict[str, float]:
+    """A forecast that overflows is not skipped: it leaves the score with no value."""
+    means: dict[str, float] = plain(pd.concat(row_scores).mean(skipna=False).to_dict())
+    return means
+
+
+def _with_scores(
+    result: SeriesResult, scored: Scored, score: dict[str, float], in_own_units: bool
+) -> SeriesResult:
     forecasts = scored.tables["backtest.csv"]
     times = {name: iso_times(pd.Index(forecasts[name])) for name in ("origin", "time")}
     tables = scored.tables | {"backtest.csv": forecasts.assign(**times)}
@@ -67,9 +110,10 @@ def _with_scores(result: SeriesResult, scored: Scored, in_own_units: bool) -> Se
         of=result.summary.value if in_own_units else result.summary.modelled,
         verdict=scored.verdict,
         first_step=first.set_index("model").drop(columns="step").to_dict("index"),
+        failed_refits=forecasts["origin"][forecasts[REFIT_FAILED]].nunique(),
     )
     return replace(
         result,
         tables={**result.tables, **{name: columns_of(table) for name, table in tables.items()}},
-        summary=replace(result.summary, backtest=tidied(summary)),
+        summary=replace(result.summary, backtest=tidied(summary), score=score),
     )

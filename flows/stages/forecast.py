@@ -26,6 +26,7 @@ class Forecasts:
         results: Sequence[SeriesResult],
         failures: Failures,
         verdicts: Verdicts,
+        score: dict[str, float] | None = None,
     ) -> None:
         if data.needs_a_result and not results:
             raise all_failed(failures)
@@ -33,13 +34,15 @@ class Forecasts:
         self.results = results
         self.failures = failures
         self.verdicts = verdicts  # of a refit, on the fits alone
+        self.score = score  # of a backtest
 
     def __repr__(self) -> str:
         return f"<Forecasts of {self.data.config.name}: {len(self.results):,} series>"
 
     @cached_property
     def findings(self) -> Findings:
-        return Findings(self.results, self.failures, "partial" if self.failures else "ok")
+        status = "partial" if self.failures else "ok"
+        return Findings(self.results, self.failures, status, score=self.score)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

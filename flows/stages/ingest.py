@@ -11,6 +11,7 @@ from ..ingest.panel import long_table
 from ..methods import method_of
 from .across import AcrossSeries
 from .groups import Group
+from .held_covariates import with_held_covariates
 from .sample import sampled
 
 
@@ -40,6 +41,8 @@ class Data:
         return {"data": long_table(self.panel)}
 
 
-def ingest(job: Job) -> Data:
+def ingest(job: Job, *, for_backtest: bool = False) -> Data:
     panel = sampled(job.read(), job.config)
+    if for_backtest and not job.config.sink:  # a database must not get a forecast from guesses
+        panel = with_held_covariates(panel, job.config)
     return Data(panel, job.config.as_read(panel.options), job)

@@ -147,7 +147,7 @@ class Run:
         for result in (findings.challenger or findings).results:
             if result.fresh:
                 self.log_result(result)
-        metrics = _job_metrics(summary)
+        metrics = _job_metrics(summary) | _score_metrics(summary.score)
         tags = {"hmmar.status": summary.status, DESCRIPTION: description(summary, findings)}
         if summary.verdicts:
             metrics |= _refit_metrics(summary.verdicts)
@@ -275,11 +275,15 @@ def _job_metrics(summary: JobSummary) -> dict[str, Any]:
 
 
 def _metrics(summary: SeriesSummary) -> dict[str, Any]:
-    """The winner's figures, and the backtest's at its first step."""
+    """The winner's figures, and the backtest's at its first step and over all its steps."""
     metrics = {name: getattr(summary.selected, name) for name in _METRICS}
     for model, scores in summary.backtest.first_step.items() if summary.backtest else ():
         metrics |= {f"backtest.{model}.{name}": value for name, value in scores.items()}
-    return metrics
+    return metrics | _score_metrics(summary.score)
+
+
+def _score_metrics(score: Mapping[str, float] | None) -> dict[str, Any]:
+    return {f"score.{name}": value for name, value in (score or {}).items()}
 
 
 def _refit_metrics(verdicts: Sequence[Verdict]) -> dict[str, Any]:

@@ -24,6 +24,8 @@ from ..words import counted
 from .fitting import for_records
 from .model import Model
 
+KNOWN_COVARIATES = "The covariates are taken as known: each forecast used their actual values."
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
@@ -52,9 +54,7 @@ def caveats(forecasts: pd.DataFrame) -> list[str]:
             "sound model, so hmmar kept its last sound one."
         )
     if "left_out" in origins:
-        sentences.append(
-            "The covariates are taken as known: each forecast used their actual later values."
-        )
+        sentences.append(KNOWN_COVARIATES)
         sentences += [
             f"At {len(rows)} of {total} the models did without {names}, whose effect the past "
             "could not yet show."

@@ -44,7 +44,10 @@ def test_one_series(backtest, monthly, settings):
 
 def test_many_series_are_listed_from_the_worst(backtest, long_table):
     lines, result = backtest(long_table(list("abcdefghij")), horizon=2)
-    assert lines[1].startswith("On one-step CRPS")
+    first = result.tables["scores"].query("step == 1 and model == 'naive'")
+    signs = np.sign(first["dm_crps"][first["p_crps"] < 0.05])
+    assert 0 < len(signs) < len(first)
+    assert f"naive forecast on {sum(signs > 0)} and loses to it on {sum(signs < 0)}." in lines[1]
     crps = result.tables["scores"].query("step == 1").set_index(["model", "id"])["crps"]
     ratios = (crps["hmmar"] / np.minimum(crps["ar"], crps["naive"])).nlargest(8)
     assert [line.split()[0] for line in lines[6:14]] == list(ratios.index)

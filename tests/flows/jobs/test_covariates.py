@@ -71,7 +71,7 @@ def test_a_backtest_says_what_it_did_without(client):
     table.loc[100] = [np.nan, False]
     result = hmmar_flows.backtest(table.astype(float), exog="=event", horizon=1, **ONE)
     assert "without =event" in result.summary["backtest"]["verdict"][-1]
-    assert ",'=event\n" in Path("output/series/backtest.csv").read_text()
+    assert ",'=event," in Path("output/series/backtest.csv").read_text()
     assert hmmar_flows.reproduce(result.summary["run_id"]).identical
 
 
