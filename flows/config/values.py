@@ -142,10 +142,10 @@ def as_last_bound(given: object) -> object:
 
 def as_spans(given: object) -> object:
     """Reads "FROM..TO", and lists of such or of pairs."""
-    spans = Exclusion.of(given).spans
-    for span in spans:
+    exclusion = Exclusion.of(given)
+    for span in exclusion.spans:
         span.check()
-    return [str(span) for span in spans]
+    return exclusion.texts
 
 
 def as_folder(given: object) -> object:

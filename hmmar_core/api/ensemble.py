@@ -1,7 +1,7 @@
 """`auto`, and what it returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from ..forecast.filtering import Filtering
 from ..forecast.request import Request
 from ..model.mix import Mix
 from ..recipes.defaults import default_recipe
+from ..series.exclusion import Exclusion, Spans
 from ..series.intake import as_sample, warn_of_absent_periods, with_future
 from ..series.sample import Sample
 from ..threads import worker_count
@@ -110,6 +111,7 @@ def auto(
     season: int | None = None,
     holidays: object = None,
     exog: ArrayLike | None = None,
+    exclude: Spans = None,
     seed: int = 0,
     workers: int | None = None,
     progress: bool = False,
@@ -126,16 +128,19 @@ def auto(
         holidays: A country, a region or a market as the `holidays` package names it, such as "US",
             "DE-BY" or "NYSE"; or a table of dates and names, which should cover the future too.
         exog: Covariates, a row for each value. Further rows are their future.
+        exclude: Spans that are gaps to every estimate, while the forecast sees them. See `fit`.
         seed: The same seed gives the same bits.
         workers: Threads; by default, one for each core. The bits do not depend on them.
         progress: Show a bar on standard error.
     """
     recipe = default_recipe(auto=True, season=season, seed=seed, holidays=holidays)
+    recipe = replace(recipe, exclude=Exclusion.of(exclude))
     history = as_sample(y, exog, 0, None)
+    recipe.exclude.warn_of_idle_spans(history)
     warn_of_absent_periods(history)
     outcome = recipe.run(history, worker_count(workers), progress)
     assert outcome.members is not None
-    best = fit_of(outcome.choice.winner, outcome.choice.sample, outcome.choice.search)
+    best = fit_of(outcome.choice.winner, outcome.choice.whole, outcome.choice.search)
     return Ensemble(
         outcome.members, best, outcome.explanation, recipe.warnings(outcome), outcome.mix, history
     )

@@ -44,7 +44,7 @@ class Fit(Fitted):
 
     @property
     def y(self) -> pd.Series:
-        """The series that was fitted, with the values that were held back."""
+        """The series that was fitted, with the values that were held back or excluded."""
         return pd.Series(self._sample.values, self._sample.index, copy=True)
 
     @property
@@ -108,10 +108,11 @@ class Fit(Fitted):
 
     @property
     def diagnostics(self) -> pd.DataFrame:
-        """Ljung-Box and Jarque-Bera tests on the quantile residuals."""
-        return residual_tests(
-            self.residuals["quantile_residual"].to_numpy(), len(self._cell.spec.terms.lag_names)
-        )
+        """Ljung-Box and Jarque-Bera tests on the quantile residuals, but for excluded values."""
+        sample = self._sample.blanked
+        predicted = self._parameters.filter(sample).log_predicted
+        residuals = one_step_residuals(self._parameters, sample, predicted)["quantile_residual"]
+        return residual_tests(residuals.to_numpy(), len(self._cell.spec.terms.lag_names))
 
     @property
     def params(self) -> pd.DataFrame:
@@ -258,12 +259,12 @@ class Fit(Fitted):
 
     def _on(self, model: Parameters, sample: Sample) -> "Fit":
         warn_of_absent_periods(sample, stacklevel=4)
-        cell = scored(self._cell, model, sample)[0]
+        cell = scored(self._cell, model, sample.blanked)[0]
         return Fit(model_of(model), cell, sample, self._search, self._trained)
 
     @property
     def _trained(self) -> tuple[Parameters, Sample]:
-        return self._training or (self._parameters, self._sample)
+        return self._training or (self._parameters, self._sample.blanked)
 
     def _mix(self, uncertain: bool) -> Mix:
         uncertainty = Uncertainty.of(*self._trained) if uncertain else None

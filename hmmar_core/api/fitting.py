@@ -12,6 +12,7 @@ from ..model.spec import ChosenLags, Dynamics, Initial, Noise, Orders, Volatilit
 from ..search.maximum import fit_cell
 from ..search.options import Criterion, Degeneracy, Search
 from ..search.plan import ORDERS, REGIMES, Plan
+from ..series.exclusion import Exclusion, Spans
 from ..series.intake import warn_of_absent_periods
 from ..threads import worker_count
 from .fit import Fit, fit_of
@@ -37,6 +38,7 @@ def fit(
     shared: Sequence[str] = (),
     fixed: Mapping[str, float] | None = None,
     groups: ArrayLike | None = None,
+    exclude: Spans = None,
     warm_start: Model | None = None,
     hold_back: int | None = None,
     seed: int = 0,
@@ -72,6 +74,9 @@ def fit(
         fixed: Parameters that are not estimated, by their names in `params`, such as
             {"lag2[0]": 0, "transition[1,0]": 0}. "lag2" is for all regimes, as is "lag2-11".
         groups: A label for each row. Each label's rows are a sequence, and all share the model.
+        exclude: Spans that are gaps to the estimate, while the filter and the forecast see them,
+            as in [("2020-03", "2020-09")]. Both bounds are inside. They are dates, whole periods
+            such as "2020Q2", or the labels of an undated series.
         warm_start: A model to start from as well; with `restarts=0`, the only start.
         hold_back: How many first values serve only as lags; by default `order`.
         seed: The same seed gives the same bits, whatever `workers` is.
@@ -91,9 +96,11 @@ def fit(
             "fit takes one value for regimes, dynamics, noise and volatility. For lists, use "
             "select."
         )
-    sample = plan.sample(y, exog, transition_exog, groups)
+    exclusion = Exclusion.of(exclude)
+    sample = plan.sample(y, exog, transition_exog, groups, exclusion)
+    exclusion.warn_of_idle_spans(sample)
     warn_of_absent_periods(sample)
-    cell = fit_cell(sample, spec, plan.search, workers=worker_count(workers))
+    cell = fit_cell(sample.blanked, spec, plan.search, workers=worker_count(workers))
     if cell.model is None:
         raise InputError(f"Cannot fit {spec}: {cell.reason.rstrip('.')}.")
     if cell.reason:
@@ -121,6 +128,7 @@ def select(
     shared: Sequence[str] = (),
     fixed: Mapping[str, float] | None = None,
     groups: ArrayLike | None = None,
+    exclude: Spans = None,
     warm_start: Model | None = None,
     hold_back: int | None = None,
     seed: int = 0,
@@ -147,7 +155,9 @@ def select(
     parameter. A cell that cannot be fitted is a row of the table, with a reason.
     """
     plan = Plan.of(for_records(locals()))
-    sample = plan.sample(y, exog, transition_exog, groups)
+    exclusion = Exclusion.of(exclude)
+    sample = plan.sample(y, exog, transition_exog, groups, exclusion)
+    exclusion.warn_of_idle_spans(sample)
     warn_of_absent_periods(sample)
     return selection_of(plan.select(sample, worker_count(workers), progress))
 

@@ -74,11 +74,11 @@ class Selection:
             groups: A label for each of those future rows, if the fit has several groups.
         """
         request = Request(horizon, levels, quantiles, shortfall, seed)
-        sample = with_future(self._choice.sample, exog, transition_exog, groups)
+        sample = with_future(self._choice.whole, exog, transition_exog, groups)
         preparation = Preparation(hold_back=sample.hold_back, **self._choice.model.spec.needs)
         members = members_of(self._choice, preparation, average, parameter_uncertainty)
         return tables.forecast(Mix(members), sample, request)
 
 
 def selection_of(choice: Choice) -> Selection:
-    return Selection(fit_of(choice.winner, choice.sample, choice.search), choice.criterion, choice)
+    return Selection(fit_of(choice.winner, choice.whole, choice.search), choice.criterion, choice)

@@ -41,7 +41,9 @@ class _Run(NamedTuple):
 class Filtering:
     def __init__(self, mix: Mix, history: Sample, horizon: int) -> None:
         """`history` is in the series' own units. No forecast will be longer than `horizon`."""
-        self.mix, self.history, self.horizon = mix, history, horizon
+        self.mix = mix
+        self.history = mix.exclusion.marked_if_possible(history)
+        self.horizon = horizon
 
     def predictive(self, stop: int, horizon: int) -> Predictive:
         """Given the first `stop` values."""
@@ -109,7 +111,8 @@ class Filtering:
         member, season = self.mix.members[0], self.mix.season
         model, sample = member.model, self.sample_of(member)
         if season and member.preparation.steady_season is None:
-            level = self.adjusted.values[~np.isnan(self.adjusted.values)][-1]
+            levels = member.preparation.admitted(self.adjusted).values
+            level = levels[~np.isnan(levels)][-1]
             slope = member.preparation.transform.level(level)[1]
             if season.multiplicative:
                 slope = slope * level
@@ -144,7 +147,8 @@ class Filtering:
 
     def _adjusted(self, preparation: Preparation) -> Sample:
         """What a member sees: the history without its season and the values that were set aside."""
-        return self._without_season(self._cleaned, preparation)
+        adjusted = self._without_season(self._cleaned, preparation)
+        return adjusted if adjusted.excluded is None else adjusted.each(preparation.admitted)
 
     @cached_property
     def _cleaned(self) -> Sample:

@@ -11,6 +11,7 @@ from ..season.anchor import Anchor
 from ..season.set_aside import SetAside
 from ..season.shape import Season
 from ..series.calendar import natural_seasons
+from ..series.exclusion import Exclusion
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from .parameters import Parameters
@@ -35,6 +36,7 @@ class Mix:
     never_negative: bool = False
     covariates: tuple[str, ...] | None = None  # the user's, if the first member lacks some
     set_aside: SetAside = SetAside()  # noqa: RUF009
+    exclusion: Exclusion = Exclusion()  # what it was not estimated on  # noqa: RUF009
 
     @classmethod
     def of(cls, model: Parameters, hold_back: int, uncertainty: Uncertainty | None = None) -> Self:

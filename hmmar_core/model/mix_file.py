@@ -12,6 +12,7 @@ from ..season.dated import DatedEffects
 from ..season.holidays import Holidays
 from ..season.set_aside import SetAside
 from ..season.shape import Season
+from ..series.exclusion import Exclusion
 from ..series.preparation import Preparation
 from ..series.transform import Transform
 from . import arguments
@@ -37,6 +38,7 @@ def to_document(mix: Mix) -> Document:
         "never_negative": mix.never_negative,
         "covariates": mix.covariates,
         "set_aside": _lists(mix.set_aside),
+        **({"exclude": mix.exclusion.texts} if mix.exclusion else {}),
     }
 
 
@@ -56,6 +58,7 @@ def from_document(document: Mapping[str, Any], preparation: Preparation) -> Mix:
             document["never_negative"],
             _tuple(document.get("covariates")),
             SetAside(aside.get("launch"), tuple(map(tuple, aside.get("outliers", ())))),
+            Exclusion.of(document.get("exclude")),
         )
         if abs(sum(member.weight for member in members) - 1) > 1e-8:
             raise ValueError("their weights do not sum to 1")

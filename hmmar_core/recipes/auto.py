@@ -9,8 +9,9 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..forecast.filtering import Filtering
 from ..inference.suitability import shown_season
-from ..model.mix import Mix
+from ..model.mix import Member, Mix
 from ..parts.distribution import Distribution
 from ..progress import progress_bar
 from ..search.choice import Choice
@@ -18,6 +19,7 @@ from ..search.rounds import Rounds
 from ..season.anchor import Anchor
 from ..season.set_aside import SetAside, launch_row
 from ..series.calendar import natural_seasons
+from ..series.exclusion import check_some_are_left
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from ..series.transform import Transform
@@ -25,7 +27,7 @@ from . import simple, sparse
 from .auto_fits import AutoFits
 from .continuous import Continuous
 from .explanation import describe_set_aside, explain, holidays_hint, last_value_doubt
-from .recipe import Earlier, Outcome, Recipe
+from .recipe import Earlier, Outcome, Recipe, impossible_values
 from .renewal import Renewal
 from .weights import LEAST_WEIGHT, Candidate, weights_of
 
@@ -70,6 +72,7 @@ class Auto(Recipe[AutoFits]):
             raise InputError(_NOT_WITH.format("transition_exog or groups (--pooled)"))
         if np.isnan(history.values).all():
             raise InputError("The series is too short: it has no values.")
+        check_some_are_left(history)
         self.check_dates(history)
         self.plan.specs[0].distribution_kind.check_values(history)
 
@@ -82,11 +85,14 @@ class Auto(Recipe[AutoFits]):
 
     def fit(self, history: Sample, earlier: Earlier | None = None) -> Rounds[AutoFits]:
         """There is no incumbent: a mix's weights move smoothly, where a winner would flip."""
-        fits = yield from self._fit_members(self.exclude.blanked(history), earlier)
+        history = self.exclude.marked(history)
+        self.check(history)
+        fits = yield from self._fit_members(history.blanked, earlier)
+        if history.excluded is not None:
+            fits = replace(fits, history=history, anchor=Anchor.of(history))
         return replace(fits, cells=[member.cell for member in (*fits.fitted, *fits.settled)])
 
     def _fit_members(self, history: Sample, earlier: Earlier | None) -> Rounds[AutoFits]:
-        self.check(history)
         launch = launch_row(history.values)
         past = history.window(launch, len(history.values)) if launch else history
         place = Anchor.of(past).own_place(past)
@@ -117,7 +123,7 @@ class Auto(Recipe[AutoFits]):
         best = candidates[int(weights.argmax())]
         alike = best.preparation, best.motion
         family = [one.cell for one in candidates if (one.preparation, one.motion) == alike]
-        return Choice(family, best.cell, best.sample, self.plan.search, "bic")
+        return Choice(family, best.cell, _with_excluded_values(best, fits), self.plan.search, "bic")
 
     def finish(self, fits: AutoFits, choice: Choice) -> Outcome:
         candidates, weights = self._weighed(fits)
@@ -136,8 +142,16 @@ class Auto(Recipe[AutoFits]):
         members = tuple(
             one.member(weight, before_launch) for one, weight in zip(chosen, weights, strict=True)
         )
-        never_negative = bool(np.nanmin(history.values) >= 0)
-        mix = Mix(members, season, fits.anchor, never_negative, history.exog_names, fits.set_aside)
+        never_negative = bool(np.nanmin(history.blanked.values) >= 0)
+        mix = Mix(
+            members,
+            season,
+            fits.anchor,
+            never_negative,
+            history.exog_names,
+            fits.set_aside,
+            self.exclude,
+        )
         table = pd.DataFrame(map(_row, weights, chosen))
         said = describe_set_aside(mix, history)
         if chosen[0].why:
@@ -146,6 +160,7 @@ class Auto(Recipe[AutoFits]):
             said += explain(mix, table, past, fits.periods, self.season, self.transform)
         hint = holidays_hint(past, season.periods) if season and not self.holidays else None
         doubts = [*fits.doubts, *filter(None, [last_value_doubt(fits.set_aside)])]
+        doubts += impossible_values(mix, history)
         return Outcome(mix, choice, table, [*said, *fits.notes, *filter(None, [hint])], doubts)
 
     def warnings(self, outcome: Outcome) -> list[str]:
@@ -173,6 +188,18 @@ class Auto(Recipe[AutoFits]):
         if season:
             past = season.adjust(past, Anchor.of(past).own_place(past), Preparation(covariates=()))
         return [simple.member(past)], np.ones(1)
+
+
+def _with_excluded_values(candidate: Candidate, fits: AutoFits) -> Sample:
+    """Its sample, with the excluded values prepared like the others."""
+    history = fits.history
+    if history.excluded is None:
+        return candidate.sample
+    assert candidate.cell.model is not None
+    since_launch = history.window(len(history.values) - len(fits.past.values), len(history.values))
+    member = Member(1.0, candidate.cell.model, candidate.preparation)
+    mix = Mix((member,), fits.season, Anchor.of(since_launch), set_aside=fits.set_aside)
+    return Filtering(mix, since_launch, 0).sample_of(member)
 
 
 def _row(weight: float, candidate: Candidate) -> dict[str, object]:

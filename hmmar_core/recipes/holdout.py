@@ -48,6 +48,7 @@ class Holdout:
 
 def hold_out(recipe: Recipe, history: Sample, request: Request, workers: int) -> Holdout:
     """Raises an `InputError` that says why, if the series allows no such check."""
+    history = recipe.exclude.marked(history)
     room = int(_LARGEST_SHARE * len(history.values))
     horizon = max(min(request.horizon, room), 1)
     seasons = natural_seasons(history.calendar)
@@ -58,12 +59,13 @@ def hold_out(recipe: Recipe, history: Sample, request: Request, workers: int) ->
     held = horizon * min(max(wanted, _FEWEST_FORECASTS), _MOST_FORECASTS, room // horizon)
     seen = held + max(_VALUES_FITTED, _CYCLES_FITTED * longest, 4 * held)
     history = history.window(max(len(history.values) - seen, 0), len(history.values))
-    values, first = history.values, len(history.values) - held
+    values = history.blanked.values  # those that are fitted or scored
+    first = len(values) - held
     if min(np.isfinite(part).sum() for part in (values[:first], values[first:])) < _FEWEST_VALUES:
         raise InputError("The series has too few values to hold some out.")
 
     if history.exog_names:  # an event that first comes in the held-out values cannot be learnt
-        history = history.keeping(estimable(history.window(0, first)))
+        history = history.keeping(estimable(history.blanked.window(0, first)))
     mix = recipe.run(history.window(0, first), workers).mix
     request, parts = replace(request, horizon=horizon, quantiles=(), shortfall=()), []
     origins = range(first, len(values), horizon)
@@ -73,12 +75,14 @@ def hold_out(recipe: Recipe, history: Sample, request: Request, workers: int) ->
         columns = forecast_columns(mix, past, request, lambda _: None)
         parts.append(pd.DataFrame(columns | {"average": average}))
     periods = mix.season.periods if mix.season and mix.season.periods else (1,)
-    period, naive = _best_naive(values, origins, periods)
+    period, naive = _best_naive(history.values, values, origins, periods)
     rows = pd.concat(parts).set_axis(history.index[first:])
     return Holdout(rows.assign(naive=naive, actual=values[first:]), horizon, period, first)
 
 
-def _best_naive(values: Floats, origins: range, periods: Sequence[int]) -> tuple[int, Floats]:
+def _best_naive(
+    values: Floats, scored: Floats, origins: range, periods: Sequence[int]
+) -> tuple[int, Floats]:
     """The season whose last cycle foretold the held-out values best, and those forecasts. On hours
     with a weekly pattern, the last day would be too easy to beat.
     """
@@ -92,5 +96,5 @@ def _best_naive(values: Floats, origins: range, periods: Sequence[int]) -> tuple
         )
         for period in periods
     }
-    best = min(made, key=lambda period: np.nanmean(np.abs(made[period] - values[origins.start :])))
+    best = min(made, key=lambda period: np.nanmean(np.abs(made[period] - scored[origins.start :])))
     return best, made[best]

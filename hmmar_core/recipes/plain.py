@@ -16,7 +16,7 @@ from ..season.rates import estimate_rates
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from .explanation import describe_season
-from .recipe import Earlier, Fits, Outcome, Recipe
+from .recipe import Earlier, Fits, Outcome, Recipe, impossible_values
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,7 +28,7 @@ class PlainFits(Fits):
 @dataclass(frozen=True)
 class Plain(Recipe[PlainFits]):
     def fit(self, history: Sample, earlier: Earlier | None = None) -> Rounds[PlainFits]:
-        history = self.exclude.blanked(history)
+        history = self.exclude.marked(history)
         plan, counts = self.plan, self.of_counts
         preparation = Preparation(
             self.transform, plan.held_back, counts=counts, **plan.specs[0].needs
@@ -42,9 +42,16 @@ class Plain(Recipe[PlainFits]):
             anchor, periods = Anchor.of(history), [n for n in [self.season] if n and n > 1]
             place = anchor.own_place(history)
             if counts:
-                season = estimate_rates(history, place, periods, self.holidays, tested=False)
+                season = estimate_rates(
+                    history.blanked, place, periods, self.holidays, tested=False
+                )
             elif found := estimate_season(
-                history, place, periods, self.holidays, tested=False, logs=self.transform.logs
+                history.blanked,
+                place,
+                periods,
+                self.holidays,
+                tested=False,
+                logs=self.transform.logs,
             ):
                 season = found.season
             if season is None or (periods and not season.periods):
@@ -72,10 +79,11 @@ class Plain(Recipe[PlainFits]):
     def finish(self, fits: PlainFits, choice: Choice) -> Outcome:
         members = members_of(choice, fits.preparation, self.average, self.parameter_uncertainty)
         explanation = describe_season(fits.season, fits.history.calendar) if fits.season else []
-        return Outcome(Mix(members, fits.season, fits.anchor), choice, explanation=explanation)
+        mix = Mix(members, fits.season, fits.anchor, exclusion=self.exclude)
+        return Outcome(mix, choice, None, explanation, impossible_values(mix, fits.history))
 
     def warnings(self, outcome: Outcome) -> list[str]:
-        return doubts(outcome.choice)
+        return [*outcome.doubts, *doubts(outcome.choice)]
 
     def narrowed(self, outcome: Outcome) -> Self:
         specs = [member.model.spec for member in outcome.mix.members]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any, Generic, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 from typing_extensions import TypeVar
 
@@ -24,6 +25,7 @@ from ..series.calendar import months_a_step
 from ..series.exclusion import Exclusion
 from ..series.sample import Sample
 from ..series.transform import Transform
+from ..words import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +101,7 @@ class Recipe(ABC, Generic[FitsT]):
 
     def check(self, history: Sample) -> None:
         """Refuse a series of which no stretch could be fitted."""
-        self.plan.check(history)
+        self.plan.check(self.exclude.marked(history))
 
     def check_dates(self, history: Sample) -> None:
         dated = history.calendar and Anchor.of(history).time
@@ -133,3 +135,17 @@ class Recipe(ABC, Generic[FitsT]):
         fit_round = partial(fit_on_threads, workers=workers, progress=progress)
         fits = complete(self.fit(history), fit_round)
         return self.finish(fits, self.choose(fits))
+
+
+def impossible_values(mix: Mix, history: Sample) -> list[str]:
+    """A warning, if some members cannot see an excluded value, as logs cannot see a zero."""
+    unseen = np.zeros(len(history.values), dtype=bool)
+    if history.excluded is not None:
+        for preparation in {member.preparation for member in mix.members}:
+            unseen |= np.isnan(history.each(preparation.admitted).values)
+    if not (count := int((unseen & ~np.isnan(history.values)).sum())):
+        return []
+    return [
+        f"A model of logs or of counts cannot take {counted(count, 'excluded value')} of zero or "
+        "less. Its filter and its forecast have a gap there too."
+    ]

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic, Literal, NamedTuple
+from typing import Any, Generic, Literal, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,17 @@ from ..model.spec import Spec
 from ..parts.posterior import Smoothed
 from ..series.sample import Sample
 
+
+class Data(Protocol):
+    @property
+    def blanked(self) -> Any:
+        """The same kind of data, with gaps in place of the excluded values."""
+
+
 Status = Literal["ok", "unconverged", "degenerate", "failed"]
 # What a cell holds and what it was fitted to: those of one series, unless a vector model says so.
 ModelT = TypeVar("ModelT", default=Parameters)
-DataT = TypeVar("DataT", default=Sample)
+DataT = TypeVar("DataT", bound=Data, default=Sample)
 
 SAME_MAXIMUM = 0.05  # in log-likelihood, which is 0.1 in BIC
 THIN = "in every start, a regime rested on a handful of points"

@@ -18,9 +18,15 @@ _NEGLIGIBLE = 1e-3  # of the weight in an averaged forecast
 class Choice(Generic[ModelT, DataT]):
     cells: Sequence[Cell[ModelT]]
     winner: Cell[ModelT]  # one of them, which has a model
-    sample: DataT
+    whole: DataT  # with the excluded values, as the filter and the forecast see it
     search: Search
     criterion: Criterion
+
+    @property
+    def sample(self) -> DataT:
+        """What the cells were fitted to."""
+        blanked: DataT = self.whole.blanked
+        return blanked
 
     @property
     def model(self) -> ModelT:

@@ -14,6 +14,7 @@ from ..model.restrictions import check_names
 from ..model.spec import Spec, grid
 from ..parts.mean.design import check_drivers, standardise
 from ..parts.mean.terms import Terms
+from ..series.exclusion import Exclusion, check_some_are_left
 from ..series.intake import as_sample
 from ..series.lags import Lags
 from ..series.sample import Sample
@@ -63,7 +64,7 @@ class Plan(Grid):
 
     def jobs(self, sample: Sample, warm: Parameters | None = None) -> list[CellJob]:
         return [
-            CellJob(sample, spec, self.search, warm if warm and warm.spec == spec else None)
+            CellJob(sample.blanked, spec, self.search, warm if warm and warm.spec == spec else None)
             for spec in self.specs
         ]
 
@@ -73,10 +74,11 @@ class Plan(Grid):
         exog: ArrayLike | None,
         transition_exog: ArrayLike | None,
         groups: ArrayLike | None,
+        exclusion: Exclusion,
     ) -> Sample:
         """The observations that all cells share, if any model can be fitted to them."""
         sample = as_sample(y, exog, self.held_back, None, transition_exog, groups)
-        sample = sample.each(lambda part: replace(part, **self.specs[0].needs))
+        sample = exclusion.marked(sample.each(lambda part: replace(part, **self.specs[0].needs)))
         self.check(sample)
         return sample
 
@@ -87,6 +89,9 @@ class Plan(Grid):
                     f"The group {id!r} is too short: all its values are held back as lags."
                 )
         self.specs[0].distribution_kind.check_values(sample)
+        check_some_are_left(sample)
+        whole = sample
+        sample = whole.blanked
         values = sample.response[sample.observed]
         if len(values) < FEWEST_OBSERVATIONS:
             raise InputError(
@@ -94,13 +99,13 @@ class Plan(Grid):
                 f"the {sample.hold_back} held back as lags leave {len(values)}. At least "
                 f"{FEWEST_OBSERVATIONS} are needed; supply more data, or lower the order."
             )
-        size = np.nanmax(np.abs(sample.values))
         if np.ptp(values) <= 1e-14 * np.abs(values).max():
             raise InputError(
                 f"The series is constant at {values[0]:g}, so there is nothing to fit."
             )
-        if not 1 / LARGEST_VALUE < size < LARGEST_VALUE:
-            raise InputError(f"Values of size {size:g} cannot be squared safely. Rescale them.")
+        for size in (np.nanmax(np.abs(one.values)) for one in (sample, whole)):
+            if not 1 / LARGEST_VALUE < size < LARGEST_VALUE:
+                raise InputError(f"Values of size {size:g} cannot be squared safely. Rescale them.")
         if sample.exog_names:
             standardise(
                 sample, Terms(intercept=self.specs[0].intercept)

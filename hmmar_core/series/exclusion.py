@@ -1,5 +1,6 @@
 """The spans that an estimate does without. To it they are gaps, and to the filter they are not."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
@@ -8,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Flags
-from ..errors import InputError
+from ..errors import FitWarning, InputError
 from .sample import Sample
 from .spans import Span
+
+# As a user gives them: pairs of bounds, or texts such as "2020-03..2020-09".
+Spans = str | Iterable[object] | None
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,10 @@ class Exclusion:
 
     def __bool__(self) -> bool:
         return bool(self.spans)
+
+    @property
+    def texts(self) -> list[str]:
+        return [str(span) for span in self.spans]
 
     @classmethod
     def of(cls, given: object) -> Self:
@@ -44,14 +52,23 @@ class Exclusion:
             flags |= span.covers(times)
         return flags
 
-    def blanked(self, sample: Sample) -> Sample:
-        """With a gap in place of each excluded value."""
-        return sample.each(self._blanked) if self else sample
+    def marked(self, sample: Sample) -> Sample:
+        """With its `excluded` values flagged. Flags that it has stay, as they may be of changes."""
+        if not self or sample.excluded is not None:
+            return sample
+        return sample.each(lambda part: replace(part, excluded=self.covers(part.past_times)))
 
-    def _blanked(self, part: Sample) -> Sample:
-        values = np.where(self.covers(part.past_times), np.nan, part.values)
-        drivers = part.drivers and replace(part.drivers, values=values)
-        return replace(part, values=values, drivers=drivers)
+    def marked_if_possible(self, sample: Sample) -> Sample:
+        """For a stored model, whose spans may be dates while its new data have none."""
+        try:
+            return self.marked(sample)
+        except InputError:
+            return sample
+
+    def warn_of_idle_spans(self, sample: Sample, stacklevel: int = 3) -> None:
+        parts = sample.parts.values()
+        for doubt in self.idle_spans((part.past_times, ~np.isnan(part.values)) for part in parts):
+            warnings.warn(doubt, FitWarning, stacklevel=stacklevel)
 
     def idle_spans(self, series: Iterable[tuple[pd.Index, Flags]]) -> list[str]:
         """A warning for each span that holds no value. Series are (times, has a value)."""
@@ -59,6 +76,11 @@ class Exclusion:
         for times, has_value in series:
             idle = [span for span in idle if not (span.covers(times) & has_value).any()]
         return [f"The excluded span {span} holds no value, so it changes nothing." for span in idle]
+
+
+def check_some_are_left(sample: Sample) -> None:
+    if sample.is_excluded.any() and np.isnan(sample.blanked.values).all():
+        raise InputError("exclude covers every value, so none is left to estimate on. Narrow it.")
 
 
 def _is_one_bound(given: object) -> bool:

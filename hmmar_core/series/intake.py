@@ -180,8 +180,10 @@ def _extended(sample: Sample, new: Given) -> Sample:
     if len(known) and not same_labels(known[:count], labels[: len(known)]):
         raise InputError("The new values and their covariates have different times.")
     times = sample.times if len(known) >= count else past.append(labels)
+    excluded = None if sample.excluded is None else np.pad(sample.excluded, (0, count))
     return replace(
         sample,
+        excluded=excluded,
         values=np.append(sample.values, new.numbers),
         exog=exog,
         index=sample.index.append(labels if later is None else new.index),

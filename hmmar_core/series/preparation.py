@@ -28,7 +28,15 @@ class Preparation:
         """A trend needs the `positions` of the rows, and of the steps that will be forecast."""
         return history.each(lambda part: self._sample(part, positions))
 
+    def admitted(self, history: Sample) -> Sample:
+        """With a gap for each excluded value that has no log, or that no count can be."""
+        if history.excluded is None or not (self.transform.logs or self.counts):
+            return history
+        impossible = history.values <= 0 if self.transform.logs else history.values < 0
+        return history.with_gaps(history.excluded & impossible)
+
     def _sample(self, history: Sample, positions: Integers | None) -> Sample:
+        history = self.admitted(history)
         values = self.transform.apply(history.values, history.index)
         check_length(len(values), self.hold_back)
         lost, given = int(self.transform.differences), history.exog_names
@@ -61,6 +69,7 @@ class Preparation:
             exog=exog,
             exog_names=names,
             hold_back=self.hold_back,
+            excluded=history.excluded_after(self.transform),
             derivation=derivation,
             lags=self.lags,
             lagged_covariates=self.lagged_covariates,

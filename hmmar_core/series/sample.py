@@ -14,6 +14,7 @@ from .calendar import future_index, infer_frequency
 from .inputs import match_columns
 from .labels import as_text, same_labels
 from .lags import Lags
+from .transform import Transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,31 @@ class Sample:
     exposure: Floats | None = None  # (n or more,): a known factor on each step's mean
     lagged_covariates: bool = False  # whether a value needs its own covariates to serve as a lag
     lead_in: int = 0  # first steps that never count, and are there for the chain to pass through
+    excluded: Flags | None = None  # (n,): values that the filter sees, and no estimate does
+
+    @property
+    def blanked(self) -> "Sample":
+        """What an estimate sees: a gap in place of each excluded value."""
+        return self if self.excluded is None else self._blanked
+
+    @cached_property
+    def _blanked(self) -> "Sample":
+        return self.each(lambda part: replace(part.with_gaps(part.is_excluded), excluded=None))
+
+    @property
+    def is_excluded(self) -> Flags:
+        return np.zeros(len(self.values), dtype=bool) if self.excluded is None else self.excluded
+
+    def with_gaps(self, rows: Flags) -> "Sample":
+        """Of one sequence."""
+        drivers = self.drivers and self.drivers.with_gaps(rows)
+        return replace(self, values=np.where(rows, np.nan, self.values), drivers=drivers)
+
+    def excluded_after(self, transform: Transform) -> Flags | None:
+        """A change is excluded if either of its two values is."""
+        if self.excluded is None or not transform.differences:
+            return self.excluded
+        return self.excluded[1:] | self.excluded[:-1]
 
     @cached_property
     def calendar(self) -> str | None:
@@ -232,6 +258,7 @@ class Sample:
             times=self.times[start:],
             exog=self.exog[start:],
             exposure=None if self.exposure is None else self.exposure[start:],
+            excluded=None if self.excluded is None else self.excluded[part],
             keys=None,
             drivers=self.drivers and self.drivers.window(start, stop),
         )

@@ -30,6 +30,7 @@ class Sequences(Sample):
         values = np.concatenate([part.values for part in parts])
         exog = np.vstack([part.exog[: len(part.values)] for part in parts])
         shared = first.exog_names, first.hold_back
+        is_marked = any(part.excluded is not None for part in parts)
         return cls(
             values,
             index,
@@ -38,6 +39,7 @@ class Sequences(Sample):
             *shared,
             left_out=first.left_out,
             differenced=first.differenced,
+            excluded=np.concatenate([part.is_excluded for part in parts]) if is_marked else None,
             members=members,
         )
 

@@ -70,7 +70,7 @@ class Span:
             return self._dated_sides(times.end_time)[0], self._dated_sides(times.start_time)[1]
         if isinstance(times, pd.DatetimeIndex):
             return self._dated_sides(times)
-        if pd.api.types.is_numeric_dtype(times):
+        if pd.api.types.is_numeric_dtype(times.infer_objects()):
             places = times.to_numpy(dtype=float)
             first = -np.inf if self.first is None else _number(self.first)
             last = np.inf if self.last is None else _number(self.last)

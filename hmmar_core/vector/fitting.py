@@ -14,6 +14,7 @@ from ..limits import MAX_REGIMES, whole_number
 from ..model.numbering import Numbering
 from ..recipes.baselines import Naive
 from ..search.options import Criterion, Degeneracy, Search
+from ..series.exclusion import Exclusion, Spans
 from ..series.intake import warn_of_absent_periods
 from ..threads import worker_count
 from ..words import listing
@@ -31,6 +32,7 @@ def fit(
     regimes: int = 2,
     order: int = 1,
     exog: ArrayLike | None = None,
+    exclude: Spans = None,
     intercept: bool = True,
     hold_back: int | None = None,
     seed: int = 0,
@@ -49,6 +51,8 @@ def fit(
         regimes: The number of regimes. Each has its own intercepts, lag matrices and covariance.
         order: The number of lags.
         exog: Covariates of every series, a row for each step. Further rows are their future.
+        exclude: Spans that are gaps to the estimate, while the filter and the forecast see them,
+            as for one series.
         intercept: False fixes every intercept at zero.
         hold_back: How many first rows serve only as lags; by default `order`.
         seed: The same seed gives the same bits, whatever `workers` is.
@@ -65,14 +69,14 @@ def fit(
     _refuse(unsupported, "fit")
     whole_number("regimes", regimes, 1, MAX_REGIMES)
     plan = VectorPlan.of(locals() | {"orders": [order], "criterion": "bic"})
-    own, spec = plan.prepared(Table.of(table, exog)), plan.specs[0]
+    own, spec = plan.prepared(_table(table, exog, exclude)), plan.specs[0]
     warn_of_absent_periods(own.clock)
-    cell = fit_cell(own, spec, plan.search, worker_count(workers))
+    cell = fit_cell(own.blanked, spec, plan.search, worker_count(workers))
     if cell.model is None:
         raise InputError(f"Cannot fit {spec}: {cell.reason.rstrip('.')}.")
     state = "doubtful" if cell.status == "ok" else cell.status
     doubts = [f"The fit of {spec} is {state}: {cell.reason}."] if cell.reason else []
-    for doubt in lost_steps(own) + doubts:
+    for doubt in lost_steps(own.blanked) + doubts:
         warnings.warn(doubt, FitWarning, stacklevel=2)
     return fit_of(cell, own)
 
@@ -84,6 +88,7 @@ def select(
     orders: int | Iterable[int] = ORDERS,
     criterion: Criterion = "bic",
     exog: ArrayLike | None = None,
+    exclude: Spans = None,
     intercept: bool = True,
     hold_back: int | None = None,
     seed: int = 0,
@@ -110,7 +115,7 @@ def select(
     """
     _refuse(unsupported, "select")
     plan = VectorPlan.of(locals())
-    own = plan.prepared(Table.of(table, exog))
+    own = plan.prepared(_table(table, exog, exclude))
     warn_of_absent_periods(own.clock)
     return selection_of(plan.select(own, worker_count(workers), progress))
 
@@ -130,6 +135,7 @@ def backtest(
     orders: int | Iterable[int] = ORDERS,
     criterion: Criterion = "bic",
     exog: ArrayLike | None = None,
+    exclude: Spans = None,
     intercept: bool = True,
     hold_back: int | None = None,
     seed: int = 0,
@@ -159,9 +165,16 @@ def backtest(
     _refuse(unsupported, "backtest")
     grid, request = VectorPlan.of(locals()), Request(horizon, levels, quantiles, seed=seed)
     plan = VectorBacktestPlan(request, origins, window, refit_every, select_every, naive, grid)
-    own = Table.of(table, exog)
+    own = _table(table, exog, exclude)
     warn_of_absent_periods(own.clock)
     return Backtest(*plan.gather(plan.run_all(own, worker_count(workers), progress)))
+
+
+def _table(given: ArrayLike, exog: ArrayLike | None, exclude: Spans) -> Table:
+    exclusion = Exclusion.of(exclude)
+    table = Table.of(given, exog).marked(exclusion)
+    exclusion.warn_of_idle_spans(table.any_value, stacklevel=4)
+    return table
 
 
 def _refuse(options: Mapping[str, Any], function: str) -> None:

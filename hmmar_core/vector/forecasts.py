@@ -11,6 +11,7 @@ from ..forecast.request import Request, generator
 from ..forecast.tables import finite_steps, path_table
 from ..limits import MAX_PATH_VALUES, whole_number
 from ..parts.distribution.mixture import Mixture
+from ..series.exclusion import Exclusion
 from ..series.sample import regime_names
 from ..series.sequences import with_ids
 from ..series.transform import Transform
@@ -29,10 +30,16 @@ class Forecaster:
     model: Parameters
     hold_back: int
     transform: Transform = Transform()  # noqa: RUF009
+    exclusion: Exclusion = Exclusion()  # what it was not estimated on  # noqa: RUF009
 
     def modelled(self, table: Table) -> Table:
-        matched = table.matched(self.model.names, self.model.exog_names).holding_back(0)
+        matched = self._matched(table).holding_back(0)
         return matched.transformed(self.transform).holding_back(self.hold_back)
+
+    def _matched(self, table: Table) -> Table:
+        table = table.matched(self.model.names, self.model.exog_names)
+        clock = self.exclusion.marked_if_possible(table.clock)
+        return replace(table, clock=clock).admitted(self.transform)
 
     @np.errstate(over="ignore", invalid="ignore")
     def forecast(self, table: Table, request: Request) -> pd.DataFrame:
@@ -82,7 +89,7 @@ class Forecaster:
     ) -> tuple[Courses, Floats]:
         """The law at the last row, in the series' levels or their logs; and the covariates."""
         model, transform = self.model, self.transform
-        table = table.matched(model.names, model.exog_names)
+        table = self._matched(table)
         exog: Floats = np.empty((request.horizon, 0))
         if model.exog_names:
             exog = table.clock.future_covariates(request.horizon)

@@ -78,7 +78,9 @@ class Fit(Fitted):
         """What set each regime apart in the training data, such as "volatile; gdp low"."""
         if self._training:
             return self._training.descriptions
-        return words.descriptions(self.model, self._table, self._evidence.smoothed.probabilities)
+        table = self._table.blanked
+        smoothed = evidence(self.model, table).smoothed.probabilities
+        return words.descriptions(self.model, table, smoothed)
 
     @property
     def spells(self) -> pd.DataFrame:
@@ -99,8 +101,11 @@ class Fit(Fitted):
 
     @property
     def diagnostics(self) -> pd.DataFrame:
-        """Ljung-Box and Jarque-Bera tests on each series' quantile residuals."""
-        return words.diagnostics(self.residuals, self.model.order)
+        """Ljung-Box and Jarque-Bera tests on each series' quantile residuals, but the excluded."""
+        table = self._table.blanked
+        predicted = evidence(self.model, table).filtered.log_predicted
+        residuals = words.one_step_residuals(self.model, table, predicted)
+        return words.diagnostics(residuals, self.model.order)
 
     @property
     def params(self) -> pd.DataFrame:
@@ -223,7 +228,9 @@ class Fit(Fitted):
 
     def _on(self, model: Model, table: Table) -> "Fit":
         warn_of_absent_periods(table.clock, stacklevel=4)
-        return Fit(model, scored(self._cell, model, table)[0], table, self._training or self)
+        return Fit(
+            model, scored(self._cell, model, table.blanked)[0], table, self._training or self
+        )
 
     @cached_property
     def _evidence(self) -> Evidence:
@@ -231,7 +238,7 @@ class Fit(Fitted):
 
     @cached_property
     def _information(self) -> VectorInformation:
-        return VectorInformation(self.model, self._table, self._cell.spec, self.status)
+        return VectorInformation(self.model, self._table.blanked, self._cell.spec, self.status)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -291,4 +298,4 @@ def fit_of(cell: VectorCell, table: Table) -> Fit:
 
 
 def selection_of(choice: VectorChoice) -> Selection:
-    return Selection(fit_of(choice.winner, choice.sample), choice.criterion, choice)
+    return Selection(fit_of(choice.winner, choice.whole), choice.criterion, choice)

@@ -23,6 +23,7 @@ from ..search.leftovers import Errors, normal_loglik, with_far_values
 from ..search.maximum import outcomes, status_of
 from ..search.options import Search
 from ..search.race import Race
+from ..series.exclusion import check_some_are_left
 from ..threads import thread_pool
 from ..words import counted, listing
 from .density import evidence, means
@@ -82,14 +83,19 @@ class VectorPlan(Grid[Parameters, Table]):
         form = warm and (warm.regimes, warm.order)
         return [
             VectorJob(
-                table, spec, self.search, warm if form == (spec.regimes, spec.order) else None
+                table.blanked,
+                spec,
+                self.search,
+                warm if form == (spec.regimes, spec.order) else None,
             )
             for spec in self.specs
         ]
 
     def prepared(self, table: Table) -> Table:
         """The observations that all cells share, if any model can be fitted to them."""
-        table = table.holding_back(self.held_back)
+        prepared = table.holding_back(self.held_back)
+        check_some_are_left(prepared.any_value)
+        table = prepared.blanked
         for name, column in zip(table.names, table.values.T, strict=True):
             if np.isnan(column).all():
                 raise InputError(f"The series {name!r} has no values. Leave it out.")
@@ -101,7 +107,7 @@ class VectorPlan(Grid[Parameters, Table]):
                 f"{table.hold_back} held back as lags leave {len(values)} with every series. At "
                 f"least {needed} are needed; supply more data, fewer series, or a lower order."
             )
-        for name, column, whole in zip(table.names, values.T, table.values.T, strict=True):
+        for name, column, whole in zip(table.names, values.T, prepared.values.T, strict=True):
             if np.ptp(column) <= 1e-14 * np.abs(column).max():
                 raise InputError(f"The series {name!r} is constant at {column[0]:g}. Leave it out.")
             if not 1 / LARGEST_VALUE < (size := np.nanmax(np.abs(whole))) < LARGEST_VALUE:
@@ -110,7 +116,7 @@ class VectorPlan(Grid[Parameters, Table]):
                     "them."
                 )
         Design(table, Spec(1, 0, self.specs[0].intercept))  # names collinear series and covariates
-        return table
+        return prepared
 
 
 def fit_cell(

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Flags, Floats
 from ..errors import InputError
 from ..limits import MAX_SERIES
+from ..series.exclusion import Exclusion
 from ..series.inputs import as_series, as_table
 from ..series.intake import as_sample, extended, with_future
 from ..series.sample import Sample, check_length
@@ -58,6 +59,26 @@ class Table:
     def response(self) -> Floats:
         return self.values[self.hold_back :]
 
+    @property
+    def blanked(self) -> "Table":
+        """What an estimate sees: gaps in place of the excluded rows."""
+        return self if self.clock.excluded is None else self._blanked
+
+    @cached_property
+    def _blanked(self) -> "Table":
+        values = np.where(self.clock.is_excluded[:, None], np.nan, self.values)
+        return replace(self, values=values, clock=self.clock.blanked)
+
+    def marked(self, exclusion: Exclusion) -> Self:
+        return replace(self, clock=exclusion.marked(self.clock))
+
+    def admitted(self, transform: Transform) -> Self:
+        """With a gap for each excluded value that has no log."""
+        if self.clock.excluded is None or not transform.logs:
+            return self
+        impossible = self.clock.excluded[:, None] & (self.values <= 0)
+        return replace(self, values=np.where(impossible, np.nan, self.values))
+
     @cached_property
     def observed(self) -> Flags:
         """The steps that count: they have a value, their covariates, and all the held-back lags."""
@@ -83,6 +104,11 @@ class Table:
 
     def series(self, column: int) -> Sample:
         return replace(self.clock, values=self.values[:, column])
+
+    @property
+    def any_value(self) -> Sample:
+        """A series that has a value in each row where any of them has."""
+        return replace(self.clock, values=np.fmax.reduce(self.values, axis=1))
 
     def holding_back(self, rows: int) -> Self:
         check_length(len(self.values), rows)
@@ -120,13 +146,16 @@ class Table:
     def transformed(self, transform: Transform) -> Self:
         """The modelled series. Differencing drops the first row."""
         columns = []
-        for name, column in zip(self.names, self.values.T, strict=True):
+        for name, column in zip(self.names, self.admitted(transform).values.T, strict=True):
             try:
                 columns.append(transform.apply(column, self.clock.index))
             except InputError as error:
                 raise InputError(f"Column {name!r}: {error}") from None
         clock = self.clock.window(int(transform.differences), len(self.values))
-        clock = replace(clock, values=columns[0], differenced=transform.differences)
+        excluded = self.clock.excluded_after(transform)
+        clock = replace(
+            clock, values=columns[0], differenced=transform.differences, excluded=excluded
+        )
         return replace(self, values=np.column_stack(columns), clock=clock)
 
 

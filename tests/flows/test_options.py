@@ -35,7 +35,8 @@ def flags(command):
 def test_the_functions_agree_with_the_records_that_carry_their_options():
     fit, select, backtest = map(options, (hm.fit, hm.select, hm.backtest))
     carried = {field.name for record in (Spec, Search) for field in dataclasses.fields(record)}
-    assert set(fit) - carried == {"exog", "transition_exog", "groups", "hold_back", "workers"}
+    of_the_data = {"exog", "transition_exog", "groups", "exclude"}
+    assert set(fit) - carried == {*of_the_data, "hold_back", "workers"}
     assert set(fit) ^ set(select) == {"order", "orders", "criterion", "progress"}
     assert {name for name in set(fit) & set(select) if fit[name] != select[name]} == {"regimes"}
     assert select.items() <= backtest.items()
