@@ -102,6 +102,17 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
+def _date_or_text(loader: _Loader, node: yaml.ScalarNode) -> object:
+    """A date that does not exist stays text, so that its key's own check names it."""
+    try:
+        return loader.construct_yaml_timestamp(node)
+    except ValueError:
+        return node.value
+
+
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", _date_or_text)
+
+
 def _read(path: Path) -> dict[str, Any]:
     try:
         settings = yaml.load(_decode(path.read_bytes()), _Loader)

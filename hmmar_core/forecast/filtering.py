@@ -14,6 +14,7 @@ from ..model.parameters import Parameters
 from ..season.baseline import bridged
 from ..season.dated import Placement
 from ..season.shape import PlacedSeason
+from ..series.exclusion import check_some_are_left
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from .branch import Branch
@@ -111,7 +112,8 @@ class Filtering:
         member, season = self.mix.members[0], self.mix.season
         model, sample = member.model, self.sample_of(member)
         if season and member.preparation.steady_season is None:
-            levels = member.preparation.admitted(self.adjusted).values
+            check_some_are_left(self.adjusted)
+            levels = self.adjusted.blanked.values
             level = levels[~np.isnan(levels)][-1]
             slope = member.preparation.transform.level(level)[1]
             if season.multiplicative:
