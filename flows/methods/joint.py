@@ -60,7 +60,7 @@ class JointMethod(Method[JointFits]):
 
     def fit(self, group: Sequence[Series], start: Start | None = None) -> Rounds[JointFits]:
         plan = self.config.joint_plan
-        history = table_of(group)
+        history = table_of(group).marked(self.config.exclusion)
         table = plan.prepared(history.transformed(self.config.transformation))
         history.clock.check_future(self.config.horizon)  # before the fits, and not after them
         warm = self._warm_start(start.model, table) if start else None
@@ -91,14 +91,14 @@ class JointMethod(Method[JointFits]):
         return choice
 
     def current_regimes(self, choice: VectorChoice, group: Sequence[Series]) -> list[int]:
-        filtered = vector_evidence(choice.model, choice.sample).filtered.filtered
+        filtered = vector_evidence(choice.model, choice.whole).filtered.filtered
         return [int(filtered[-1].argmax())] * len(group)
 
     def finish(self, fitted: JointFits, choice: VectorChoice, group: Sequence[Series]) -> Selected:
         transform = self.config.transformation
         hold_back = choice.sample.hold_back
         trainings = {str(one.id): self.training(one, transform, hold_back) for one in group}
-        forecaster = VectorForecaster(choice.model, hold_back, transform)
+        forecaster = VectorForecaster(choice.model, hold_back, transform, self.config.exclusion)
         models = JointModel.for_each_series(forecaster, trainings)
         return Selected(models, choice, vector_doubts(choice))
 

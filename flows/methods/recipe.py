@@ -57,7 +57,7 @@ class RecipeMethod(Method[Fits]):
         return choice.with_model(numbering.like(choice.model, choice.sample, theirs))
 
     def current_regimes(self, choice: Choice, group: Sequence[Series]) -> list[int]:
-        samples = choice.sample.parts.values()
+        samples = choice.whole.parts.values()
         return [int(choice.model.filter(sample).filtered[-1].argmax()) for sample in samples]
 
     def finish(self, fitted: Fits, choice: Choice, group: Sequence[Series]) -> Selected:
@@ -86,7 +86,9 @@ class RecipeMethod(Method[Fits]):
         return self.config.backtest_plan
 
     def backtested(self, stored: FittedModel[Sample], group: Sequence[Series]) -> Sample:
-        return history_of(group) if self.config.recipe.seasonal else stored.modelled(group)
+        if self.config.recipe.seasonal:
+            return self.config.exclusion.marked(history_of(group))
+        return stored.modelled(group)
 
     def original(self, group: Sequence[Series]) -> Original[Sample]:
         transform = Transform() if self.config.recipe.seasonal else self.config.transformation

@@ -16,6 +16,7 @@ from hmmar_core.engine import (
     CellToFit,
     Columns,
     Evidence,
+    Exclusion,
     Floats,
     Kind,
     Parameters,
@@ -120,8 +121,8 @@ class FittedModel(ABC, Generic[Modelled]):
         """From the training data: a row a step, and a column a path."""
 
     @abstractmethod
-    def one_step(self, group: Sequence[Series]) -> ById[OneStep]:
-        """On any stretch of data."""
+    def one_step(self, group: Sequence[Series], exclusion: Exclusion) -> ById[OneStep]:
+        """On any stretch of data. Excluded values are gaps."""
 
     @abstractmethod
     def modelled(self, group: Sequence[Series]) -> Modelled:

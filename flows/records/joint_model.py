@@ -10,6 +10,7 @@ from hmmar_core import InputError
 from hmmar_core.engine import (
     Cell,
     Columns,
+    Exclusion,
     Floats,
     Request,
     Search,
@@ -75,11 +76,17 @@ class JointModel(FittedModel[Table]):
         first = trainings[model.names[0]]
         hold_back = max(first.hold_back or 0, model.order)
         transform = Transform(first.transform, first.scale)
-        return cls.for_each_series(VectorForecaster(model, hold_back, transform), trainings)
+        exclusion = Exclusion.of(entry.get("exclude"))
+        return cls.for_each_series(
+            VectorForecaster(model, hold_back, transform, exclusion), trainings
+        )
 
     def document(self) -> dict[str, Any]:
         series = {id: training.model_dump() for id, training in self.trainings.items()}
-        return vector_parameters.to_document(self.model) | {"joint_series": series}
+        document = vector_parameters.to_document(self.model) | {"joint_series": series}
+        if exclusion := self.forecaster.exclusion:
+            document["exclude"] = exclusion.texts
+        return document
 
     @property
     def model(self) -> VectorParameters:
@@ -125,10 +132,10 @@ class JointModel(FittedModel[Table]):
         drawn = self.forecaster.sample_paths(table_of(group), request, count)
         return {id: paths.drop(columns="id").to_numpy() for id, paths in drawn.groupby("id")}
 
-    def one_step(self, group: Sequence[Series]) -> ById[OneStep]:
+    def one_step(self, group: Sequence[Series], exclusion: Exclusion) -> ById[OneStep]:
         """Each series has residuals of its own. The density is that of them all."""
         forecaster, history = self._suited_to(group)
-        table = forecaster.modelled(history)
+        table = forecaster.modelled(history.marked(exclusion)).blanked
         filtered = vector_evidence(forecaster.model, table).filtered
         residuals = vector_residuals(forecaster.model, table, filtered.log_predicted)
         return {
@@ -194,7 +201,7 @@ class JointModel(FittedModel[Table]):
     def members(
         self, group: Sequence[Series], config: Config, search: Search
     ) -> list[StoredMember]:
-        table = self.modelled(group)
+        table = self.modelled(group).blanked
         loglik = vector_evidence(self.model, table).filtered.logliks.sum()
         return [StoredMember(1.0, loglik, VectorJob(table, self._spec(config), search, self.model))]
 

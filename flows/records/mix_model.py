@@ -11,6 +11,7 @@ from hmmar_core.engine import (
     Cell,
     CellJob,
     Columns,
+    Exclusion,
     Filtering,
     Floats,
     Information,
@@ -108,10 +109,12 @@ class MixModel(FittedModel[Sample]):
             for one in group
         }
 
-    def one_step(self, group: Sequence[Series]) -> ById[OneStep]:
+    def one_step(self, group: Sequence[Series], exclusion: Exclusion) -> ById[OneStep]:
         steps = {}
         for series in group:
-            model, sample = Filtering(self.mix.for_other_data(), self._history(series), 0).leader()
+            history = exclusion.marked(self._history(series))
+            model, whole = Filtering(self.mix.for_other_data(), history, 0).leader()
+            sample = whole.blanked
             filtered = model.filter(sample)
             z = one_step_residuals(model, sample, filtered.log_predicted)["quantile_residual"]
             steps[series.id] = OneStep(z[sample.observed], filtered.logliks[sample.observed])
@@ -204,7 +207,7 @@ class MixModel(FittedModel[Sample]):
         filtering = Filtering(self.mix, history_of(group), 0)
         members = []
         for member in self.mix.members:
-            sample = filtering.sample_of(member)
+            sample = filtering.sample_of(member).blanked
             uphill = CellJob(sample, member.model.spec, search, member.model)
             loglik = member.model.filter(sample).logliks.sum()
             members.append(StoredMember(member.weight, loglik, uphill))

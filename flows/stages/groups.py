@@ -97,7 +97,7 @@ class SelectedGroup:
         first = selected.models[group[0].id]
         common = self.tables
         descriptions = first.descriptions(choice.sample)
-        of_the_past = first.tables(group, choice.sample, descriptions, config.horizon)
+        of_the_past = first.tables(group, choice.whole, descriptions, config.horizon)
         forecasts = first.forecast(group, config.request)
         paths = first.sample_paths(group, config.request, config.paths) if config.paths else {}
 

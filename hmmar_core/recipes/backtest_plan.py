@@ -68,7 +68,7 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
     def check_training(self, history: Sample, origin: int) -> None:
         past = self.training(history, origin)
         next(self.recipe.fit(past), None)  # all that comes before the first cell is fitted
-        if (count := int(np.isfinite(past.values).sum())) < FEWEST_OBSERVATIONS:
+        if (count := int(np.isfinite(past.blanked.values).sum())) < FEWEST_OBSERVATIONS:
             raise InputError(f"The series is too short there, with {counted(count, 'value')}.")
 
     def fit(self, past: Sample, workers: int) -> Outcome:
@@ -78,7 +78,7 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
         return replace(self, recipe=self.recipe.narrowed(outcome))
 
     def forecasts(self, refit: Refit[Sample, Outcome], history: Sample) -> Iterator[Row]:
-        timeline = Timeline(history)
+        timeline = Timeline(self.recipe.exclude.marked(history))
         has_covariates = history.exog_names or history.driver_names
         about = {"left_out": ", ".join(refit.window.past.left_out)} if has_covariates else {}
         for id, training in refit.baseline_window.past.parts.items():
@@ -86,7 +86,7 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
             if not places:
                 continue
             try:
-                simple = self._baselines(refit.fitted.mix, training)
+                simple = self._baselines(refit.fitted.mix, training.blanked)
             except InputError:
                 if id is None:
                     raise
@@ -103,7 +103,7 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
     def original_forecasts(
         self, refit: Refit[Sample, Outcome], history: Sample, original: Original[Sample]
     ) -> Iterator[Row]:
-        timeline = Timeline(history)
+        timeline = Timeline(self.recipe.exclude.marked(history))
         mix = _with_transform(refit.fitted.mix, original.transform)
         lost = int(original.transform.differences)  # so an origin sees a row more of the original
         for id in refit.baseline_window.past.parts:
@@ -134,8 +134,13 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
 
     def training(self, history: Sample, origin: int) -> Sample:
         hold_back = self.recipe.plan.held_back + self.recipe.seasonal
-        past = Timeline(history).between(self.window_start(origin), origin, hold_back)
-        lagged = past.each(lambda part: replace(part, hold_back=min(hold_back, len(part.values))))
+        timeline = Timeline(self.recipe.exclude.marked(history))
+        past = timeline.between(self.window_start(origin), origin, hold_back)
+        if past.is_excluded.any() and np.isfinite(past.blanked.values).sum() < FEWEST_OBSERVATIONS:
+            raise InputError("exclude leaves too few values there.")
+        lagged = past.blanked.each(
+            lambda part: replace(part, hold_back=min(hold_back, len(part.values)))
+        )
         columns = estimable(lagged)
         if not past.driver_names:
             return past.each(lambda part: part.keeping(columns))
@@ -189,7 +194,7 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
         period = self.recipe.season or (*natural_seasons(history.calendar), 1)[0]
         for origin, place in origins.items():
             at = origin - offset
-            past = history.values[:at]
+            past = history.blanked.values[:at]
             actual = self._targets(history, at)
             if np.isnan(actual).all():
                 continue
@@ -201,7 +206,7 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
                 continue
             made = {name: self._steps(one, origin) for name, one in predictives.items()}
             if self.recipe.seasonal and period > 1:
-                laws = baselines.seasonal_naive(past, period, len(actual))
+                laws = baselines.seasonal_naive(history.values[:at], period, len(actual), past)
                 made[SEASONAL] = [Step(law.means[0], law, law.log_density) for law in laws]
             shared = {"scale": baselines.naive_scale(past, period), PLACE: place}
             for name, steps in made.items():
@@ -219,8 +224,8 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
                     }
 
     def _targets(self, history: Sample, origin: int) -> Floats:
-        """The values to forecast, as far as their covariates are known."""
-        actual = history.values[origin : origin + self.request.horizon]
+        """The values to forecast, as far as their covariates are known. NaN is not scored."""
+        actual = history.blanked.values[origin : origin + self.request.horizon]
         actual = until_unknown(actual, history.exog[origin:])
         return until_unknown(actual, history.drivers.exog[origin:]) if history.drivers else actual
 

@@ -66,10 +66,16 @@ def no_change(past: Sample, naive: Naive) -> Mix:
     return Mix.of(model, max(past.hold_back, model.order))
 
 
-def seasonal_naive(values: Floats, period: int, horizon: int) -> list[Mixture]:
-    """Each step repeats the last value of its phase: a random walk for each phase."""
-    errors = _changes(values, period)
-    sigma = max(math.sqrt((errors**2).mean()), _least_spread(values))
+def seasonal_naive(
+    values: Floats, period: int, horizon: int, blanked: Floats | None = None
+) -> list[Mixture]:
+    """Each step repeats the last value of its phase: a random walk for each phase.
+
+    If some values are excluded, its spread comes from the `blanked` ones.
+    """
+    blanked = values if blanked is None else blanked
+    errors = _changes(blanked, period)
+    sigma = max(math.sqrt((errors**2).mean()), _least_spread(blanked))
     laws = []
     for target in range(len(values), len(values) + horizon):
         earlier = np.arange(target % period, len(values), period)

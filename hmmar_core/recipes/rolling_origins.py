@@ -234,7 +234,9 @@ def until_unknown(actual: Floats, covariates: Floats) -> Floats:
 def all_forecasts(blocks: Sequence[pd.DataFrame]) -> pd.DataFrame:
     forecasts = pd.concat(blocks, ignore_index=True)
     if forecasts.empty:
-        raise InputError("Gaps leave no value to forecast at these origins. Ask for more.")
+        raise InputError(
+            "Gaps leave no value to forecast at these origins, or all are excluded. Ask for more."
+        )
     return forecasts
 
 

@@ -52,7 +52,7 @@ class VectorBacktestPlan(RollingOrigins[Table, VectorChoice]):
         return replace(self, plan=replace(self.plan, specs=[choice.winner.spec]))
 
     def forecasts(self, refit: Refit[Table, VectorChoice], table: Table) -> Iterator[Row]:
-        past = refit.baseline_window.past
+        past = refit.baseline_window.past.blanked
         models = {MODEL: refit.fitted.model, "var": self._var(past), "naive": self._no_change(past)}
         start = self.window_start(refit.baseline_window.origin)
         onward = table.window(start, len(table.values)).holding_back(past.hold_back)
@@ -102,8 +102,10 @@ class VectorBacktestPlan(RollingOrigins[Table, VectorChoice]):
 
     def training(self, table: Table, origin: int) -> Table:
         past = table.window(self.window_start(origin), origin).holding_back(self.plan.held_back)
-        values = np.where(past.complete, past.response[:, 0], np.nan)
-        counting = replace(past.clock, values=values, exog=past.clock.covariates, hold_back=0)
+        values = np.where(past.blanked.complete, past.response[:, 0], np.nan)
+        counting = replace(
+            past.clock.blanked, values=values, exog=past.clock.covariates, hold_back=0
+        )
         return self.plan.prepared(replace(past, clock=past.clock.keeping(estimable(counting))))
 
     def _var(self, past: Table) -> Parameters:
@@ -143,9 +145,10 @@ class VectorBacktestPlan(RollingOrigins[Table, VectorChoice]):
         for name, model in models.items():
             tables[name] = _with_covariates_of(model, table)
             filtered[name] = _filtered(model, tables[name], table.hold_back, origins[-1] - offset)
+        scored = table.blanked.values
         for origin in origins:
             at, rng = origin - offset, self.generator(origin)
-            actual = until_unknown(table.values[at : at + self.request.horizon], clock.exog[at:])
+            actual = until_unknown(scored[at : at + self.request.horizon], clock.exog[at:])
             try:
                 starts = {
                     name: Courses.at(
@@ -159,7 +162,7 @@ class VectorBacktestPlan(RollingOrigins[Table, VectorChoice]):
                 }
             except InputError:  # a gap just before took its covariates with it; no model is scored
                 continue
-            scales = [naive_scale(column, 1) for column in table.values[:at].T]
+            scales = [naive_scale(column, 1) for column in scored[:at].T]
             for name, start in starts.items():
                 exog = tables[name].clock.exog[at : at + len(actual)]
                 for step, courses in enumerate(start.onward(exog, _COURSES, rng)):

@@ -158,6 +158,7 @@ def backtest(
         select_every: Origins between searches of the whole grid.
         naive: "last" repeats the last row; "zero" suits returns and other changes.
         levels: The coverage of the intervals that are scored, in percent.
+        exclude: Spans whose rows are neither fitted nor scored. The forecasts still see them.
         quantiles: Further quantiles, whose exceedances the scores count and test.
 
     The rest are the options of `select`. Covariates take their actual future values.

@@ -38,7 +38,7 @@ class Contest(Group):
         return SINGLE if self.in_doubt and self.series[0].id is None else super().id
 
     def fit(self) -> Rounds[Challenger]:
-        unseen = drift.score_unseen(self.series, self.champions)
+        unseen = drift.score_unseen(self.series, self.champions, self.method.config.exclusion)
         start = None
         for id, champion in list(self.champions.items())[:1]:
             scores = unseen.get(id)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import chdtr, chdtrc, ndtr, ndtri
 
 from hmmar_core import InputError
-from hmmar_core.engine import Floats
+from hmmar_core.engine import Exclusion, Floats
 
 from ...ingest import Series
 from ...records.fitted_model import ById, OneStep
@@ -22,7 +22,9 @@ _LARGEST = 3.0  # residuals are clipped to this, since an outlier is no drift
 _TOO_SMALL, _TO_BE_TOO_SMALL = 0.5, 30
 
 
-def score_unseen(group: Sequence[Series], champions: Champions) -> ById[Unseen | None]:
+def score_unseen(
+    group: Sequence[Series], champions: Champions, exclusion: Exclusion
+) -> ById[Unseen | None]:
     """Each champion's one-step forecasts of what came after its data, and the p-value of drift.
 
     Their quantile residuals should be standard normal. A few say little, so those that earlier
@@ -38,7 +40,7 @@ def score_unseen(group: Sequence[Series], champions: Champions) -> ById[Unseen |
         with suppress(InputError):
             if series.id not in one_step:
                 stored = champion.stored
-                one_step |= stored.one_step(stored.group_of(series, group))
+                one_step |= stored.one_step(stored.group_of(series, group), exclusion)
             z, logliks = one_step[series.id]
             unseen = z.index > champion.series.values.last_valid_index()
             scores[series.id] = _scored(champion, z[unseen], logliks[unseen])

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hmmar_core.engine import Floats, calendar, counted
+from hmmar_core.engine import Exclusion, Floats, Span, calendar, counted
 
 from ...config.schema import Refit
 from ...ingest import Series
@@ -24,12 +24,15 @@ _LONGEST_SKIP = 10  # periods, unless max_jump is set
 class Gate:
     limits: Refit
     hold: str | None = None  # why nothing may be promoted, whatever the data
+    # Only the values that are in today's sample are judged, the champion's as well as the new ones.
+    span: Span = Span(None, None)  # noqa: RUF009
+    exclusion: Exclusion = Exclusion()  # noqa: RUF009
 
     def objection(self, new: Series, old: Series) -> str | None:
         """Why the new data are not worth a fit: they have lost too much."""
         if not overlap.comparable(new, old):
             return "the time column is of another kind than the champion's"
-        now, then = new.values.dropna(), old.values.dropna()
+        now, then = self._values(new), self._values(old)
         shrank = f"the data shrank from {len(then)} to {counted(len(now), 'value')}"
         shared = now.index.intersection(then.index)
         # Last dates that were mistyped are mended by as many other ones.
@@ -53,7 +56,7 @@ class Gate:
         """The times of absurd values that the later ones have shown to be no shift."""
         if not overlap.comparable(new, old):
             return new.values.index[:0]
-        return absurdity.isolated(new.values.dropna(), old.values.dropna(), self.limits.max_change)
+        return absurdity.isolated(self._values(new), self._values(old), self.limits.max_change)
 
     def trusted(self, new: Series, old: Series) -> Series:
         """What the champion may forecast from: the new data, with gaps for all that is in doubt."""
@@ -65,15 +68,31 @@ class Gate:
             return old
         if self.objection(new, old) or self._revision(new, old):
             return overlap.continued_by_gaps(old, new)
-        times = absurdity.doubtful(new.values.dropna(), old.values.dropna(), self.limits.max_change)
+        times = absurdity.doubtful(self._values(new), self._values(old), self.limits.max_change)
         masked = overlap.with_gaps(new, times)
         return old if self._absurdity(masked, old) else masked  # a covariate is absurd
 
+    def _judged(self, series: Series) -> Series:
+        """With gaps in the rows that are cut or excluded, unless that would leave no value."""
+        if not self.exclusion and self.span == Span(None, None):
+            return series
+        times = series.values.index
+        passed_over = times[self.exclusion.covers(times) | ~self.span.covers(times)]
+        judged = overlap.with_gaps(series, passed_over)
+        if series.exog is not None:
+            judged = replace(judged, exog=series.exog.drop(passed_over).reindex(series.exog.index))
+        return judged if judged.values.count() else series
+
+    def _values(self, series: Series) -> pd.Series:
+        return self._judged(series).values.dropna()
+
     def _revision(self, new: Series, old: Series) -> str | None:
-        if len(values := old.values.dropna().to_numpy()) < 2:
+        if len(values := self._values(old).to_numpy()) < 2:
             return None
         typical = min(np.abs(np.diff(values)).mean(), np.abs(values - values.mean()).mean() / 2)
-        now, then = (table[:, 0] for table in overlap.side_by_side(new, old))
+        now, then = (
+            table[:, 0] for table in overlap.side_by_side(self._judged(new), self._judged(old))
+        )
         compared = ((now != 0) | (then != 0)) & ~np.isnan(now - then)
         now, then = now[compared], then[compared]
         moved = int((np.abs(now - then) > typical).sum())
@@ -91,7 +110,9 @@ class Gate:
 
     def _longest_jump(self, new: Series, old: Series) -> pd.Index | None:
         """The times on either side of the longest jump among the new times, if it is too long."""
-        now, then = new.values.dropna().index, old.values.dropna().index
+        times = new.values.index
+        now = times[new.values.notna() | self.exclusion.covers(times)]  # a strike may leave no rows
+        then = old.values.dropna().index
         later = now[now > then[-1]]
         if not len(later) or len(then) < 2:
             return None
@@ -113,7 +134,7 @@ class Gate:
         return min(_LONGEST_SKIP, math.ceil(12 / months) - 1) if months else _LONGEST_SKIP
 
     def _absurdity(self, new: Series, old: Series) -> str | None:
-        news, olds = overlap.columns(new), overlap.columns(old)
+        news, olds = overlap.columns(self._judged(new)), overlap.columns(self._judged(old))
         for name in (name for name in news if name in olds):
             now, then = news[name].dropna(), olds[name].dropna()
             if found := absurdity.first(now, then, self.limits.max_change):

@@ -56,6 +56,7 @@ class Screened(Data):
 
 def screen(data: Data, champions: Champions, gate: Gate | None) -> Screened:
     """With no `gate`, the refit is forced."""
+    gate = gate and replace(gate, span=data.config.span, exclusion=data.config.exclusion)
     champions = {
         id: replace(old, series=replace(old.series, id=id))
         for id, old in with_trimmed_ids(champions, data.panel).items()

@@ -41,7 +41,8 @@ def faults(
         members = stored.members(fitted_to, config, search)
         if not (maxima and stored.training.pooled):  # pooled series have copies of one model
             maxima = [member.uphill.fit() for member in members]
-        estimates = pd.DataFrame(stored.parameters(stored.modelled(fitted_to), config, "ok"))
+        sample = stored.modelled(fitted_to).blanked
+        estimates = pd.DataFrame(stored.parameters(sample, config, "ok"))
         sentences = [
             *_members(first, members, maxima),
             *checks.ranking(first, maxima[0], config),

@@ -137,3 +137,38 @@ def test_a_vector_fit_is_that_with_gaps_and_filters_the_whole(y, where):
     selection = hm.vector.select(changed, exclude=exclude, **grid)
     assert_frame_equal(selection.table, hm.vector.select(gaps, **grid).table, check_exact=True)
     assert selection.best.y.equals(changed)
+
+
+@pytest.mark.parametrize("options", [{"orders": 1}, {"orders": 1, "season": 12}, {"auto": True}])
+def test_a_backtest_neither_fits_nor_scores_the_span_but_forecasts_from_it(options):
+    walk = pd.Series(100 + X[:160].cumsum(), MONTHS)
+    exclude, changed, gaps = variants(walk, slice(135, 138))
+    options = options | {"regimes": 1, "origins": 30, "refit_every": 10}
+    test = hm.backtest(changed, exclude=exclude, **options)
+    assert set(test.scores["n"]) == {27}
+
+    forecasts = test.forecasts.set_index(["time", "model"])
+    with_gaps = hm.backtest(gaps, **options).forecasts.set_index(["time", "model"])
+    assert_frame_equal(forecasts[MONTHS[150] :], with_gaps[MONTHS[150] :], rtol=1e-6)
+    assert forecasts["mean"][MONTHS[138], "naive"] == changed.iloc[137]
+    assert forecasts["mean"][MONTHS[138], "hmmar"] > walk.iloc[137] + 15
+
+
+def test_a_backtests_window_may_lie_wholly_in_the_span(y):
+    options = {"regimes": 1, "orders": 1, "origins": 60, "window": 20, "refit_every": 5}
+    test = hm.backtest(y, exclude=[(MONTHS[110], MONTHS[139])], **options)
+    assert set(test.scores["n"]) == {30}
+    assert np.isfinite(test.scores[["log_score", "mase"]]).all(axis=None)
+
+
+def test_a_vector_backtest_neither_fits_nor_scores_the_span(y):
+    exclude, changed, gaps = variants(pd.DataFrame({"a": y, "b": y + X[:160]}), slice(135, 138))
+    options = {"regimes": 1, "orders": 1, "origins": 30, "refit_every": 10}
+    test = hm.vector.backtest(changed, exclude=exclude, **options)
+    assert set(test.scores["n"]) == {27}
+    forecasts = test.forecasts.set_index("time")
+    with_gaps = hm.vector.backtest(gaps, **options).forecasts.set_index("time")
+    later = forecasts.index >= MONTHS[145]
+    assert_frame_equal(forecasts[later], with_gaps[later])
+    naive = forecasts[forecasts["model"] == "naive"]["mean"][MONTHS[138]]
+    assert naive.to_numpy() == pytest.approx(changed.iloc[137])

@@ -96,13 +96,13 @@ def test_the_tables_over_time_see_what_the_estimate_does_not(monthly, span):
     wild = changed(monthly, span, 30.0)
     tables = fit(wild, exclude=span, transform="diff").tables
     others = fit(monthly, exclude=span, transform="diff").tables
-    for name in ("selection.csv", "params.csv"):
+    for name in ("selection", "params"):
         assert_frame_equal(tables[name], others[name], check_exact=True)
     model = hm.fit(changed(monthly, span, np.nan).diff()[1:]).model
     filtered = model.filter(wild.diff()[1:])["regime_0"].to_numpy()
-    assert tables["regimes.parquet"]["filtered_0"].to_numpy() == pytest.approx(filtered)
+    assert tables["regimes"]["filtered_0"].to_numpy() == pytest.approx(filtered)
     change = model.forecast(wild.diff()[1:], 1)["mean"].iloc[0]
-    assert tables["forecast.csv"]["mean"][0] == pytest.approx(wild.iloc[-1] + change)
+    assert tables["forecast"]["mean"][0] == pytest.approx(wild.iloc[-1] + change)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_a_backtest_passes_over_the_span_and_is_repeated(client, faults, pair, s
     options = MODEL | {"horizon": 1, "origins": 12, "exclude": [SPAN, span], "start": 2005}
     data = changed(changed(pair, SPAN, 0.0), span, 55.0)
     result = hmmar_flows.backtest(data, **options | settings)
-    assert set(result.tables["scores.csv"]["n"]) == {9 if "transform" in settings else 10}
+    assert set(result.tables["scores"]["n"]) == {9 if "transform" in settings else 10}
     assert faults(client.download_artifacts(result.summary["run_id"], "")) == []
     assert hmmar_flows.reproduce(result.summary["run_id"]).identical
 
