@@ -43,7 +43,7 @@ from .season.patterns import Pattern, patterns, special_days
 from .series import calendar
 from .series.arrow import as_pandas
 from .series.calendar import natural_seasons
-from .series.exclusion import Exclusion
+from .series.exclusion import Exclusion, doubts_of_unseen_values
 from .series.intake import as_sample
 from .series.labels import read_times
 from .series.lags import Lags

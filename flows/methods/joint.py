@@ -18,6 +18,7 @@ from hmmar_core.engine import (
     VectorChoice,
     VectorForecaster,
     VectorParameters,
+    doubts_of_unseen_values,
     limits,
     numbering,
     vector_doubts,
@@ -100,7 +101,10 @@ class JointMethod(Method[JointFits]):
         trainings = {str(one.id): self.training(one, transform, hold_back) for one in group}
         forecaster = VectorForecaster(choice.model, hold_back, transform, self.config.exclusion)
         models = JointModel.for_each_series(forecaster, trainings)
-        return Selected(models, choice, vector_doubts(choice))
+        table = table_of(group).marked(self.config.exclusion)
+        unseen = np.isnan(table.admitted(transform).values) & ~np.isnan(table.values)
+        doubts = doubts_of_unseen_values(int(unseen.sum())) + vector_doubts(choice)
+        return Selected(models, choice, doubts)
 
     @property
     def backtest_plan(self) -> VectorBacktestPlan:

@@ -22,10 +22,9 @@ from ..season.anchor import Anchor
 from ..season.holidays import Holidays
 from ..season.shape import Season
 from ..series.calendar import months_a_step
-from ..series.exclusion import Exclusion
+from ..series.exclusion import Exclusion, doubts_of_unseen_values
 from ..series.sample import Sample
 from ..series.transform import Transform
-from ..words import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,9 +142,4 @@ def impossible_values(mix: Mix, history: Sample) -> list[str]:
     if history.excluded is not None:
         for preparation in {member.preparation for member in mix.members}:
             unseen |= np.isnan(history.each(preparation.admitted).values)
-    if not (count := int((unseen & ~np.isnan(history.values)).sum())):
-        return []
-    return [
-        f"A model of logs or of counts cannot take {counted(count, 'excluded value')} of zero or "
-        "less. Its filter and its forecast have a gap there too."
-    ]
+    return doubts_of_unseen_values(int((unseen & ~np.isnan(history.values)).sum()))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..arrays import Flags
 from ..errors import FitWarning, InputError
+from ..words import counted
 from .sample import Sample
 from .spans import Span
 
@@ -81,6 +82,15 @@ class Exclusion:
 def check_some_are_left(sample: Sample) -> None:
     if sample.is_excluded.any() and np.isnan(sample.blanked.values).all():
         raise InputError("exclude covers every value, so none is left to estimate on. Narrow it.")
+
+
+def doubts_of_unseen_values(count: int) -> list[str]:
+    if not count:
+        return []
+    return [
+        f"A model of logs or of counts cannot take {counted(count, 'excluded value')} of zero or "
+        "less. Its filter and its forecast have a gap there too."
+    ]
 
 
 def _is_one_bound(given: object) -> bool:

@@ -122,6 +122,8 @@ def test_a_backtest_passes_over_the_span_and_is_repeated(client, faults, pair, s
     data = changed(changed(pair, SPAN, 0.0), span, 55.0)
     result = hmmar_flows.backtest(data, **options | settings)
     assert set(result.tables["scores"]["n"]) == {9 if "transform" in settings else 10}
+    if "transform" in settings:
+        assert "excluded values of zero or less" in str(result.summary)
     assert faults(client.download_artifacts(result.summary["run_id"], "")) == []
     assert hmmar_flows.reproduce(result.summary["run_id"]).identical
 
