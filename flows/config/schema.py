@@ -160,7 +160,9 @@ class Config(Keys):
     def joint_backtest_plan(self) -> VectorBacktestPlan:
         scalar = self.backtest_plan
         options: dict[str, Any] = self.backtest.model_dump() | {"naive": scalar.naive}
-        return VectorBacktestPlan(scalar.request, plan=self.joint_plan, **options)
+        return VectorBacktestPlan(
+            scalar.request, plan=self.joint_plan, exclusion=self.exclusion, **options
+        )
 
     @property
     def fingerprint(self) -> str:

@@ -78,7 +78,8 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
         return replace(self, recipe=self.recipe.narrowed(outcome))
 
     def forecasts(self, refit: Refit[Sample, Outcome], history: Sample) -> Iterator[Row]:
-        timeline = Timeline(self.recipe.exclude.marked(history))
+        history = self.recipe.exclude.marked(history)
+        timeline = Timeline(history)
         has_covariates = history.exog_names or history.driver_names
         about = {"left_out": ", ".join(refit.window.past.left_out)} if has_covariates else {}
         for id, training in refit.baseline_window.past.parts.items():
@@ -104,13 +105,14 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
         self, refit: Refit[Sample, Outcome], history: Sample, original: Original[Sample]
     ) -> Iterator[Row]:
         timeline = Timeline(self.recipe.exclude.marked(history))
+        marked = self.recipe.exclude.marked(original.data)
         mix = _with_transform(refit.fitted.mix, original.transform)
         lost = int(original.transform.differences)  # so an origin sees a row more of the original
         for id in refit.baseline_window.past.parts:
             origins = [row + lost for row in _places(timeline, id, refit.origins)]
             if not origins:
                 continue
-            start, onward = self._onward(original.data, timeline, id, refit.window)
+            start, onward = self._onward(marked, timeline, id, refit.window)
             forecaster = self._forecaster(mix, onward, start, max(origins))
             label = {} if id is None else {"id": id}
             for origin in origins:

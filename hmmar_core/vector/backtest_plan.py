@@ -24,6 +24,7 @@ from ..recipes.rolling_origins import (
     target_columns,
     until_unknown,
 )
+from ..series.exclusion import Exclusion
 from ..series.sequences import with_ids
 from .density import evidence
 from .parameters import Parameters
@@ -40,6 +41,7 @@ class VectorBacktestPlan(RollingOrigins[Table, VectorChoice]):
     """The backtest of a vector model, beside a VAR and a naive forecast."""
 
     plan: VectorPlan
+    exclusion: Exclusion = Exclusion()  # for the original values  # noqa: RUF009
 
     def blocks(self, table: Table) -> list[range]:
         self.plan.prepared(table)  # a fault of the whole table is not blamed on the first origin
@@ -69,13 +71,14 @@ class VectorBacktestPlan(RollingOrigins[Table, VectorChoice]):
         held, chances = _filtered(
             model, modelled, refit.window.past.hold_back, refit.origins[-1] - start
         )
-        onward = _with_covariates_of(model, original.data.window(start, MAX_ROWS))
+        marked = original.data.marked(self.exclusion).admitted(transform)
+        onward = _with_covariates_of(model, marked.window(start, MAX_ROWS))
         levels = replace(onward, values=transform.level(onward.values)[0])
         of_levels = in_levels(model) if transform.differences else model
         for origin in refit.origins:
             at = origin - start + transform.differences
             exog = onward.clock.exog[at:]
-            actual = until_unknown(onward.values[at : at + self.request.horizon], exog)
+            actual = until_unknown(onward.blanked.values[at : at + self.request.horizon], exog)
             known, rng = chances[: origin - start - held], self.generator(origin)
             try:
                 first = Courses.at(of_levels, levels.window(0, at), known, _COURSES, rng)
