@@ -47,15 +47,15 @@ def check_candidates(config: Config) -> None:
         if not (name.strip() and name.isprintable() and len(name) <= _LONGEST_NAME):
             raise InputError(f"Name the candidate {name!r} with 1 to 100 printable characters.")
         if is_external(overrides):
-            for key in sorted(keys - _EXTERNAL_KEYS):
+            if extra := sorted(keys - _EXTERNAL_KEYS):
                 raise InputError(
-                    f"The candidate {name!r} has its forecasts, so {key!r} cannot apply."
+                    f"The candidate {name!r} has forecasts, so {extra[0]!r} cannot apply."
                 )
             continue
-        for key in sorted((keys & known) - allowed):
+        if common := sorted((keys & known) - allowed):
             raise InputError(
-                f"The candidate {name!r} sets {key!r}, which must be the same for all. Set it in "
-                "the config itself."
+                f"The candidate {name!r} sets {common[0]!r}, which must be the same for all. "
+                "Set it in the config itself."
             )
         if "start" in keys and config.start is not None:
             raise InputError(

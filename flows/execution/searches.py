@@ -25,11 +25,11 @@ _MOST_QUICK_PIECES = 8  # more cells that need no search are fitted as one piece
 _baton = threading.Lock()
 
 
-class Portable(NamedTuple, Generic[Outcome]):
+class PendingSearch(NamedTuple, Generic[Outcome]):
     """A search that has not begun, and so can be sent to a worker."""
 
-    data_hash: str
     begin: Callable[[], Rounds[Outcome]]
+    data_hash: str = ""  # under which a cache keeps its cells
 
 
 def by_cell(searches: Sequence[Rounds[Outcome]], context: ExecutionContext) -> list[Outcome]:
@@ -79,7 +79,9 @@ def _as_work(jobs: Sequence[CellToFit]) -> Work:
     return Work(label, partial(call_each, [job.fit for job in jobs]))
 
 
-def by_batch(searches: Sequence[Portable[Outcome]], context: ExecutionContext) -> Iterator[Outcome]:
+def by_batch(
+    searches: Sequence[PendingSearch[Outcome]], context: ExecutionContext
+) -> Iterator[Outcome]:
     """The outcome of each search, as they come."""
     cache = context.cache
     size = min(-(-len(searches) // _BATCHES), _LARGEST_BATCH)
@@ -107,7 +109,7 @@ def by_batch(searches: Sequence[Portable[Outcome]], context: ExecutionContext) -
 
 
 def _run_batch(
-    searches: Sequence[Portable[Outcome]], entry: BatchEntry | None
+    searches: Sequence[PendingSearch[Outcome]], entry: BatchEntry | None
 ) -> tuple[list[Outcome], bytes | None, bool]:
     """The outcomes; the batch's entry in the cache, if it grew; and whether it had every cell."""
 

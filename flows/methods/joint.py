@@ -46,7 +46,8 @@ class JointMethod(Method[JointFits]):
 
     def check(self, panel: Panel) -> None:
         """One model needs every series, so none may fail alone."""
-        for id, reason in panel.failures.items():
+        if panel.failures:
+            id, reason = next(iter(panel.failures.items()))
             raise InputError(
                 f"A joint model needs every series, and {id!r} cannot be read: {reason}"
             )

@@ -4,7 +4,7 @@ import pandas as pd
 
 from hmmar_core.engine import CONFIDENCE, counted, listing
 
-from ..config.candidates import BASELINES
+from ..config.candidates import BASELINES, NAIVE, SEASONAL_NAIVE
 from ..records.comparison import Comparison
 from .wording import numbers
 
@@ -16,6 +16,8 @@ def verdict(comparison: Comparison) -> list[str]:
     """Who won, and whether that is more than luck. The first sentence can stand alone."""
     score = comparison.ranked_by
     ranked = comparison.leaderboard.query("status == 'ok'").set_index("candidate")
+    if ranked.loc[NAIVE, score] == ranked.loc[SEASONAL_NAIVE, score] and len(ranked) > 2:
+        ranked = ranked.drop(SEASONAL_NAIVE)  # with no season, it is the naive forecast again
     winner, runner_up = ranked.index[:2]
     best, second = numbers(ranked[score][:2])
     rivals = [repr(name) for name in ranked.index[1:] if ranked.loc[name, "in_best_set"]]
@@ -40,6 +42,8 @@ def verdict(comparison: Comparison) -> list[str]:
             f"{lead}, and that is more than luck.",
             f"With {CONFIDENCE:.0%} confidence, no other is as good.",
         ]
+    if failed := [repr(name) for name in comparison.failed]:
+        sentences.append(f"That leaves out {listing(failed)}, which failed.")
     if winner not in BASELINES:
         sentences.append(_against_the_baselines(ranked, score))
     if score != "loss":

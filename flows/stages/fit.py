@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..execution.context import ExecutionContext
-from ..execution.searches import Portable, by_batch, by_cell
+from ..execution.searches import PendingSearch, by_batch, by_cell
 from ..records.failures import Failures
 from ..records.snapshot import data_hash
 from ..records.spool import Spool, loaded
@@ -58,7 +58,7 @@ def fit(data: Data, context: ExecutionContext) -> Fits:
 def _in_batches(
     groups: Sequence[Group], context: ExecutionContext, failures: Failures
 ) -> list[FinishedGroup]:
-    searches = [Portable(data_hash(group.series), group.all_stages) for group in groups]
+    searches = [PendingSearch(group.all_stages, data_hash(group.series)) for group in groups]
     spool = Spool()
     finished = []
     for (outcome, failed), group in zip(by_batch(searches, context), groups, strict=True):

@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from hmmar_core import InputError
 from hmmar_core.engine import Floats, baselines, losses
 
 from ...config.candidates import NAIVE, SEASONAL_NAIVE, candidate_config
 from ...execution.cache import batch_key
 from ...execution.context import ExecutionContext
-from ...execution.searches import Portable, by_batch
+from ...execution.searches import PendingSearch, by_batch
 from ...execution.spreading import log
 from ...methods import method_of
+from ...stages.sample import excluded
 from .plan import Cases, Plan
 from .trial import Trial
 
@@ -33,14 +35,14 @@ class Evaluated:
 
 def evaluate(plan: Plan, context: ExecutionContext) -> Evaluated:
     config = plan.data.config
-    trials = [
-        (name, trial)
-        for name in config.candidates
-        if name not in plan.external
-        for trial in _trials(name, plan)
-    ]
+    trials = []
     parts: dict[str, list[Floats]] = {}
     reasons: dict[str, list[str]] = {}
+    for name in (name for name in config.candidates if name not in plan.external):
+        try:
+            trials += [(name, trial) for trial in _trials(name, plan)]
+        except InputError as error:
+            reasons[name] = [str(error)]
     for (name, trial), outcome in zip(
         trials, _outcomes([t for _, t in trials], context), strict=True
     ):
@@ -71,7 +73,9 @@ def evaluate(plan: Plan, context: ExecutionContext) -> Evaluated:
 def _trials(name: str, plan: Plan) -> Iterator[Trial]:
     config = candidate_config(plan.data.config, name)
     cases = {one.series.id: one for one in plan.cases}
-    for group in method_of(config).groups([one.series for one in plan.cases]):
+    method = method_of(config)
+    method.check(replace(plan.data.panel, failures=plan.failures))
+    for group in method.groups([one.series for one in plan.cases]):
         yield Trial(config, [cases[series.id] for series in group], plan.columns)
 
 
@@ -85,7 +89,7 @@ def _outcomes(trials: list[Trial], context: ExecutionContext) -> list[Floats | s
     if outcomes:
         log.info("%d of %d trials of a candidate come from the cache.", len(outcomes), len(trials))
     if missing := [n for n in range(len(trials)) if n not in outcomes]:
-        searches = [Portable("", trials[n].run) for n in missing]
+        searches = [PendingSearch(trials[n].run) for n in missing]
         for n, outcome in zip(
             missing, by_batch(searches, replace(context, cache=None)), strict=True
         ):
@@ -101,9 +105,12 @@ def _outcomes(trials: list[Trial], context: ExecutionContext) -> list[Floats | s
 def _repeating(cases: Cases, period: int, plan: Plan) -> Floats:
     """The last value of each phase, with the normal intervals of a random walk."""
     values = cases.series.values.to_numpy()
+    without_excluded = np.where(excluded(cases.series, plan.data.config), np.nan, values)
     z = ndtri(list(plan.request.probabilities.values()))
     laws = {
-        origin: baselines.seasonal_naive(values[:origin], period, plan.request.horizon)
+        origin: baselines.seasonal_naive(
+            values[:origin], period, plan.request.horizon, without_excluded[:origin]
+        )
         for origin in np.unique(cases.origins)
     }
     wanted = (

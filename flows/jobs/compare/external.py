@@ -22,6 +22,7 @@ from ...records.track_record import on_the_clock
 
 _KEYS = {"unique_id": "id", "cutoff": "origin", "ds": "time"}
 _BOUND = re.compile(r"(.+)-(lo|hi)-(\d+(?:\.\d+)?)")
+_OFFSET = re.compile(r"(?<=:\d\d)(Z|[+-]\d\d:?\d\d)$")
 _MOST_NAMED = 3
 
 External = Mapping[str, pd.DataFrame]  # by candidate
@@ -119,12 +120,14 @@ def with_times(name: str, table: pd.DataFrame, series: Series) -> pd.DataFrame:
     is_dated = isinstance(series.values.index, pd.DatetimeIndex)
     try:
         times = {
-            key: on_the_clock(table[key]) if is_dated else table[key].astype(int)
+            key: _in_utc(table[key], series.values.index) if is_dated else table[key].astype(int)
             for key in ("origin", "time")
         }
+        if any(pd.isna(column).any() for column in times.values()):
+            raise ValueError
     except ValueError:
         kind = (
-            "dates in ISO 8601, as the data are dated"
+            "dates in ISO 8601, with their offsets where a local time is ambiguous"
             if is_dated
             else "whole numbers, as the data have no dates"
         )
@@ -132,6 +135,18 @@ def with_times(name: str, table: pd.DataFrame, series: Series) -> pd.DataFrame:
             f"In the forecasts of {name!r}, `cutoff` and `ds` must be {kind}."
         ) from None
     return table.assign(**times)
+
+
+def _in_utc(texts: pd.Series, like: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Times with no offset are in the data's zone. If the data have none, an offset is dropped."""
+    local = texts.str.replace(_OFFSET, "", regex=True)
+    if like.tz is None:
+        return on_the_clock(local)
+    if (local != texts).all():
+        return on_the_clock(texts)
+    return on_the_clock(
+        on_the_clock(texts).tz_localize(like.tz, ambiguous="NaT", nonexistent="NaT")
+    )
 
 
 def for_the_cases(

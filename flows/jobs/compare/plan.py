@@ -4,6 +4,7 @@ They follow from the data and the config alone, so no candidate can choose its o
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,7 @@ class Plan:
                 self.cases.append(_cases(series, origins, config))
         if not self.cases:
             raise all_failed(self.failures)
+        self.warnings = _lost_to_covariates(self.cases)
         self.table = pd.concat([_as_table(one) for one in self.cases], ignore_index=True)
         self.external = {
             name: for_the_cases(name, table, self.table, self.columns)
@@ -74,8 +76,8 @@ class Plan:
         }
 
 
-def clock(times: pd.Index) -> pd.Index:
-    """Times in a form in which those of any series and table can be compared."""
+def as_naive_utc(times: pd.Index) -> pd.Index:
+    """Dates in UTC with no zone, so that those of any series and table can be compared."""
     return on_the_clock(times) if isinstance(times, pd.DatetimeIndex) else times
 
 
@@ -116,7 +118,7 @@ def _cutoffs(external: External, data: Data) -> dict[str | None, Integers]:
             name = next(iter(external))
             raise InputError(f"The forecasts of {name!r} lack all the rows of {series.id!r}.")
         cutoffs = pd.Index(by_id[series.id or ""]).sort_values()
-        rows = clock(series.values.index).get_indexer(cutoffs)
+        rows = as_naive_utc(series.values.index).get_indexer(cutoffs)
         if (rows < 0).any():
             start, end = iso_times(series.values.index[[0, -1]])
             which = "the series" if series.id is None else repr(series.id)
@@ -136,8 +138,12 @@ def _cases(series: Series, origins: Integers, config: Config) -> Cases:
     targets = origins[:, None] + np.arange(config.horizon)
     wanted = is_scored[targets]
     if series.exog is not None:
-        has_covariates = np.append(series.exog.notna().all(axis=1)[: len(values)], beyond)
-        wanted &= np.logical_and.accumulate(has_covariates[targets], axis=1)
+        has_covariates = series.exog.notna().all(axis=1).to_numpy()[: len(values)]
+        wanted &= np.logical_and.accumulate(np.append(has_covariates, beyond)[targets], axis=1)
+        # A gap among the last lags is forecast too, and that takes its covariates.
+        unknowable = np.append(0, (np.isnan(values) & ~has_covariates).cumsum())
+        first_lags = np.maximum(origins - config.recipe.plan.held_back - 1, 0)
+        wanted &= (unknowable[origins] == unknowable[first_lags])[:, None]
     which, steps = wanted.nonzero()
     if not len(which):
         raise InputError("No value after its origins can be scored.")
@@ -152,9 +158,25 @@ def _cases(series: Series, origins: Integers, config: Config) -> Cases:
     return Cases(series, origins[which], steps + 1)
 
 
+def _lost_to_covariates(cases: Sequence[Cases]) -> list[str]:
+    lacking = 0
+    for series, origins, _ in cases:
+        if series.exog is not None:
+            is_lacking = (
+                series.exog[: len(series.values)].isna().any(axis=1) & series.values.notna()
+            )
+            lacking += int(is_lacking.iloc[origins[0] :].sum())
+    if not lacking:
+        return []
+    return [
+        f"A covariate is missing beside {counted(lacking, 'value')} after the first origin. No "
+        "candidate is scored on those, or on the later steps of the same forecasts."
+    ]
+
+
 def _as_table(cases: Cases) -> pd.DataFrame:
     series = cases.series
-    times = clock(series.values.index)
+    times = as_naive_utc(series.values.index)
     values = series.values.to_numpy()
     targets = cases.origins + cases.steps - 1
     columns = {

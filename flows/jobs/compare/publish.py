@@ -7,6 +7,7 @@ import yaml
 
 from ...config.candidates import candidate_config
 from ...config.job import Job
+from ...config.schema import Config
 from ...masking import HIDDEN
 from ...records import tables
 from ...records.comparison import EXTERNAL, ComparisonSummary
@@ -46,13 +47,14 @@ def publish(ranked: Ranked, job: ComparisonJob, record: Run) -> Published:
         leaderboard=plain(comparison.leaderboard.to_dict("records")),
     )
     summary.notes += ranked.plan.notes
+    summary.warnings += ranked.plan.warnings
 
     files: dict[str, Content] = {
         name: tables.to_csv(table) if name.endswith(".csv") else tables.to_parquet([table])
         for name, table in comparison.tables.items()
     }
     if comparison.to_serve:
-        files[WINNER] = _winner(job, comparison.to_serve, summary).encode()
+        files[WINNER] = _winner(job, data.config, comparison.to_serve, summary).encode()
     if data.config.report:
         from ...report import comparison_page  # matplotlib takes a while to load
 
@@ -71,18 +73,22 @@ def publish(ranked: Ranked, job: ComparisonJob, record: Run) -> Published:
     return Published(summary, findings, out, comparison.tables)
 
 
-def _winner(job: Job, name: str, summary: ComparisonSummary) -> str:
+def _winner(job: Job, as_read: Config, name: str, summary: ComparisonSummary) -> str:
     """Its whole config. Its paths are absolute, so that it can be moved."""
     settings = candidate_config(job.config, name).record()
     settings["comparison"] = summary.run_id
     for key in _NOT_SERVED:
         del settings[key]
+    # With fewer covariates than the comparison read, the reader might guess other columns.
+    settings["data"] |= as_read.data.model_dump(mode="json", include={"value", "time", "id"})
     source = settings["data"]["source"]
     settings["data"]["source"] = _from_anywhere(source) if source != "-" else None
     for key in ("out", "sink"):
         settings[key] = _from_anywhere(settings[key])
 
     remarks = [f"The settings of the candidate {name!r}.", *summary.verdict[:2]]
+    if window := as_read.backtest.window:
+        remarks.append(f"It was scored on windows of {window:,} values. A refit fits all it reads.")
     if not settings["data"]["source"]:
         remarks.append("The data were not read from a file. Set data.source before a refit.")
     if HIDDEN in str(

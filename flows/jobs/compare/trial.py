@@ -1,7 +1,7 @@
 """A worker's part of a comparison: one candidate's forecasts of one group, from every origin."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import NamedTuple
@@ -21,7 +21,7 @@ from ...records.snapshot import data_hash
 from ...records.track_record import on_the_clock
 from ...stages.groups import Group
 from ...stages.sample import cut
-from .plan import Cases, clock
+from .plan import Cases, as_naive_utc
 
 _FEWEST_TO_JOIN = 20  # values, from which a pooled series adds to the fits before its own origins
 
@@ -46,8 +46,8 @@ class Trial:
     def run(self) -> Rounds[Floats | str]:
         """A row for each case, series by series; or the reason why one has no forecast."""
         forecasts = [np.full((len(one.origins), len(self.columns)), np.nan) for one in self.cases]
-        cutoffs = [clock(one.series.values.index)[one.origins - 1] for one in self.cases]
-        fit = _Fit({}, {})
+        cutoffs = [as_naive_utc(one.series.values.index)[one.origins - 1] for one in self.cases]
+        fit = _Fit({}, {}, [])
         for number, cutoff in enumerate(cutoffs[0].append(cutoffs[1:]).unique().sort_values()):
             due = [np.asarray(times == cutoff) for times in cutoffs]
             try:
@@ -60,14 +60,15 @@ class Trial:
                 return f"at the origin {iso_times(pd.Index([cutoff]))[0]}: {error}"
         return np.vstack(forecasts)
 
-    def _with_its_covariates(self, series: Series) -> Series:
-        data = self.config.data
-        names = list(dict.fromkeys([*data.exog, *data.transition_exog]))
+    def _with_its_covariates(self, series: Series, without: Container[str] = ()) -> Series:
+        exog = [name for name in self.config.data.exog if name not in without]
+        drivers = [name for name in self.config.data.transition_exog if name not in without]
+        names = list(dict.fromkeys([*exog, *drivers]))
         return replace(
             series,
             exog=series.exog[names] if names and series.exog is not None else None,
-            drivers=tuple(data.transition_exog),
-            only_drivers=tuple(name for name in data.transition_exog if name not in data.exog),
+            drivers=tuple(drivers),
+            only_drivers=tuple(name for name in drivers if name not in exog),
         )
 
     def _seen(self, cutoff: object, is_due: Sequence[bool]) -> ById[Series]:
@@ -75,7 +76,7 @@ class Trial:
         seen = {}
         for one, due in zip(self.cases, is_due, strict=True):
             whole = cut(self._with_its_covariates(one.series), self.config)
-            values = whole.values[clock(whole.values.index) <= cutoff]
+            values = whole.values[as_naive_utc(whole.values.index) <= cutoff]
             if due and not values.count():
                 raise InputError(f"its `start`, {self.config.start}, leaves no value to fit.")
             if due or values.count() > _FEWEST_TO_JOIN:
@@ -89,6 +90,8 @@ class Trial:
             id: max(len(one.values) - (window or len(one.values)), 0) for id, one in seen.items()
         }
         training = [_from_row(series, first_rows[id]) for id, series in seen.items()]
+        left_out = _constant_covariates(training)  # such as an event that is still to come
+        training = [self._with_its_covariates(series, left_out) for series in training]
         # The covariates' future need not reach further than the values that are scored.
         group = Group(training, method_of(self.config.model_copy(update={"horizon": 0})))
         try:
@@ -98,13 +101,16 @@ class Trial:
                 raise
             return last
         assert selected is not None
-        return _Fit(selected.models, first_rows)
+        return _Fit(selected.models, first_rows, left_out)
 
     def _forecast(
         self, fit: "_Fit", seen: ById[Series], due: Sequence[Flags], forecasts: Sequence[Floats]
     ) -> None:
         """Fill in the rows of the `forecasts` that are `due`."""
-        given = {id: _from_row(series, fit.first_rows[id]) for id, series in seen.items()}
+        given = {
+            id: self._with_its_covariates(_from_row(series, fit.first_rows[id]), fit.left_out)
+            for id, series in seen.items()
+        }
         tables: ById[Columns] = {}
         horizon = max(
             one.steps[rows].max(initial=1) for one, rows in zip(self.cases, due, strict=True)
@@ -131,6 +137,12 @@ class Trial:
 class _Fit(NamedTuple):
     models: Models
     first_rows: ById[int]  # of the data that they were fitted to
+    left_out: list[str]  # covariates
+
+
+def _constant_covariates(group: Sequence[Series]) -> list[str]:
+    rows = [one.exog[: len(one.values)] for one in group if one.exog is not None]
+    return [name for name, count in pd.concat(rows).nunique().items() if count < 2] if rows else []
 
 
 def _from_row(series: Series, row: int) -> Series:
@@ -141,7 +153,7 @@ def _from_row(series: Series, row: int) -> Series:
 def _places(forecast: Columns, targets: pd.Index, steps: Integers) -> Integers:
     """The forecast's row for each target. `auto` passes over the days that a series skips."""
     if isinstance(targets, pd.DatetimeIndex) and forecast["time"][0]:
-        places = on_the_clock(pd.Index(forecast["time"])).get_indexer(clock(targets))
+        places = on_the_clock(pd.Index(forecast["time"])).get_indexer(as_naive_utc(targets))
         if (places >= 0).all():
             return np.asarray(places)
     return steps - 1

@@ -33,12 +33,17 @@ def freshened(findings: Findings, trusted: Mapping[str | None, Series], config: 
         group = [result.series for result in together]
         forecasts = {result.series.id: dict(result.tables["forecast.csv"]) for result in together}
         first = forecasts[group[0].id]
-        as_fitted = first.get("status", _OF_ITS_OWN_DATA)[0] in _OF_ITS_OWN_DATA
-        choices = [group]
-        if any(series.id in newer for series in group):
-            choices.insert(0, [newer.get(series.id, series) for series in group])
-        if choices[1:] or not as_fitted or together[0].summary.settings_hash != settings:
-            group, forecasts = _forecast(together[0], choices, config) or (group, forecasts)
+        is_from_training_data = "status" not in first or first["status"][0] in _OF_ITS_OWN_DATA
+        has_newer_data = any(series.id in newer for series in group)
+        data_to_try = [group]
+        if has_newer_data:
+            data_to_try.insert(0, [newer.get(series.id, series) for series in group])
+        if (
+            has_newer_data
+            or not is_from_training_data
+            or together[0].summary.settings_hash != settings
+        ):
+            group, forecasts = _forecast(together[0], data_to_try, config) or (group, forecasts)
 
         origin = _last_time(group)
         for result, series in zip(together, group, strict=True):
@@ -55,10 +60,10 @@ def freshened(findings: Findings, trusted: Mapping[str | None, Series], config: 
 
 
 def _forecast(
-    champion: SeriesResult, choices: Sequence[list[Series]], config: Config
+    champion: SeriesResult, data_to_try: Sequence[list[Series]], config: Config
 ) -> tuple[list[Series], ById[Columns]] | None:
     """From the first of these data that allow one. They may lack the covariates' future."""
-    for group in choices:
+    for group in data_to_try:
         with suppress(InputError):
             forecasts = champion.stored.forecast(group, config.request)
             return group, {id: forecast.table for id, forecast in forecasts.items()}

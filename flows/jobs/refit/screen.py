@@ -24,6 +24,7 @@ class Screened(Data):
 
     def __init__(self, data: Data, champions: Champions, gate: Gate | None) -> None:
         super().__init__(data.panel, data.config, data.job)
+        self.steps_across = data.steps_across
         self.gate = gate  # None if the refit is forced
         self.champions = champions
         self.aligned: Champions = {}  # the champions, with their steps numbered as the new data's
@@ -131,7 +132,8 @@ def _treat_as_one(screened: Screened) -> None:
             return
     if len(screened.verdicts) != len(screened.series):  # not all are unchanged
         screened.verdicts = {}
-    for id, reason in list(screened.suspicions.items())[:1]:
+    if screened.suspicions:
+        id, reason = next(iter(screened.suspicions.items()))
         screened.suspicions = dict.fromkeys(screened.series, f"in {id}, {reason}")
 
 

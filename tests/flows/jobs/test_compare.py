@@ -84,15 +84,23 @@ def test_a_candidate_cannot_win_by_skipping_a_hard_series(long_table):
     table = long_table(["a", "b", "flat"]).assign(y=lambda t: t["y"] + 50 * (t["unique_id"] == "a"))
     table.loc[table["unique_id"] == "flat", "y"] = 1.0
     candidates = {"logs": AR | {"transform": "log"}, "ar": AR, "pooled": AR | {"pooled": True}}
-    found = compare(table, candidates | {"joint": AR | {"joint": True}}, horizon=2, origins=4)
+    found = compare(table, candidates, horizon=2, origins=4)
     last = found.leaderboard.iloc[-1]
     assert (last["candidate"], last["status"], last["in_best_set"]) == ("logs", "failed", False)
     assert np.isnan(last["loss"])
     assert all(part in last["reason"] for part in ("'b'", "2019-07-01", "log"))
     assert list(found.failures) == ["flat"]
-    assert found.leaderboard["n"].tolist() == [16] * 5 + [0]
+    assert found.leaderboard["n"].tolist() == [16] * 4 + [0]
     by_series = found.tables["scores_by_series.csv"].groupby("candidate")["loss"].mean()
     assert by_series["ar"] == pytest.approx(found.leaderboard.set_index("candidate")["loss"]["ar"])
+
+
+def test_a_joint_candidate_gives_the_vector_models_forecasts(long_table):
+    table = long_table(["a", "b"])
+    found = compare(table, {"var": AR | {"joint": True}}, horizon=2, origins=1)
+    wide = table.pivot(index="ds", columns="unique_id", values="y")
+    expected = hm.vector.fit(wide[:-2], regimes=1).forecast(2)
+    np.testing.assert_allclose(rows_of(found, "var")["hi_80"], expected["hi_80"])
 
 
 def test_candidates_may_differ_in_their_covariates_and_their_sample(persistent):
@@ -104,6 +112,36 @@ def test_candidates_may_differ_in_their_covariates_and_their_sample(persistent):
     assert found.leaderboard["n"].tolist() == [5] * 5
     late = hm.fit(table["y"]["2015":"2024-08"], regimes=1, order=1).forecast(1)["median"]
     assert rows_of(found, "late")["median"].iloc[0] == pytest.approx(late.iloc[0])
+
+
+def test_the_baselines_do_without_excluded_values_too():
+    y = pd.Series(np.random.default_rng(0).normal(size=200).cumsum())
+    y[20] += 500
+    walk = {"regimes": 1, "orders": 0, "transform": "diff", "intercept": False}
+    found = compare(y, {"walk": walk, "noise": NOISE}, exclude="20..21", horizon=1, origins=30)
+    losses = found.leaderboard.set_index("candidate")["loss"]
+    assert losses["naive"] == pytest.approx(losses["walk"], rel=0.01)
+    assert "seasonal_naive" not in " ".join(verdict(found)), "with no season, it is naive again"
+
+
+def test_odd_covariates_and_a_method_that_does_not_suit_cost_no_other_its_rank(persistent):
+    table = pd.DataFrame({"y": persistent, "event": np.arange(300) > 294, "x": np.sin(range(300))})
+    table = table.astype(float).drop(table.index[290])
+    candidates = {"ar": AR | {"exog": ["event", "x"]}, "joint": {"joint": True}}
+    found = compare(table, candidates, value="y", horizon=1, origins=15, refit_every=2, orders=1)
+    assert list(found.failed) == ["joint"]
+    assert "takes 2 to 20 series" in found.failed["joint"]
+    assert "'joint', which failed" in " ".join(verdict(found))
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin", "UTC"])
+def test_forecasts_from_elsewhere_are_in_the_datas_time_zone(zone):
+    hours = pd.date_range("2024-01-01", periods=60, freq="h", name="time")
+    y = pd.Series(np.random.default_rng(0).normal(size=60), hours)
+    times = hours.tz_localize("Europe/Berlin").tz_convert(zone) if zone else hours
+    given = pd.DataFrame({"cutoff": times[49:59], "ds": times[50:], "exact": y.to_numpy()[50:]})
+    found = compare(y, {"exact": {"forecasts": given}}, timezone="Europe/Berlin")
+    assert found.leaderboard["mae"][0] == 0
 
 
 def test_a_further_candidate_is_all_that_is_fitted(persistent, tmp_path):
