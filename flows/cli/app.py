@@ -102,7 +102,7 @@ def backtest(
 
 
 @app.command(cls=Command)
-@with_flags("Compare", "Backtest", *JOB, hidden=("select_every", "naive"))
+@with_flags("Compare", "Backtest", *JOB, without=("select_every", "naive"))
 def compare(
     config: Annotated[str, typer.Argument(metavar="CONFIG", help="A YAML config with candidates.")],
     workspace: Workspace = None,

@@ -36,7 +36,9 @@ _TYPES: dict[str, Any] = {
 }
 
 
-def with_flags(*panels: str, hidden: Container[str] = ()) -> Callable[[Command], Command]:
+def with_flags(
+    *panels: str, hidden: Container[str] = (), without: Container[str] = ()
+) -> Callable[[Command], Command]:
     """Add the panels' flags to a command, which gets those that were given as its `settings`."""
 
     def decorate(command: Command) -> Command:
@@ -44,6 +46,7 @@ def with_flags(*panels: str, hidden: Container[str] = ()) -> Callable[[Command],
             name: _parameter(name, panel, name in hidden, *flag)
             for panel in panels
             for name, flag in _PANELS[panel].items()
+            if name not in without
         }
 
         @functools.wraps(command)

@@ -86,7 +86,9 @@ def test_the_manual_has_every_key_and_stars_those_that_are_flags(root):
     rows = dict(re.findall(r"^\| `([\w.]+)`( \*)? \|", manual.partition("\n## ")[0], re.M))
     keys = set(keys_of(Config))
     assert set(rows) == keys - {key.rpartition(".")[0] for key in keys}
-    given = (flags("backtest") | flags("refit")) & set(KEYS) - {"source"}  # an argument
+    given = (flags("backtest") | flags("compare") | flags("refit")) & set(KEYS) - {
+        "source"
+    }  # an argument
     assert {key for key, star in rows.items() if star} == {KEYS[name] for name in given}
 
 
