@@ -34,6 +34,7 @@ from ..masking import mask_url
 from ..remote.addresses import is_url
 from .joint import refuse_what_it_lacks
 from .keys import Keys
+from .naming import checked_label, checked_tags
 from .sections import Backtest, Data, Refit, Schedule, Section, Thresholds
 from .values import Duration, Names, Numbers, Orders, Range
 
@@ -75,6 +76,9 @@ _NOT_IN_THE_FINGERPRINT = {
 
 
 class Config(Keys):
+    _label = field_validator("label")(checked_label)
+    _tag = field_validator("tag")(checked_tags)
+
     @field_validator("name")
     @classmethod
     def _name(cls, given: str) -> str:
@@ -169,7 +173,11 @@ class Config(Keys):
         """A hash of the settings that shape a fit or a forecast. Defaults are left out, so that a
         new key does not make every job look changed.
         """
-        settings = self.model_dump_json(exclude=_NOT_IN_THE_FINGERPRINT, exclude_defaults=True)
+        shaping = self
+        if self.refit.hold_if_worse:  # it judges a change of the settings, so it is none itself
+            refit = self.refit.model_copy(update={"hold_if_worse": False})
+            shaping = self.model_copy(update={"refit": refit})
+        settings = shaping.model_dump_json(exclude=_NOT_IN_THE_FINGERPRINT, exclude_defaults=True)
         return hashlib.sha256(settings.encode()).hexdigest()
 
     def as_read(self, reading: ReadOptions) -> Self:

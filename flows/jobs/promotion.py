@@ -145,7 +145,7 @@ def _new_champion(
     run.end("FAILED" if run.failure else "FINISHED")
     if run.failure:
         raise ServiceError(f"{run.failure} Nothing was changed.")
-    version = registry.register(run.id, source.fingerprint)
+    version = registry.register(run.id, source.fingerprint, summary, config)
     registry.promote(version, standing.champion)
     if standing.held:
         registry.roll_back(version)

@@ -10,6 +10,7 @@ import pandas as pd
 from ..config.schema import safe_name
 from ..records.results import plain
 from ..records.summary import JobSummary
+from ..report.wording import latest
 from ..tracking import history
 from ..tracking.history import Record
 from ..tracking.registry import Registry, Version, registered_jobs
@@ -88,11 +89,6 @@ def _contents(store: Store, champion: Version) -> dict[str, Any]:
         "description": lead.regimes[lead.current_regime].description,
         "probability": lead.regimes[lead.current_regime].probability,
     }
-
-
-def latest(times: list[str]) -> str:
-    """Of times in ISO 8601, which sort as text; or of step numbers, which do not."""
-    return max(times, key=int) if all(map(str.isdecimal, times)) else max(times)
 
 
 def _outcome(refit: Record) -> dict[str, Any]:

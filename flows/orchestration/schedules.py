@@ -21,7 +21,7 @@ from ..errors import ServiceError
 from ..masking import mask, printable
 from ..records.results import plain
 from ..records.summary import JobSummary
-from ..report.refit_notes import reason
+from ..report.refit_notes import reason, warnings_of_trials
 from ..report.wording import headline
 from ..stages import delivery
 from ..tracking.orphans import end_open_runs
@@ -63,7 +63,7 @@ def _news(summary: JobSummary) -> list[str]:
         news.append(f"`hmmar promote {summary.name}` accepts version {summary.challenger}.")
     if stale:
         news.append(f"{stale:,} series are overdue." if stale > 1 else "The feed is overdue.")
-    return news
+    return news + warnings_of_trials(summary)
 
 
 def _time_out(job: Job) -> None:

@@ -1,19 +1,21 @@
 """What the tasks of one job share: its run in MLflow, its workers and its cache."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
 from uuid import UUID
 
+from httpx import HTTPError
 from prefect.client.orchestration import get_client
 from prefect.exceptions import PrefectException
-from prefect.runtime import flow_run
+from prefect.runtime import flow_run, task_run
 from prefect.states import Crashed
 
 from ..config.job import Job
+from ..config.naming import run_name
 from ..errors import ServiceError
 from ..execution.cache import CellCache
 from ..execution.context import ExecutionContext
@@ -69,7 +71,10 @@ def open_session() -> Session | None:
 def tracked(job: Job, command: str, store: Store | None = None) -> Iterator[Session]:
     """A session whose run ends with the block at the latest. It nests in the caller's open run."""
     store = store or Store(job.workspace, uri=users_store())
-    record = Run(store, job.config.name, command, _tags(job), children=job.config.track == "full")
+    config = job.config
+    name = run_name(config, command)
+    record = Run(store, config.name, command, _tags(job), config.track == "full", name)
+    _name_flow_run(name, config.tag)
     _end_orphans(record)
     with execution(job) as context:
         if command != "backtest":  # whose results are not complete until they are scored
@@ -101,7 +106,7 @@ def execution(job: Job) -> Iterator[ExecutionContext]:
 
 
 def _tags(job: Job) -> dict[str, str]:
-    tags = {"prefect.flow_run_id": flow_run.id, **source_tags(job.file)}
+    tags = {**job.config.tag, "prefect.flow_run_id": flow_run.id, **source_tags(job.file)}
     with suppress(ValueError):  # on Windows, between two drives
         out = job.out
         is_local = isinstance(out, Path)
@@ -109,6 +114,14 @@ def _tags(job: Job) -> dict[str, str]:
     if sink := delivery.sink_of(job.config):
         tags |= {history.SINK: mask_url(sink.url), history.SINK_TABLE: sink.table}
     return tags
+
+
+def _name_flow_run(name: str, tags: Mapping[str, str]) -> None:
+    """Only in hmmar's own flows. A user's flow, in which a task opens the session, is theirs."""
+    if flow_run.id and not task_run.id:
+        listed = {*flow_run.tags, *(f"{key}={value}" for key, value in tags.items())}
+        with suppress(PrefectException, HTTPError), get_client(sync_client=True) as client:
+            client.update_flow_run(UUID(flow_run.id), name=name, tags=sorted(listed))
 
 
 def _end_orphans(record: Run) -> None:

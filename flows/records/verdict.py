@@ -33,6 +33,18 @@ class Unseen(Record):
     recent_residuals: list[float] | None = None  # only until they are handed to the new model
 
 
+@dataclass(slots=True, kw_only=True)
+class Trial(Record):
+    """How a model with new settings forecast recent values, beside the champion."""
+
+    origins: int
+    steps: int  # the losses are means over the first so many
+    loss: Number
+    champion_loss: Number
+    p_value: Number | None  # None if the origins are too few
+    worse: bool  # clearly so
+
+
 @dataclass(slots=True)
 class Trouble(Record):
     id: str | None
@@ -52,6 +64,7 @@ class Verdict(Record):
     held: bool | None = None  # whether it kept its form, by `refit.margin`
     revised: int | None = None  # rows
     unseen: Unseen | None = null_beside("revised")
+    trial: Trial | None = None
     outliers: list[str] | None = None  # the times that were taken as gaps
     stale_since: str | None = None
 
@@ -62,6 +75,10 @@ class Verdict(Record):
     @property
     def drifts(self) -> bool:
         return self.unseen is not None and self.unseen.drift
+
+    @property
+    def is_worse(self) -> bool:
+        return self.trial is not None and self.trial.worse
 
     @property
     def has_moved(self) -> bool:

@@ -14,11 +14,12 @@ from ..records.series_summary import (
     SeriesSummary,
 )
 from ..records.summary import JobSummary
+from .refit_notes import how_much_worse
 from .wording import as_sentence, numbers, steps, when
 
 KINDS = (
     *("failed", "held back", "rejected", "gone", "stopped"),
-    *("drifting", "changed regime", "far from the recent past"),
+    *("worse than before", "drifting", "changed regime", "far from the recent past"),
 )  # the gravest first
 CURES = {
     "held back": "These keep their last model. If the new data are right, accept the new model "
@@ -72,6 +73,8 @@ def _of_a_refit(summary: JobSummary) -> Iterator[Concern]:
         if trouble.id is not None:
             yield Concern(kind, trouble.id, str(trouble.reason))
     for verdict in summary.verdicts:
+        if verdict.trial and verdict.is_worse and not verdict.challenger:
+            yield Concern("worse than before", verdict.id, how_much_worse(verdict.trial))
         if verdict.unseen and verdict.drifts:
             why = f"its new values do not fit its last model (p = {verdict.unseen.p_value:.2g})"
             yield Concern("drifting", verdict.id, why)

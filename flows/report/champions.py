@@ -8,6 +8,7 @@ from ..records.results import SeriesResult
 from ..records.spool import Spool, Spooled, SpooledTables
 from ..records.summary import JobSummary
 from .outputs import read_summary, read_tables
+from .refit_notes import WORSE
 
 
 def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
@@ -25,6 +26,8 @@ def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
     models = {id: Spooled(stored, spool) for id, stored in loaded.items()}
     del loaded
     summaries = {one.id: one for one in JobSummary.parse(read_summary(folder)).series}
+    if single := summaries.get(None):  # its warnings are stored with those of its refit
+        single.warnings = [text for text in single.warnings if not text.startswith(WORSE)]
     results = (
         SeriesResult(one, models[one.id], summaries[one.id], spooled[one.id], fresh=False)
         for one in everything

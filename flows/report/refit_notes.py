@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from hmmar_core.engine import counted
 
 from ..records.summary import JobSummary
-from ..records.verdict import GONE, Unseen, Verdict
+from ..records.verdict import GONE, Trial, Unseen, Verdict
 
+WORSE = "The new settings forecast recent values clearly worse than those that were in service"
 _MOST_REASONS, _MOST_IDS, _MOST_NOTES = 5, 10, 20
 _LARGE_ERRORS = 2.0  # a root mean square that would puzzle the reader beside "No drift"
 
@@ -28,6 +29,31 @@ def reason(summary: JobSummary) -> str | None:
 def _some(ids: Sequence[str | None]) -> str:
     named = ", ".join(map(str, ids[:_MOST_IDS]))
     return f"{named} and {len(ids) - _MOST_IDS:,} more" if len(ids) > _MOST_IDS else named
+
+
+def warnings_of_trials(summary: JobSummary) -> list[str]:
+    """One, if new settings did clearly worse than the champion's."""
+    trials = {verdict.id: verdict.trial for verdict in summary.verdicts if verdict.trial}
+    if not (worse := [id for id, trial in trials.items() if trial.worse]):
+        return []
+    where = f": {_losses(trials[worse[0]])}"
+    if summary.layout == "many":
+        where = f", in {len(worse):,} of the {len(trials):,} series that were tried: {_some(worse)}"
+    in_service = any(one.is_worse and one.status == "promoted" for one in summary.verdicts)
+    cure = f" `hmmar rollback {summary.name}` goes back." if in_service else ""
+    return [f"{WORSE}{where}.{cure}"]
+
+
+def how_much_worse(trial: Trial) -> str:
+    return f"the new settings do worse: {_losses(trial)}"
+
+
+def _losses(trial: Trial) -> str:
+    ahead = "one step ahead" if trial.steps == 1 else f"over {trial.steps:,} steps"
+    return (
+        f"{ahead}, from {counted(trial.origins, 'origin')}, their loss is {trial.loss:.3g} "
+        f"against {trial.champion_loss:.3g}, with p = {trial.p_value:.2g}"
+    )
 
 
 def refit_notes(summary: JobSummary, each_series: bool = True) -> list[str]:

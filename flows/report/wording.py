@@ -70,6 +70,11 @@ def when(time: str, summary: SeriesSummary) -> str:
     return time[: {"year": 4, "month": 7}.get(step)]
 
 
+def latest(times: list[str]) -> str:
+    """Of times in ISO 8601, which sort as text; or of step numbers, which do not."""
+    return max(times, key=int) if all(map(str.isdecimal, times)) else max(times)
+
+
 def _spoken(time: str, summary: SeriesSummary) -> str:
     """With its weekday, if steps are days or less: a quiet Sunday should not look like a fall."""
     if time.isdecimal():

@@ -2,7 +2,8 @@
 
 import os
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
@@ -12,6 +13,7 @@ from ..remote.addresses import is_url
 from . import orphans, workspace
 from .store import Store, every
 
+JOB = "hmmar.job"  # runs of formats 1 to 3 may lack it, and are then named "JOB COMMAND"
 OUT = "hmmar.out"  # a refit's output folder, from its workspace, so that the two can move together
 SINK, SINK_TABLE = "hmmar.sink", "hmmar.sink_table"
 
@@ -33,17 +35,28 @@ class Record(NamedTuple):
 
 def records(store: Store, job: str | None = None) -> list[Record]:
     """The parent runs of one job or of all, newest first."""
-    where = "tags.hmmar.command != ''" + (f" AND attributes.run_name LIKE '{job} %'" if job else "")
-    with store.reaching():
-        runs = every(store.client.search_runs, _experiments(store), where)
-        return [found for run in runs if job in (None, (found := _record(store, run)).job)]
+    return _search(store, job, "tags.hmmar.command != ''", partial(every, store.client.search_runs))
 
 
 def last_refits(store: Store, job: str, count: int) -> list[Record]:
-    where = f"tags.hmmar.command = 'refit' AND attributes.run_name = '{job} refit'"
+    search = partial(store.client.search_runs, max_results=count)
+    return _search(store, job, "tags.hmmar.command = 'refit'", search)[:count]
+
+
+def _search(
+    store: Store, job: str | None, where: str, search: Callable[..., Sequence[Run]]
+) -> list[Record]:
+    """MLflow's filters have no OR, so the runs without the job's tag take a second search."""
+    filters = [where]
+    if job:
+        by_job = f"tags.{JOB} = '{job}'", f"attributes.run_name LIKE '{job} %'"
+        filters = [f"{where} AND {clause}" for clause in by_job]
     with store.reaching():
-        runs = store.client.search_runs(_experiments(store), where, max_results=count)
-        return [_record(store, run) for run in runs]
+        experiments = _experiments(store)
+        runs = {run.info.run_id: run for one in filters for run in search(experiments, one)}
+        matches = [_record(store, run) for run in runs.values()]
+    matches.sort(key=lambda record: record.started, reverse=True)
+    return [record for record in matches if job in (None, record.job)]
 
 
 def with_children(store: Store, record: Record) -> list[str]:
@@ -90,7 +103,7 @@ def _record(store: Store, run: Run) -> Record:
     return Record(
         run.info.run_id,
         run.info.experiment_id,
-        run.info.run_name.rpartition(" ")[0],
+        tags.get(JOB) or run.info.run_name.rpartition(" ")[0],
         tags["hmmar.command"],
         pd.Timestamp(run.info.start_time, unit="ms", tz="UTC"),
         outcome,

@@ -1,9 +1,11 @@
-"""What MLflow's interface shows at the top of a run: its Description and its Source."""
+"""What MLflow's interface shows at the top of a run or a version: its Description and Source."""
 
 import re
 from pathlib import Path
 
 from ..config.loading import is_local
+from ..config.naming import changed_settings
+from ..config.schema import Config
 from ..masking import mask_url
 from ..records.provenance import commit_of
 from ..records.results import Findings
@@ -42,6 +44,17 @@ def description(summary: JobSummary, findings: Findings) -> str:
     paragraphs += refit_notes(summary)
     paragraphs += [f"Warning: {warning}" for warning in summary.warnings]
     return "\n\n".join(map(as_markdown, paragraphs[:_MOST_PARAGRAPHS]))
+
+
+def version_description(summary: JobSummary, config: Config) -> str:
+    """The model in words, where its data end, and the settings that are not the defaults."""
+    model = wording.headline(summary)
+    if summary.layout == "many":
+        model += f" {wording.commonest_form(summary)}"
+    settings = " ".join(changed_settings(config)) or "the defaults"
+    end = wording.latest([one.end for one in summary.series])
+    paragraphs = model, f"Its data end at {end}.", f"Settings: {settings}"
+    return "\n\n".join(map(as_markdown, paragraphs))
 
 
 def as_markdown(text: str) -> str:

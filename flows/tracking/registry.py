@@ -12,8 +12,11 @@ import pandas as pd
 from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
 
+from ..config.schema import Config
 from ..errors import ServiceError
-from .store import Store, artefact_folder, every
+from ..records.summary import JobSummary
+from .labels import as_markdown, version_description
+from .store import NOT_FOUND, Store, artefact_folder, every
 
 CHAMPION, CHALLENGER = "champion", "challenger"
 # On the model.
@@ -23,6 +26,7 @@ _TRACK_RECORD = "hmmar.track_record"  # the run that holds it
 # On a version. Those of format 1 have none.
 _FINGERPRINT = "hmmar.fingerprint"  # of the data and the settings
 _REASON = "hmmar.reason"  # why it was held back
+_COMPARISON = "hmmar.comparison"  # the run of the comparison that its settings won
 _REPLACED = "hmmar.replaced"  # the champion before it
 
 
@@ -90,7 +94,14 @@ class Registry:
         with self.store.reaching():
             return set(map(int, self.store.client.get_registered_model(self.name).aliases.values()))
 
-    def register(self, run_id: str, fingerprint: str, reason: str | None = None) -> Version:
+    def register(
+        self,
+        run_id: str,
+        fingerprint: str,
+        summary: JobSummary,
+        config: Config,
+        reason: str | None = None,
+    ) -> Version:
         """A new version of the run's model; with a `reason`, of the one that it held back."""
         client = self.store.client
         with self.store.reaching():
@@ -102,7 +113,23 @@ class Registry:
             folder = f"{CHALLENGER}/" if reason else ""
             source = f"{client.get_run(run_id).info.artifact_uri}/{folder}model"
             tags = {_FINGERPRINT: fingerprint} | ({_REASON: reason[:4000]} if reason else {})
-            return _version(client.create_model_version(self.name, source, run_id, tags))
+            about = version_description(summary, config)
+            if config.comparison:
+                tags[_COMPARISON] = config.comparison
+                about += f"\n\nThey were chosen by {self._comparison(config.comparison)}."
+            return _version(
+                client.create_model_version(self.name, source, run_id, tags, description=about)
+            )
+
+    def _comparison(self, run_id: str) -> str:
+        """In Markdown. The link is relative, so it holds wherever the interface is served."""
+        try:
+            run = self.store.client.get_run(run_id).info
+        except MlflowException as error:
+            if error.error_code not in NOT_FOUND:
+                raise
+            return f"the comparison {as_markdown(run_id)}, which this store does not have"
+        return f"[this comparison](#/experiments/{run.experiment_id}/runs/{run.run_id})"
 
     def promote(self, version: Version, before: Version | None) -> None:
         """If this returns, the alias has moved, whatever became of the store afterwards."""

@@ -32,6 +32,7 @@ from ..records.summary import JobSummary
 from ..records.verdict import Verdict
 from ..report import refit_notes
 from ..report.outputs import as_json
+from .history import JOB
 from .labels import DESCRIPTION, as_markdown, description
 from .orphans import Pulse
 from .store import Store, users_store
@@ -39,11 +40,8 @@ from .store import Store, users_store
 _LONGEST_TEXT = 5000  # MLflow refuses a parameter past 6,000 characters, and a tag past 8,000
 _LONGEST_NAME = 200
 _MANY_CHILDREN = 1000
-_NOT_SECTIONS = (
-    "fixed",
-    "warm_start",
-    "candidates",
-)  # their keys are no names that MLflow would take
+# Their keys are no names that MLflow would take.
+_NOT_SECTIONS = ("fixed", "warm_start", "candidates", "tag")
 _METRICS = ("regimes", "order", "loglik", "bic", "aic", "hqic", "icl", "n_obs", "n_params")
 
 
@@ -70,7 +68,13 @@ class Run:
     """If the store goes away, `failure` says why and later calls do nothing: the job goes on."""
 
     def __init__(
-        self, store: Store, name: str, command: str, tags: Mapping[str, str], children: bool = True
+        self,
+        store: Store,
+        name: str,
+        command: str,
+        tags: Mapping[str, str],
+        children: bool = True,
+        run_name: str | None = None,
     ) -> None:
         """Without `children`, a table with a row for each series takes their place."""
         self.store, self.client = store, store.client
@@ -81,14 +85,14 @@ class Run:
         self._pulse, self._user = Pulse(store), ""
         with suppress(OSError, KeyError):
             self._user = getpass.getuser()
-        tags = {"hmmar.command": command, **tags}
+        tags = {JOB: name, "hmmar.command": command, **tags}
         with store.reaching():
             if (outer := mlflow.active_run()) and store.is_at(users_store()):
                 self.experiment = outer.info.experiment_id
                 tags["mlflow.parentRunId"] = outer.info.run_id
             else:
                 self.experiment = store.experiment(name)
-            self.id = self._create(f"{name} {command}", tags)
+            self.id = self._create(run_name or f"{name} {command}", tags)
         self._pulse.start(self.id)
         self.link = store.link(self.experiment, self.id)
 
@@ -292,6 +296,8 @@ def _refit_metrics(verdicts: Sequence[Verdict]) -> dict[str, Any]:
         "refit.rejected": sum(verdict.status == "rejected" for verdict in verdicts),
         "refit.stale": sum(bool(verdict.stale_since) for verdict in verdicts),
     }
+    if trials := [verdict.trial for verdict in verdicts if verdict.trial]:
+        metrics["refit.worse"] = sum(trial.worse for trial in trials)
     if scored := [verdict.unseen.entries() for verdict in verdicts if verdict.unseen]:
         unseen = pd.DataFrame(scored).astype(float)
         means = unseen.mul(unseen["n"], axis=0).sum(min_count=1) / unseen["n"].sum()

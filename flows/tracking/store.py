@@ -23,7 +23,7 @@ from .workspace import embedded_uri, follow_a_move, is_embedded
 
 _LOCAL_INTERFACE = "http://127.0.0.1:5000"  # where `hmmar ui` serves it by default
 _PATIENCE = 5  # seconds for a server to answer at all
-_NOT_FOUND = ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE")
+NOT_FOUND = ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE")
 
 
 class Store:
@@ -93,7 +93,7 @@ class Store:
                 try:
                     path = self._fetch(uri, folder)
                 except MlflowException as error:
-                    if error.error_code not in _NOT_FOUND:
+                    if error.error_code not in NOT_FOUND:
                         raise
                     raise InputError(
                         f"{mask(self.uri)} has no {uri}. Check it, and --workspace. "
@@ -107,7 +107,7 @@ class Store:
             try:
                 listed = self.client.list_artifacts(run_id, folder.rstrip("/") or None)
             except MlflowException as error:
-                if error.error_code not in _NOT_FOUND:
+                if error.error_code not in NOT_FOUND:
                     raise
                 return {}
             fetch = partial(self.client.download_artifacts, run_id, dst_path=scratch)

@@ -1,5 +1,6 @@
 """A worker's part of a refit: fitting a group with its champions in view, and the fit's verdict."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -16,7 +17,7 @@ from ...records.fitted_model import ById
 from ...records.results import Champions
 from ...records.verdict import Previous, Unseen, Verdict
 from ...stages.groups import FittedGroup, Group, SelectedGroup
-from . import drift, overlap
+from . import drift, overlap, trial
 
 _SURPRISED = 0.01  # the p-value of drift, under which `auto` chooses its models afresh
 SINGLE = ""  # stands for the id of a single series, where its failure is not to end the job
@@ -32,6 +33,7 @@ class Contest(Group):
     champions: Champions  # of those of its series that have one
     force: bool
     in_doubt: bool  # whether its data are held back in any case
+    on_trial: Sequence[str | None] = ()  # the series whose new settings are to be scored
 
     @property
     def id(self) -> str | None:
@@ -78,7 +80,13 @@ class Contest(Group):
                     verdict.unseen = fitted.unseen.get(series.id)
         if is_rejected:
             return SelectedGroup(fitted, None, verdicts)
-        return SelectedGroup(fitted, method.finish(fitted.fits, choice, self.series), verdicts)
+        selected = method.finish(fitted.fits, choice, self.series)
+        if self.on_trial:
+            champions = {id: self.champions[id].stored for id in self.on_trial}
+            outcome = trial.try_beside(champions, selected.models, self.series, method.config)
+            for verdict in verdicts.values():  # series that share a model share its fate
+                verdict.trial = outcome
+        return SelectedGroup(fitted, selected, verdicts)
 
     def _earlier_regimes(self, regimes: int, series: Series, steps: pd.Index) -> Floats:
         """(steps, regimes): the champion's smoothed probabilities, and zero where it has none."""

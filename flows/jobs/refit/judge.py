@@ -7,6 +7,7 @@ from ...ingest.panel import iso_times
 from ...records.failures import Failures, all_failed
 from ...records.results import Champions, Findings, SeriesResult, tidied
 from ...records.verdict import Verdict
+from ...report.refit_notes import how_much_worse
 from ...stages.forecast import Forecasts
 from ...stages.groups import Verdicts
 from . import drift
@@ -49,6 +50,8 @@ def judge(forecasts: Forecasts) -> Judged:
         if id in screened.outliers:
             verdict.outliers = iso_times(screened.outliers[id])
         doubt = screened.suspicions.get(id) or (screened.gate and screened.gate.hold)
+        if screened.gate and config.refit.hold_if_worse and verdict.trial and verdict.is_worse:
+            doubt = doubt or f"{how_much_worse(verdict.trial)} (hold_if_worse)"
         verdicts[id] = _held_back(verdict, doubt) if doubt else verdict
         if doubt and id in new:
             held[id] = new.pop(id)

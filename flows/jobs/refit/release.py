@@ -96,7 +96,7 @@ class Release:
             )
             return None
         if files:
-            self._promote(summary, fingerprint)
+            self._promote(summary, config, fingerprint)
             self._write(summary, files)
         if held := findings.challenger:
             self._hold_back(summary, held, data, fingerprint)
@@ -137,6 +137,7 @@ class Release:
         summary = rendering.summarise(
             "refit", data.config, data.panel, findings, self.record.id, self.out
         )
+        summary.warnings += refit_notes.warnings_of_trials(summary)
         champion = self.standing.champion
         number = champion.number if champion else None
         return replace(summary, force=self.force, hold=self._hold, champion=number)
@@ -154,9 +155,9 @@ class Release:
             if id in moves and silence.is_stale(read[id], moves[id], now, config.refit.max_silence):
                 verdict.stale_since = self.served.results[id].summary.end
 
-    def _promote(self, summary: JobSummary, fingerprint: str) -> None:
+    def _promote(self, summary: JobSummary, config: Config, fingerprint: str) -> None:
         def promote() -> None:
-            version = self.registry.register(self.record.id, fingerprint)
+            version = self.registry.register(self.record.id, fingerprint, summary, config)
             try:
                 self.registry.promote(version, self.standing.champion)
             except UnconfirmedError:
@@ -183,14 +184,16 @@ class Release:
             summary.challenger = waiting.number
             return
 
+        offered = self._summary(held, data)
+
         def challenge() -> None:
             version = self.registry.register(
-                self.record.id, fingerprint, refit_notes.reason(summary)
+                self.record.id, fingerprint, offered, data.config, refit_notes.reason(summary)
             )
             self.registry.challenge(version)
             summary.challenger = version.number
 
-        rendered = rendering.render(self._summary(held, data), held, data.config)
+        rendered = rendering.render(offered, held, data.config)
         files = service.to_serve(held, rendered, data.config)
         self.record.log_files({f"{CHALLENGER}/{name}": content for name, content in files.items()})
         self.record.attempt(challenge)

@@ -1,5 +1,6 @@
 """Before a refit's fits: by its data alone, a series is unchanged, rejected or in doubt."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -15,6 +16,8 @@ from ...stages.ingest import Data
 from . import overlap
 from .contest import Contest
 from .gate import Gate
+
+_MOST_ON_TRIAL = 100
 
 
 class Screened(Data):
@@ -36,6 +39,7 @@ class Screened(Data):
     @property
     def groups(self) -> Sequence[Contest]:
         to_fit = [series for id, series in self.series.items() if id not in self.verdicts]
+        on_trial = self._on_trial(to_fit)
         return [
             Contest(
                 group,
@@ -43,9 +47,22 @@ class Screened(Data):
                 {one.id: self.aligned[one.id] for one in group if one.id in self.aligned},
                 force=self.gate is None,
                 in_doubt=group[0].id in self.suspicions,
+                on_trial=tuple(one.id for one in group if one.id in on_trial),
             )
             for group in self.method.groups(to_fit)
         ]
+
+    def _on_trial(self, to_fit: Sequence[Series]) -> set[str | None]:
+        """Those whose champion has other settings. A mere warning needs only a sample of them."""
+        settings = self.config.fingerprint
+        ids = [
+            one.id
+            for one in to_fit
+            if (old := self.aligned.get(one.id)) and old.summary.settings_hash != settings
+        ]
+        if self.gate and self.config.refit.hold_if_worse:
+            return set(ids)
+        return set(ids[:: math.ceil(len(ids) / _MOST_ON_TRIAL) or 1])
 
     def trusted(self, ids: Iterable[str | None]) -> ById[Series]:
         """The data that the champions of these series may forecast from."""

@@ -1,4 +1,4 @@
-from hmmar_flows.jobs.status import latest
+from hmmar_flows.report.wording import latest
 
 
 def test_where_the_data_of_many_series_end():
