@@ -26,6 +26,7 @@ ACCURACY = (
     "recovery",
     "coverage",
     "confidence_set",
+    "regime_test",
     "forecasts",
     "returns",
     "m3",

@@ -12,6 +12,15 @@ from .forecast.scores import significant_winner
 from .forecast.tables import Warn, forecast, forecast_columns, sample_paths
 from .inference.confidence_set import CONFIDENCE, rank_losses
 from .inference.diagnostics import autocorrelations, one_step_residuals
+from .inference.regime_test import (
+    FEWEST_DRAWS,
+    ONE_SERIES,
+    Comparison,
+    RegimeTest,
+    Simulator,
+    check_testable,
+    comparison_columns,
+)
 from .inference.regimes import descriptions, spell_columns
 from .inference.standard_errors import Information
 from .inference.suitability import shown_season, shown_seasons, trends
@@ -62,6 +71,7 @@ from .vector.forecasts import Forecaster as VectorForecaster
 from .vector.information import VectorInformation
 from .vector.parameters import Parameters as VectorParameters
 from .vector.parameters import from_stationary
+from .vector.reselection import VECTOR
 from .vector.results import selection_of as vector_selection_of
 from .vector.search import VectorChoice, VectorJob, VectorPlan
 from .vector.search import doubts as vector_doubts

@@ -19,7 +19,7 @@ from ..records.series_summary import (
     SeriesSummary,
 )
 from ..records.summary import JobSummary
-from ..report import answers, attention, wording
+from ..report import answers, attention, regime_test, wording
 from ..report.refit_notes import refit_notes
 from ..report.wording import number, numbers
 from .backtests import show_backtest
@@ -47,6 +47,7 @@ def show_result(result: Result, as_json: bool) -> None:
         say(wording.as_sentence(note), "dim")
     if job.files:
         _show_findings(job, result.tables)
+        _paragraph(regime_test.TITLE, regime_test.sentences(job))
     if job.verdicts:
         say(f"\nRefit: {job.status}", "bold")
         for note in refit_notes(job, each_series=not job.files):

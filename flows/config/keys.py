@@ -209,6 +209,13 @@ class Keys(Section):
     paths: int = _output(
         0, f"Sample paths to write, up to {limits.MAX_PATH_VALUES:,} values.", ge=0
     )
+    test_regimes: int = _output(
+        0,
+        "Test each number of regimes against the next, on this many simulated series.",
+        "DRAWS",
+        example=199,
+        more="See [the test](evidence_test.md#a-test-for-the-number-of-regimes).",
+    )
     average: bool = _output(False, "Mix the grid's forecasts by BIC weight.", example=True)
     parameter_uncertainty: bool = _output(
         False,

@@ -12,8 +12,9 @@ from typing import Any, Self
 import yaml
 from pydantic import field_validator, model_validator
 
-from hmmar_core import Degeneracy
+from hmmar_core import Degeneracy, InputError
 from hmmar_core.engine import (
+    FEWEST_DRAWS,
     Auto,
     BacktestPlan,
     Exclusion,
@@ -26,6 +27,7 @@ from hmmar_core.engine import (
     VectorBacktestPlan,
     VectorPlan,
     arguments,
+    check_testable,
     limits,
 )
 
@@ -106,7 +108,23 @@ class Config(Keys):
         limits.whole_number("paths", self.paths, 0, limits.MAX_PATH_VALUES // self.horizon)
         if self.hold_back is not None:
             self.recipe.plan.held_back  # noqa: B018
+        if self.test_regimes:
+            self._check_regime_test()
         return self
+
+    def _check_regime_test(self) -> None:
+        limits.whole_number("test_regimes", self.test_regimes, FEWEST_DRAWS, limits.MAX_DRAWS)
+        if self.auto:
+            raise ValueError(
+                "test_regimes cannot test auto, which mixes models of many kinds and chooses no "
+                "number of regimes. Leave one of the two out."
+            )
+        plan = self.recipe.plan
+        try:
+            for possible_winner in plan.specs:
+                check_testable(possible_winner, plan.specs, plan.search)
+        except InputError as error:
+            raise ValueError(f"test_regimes: {error}") from None
 
     @property
     def span(self) -> Span:

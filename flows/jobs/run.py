@@ -6,22 +6,27 @@ from ..stages.backtest import backtest
 from ..stages.fit import fit
 from ..stages.forecast import Forecasts, forecast
 from ..stages.ingest import Data
-from ..stages.select import select
+from ..stages.regime_test import regime_test
+from ..stages.select import Selections, select
 from .refit.gate import Gate
 from .refit.judge import judge
 from .refit.screen import screen
 
 
 def analyse(data: Data, context: ExecutionContext) -> Forecasts:
-    return forecast(select(fit(data, context)))
+    return forecast(_selections(data, context))
 
 
 def evaluate(data: Data, context: ExecutionContext) -> Forecasts:
     """The main job, so that the report can show the model; then its backtest."""
-    return backtest(forecast(select(fit(data, context)), check_on_last_values=False), context)
+    return backtest(forecast(_selections(data, context), check_on_last_values=False), context)
 
 
 def refit(
     data: Data, champions: Champions, gate: Gate | None, context: ExecutionContext
 ) -> Findings:
     return judge(analyse(screen(data, champions, gate), context)).findings
+
+
+def _selections(data: Data, context: ExecutionContext) -> Selections:
+    return regime_test(select(fit(data, context)), context)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hmmar_core import InputError, vector
 from hmmar_core.engine import (
+    VECTOR,
     Cell,
     Original,
     Rounds,
@@ -40,6 +41,8 @@ class JointFits(NamedTuple):
 
 
 class JointMethod(Method[JointFits]):
+    simulator = VECTOR
+
     @property
     def shares_one_model(self) -> bool:
         return True

@@ -3,17 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import pandas as pd
 
 from hmmar_core.engine import (
+    ONE_SERIES,
     Cell,
     Choice,
     Floats,
     Original,
     RollingOrigins,
     Rounds,
+    Simulator,
     Spec,
     Transform,
 )
@@ -75,6 +77,7 @@ class Scored(NamedTuple):
 @dataclass(frozen=True)
 class Method(ABC, Generic[Fitted]):
     config: Config
+    simulator: ClassVar[Simulator] = ONE_SERIES  # for the test of the number of regimes
 
     @property
     @abstractmethod

@@ -77,7 +77,8 @@ def tracked(job: Job, command: str, store: Store | None = None) -> Iterator[Sess
     _name_flow_run(name, config.tag)
     _end_orphans(record)
     with execution(job) as context:
-        if command != "backtest":  # whose results are not complete until they are scored
+        # A result is not complete until any backtest or test of its regimes is.
+        if command != "backtest" and not job.config.test_regimes:
             context = replace(context, on_result=record.log_result)
         session = Session(job, command, record, context)
         token = _open_session.set(session)

@@ -17,6 +17,7 @@ from ..stages import fit as fit_stage
 from ..stages import forecast as forecast_stage
 from ..stages import ingest as ingest_stage
 from ..stages import publish as publish_stage
+from ..stages import regime_test as regime_test_stage
 from ..stages import select as select_stage
 from ..stages.fit import Fits
 from ..stages.forecast import Forecasts
@@ -79,10 +80,19 @@ def fit(data: Data) -> Fits:
 def select(fits: Fits) -> Selections:
     """Choose each model: by the criterion, or with `auto` by weighing the cells.
 
+    With `test_regimes`, it then runs that test, as a task under this one.
+
     Args:
         fits: What `fit` gave.
     """
-    return select_stage.select(_checked(fits, Fits, "select", "fit"))
+    selections = select_stage.select(_checked(fits, Fits, "select", "fit"))
+    return _regime_test(selections) if selections.data.config.test_regimes else selections
+
+
+@task(name="test-regimes", **UNCACHED)
+def _regime_test(selections: Selections) -> Selections:
+    with execution(_job_of(selections.data)) as context:
+        return regime_test_stage.regime_test(selections, context)
 
 
 @task(**UNCACHED)

@@ -55,7 +55,13 @@ _LEAST_RESPONSE_STEPS, _MOST_RESPONSE_STEPS = 12, 100
 @dataclass(frozen=True)
 class JointModel(FittedModel[Table]):
     is_joint = True
-    common_tables = ("selection.csv", "params.csv", "spells.csv", "joint_scores.csv")
+    common_tables = (
+        "selection.csv",
+        "params.csv",
+        "spells.csv",
+        "regime_test.csv",
+        "joint_scores.csv",
+    )
 
     forecaster: VectorForecaster
     trainings: Mapping[str, Training]  # of all its series

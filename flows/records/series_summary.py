@@ -142,6 +142,20 @@ class BacktestSummary(Record):
 
 
 @dataclass(slots=True, kw_only=True)
+class RegimeComparison(Record):
+    """The test of one number of regimes against the next."""
+
+    regimes: int
+    against: int
+    statistic: Number | None  # None if the data have no sound fit of one of the two
+    p_value: Number | None
+    draws: int  # that counted
+    failed: int
+    rejected: bool  # at 5%
+    verdict: str
+
+
+@dataclass(slots=True, kw_only=True)
 class SeriesSummary(Record):
     id: str | None
     selected: SelectedCell
@@ -166,6 +180,7 @@ class SeriesSummary(Record):
     holdout: HoldoutScores | NoHoldout | None = None
     backtest: BacktestSummary | None = None
     score: dict[str, Number] | None = None  # of a backtest, in the file's units
+    regime_test: list[RegimeComparison] | None = None
     # A refit keeps these for the next one.
     settings_hash: str | None = None
     recent_residuals: list[Number] | None = None

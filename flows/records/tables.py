@@ -20,6 +20,7 @@ JOINT_TABLES = ("correlations.csv", "impulse_responses.csv", "joint_scores.csv")
 TABLES = (
     *("selection.csv", "forecast.csv", "params.csv", "regimes.parquet", "members.csv"),
     "components.csv",
+    "regime_test.csv",
     *("spells.csv", "outliers.csv", "paths.parquet", "scores.csv", "backtest.csv"),
     *JOINT_TABLES,
 )

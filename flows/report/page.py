@@ -16,7 +16,7 @@ from ..config.schema import Config
 from ..records.results import Findings
 from ..records.summary import JobSummary
 from ..records.track_record import on_the_clock
-from . import answers, joint_page, many_series, one_series, wording
+from . import answers, joint_page, many_series, one_series, regime_test, wording
 from .drawing import colour
 from .figures import responsive, svg
 from .record_plots import past_forecasts
@@ -62,6 +62,7 @@ def environment() -> jinja2.Environment:
     environment.globals |= {
         "wording": wording,
         "answers": answers,
+        "regime_test": regime_test,
         "refit_notes": refit_notes,
         "counted": counted,
         "colour": colour,

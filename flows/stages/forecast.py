@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..execution.spreading import log
 from ..records.failures import Failures, all_failed, listing_failure
+from ..records.regime_test import with_comparisons
 from ..records.results import Findings, SeriesResult
 from .digest import with_digest
 from .groups import Verdicts
@@ -69,6 +70,7 @@ def forecast(selections: Selections, *, check_on_last_values: bool = True) -> Fo
         for group in finished
         for result in group.results
     ]
+    results = with_comparisons(results, selections.comparisons)
     for step in data.steps_across:
         results = step.after_forecast(results)
     verdicts = {id: verdict for group in finished for id, verdict in group.verdicts.items()}

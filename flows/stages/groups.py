@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hmmar_core.engine import Columns, Rounds
+from hmmar_core.engine import Columns, RegimeTest, Rounds
 
 from ..ingest import Series
 from ..ingest.panel import iso_times
@@ -86,9 +86,21 @@ class SelectedGroup:
         params = stored.parameters(choice.sample, config, choice.winner.status)
         return {"selection.csv": choice.columns(), "params.csv": params} | self.selected.tables
 
+    @property
+    def regime_test(self) -> RegimeTest | None:
+        """Still to be run, if the config asks for it."""
+        method = self.fitted.group.method
+        config = method.config
+        if self.selected is None or not config.test_regimes:
+            return None
+        choice = self.selected.choice
+        return RegimeTest.of(choice, config.test_regimes, config.seed, method.simulator)
+
     def forecast(self) -> "FinishedGroup":
         results = self._results(self.selected) if self.selected else []
-        return FinishedGroup(self.fitted.group.id, self.fitted.cells, results, self.verdicts)
+        return FinishedGroup(
+            self.fitted.group.id, self.fitted.cells, results, self.verdicts, self.regime_test
+        )
 
     def _results(self, selected: Selected) -> list[SeriesResult]:
         group = self.fitted.group.series
@@ -140,12 +152,15 @@ class FinishedGroup:
     cells: Columns | Spooled[Columns]
     results: Sequence[SeriesResult]
     verdicts: Verdicts
+    regime_test: RegimeTest | Spooled[RegimeTest] | None = None
 
     def spooled(self, group: Group, spool: Spool) -> "FinishedGroup":
         """With its bulk on disk. `group` has the series as the flow's own process holds them."""
         pairs = zip(self.results, group.series, strict=False)
         results = [result.spooled(series, spool) for result, series in pairs]
-        return replace(self, cells=Spooled(loaded(self.cells), spool), results=results)
+        cells = Spooled(loaded(self.cells), spool)
+        test = Spooled(loaded(self.regime_test), spool) if self.regime_test else None
+        return replace(self, cells=cells, results=results, regime_test=test)
 
 
 def _span(group: Sequence[Series]) -> list[str]:

@@ -281,6 +281,9 @@ def _job_metrics(summary: JobSummary) -> dict[str, Any]:
 def _metrics(summary: SeriesSummary) -> dict[str, Any]:
     """The winner's figures, and the backtest's at its first step and over all its steps."""
     metrics = {name: getattr(summary.selected, name) for name in _METRICS}
+    for test in summary.regime_test or ():
+        pair = f"regime_test.{test.regimes}_against_{test.against}"
+        metrics |= {f"{pair}.{n}": getattr(test, n) for n in ("statistic", "p_value", "draws")}
     for model, scores in summary.backtest.first_step.items() if summary.backtest else ():
         metrics |= {f"backtest.{model}.{name}": value for name, value in scores.items()}
     return metrics | _score_metrics(summary.score)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -12,10 +12,13 @@ from ..api.fitted import Fitted
 from ..api.summary import Summary, estimates, laid_out
 from ..forecast.request import Request
 from ..forecast.scores import MODEL, comparison, verdict
+from ..inference.regime_test import RegimeTest
 from ..inference.regimes import spell_columns
+from ..inference.stability import Ends, stability
 from ..parts.posterior import Evidence
 from ..search.options import Criterion
 from ..series.intake import warn_of_absent_periods
+from ..threads import worker_count
 from ..words import counted, regime_name
 from . import words
 from .backtest_plan import BASELINES
@@ -24,6 +27,7 @@ from .forecasts import Forecaster
 from .information import VectorInformation
 from .model import Model
 from .parameters import from_stationary, to_arguments
+from .reselection import VECTOR, select_up_to
 from .search import VectorCell, VectorChoice, doubts, scored
 from .table import Table
 
@@ -262,6 +266,40 @@ class Selection:
     def warnings(self) -> list[str]:
         """Reasons to doubt the choice."""
         return doubts(self._choice)
+
+    def test(
+        self, draws: int = 199, *, seed: int = 0, workers: int | None = None, progress: bool = False
+    ) -> pd.DataFrame:
+        """Test each number of regimes in the grid against the next, at the winner's order and form.
+
+        `statistic` is twice the gain in log-likelihood, and `p_value` its rank among those of
+        series drawn from the smaller model, each searched as the data were. A small one speaks for
+        more regimes. `draws` counts those with sound fits; any others bring a `FitWarning`.
+
+        Args:
+            draws: Series for each row. With 19, 99, 199 and so on, a 5% test rejects at that rate.
+            seed: The same seed gives the same bits, whatever `workers` is.
+            workers: The most processes; by default, one for each core.
+            progress: Show a bar on standard error.
+        """
+        return RegimeTest.of(self._choice, draws, seed, VECTOR).table(workers, progress)
+
+    def stability(
+        self, *, ends: Ends = 11, workers: int | None = None, progress: bool = False
+    ) -> pd.DataFrame:
+        """Select again as if the sample had ended earlier: a row for each `end`.
+
+        `lead` is how far the `winner` is ahead of the `runner_up`, by the criterion, and
+        `regimes_lead` how far ahead of any other number of regimes. Where no model can be fitted,
+        `reason` says why.
+
+        Args:
+            ends: How many, evenly from half of the observations to all; or a list of times.
+            workers: Threads; by default, one for each core.
+            progress: Show a bar on standard error.
+        """
+        select = partial(select_up_to, self._choice, worker_count(workers))
+        return stability(self._choice, self._choice.sample.any_value, select, ends, progress)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
