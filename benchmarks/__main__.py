@@ -25,6 +25,7 @@ ACCURACY = (
     "seeds",
     "recovery",
     "coverage",
+    "intervals",
     "confidence_set",
     "regime_test",
     "forecasts",

@@ -8,10 +8,13 @@ from .api.fitting import fit, select
 from .api.model import Model
 from .api.selection import Selection
 from .errors import FitWarning, InputError
+from .inference.bootstrap import Bootstrap
+from .inference.wald import Wald
 from .search.options import Degeneracy
 
 __all__ = [
     "Backtest",
+    "Bootstrap",
     "Degeneracy",
     "Ensemble",
     "Fit",
@@ -19,6 +22,7 @@ __all__ = [
     "InputError",
     "Model",
     "Selection",
+    "Wald",
     "auto",
     "backtest",
     "fit",

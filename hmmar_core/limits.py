@@ -38,6 +38,13 @@ def one_of(name: str, value: object, choices: Any) -> None:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
+def percent_level(level: float) -> float:
+    """Return an interval's coverage, or refuse it unless it is in percent."""
+    if not isinstance(level, Real) or not 1 < level < 100:
+        raise InputError(f"level must lie between 1 and 100, not {level!r}.")
+    return level
+
+
 def not_negative(name: str, value: float) -> None:
     if not isinstance(value, Real) or not 0 <= value < math.inf:
         raise InputError(f"{name} must be a number, zero or more, not {value!r}.")

@@ -95,6 +95,8 @@ def _show_plain(job: JobSummary, frames: Frames) -> None:
     (summary,) = job.series
     say(f"{wording.headline(job)} {wording.current_regime(summary)}")
     _regimes(summary, frames["params"])
+    if "breaks" in frames:
+        _paragraph("Breaks", wording.breaks(summary, frames["breaks"]))
     _spells("Spells", summary, frames["spells"])
     _next_steps(summary, frames["forecast"])
     _paragraph("Components", [*answers.cycles(summary), *answers.special_days(summary)])

@@ -7,7 +7,7 @@ from hmmar_core.engine import listing
 _LACKING = (
     *("auto", "season", "holidays", "lags", "switching_variance", "initial", "dynamics", "noise"),
     *("volatility", "mean_adjusted", "shared", "fixed", "pooled", "warm_start", "min_sigma"),
-    *("average", "parameter_uncertainty", "transition_exog"),
+    *("average", "parameter_uncertainty", "transition_exog", "breaks"),
 )
 
 

@@ -107,6 +107,13 @@ class Keys(Section):
         f"Numbers of regimes to try, up to {limits.MAX_REGIMES}: one, a range or a list.",
         "RANGE",
     )
+    breaks: Range | None = _model(
+        None,
+        "Numbers of breaks to try, in place of regimes: each is to a regime that never returns.",
+        "RANGE",
+        example=[0, 1, 2],
+        more="See [breaks](model.md#breaks).",
+    )
     orders: Orders = _model(
         [0, 1, 2, 3, 4],
         f"Numbers of lags to try, up to {limits.MAX_ORDER}. 2/0 gives each regime its own.",

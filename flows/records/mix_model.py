@@ -50,7 +50,7 @@ from .fitted_model import (
 )
 from .series_summary import Regime, SeriesSummary
 from .snapshot import series_hash
-from .tables import future_dates
+from .tables import breaks_table, future_dates
 
 
 @dataclass(frozen=True)
@@ -148,6 +148,8 @@ class MixModel(FittedModel[Sample]):
         tables = regime_tables(
             evidence, sample.steps, history.values, sample.response, descriptions, **adjusted
         )
+        if self.model.spec.breaks:
+            tables["breaks.csv"] = breaks_table(evidence.smoothed.probabilities, sample.steps)
         if mix.anchor:  # a season was looked for
             rows = {"time": np.array(iso_times(history.index)), "value": history.values}
             tables["components.csv"] = rows | filtering.components()
@@ -186,6 +188,7 @@ class MixModel(FittedModel[Sample]):
                 df=stored["df"],
                 lags=cell.spec.lag_words,
                 mean_adjusted=cell.spec.mean_adjusted,
+                breaks=cell.spec.breaks or None,
             ),
             value=series.values.name,
             modelled=subject,

@@ -20,6 +20,7 @@ class Form(Record):
     volatility: str | None = None
     lags: str | None = None
     mean_adjusted: bool | None = None
+    breaks: int | None = None  # if its regimes follow in turn, and never return
 
 
 @dataclass(slots=True, kw_only=True)

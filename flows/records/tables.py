@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import csv
 
-from hmmar_core.engine import Columns, Floats, Sample, spell_columns
+from hmmar_core.engine import Columns, Floats, Sample, break_columns, spell_columns
 
 from ..ingest.panel import as_text, iso_times
 from .spool import Spool
@@ -21,12 +21,15 @@ TABLES = (
     *("selection.csv", "forecast.csv", "params.csv", "regimes.parquet", "members.csv"),
     "components.csv",
     "regime_test.csv",
+    "breaks.csv",
     *("spells.csv", "outliers.csv", "paths.parquet", "scores.csv", "backtest.csv"),
     *JOINT_TABLES,
 )
+BREAK_LEVEL = 95  # of the dates' intervals, as of the parameters'
 AT_ONCE = 1000  # series whose rows are written together
 _ZERO_IF_ABSENT = re.compile(r"(regime|filtered|smoothed|season)_\d+|holidays|covariates")
 _USERS_TEXT = ("id", "candidate", "parameter", "reason", "left_out", "with", "shock", "description")
+_OF_A_BREAK = ("date", "lower", "upper")
 _TEXT = (*_USERS_TEXT, "time", "origin", "note", "lags", "start", "end")
 
 
@@ -57,6 +60,12 @@ def spells_table(smoothed: Floats, words: Sequence[str], steps: pd.Index) -> Col
     spells = spell_columns(smoothed, words, steps)
     times = np.array(iso_times(spells["start"].append(spells["end"]))).reshape(2, -1)
     return spells | {"start": times[0], "end": times[1]}
+
+
+def breaks_table(smoothed: Floats, steps: pd.Index) -> Columns:
+    """A row for each break, with its times as ISO text."""
+    breaks = break_columns(smoothed, steps, BREAK_LEVEL)
+    return breaks | {name: np.array(iso_times(breaks[name])) for name in _OF_A_BREAK}
 
 
 def names_in(tables: Iterable[Iterable[str]]) -> list[str]:
@@ -122,10 +131,12 @@ def to_parquet(parts: Iterable[pd.DataFrame], metadata: Mapping[str, str] = {}) 
 
 def from_csv(content: bytes) -> pd.DataFrame:
     """The inverse of `to_csv`, to the last bit."""
+    header = content.partition(b"\n")[0].decode().split(",")
+    text = _TEXT + _OF_A_BREAK * ("break" in header)  # in other tables, lower and upper are numbers
     table = csv.read_csv(
         io.BytesIO(content),
         parse_options=csv.ParseOptions(newlines_in_values=True),
-        convert_options=csv.ConvertOptions(column_types=dict.fromkeys(_TEXT, pa.string())),
+        convert_options=csv.ConvertOptions(column_types=dict.fromkeys(text, pa.string())),
     )
     blank = {field.name: float for field in table.schema if pa.types.is_null(field.type)}
     frame = table.to_pandas().astype(blank)

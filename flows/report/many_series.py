@@ -69,6 +69,11 @@ def contents(findings: Findings, summary: JobSummary) -> dict[str, Any]:
         "warned": [one for one in summary.series if one.warnings],
         "params": findings.results[0].table("params.csv").drop(columns="z"),
         "counts": counts.reset_index(),
+        "breaks": {
+            result.series.id: result.table("breaks.csv")
+            for result in largest
+            if "breaks.csv" in result.tables
+        },
         "spells": [
             (result.series.id, result.summary, result.table("spells.csv"))
             for result in largest

@@ -33,6 +33,7 @@ _OPTIONAL = (
     "members.csv",
     "components.csv",
     "spells.csv",
+    "breaks.csv",
     "outliers.csv",
     *tables.JOINT_TABLES,
 )

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,7 @@ from ..records.series_summary import (
     SeriesSummary,
 )
 from ..records.summary import JobSummary
+from ..records.tables import BREAK_LEVEL
 
 _ROUNDING = 1e-13  # values that differ by a smaller share are the same but for rounding
 
@@ -86,6 +88,8 @@ def _spoken(time: str, summary: SeriesSummary) -> str:
 def form(selected: Form) -> str:
     independent = selected.dynamics == "independent" and selected.regimes > 1
     regimes = counted(selected.regimes, "independent regime" if independent else "regime")
+    if selected.breaks:
+        regimes = counted(selected.breaks, "break")
     lags = _lags(str(selected.lags or "0"), selected.order)
     noise = DISTRIBUTIONS[selected.noise or "normal"].label
     volatility = VOLATILITIES[selected.volatility or "constant"].label
@@ -119,6 +123,9 @@ def cell_labels(selection: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     """Each cell's row and column, in a picture of the grid."""
     independent = (selection["dynamics"] == "independent") & (selection["regimes"] > 1)
     rows = "K=" + selection["regimes"].astype(str) + np.where(independent, " independent", "")
+    if "breaks" in selection:
+        in_turn = selection["breaks"] == selection["regimes"] - 1
+        rows = rows.mask(in_turn, (selection["regimes"] - 1).map(partial(counted, noun="break")))
     for column, kinds in (("volatility", VOLATILITIES), ("noise", DISTRIBUTIONS)):
         if column in selection:
             rows += [f" {name}" if kinds[name].label else "" for name in selection[column]]
@@ -171,7 +178,8 @@ def current_regime(summary: SeriesSummary) -> str:
     now = summary.current_regime
     about, name = summary.regimes[now], capitalised(regime(summary, now))
     length, chance = duration(about.duration, summary), percent(about.probability)
-    stay = "" if length == "endless" else f" A stay lasts {length} on average."
+    recurs = length != "endless" and not summary.selected.breaks
+    stay = f" A stay lasts {length} on average." if recurs else ""
     return f"{name} is the likeliest now ({when(summary.end, summary)}), at {chance}.{stay}"
 
 
@@ -189,6 +197,23 @@ def spells(summary: SeriesSummary, table: pd.DataFrame, most: int) -> list[str]:
             named.append(counted(len(own) - most, "other spell"))
         prefix = "at steps " if summary.end.isdecimal() else ""
         sentences.append(prefix + listing(named) if named else "never the likeliest")
+    return sentences
+
+
+def breaks(summary: SeriesSummary, table: pd.DataFrame) -> list[str]:
+    """For each break, when the new regime began."""
+    sentences = []
+    prefix = "step " if summary.end.isdecimal() and not summary.frequency else ""
+    for row in table.to_dict("records"):
+        date, lower, upper = (when(row[name], summary) for name in ("date", "lower", "upper"))
+        span = f"{lower} alone" if lower == upper else f"{lower} to {upper}"
+        doubt = ""
+        if row["probability"] <= 0.99:
+            doubt = f" The chance that it has begun at all is {percent(row['probability'])}."
+        sentences.append(
+            f"{capitalised(regime(summary, row['break']))} begins at {prefix}{date} "
+            f"({BREAK_LEVEL}% interval {span}).{doubt}"
+        )
     return sentences
 
 

@@ -82,6 +82,7 @@ def backtest(
     levels: Sequence[float] = (80, 95),
     quantiles: Sequence[float] = (),
     regimes: int | Iterable[int] = REGIMES,
+    breaks: int | Iterable[int] | None = None,
     orders: Orders = ORDERS,
     criterion: Criterion = "bic",
     lags: ChosenLags = None,

@@ -1,15 +1,18 @@
 """A fitted model, with the data that it was fitted to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from ..forecast import tables
 from ..forecast.request import Request
+from ..inference.bootstrap import Bootstrap, Subject, draw_versions, refit_one_series
+from ..inference.dates import break_columns
 from ..inference.diagnostics import one_step_deviations, one_step_residuals, residual_tests
 from ..inference.regimes import descriptions, spell_columns
 from ..inference.standard_errors import Information
@@ -84,6 +87,26 @@ class Fit(Fitted):
             tables[id] = pd.DataFrame(spell_columns(smoothed, words, part.steps.to_flat_index()))
         return with_ids(tables).reset_index(drop=True)
 
+    def break_dates(self, *, level: float = 95) -> pd.DataFrame:
+        """A row for each of the `breaks`: its `date`, which is the new regime's first step.
+
+        From `lower` to `upper` is its interval, and `probability` is that it has come by the last
+        step. With groups, `id` leads.
+
+        Args:
+            level: The intervals' coverage, in percent.
+        """
+        if self._cell.spec.breaks != self.model.regimes - 1:
+            raise InputError(
+                "This fit's regimes can return, so it has no breaks. Fit with breaks=, or see "
+                "bootstrap().spells for the dates of its spells."
+            )
+        tables = {}
+        for id, part in self._sample.parts.items():
+            smoothed = self._parameters.smooth(part).probabilities
+            tables[id] = pd.DataFrame(break_columns(smoothed, part.steps.to_flat_index(), level))
+        return with_ids(tables).reset_index(drop=True)
+
     @property
     def transitions(self) -> pd.DataFrame:
         """The probability of each move into each step. Column (i, j) is from regime i to j."""
@@ -139,10 +162,44 @@ class Fit(Fitted):
             self.hold_back,
             self.inference(robust=robust, level=level),
             self.diagnostics,
+            self.durations(robust=robust, level=level),
+            self.break_dates(level=level) if self._cell.spec.breaks else None,
             robust,
             level,
             self._training[1].n_obs if self._training else None,
         )
+
+    def bootstrap(
+        self,
+        draws: int = 199,
+        *,
+        level: float = 95,
+        seed: int = 0,
+        workers: int | None = None,
+        progress: bool = False,
+    ) -> Bootstrap:
+        """Bands for the regimes' probabilities, and intervals for the spells and the durations.
+
+        The model is fitted again to data that are drawn from it, with the covariates and gaps of
+        the training data. Each such fit's regimes are matched to these.
+
+        Args:
+            draws: How many. Those with no sound fit are counted, and left out.
+            level: The intervals' coverage, in percent.
+            seed: The same seed gives the same bits, whatever `workers` is.
+            workers: Threads; by default, one for each core.
+            progress: Show a bar on standard error.
+        """
+        subject = Subject(
+            cell=replace(self._cell, model=self._parameters),
+            refit=partial(refit_one_series, *self._trained, self._search),
+            evidence=self._evidence_of,
+            durations=lambda version: version.chain.durations,
+            sample=self._sample,
+            spells=self.spells,
+        )
+        versions = draw_versions(subject, draws, level, seed, workers, progress)
+        return Bootstrap(len(versions), draws - len(versions), level, versions, subject)
 
     def forecast(
         self,
@@ -265,6 +322,17 @@ class Fit(Fitted):
     @property
     def _trained(self) -> tuple[Parameters, Sample]:
         return self._training or (self._parameters, self._sample.blanked)
+
+    @property
+    def _trained_cell(self) -> Cell:
+        return scored(self._cell, *self._trained)[0]
+
+    def _evidence_of(self, version: Parameters, sequence: Sample) -> Evidence:
+        """After `apply`, a version starts from the regimes that this model does."""
+        start = self._parameters.chain.initial
+        if (start != self._trained[0].chain.initial).any():
+            version = replace(version, chain=replace(version.chain, initial=start))
+        return version.evidence(sequence)
 
     def _mix(self, uncertain: bool) -> Mix:
         uncertainty = Uncertainty.of(*self._trained) if uncertain else None

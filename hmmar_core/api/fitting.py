@@ -24,6 +24,7 @@ def fit(
     y: ArrayLike,
     *,
     regimes: int = 2,
+    breaks: int | None = None,
     order: int | Sequence[int] = 1,
     lags: ChosenLags = None,
     exog: ArrayLike | None = None,
@@ -54,6 +55,7 @@ def fit(
     Args:
         y: A list, array or Series, oldest first. NaN is a gap.
         regimes: The number of regimes.
+        breaks: In place of `regimes`: so many changes to a new regime, which never returns.
         order: The number of lags, or one for each regime, as in (2, 0).
         lags: Only these lags, in every regime, as in [1, 12]. A range among them, as in
             [1, range(1, 8)], is one term: the mean of those lags. They replace `order`.
@@ -89,12 +91,15 @@ def fit(
 
     An unconverged or degenerate result comes with a `FitWarning`, and says so in `status`.
     """
-    plan = Plan.of(for_records(locals()) | {"orders": [order], "criterion": "bic"})
+    options = for_records(locals()) | {"orders": [order], "criterion": "bic"}
+    if breaks is not None and regimes == 2:  # the default, which here stands for none given
+        options["regimes"] = REGIMES
+    plan = Plan.of(options)
     spec, *others = plan.specs
-    if others or isinstance(regimes, Iterable):
+    if others or isinstance(regimes, Iterable) or isinstance(breaks, Iterable):
         raise InputError(
-            "fit takes one value for regimes, dynamics, noise and volatility. For lists, use "
-            "select."
+            "fit takes one value for regimes, breaks, dynamics, noise and volatility. For lists, "
+            "use select."
         )
     exclusion = Exclusion.of(exclude)
     sample = plan.sample(y, exog, transition_exog, groups, exclusion)
@@ -113,6 +118,7 @@ def select(
     y: ArrayLike,
     *,
     regimes: int | Iterable[int] = REGIMES,
+    breaks: int | Iterable[int] | None = None,
     orders: Orders = ORDERS,
     criterion: Criterion = "bic",
     lags: ChosenLags = None,
@@ -145,6 +151,7 @@ def select(
     Args:
         y: A list, array or Series, oldest first. NaN is a gap.
         regimes: The numbers of regimes to try.
+        breaks: In place of `regimes`: the numbers of breaks to try, as in [0, 1, 2].
         orders: The numbers of lags to try. An entry such as (2, 0) gives each regime its own.
         criterion: The lowest "bic", "aic", "hqic" or "icl" wins.
         dynamics, noise, volatility: As in `fit`, or a list of several kinds to try.

@@ -39,6 +39,14 @@ def regime_table(model: Model) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("regime")
 
 
+def with_errors(regimes: pd.DataFrame, durations: pd.DataFrame) -> pd.DataFrame:
+    """The table of regimes, with each duration's standard error beside it."""
+    table = regimes.copy()
+    after = list(table.columns).index("duration") + 1
+    table.insert(after, "duration_error", durations["std_error"])
+    return table
+
+
 def describe_process(model: Model) -> str:
     if model.lags_sum_to_one:
         return "The lags' coefficients sum to one, so the level wanders and has no long-run mean."
@@ -63,6 +71,8 @@ def summarise(
     hold_back: int,
     params: pd.DataFrame,
     diagnostics: pd.DataFrame,
+    durations: pd.DataFrame,
+    breaks: pd.DataFrame | None,
     robust: bool,
     level: float,
     trained_on: int | None = None,
@@ -70,12 +80,18 @@ def summarise(
     caption = "Regimes: expected duration in steps, long-run share, largest inverse AR root"
     if model.transition_names:
         caption += ", with transition_exog at its mean"
-    regimes = regime_table(model).rename(lambda k: regime_name(k, descriptions[k]))
+    regimes = with_errors(regime_table(model), durations)
+    regimes = regimes.rename(lambda k: regime_name(k, descriptions[k]))
+    dates: list[str | pd.DataFrame] = []
+    if breaks is not None:
+        heading = f"Breaks: the new regime's first step, with a {level:g}% interval"
+        dates = [heading, breaks.set_index("break").rename(lambda k: f"break {k}")]
     return laid_out(
         [
             *estimates(f"HM-MAR({cell.spec})", cell, hold_back, params, robust, level, trained_on),
             caption,
             regimes.round({"share": 6}),
+            *dates,
             " ".join([describe_process(model), *parameters_of(model).remarks]),
             "Tests on the quantile residuals",
             diagnostics.round({"p_value": 4}),

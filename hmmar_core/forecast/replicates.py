@@ -1,12 +1,13 @@
 """Data as a model would have made them, in the very shape of a sample: a parametric bootstrap."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..errors import InputError
 from ..model.parameters import Parameters
+from ..parts.chain.markov import Chain
 from ..parts.posterior import by_regime
 from ..season.baseline import bridged
 from ..series.sample import Sample
@@ -17,13 +18,20 @@ from .starting import origin_kind
 _LARGEST_VALUE = 1e100  # that can be squared and summed
 
 
-def replicate(model: Parameters, sample: Sample, rng: np.random.Generator) -> Sample:
+def replicate(
+    model: Parameters, sample: Sample, rng: np.random.Generator, regimes: Integers | None = None
+) -> Sample:
     """The sample with a draw in place of each value that counts in the likelihood.
 
     All that the likelihood takes as given stays: the covariates, the gaps, the groups, and the
-    values that serve only as lags, at the start and after each gap.
+    values that serve only as lags, at the start and after each gap. `regimes` has one for each
+    step; by default the chain draws them.
     """
-    return sample.each(lambda part: replace(part, values=_drawn_values(model, part, rng)))
+    ends = np.cumsum([len(part.response) for part in sample.parts.values()])
+    paths = iter([] if regimes is None else np.split(regimes, ends[:-1]))
+    return sample.each(
+        lambda part: replace(part, values=_drawn_values(model, part, rng, next(paths, None)))
+    )
 
 
 def check_finite(drawn: Floats) -> None:
@@ -32,10 +40,15 @@ def check_finite(drawn: Floats) -> None:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _drawn_values(model: Parameters, part: Sample, rng: np.random.Generator) -> Floats:
+def _drawn_values(
+    model: Parameters, part: Sample, rng: np.random.Generator, regimes: Integers | None
+) -> Floats:
     values = part.values.copy()
     if part.n_obs:
-        path, _ = next(_origin(model, part).walk(model, 1, rng, len(part.response)))
+        origin = _origin(model, part)
+        if regimes is not None:
+            origin = _along(origin, regimes)
+        path, _ = next(origin.walk(origin.model, 1, rng, len(part.response)))
         drawn = path[part.observed, 0]
         check_finite(drawn)
         values[part.hold_back :][part.observed] = drawn
@@ -64,3 +77,28 @@ def _origin(model: Parameters, part: Sample) -> Origin:
         exposure=part.exposures(start, len(part.values)),
         first_spreads=model.spreads_after(part.window(0, start)),
     )
+
+
+def _along(origin: Origin, regimes: Integers) -> Origin:
+    """The origin whose walk takes these regimes."""
+    model = origin.model
+    return replace(
+        origin,
+        model=replace(model, chain=_GivenRegimes(model.chain.transition, model.chain.initial)),
+        first_regimes=np.eye(model.regimes)[regimes[0]],
+        driving=regimes[:, None].astype(float),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _GivenRegimes(Chain):
+    """A chain with one covariate, which names the regime that each step moves into."""
+
+    @property
+    def driver_names(self) -> tuple[str, ...]:
+        return ("regime",)
+
+    def into(self, driving: Floats) -> Floats:
+        regimes = len(self.initial)
+        certain = np.eye(regimes)[driving[:, 0].astype(np.int64)]
+        return np.repeat(certain[:, None, :], regimes, axis=1)

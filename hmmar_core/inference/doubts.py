@@ -42,7 +42,9 @@ def doubts_of_the_grid(choice: Choice[Any, Any], may_widen: bool = True) -> list
         lead = rival.criteria[choice.criterion] - winner.criteria[choice.criterion]
         if 0 <= lead < _CLOSE:
             found.append(f"It is a close call: {rival.spec} is only {lead:.2f} {name} behind.")
-    for axis, option, least in (("regimes", "regimes", 1), ("order", "orders", 0)):
+    of_breaks = all(cell.spec.breaks == cell.spec.regimes - 1 for cell in choice.cells)
+    number = ("breaks", "breaks", 0) if of_breaks else ("regimes", "regimes", 1)
+    for axis, option, least in (number, ("order", "orders", 0)):
         tried, chosen = {getattr(c.spec, axis) for c in choice.cells}, getattr(spec, axis)
         on_edge = len(tried) > 1 and (chosen == max(tried) or least < chosen == min(tried))
         if on_edge and may_widen:

@@ -4,6 +4,7 @@ The gradient is exact, and the information is its central difference along each 
 the parts say that their estimates can move.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,26 +13,30 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from ..arrays import Floats
-from ..errors import InputError
+from ..limits import percent_level
 from ..model.parameters import Parameters
 from ..parts.block import Row
-from ..parts.part import LINEAR
+from ..parts.chain.markov import Chain, ChainBlock
+from ..parts.part import LINEAR, Scale
 from ..search.likelihood import Likelihood
 from ..series.sample import Sample
 
 STEP = 1e-4  # of each parameter's own scale
 _SINGULAR = 1e-6  # the least eigenvalue of the information, scaled to a unit diagonal
+# The log of a duration less one is the logit of staying.
+_DURATION = Scale(lambda steps: np.log(steps - 1), lambda u: np.exp(u) + 1, lambda steps: steps - 1)
 
 
 class Information:
     def __init__(self, model: Parameters, sample: Sample, min_sigma: float, status: str) -> None:
-        self.status = status
+        self.status, self.chain = status, model.chain
         if not model.restrictions.count:  # the data may then be too few to have a design
             self.rows = [Row(name, value, np.empty(0), "fixed") for name, value in model.spec.fixed]
             self.directions: Floats = np.empty((0, 0))
             return
         self.likelihood = Likelihood(sample, model.restrictions, min_sigma)
         blocks, self.estimate = self.likelihood, self.likelihood.pack(model)
+        self.chain_block: ChainBlock = blocks.chain  # its coordinates are the last
         smoothed = model.smooth(sample)
         reports = (
             blocks.mean.report(model.mean, model.sigma, smoothed.probabilities),
@@ -52,13 +57,33 @@ class Information:
             columns, pd.Index(columns.pop("parameter"), name="parameter"), list(columns)
         )
 
-    @np.errstate(all="ignore")
     def columns(self, robust: bool, level: float) -> dict[str, Any]:
-        if not 1 < level < 100:
-            raise InputError(f"level must lie between 1 and 100, not {level!r}.")
-        rows, estimate = self.rows, np.array([row.estimate for row in self.rows])
-        moves = np.array([row.slope for row in rows]) @ self.directions.T
-        error = np.sqrt((moves @ self._covariance(robust) * moves).sum(axis=1))
+        return self._columns_of(self.rows, robust, level)
+
+    def covariance(self, robust: bool) -> pd.DataFrame:
+        """Of the rows of `table`; NaN for a parameter that has no standard error."""
+        params, moves = self.table(robust, 95), self.moves(self.rows)
+        moves[params["note"] != ""] = np.nan
+        matrix = moves @ self.of_directions(robust) @ moves.T
+        if not len(self.directions):
+            matrix[:] = np.nan
+        return pd.DataFrame((matrix + matrix.T) / 2, params.index, params.index)
+
+    def durations(self, robust: bool, level: float) -> pd.DataFrame:
+        """Each regime's expected length, by the delta method."""
+        columns = self._columns_of(self._duration_rows, robust, level)
+        names = ["estimate", "std_error", "lower", "upper", "note"]
+        return pd.DataFrame(columns)[names].rename_axis("regime")
+
+    def moves(self, rows: Sequence[Row]) -> Floats:
+        """(rows, directions): how far each estimate moves along each direction."""
+        return np.array([row.slope for row in rows]) @ self.directions.T
+
+    @np.errstate(all="ignore")
+    def _columns_of(self, rows: Sequence[Row], robust: bool, level: float) -> dict[str, Any]:
+        percent_level(level)
+        estimate, moves = np.array([row.estimate for row in rows]), self.moves(rows)
+        error = np.sqrt((moves @ self.of_directions(robust) * moves).sum(axis=1))
         unknown = "singular information" if self.status == "ok" else self.status
         note = np.where(np.isnan(error), unknown, "")
         note = np.array([row.note or otherwise for row, otherwise in zip(rows, note, strict=True)])
@@ -76,7 +101,35 @@ class Information:
             "note": note,
         }
 
-    def _covariance(self, robust: bool) -> Floats:
+    @cached_property
+    @np.errstate(all="ignore")
+    def _duration_rows(self) -> list[Row]:
+        durations = self.chain.durations
+        slopes = np.zeros((len(durations), self.directions.shape[1]))
+        if len(durations) == 1:
+            return [Row("duration[0]", durations[0], slopes[0], "never ends")]
+        if slopes.size:
+            slopes[:, -self.chain_block.size :] = _duration_slopes(self.chain_block, self.chain)
+        return [
+            Row(f"duration[{k}]", durations[k], slopes[k], self._duration_note(k), _DURATION)
+            for k in range(len(durations))
+        ]
+
+    def _duration_note(self, k: int) -> str:
+        """That of staying in regime k; or, if covariates drive the chain, of all the moves out."""
+        if np.isinf(self.chain.durations[k]):
+            return "never ends"
+        notes = {row.label: row.note for row in self.rows}
+        for staying in (f"transition[{k},{k}]", f"weight[{k}]"):
+            if staying in notes:
+                return notes[staying]
+        leaving = [note for label, note in notes.items() if label.startswith(f"transition[{k},")]
+        if "separation" in leaving:
+            return "separation"
+        return min(leaving, default="fixed")
+
+    def of_directions(self, robust: bool) -> Floats:
+        """The estimates' covariance, in steps along the directions."""
         if not robust or not len(self.directions):
             return self._inverse
         scores = self.differences("logliks")
@@ -104,6 +157,16 @@ class Information:
         found = np.vstack([getattr(each, field) for each in self.likelihood.evaluations(points)])
         up, down = np.split(found, 2)
         return (up - down) / 2
+
+
+def _duration_slopes(block: ChainBlock, chain: Chain) -> Floats:
+    """(K, size): in the chain's coordinates, by central differences."""
+    centre, step = block.pack(chain), STEP**1.5
+    changes = [
+        block.unpack(centre + shift).durations - block.unpack(centre - shift).durations
+        for shift in step * np.eye(block.size)
+    ]
+    return np.nan_to_num(np.transpose(changes) / (2 * step), posinf=0.0, neginf=0.0)
 
 
 def _interval(row: Row, margin: float) -> Floats:

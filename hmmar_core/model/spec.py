@@ -105,7 +105,7 @@ class Spec:
         chain = CHAINS[self.dynamics].label if self.regimes > 1 else ""
         parts = (
             self.mean_kind.label,
-            chain,
+            counted(self.breaks, "break") if self.breaks else chain,
             self.volatility_kind.label,
             self.distribution_kind.label,
         )
@@ -114,6 +114,11 @@ class Spec:
     def plainest(self) -> "Spec":
         """With the same regimes and regressors, and nothing else that is not a default."""
         return Spec(self.regimes, self.order, self.intercept, lags=self.lags)
+
+    @property
+    def breaks(self) -> int:
+        """How many there are, if the regimes follow in turn and never return; otherwise 0."""
+        return (self.regimes - 1) * set(self.fixed).issuperset(in_turn(self.regimes))
 
     @property
     def terms(self) -> Terms:
@@ -177,9 +182,13 @@ def grid(
     noise: Noise | Iterable[Noise] = "normal",
     fixed: Mapping[str, float] | None = None,
     volatility: VolatilityName | Iterable[VolatilityName] = "constant",
+    in_order: bool = False,
     **common: Any,
 ) -> list[Spec]:
-    """Every combination, once. One regime has no dynamics, so it is listed under the first kind."""
+    """Every combination, once. One regime has no dynamics, so it is listed under the first kind.
+
+    With `in_order`, the regimes follow `in_turn`.
+    """
     kinds, laws = _choices("dynamics", dynamics), _choices("noise", noise)
     counts = _axis("regimes", regimes, 1, limits.MAX_REGIMES)
     listed = list(orders) if isinstance(orders, Iterable) else [orders]
@@ -201,7 +210,7 @@ def grid(
             dynamics=kind,
             noise=law,
             volatility=memory,
-            fixed=_values(fixed) + _unused_lags(own),
+            fixed=_values(fixed) + _unused_lags(own) + (in_turn(k) if in_order else ()),
             **common,
         )
         for k in counts
@@ -211,6 +220,31 @@ def grid(
         for memory in _choices("volatility", volatility)
         for law in laws
     ]
+
+
+def grid_of_breaks(breaks: int | Iterable[int], **options: Any) -> list[Spec]:
+    """As `grid`, with one regime more than each number of `breaks`."""
+    counts = [count + 1 for count in _axis("breaks", breaks, 0, limits.MAX_REGIMES - 1)]
+    if _choices("dynamics", options["dynamics"]) != ["markov"]:
+        raise InputError("breaks puts the regimes in order, so it needs dynamics='markov'.")
+    if options["initial"] != "estimated":
+        raise InputError("breaks starts in regime 0. Leave initial out.")
+    chain = dict(in_turn(max(counts)))
+    for name, _ in _values(options["fixed"]):
+        if name.replace(" ", "") in chain or name.startswith("initial["):
+            raise InputError(f"breaks sets {name} itself. Leave it out of fixed.")
+    return grid(counts, in_order=True, **options)
+
+
+def in_turn(regimes: int) -> tuple[tuple[str, float], ...]:
+    """The restrictions under which the chain starts in regime 0, and moves only to the next."""
+    forbidden = (
+        (f"transition[{i},{j}]", 0.0)
+        for i in range(regimes)
+        for j in range(regimes)
+        if j not in (i, i + 1)
+    )
+    return (("initial[0]", 1.0), *forbidden) if regimes > 1 else ()
 
 
 def _unused_lags(orders: Sequence[int]) -> tuple[tuple[str, float], ...]:

@@ -49,6 +49,8 @@ class Auto(Recipe[AutoFits]):
         ):
             if changed:
                 raise InputError(f"auto sets {name} itself. Leave one of the two out.")
+        if any(spec.breaks for spec in plan.specs):
+            raise InputError(_NOT_WITH.format("breaks"))
         spec = plan.specs[0]
         if (
             plan.search.warm_start

@@ -47,6 +47,8 @@ class Choice(Generic[ModelT, DataT]):
         columns: Columns = {}
         for name in rows[0]:
             # These tell cells apart only in a grid that has such options.
+            if name == "loglik" and any(spec.breaks for spec in specs):
+                columns["breaks"] = np.array([spec.breaks for spec in specs])
             if name == "loglik" and any(spec.lag_words != str(spec.order) for spec in specs):
                 columns["lags"] = np.array([spec.lag_words for spec in specs])
             if name == "loglik" and any(spec.distribution_kind.label for spec in specs):

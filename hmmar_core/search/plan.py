@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..limits import FEWEST_OBSERVATIONS
 from ..model.parameters import Parameters
 from ..model.restrictions import check_names
-from ..model.spec import Spec, grid
+from ..model.spec import Spec, grid, grid_of_breaks
 from ..parts.mean.design import check_drivers, standardise
 from ..parts.mean.terms import Terms
 from ..series.exclusion import Exclusion, check_some_are_left
@@ -55,7 +55,14 @@ class Plan(Grid):
             if not isinstance(orders, Iterable) or list(orders) not in ([1], list(ORDERS)):
                 raise InputError("lags takes the place of order and orders. Give only one of them.")
             orders, form["lags"] = 0, Lags.of(options["lags"])
-        specs = grid(orders=orders, **form)
+        if options["breaks"] is None:
+            specs = grid(orders=orders, **form)
+        else:
+            given = form.pop("regimes")
+            specs = grid_of_breaks(options["breaks"], orders=orders, **form)
+            given = list(given) if isinstance(given, Iterable) else [given]
+            if given not in (list(REGIMES), sorted({spec.regimes for spec in specs})):
+                raise InputError("breaks takes the place of regimes. Give only one of them.")
         return cls(specs, search, options["criterion"], options["hold_back"])
 
     @property

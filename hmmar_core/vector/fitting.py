@@ -78,7 +78,7 @@ def fit(
     doubts = [f"The fit of {spec} is {state}: {cell.reason}."] if cell.reason else []
     for doubt in lost_steps(own.blanked) + doubts:
         warnings.warn(doubt, FitWarning, stacklevel=2)
-    return fit_of(cell, own)
+    return fit_of(cell, own, plan.search)
 
 
 def select(

@@ -32,15 +32,16 @@ class VectorInformation(Information):
         self.status, self._model, self._design = status, model, Design(table, spec)
         design, regimes = self._design, model.regimes
         fixed = restrictions_of(spec, model.exog_names, ()).chain
-        self._chain = Chain.block(fixed, "estimated", table.clock)
+        self.chain = chain_of(model)
+        self.chain_block = Chain.block(fixed, "estimated", table.clock)
         self._whiteners = design.whiteners(design.point_of(model))
         standard = np.tile(np.eye(design.regressors, design.width), (regimes, 1, 1))
         self._bases = np.hstack([standard, self._whiteners])
         self._free = np.tri(design.series, design.width, design.regressors, dtype=bool)
 
         own = int(self._free.sum())
-        size, self.rows = regimes * own + self._chain.size, []
-        chain = self._chain.report(chain_of(model), evidence(model, table).smoothed)
+        size, self.rows = regimes * own + self.chain_block.size, []
+        chain = self.chain_block.report(self.chain, evidence(model, table).smoothed)
         for k, rows in enumerate([*map(self._rows_of, range(regimes)), chain.rows]):
             for row in rows:
                 slope = np.zeros(size)
@@ -51,12 +52,12 @@ class VectorInformation(Information):
 
     def differences(self, field: str) -> Floats:
         work, found = new_work(self._design.data, self._model.regimes), []
-        design, centre = self._design, self._chain.pack(chain_of(self._model))
+        design, centre = self._design, self.chain_block.pack(self.chain)
         for direction in itertools.chain(self.directions, -self.directions):
             theta = np.zeros(self._whiteners.shape)
             theta[:, self._free] = direction[: -len(centre)].reshape(len(theta), -1)
             whiteners = self._whiteners + theta @ self._bases
-            roots, _ = self._chain.split(centre + direction[-len(centre) :])
+            roots, _ = self.chain_block.split(centre + direction[-len(centre) :])
             expect(design.data, design.points(whiteners, roots, self._model.initial), work, False)
             if field == "logliks":
                 found.append(work.logliks.ravel().copy())
@@ -65,9 +66,9 @@ class VectorInformation(Information):
             slopes, series = -whiteners @ moments, np.arange(design.series)
             diagonal = slice(None), series, design.regressors + series
             slopes[diagonal] += work.counts[:, None] / whiteners[diagonal]
-            in_roots = shares.root_gradient(roots, self._chain.fixed.transition, work.moves[0])
+            in_roots = shares.root_gradient(roots, self.chain_block.fixed.transition, work.moves[0])
             in_theta = (slopes @ self._bases.swapaxes(1, 2))[:, self._free]
-            found.append(np.append(in_theta, self._chain.join(in_roots, np.zeros(len(roots)))))
+            found.append(np.append(in_theta, self.chain_block.join(in_roots, np.zeros(len(roots)))))
         up, down = np.split(np.array(found), 2)
         return (up - down) / 2
 

@@ -1,7 +1,7 @@
 """What `fit`, `select` and `backtest` return."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import pandas as pd
@@ -9,19 +9,21 @@ from numpy.typing import ArrayLike
 
 from ..api.backtesting import caveats
 from ..api.fitted import Fitted
-from ..api.summary import Summary, estimates, laid_out
+from ..api.summary import Summary, estimates, laid_out, with_errors
 from ..forecast.request import Request
 from ..forecast.scores import MODEL, comparison, verdict
+from ..inference.bootstrap import Subject, draw_versions
 from ..inference.regime_test import RegimeTest
 from ..inference.regimes import spell_columns
 from ..inference.stability import Ends, stability
 from ..parts.posterior import Evidence
-from ..search.options import Criterion
+from ..search.options import Criterion, Search
 from ..series.intake import warn_of_absent_periods
 from ..threads import worker_count
 from ..words import counted, regime_name
 from . import words
 from .backtest_plan import BASELINES
+from .bootstrap import Bootstrap, refit
 from .density import evidence
 from .forecasts import Forecaster
 from .information import VectorInformation
@@ -39,6 +41,7 @@ class Fit(Fitted):
     model: Model
     _cell: VectorCell
     _table: Table
+    _search: Search
     _training: "Fit | None" = None  # if it was fitted to other data
 
     def __repr__(self) -> str:
@@ -125,16 +128,15 @@ class Fit(Fitted):
             robust: Use the sandwich estimator, in place of the observed information.
             level: The intervals' coverage, in percent.
         """
-        if self._training:
-            return self._training.inference(robust=robust, level=level)
         return self._information.table(robust, level)
 
     def summary(self, *, robust: bool = False, level: float = 95) -> Summary:
         """Text for a terminal, which a notebook shows as tables. The options are `inference`'s."""
         title = f"MS-VAR({self._cell.spec}) of {len(self.model.names)} series"
         params, described = self.inference(robust=robust, level=level), self.descriptions
-        regimes = words.regime_table(self.model).rename(lambda k: regime_name(k, described[k]))
         trained_on = self._training.n_obs if self._training else None
+        regimes = with_errors(words.regime_table(self.model), self.durations(robust=robust))
+        regimes = regimes.rename(lambda k: regime_name(k, described[k]))
         return laid_out(
             [
                 *estimates(title, self._cell, self.hold_back, params, robust, level, trained_on),
@@ -157,6 +159,40 @@ class Fit(Fitted):
             horizon, orthogonal, cumulative: As for `Model.impulse_responses`.
         """
         return self.model.impulse_responses(horizon, orthogonal=orthogonal, cumulative=cumulative)
+
+    def bootstrap(
+        self,
+        draws: int = 199,
+        *,
+        level: float = 95,
+        seed: int = 0,
+        workers: int | None = None,
+        progress: bool = False,
+    ) -> Bootstrap:
+        """Bands for the probabilities and the impulse responses, and the spells' intervals.
+
+        The model is fitted again to data that are drawn from it, with the covariates and gaps of
+        the training data. Each such fit's regimes are matched to these.
+
+        Args:
+            draws: How many. Those with no sound fit are counted, and left out.
+            level: The intervals' coverage, in percent.
+            seed: The same seed gives the same bits, whatever `workers` is.
+            workers: Threads; by default, one for each core.
+            progress: Show a bar on standard error.
+        """
+        subject = Subject(
+            cell=self._cell,
+            refit=partial(refit, *self._trained, self._cell.spec, self._search),
+            evidence=lambda version, _: evidence(
+                replace(version, initial=self.model.initial), self._table
+            ),
+            durations=lambda version: version.durations,
+            sample=self._table.clock,
+            spells=self.spells,
+        )
+        versions = draw_versions(subject, draws, level, seed, workers, progress)
+        return Bootstrap(len(versions), draws - len(versions), level, versions, subject)
 
     def forecast(
         self,
@@ -232,9 +268,8 @@ class Fit(Fitted):
 
     def _on(self, model: Model, table: Table) -> "Fit":
         warn_of_absent_periods(table.clock, stacklevel=4)
-        return Fit(
-            model, scored(self._cell, model, table.blanked)[0], table, self._training or self
-        )
+        cell = scored(self._cell, model, table.blanked)[0]
+        return Fit(model, cell, table, self._search, self._training or self)
 
     @cached_property
     def _evidence(self) -> Evidence:
@@ -242,7 +277,16 @@ class Fit(Fitted):
 
     @cached_property
     def _information(self) -> VectorInformation:
-        return VectorInformation(self.model, self._table.blanked, self._cell.spec, self.status)
+        return VectorInformation(*self._trained, self._cell.spec, self.status)
+
+    @property
+    def _trained_cell(self) -> VectorCell:
+        return scored(self._cell, *self._trained)[0]
+
+    @property
+    def _trained(self) -> tuple[Model, Table]:
+        trained = self._training or self
+        return trained.model, trained._table.blanked  # noqa: SLF001  (of this class)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -330,10 +374,10 @@ class Backtest:
         return sentences + caveats(self.forecasts)
 
 
-def fit_of(cell: VectorCell, table: Table) -> Fit:
+def fit_of(cell: VectorCell, table: Table, search: Search) -> Fit:
     assert cell.model is not None
-    return Fit(Model(**to_arguments(cell.model)), cell, table)
+    return Fit(Model(**to_arguments(cell.model)), cell, table, search)
 
 
 def selection_of(choice: VectorChoice) -> Selection:
-    return Selection(fit_of(choice.winner, choice.whole), choice.criterion, choice)
+    return Selection(fit_of(choice.winner, choice.whole, choice.search), choice.criterion, choice)

@@ -36,7 +36,7 @@ def test_the_functions_agree_with_the_records_that_carry_their_options():
     fit, select, backtest = map(options, (hm.fit, hm.select, hm.backtest))
     carried = {field.name for record in (Spec, Search) for field in dataclasses.fields(record)}
     of_the_data = {"exog", "transition_exog", "groups", "exclude"}
-    assert set(fit) - carried == {*of_the_data, "hold_back", "workers"}
+    assert set(fit) - carried == {*of_the_data, "breaks", "hold_back", "workers"}
     assert set(fit) ^ set(select) == {"order", "orders", "criterion", "progress"}
     assert {name for name in set(fit) & set(select) if fit[name] != select[name]} == {"regimes"}
     assert select.items() <= backtest.items()
