@@ -11,7 +11,7 @@ from .forecast.request import Request
 from .forecast.scores import significant_winner
 from .forecast.tables import Warn, forecast, forecast_columns, sample_paths
 from .inference.confidence_set import CONFIDENCE, rank_losses
-from .inference.dates import break_columns
+from .inference.dates import break_columns, nearby_models
 from .inference.diagnostics import autocorrelations, one_step_residuals
 from .inference.regime_test import (
     FEWEST_DRAWS,

@@ -29,6 +29,7 @@ from hmmar_core.engine import (
     descriptions,
     forecast_columns,
     mix_file,
+    nearby_models,
     one_step_residuals,
     sample_paths,
 )
@@ -135,10 +136,13 @@ class MixModel(FittedModel[Sample]):
     def tables(
         self, group: Sequence[Series], modelled: Sample, descriptions: list[str], horizon: int
     ) -> ById[Tables]:
-        return {
-            series.id: self._tables(series.history, sample, descriptions)
-            for series, sample in zip(group, modelled.parts.values(), strict=True)
-        }
+        nearby = nearby_models(self.model, modelled.blanked) if self.model.spec.breaks else None
+        tables = {}
+        for series, sample in zip(group, modelled.parts.values(), strict=True):
+            tables[series.id] = self._tables(series.history, sample, descriptions)
+            if nearby:
+                tables[series.id]["breaks.csv"] = breaks_table(self.model, nearby, sample)
+        return tables
 
     def _tables(self, history: Sample, sample: Sample, descriptions: list[str]) -> Tables:
         mix = self.mix
@@ -148,8 +152,6 @@ class MixModel(FittedModel[Sample]):
         tables = regime_tables(
             evidence, sample.steps, history.values, sample.response, descriptions, **adjusted
         )
-        if self.model.spec.breaks:
-            tables["breaks.csv"] = breaks_table(evidence.smoothed.probabilities, sample.steps)
         if mix.anchor:  # a season was looked for
             rows = {"time": np.array(iso_times(history.index)), "value": history.values}
             tables["components.csv"] = rows | filtering.components()

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import csv
 
-from hmmar_core.engine import Columns, Floats, Sample, break_columns, spell_columns
+from hmmar_core.engine import Columns, Floats, Parameters, Sample, break_columns, spell_columns
 
 from ..ingest.panel import as_text, iso_times
 from .spool import Spool
@@ -62,9 +62,9 @@ def spells_table(smoothed: Floats, words: Sequence[str], steps: pd.Index) -> Col
     return spells | {"start": times[0], "end": times[1]}
 
 
-def breaks_table(smoothed: Floats, steps: pd.Index) -> Columns:
+def breaks_table(model: Parameters, nearby: Sequence[Parameters], sequence: Sample) -> Columns:
     """A row for each break, with its times as ISO text."""
-    breaks = break_columns(smoothed, steps, BREAK_LEVEL)
+    breaks = break_columns(model, nearby, sequence, BREAK_LEVEL)
     return breaks | {name: np.array(iso_times(breaks[name])) for name in _OF_A_BREAK}
 
 

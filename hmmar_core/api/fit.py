@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..forecast import tables
 from ..forecast.request import Request
 from ..inference.bootstrap import Bootstrap, Subject, draw_versions, refit_one_series
-from ..inference.dates import break_columns
+from ..inference.dates import break_columns, nearby_models
 from ..inference.diagnostics import one_step_deviations, one_step_residuals, residual_tests
 from ..inference.regimes import descriptions, spell_columns
 from ..inference.standard_errors import Information
@@ -101,10 +101,14 @@ class Fit(Fitted):
                 "This fit's regimes can return, so it has no breaks. Fit with breaks=, or see "
                 "bootstrap().spells for the dates of its spells."
             )
-        tables = {}
-        for id, part in self._sample.parts.items():
-            smoothed = self._parameters.smooth(part).probabilities
-            tables[id] = pd.DataFrame(break_columns(smoothed, part.steps.to_flat_index(), level))
+        nearby = nearby_models(*self._trained)
+        tables = {
+            id: pd.DataFrame(break_columns(self._parameters, nearby, part, level))
+            for id, part in self._sample.parts.items()
+            if len(part.response)
+        }
+        if not tables:
+            raise InputError("Dates need some steps beside those that are held back as lags.")
         return with_ids(tables).reset_index(drop=True)
 
     @property

@@ -1,6 +1,8 @@
 """When the regimes changed, and how sure that is."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -8,34 +10,69 @@ import pandas as pd
 
 from ..arrays import Columns, Floats
 from ..limits import percent_level
+from ..model.parameters import Parameters
 from ..parts.posterior import Evidence
+from ..series.sample import Sample
+from .standard_errors import Information
 
+_PAIRS = 32  # of the nearby models
 _SURE = 0.99  # of a spell's highest probability: from there on, it has begun
 _NEGLIGIBLE = 1e-4  # the chance of a date further off, at which the look for it ends
 _TINY = 1e-300
 
 
-def break_columns(smoothed: Floats, steps: pd.Index, level: float) -> Columns:
-    """A row for each break of one sequence. Its date is the first step of the new regime.
+def nearby_models(model: Parameters, training: Sample) -> list[Parameters]:
+    """Draws from the normal law of the estimates, in mirrored pairs and always the same.
 
-    Regimes never return, so P(break k has come by step t) = P(regime at t ≥ k).
+    The chain stays as it is: a break happens once, so the law of its probability is far from
+    normal. If the estimates have no covariance, there is only the model itself.
+    """
+    information = Information(model, training, min_sigma=0.0, status="ok")
+    covariance = information.of_directions(robust=False)
+    if not covariance.size or np.isnan(covariance).any():
+        return [model]
+    normals = np.random.default_rng(0).standard_normal((_PAIRS, len(covariance)))
+    errors = normals @ np.linalg.cholesky(covariance).T @ information.directions
+    points = information.estimate + np.vstack([errors, -errors])
+    with np.errstate(invalid="ignore"):  # a variance that explodes has no long-run value
+        drawn = (replace(information.likelihood.unpack(at), chain=model.chain) for at in points)
+        return [one for one in drawn if not one.volatility.exploding.any()] or [model]
+
+
+def break_columns(
+    model: Parameters, nearby: Sequence[Parameters], sequence: Sample, level: float
+) -> Columns:
+    """A row for each break. Its date is the first step of the new regime.
+
+    The interval is of the date's law averaged over the `nearby_models`.
     """
     share = percent_level(level) / 100
-    has_come = np.maximum.accumulate(smoothed[:, ::-1].cumsum(axis=1)[:, -2::-1], axis=0)
-    places = np.empty((has_come.shape[1], 3), dtype=np.int64)
-    for k, cumulative in enumerate(has_come.T):
-        chances = np.diff(cumulative, prepend=0.0)
-        chances[-1] += _TINY  # a break that has surely not come gets the last step
-        chances /= chances.sum()
-        median = int(np.searchsorted(chances.cumsum(), 0.5))
-        places[k] = median, *shortest_interval(chances, median, share)
+    estimated = _date_chances(model, sequence)
+    averaged = reduce(np.add, (_date_chances(one, sequence) for one in nearby))
+    places = np.empty((model.regimes - 1, 3), dtype=np.int64)
+    for k, chances in enumerate(estimated):
+        median = int(np.searchsorted(chances.cumsum(), chances.sum() / 2))
+        places[k] = median, *shortest_interval(averaged[k], median, share)
+    steps = sequence.steps.to_flat_index()
     return {
-        "break": np.arange(1, len(places) + 1),
+        "break": np.arange(1, model.regimes),
         "date": steps[places[:, 0]],
         "lower": steps[places[:, 1]],
         "upper": steps[places[:, 2]],
-        "probability": has_come[-1].clip(max=1.0),
+        "probability": estimated.sum(axis=1).clip(max=1.0),
     }
+
+
+def _date_chances(model: Parameters, sequence: Sample) -> Floats:
+    """(K - 1, T): the probability that each break comes at each step.
+
+    Regimes never return, so P(break k has come by step t) = P(regime at t ≥ k).
+    """
+    smoothed = model.smooth(sequence).probabilities.T
+    has_come = np.maximum.accumulate(smoothed[::-1].cumsum(axis=0)[-2::-1], axis=1)
+    chances = np.diff(has_come, prepend=0.0)
+    chances[:, -1:] += _TINY  # a break that has surely not come gets the last step
+    return chances
 
 
 def shortest_interval(chances: Floats, inside: int, share: float) -> tuple[int, int]:

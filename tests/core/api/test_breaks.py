@@ -38,7 +38,8 @@ def test_two_breaks_are_five_restrictions(nile, tmp_path):
 
 def test_the_intervals_are_the_shortest_by_a_sum_over_all_dates():
     y = np.repeat([0, 1.5, -0.5], [15, 12, 13]) + np.random.default_rng(3).normal(size=40)
-    fit = hm.fit(y, breaks=2, order=0, switching_variance=False)
+    known = {"intercept[0]": 0, "intercept[1]": 1.5, "intercept[2]": -0.5, "sigma": 1}
+    fit = hm.fit(y, breaks=2, order=0, fixed=known)
     model, steps = fit.model, np.arange(40)
     dates = np.array([*combinations(range(1, 41), 2), (40, 40)])  # 40 is a break yet to come
     paths = (steps[:, None] >= dates[:, None]).sum(axis=2)
@@ -51,6 +52,20 @@ def test_the_intervals_are_the_shortest_by_a_sum_over_all_dates():
         assert law[: row.date].sum() < 0.5 <= law[: row.date + 1].sum()
         assert law[row.lower : row.upper + 1].sum() >= 0.9
         assert max(law[start : start + row.upper - row.lower].sum() for start in steps) < 0.9
+
+
+def test_an_interval_allows_for_the_estimates():
+    y = np.repeat([0, 0.6], 60) + np.random.default_rng(1).normal(size=120)
+    fit = hm.fit(y, breaks=1, order=0, switching_variance=False)
+    as_known = hm.fit(y, breaks=1, order=0, fixed=dict(fit.params["estimate"].iloc[:2]))
+    wide, narrow = (one.break_dates().iloc[0] for one in (fit, as_known))
+    assert wide["date"] == narrow["date"]
+    assert wide["upper"] - wide["lower"] > narrow["upper"] - narrow["lower"]
+
+
+def test_the_test_of_the_regimes_refuses_breaks(nile):
+    with pytest.raises(hm.InputError, match="cannot take breaks"):
+        hm.select(nile, breaks=[0, 1], orders=0).test()
 
 
 def test_each_group_has_its_dates():
