@@ -168,6 +168,8 @@ class MixModel(FittedModel[Sample]):
         subject = self.mix.members[0].preparation.transform.describe(name)
         stored = arguments.to_arguments(model, by_term=True)
         traits = {name: row for name, row in model.volatility.traits.items() if name != "sigma"}
+        durations = model.chain.durations
+        shares = model.chain.stationary
         regimes = [
             Regime(
                 description=situation.descriptions[k],
@@ -175,8 +177,8 @@ class MixModel(FittedModel[Sample]):
                 coefs=stored["coefs"][k],
                 exog_coefs=dict(zip(model.exog_names, stored["exog_coefs"][k], strict=True)),
                 sigma=model.sigma[k],
-                duration=model.chain.durations[k],
-                share=model.chain.stationary[k],
+                duration=durations[k],
+                share=shares[k],
                 traits={name: row[k] for name, row in traits.items()} or None,
             )
             for k in range(model.regimes)
