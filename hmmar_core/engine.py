@@ -13,6 +13,7 @@ from .forecast.tables import Warn, forecast, forecast_columns, sample_paths
 from .inference.confidence_set import CONFIDENCE, rank_losses
 from .inference.dates import break_columns, nearby_models
 from .inference.diagnostics import autocorrelations, one_step_residuals
+from .inference.reference import score_regime
 from .inference.regime_test import (
     FEWEST_DRAWS,
     ONE_SERIES,
@@ -41,7 +42,7 @@ from .recipes.explanation import holidays_hint
 from .recipes.holdout import Holdout, hold_out
 from .recipes.plain import Plain
 from .recipes.recipe import Earlier, Fits, Outcome, Recipe
-from .recipes.rolling_origins import REFIT_FAILED, Original, RollingOrigins
+from .recipes.rolling_origins import REFIT_FAILED, Block, Original, RollingOrigins, regimes_of
 from .search.cell import Cell, Starts, Status
 from .search.choice import Choice
 from .search.maximum import CellJob, fit_cell
@@ -53,7 +54,7 @@ from .season.patterns import Pattern, patterns, special_days
 from .series import calendar
 from .series.arrow import as_pandas
 from .series.calendar import natural_seasons
-from .series.exclusion import Exclusion, doubts_of_unseen_values
+from .series.exclusion import Exclusion, Spans, doubts_of_unseen_values
 from .series.intake import as_sample
 from .series.labels import read_times
 from .series.lags import Lags

@@ -8,7 +8,7 @@ import pandas as pd
 from hmmar_core.engine import counted
 
 from ..records.summary import JobSummary
-from ..report import attention, wording
+from ..report import attention, reference, wording
 from .console import say, show_frame, show_table
 
 _MOST_SERIES = 8
@@ -23,10 +23,15 @@ def show_backtest(summary: JobSummary, scores: pd.DataFrame) -> None:
         # A joint verdict also has sentences on each series, for which the table stands.
         of_one_series = tuple(f"{one.id}: " for one in summary.series)
         say("\n".join(text for text in backtest.verdict if not text.startswith(of_one_series)))
+        if score := backtest.reference:
+            say("\n".join(reference.sentences(score)))
+            say(reference.calls(score), "dim")
         about_the_model = wording.current_regime(lead)
     else:
         say(f"Backtest of {len(summary.series):,} series", "bold")
         say(wording.backtest_tally(summary) or "")
+        if tally := reference.tally(summary):
+            say(tally)
         about_the_model = attention.tally(summary)
     if summary.layout != "one":
         _series_by_series(first, step)

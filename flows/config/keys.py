@@ -38,6 +38,7 @@ from .values import (
     as_list,
     as_mapping,
     as_model,
+    as_reference,
     as_spans,
     as_tags,
 )
@@ -229,6 +230,23 @@ class Keys(Section):
         "Let the intervals allow for estimated parameters, as auto always does.",
         example=True,
         more="See [forecasts](model.md#forecasts).",
+    )
+
+    reference: Annotated[tuple[str, ...], BeforeValidator(as_reference)] = _output(
+        (),
+        "A file of spans, such as recessions. The plots mark them, and a backtest scores a regime "
+        "against them.",
+        "FILE",
+        by_default="none",
+        example="recessions.csv",
+        more="See [the score](evidence_monitor.md#scoring-against-a-reference).",
+    )
+    reference_regime: int | None = option(
+        None,
+        "The regime that is scored against the reference.",
+        panel="Backtest",
+        by_default="the one with the highest AUC",
+        ge=0,
     )
 
     backtest: Backtest = Backtest()

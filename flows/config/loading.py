@@ -23,7 +23,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "compare": Compare,
     "refit": Refit,
 }
-_PATHS = ("source", "out", "warm_start", "holidays", "forecasts")
+_PATHS = ("source", "out", "warm_start", "holidays", "forecasts", "reference")
 # These may hold secrets, so their variables are expanded only when they are used.
 _ADDRESSES = ("source", "out", "sink", "dask")
 _PACKED = (".gz", ".zip", ".bz2", ".xz")

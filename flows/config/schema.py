@@ -66,6 +66,8 @@ _NOT_IN_THE_FINGERPRINT = {
     "comparison",
     "label",
     "tag",
+    "reference",
+    "reference_regime",
     "schedule",
     "out",
     "sink",
@@ -103,6 +105,11 @@ class Config(Keys):
             refuse_what_it_lacks(self, self.data)
             self.joint_plan  # noqa: B018
         self.backtest_plan  # noqa: B018
+        if self.reference_regime is not None:
+            if not self.reference:
+                raise ValueError("reference_regime needs reference, which is a file of spans")
+            most = limits.MAX_REGIMES if self.auto else max(self.regimes)
+            limits.whole_number("reference_regime", self.reference_regime, 0, most - 1)
         if self.sink_table and not self.sink:
             raise ValueError("sink_table needs sink, which is the database's URL")
         limits.whole_number("paths", self.paths, 0, limits.MAX_PATH_VALUES // self.horizon)
@@ -133,6 +140,10 @@ class Config(Keys):
     @property
     def exclusion(self) -> Exclusion:
         return Exclusion.of(self.exclude)
+
+    @property
+    def reference_spans(self) -> tuple[Span, ...]:
+        return Exclusion.of(self.reference).spans
 
     @property
     def transformation(self) -> Transform:

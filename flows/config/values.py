@@ -21,7 +21,7 @@ from hmmar_core.engine import (
     model_file,
 )
 
-from ..ingest.named_days import read_holidays
+from ..ingest.named_days import read_holidays, read_spans
 from ..remote.addresses import is_url
 
 
@@ -146,6 +146,11 @@ def as_spans(given: object) -> object:
     for span in exclusion.spans:
         span.check()
     return exclusion.texts
+
+
+def as_reference(given: object) -> object:
+    """A file of spans, or a list. A file's rows are kept, as a run must not depend on it."""
+    return as_spans(read_spans(Path(given)) if isinstance(given, str | Path) else given)
 
 
 def as_folder(given: object) -> object:

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, SkipValidation
 
 from .record import Number, Record, null_beside
+from .reference import ReferenceSummary
 
 
 @dataclass(slots=True, kw_only=True)
@@ -139,6 +140,7 @@ class BacktestSummary(Record):
     of: str | None = None
     verdict: list[str]
     first_step: dict[str, dict[str, Number]]  # by model, and then by score
+    reference: ReferenceSummary | None = None
     failed_refits: int | None = None  # the origins that kept an earlier model
 
 

@@ -23,6 +23,7 @@ TABLES = (
     "regime_test.csv",
     "breaks.csv",
     *("spells.csv", "outliers.csv", "paths.parquet", "scores.csv", "backtest.csv"),
+    "backtest_regimes.csv",
     *JOINT_TABLES,
 )
 BREAK_LEVEL = 95  # of the dates' intervals, as of the parameters'

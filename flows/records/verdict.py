@@ -60,6 +60,7 @@ class Verdict(Record):
     challenger: bool | None = None  # whether its new model was held back, and waits
     previous: Previous | None = None
     current_regime: int | None = None
+    probabilities: list[Number] | None = None  # of the regimes at the last value, unless rejected
     regimes_changed: bool | None = None
     held: bool | None = None  # whether it kept its form, by `refit.margin`
     revised: int | None = None  # rows

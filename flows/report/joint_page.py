@@ -8,7 +8,7 @@ import matplotlib
 import pandas as pd
 from matplotlib.colors import to_hex
 
-from hmmar_core.engine import describe_vector_process, vector_selection_of
+from hmmar_core.engine import Spans, describe_vector_process, vector_selection_of
 
 from ..records.joint_model import table_of
 from ..records.results import Findings
@@ -22,7 +22,7 @@ from .vector_plots import CORRELATION_COLOURS
 _MOST_SHOCKS = 4  # series whose responses to each other are drawn
 
 
-def contents(findings: Findings, summary: SeriesSummary) -> dict[str, Any]:
+def contents(findings: Findings, summary: SeriesSummary, reference: Spans) -> dict[str, Any]:
     choice = findings.results[0].choice
     assert choice is not None
     history = table_of([result.series for result in findings.results])
@@ -36,7 +36,9 @@ def contents(findings: Findings, summary: SeriesSummary) -> dict[str, Any]:
     if fit.model.regimes > 1:
         figures["restarts"] = svg("half", partial(plots.restarts, fit))
         for kind in ("smoothed", "filtered"):
-            figures[kind] = svg("strip", partial(plots.probabilities, fit, kind=kind))
+            figures[kind] = svg(
+                "strip", partial(plots.probabilities, fit, kind=kind, reference=reference)
+            )
     if (scores := tables.get("joint_scores.csv")) is not None:
         figures["scores"] = svg("half", partial(plots.scores, scores, score="log_score"))
     shown = names[:_MOST_SHOCKS] if fit.model.order else ()
@@ -45,7 +47,10 @@ def contents(findings: Findings, summary: SeriesSummary) -> dict[str, Any]:
     return {
         "fit": fit,
         "figures": figures,
-        "shaded": {n: shade(partial(plots.regimes, fit, values=values[n])) for n in names},
+        "shaded": {
+            n: shade(partial(plots.regimes, fit, values=values[n], reference=reference))
+            for n in names
+        },
         "fans": {n: svg("small", partial(plots.fan, values[n], forecasts[n])) for n in names},
         "outlooks": [wording.outlook(replace(summary, value=n), forecasts[n]) for n in names],
         "responses": {

@@ -8,7 +8,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from hmmar_core import Fit, Selection
-from hmmar_core.engine import describe_process, selection_of
+from hmmar_core.engine import Spans, describe_process, selection_of
 
 from ..config.schema import Config
 from ..ingest.panel import iso_times
@@ -38,7 +38,7 @@ def contents(result: SeriesResult, config: Config) -> dict[str, Any]:
     if "components.csv" in tables:
         figures["level"] = _level(values, tables, is_sparse=centre == "mean")
     if fit.model.regimes > 1 or not config.auto:
-        figures |= _regimes(fit, values, summary.modelled != summary.value)
+        figures |= _regimes(fit, values, summary.modelled != summary.value, config.reference)
     if result.choice.model.volatility.remembers:
         figures["volatility"] = responsive(partial(plots.volatility, fit))
     cycles = []
@@ -77,13 +77,19 @@ def _level(values: pd.Series, tables: dict[str, pd.DataFrame], is_sparse: bool) 
     return responsive(partial(season_plots.level, values, level, set_aside))
 
 
-def _regimes(fit: Fit, values: pd.Series, is_transformed: bool) -> dict[str, Markup]:
-    figures = {"regimes": responsive(partial(plots.regimes, fit, values=values))}
+def _regimes(
+    fit: Fit, values: pd.Series, is_transformed: bool, reference: Spans
+) -> dict[str, Markup]:
+    figures = {
+        "regimes": responsive(partial(plots.regimes, fit, values=values, reference=reference))
+    }
     if is_transformed:
-        figures["modelled"] = svg("wide", partial(plots.regimes, fit))
+        figures["modelled"] = svg("wide", partial(plots.regimes, fit, reference=reference))
     if fit.model.regimes > 1:
         for kind in ("smoothed", "filtered"):
-            figures[kind] = svg("strip", partial(plots.probabilities, fit, kind=kind))
+            figures[kind] = svg(
+                "strip", partial(plots.probabilities, fit, kind=kind, reference=reference)
+            )
         if fit.model.transition_names:
             figures["transitions"] = svg("wide", partial(plots.transitions, fit))
     return figures

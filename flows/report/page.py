@@ -13,10 +13,11 @@ from markupsafe import Markup
 from hmmar_core.engine import counted
 
 from ..config.schema import Config
-from ..records.results import Findings
+from ..ingest.panel import iso_times
+from ..records.results import Findings, SeriesResult
 from ..records.summary import JobSummary
 from ..records.track_record import on_the_clock
-from . import answers, joint_page, many_series, one_series, regime_test, wording
+from . import answers, joint_page, many_series, one_series, plots, reference, regime_test, wording
 from .drawing import colour
 from .figures import responsive, svg
 from .record_plots import past_forecasts
@@ -32,12 +33,14 @@ def render_report(summary: JobSummary, findings: Findings, config: Config) -> st
         template = "auto" if config.auto else "one"
         contents = one_series.contents(findings.results[0], config)
     elif summary.layout == "joint":
-        contents = joint_page.contents(findings, summary.series[0])
+        contents = joint_page.contents(findings, summary.series[0], config.reference)
     else:
         template = "many"
         contents = many_series.contents(findings, summary)
     page = environment().get_template(f"{template}.html.jinja")
     contents |= _track_record(findings, summary)
+    if summary.lead and summary.lead.backtest and (score := summary.lead.backtest.reference):
+        contents["known_regime"] = _known_regime(findings.results[0], score.regime, config)
     return page.render(contents, job=summary, summary=summary.lead, config=config)
 
 
@@ -63,6 +66,7 @@ def environment() -> jinja2.Environment:
         "wording": wording,
         "answers": answers,
         "regime_test": regime_test,
+        "reference": reference,
         "refit_notes": refit_notes,
         "counted": counted,
         "colour": colour,
@@ -83,6 +87,13 @@ def _track_record(findings: Findings, summary: JobSummary) -> dict[str, Any]:
         if own["time"].isin(on_the_clock(values.index)).any():
             charts[id] = draw(partial(past_forecasts, values, own))
     return {"past": charts, "accuracy": pd.DataFrame([overall]).astype({"n": int})}
+
+
+def _known_regime(result: SeriesResult, regime: int, config: Config) -> Markup:
+    table, times = result.table("backtest_regimes.csv"), result.series.values.index
+    origins = times[pd.Index(iso_times(times)).get_indexer(table["origin"])]
+    table = table.reindex(columns=[f"regime_{regime}"], fill_value=0.0).assign(origin=origins)
+    return responsive(partial(plots.known_regime, table, regime=regime, reference=config.reference))
 
 
 def _rows(table: pd.DataFrame) -> list[tuple[Any, ...]]:

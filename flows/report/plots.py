@@ -10,8 +10,16 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from hmmar_core import Fit, Selection
-from hmmar_core.engine import as_sample, autocorrelations, regime_name
+from hmmar_core import Fit, InputError, Selection
+from hmmar_core.engine import (
+    Exclusion,
+    Floats,
+    Spans,
+    as_sample,
+    autocorrelations,
+    read_times,
+    regime_name,
+)
 
 from .drawing import (
     ACCENT,
@@ -34,6 +42,7 @@ __all__ = [
     "criteria",
     "fan",
     "impulse_responses",
+    "known_regime",
     "probabilities",
     "regimes",
     "residuals",
@@ -44,11 +53,13 @@ __all__ = [
 ]
 
 
-def regimes(fit: Fit, *, values: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
+def regimes(
+    fit: Fit, *, values: ArrayLike | None = None, reference: Spans = None, ax: Axes | None = None
+) -> Axes:
     """The series of `fit`, shaded by its likeliest regime, on `ax` or on new axes.
 
     `values` is drawn in its place, such as the series before a transform. A lone regime gets no
-    shade.
+    shade. The spans of `reference`, such as [("2008Q1", "2009Q2")], are hatched.
     """
     ax, smoothed = prepared(ax), fit.smoothed
     x = time_axis(ax, smoothed.index)
@@ -70,6 +81,7 @@ def regimes(fit: Fit, *, values: ArrayLike | None = None, ax: Axes | None = None
         if values is None
         else _one_series(values).reindex(smoothed.index)
     ).to_numpy()
+    _hatch(ax, x, smoothed.index, reference)
     line(ax, x, shown)
     low, high = np.nanmin(shown), np.nanmax(shown)
     margin = 0.05 * (high - low or abs(high) or 1.0)
@@ -81,14 +93,17 @@ def probabilities(
     fit: Fit,
     *,
     kind: Literal["smoothed", "filtered", "predicted"] = "smoothed",
+    reference: Spans = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The probabilities of the regimes of `fit`, stacked, on `ax` or on new axes.
 
-    `kind` is what they are given: all values, those up to each step, or those before it.
+    `kind` is what they are given: all values, those up to each step, or those before it. The spans
+    of `reference` are hatched.
     """
     ax, table = prepared(ax), getattr(fit, kind)
-    bounds, means = edges(time_axis(ax, table.index)), bucket_means(table.to_numpy())
+    x = time_axis(ax, table.index)
+    bounds, means = edges(x), bucket_means(table.to_numpy())
     ax.stackplot(
         bounds,
         np.vstack([means, means[-1:]]).T,
@@ -98,7 +113,29 @@ def probabilities(
         rasterized=len(means) > 300,  # as vectors, long series of many regimes take megabytes
         linewidth=0,
     )
+    _hatch(ax, x, table.index, reference)
     ax.set(xlim=bounds[[0, -1]], ylim=(0, 1), yticks=[0, 0.5, 1])
+    return ax
+
+
+def known_regime(
+    table: pd.DataFrame, *, regime: int = 0, reference: Spans = None, ax: Axes | None = None
+) -> Axes:
+    """The probability of a `regime` as it was known at each origin, on `ax` or on new axes.
+
+    `table` is a backtest's `regimes`, of one series. The spans of `reference` are hatched.
+    """
+    if f"regime_{regime}" not in table:
+        raise InputError(f"The table has no column regime_{regime}.")
+    if "id" in table and table["id"].nunique() > 1:
+        raise InputError("The table has several series. Take the rows of one id.")
+    ax, origins = prepared(ax), _as_times(pd.Index(table["origin"]))
+    x = time_axis(ax, origins)
+    heights = bucket_means(table[[f"regime_{regime}"]].to_numpy())[:, 0]
+    ax.stairs(heights, edges(x), fill=True, color=colour(regime), label=f"regime {regime}")
+    ax.axhline(0.5, color=MUTED, linewidth=0.6, linestyle=":")
+    _hatch(ax, x, origins, reference)
+    ax.set(xlim=edges(x)[[0, -1]], ylim=(0, 1), yticks=[0, 0.5, 1])
     return ax
 
 
@@ -251,6 +288,34 @@ def scores(table: pd.DataFrame, *, score: str = "crps", ax: Axes | None = None) 
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     ax.set(xlabel="step", ylabel=score.replace("_", " "))
     return ax
+
+
+def _hatch(ax: Axes, x: Floats, times: pd.Index, reference: Spans) -> None:
+    """Mark the steps that lie in the spans."""
+    if not (spans := Exclusion.of(reference)):
+        return
+    is_inside = bucket_means(spans.covers(times).astype(float)[:, None])[:, 0] > 0
+    turns = edges(x)[np.flatnonzero(np.diff(is_inside, prepend=False, append=False))]
+    ax.broken_barh(
+        list(zip(turns[::2], turns[1::2] - turns[::2], strict=True)),
+        (0, 1),
+        transform=ax.get_xaxis_transform(),
+        facecolor="none",
+        edgecolor=(INK, 0.6),
+        hatch="////",
+        linewidth=0.5,
+        label="reference",
+    )
+
+
+def _as_times(labels: pd.Index) -> pd.Index:
+    """A job's outputs have their times as text."""
+    if not pd.api.types.is_string_dtype(labels):
+        return labels
+    if labels.str.fullmatch(r"-?\d+").all():
+        return labels.astype(int)
+    times = read_times(labels)
+    return labels if times is None else times
 
 
 def _with_future(past: pd.Index, forecast: pd.DataFrame) -> pd.Index:

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from hmmar_core import InputError
-from hmmar_core.engine import REFIT_FAILED, Original, RollingOrigins, losses
+from hmmar_core.engine import REFIT_FAILED, Block, Original, RollingOrigins, losses, regimes_of
 
+from ..config.schema import Config
 from ..execution.context import ExecutionContext
 from ..execution.spreading import in_batches
 from ..ingest import Series
@@ -23,13 +24,7 @@ from ..records.series_summary import BacktestSummary
 from ..records.tables import columns_of
 from .forecast import Forecasts
 from .groups import Group
-
-
-class Block(NamedTuple):
-    """The forecasts from some origins."""
-
-    forecasts: pd.DataFrame  # of the data that are backtested, by every model
-    in_file_units: pd.DataFrame  # hmmar's quantiles
+from .reference import against_reference
 
 
 def backtest(forecasts: Forecasts, context: ExecutionContext) -> Forecasts:
@@ -49,6 +44,7 @@ def backtest(forecasts: Forecasts, context: ExecutionContext) -> Forecasts:
     done = in_batches(context.spread, "Backtesting", [c for _, calls in planned for c in calls])
     scored: ById[Scored] = {}
     row_scores: ById[pd.DataFrame] = {}
+    regimes: ById[pd.DataFrame] = {}
     for group, calls in planned:
         outcomes = list(islice(done, len(calls)))
         with listing_failure(group.id, failures):
@@ -57,11 +53,14 @@ def backtest(forecasts: Forecasts, context: ExecutionContext) -> Forecasts:
             blocks = [one for one in outcomes if isinstance(one, Block)]
             scored |= method.scored(group.series, [one.forecasts for one in blocks], failures)
             row_scores |= _row_scores([one for one in group.series if one.id in scored], blocks)
+            regimes |= _by_series(regimes_of(blocks), group.series)
     in_own_units = forecasts.data.config.recipe.seasonal
     with_scores = [
         _with_scores(results[id], one, _means([row_scores[id]]), in_own_units)
         for id, one in scored.items()
     ]
+    config = forecasts.data.config
+    with_scores = [_with_regimes(one, regimes[one.series.id], config) for one in with_scores]
     score = _means(list(row_scores.values())) if scored else None
     return Forecasts(forecasts.data, with_scores, failures, {}, score)
 
@@ -71,14 +70,14 @@ def _run(
 ) -> Block | str:
     """The block's forecasts, or the reason why it has none."""
     try:
-        return Block(*plan.run_in_both_units(tested, original, block))
+        return plan.run(tested, block, original=original)
     except InputError as error:
         return f"The backtest stopped near row {block.start + 1}: {error}"
 
 
 def _row_scores(group: Sequence[Series], blocks: Sequence[Block]) -> ById[pd.DataFrame]:
     """The scores of each forecast in the file's units, which no setting of a model changes."""
-    forecasts = pd.concat([block.in_file_units for block in blocks], ignore_index=True)
+    forecasts = pd.concat([block.in_original_units for block in blocks], ignore_index=True)
     if "id" in forecasts:
         by_id = dict(list(forecasts.groupby("id")))
     else:
@@ -90,6 +89,22 @@ def _row_scores(group: Sequence[Series], blocks: Sequence[Block]) -> ById[pd.Dat
         )
         for series in group
     }
+
+
+def _by_series(regimes: pd.DataFrame, group: Sequence[Series]) -> ById[pd.DataFrame]:
+    """Pooled series each have their own regimes, and those of a joint model share them."""
+    if "id" not in regimes:
+        return {series.id: regimes for series in group}
+    return {one.id: regimes[regimes["id"] == one.id].drop(columns="id") for one in group}
+
+
+def _with_regimes(result: SeriesResult, regimes: pd.DataFrame, config: Config) -> SeriesResult:
+    assert result.summary.backtest is not None
+    score = against_reference(regimes, result.series.values.index, config)
+    summary = replace(result.summary, backtest=replace(result.summary.backtest, reference=score))
+    table = regimes.assign(origin=iso_times(pd.Index(regimes["origin"])))
+    tables = {**result.tables, "backtest_regimes.csv": columns_of(table)}
+    return replace(result, tables=tables, summary=summary)
 
 
 def _means(row_scores: Sequence[pd.DataFrame]) -> dict[str, float]:

@@ -154,7 +154,7 @@ class Run:
         metrics = _job_metrics(summary) | _score_metrics(summary.score)
         tags = {"hmmar.status": summary.status, DESCRIPTION: description(summary, findings)}
         if summary.verdicts:
-            metrics |= _refit_metrics(summary.verdicts)
+            metrics |= _refit_metrics(summary.verdicts) | _probabilities(summary)
             tags |= {"hmmar.reason": why} if (why := refit_notes.reason(summary)) else {}
         if not self._has_children:
             rows = [{"id": one.id, **_metrics(one)} for one in summary.series]
@@ -286,6 +286,8 @@ def _metrics(summary: SeriesSummary) -> dict[str, Any]:
         metrics |= {f"{pair}.{n}": getattr(test, n) for n in ("statistic", "p_value", "draws")}
     for model, scores in summary.backtest.first_step.items() if summary.backtest else ():
         metrics |= {f"backtest.{model}.{name}": value for name, value in scores.items()}
+    if summary.backtest and summary.backtest.reference:
+        metrics |= summary.backtest.reference.metrics
     return metrics | _score_metrics(summary.score)
 
 
@@ -328,3 +330,9 @@ def flat_settings(settings: Mapping[str, Any], prefix: str = "") -> dict[str, An
 
 def _text(value: object) -> str:
     return str(value).replace("\0", "?")[:_LONGEST_TEXT]  # PostgreSQL cannot store a NUL
+
+
+def _probabilities(summary: JobSummary) -> dict[str, Any]:
+    """Of the regimes, at a refit's last value. With many series, each is a mean over them."""
+    rows = [verdict.probabilities for verdict in summary.verdicts if verdict.probabilities]
+    return {f"probability.regime_{k}": p for k, p in pd.DataFrame(rows).fillna(0.0).mean().items()}

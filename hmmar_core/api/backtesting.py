@@ -1,7 +1,7 @@
 """`backtest`, and what it returns."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from ..recipes.auto import Auto
 from ..recipes.backtest_plan import BacktestPlan
 from ..recipes.baselines import Naive
 from ..recipes.plain import Plain
-from ..recipes.rolling_origins import REFIT_FAILED
+from ..recipes.rolling_origins import REFIT_FAILED, regimes_of
 from ..search.options import Criterion, Degeneracy, Search
 from ..search.plan import ORDERS, REGIMES
 from ..series.exclusion import Spans
@@ -30,10 +30,15 @@ KNOWN_COVARIATES = "The covariates are taken as known: each forecast used their 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """What `backtest` returns: the `scores` by step and model, and all the `forecasts`."""
+    """What `backtest` returns: the `scores` by step and model, and all the `forecasts`.
+
+    `regimes` has each origin's filtered probabilities, as they were known then. Its regimes are
+    matched from fit to fit, and have the numbers of the first.
+    """
 
     scores: pd.DataFrame
     forecasts: pd.DataFrame
+    regimes: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     def __repr__(self) -> str:
         return "\n".join(self.verdict)
@@ -142,4 +147,6 @@ def backtest(
     sample = recipe.exclude.marked(as_sample(y, exog, 0, None, transition_exog, groups))
     recipe.exclude.warn_of_idle_spans(sample)
     warn_of_absent_periods(sample)
-    return Backtest(*plan.gather(plan.run_all(sample, worker_count(workers), progress)))
+    blocks = plan.run_all(sample, worker_count(workers), progress)
+    tables = plan.gather([block.forecasts for block in blocks])
+    return Backtest(*tables, regimes=regimes_of(blocks))

@@ -1,6 +1,7 @@
 """The rolling-origin evaluation of one series, or of several sequences with one model."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -23,6 +24,7 @@ from ..series.timeline import Timeline
 from ..series.transform import Transform
 from ..words import counted
 from . import baselines
+from .known_regimes import FilteredFit, Stretch
 from .recipe import Outcome, Recipe
 from .rolling_origins import (
     Original,
@@ -128,6 +130,22 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
                 for step in np.flatnonzero(~np.isnan(actual)).tolist():
                     target = target_columns(onward.index, at, step)
                     yield label | target | {"actual": actual[step]} | quantiles[step]
+
+    def filtered(self, refit: Refit[Sample, Outcome], history: Sample) -> FilteredFit:
+        """Of a mix, they are its first member's."""
+        history = self.recipe.exclude.marked(history)
+        timeline, mix = Timeline(history), refit.fitted.mix
+        stretches = {}
+        for id in refit.baseline_window.past.parts:
+            if not (rows := list(_places(timeline, id, refit.origins))):
+                continue
+            start, onward = self._onward(history, timeline, id, refit.window)
+            filtering = self._forecaster(mix, onward, start, rows[-1]).filtering
+            with suppress(InputError):  # a model of logs has met a zero
+                filtered = mix.model.filter(filtering.sample_of(mix.members[0])).filtered
+                origins = history.parts[id].index[rows[0] - 1 : rows[-1]]
+                stretches[id] = Stretch.of(filtered, rows[-1], origins)
+        return FilteredFit(stretches, tuple(mix.model.restrictions.given.named_regimes))
 
     def gather(self, blocks: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The scores, and all the forecasts."""

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from ..series.transform import Transform
 from ..threads import in_threads
 from ..words import counted
 from .baselines import Naive
+from .known_regimes import FilteredFit, known_regimes
 
 Data = TypeVar("Data")
 Fitted = TypeVar("Fitted")
@@ -60,6 +61,19 @@ class Refit(Generic[Data, Fitted]):
     @property
     def failed(self) -> bool:
         return self.window.origin != self.origins.start
+
+
+class Block(NamedTuple):
+    """What was forecast and known at a block's origins."""
+
+    forecasts: pd.DataFrame  # of the data that are backtested, by every model
+    in_original_units: pd.DataFrame  # hmmar's quantiles, if they were asked for
+    fits: list[FilteredFit]
+
+
+def regimes_of(blocks: Sequence[Block]) -> pd.DataFrame:
+    """Each origin's filtered probabilities, with the regimes matched from fit to fit."""
+    return known_regimes(fit for block in blocks for fit in block.fits)
 
 
 @dataclass(frozen=True)
@@ -115,32 +129,35 @@ class RollingOrigins(ABC, Generic[Data, Fitted]):
     ) -> Iterator[Row]:
         """From its origins, its model's quantiles of the `original` values."""
 
-    def run(
-        self, data: Data, block: range, /, workers: int = 1, advance: Advance = unseen
-    ) -> pd.DataFrame:
-        """The forecasts from one block's origins."""
-        rows: list[Row] = []
-        for refit in self._refits(data, block, workers):
-            rows += self._marked_forecasts(refit, data)
-            advance(len(refit.origins))
-        return pd.DataFrame(rows)
+    @abstractmethod
+    def filtered(self, refit: Refit[Data, Fitted], data: Data, /) -> FilteredFit:
+        """Its model's filtered probabilities, up to its last origin."""
 
-    def run_in_both_units(
-        self, data: Data, original: Original[Data], block: range, /
-    ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """What `run` gives; and from the same fits, hmmar's quantiles of the `original` values."""
+    def run(
+        self,
+        data: Data,
+        block: range,
+        /,
+        workers: int = 1,
+        advance: Advance = unseen,
+        original: Original[Data] | None = None,
+    ) -> Block:
+        """The forecasts from one block's origins. The same fits forecast the `original` values."""
         rows: list[Row] = []
         original_rows: list[Row] = []
-        for refit in self._refits(data, block, 1):
+        fits = []
+        for refit in self._refits(data, block, workers):
             forecasts = self._marked_forecasts(refit, data)
             rows += forecasts
-            if original.transform == Transform():
+            fits.append(self.filtered(refit, data))
+            if original and original.transform == Transform():
                 original_rows += (row for row in forecasts if row["model"] == MODEL)
-            else:
+            elif original:
                 with np.errstate(over="ignore", invalid="ignore"):  # the quantiles will show it
                     original_rows += self.original_forecasts(refit, data, original)
+            advance(len(refit.origins))
         columns = ["id", "origin", "time", "step", "actual", *self.request.probabilities]
-        return pd.DataFrame(rows), pd.DataFrame(original_rows).filter(columns)
+        return Block(pd.DataFrame(rows), pd.DataFrame(original_rows).filter(columns), fits)
 
     def _marked_forecasts(self, refit: Refit[Data, Fitted], data: Data) -> list[Row]:
         return [row | {REFIT_FAILED: refit.failed} for row in self.forecasts(refit, data)]
@@ -176,7 +193,7 @@ class RollingOrigins(ABC, Generic[Data, Fitted]):
                     return self.fit(past, workers), Window(origin, past)
         return None
 
-    def run_all(self, data: Data, workers: int, progress: bool) -> list[pd.DataFrame]:
+    def run_all(self, data: Data, workers: int, progress: bool) -> list[Block]:
         """The forecasts of each block, made on threads."""
         blocks = self.blocks(data)
         share = max(workers // len(blocks), 1)

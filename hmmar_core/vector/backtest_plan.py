@@ -15,6 +15,7 @@ from ..model.spec import Spec
 from ..parts.distribution.mixture import Mixture
 from ..parts.mean.design import estimable
 from ..recipes.baselines import default_orders, naive_scale
+from ..recipes.known_regimes import FilteredFit, Stretch
 from ..recipes.rolling_origins import (
     Original,
     Refit,
@@ -92,6 +93,14 @@ class VectorBacktestPlan(RollingOrigins[Table, VectorChoice]):
                         "actual": actual[step, column],
                         **self.quantiles(Mixture(*courses.marginal(column)), transform.of_level),
                     }
+
+    def filtered(self, refit: Refit[Table, VectorChoice], table: Table) -> FilteredFit:
+        model, origins = refit.fitted.model, refit.origins
+        start = self.window_start(refit.baseline_window.origin)
+        onward = _with_covariates_of(model, table.window(start, len(table.values)))
+        _, chances = _filtered(model, onward, refit.window.past.hold_back, origins[-1] - start)
+        labels = table.clock.index[origins[0] - 1 : origins[-1]]
+        return FilteredFit({None: Stretch.of(chances, origins[-1], labels)})
 
     def gather(self, blocks: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
         """Each series' scores, all the forecasts, and the scores of the joint density."""

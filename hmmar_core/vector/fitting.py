@@ -13,6 +13,7 @@ from ..forecast.request import Request
 from ..limits import MAX_REGIMES, whole_number
 from ..model.numbering import Numbering
 from ..recipes.baselines import Naive
+from ..recipes.rolling_origins import regimes_of
 from ..search.options import Criterion, Degeneracy, Search
 from ..series.exclusion import Exclusion, Spans
 from ..series.intake import warn_of_absent_periods
@@ -168,7 +169,9 @@ def backtest(
     plan = VectorBacktestPlan(request, origins, window, refit_every, select_every, naive, grid)
     own = _table(table, exog, exclude)
     warn_of_absent_periods(own.clock)
-    return Backtest(*plan.gather(plan.run_all(own, worker_count(workers), progress)))
+    blocks = plan.run_all(own, worker_count(workers), progress)
+    tables = plan.gather([block.forecasts for block in blocks])
+    return Backtest(*tables, regimes=regimes_of(blocks))
 
 
 def _table(given: ArrayLike, exog: ArrayLike | None, exclude: Spans) -> Table:

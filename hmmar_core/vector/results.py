@@ -1,7 +1,7 @@
 """What `fit`, `select` and `backtest` return."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import pandas as pd
@@ -350,11 +350,15 @@ class Selection:
 class Backtest:
     """What `backtest` returns: the `scores` by id, step and model; all the `forecasts`; and the
     `joint` log scores of the series together, which reward their correlations too.
+
+    `regimes` has each origin's filtered probabilities, as they were known then. Its regimes are
+    matched from fit to fit, and have the numbers of the first.
     """
 
     scores: pd.DataFrame
     forecasts: pd.DataFrame
     joint: pd.DataFrame
+    regimes: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     def __repr__(self) -> str:
         return "\n".join(self.verdict)

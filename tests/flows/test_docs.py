@@ -28,6 +28,8 @@ CLAIMS = {
     "examples.md": (
         "1960Q2",
         "2009Q3",
+        "AUC of 0.98",
+        "5 of 5 spans",
         "hmmar                 6",
         "ar                31",
         "Series: 3 promoted",
@@ -41,7 +43,8 @@ CLAIMS = {
 def test_examples(page, cli, client, capsys):
     """Blocks marked `shell` start servers or need the reader's own files, and are not run."""
     matplotlib.use("agg")
-    shutil.copytree(ROOT / "data", "data")
+    for folder in ("data", "configs"):
+        shutil.copytree(ROOT / folder, folder)
     printed = ""
     for language, block in re.findall(r"```(python|sh)\n(.*?)```", page.read_text(), re.DOTALL):
         if language == "python":

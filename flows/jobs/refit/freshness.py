@@ -15,6 +15,7 @@ from ...ingest.panel import iso_times
 from ...records.fitted_model import ById
 from ...records.results import Findings, SeriesResult, forecast_together
 from ...records.spool import Spool, SpooledTables
+from ...records.verdict import Verdict
 
 _OF_ITS_OWN_DATA = ("promoted", "unchanged")
 
@@ -56,7 +57,19 @@ def freshened(findings: Findings, trusted: Mapping[str | None, Series], config: 
             spooled = tables if series.id is None else SpooledTables(tables, spool)
             results.append(replace(result, tables=spooled, summary=summary))
             seen[series.id] = series
-    return replace(findings, results=results, seen=seen)
+    verdicts = _with_probabilities(findings)
+    return replace(findings, results=results, seen=seen, verdicts=verdicts)
+
+
+def _with_probabilities(findings: Findings) -> list[Verdict]:
+    """A rejected series gets none, as its champion's are of older data."""
+    regimes = {result.series.id: result.summary.regimes for result in findings.results}
+    return [
+        replace(verdict, probabilities=[regime.probability for regime in regimes[verdict.id]])
+        if verdict.status in _OF_ITS_OWN_DATA and verdict.id in regimes
+        else verdict
+        for verdict in findings.verdicts
+    ]
 
 
 def _forecast(

@@ -41,7 +41,7 @@ def data():
 
 
 def from_origins(plan, modelled, original):
-    blocks = [plan.run_in_both_units(modelled, original, block) for block in plan.blocks(modelled)]
+    blocks = [plan.run(modelled, block, original=original)[:2] for block in plan.blocks(modelled)]
     return pd.concat(rows for _, rows in blocks).set_index("origin")
 
 

@@ -30,7 +30,7 @@ def test_a_leftover_is_degenerate_and_names_its_cause(shocked):
 
 
 def test_the_cures_work(shocked):
-    for cure in ({"noise": "t"},):
+    for cure in ({"exclude": [("1996Q2", "1996Q3")]}, {"noise": "t"}):
         fit = hm.fit(shocked, order=0, **MEANS_ALONE, **cure)
         assert fit.status == "ok"
         assert fit.smoothed.loc["2008Q4", "regime_0"] > 0.9
