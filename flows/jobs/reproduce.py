@@ -25,7 +25,7 @@ from ..report.champions import read_champions
 from ..stages.ingest import Data
 from .compare.evaluate import evaluate as evaluate_candidates
 from .compare.external import split
-from .compare.plan import Plan
+from .compare.plan import ComparisonPlan
 from .compare.rank import rank
 from .differences import differences as table_differences
 from .differences import document_differences, identical
@@ -117,7 +117,7 @@ def _run_again(
 
 def _compare_again(folder: Path, data: Data, context: ExecutionContext) -> Comparison:
     given = split(pd.read_parquet(folder / EXTERNAL)) if (folder / EXTERNAL).exists() else {}
-    return rank(evaluate_candidates(Plan(data, given), context)).comparison
+    return rank(evaluate_candidates(ComparisonPlan(data, given), context)).comparison
 
 
 def _unread(summary: dict[str, Any], series: tuple[Series, ...]) -> dict[str, str]:

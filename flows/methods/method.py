@@ -28,7 +28,7 @@ from ..records.series_summary import EnsembleSummary, SeasonSummary
 from ..records.snapshot import series_hash
 
 
-class Cells(Protocol):
+class HasCells(Protocol):
     """What a method has fitted to a group. It may hold more, for the method's own use."""
 
     @property
@@ -39,7 +39,7 @@ class Cells(Protocol):
         """The champion's cell, if its model was one of the starts."""
 
 
-Fitted = TypeVar("Fitted", bound=Cells)
+MethodFits = TypeVar("MethodFits", bound=HasCells)
 # For a series and its steps: the probabilities that its champion gave the regimes there.
 EarlierRegimes = Callable[[Series, pd.Index], Floats]
 
@@ -75,7 +75,7 @@ class Scored(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Method(ABC, Generic[Fitted]):
+class Method(ABC, Generic[MethodFits]):
     config: Config
     simulator: ClassVar[Simulator] = ONE_SERIES  # for the test of the number of regimes
 
@@ -95,10 +95,10 @@ class Method(ABC, Generic[Fitted]):
         """Whether its models can take that one's place, series for series."""
 
     @abstractmethod
-    def fit(self, group: Sequence[Series], start: Start | None = None) -> Rounds[Fitted]: ...
+    def fit(self, group: Sequence[Series], start: Start | None = None) -> Rounds[MethodFits]: ...
 
     @abstractmethod
-    def choose(self, fitted: Fitted, or_degenerate: bool = False) -> Choice[Any, Any]:
+    def choose(self, fitted: MethodFits, or_degenerate: bool = False) -> Choice[Any, Any]:
         """With `or_degenerate`, a degenerate fit wins if there is no other."""
 
     @abstractmethod
@@ -113,7 +113,7 @@ class Method(ABC, Generic[Fitted]):
 
     @abstractmethod
     def finish(
-        self, fitted: Fitted, choice: Choice[Any, Any], group: Sequence[Series]
+        self, fitted: MethodFits, choice: Choice[Any, Any], group: Sequence[Series]
     ) -> Selected: ...
 
     @property

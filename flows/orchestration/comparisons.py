@@ -7,7 +7,7 @@ from ..jobs.compare import publish as publish_stage
 from ..jobs.compare import rank as rank_stage
 from ..jobs.compare.evaluate import Evaluated
 from ..jobs.compare.job import ComparisonJob
-from ..jobs.compare.plan import Plan
+from ..jobs.compare.plan import ComparisonPlan
 from ..jobs.compare.rank import Ranked
 from ..records.results import Result
 from ..stages.ingest import Data
@@ -16,12 +16,12 @@ from .workers import UNCACHED
 
 
 @task(**UNCACHED)
-def plan(data: Data, job: ComparisonJob) -> Plan:
-    return Plan(data, job.external)
+def plan(data: Data, job: ComparisonJob) -> ComparisonPlan:
+    return ComparisonPlan(data, job.external)
 
 
 @task(**UNCACHED)
-def evaluate(plan: Plan, session: Session) -> Evaluated:
+def evaluate(plan: ComparisonPlan, session: Session) -> Evaluated:
     return evaluate_stage.evaluate(plan, session.context)
 
 

@@ -10,7 +10,7 @@ from hmmar_core.engine import Columns, RegimeTest, Rounds
 
 from ..ingest import Series
 from ..ingest.panel import iso_times
-from ..methods.method import Cells, Method, Selected
+from ..methods.method import HasCells, Method, Selected
 from ..records.failures import Failures, listing_failure
 from ..records.fitted_model import Situation, Tables
 from ..records.results import SeriesResult, tidied
@@ -60,7 +60,7 @@ class Group:
 @dataclass(frozen=True, eq=False)
 class FittedGroup:
     group: Group
-    fits: Cells
+    fits: HasCells
 
     @property
     def cells(self) -> Columns:

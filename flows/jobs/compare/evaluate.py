@@ -18,7 +18,7 @@ from ...execution.searches import PendingSearch, by_batch
 from ...execution.spreading import log
 from ...methods import method_of
 from ...stages.sample import excluded
-from .plan import Cases, Plan
+from .plan import ComparisonPlan, SeriesCases
 from .trial import Trial
 
 
@@ -26,14 +26,14 @@ class Evaluated:
     """By candidate: a forecast for each row of the plan's table, or the reason why it failed."""
 
     def __init__(
-        self, plan: Plan, forecasts: dict[str, pd.DataFrame], failed: dict[str, str]
+        self, plan: ComparisonPlan, forecasts: dict[str, pd.DataFrame], failed: dict[str, str]
     ) -> None:
         self.plan = plan
         self.forecasts = forecasts
         self.failed = failed
 
 
-def evaluate(plan: Plan, context: ExecutionContext) -> Evaluated:
+def evaluate(plan: ComparisonPlan, context: ExecutionContext) -> Evaluated:
     config = plan.data.config
     trials = []
     parts: dict[str, list[Floats]] = {}
@@ -70,7 +70,7 @@ def evaluate(plan: Plan, context: ExecutionContext) -> Evaluated:
     return Evaluated(plan, forecasts | plan.external, failed)
 
 
-def _trials(name: str, plan: Plan) -> Iterator[Trial]:
+def _trials(name: str, plan: ComparisonPlan) -> Iterator[Trial]:
     config = candidate_config(plan.data.config, name)
     cases = {one.series.id: one for one in plan.cases}
     method = method_of(config)
@@ -102,7 +102,7 @@ def _outcomes(trials: list[Trial], context: ExecutionContext) -> list[Floats | s
     return [outcome if isinstance(outcome, str) else np.asarray(outcome) for outcome in in_order]
 
 
-def _repeating(cases: Cases, period: int, plan: Plan) -> Floats:
+def _repeating(cases: SeriesCases, period: int, plan: ComparisonPlan) -> Floats:
     """The last value of each phase, with the normal intervals of a random walk."""
     values = cases.series.values.to_numpy()
     without_excluded = np.where(excluded(cases.series, plan.data.config), np.nan, values)

@@ -27,7 +27,7 @@ from .external import External, for_the_cases, with_times
 _FORECASTS, _FEWEST_ORIGINS, _MOST_ORIGINS = 2000, 20, 100
 
 
-class Cases(NamedTuple):
+class SeriesCases(NamedTuple):
     """Of one series, in order. An origin is the count of the rows that a forecast may see."""
 
     series: Series
@@ -35,7 +35,7 @@ class Cases(NamedTuple):
     steps: Integers  # from 1
 
 
-class Plan:
+class ComparisonPlan:
     """`table` has a row for each case: its `id`, `origin`, `time`, `step`, `actual` and `scale`."""
 
     def __init__(self, data: Data, external: External) -> None:
@@ -58,7 +58,7 @@ class Plan:
         ]
         longest = max(len(series.values) for series in data.panel.series)
 
-        self.cases: list[Cases] = []
+        self.cases: list[SeriesCases] = []
         for series in data.panel.series:
             with listing_failure(series.id, self.failures):
                 if external:
@@ -130,7 +130,7 @@ def _cutoffs(external: External, data: Data) -> dict[str | None, Integers]:
     return origins
 
 
-def _cases(series: Series, origins: Integers, config: Config) -> Cases:
+def _cases(series: Series, origins: Integers, config: Config) -> SeriesCases:
     """A value is scored if it is there, is not excluded, and has its covariates up to it."""
     values = series.values.to_numpy()
     beyond = np.zeros(config.horizon, dtype=bool)
@@ -155,10 +155,10 @@ def _cases(series: Series, origins: Integers, config: Config) -> Cases:
             else f"has {counted(len(past), 'value')}"
         )
         raise InputError(f"Up to its first origin the series {state}, so there is nothing to fit.")
-    return Cases(series, origins[which], steps + 1)
+    return SeriesCases(series, origins[which], steps + 1)
 
 
-def _lost_to_covariates(cases: Sequence[Cases]) -> list[str]:
+def _lost_to_covariates(cases: Sequence[SeriesCases]) -> list[str]:
     lacking = 0
     for series, origins, _ in cases:
         if series.exog is not None:
@@ -174,7 +174,7 @@ def _lost_to_covariates(cases: Sequence[Cases]) -> list[str]:
     ]
 
 
-def _as_table(cases: Cases) -> pd.DataFrame:
+def _as_table(cases: SeriesCases) -> pd.DataFrame:
     series = cases.series
     times = as_naive_utc(series.values.index)
     values = series.values.to_numpy()

@@ -10,11 +10,11 @@ from hmmar_core.engine import losses, rank_losses
 from ...config.candidates import BASELINES
 from ...records.comparison import Comparison
 from .evaluate import Evaluated
-from .plan import Plan
+from .plan import ComparisonPlan
 
 
 class Ranked:
-    def __init__(self, plan: Plan, comparison: Comparison) -> None:
+    def __init__(self, plan: ComparisonPlan, comparison: Comparison) -> None:
         self.plan = plan
         self.comparison = comparison
 

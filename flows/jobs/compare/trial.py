@@ -21,7 +21,7 @@ from ...records.snapshot import data_hash
 from ...records.track_record import on_the_clock
 from ...stages.groups import Group
 from ...stages.sample import cut
-from .plan import Cases, as_naive_utc
+from .plan import SeriesCases, as_naive_utc
 
 _FEWEST_TO_JOIN = 20  # values, from which a pooled series adds to the fits before its own origins
 
@@ -29,7 +29,7 @@ _FEWEST_TO_JOIN = 20  # values, from which a pooled series adds to the fits befo
 @dataclass(frozen=True, eq=False)
 class Trial:
     config: Config  # the candidate's
-    cases: Sequence[Cases]  # of the series that get one model
+    cases: Sequence[SeriesCases]  # of the series that get one model
     columns: Sequence[str]
 
     @property

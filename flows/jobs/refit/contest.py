@@ -24,7 +24,7 @@ SINGLE = ""  # stands for the id of a single series, where its failure is not to
 
 
 @dataclass(frozen=True, eq=False)
-class Challenger(FittedGroup):
+class ContestFits(FittedGroup):
     unseen: ById[Unseen | None]  # how each champion did on the new values
 
 
@@ -37,26 +37,30 @@ class Contest(Group):
 
     @property
     def id(self) -> str | None:
+        """Data that are in doubt are rejected if their fit fails, and the job goes on."""
         return SINGLE if self.in_doubt and self.series[0].id is None else super().id
 
-    def fit(self) -> Rounds[Challenger]:
+    def fit(self) -> Rounds[ContestFits]:
         unseen = drift.score_unseen(self.series, self.champions, self.method.config.exclusion)
         start = None
-        for id, champion in list(self.champions.items())[:1]:
+        if self.champions:  # series that share a model have the same one
+            id, champion = next(iter(self.champions.items()))
             scores = unseen.get(id)
             foresaw = scores is not None and scores.p_value >= _SURPRISED
             same_settings = champion.summary.settings_hash == self.method.config.fingerprint
             start = Start(champion.stored, foresaw and same_settings and not self.force)
-        return Challenger(self, (yield from self.method.fit(self.series, start)), unseen)
+        return ContestFits(self, (yield from self.method.fit(self.series, start)), unseen)
 
     def select(self, fitted: FittedGroup) -> SelectedGroup:
-        assert isinstance(fitted, Challenger)
+        assert isinstance(fitted, ContestFits)
         method = self.method
         best = choice = method.choose(fitted.fits, or_degenerate=True)  # rejected, unless forced
         if fitted.fits.incumbent:
             choice = _steadied(best, fitted.fits.incumbent, method.config)
         criterion = choice.criterion
-        is_held = bool(best.winner.criteria[criterion] < choice.winner.criteria[criterion])
+        keeps_champions_cell = bool(
+            best.winner.criteria[criterion] < choice.winner.criteria[criterion]
+        )
         if (regimes := choice.winner.spec.regimes) > 1:
             choice = method.renumbered(choice, self.series, partial(self._earlier_regimes, regimes))
 
@@ -74,7 +78,7 @@ class Contest(Group):
                 verdict.previous = Previous(before.regimes, before.order, was)
                 verdict.current_regime = now
                 verdict.regimes_changed = regimes != before.regimes
-                verdict.held = is_held
+                verdict.held = keeps_champions_cell
                 if overlap.comparable(series, champion.series):
                     verdict.revised = overlap.revisions(series, champion.series)
                     verdict.unseen = fitted.unseen.get(series.id)

@@ -40,7 +40,7 @@ def judge(forecasts: Forecasts) -> Judged:
         verdicts[None] = Verdict(None, "rejected", reason)
 
     new = {result.series.id: result for result in forecasts.results}
-    held = {}
+    withheld = {}
     n_fitted = len(screened.series.keys() - screened.verdicts.keys())
     for id, verdict in forecasts.verdicts.items():
         if id in new:
@@ -54,7 +54,7 @@ def judge(forecasts: Forecasts) -> Judged:
             doubt = doubt or f"{how_much_worse(verdict.trial)} (hold_if_worse)"
         verdicts[id] = _held_back(verdict, doubt) if doubt else verdict
         if doubt and id in new:
-            held[id] = new.pop(id)
+            withheld[id] = new.pop(id)
 
     verdicts = {id: verdict for id, verdict in verdicts.items() if id not in failures}
     if not verdicts:
@@ -71,9 +71,9 @@ def judge(forecasts: Forecasts) -> Judged:
         return freshened(_findings(in_order, verdicts, failures), trusted, config)
 
     findings = serving(staying | new, verdicts)
-    if held:
-        accepted = verdicts | {id: replace(verdicts[id], status="promoted") for id in held}
-        findings = replace(findings, challenger=serving(staying | new | held, accepted))
+    if withheld:
+        accepted = verdicts | {id: replace(verdicts[id], status="promoted") for id in withheld}
+        findings = replace(findings, challenger=serving(staying | new | withheld, accepted))
     return Judged(screened, findings)
 
 

@@ -15,7 +15,7 @@ from hmmar_flows.execution.context import ExecutionContext
 from hmmar_flows.execution.spreading import on_threads
 from hmmar_flows.jobs.compare.evaluate import evaluate
 from hmmar_flows.jobs.compare.job import ComparisonJob
-from hmmar_flows.jobs.compare.plan import Plan
+from hmmar_flows.jobs.compare.plan import ComparisonPlan
 from hmmar_flows.jobs.compare.rank import rank
 from hmmar_flows.report.leaderboard import verdict
 from hmmar_flows.stages.ingest import ingest
@@ -28,7 +28,7 @@ def compare(data, candidates, context=None, **settings):
     """The stages, with no server."""
     job = ComparisonJob(data, {"candidates": candidates} | settings)
     context = context or ExecutionContext(on_threads(1))
-    return rank(evaluate(Plan(ingest(job), job.external), context)).comparison
+    return rank(evaluate(ComparisonPlan(ingest(job), job.external), context)).comparison
 
 
 def rows_of(comparison, name):
