@@ -156,6 +156,11 @@ class RegimeTest:
 def check_testable(winner: Spec, grid: Sequence[Spec], search: Search) -> None:
     if search.restarts == 0:
         raise InputError("The test needs a search of each draw, which restarts=0 forbids.")
+    if any(spec.breaks for spec in grid):
+        raise InputError(
+            "The test cannot take breaks, as a drawn series need not reach its last regime. "
+            "Choose their number by the criterion."
+        )
     if len({spec.regimes for spec in grid}) < 2:
         raise InputError(
             f"The test compares numbers of regimes, and the grid has only {winner.regimes}. Give "

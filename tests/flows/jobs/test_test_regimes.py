@@ -73,6 +73,7 @@ def test_a_users_flow_runs_it_and_it_is_tracked_and_reproduced(wide, client):
         ({"auto": True}, "test_regimes cannot test auto"),
         ({"regimes": 2}, "test_regimes: The test compares numbers of regimes"),
         ({"orders": "1,2/0"}, "test_regimes: The test cannot take orders that differ by regime"),
+        ({"breaks": [0, 1]}, "test_regimes: The test cannot take breaks"),
         ({"test_regimes": 5}, "test_regimes must be a whole number from 19"),
     ],
 )
