@@ -222,7 +222,7 @@ class Keys(Section):
         "Test each number of regimes against the next, on this many simulated series.",
         "DRAWS",
         example=199,
-        more="See [the test](evidence_test.md#a-test-for-the-number-of-regimes).",
+        more="See [the test](evidence.md#a-test-for-the-number-of-regimes).",
     )
     average: bool = _output(False, "Mix the grid's forecasts by BIC weight.", example=True)
     parameter_uncertainty: bool = _output(
@@ -239,7 +239,7 @@ class Keys(Section):
         "FILE",
         by_default="none",
         example="recessions.csv",
-        more="See [the score](evidence_monitor.md#scoring-against-a-reference).",
+        more="See [the score](monitoring.md#scoring-against-a-reference).",
     )
     reference_regime: int | None = option(
         None,
