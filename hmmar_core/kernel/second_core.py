@@ -5,23 +5,18 @@ another compiles what the job will need next, and leaves it in the cache. After 
 precision, that is the same function in double. Otherwise it is the small functions that follow.
 """
 
-import pickle
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
 from typing import Any
 
 from numba import types
 
+from ..interpreter import start_python
 from .cache import cache_folder
 from .pipeline import Pipeline
 
 _PROGRAM = """
-import importlib, logging, pickle, sys
+import importlib, logging
 logging.disable()
-sys.path[:] = pickle.load(sys.stdin.buffer)
-module, name, signature = pickle.load(sys.stdin.buffer)
+module, name, signature = request
 function = getattr(importlib.import_module(module), name)
 function.compile(signature) if signature else function()
 """
@@ -33,7 +28,8 @@ _Request = tuple[str, str, tuple[Any, ...] | None]  # a module, a function in it
 class TwoCorePipeline(Pipeline):
     def compile_extra(self, function: Any) -> Any:
         wanted = _next_after(function, tuple(self.state.args))
-        other = _start(wanted) if wanted else None
+        # If that process fails, nothing is lost: this one compiles the code when it needs it.
+        other = start_python(_PROGRAM, wanted) if wanted else None
         if other is None:
             return super().compile_extra(function)
         try:
@@ -51,21 +47,6 @@ def _next_after(function: Any, signature: tuple[Any, ...]) -> _Request | None:
     folder = cache_folder()
     has_forecast_before = folder and any(folder.rglob("walk.*"))
     return None if has_forecast_before else _SMALL_FUNCTIONS
-
-
-def _start(wanted: _Request) -> "subprocess.Popen[bytes] | None":
-    """If the process fails, nothing is lost: this one compiles the code when it needs it."""
-    if not Path(sys.executable or "").name.lower().startswith("python"):  # Python is embedded
-        return None
-    try:
-        with tempfile.TemporaryFile() as request:
-            pickle.dump(sys.path, request)
-            pickle.dump(wanted, request)
-            request.seek(0)
-            command, quiet = [sys.executable, "-P", "-c", _PROGRAM], subprocess.DEVNULL
-            return subprocess.Popen(command, stdin=request, stdout=quiet, stderr=quiet)
-    except OSError:
-        return None
 
 
 def _in_doubles(kind: Any) -> Any:
