@@ -26,5 +26,5 @@ def start_python(
             stdin.seek(0)
             command = [sys.executable, "-P", "-c", _PREAMBLE + program]
             return subprocess.Popen(command, stdin=stdin, stdout=stdout, stderr=subprocess.DEVNULL)
-    except OSError:
+    except (OSError, pickle.PicklingError, AttributeError):  # the last is of a local class
         return None

@@ -57,7 +57,7 @@ class RecipeMethod(Method[Fits]):
         return choice.with_model(numbering.like(choice.model, choice.sample, theirs))
 
     def current_regimes(self, choice: Choice, group: Sequence[Series]) -> list[int]:
-        samples = choice.whole.parts.values()
+        samples = choice.model.seen(choice.whole).parts.values()
         return [int(choice.model.filter(sample).filtered[-1].argmax()) for sample in samples]
 
     def finish(self, fitted: Fits, choice: Choice, group: Sequence[Series]) -> Selected:

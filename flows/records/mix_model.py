@@ -136,7 +136,8 @@ class MixModel(FittedModel[Sample]):
     def tables(
         self, group: Sequence[Series], modelled: Sample, descriptions: list[str], horizon: int
     ) -> ById[Tables]:
-        nearby = nearby_models(self.model, modelled.blanked) if self.model.spec.breaks else None
+        modelled = self.model.seen(modelled)
+        nearby = nearby_models(self.model, modelled) if self.model.spec.breaks else None
         tables = {}
         for series, sample in zip(group, modelled.parts.values(), strict=True):
             tables[series.id] = self._tables(series.history, sample, descriptions)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..forecast import tables
 from ..forecast.request import Request
-from ..inference.bootstrap import Bootstrap, Subject, draw_versions, refit_one_series
+from ..inference.bootstrap import Bootstrap, BootstrapInputs, draw_versions, refit_one_series
 from ..inference.dates import break_columns, nearby_models
 from ..inference.diagnostics import one_step_deviations, one_step_residuals, residual_tests
 from ..inference.regimes import descriptions, spell_columns
@@ -194,7 +194,7 @@ class Fit(Fitted):
             workers: Threads; by default, one for each core.
             progress: Show a bar on standard error.
         """
-        subject = Subject(
+        subject = BootstrapInputs(
             cell=replace(self._cell, model=self._parameters),
             refit=partial(refit_one_series, *self._trained, self._search),
             evidence=self._evidence_of,
@@ -365,4 +365,4 @@ class Fit(Fitted):
 
 def fit_of(cell: Cell, sample: Sample, search: Search) -> Fit:
     assert cell.model is not None
-    return Fit(model_of(cell.model), cell, sample, search)
+    return Fit(model_of(cell.model), cell, cell.model.seen(sample), search)

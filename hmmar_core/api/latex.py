@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..limits import whole_number
+from ..limits import ENDLESS_DURATION, whole_number
 from ..search.cell import Cell
 
 _ESCAPES = str.maketrans(
@@ -26,6 +26,7 @@ _ESCAPES = str.maketrans(
 )
 _MOVE = re.compile(r"transition\[(\d+),(\d+)\](?::(.*))?", re.DOTALL)
 _OF_A_REGIME = re.compile(r"(.*)\[(\d+)\]", re.DOTALL)
+_OF_THE_CHAIN = ("transition[", "initial[")
 _LARGEST_PLAIN = 1e7
 
 Entry = tuple[str, str]  # an estimate, and what stands under it
@@ -37,9 +38,15 @@ def latex_table(cell: Cell[Any], params: pd.DataFrame, durations: pd.DataFrame, 
     regimes = cell.spec.regimes
     rows: dict[str, dict[int | None, Entry]] = {}
     for label, row in params.iterrows():
+        if cell.spec.breaks and row["note"] == "fixed" and str(label).startswith(_OF_THE_CHAIN):
+            continue  # these only say that regimes never return
         name, regime = _place(str(label), cell.spec.shared)
         rows.setdefault(name, {})[regime] = _entry(row, digits)
     if regimes > 1:
+        estimates = durations["estimate"]
+        durations = durations.assign(
+            estimate=estimates.mask(estimates > ENDLESS_DURATION, math.inf)
+        )
         rows["Expected duration"] = {k: _entry(durations.iloc[k], digits) for k in range(regimes)}
 
     lines = [rf"\begin{{tabular}}{{l{'c' * regimes}}}", r"\hline"]
@@ -64,7 +71,7 @@ def _place(label: str, shared: Sequence[str]) -> tuple[str, int | None]:
         term = "" if move[3] is None else f": {move[3]}"
         return f"{what} of regime {move[2]} next{term}", int(move[1])
     if own := _OF_A_REGIME.fullmatch(label):
-        return own[1], int(own[2])
+        return "Initial probability" if own[1] == "initial" else own[1], int(own[2])
     return label, None
 
 

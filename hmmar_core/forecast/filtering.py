@@ -149,7 +149,7 @@ class Filtering:
 
     def _adjusted(self, preparation: Preparation) -> Sample:
         """What a member sees: the history without its season and the values that were set aside."""
-        adjusted = self._without_season(self._cleaned, preparation)
+        adjusted = self.mix.model.seen(self._without_season(self._cleaned, preparation))
         return adjusted if adjusted.excluded is None else adjusted.each(preparation.admitted)
 
     @cached_property

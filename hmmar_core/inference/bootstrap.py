@@ -18,7 +18,14 @@ import pandas as pd
 from ..arrays import Floats
 from ..errors import FitWarning, InputError
 from ..forecast.replicates import replicate
-from ..limits import MAX_DRAWS, MAX_PATH_VALUES, MAX_SEED, percent_level, whole_number
+from ..limits import (
+    ENDLESS_DURATION,
+    MAX_DRAWS,
+    MAX_PATH_VALUES,
+    MAX_SEED,
+    percent_level,
+    whole_number,
+)
 from ..model import numbering
 from ..model.parameters import Parameters
 from ..parts.posterior import Evidence
@@ -35,7 +42,7 @@ RESTARTS = 16  # for each draw, beside the start from the fit itself
 _MANY_FAILED = 0.1  # of the draws
 
 
-class Subject(NamedTuple):
+class BootstrapInputs(NamedTuple):
     """A fit, as a bootstrap needs it. Its model may be a vector one."""
 
     cell: Cell[Any]  # which holds the model
@@ -60,7 +67,7 @@ class Bootstrap:
     failed: int
     level: float
     _versions: Sequence[Any]
-    _subject: Subject
+    _subject: BootstrapInputs
 
     def __repr__(self) -> str:
         return (
@@ -109,7 +116,8 @@ class Bootstrap:
             "lower": lower,
             "upper": upper,
         }
-        return pd.DataFrame(columns).rename_axis("regime")
+        table = pd.DataFrame(columns).rename_axis("regime")
+        return table.mask(table > ENDLESS_DURATION, np.inf)
 
     def _bands(self, probabilities: Callable[[Evidence], Floats]) -> pd.DataFrame:
         subject = self._subject
@@ -129,7 +137,12 @@ class Bootstrap:
 
 
 def draw_versions(
-    subject: Subject, draws: int, level: float, seed: int, workers: int | None, progress: bool
+    subject: BootstrapInputs,
+    draws: int,
+    level: float,
+    seed: int,
+    workers: int | None,
+    progress: bool,
 ) -> list[Any]:
     """The models of the draws that have a sound fit. No draw depends on another."""
     fewest = math.ceil(200 / (100 - percent_level(level)) - 1 - 1e-9)
@@ -187,7 +200,7 @@ def refit_one_series(
     return replace(cell, model=version)
 
 
-def _check(subject: Subject, draws: int) -> None:
+def _check(subject: BootstrapInputs, draws: int) -> None:
     cell = subject.cell
     if not cell.selectable:
         raise InputError(f"A {cell.status} fit has no bootstrap: {cell.reason}.")

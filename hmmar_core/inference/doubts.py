@@ -51,9 +51,9 @@ def doubts_of_the_grid(choice: Choice[Any, Any], may_widen: bool = True) -> list
             found.append(f"The winner is on the grid's edge ({axis} {chosen}). Widen {option}.")
     if sunk := [cell for cell in choice.cells if "min_sigma" in cell.reason]:
         found.append(f"In {len(sunk)} of {counted(len(choice.cells), 'cell')}, {sunk[0].reason}.")
-    drawn_off = [cell for cell in choice.cells if FAR_FROM_THE_REST in cell.reason]
-    if drawn_off and spec.regimes == 1:
-        cell = drawn_off[0]
+    spoilt = [cell for cell in choice.cells if FAR_FROM_THE_REST in cell.reason]
+    if spoilt and spec.regimes == 1:
+        cell = spoilt[0]
         found.append(f"One regime may have won by default. In {cell.spec}, {cell.reason}.")
     return found
 

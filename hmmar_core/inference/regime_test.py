@@ -166,8 +166,6 @@ def check_testable(winner: Spec, grid: Sequence[Spec], search: Search) -> None:
             f"The test compares numbers of regimes, and the grid has only {winner.regimes}. Give "
             "regimes two or more, such as 1 and 2."
         )
-    if any(spec.breaks for spec in grid):
-        raise InputError("The test cannot take breaks. The criterion chooses their number.")
     if len(_like_but_for_regimes(winner, grid)) < 2:
         raise InputError(
             "The test cannot take orders that differ by regime: the grid has no model like "

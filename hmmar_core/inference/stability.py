@@ -71,6 +71,10 @@ def _cuts(clock: Sample, ends: Ends) -> list[Cut]:
     if isinstance(ends, str) or not isinstance(ends, Iterable):
         if not isinstance(ends, int | np.integer):
             raise InputError(f"ends is a number of ends, or a list of times such as [{ends!r}].")
+        if ends > len(clock.values):
+            raise InputError(
+                f"ends={ends} asks for more ends than there are values. For a time, give [{ends}]."
+            )
         return _even_cuts(clock, whole_number("ends", ends, 2, MAX_ENDS))
     cuts = [_cut_at(clock, end) for end in ends]
     whole_number("The number of ends", len(cuts), 1, MAX_ENDS)

@@ -165,6 +165,12 @@ class Parameters:
         logs[~sample.observed] = 0.0
         return logs
 
+    def seen(self, sample: Sample) -> Sample:
+        """What its filter takes of a sample. That is the excluded values too, unless it has breaks:
+        regimes never return, so one odd value that suits an earlier regime would undo a break.
+        """
+        return sample.blanked if self.spec.breaks else sample
+
     def evidence(self, sample: Sample) -> Evidence:
         """The chain starts at the first row whose regime bears on a step."""
         rows, steps = sample.led_in(self.spec.earlier_regimes)

@@ -22,6 +22,7 @@ _FAR = 8.0  # robust standard deviations from the mean of every regime that has 
 _HANDFUL = 5.0  # values in a regime
 _LEAD = 10.0  # in log-likelihood, of a degenerate start over the best sound one
 _MANY_STARTS = 0.25
+_MOST_STARTS = 0.5  # from which even a fit that explains much is in doubt
 _MOST_NAMED = 3
 _DEVIATIONS_IN_A_MEDIAN_ERROR = 1.4826
 
@@ -34,17 +35,17 @@ class Errors(NamedTuple):
     probabilities: Floats  # (T, K), smoothed
 
 
-def with_far_values(
+def revised_verdict(
     verdict: tuple[Status, str],
     race: Race,
     starts: Starts,
     errors_of: Callable[[Floats], Errors],
-    plain_loglik: float,
+    one_regime_loglik: float,
     cures: str,
 ) -> tuple[Status, str]:
     """The verdict on the race's leader. It names the far values, if they decided the search.
 
-    `errors_of` takes a run's parameters, and `plain_loglik` is that of one normal regime.
+    `errors_of` takes a run's parameters, and `one_regime_loglik` is that of one normal regime.
     """
     runs, leader = race.runs, race.leader
     ahead = starts.degenerate & (
@@ -53,12 +54,13 @@ def with_far_values(
     thin = np.flatnonzero(runs.thin & ~runs.sound & np.isfinite(runs.loglik))
     if race.fitter.spec.regimes == 1 or ahead.mean() < _MANY_STARTS or not len(thin):
         return verdict
-    drawn_off = thin[runs.loglik[thin].argmax()]
+    best_thin_run = thin[runs.loglik[thin].argmax()]
     # A fit is a finding if its regimes explain more than a regime for the far values would add.
-    gain = runs.loglik[leader] + race.fitter.loglik_shift - plain_loglik
-    if runs.sound[leader] and gain > runs.loglik[drawn_off] - runs.loglik[leader]:
+    gain = runs.loglik[leader] + race.fitter.loglik_shift - one_regime_loglik
+    is_a_finding = runs.sound[leader] and gain > runs.loglik[best_thin_run] - runs.loglik[leader]
+    if is_a_finding and (verdict[1] or ahead.mean() < _MOST_STARTS):
         return verdict
-    errors = errors_of(runs.params[drawn_off])
+    errors = errors_of(runs.params[best_thin_run])
     if not len(far := _far_steps(errors)):
         return verdict
 
@@ -67,8 +69,11 @@ def with_far_values(
     values = (
         f"the values at {listing(names)} lie" if far[1:].size else f"the value at {names[0]} lies"
     )
+    share = starts.degenerate.mean()
+    if is_a_finding:
+        outcome = f"{share:.0%} of the starts degenerate, and may have bent this fit"
+        return verdict[0], f"{values} {FAR_FROM_THE_REST}, which made {outcome}; {cures}"
     if runs.sound[leader]:
-        share = starts.degenerate.mean()
         outcome = f"{share:.0%} of the starts degenerate, and this fit is only what is left"
         return "degenerate", f"{values} {FAR_FROM_THE_REST}, which made {outcome}; {cures}"
     return "degenerate", f"{verdict[1]}; {values} {FAR_FROM_THE_REST}; {cures}"

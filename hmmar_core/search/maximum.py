@@ -24,7 +24,7 @@ from .em_fitter import EmFitter
 from .fitter import Fitter, Helpers
 from .general_fitter import GeneralFitter
 from .generations import search_for
-from .leftovers import Errors, normal_loglik, with_far_values
+from .leftovers import Errors, normal_loglik, revised_verdict
 from .likelihood import Likelihood
 from .options import Search
 from .race import Race
@@ -107,7 +107,7 @@ def fit_cell(
         cures = "use exclude" if model.distribution.heavy_tailed else "use exclude, or t noise"
         errors_of = partial(_errors, fitter, sample)
         plain = normal_loglik(cell.n_obs, np.array([[fitter.design.unit**2]]))
-        status, reason = with_far_values((status, reason), race, ends, errors_of, plain, cures)
+        status, reason = revised_verdict((status, reason), race, ends, errors_of, plain, cures)
     if model.chain.driver_names and not reason:
         reason = likelihood.chain.doubt(model.chain, model.smooth(sample))
     return replace(

@@ -12,7 +12,7 @@ from ..api.fitted import Fitted
 from ..api.summary import Summary, estimates, laid_out, with_errors
 from ..forecast.request import Request
 from ..forecast.scores import MODEL, comparison, verdict
-from ..inference.bootstrap import Subject, draw_versions
+from ..inference.bootstrap import BootstrapInputs, draw_versions
 from ..inference.regime_test import RegimeTest
 from ..inference.regimes import spell_columns
 from ..inference.stability import Ends, stability
@@ -181,7 +181,7 @@ class Fit(Fitted):
             workers: Threads; by default, one for each core.
             progress: Show a bar on standard error.
         """
-        subject = Subject(
+        subject = BootstrapInputs(
             cell=self._cell,
             refit=partial(refit, *self._trained, self._cell.spec, self._search),
             evidence=lambda version, _: evidence(

@@ -19,7 +19,7 @@ from ..search.choice import Choice
 from ..search.fitter import Helpers
 from ..search.generations import search_for
 from ..search.grid import LARGEST_VALUE, Grid
-from ..search.leftovers import Errors, normal_loglik, with_far_values
+from ..search.leftovers import Errors, normal_loglik, revised_verdict
 from ..search.maximum import outcomes, status_of
 from ..search.options import Search
 from ..search.race import Race
@@ -149,12 +149,12 @@ def fit_cell(
         return replace(cell, status="degenerate", reason=reason or EXACT, starts=starts)
     with suppress(InputError, np.linalg.LinAlgError):  # as above, in a degenerate run
         errors_of = partial(_errors, design, table)
-        status, reason = with_far_values(
+        status, reason = revised_verdict(
             (status, reason),
             race,
             starts,
             errors_of,
-            _plain_loglik(table, spec.order),
+            _one_regime_loglik(table, spec.order),
             "use exclude",
         )
     cell, smoothed = scored(cell, model, table)
@@ -208,7 +208,7 @@ def _verdict(race: Race, table: Table) -> tuple[Status, str]:
     return status_of(race, race.leader, reason)
 
 
-def _plain_loglik(table: Table, order: int) -> float:
+def _one_regime_loglik(table: Table, order: int) -> float:
     """Of a VAR with one regime."""
     regressors, values = table.regressors(order)[table.complete], table.response[table.complete]
     errors = values - regressors @ np.linalg.lstsq(regressors, values)[0]

@@ -63,3 +63,16 @@ def test_a_summary_of_other_data_claims_no_maximum(two_regimes):
         for other in (fit.append(rest), fit.apply(rest)):
             assert "reached this maximum" not in other.summary()
             assert "from 149 training observations" in other.summary()
+
+
+def test_a_fit_that_far_values_may_have_bent_says_so(shocked):
+    with pytest.warns(hm.FitWarning, match="1996Q2.*may have bent this fit"):
+        assert hm.fit(shocked["1985":]).status == "ok"
+
+
+def test_an_excluded_crash_does_not_undo_a_break(shocked):
+    excluding = hm.fit(shocked, breaks=1, exclude="1996Q2..1996Q3")
+    with_gaps = hm.fit(shocked.mask(shocked.abs() > 7), breaks=1)
+    assert excluding.break_dates()["date"].iloc[0].year in (1983, 1984)
+    assert excluding.break_dates().equals(with_gaps.break_dates())
+    assert excluding.forecast(2).equals(with_gaps.forecast(2))
