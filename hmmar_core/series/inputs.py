@@ -27,6 +27,12 @@ class Given(NamedTuple):
 
 
 def as_series(y: ArrayLike) -> Given:
+    if _is_clean(y):  # as each of a job's many series is, for which a table would take long
+        assert isinstance(y, pd.Series)
+        numbers = y.to_numpy(copy=True)[:, None]
+        if (times := read_times(y.index)) is not None:
+            check_rising(times, "The series'", "y")
+        return Given(numbers, y.index, True, times)
     table, labelled, _ = as_table(y, "The series")
     if table.shape[1] != 1:
         raise InputError(
@@ -120,6 +126,13 @@ def as_table(given: Any, what: str) -> tuple[pd.DataFrame, bool, bool]:
     labelled = labelled or not table.index.equals(pd.RangeIndex(len(table)))
     named = isinstance(given, pd.DataFrame) or list(table.columns) != list(range(table.shape[1]))
     return table, labelled, named
+
+
+def _is_clean(y: object) -> bool:
+    """Whether it is a Series that holds doubles, none of them infinite, and of a length allowed."""
+    if not isinstance(y, pd.Series) or y.dtype != np.float64:
+        return False
+    return 0 < len(y) <= MAX_ROWS and not np.isinf(y.to_numpy()).any()
 
 
 def _as_floats(table: pd.DataFrame, what: str) -> Floats:
