@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 CLAIMS = {
     "experiments.md": ("'two regimes' has the lowest loss, 0.07018", "Version 1 of rates"),
-    "vector.md": ("K=2, p=2", "1978-04-01 1982-07-01", "0.93 0.99 1.39", "-3.23", "-3.77"),
+    "vector.md": ("K=2, p=2", "1978-04-01 1982-07-01", "0.93 0.99 1.39", "-3.23", "-3.78"),
     "walkthrough.md": (
         "*493.53",
         "How far to trust it",

@@ -201,13 +201,13 @@ def test_dask_gives_the_bits_of_threads_though_a_worker_is_killed(
         )
 
         def kill_one_at_work():
-            before = len(list(Path(".hmmar/cache").iterdir()))
-            until(lambda: len(list(Path(".hmmar/cache").iterdir())) > before)
+            until(lambda: list(Path(".hmmar/cache").glob("[!.]*")))
             busy = all(cluster.processing().values())
             workers[0].kill()
             return busy
 
         slow = quick | {"restarts": 6000}
+        shutil.rmtree(".hmmar/cache")
         killed = pool.submit(kill_one_at_work)
         found = hmmar_flows.run(table, dask=address, **slow).tables
         assert killed.result()
