@@ -88,6 +88,12 @@ class Branch:
             islice(origin.walk(origin.versions(share, rng), share, rng), origin.lead_in, None)
             for origin, share in shares(self.origins, self.weights, count)
         ]
+        # All the versions are drawn before any step is. A seed's paths depend on that order.
+        return self._undone_paths(walks)
+
+    def _undone_paths(
+        self, walks: Sequence[Iterator[tuple[Floats, Integers]]]
+    ) -> Iterator[PathStep]:
         values: Floats | float = self.last
         for step, parts in enumerate(zip(*walks, strict=True)):
             modelled, regimes = PathStep.joined(parts)

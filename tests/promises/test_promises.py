@@ -166,6 +166,14 @@ def test_a_stored_model_repeats_its_forecast(name):
     pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-3)
 
 
+def test_a_stored_mix_draws_the_paths_that_its_release_drew():
+    folder = HERE / "format_3"
+    north = [one for one in snapshot.from_parquet(folder / "snapshot.parquet") if one.id == "north"]
+    stored = stored_model.load(folder / "model.json")["north"]
+    paths = stored.sample_paths(north, Request(3), 40)["north"]
+    assert paths[-1, :3] == pytest.approx([101.687794, 104.643848, 104.042652])
+
+
 def test_a_champion_of_format_3_opens(tmp_path):
     import hmmar_flows.tracking  # noqa: F401, I001
     import mlflow.pyfunc
