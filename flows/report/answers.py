@@ -25,7 +25,7 @@ def trust(summary: SeriesSummary) -> list[str]:
     if isinstance(check, NoHoldout):
         return [f"The forecast could not be checked on the last values. {check.reason}"]
     score = _score(summary)
-    errors = {name: own[score] for name, own in check.errors.items()}
+    errors = {name: scores[score] for name, scores in check.errors.items()}
     shown = dict(zip(errors, numbers(errors.values()), strict=True))
     rivals = ["naive", "average"] if errors["average"] < errors["naive"] else ["naive"]
     compared = [

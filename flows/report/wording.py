@@ -298,8 +298,10 @@ def backtest_tally(summary: JobSummary) -> str | None:
     )
     if any(one.backtest and KNOWN_COVARIATES in one.backtest.verdict for one in summary.series):
         tally += f" {KNOWN_COVARIATES}"
-    if kept := sum(bool(one.backtest and one.backtest.failed_refits) for one in summary.series):
-        tally += f" In {kept:,} series, some origins had no sound fit and kept an earlier model."
+    if n_series := sum(bool(one.backtest and one.backtest.failed_refits) for one in summary.series):
+        tally += (
+            f" In {n_series:,} series, some origins had no sound fit and kept an earlier model."
+        )
     return tally
 
 

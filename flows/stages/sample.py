@@ -41,14 +41,14 @@ def sampled(panel: Panel, config: Config) -> Panel:
     if config.start is None and config.end is None and not config.exclude:
         return panel
     failures = Failures()
-    kept = []
+    cut_series = []
     n_cut = n_excluded = 0
     for whole in panel.series:
         with listing_failure(whole.id, failures):
             series = cut(whole, config)
             n_excluded += series.values[excluded(series, config)].count()
             n_cut += whole.values.count() - series.values.count()
-            kept.append(series)
+            cut_series.append(series)
 
     notes = []
     if bounds := _bounds(config):
@@ -59,11 +59,11 @@ def sampled(panel: Panel, config: Config) -> Panel:
             "estimate and from any scores. The filter and the forecast still see them."
         )
     warnings = config.exclusion.idle_spans(
-        (series.values.index, series.values.notna().to_numpy()) for series in kept
+        (series.values.index, series.values.notna().to_numpy()) for series in cut_series
     )
     return replace(
         panel,
-        series=tuple(kept),
+        series=tuple(cut_series),
         failures=panel.failures | failures,
         notes=(*panel.notes, *notes),
         warnings=(*panel.warnings, *warnings),

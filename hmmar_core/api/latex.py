@@ -70,8 +70,9 @@ def _place(label: str, shared: Sequence[str]) -> tuple[str, int | None]:
         what = "Probability" if move[3] is None else "Log odds"
         term = "" if move[3] is None else f": {move[3]}"
         return f"{what} of regime {move[2]} next{term}", int(move[1])
-    if own := _OF_A_REGIME.fullmatch(label):
-        return "Initial probability" if own[1] == "initial" else own[1], int(own[2])
+    if of_a_regime := _OF_A_REGIME.fullmatch(label):
+        name, regime = of_a_regime.groups()
+        return "Initial probability" if name == "initial" else name, int(regime)
     return label, None
 
 

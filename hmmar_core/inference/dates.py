@@ -105,13 +105,13 @@ def spell_intervals(
     places, probabilities = [], []
     for start, stop in pairwise([*starts.tolist(), last + 1]):
         k = likeliest[start]
-        own = smoothed[start:stop, k]
-        sure = start + np.flatnonzero(own >= _SURE * own.max())
+        in_the_spell = smoothed[start:stop, k]
+        sure = start + np.flatnonzero(in_the_spell >= _SURE * in_the_spell.max())
         backward = chances[:, ::-1, k], staying[:, ::-1, k]
         latest, earliest = _run_end(*backward, last - int(sure[0]), last - start, share)
         ends = _run_end(chances[..., k], staying[..., k], sure[-1], stop - 1, share)
         places.append([last - earliest, last - latest, *ends])
-        probabilities.append(chances[:, start + own.argmax(), k].mean())
+        probabilities.append(chances[:, start + in_the_spell.argmax(), k].mean())
     names = "start_lower", "start_upper", "end_lower", "end_upper"
     columns: Columns = {n: steps[at] for n, at in zip(names, np.transpose(places), strict=True)}
     return columns | {"support": np.array(probabilities)}

@@ -70,16 +70,17 @@ def fit(
     _refuse(unsupported, "fit")
     whole_number("regimes", regimes, 1, MAX_REGIMES)
     plan = VectorPlan.of(locals() | {"orders": [order], "criterion": "bic"})
-    own, spec = plan.prepared(_table(table, exog, exclude)), plan.specs[0]
-    warn_of_absent_periods(own.clock)
-    cell = fit_cell(own.blanked, spec, plan.search, worker_count(workers))
+    data = plan.prepared(_table(table, exog, exclude))
+    spec = plan.specs[0]
+    warn_of_absent_periods(data.clock)
+    cell = fit_cell(data.blanked, spec, plan.search, worker_count(workers))
     if cell.model is None:
         raise InputError(f"Cannot fit {spec}: {cell.reason.rstrip('.')}.")
     state = "doubtful" if cell.status == "ok" else cell.status
     doubts = [f"The fit of {spec} is {state}: {cell.reason}."] if cell.reason else []
-    for doubt in lost_steps(own.blanked) + doubts:
+    for doubt in lost_steps(data.blanked) + doubts:
         warnings.warn(doubt, FitWarning, stacklevel=2)
-    return fit_of(cell, own, plan.search)
+    return fit_of(cell, data, plan.search)
 
 
 def select(
@@ -116,9 +117,9 @@ def select(
     """
     _refuse(unsupported, "select")
     plan = VectorPlan.of(locals())
-    own = plan.prepared(_table(table, exog, exclude))
-    warn_of_absent_periods(own.clock)
-    return selection_of(plan.select(own, worker_count(workers), progress))
+    data = plan.prepared(_table(table, exog, exclude))
+    warn_of_absent_periods(data.clock)
+    return selection_of(plan.select(data, worker_count(workers), progress))
 
 
 def backtest(
@@ -167,9 +168,9 @@ def backtest(
     _refuse(unsupported, "backtest")
     grid, request = VectorPlan.of(locals()), Request(horizon, levels, quantiles, seed=seed)
     plan = VectorBacktestPlan(request, origins, window, refit_every, select_every, naive, grid)
-    own = _table(table, exog, exclude)
-    warn_of_absent_periods(own.clock)
-    blocks = plan.run_all(own, worker_count(workers), progress)
+    data = _table(table, exog, exclude)
+    warn_of_absent_periods(data.clock)
+    blocks = plan.run_all(data, worker_count(workers), progress)
     tables = plan.gather([block.forecasts for block in blocks])
     return Backtest(*tables, regimes=regimes_of(blocks))
 

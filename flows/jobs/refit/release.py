@@ -72,7 +72,6 @@ class Release:
         """None if the champion has changed meanwhile: the refit must then begin again."""
         panel, config = data.panel, data.config
         champion = self.standing.champion
-        kept = self.served.files
         fingerprint = _fingerprint(data)
         self._note_silences(panel, config, findings)
         track_record = self.track_record
@@ -85,7 +84,13 @@ class Release:
         if self._was_rolled_back(data) or findings.status == "unchanged":
             summary.champion_run_id = champion.run_id if champion else None
         else:
-            self.record.log_files({f"champion/{n}": kept[n] for n in kept if n != "report.html"})
+            self.record.log_files(
+                {
+                    f"champion/{name}": content
+                    for name, content in self.served.files.items()
+                    if name != "report.html"
+                }
+            )
         files = {}
         if any(result.fresh for result in findings.results):
             files = rendering.render(summary, findings, config)
