@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hmmar_core import InputError
-from hmmar_core.engine import Floats, Holdout, hold_out, natural_seasons, worker_count
+from hmmar_core.engine import Floats, Holdout, hold_out, losses, worker_count
 
 from ..config.schema import Config
 from ..ingest import Series
@@ -41,7 +41,7 @@ def outlook(series: Series, ahead: Floats) -> Outlook:
     """The forecast's mean over the horizon, beside the recent past."""
     values = series.values.to_numpy()
     values = values[~np.isnan(values)]
-    cycle = (*natural_seasons(series.frequency), 1)[0]
+    cycle = losses.natural_period(series.frequency)
     recent = values[-max(_RECENT_HORIZONS * len(ahead), _RECENT_CYCLES * cycle, _FEWEST_RECENT) :]
     earlier = recent[:-_LATEST] if len(recent) > _LATEST else recent
     return Outlook(

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
+from ..limits import LARGEST_VALUE
 from ..model.parameters import Parameters
 from ..parts.chain.markov import Chain
 from ..parts.posterior import by_regime
@@ -14,8 +15,6 @@ from ..series.sample import Sample
 from .adjusted_origin import AdjustedOrigin
 from .origin import Origin
 from .starting import origin_kind
-
-_LARGEST_VALUE = 1e100  # that can be squared and summed
 
 
 def replicate(
@@ -35,7 +34,7 @@ def replicate(
 
 
 def check_finite(drawn: Floats) -> None:
-    if not (np.abs(drawn) < _LARGEST_VALUE).all():
+    if not (np.abs(drawn) < LARGEST_VALUE).all():
         raise InputError("The process is explosive, and its values overflow.")
 
 

@@ -12,13 +12,13 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..forecast.draws import Draws
 from ..forecast.filtering import Filtering
+from ..forecast.losses import natural_period
 from ..forecast.predictive import Predictive
 from ..forecast.scores import MODEL, PLACE, SEASONAL, score_table
 from ..limits import FEWEST_OBSERVATIONS, MAX_ROWS
 from ..model.mix import Mix
 from ..parts.distribution.base import Law
 from ..parts.mean.design import estimable
-from ..series.calendar import natural_seasons
 from ..series.sample import Sample
 from ..series.timeline import Timeline
 from ..series.transform import Transform
@@ -211,7 +211,7 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
         offset: int,
     ) -> Iterator[Row]:
         """`history` starts at row `offset` of the series. `origins` map rows to their places."""
-        period = self.recipe.season or (*natural_seasons(history.calendar), 1)[0]
+        period = self.recipe.season or natural_period(history.calendar)
         for origin, place in origins.items():
             at = origin - offset
             past = history.blanked.values[:at]

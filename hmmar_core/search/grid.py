@@ -13,8 +13,6 @@ from .choice import Choice
 from .options import Criterion, Search
 from .rounds import Job, fit_on_threads
 
-LARGEST_VALUE = 1e100  # its square, and sums of them, must not overflow
-
 
 @dataclass(frozen=True)
 class Grid(ABC, Generic[ModelT, DataT]):

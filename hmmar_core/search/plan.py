@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..limits import FEWEST_OBSERVATIONS
+from ..limits import FEWEST_OBSERVATIONS, LARGEST_VALUE
 from ..model.parameters import Parameters
 from ..model.restrictions import check_names
 from ..model.spec import Spec, grid, grid_of_breaks
@@ -19,7 +19,7 @@ from ..series.intake import as_sample
 from ..series.lags import Lags
 from ..series.sample import Sample
 from ..words import counted, listing
-from .grid import LARGEST_VALUE, Grid
+from .grid import Grid
 from .maximum import CellJob, can_start
 from .options import Search
 

@@ -12,13 +12,13 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..inference.doubts import doubts_of_the_grid, doubts_of_the_search
 from ..kernel.em import COLLAPSED
-from ..limits import FEWEST_OBSERVATIONS, MAX_ORDER, whole_number
+from ..limits import FEWEST_OBSERVATIONS, LARGEST_VALUE, MAX_ORDER, whole_number
 from ..model.spec import Spec, grid
 from ..search.cell import EXACT, Cell, Status
 from ..search.choice import Choice
 from ..search.fitter import Helpers
 from ..search.generations import search_for
-from ..search.grid import LARGEST_VALUE, Grid
+from ..search.grid import Grid
 from ..search.leftovers import Errors, normal_loglik, revised_verdict
 from ..search.maximum import outcomes, status_of
 from ..search.options import Search
