@@ -34,7 +34,7 @@ quick: $(BIN)/.installed
 lint: $(BIN)/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/mypy --no-incremental  # its cache can hide an error that a new machine would find
 	$(BIN)/lint-imports
 
 # The flags and the manual's table of keys, from the options' declarations.

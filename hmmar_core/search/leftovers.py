@@ -81,7 +81,8 @@ def revised_verdict(
 
 def normal_loglik(n_obs: int, covariance: Floats) -> float:
     """Of a least-squares fit whose errors have this covariance."""
-    return -n_obs / 2 * float(np.linalg.slogdet(2 * np.pi * np.e * covariance)[1])
+    log_determinant = float(np.linalg.slogdet(2 * np.pi * covariance)[1])
+    return -n_obs / 2 * (log_determinant + len(covariance))
 
 
 def _far_steps(errors: Errors) -> Integers:
