@@ -7,7 +7,7 @@ from .api.summary import describe_process
 from .arrays import Columns, Flags, Floats, Integers
 from .forecast import losses
 from .forecast.filtering import Filtering
-from .forecast.request import Request
+from .forecast.request import Request, seed_of
 from .forecast.scores import significant_winner
 from .forecast.tables import Warn, forecast, forecast_columns, sample_paths
 from .inference.confidence_set import CONFIDENCE, rank_losses

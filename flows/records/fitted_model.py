@@ -118,7 +118,7 @@ class FittedModel(ABC, Generic[Modelled]):
 
     @abstractmethod
     def sample_paths(self, group: Sequence[Series], request: Request, count: int) -> ById[Floats]:
-        """From the training data: a row a step, and a column a path."""
+        """A row a step, and a column a path. Series that do not affect each other draw apart."""
 
     @abstractmethod
     def one_step(self, group: Sequence[Series], exclusion: Exclusion) -> ById[OneStep]:

@@ -135,7 +135,8 @@ class JointModel(FittedModel[Table]):
         return {id: Forecast(dates | columns, []) for id, columns in tables.items()}
 
     def sample_paths(self, group: Sequence[Series], request: Request, count: int) -> ById[Floats]:
-        drawn = self.forecaster.sample_paths(table_of(group), request, count)
+        forecaster, table = self._suited_to(group)
+        drawn = forecaster.sample_paths(table, request, count)
         return {id: paths.drop(columns="id").to_numpy() for id, paths in drawn.groupby("id")}
 
     def one_step(self, group: Sequence[Series], exclusion: Exclusion) -> ById[OneStep]:

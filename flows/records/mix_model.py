@@ -32,6 +32,7 @@ from hmmar_core.engine import (
     nearby_models,
     one_step_residuals,
     sample_paths,
+    seed_of,
 )
 
 from ..config.schema import Config
@@ -93,22 +94,29 @@ class MixModel(FittedModel[Sample]):
         return {series.id: self._forecast(series, request) for series in group}
 
     def _forecast(self, series: Series, request: Request) -> Forecast:
-        as_trained = self.training.pooled or series_hash(series) == self.training.data_hash
-        mix = self.mix if as_trained else self.mix.for_other_data()
-        preparations = [m.preparation for m in mix.members if not m.preparation.steady_season]
-        needed = max((p.hold_back + p.transform.differences for p in preparations), default=1)
-        if len(series.values) < needed:
-            raise InputError(f"The model needs at least {counted(needed, 'value')} of history.")
+        mix = self._suited_to(series)
         history = mix.with_open_days(self._history(series), request.horizon)
         warnings: list[str] = []
         columns = forecast_columns(mix, history, request, warnings.append)
         return Forecast({"time": future_dates(history, request.horizon)} | columns, warnings)
 
     def sample_paths(self, group: Sequence[Series], request: Request, count: int) -> ById[Floats]:
-        return {
-            one.id: sample_paths(self.mix, one.history, request, count, lambda _: None).to_numpy()
-            for one in group
-        }
+        return {series.id: self._paths(series, request, count) for series in group}
+
+    def _paths(self, series: Series, request: Request, count: int) -> Floats:
+        request = replace(request, seed=seed_of(series.id, request.seed))
+        mix = self._suited_to(series)
+        return sample_paths(mix, self._history(series), request, count, lambda _: None).to_numpy()
+
+    def _suited_to(self, series: Series) -> Mix:
+        """On other data than its own, each member starts from the long run."""
+        as_trained = self.training.pooled or series_hash(series) == self.training.data_hash
+        mix = self.mix if as_trained else self.mix.for_other_data()
+        preparations = [m.preparation for m in mix.members if not m.preparation.steady_season]
+        needed = max((p.hold_back + p.transform.differences for p in preparations), default=1)
+        if len(series.values) < needed:
+            raise InputError(f"The model needs at least {counted(needed, 'value')} of history.")
+        return mix
 
     def one_step(self, group: Sequence[Series], exclusion: Exclusion) -> ById[OneStep]:
         steps = {}

@@ -1,5 +1,6 @@
 """What a forecast is asked for."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -52,6 +53,14 @@ def check_scenario(regime: int, chances: Floats) -> None:
 
 def quantile_column(probability: float) -> str:
     return f"q_{probability:.12g}"
+
+
+def seed_of(id: str | None, seed: int) -> int:
+    """The seed of one series among many, whatever the others are. A lone one has the job's."""
+    if id is None:
+        return seed
+    digest = hashlib.sha256(f"{seed}/{id}".encode(errors="surrogatepass")).digest()
+    return int.from_bytes(digest[:8]) % MAX_SEED
 
 
 def generator(seed: int) -> np.random.Generator:

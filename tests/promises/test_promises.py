@@ -166,11 +166,11 @@ def test_a_stored_model_repeats_its_forecast(name):
     pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-3)
 
 
-def test_a_stored_mix_draws_the_paths_that_its_release_drew():
+def test_a_stored_mix_draws_the_paths_that_its_release_drew_for_a_lone_series():
     folder = HERE / "format_3"
     north = [one for one in snapshot.from_parquet(folder / "snapshot.parquet") if one.id == "north"]
     stored = stored_model.load(folder / "model.json")["north"]
-    paths = stored.sample_paths(north, Request(3), 40)["north"]
+    paths = stored.sample_paths([dataclasses.replace(north[0], id=None)], Request(3), 40)[None]
     assert paths[-1, :3] == pytest.approx([101.687794, 104.643848, 104.042652])
 
 
