@@ -14,11 +14,11 @@ from ..masking import USERINFO, mask_url
 from .addresses import scheme_of, words_of
 from .faults import TransientError
 
-_PATIENCE = 30  # seconds
+PATIENCE = 30  # seconds
 _DRIVER_OPTIONS = {
-    "postgresql": {"connect_timeout": _PATIENCE},
-    "mysql": {"connect_timeout": _PATIENCE},
-    "sqlite": {"timeout": _PATIENCE},
+    "postgresql": {"connect_timeout": PATIENCE},
+    "mysql": {"connect_timeout": PATIENCE},
+    "sqlite": {"timeout": PATIENCE},
 }
 # Drivers raise one class whether a server is away or has said no, so only their words tell.
 _REFUSAL = re.compile(r"password|authentic|denied|login|pg_hba|not exist|unknown|invalid", re.I)
@@ -59,6 +59,13 @@ def connected(url: str, *, writing: bool) -> Iterator[sql.Connection]:
         if getattr(error, "connection_invalidated", False):
             raise TransientError(f"Lost the connection to {shown}: {why}. Try again.") from None
         raise InputError(f"The database {shown} answered: {why}.") from None
+    except InputError:
+        raise
+    except (ValueError, OverflowError) as error:  # a driver's own, as for the year 20240
+        raise InputError(
+            f"A value cannot pass to or from {mask_url(url)}: {words_of(error, url)}. "
+            "Correct it, or leave its row out."
+        ) from None
     finally:
         engine.dispose()
 
@@ -75,6 +82,11 @@ def _engine(url: str, writing: bool) -> sql.Engine:
         )
     try:
         address = _parsed(url)
+        if address.get_dialect().is_async:
+            raise InputError(
+                f"{mask_url(url)} names an asynchronous driver. "
+                f"Leave out +{address.get_driver_name()}, or name another."
+            )
         if address.get_backend_name() == "sqlite":
             _check_file(url, address, writing)
         defaults = _DRIVER_OPTIONS.get(address.get_backend_name(), {})

@@ -68,6 +68,98 @@ def test_a_bad_query_is_named_and_changes_nothing(database, orders, text, messag
     assert len(database.get("orders")) == 5
 
 
+@pytest.mark.parametrize(
+    "escape",
+    [
+        "commit",
+        "SELECT 1; /* a /* nested */ ' comment */ End",
+        r"SELECT '\', $a$ $A$ ' $a$, 1 AS a$b$; -- '\r ROLLBACK",
+        r"""SELECT E'\'', 1 AS "'"; abort""",
+        "SET TRANSACTION READ WRITE",
+    ],
+)
+def test_a_query_cannot_leave_its_transaction(postgresql, orders, escape):
+    postgresql.put("orders", orders[:5])
+    with pytest.raises(InputError, match="leave its read-only transaction"):
+        query(postgresql.url, f"{escape}; DELETE FROM orders; SELECT 1".replace("\\r", "\r"))
+    assert len(postgresql.get("orders")) == 5
+
+
+def test_other_statements_and_words_in_quotes_pass(postgresql):
+    text = """SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; SET search_path = public;
+        SELECT CASE WHEN '; commit' <> $$; end $$ THEN n * 1.5 END AS "; abort" -- ; commit
+        FROM generate_series(1, 3) AS n;"""
+    assert list(query(postgresql.url, text).series[0].values) == [1.5, 3, 4.5]
+
+
+def test_the_servers_zone_does_not_cut_the_days(postgresql, orders, monkeypatch):
+    postgresql.put("orders", orders.assign(at=orders["at"].dt.tz_localize("UTC")))
+    monkeypatch.setenv("PGTZ", "Asia/Tokyo")
+    series = orders.set_index("at")["amount"].tz_localize("UTC")
+    for column, zone in (("at", None), ("at", "America/Lima"), ("at::date", "America/Lima")):
+        text = f"SELECT {column}, amount FROM orders"
+        panel = query(postgresql.url, text, frequency="D", aggregate="sum", timezone=zone)
+        expected = series.tz_convert(zone or "UTC").resample("D").sum().tz_localize(None)
+        days = slice("2023-01-05", "2023-03-20")
+        np.testing.assert_allclose(panel.series[0].values[days], expected[days])
+    text = "SELECT date_trunc('day', at), sum(amount) FROM orders GROUP BY 1"
+    assert query(postgresql.url, text).series[0].values.index.is_normalized
+
+
+def test_odd_values_and_drivers(postgresql):
+    with pytest.raises(InputError, match="20240"):
+        query(postgresql.url, "SELECT DATE '20240-01-01', 1.5")
+    with pytest.raises(InputError, match=r"Leave out \+asyncpg"):
+        query(postgresql.url.replace("postgresql", "postgresql+asyncpg"), "SELECT 1")
+    text = r"""SELECT n AS step, n * 1.5 AS v, id::bytea
+        FROM generate_series(1, 3) AS n, unnest(ARRAY['\x01ff', 'ab']) AS id"""
+    assert {one.id for one in query(postgresql.url, text, id="id").series} == {r"\x01ff", "ab"}
+    with pytest.raises(InputError, match="NUL character"):
+        Sink(postgresql.url, "t", "a").write([forecasts(1.0).assign(id="a\0")])
+
+
+def test_a_sink_names_the_reader_that_it_waits_for(postgresql, monkeypatch):
+    sink = Sink(postgresql.url, "t", "a")
+    sink.write([forecasts(1.0)])
+    wider = [forecasts(2.0, lo_50=1.0)]
+    with postgresql.engine.connect() as reader:
+        pid = reader.exec_driver_sql("SELECT pg_backend_pid() FROM t").scalar()
+        with monkeypatch.context() as patch:
+            patch.setattr("hmmar_flows.records.sink.PATIENCE", 0)
+            with pytest.raises(InputError, match=rf"process {pid} \(idle in transaction\)"):
+                sink.write(wider)
+
+        def between_tries(seconds):
+            assert list(postgresql.get("t")["mean"]) == [1, 1]  # other readers are served
+            reader.rollback()
+
+        monkeypatch.setattr("hmmar_flows.remote.locks.time.sleep", between_tries)
+        sink.write(wider)
+    assert list(postgresql.get("t")["lo_50"]) == [1, 1]
+
+
+def test_a_table_that_the_forecasts_cannot_fill_is_refused_before_the_work(database):
+    database.do("CREATE TABLE t (job text, step int, owner text NOT NULL)")
+    with pytest.raises(InputError, match="'owner' is NOT NULL"):
+        Sink(database.url, "t", "a").check()
+    key = "INTEGER" if "sqlite" in database.url else "serial"
+    database.do(
+        f"CREATE TABLE u (n {key} NOT NULL PRIMARY KEY, job text NOT NULL, step int, "
+        "mean float NOT NULL, median numeric, std real, owner text NOT NULL DEFAULT 'me')"
+    )
+    Sink(database.url, "u", "a").check()
+    Sink(database.url, "u", "a").write([forecasts(1.5)])
+    assert list(database.get("u")["mean"]) == [1.5, 1.5]
+
+
+@pytest.mark.parametrize("column", ["mean int", "lo_80 numeric(9)", "id int", "time date"])
+def test_a_column_that_would_change_its_values_is_refused(postgresql, column):
+    postgresql.do(f"CREATE TABLE t (job text, step int, {column})")
+    sink = Sink(postgresql.url, "t", "a")
+    with pytest.raises(InputError, match=f"column '{column.split()[0]}'"):
+        sink.check(), sink.write([forecasts(1.5).assign(time="2024-01-01T10:00:00")])
+
+
 def test_mistaken_addresses():
     for url, message in (("sqlite:///typo.db", "No such"), ("a.csv", "not the URL of a database")):
         with pytest.raises(InputError, match=message):
