@@ -1,11 +1,19 @@
-"""A command's `--help`: plain text in sections, in which no flag is cut short at 80 columns."""
+"""A command, whose `--help` is plain text in sections, with no flag cut short at 80 columns."""
 
 from typing import Any
 
 from typer.core import TyperCommand
 
+from .repeats import warn_of_repeats
+
 
 class Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = list(args)  # parsing consumes them
+        rest = super().parse_args(ctx, args)
+        warn_of_repeats(self, ctx, given)
+        return rest
+
     def get_short_help_str(self, limit: int = 0) -> str:
         return str(self.help)
 

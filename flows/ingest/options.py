@@ -30,6 +30,10 @@ _FORMAT_SPELLINGS = {
 _option = partial(option, panel="Reading the file")
 
 
+def as_list(names: str | list[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else names or []
+
+
 class ReadOptions(BaseModel):
     """How to read a source. None, or an empty list, means "guess"."""
 
@@ -52,7 +56,9 @@ class ReadOptions(BaseModel):
         more="See [databases](files.md#databases).",
     )
     format: Format | None = _option(None, "The file's format.", "FORMAT")
-    sheet: str | None = _option(None, "Sheet of a workbook, by name or number from 1.", "SHEET")
+    sheet: str | list[str] | None = _option(
+        None, "Sheet of a workbook, by name or number from 1; several are stacked.", "SHEET"
+    )
     table: int | None = _option(None, "One of several stacked tables, from 1.", ge=1)
     encoding: str | None = _option(None, "Text encoding, such as utf-8 or cp1252.", "NAME")
     separator: str | None = _option(
@@ -84,7 +90,7 @@ class ReadOptions(BaseModel):
         return [given] if isinstance(given, str | int | float) else given
 
     @field_validator(
-        "sheet", "encoding", "separator", "decimal", "date_format", "timezone", "frequency",
+        "encoding", "separator", "decimal", "date_format", "timezone", "frequency",
         "query", "aggregate",
         mode="before",
     )  # fmt: skip
@@ -92,10 +98,10 @@ class ReadOptions(BaseModel):
     def _empty_is_unsaid(cls, given: object) -> object:
         return None if given == "" else given
 
-    @field_validator("id", mode="before")
+    @field_validator("id", "sheet", mode="before")
     @classmethod
-    def _id(cls, given: object) -> object:
-        """One column stays a plain name."""
+    def _one_or_several(cls, given: object) -> object:
+        """One stays a plain name."""
         if isinstance(given, list | tuple):
             return list(given) if len(given) > 1 else next(iter(given), None)
         return None if given == "" else given

@@ -64,10 +64,17 @@ def to_csv(panel: Panel) -> str:
     frames = [_frame(series) for series in panel.series]
     if not frames:
         return "id,time,value\n"
-    return "".join(
-        frame.to_csv(index=False, header=number == 0, lineterminator="\n")
-        for number, frame in enumerate(frames)
-    )
+    return "".join(csv_text(frame, header=number == 0) for number, frame in enumerate(frames))
+
+
+def csv_text(table: pd.DataFrame, header: bool) -> str:
+    """With lines that end in a line feed, and with quotes round any cell that holds a break."""
+    text = table.to_csv(index=False, header=header, lineterminator="\n")
+    if "\r" not in text:
+        return text
+    # Before Python 3.13, only the characters that end a line are quoted.
+    text = table.to_csv(index=False, header=header, lineterminator="\r\n")
+    return re.sub(r'("[^"]*")|\r', r"\1", text)
 
 
 def long_table(panel: Panel) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from .formats.sources import check_size, fetch
 from .layout.keys import groups
 from .layout.roles import assign_roles
 from .layout.subtotals import without_subtotals
+from .layout.sums import warn_of_sums
 from .layout.wide import unfolded
 from .ledgers.totals import Ledger
 from .options import NONE, ReadOptions
@@ -62,7 +63,7 @@ def _load(source: object, options: ReadOptions, remarks: Remarks) -> tuple[Table
     if options.query:
         from .formats.queries import read_query  # SQLAlchemy takes a while to load
 
-        return read_query(str(source), expanded(options.query)), ""
+        return read_query(str(source), expanded(options.query), options.timezone), ""
     parts, size = [], 0
     for file in (file for packed in fetch(source) for file in unpack(packed)):
         size += len(file.data)
@@ -102,7 +103,12 @@ def _parse(table: Table, stem: str, options: ReadOptions, remarks: Remarks) -> S
         # Rows with no time would be refused, and other subtotals would be added up.
         labels = roles.time if times and times[0].hasnans else []
         labels = labels + (roles.unused if options.aggregate else [])
-        found = without_subtotals(table, found, labels, numbers[roles.values[0]].values, remarks)
+        values = numbers[roles.values[0]].values
+        found = without_subtotals(table, found, labels, values, remarks)
+        if times:
+            warn_of_sums(
+                found, roles.unused if options.aggregate else [], times[0], values, remarks
+            )
     return Source(table, roles, found, numbers, options, remarks, *times)
 
 

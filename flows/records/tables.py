@@ -13,7 +13,7 @@ from pyarrow import csv
 
 from hmmar_core.engine import Columns, Floats, Parameters, Sample, break_columns, spell_columns
 
-from ..ingest.panel import as_text, iso_times
+from ..ingest.panel import as_text, csv_text, iso_times
 from .spool import Spool
 
 JOINT_TABLES = ("correlations.csv", "impulse_responses.csv", "joint_scores.csv")
@@ -112,7 +112,7 @@ def split(long: pd.DataFrame) -> Iterator[tuple[str | None, Columns]]:
 
 def to_csv(table: pd.DataFrame, header: bool = True) -> bytes:
     text = {name: table[name].map(as_text) for name in _USERS_TEXT if name in table}
-    return table.assign(**text).to_csv(index=False, header=header, lineterminator="\n").encode()
+    return csv_text(table.assign(**text), header).encode()
 
 
 def to_parquet(parts: Iterable[pd.DataFrame], metadata: Mapping[str, str] = {}) -> Spool:

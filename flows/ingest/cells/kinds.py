@@ -3,7 +3,7 @@
 import re
 
 from .numbers import DECORATION, FLAGGED_MISSING, MISSING_MARKS, SCALED
-from .spellings import is_date, parse_clock, start_of
+from .spellings import is_date, parse_clock, parse_day, start_of
 from .units import is_quantity
 
 # What the parts of a split time are called, from the largest.
@@ -67,7 +67,17 @@ def is_clock(cell: str) -> bool:
 
 def is_period(cell: str) -> bool:
     """A date or a year."""
-    return is_date(cell) or bool(re.fullmatch(r"(1[5-9]|2[01])\d\d", cell.strip()))
+    return is_date(cell) or part_in(cell) == "year"
+
+
+def part_in(cell: str) -> str | None:
+    """The part of a time that a cell spells alone, as 2021, Qtr1 and January do."""
+    text = cell.strip().lower()
+    if re.fullmatch(r"(1[5-9]|2[01])\d\d", text):
+        return "year"
+    if re.fullmatch(r"q(tr|uarter)? ?[1-4]", text):
+        return "quarter"
+    return "month" if text.rstrip(".").isalpha() and parse_day(f"{text} 2000", "") else None
 
 
 def is_datum(cell: str) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, time
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -109,7 +110,7 @@ def table_of(columns: Sequence[Column], origin: Origin) -> Table:
 
 
 def stack(parts: Sequence[tuple[str, Table]]) -> Table:
-    """The tables of several files, one below the other, their columns matched by name."""
+    """The tables of several files or sheets, one below the other, their columns matched by name."""
     (first_file, first), *others = parts
     if not others:
         return first
@@ -119,19 +120,23 @@ def stack(parts: Sequence[tuple[str, Table]]) -> Table:
             raise InputError(
                 f"{quoted(file)} has the columns {listed([c.name for c in table.columns])}, but "
                 f"{quoted(first_file)} has {listed([c.name for c in first.columns])}. "
-                "Give only files that are parts of one table."
+                "Give only parts of one table."
             )
         for column in table.columns:
             pieces[column.name.lower()].append(column)
-    origins = tuple(o._replace(file=file) for file, table in parts for o in table.origins)
-    stacked = Table(tuple(_joined(piece) for piece in pieces.values()), origins)
+    origins = tuple(
+        origin._replace(file=f"{origin.file} of {file}" if origin.file else file)
+        for file, table in parts
+        for origin in table.origins
+    )
+    stacked = Table(tuple(_joined(piece) for piece in pieces.values()), origins, first.unfolded)
     check_rows(len(stacked))
     return stacked
 
 
 def plain(name: str) -> str:
     """A name without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", name.casefold())
+    return re.sub(r"[\W_]+", "", normalize("NFC", name).casefold())
 
 
 def words(name: str) -> str:
@@ -156,6 +161,9 @@ def cell_text(cell: object) -> str:
         return f"{text}0" if text[-4:-3] == "." else text
     if isinstance(cell, datetime) and cell.tzinfo is None and cell.time() == time():
         return cell.date().isoformat()
+    if isinstance(cell, bytes | memoryview):
+        text = bytes(cell).decode(errors="surrogateescape")
+        return text if text.isprintable() else f"\\x{cell.hex()}"
     return str(cell)
 
 

@@ -10,7 +10,8 @@ from pyarrow import csv
 from hmmar_core.engine import in_threads, limits
 
 from ..cells.table import Origin, RowNumbers, Table, check_rows
-from ..layout.body import body_table, columns_of
+from ..layout.body import body_table, columns_of, table_of_rows
+from ..layout.pivots import flattened
 from ..layout.shape import HEAD_ROWS, Layout, find_layout
 from ..layout.stacks import chosen_table
 from ..options import NAMED_SEPARATORS, NONE, ReadOptions
@@ -31,6 +32,10 @@ def read_delimited(file: File, options: ReadOptions, remarks: Remarks) -> Table:
     remarks.guess(separator=separator)
     if separator == "whitespace":
         data = with_cells_apart(data, lines)
+    if len(data) <= _LARGE:
+        line_numbers, rows = zip(*split(_lines(data), separator), strict=True)
+        if flat := flattened(rows, remarks):
+            return table_of_rows(flat, Origin("line {}", np.array(line_numbers)), options, remarks)
     data, above = _one_table(data, separator, options, remarks)
     head = list(islice(split(_lines(data), separator), skipped + HEAD_ROWS))
     layout = find_layout([row for _, row in head], options, remarks)

@@ -11,7 +11,7 @@ from hmmar_core import InputError
 from hmmar_core.engine import as_pandas, read_times
 
 from ..cells.table import Column, Origin, Table, check_rows, table_of, text_column
-from ..options import ReadOptions
+from ..options import ReadOptions, as_list
 from .sources import File, check_size
 
 
@@ -58,7 +58,7 @@ def read_arrow(file: File, kind: str) -> Table:
 
 def read_stata(file: File, options: ReadOptions) -> Table:
     """Dates are dates. A column with value labels holds its numbers, unless it is an id."""
-    ids = [options.id] if isinstance(options.id, str) else options.id or []
+    ids = as_list(options.id)
     try:
         with warnings.catch_warnings(action="ignore"):  # of the order of labels, and of encodings
             frame = pd.read_stata(BytesIO(file.data), convert_categoricals=False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import UTC, date, datetime, time
 from decimal import Decimal
 
 import pyarrow as pa
@@ -10,13 +10,17 @@ import pyarrow as pa
 from hmmar_core import InputError
 
 from ...remote.databases import connected
+from ...remote.statements import check_stays_read_only
 from ..cells.table import Column, Origin, Table, check_rows, table_of, text_column
 
 _BATCH_ROWS = 100_000
 
 
-def read_query(url: str, query: str) -> Table:
+def read_query(url: str, query: str, zone: str | None) -> Table:
+    check_stays_read_only(query)
     with connected(url, writing=False) as connection:
+        if zone and connection.dialect.name == "postgresql":  # for the query's own days
+            connection.exec_driver_sql(f"SET LOCAL TIME ZONE '{zone}'")
         # The query goes to the database as it is: a ":" or a "%" in it marks no parameter.
         result = connection.execution_options(no_parameters=True).exec_driver_sql(query)
         if not result.returns_rows:
@@ -39,6 +43,9 @@ def _cells(cells: Sequence[object]) -> pa.Array:
         if not whole:  # which may be ids, of more digits than a float has
             return pa.array([float(c) if isinstance(c, Decimal) else None for c in cells])
     zoned = datetime in kinds and any(getattr(cell, "tzinfo", None) for cell in cells)
+    if zoned and any(isinstance(cell, datetime) and cell.time() != time() for cell in cells):
+        # Their offsets are the server's, and say nothing of the data. Midnights are dates.
+        cells = [cell.astimezone(UTC) if isinstance(cell, datetime) else cell for cell in cells]
     if kinds <= {int, float} or (kinds in ({str}, {bool}, {date}, {datetime}) and not zoned):
         with suppress(pa.ArrowException, OverflowError):
             array = pa.array(cells, from_pandas=True)

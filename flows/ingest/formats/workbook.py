@@ -1,4 +1,4 @@
-"""Read a sheet of an xlsx, xls or ods workbook."""
+"""Read sheets of an xlsx, xls or ods workbook."""
 
 from io import BytesIO
 from typing import TYPE_CHECKING
@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 from hmmar_core import InputError
 
 from ..cells.kinds import is_number
-from ..cells.table import Origin, Table, cell_text
-from ..layout.body import body_table, columns_of
-from ..layout.shape import HEAD_ROWS, find_layout
-from ..layout.stacks import chosen_table
-from ..options import ReadOptions
+from ..cells.table import Origin, Table, cell_text, stack
+from ..layout.body import table_of_rows
+from ..layout.pivots import flattened
+from ..layout.shape import HEAD_ROWS
+from ..layout.wide import unfolded
+from ..options import ReadOptions, as_list
 from ..remarks import Remarks, listed, quoted
 from .sources import File
 
@@ -23,18 +24,24 @@ def read_workbook(file: File, options: ReadOptions, remarks: Remarks) -> Table:
 
     try:
         with CalamineWorkbook.from_filelike(BytesIO(file.data)) as book:
-            sheet = _named(book, options.sheet) if options.sheet else _with_data(book, remarks)
-            rows = _rows(book, sheet)
+            names = [_named(book, sheet) for sheet in as_list(options.sheet)]
+            sheets = {name: _rows(book, name) for name in names or [_with_data(book, remarks)]}
     except CalamineError as error:
         raise InputError(
             f"Cannot read {file.name} as a workbook: {error}. Save it again, or give --format."
         ) from None
-    remarks.guess(sheet=sheet)
-    part = chosen_table(rows, options, remarks)
-    rows = rows[part]
-    layout = find_layout(rows[: HEAD_ROWS + (options.skip_rows or 0)], options, remarks)
-    origin = Origin("row {}", range(part.start + layout.start + 1, part.stop + 1))
-    return body_table(columns_of(rows[layout.start :], layout.width), layout, origin, remarks)
+    remarks.guess(sheet=list(sheets))
+    parts = []
+    for name, rows in sheets.items():
+        origin = Origin("row {}", range(1, len(rows) + 1))
+        try:
+            table = table_of_rows(flattened(rows, remarks) or rows, origin, options, remarks)
+        except InputError as error:
+            raise InputError(f"Sheet {quoted(name)}: {error}") from None
+        parts.append((name, unfolded(table, options, remarks)))  # each may have other periods
+    if len(parts) > 1:
+        remarks.notes.add("joined {n} sheets", len(parts))
+    return stack(parts)
 
 
 def _rows(book: "CalamineWorkbook", sheet: str, most: int | None = None) -> list[list[str]]:

@@ -10,8 +10,10 @@ from hmmar_core import InputError
 
 from ..cells.kinds import Row, filled, is_missing, is_number, is_period
 from ..cells.table import Column, Origin, Table, by_blocks, plain, rows_where, table_of
+from ..options import ReadOptions
 from ..remarks import Remarks, quoted
-from .shape import HEAD_ROWS, Layout, report_skipped
+from .shape import HEAD_ROWS, Layout, find_layout, report_skipped
+from .stacks import chosen_table
 
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "summe", "gesamt"}
 
@@ -27,6 +29,15 @@ def columns_of(rows: list[Row], width: int) -> Columns:
         for row in rows
     )
     return [pa.chunked_array([cells], pa.string()) for cells in zip(*padded, strict=True)]
+
+
+def table_of_rows(rows: list[Row], origin: Origin, options: ReadOptions, remarks: Remarks) -> Table:
+    """From all the rows of a sheet, with their titles and their header."""
+    part = chosen_table(rows, options, remarks)
+    rows = rows[part]
+    layout = find_layout(rows[: HEAD_ROWS + (options.skip_rows or 0)], options, remarks)
+    origin = origin._replace(numbers=origin.numbers[part][layout.start :])
+    return body_table(columns_of(rows[layout.start :], layout.width), layout, origin, remarks)
 
 
 def body_table(

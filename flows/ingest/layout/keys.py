@@ -1,8 +1,10 @@
 """The columns that tell the series of a long table apart."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ import pandas as pd
 from hmmar_core import InputError
 
 from ..cells.kinds import is_number
-from ..cells.table import Column, Table, coded
+from ..cells.table import Column, Table, coded, plain
 from ..remarks import Remarks, listed
 
 _MOST_CANDIDATES, _MOST_COLUMNS, _MOST_ROWS = 8, 4, 100_000
@@ -49,6 +51,7 @@ def groups(table: Table, key: Sequence[Column], remarks: Remarks) -> Groups:
         codes = np.array(lookup, np.int32)[codes]
     if "" in owners:
         _report_blanks(table, key, np.flatnonzero(codes < 0), remarks)
+    _warn_of_lookalikes(owners, remarks)
     return Groups(list(places), codes)
 
 
@@ -117,12 +120,34 @@ def _keys(key: Sequence[Column]) -> tuple[list[tuple[str, ...]], np.ndarray]:
     codes = np.zeros(0, np.int32)
     for column in key:
         texts, own = coded(column.text().fill_null(""))
+        texts = _in_one_form([text.strip() for text in texts])
         pairs = np.arange(len(texts))
         if column is not key[0]:
             own, pairs = pd.factorize(codes.astype(np.int64) * len(texts) + own)
-        keys = [(*keys[pair // len(texts)], texts[pair % len(texts)].strip()) for pair in pairs]
+        keys = [(*keys[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs]
         codes = own
     return keys, codes
+
+
+def _in_one_form(texts: list[str]) -> list[str]:
+    """Unicode writes "é" in two ways. A text that comes in both is composed, and no other."""
+    composed = {text: normalize("NFC", text) for text in texts}
+    forms = Counter(composed.values())
+    return [composed[text] if forms[composed[text]] > 1 else text for text in texts]
+
+
+def _warn_of_lookalikes(keys: dict[str, tuple[str, ...]], remarks: Remarks) -> None:
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for id, parts in keys.items():
+        alike.setdefault(tuple(map(plain, parts)), []).append(id)
+    for ids in alike.values():
+        if len(ids) > 1:
+            remarks.warnings.add(
+                "kept apart {n} ids that differ only in case, spaces or punctuation, such as "
+                "{about}; if they are one series, spell them alike",
+                len(ids),
+                listed(ids, 4),
+            )
 
 
 def _report_blanks(table: Table, key: Sequence[Column], rows: np.ndarray, remarks: Remarks) -> None:

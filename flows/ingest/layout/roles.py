@@ -8,7 +8,7 @@ from hmmar_core.engine import limits
 
 from ..cells.kinds import TIME_NAMES, is_date, is_missing, is_nearly_datum, is_number, mostly
 from ..cells.table import Column, Table, plain
-from ..options import NONE, ReadOptions
+from ..options import NONE, ReadOptions, as_list
 from ..remarks import UNREAD_TIMES, Remarks, listed, quoted
 from ..times.columns import counts_rows, guess_time, looks_like_times
 from .keys import can_be_keyed
@@ -33,8 +33,7 @@ def assign_roles(table: Table, options: ReadOptions, stem: str, remarks: Remarks
     if max(len(options.exog), len(options.transition_exog)) > limits.MAX_COVARIATES:
         raise InputError(f"--exog names more than the limit of {limits.MAX_COVARIATES} covariates.")
     timeless = [name.lower() for name in options.time] == [NONE]
-    names = [options.id] if isinstance(options.id, str) else options.id or []
-    ids = [_find(table, name, "--id") for name in names]
+    ids = [_find(table, name, "--id") for name in as_list(options.id)]
     time = [] if timeless else [_find(table, name, "--time") for name in options.time]
     values = [_find(table, name, "--value") for name in options.value]
     regressors = [_find(table, name, "--exog") for name in options.exog]

@@ -19,10 +19,12 @@ from ..cells.kinds import (
     is_number,
     is_period,
     mostly,
+    part_in,
 )
 from ..cells.table import plain
 from ..options import ReadOptions
 from ..remarks import Remarks, quoted
+from ..times.serials import numbered_periods
 from .header import aligned, column_names, first_header_row
 
 HEAD_ROWS = 1_000
@@ -86,7 +88,7 @@ def find_layout(rows: list[Row], options: ReadOptions, remarks: Remarks) -> Layo
     if options.header_rows is None:
         extra = [row for row in header if row[-1:] != names[-1:]]
         report_skipped(extra if len(header) > 1 else [], shape, "in the header", remarks)
-        if any(is_number(name) and not name.isdecimal() for name in names):
+        if any(is_number(n) and not n.isdecimal() for n in set(names) - numbered_periods(names)):
             remarks.warnings.add(
                 "took {about} for the header; if it is data, give --header-rows 0",
                 about=quoted(" ".join(names)),
@@ -135,7 +137,7 @@ def _shape(rows: list[Row]) -> Shape:
 def _first_data_row(rows: list[Row], top: int, shape: Shape) -> int:
     # Export details can pass for data, but not above a row that is plainly the header.
     for at, row in enumerate(rows[top : top + _PREAMBLE_ROWS], top):
-        if _is_plainly_header(row, shape):
+        if _is_plainly_header(row, shape) or _heads_months(row, rows[at + 1 : at + 4]):
             top = at + 1
             break
         if at - top > 2 and all(map(shape.holds_data, rows[at - 3 : at + 1])):
@@ -168,9 +170,20 @@ def _is_plainly_header(row: Row, shape: Shape) -> bool:
     # The times of a wide table.
     if len(data) < 4 or is_number(row[0]):
         return False
+    if not shape.dated and numbered_periods(row):
+        return True
     if not shape.dated and all(map(is_period, data)):
         return all(map(is_date, data)) or _consecutive(data)
     return len(data) >= _FEWEST_STEPS and data == [str(n + 1) for n in range(len(data))]
+
+
+def _heads_months(row: Row, below: list[Row]) -> bool:
+    """Whether it has years across, over rows that begin with months or quarters."""
+    years = list(filter(is_datum, row[1:]))
+    if len(years) < 2 or any(part_in(year) != "year" for year in years) or part_in(row[0]):
+        return False
+    parts = {part_in(cell) for cells in below for cell in cells[:2]}
+    return _consecutive(years) and bool(parts & {"month", "quarter"})
 
 
 def _consecutive(years: Row) -> bool:

@@ -10,9 +10,9 @@ from ..cells.table import Column, Table
 from ..remarks import Remarks, quoted
 from .keys import Groups
 
-_TOTAL = r"(?:grand |sub[- ]?)?totals?|summe|gesamt"
-_BLANK_OR_TOTAL = rf"(?i)^\s*$|\b(?:{_TOTAL})\b"
-_ONLY_TOTAL = rf"(?i)^\s*(?:{_TOTAL})\s*$"
+TOTAL = r"(?:grand |sub[- ]?)?totals?|summe|gesamt"
+_BLANK_OR_TOTAL = rf"(?i)^\s*$|\b(?:{TOTAL})\b"
+_ONLY_TOTAL = rf"(?i)^\s*(?:{TOTAL})\s*$"
 _EDGE_ROWS = 5_000
 _LARGER = 1.1  # than the average row; totals of pairs are a third larger
 _MOST_LEVELS = 4  # of totals within totals

@@ -15,11 +15,14 @@ from ..cells.kinds import (
     is_number,
     is_period,
     mostly,
+    part_in,
 )
-from ..cells.spellings import Clock, parse_clock, parse_day
+from ..cells.spellings import Clock, parse_clock
 from ..cells.table import Column, Table, check_rows, coded, plain
 from ..options import ReadOptions
 from ..remarks import Remarks
+from ..times.parsing import part_held
+from ..times.serials import numbered_periods
 
 _FEWEST_STEPS, _FEWEST_NAMED_STEPS = 8, 4
 _STEP_WORDS = TIME_NAMES | {"d", "w", "m", "p"}
@@ -75,15 +78,19 @@ def _labels(columns: tuple[Column, ...], across: Across) -> list[Column]:
 
 
 def _across(columns: tuple[Column, ...], options: ReadOptions) -> tuple[str, Across]:
-    months = [c for c in columns if c.name.isalpha() and parse_day(f"{c.name.lower()} 2000", "")]
+    months = [c for c in columns if part_in(c.name) == "month"]
     if len(months) == 12:
         return "month", {column: column.name for column in months}
-    quarters = [c for c in columns if re.fullmatch(r"q(tr|uarter)? ?[1-4]", c.name.lower())]
-    if len(quarters) == 4 and "year" in columns[0].keys:
+    quarters = [c for c in columns if part_in(c.name) == "quarter"]
+    if len(quarters) == 4 and any(map(_holds_years, columns[: columns.index(quarters[0])])):
         return "quarter", {column: column.name for column in quarters}
     if clocks := _times_of_day(columns):
         return _DAY_PART, clocks
-    periods = [c for c in columns if is_period(c.name)]
+    years = [c for c in columns if part_in(c.name) == "year"]
+    if len(years) > 1 and any(part_held(c) in ("month", "quarter") for c in columns[:3]):
+        return "year", {column: column.name for column in years}
+    numbered = numbered_periods(column.name for column in columns)
+    periods = [c for c in columns if (c.name in numbered if numbered else is_period(c.name))]
     timed = any(is_period(cell) for cell in columns[0].sample()[:1]) and columns[0] not in periods
     if len(periods) > 3:
         return "time", {} if timed else {column: column.name for column in periods}
@@ -129,7 +136,7 @@ def _numbered(columns: tuple[Column, ...], options: ReadOptions) -> tuple[str, A
     if times := [column for column in labels if _is_time(column)]:
         if len(across) in DAY_PART_MINUTES and min(numbers) < 2 and word in _WITHIN_A_DAY:
             return _DAY_PART, across
-        if len(across) == 12 and "year" in times[0].keys and word in {"", "m", "month"}:
+        if len(across) == 12 and _holds_years(times[0]) and word in {"", "m", "month"}:
             return "month", across
         return "", {}
     # Otherwise they may as well be several series, or covariates, whose time runs downwards.
@@ -143,6 +150,10 @@ def _numbered(columns: tuple[Column, ...], options: ReadOptions) -> tuple[str, A
 
 def _is_time(column: Column) -> bool:
     return bool(column.keys & TIME_NAMES) or mostly([is_period(c) for c in column.sample()[:20]])
+
+
+def _holds_years(column: Column) -> bool:
+    return "year" in column.keys or part_held(column) == "year"
 
 
 def _holds_words(column: Column) -> bool:

@@ -14,7 +14,15 @@ from ..cells.spellings import parse_day
 from ..cells.table import Column, plain, words
 from ..remarks import Remarks
 from .day_parts import part_length
-from .parsing import holds_weeks, is_serial_date, parse_times, part_of, plain_numbers, step_word
+from .parsing import (
+    holds_weeks,
+    is_serial_date,
+    parse_times,
+    part_held,
+    part_of,
+    plain_numbers,
+    step_word,
+)
 from .serials import from_numbers, guess_kind
 
 _TIME_LIKE = re.compile(
@@ -57,6 +65,9 @@ def guess_time(
         return [day, *(hours or [c for c in columns if _divides_days(c, day)][:1])]
     if not has_values and len(columns) < 2:
         return []
+    held = {part_held(column): column for column in reversed(columns)} | parts
+    if "year" in held and held.keys() & {"month", "quarter"}:
+        parts = held
     if "year" in parts:
         return [parts["year"], *_within_year(parts, named, hours)]
     if days := [column for column in named if column not in hours]:

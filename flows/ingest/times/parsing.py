@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from hmmar_core import InputError
 
-from ..cells.kinds import PART_NAMES, is_date, mostly
+from ..cells.kinds import PART_NAMES, is_date, mostly, part_in
 from ..cells.numbers import as_floats
 from ..cells.spellings import ORDERS
 from ..cells.table import Column, plain
@@ -101,6 +101,17 @@ def _months_with_years(numbers: np.ndarray) -> bool:
 def part_of(column: Column) -> str | None:
     """The part of a time that a column's name says it holds."""
     return next((part for part, names in PART_NAMES.items() if plain(column.name) in names), None)
+
+
+def part_held(column: Column) -> str | None:
+    """The part of a time that its cells spell, whatever its name. Years leave out none."""
+    cells = set(column.sample())
+    parts = set(map(part_in, cells))
+    if parts == {"year"}:
+        years = plain_numbers(column)
+        assert years is not None
+        return None if (np.diff(np.unique(years)) > 1).any() else "year"
+    return parts.pop() if len(parts) == 1 else None
 
 
 def _joined(columns: Sequence[Column]) -> pa.ChunkedArray:

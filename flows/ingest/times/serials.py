@@ -1,7 +1,12 @@
 """Read times that are written as numbers: years, 20150131, spreadsheet serials, Unix time."""
 
+import re
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
+
+from hmmar_core.engine import calendar
 
 from .dates import calendar_days
 
@@ -56,6 +61,21 @@ def from_numbers(numbers: np.ndarray, kind: str) -> pd.Index:
         times = _dotted(numbers, kind) if kind in _DOTTED else _decimal_years(numbers)
     index = pd.DatetimeIndex(times.astype("M8[us]"))
     return index.tz_localize("UTC") if kind in _UNIX and not index.is_normalized else index
+
+
+def numbered_periods(headings: Iterable[str]) -> set[str]:
+    """The headings such as 2021.01, 2021.1 or 202101, if they make a regular calendar."""
+    numbered = [text for text in headings if re.fullmatch(r"\d{4}([.,]\d\d?|\d{1,4})", text)]
+    if len(numbered) < 4:
+        return set()
+    numbers = np.array([float(text.replace(",", ".")) for text in numbered])
+    if (kind := guess_kind(numbers, False)) not in (*_DOTTED, "compact"):
+        return set()
+    times = from_numbers(numbers, kind)
+    regular = (
+        times.is_unique and not times.hasnans and calendar.infer_frequency(times.sort_values())
+    )
+    return set(numbered) if regular else set()
 
 
 def _steps(numbers: np.ndarray) -> np.ndarray:
