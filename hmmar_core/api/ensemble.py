@@ -11,6 +11,7 @@ from ..forecast.filtering import Filtering
 from ..forecast.request import Request
 from ..model.mix import Mix
 from ..recipes.defaults import default_recipe
+from ..series.bounds import Ends
 from ..series.exclusion import Exclusion, Spans
 from ..series.intake import as_sample, warn_of_absent_periods, with_future
 from ..series.sample import Sample
@@ -112,6 +113,7 @@ def auto(
     holidays: object = None,
     exog: ArrayLike | None = None,
     exclude: Spans = None,
+    bounds: Ends = None,
     seed: int = 0,
     workers: int | None = None,
     progress: bool = False,
@@ -127,15 +129,18 @@ def auto(
             It is used if the series shows it.
         holidays: A country, a region or a market as the `holidays` package names it, such as "US",
             "DE-BY" or "NYSE"; or a table of dates and names, which should cover the future too.
-        exog: Covariates, a row for each value. Further rows are their future.
+        exog: Covariates, a row for each value. Further rows are their future. A column of words,
+            or a Categorical, gets an effect for each label.
         exclude: Spans that are gaps to every estimate, while the forecast sees them. See `fit`.
+        bounds: The least and the most that the series can be, such as (0, 100) for a share. The
+            forecasts stay within them. Either may be None.
         seed: The same seed gives the same bits.
         workers: Threads; by default, one for each core. The bits do not depend on them.
         progress: Show a bar on standard error.
     """
-    recipe = default_recipe(auto=True, season=season, seed=seed, holidays=holidays)
+    recipe = default_recipe(auto=True, season=season, seed=seed, holidays=holidays, bounds=bounds)
     recipe = replace(recipe, exclude=Exclusion.of(exclude))
-    history = as_sample(y, exog, 0, None)
+    history = as_sample(y, exog, 0, None, categories={})
     recipe.exclude.warn_of_idle_spans(history)
     warn_of_absent_periods(history)
     outcome = recipe.run(history, worker_count(workers), progress)

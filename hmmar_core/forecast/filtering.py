@@ -53,9 +53,8 @@ class Filtering:
             self.sample_of(self.mix.members[0], stop)
         weights = np.array([sum(member.weight for member in run.members) for run in runs])
         branches = [self._branch(run, stop, horizon) for run in runs]
-        return Predictive(
-            weights / weights.sum(), branches, self.mix.season, horizon, self._floored(stop)
-        )
+        limits = self.mix.limits(self.history.values[:stop])
+        return Predictive(weights / weights.sum(), branches, self.mix.season, horizon, limits)
 
     def sample_of(self, member: Member, rows: int | None = None) -> Sample:
         """What a member models, of the first `rows` values or of all."""
@@ -102,7 +101,7 @@ class Filtering:
                 total[:, first:rows] += weight * means, np.full(len(means), weight)
         with np.errstate(invalid="ignore"):
             mixed = total[0] / total[1]
-        return np.maximum(mixed, 0.0) if self._floored(len(mixed)) else mixed
+        return self.mix.limits(self.history.values).clipped(mixed)
 
     def leader(self) -> tuple[Parameters, Sample]:
         """The first member and what it models, for judging new values one step ahead.
@@ -184,10 +183,6 @@ class Filtering:
             filtered = [_filter(member, sample) for member in members]
             runs.append(_Run(preparation, effects, values, rows, sample, members, filtered))
         return runs
-
-    def _floored(self, stop: int) -> bool:
-        """Whether neither the training data nor the first `stop` values were ever negative."""
-        return self.mix.never_negative and not (self.history.values[:stop] < 0).any()
 
     def _branch(self, run: _Run, stop: int, horizon: int) -> Branch:
         values, transform = run.adjusted[:stop], run.preparation.transform

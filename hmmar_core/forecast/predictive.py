@@ -10,6 +10,7 @@ from scipy.special import logsumexp, ndtri
 
 from ..arrays import Flags, Floats
 from ..season.shape import Season
+from ..series.bounds import Bounds
 from .branch import Branch, PathStep, shares
 from .draws import Draws
 from .origin import Origin
@@ -32,12 +33,12 @@ class Predictive:
     branches: Sequence[Branch]
     season: Season | None
     horizon: int
-    never_negative: bool
+    bounds: Bounds
 
     @property
     def closed(self) -> Branch | None:
         """The one branch whose closed forms are the whole story, if there is such."""
-        simple = len(self.branches) == 1 and self.season is None and not self.never_negative
+        simple = len(self.branches) == 1 and self.season is None and not self.bounds
         return self.branches[0] if simple and self.branches[0].certain else None
 
     @property
@@ -154,7 +155,7 @@ class Predictive:
 
     def _finished(self, adjusted: Floats, effects: Floats) -> Floats:
         values = self.season.restore(adjusted, effects) if self.season else adjusted
-        return np.maximum(values, 0.0) if self.never_negative else values
+        return self.bounds.clipped(values)
 
     @np.errstate(invalid="ignore", divide="ignore")
     def _log_density(

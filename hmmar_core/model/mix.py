@@ -1,6 +1,6 @@
 """All that a forecast in the series' own units is made with. A lone model is a mix of one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -10,7 +10,9 @@ from ..arrays import Columns, Floats
 from ..season.anchor import Anchor
 from ..season.set_aside import SetAside
 from ..season.shape import Season
+from ..series.bounds import Bounds
 from ..series.calendar import natural_seasons
+from ..series.categories import Categories
 from ..series.exclusion import Exclusion
 from ..series.preparation import Preparation
 from ..series.sample import Sample
@@ -37,6 +39,8 @@ class Mix:
     covariates: tuple[str, ...] | None = None  # the user's, if the first member lacks some
     set_aside: SetAside = SetAside()  # noqa: RUF009
     exclusion: Exclusion = Exclusion()  # what it was not estimated on  # noqa: RUF009
+    categories: Categories = field(default_factory=dict, kw_only=True)  # as in its `Sample`
+    bounds: Bounds = field(default=Bounds(), kw_only=True)  # the user's
 
     @classmethod
     def of(cls, model: Parameters, hold_back: int, uncertainty: Uncertainty | None = None) -> Self:
@@ -58,6 +62,15 @@ class Mix:
     @property
     def driver_names(self) -> tuple[str, ...]:
         return self.model.chain.driver_names
+
+    def limits(self, values: Floats) -> Bounds:
+        """What a forecast from these values stays within.
+
+        With no lower bound, it stops at zero if neither they nor the training data were negative.
+        """
+        if self.bounds.lower is None and self.never_negative and not (values < 0).any():
+            return replace(self.bounds, lower=0.0)
+        return self.bounds
 
     def outliers(self, history: Sample) -> tuple[pd.Index, Columns]:
         """Their labels in the training data, with each one's `value` and its `stand_in`."""

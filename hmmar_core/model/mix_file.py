@@ -12,6 +12,8 @@ from ..season.dated import DatedEffects
 from ..season.holidays import Holidays
 from ..season.set_aside import SetAside
 from ..season.shape import Season
+from ..series.bounds import Bounds
+from ..series.categories import code_of
 from ..series.exclusion import Exclusion
 from ..series.preparation import Preparation
 from ..series.transform import Transform
@@ -31,6 +33,7 @@ def to_document(mix: Mix) -> Document:
         | ({"model": arguments.to_document(m.model)} if number else {})
         for number, m in enumerate(mix.members)
     ]
+    labels = {name: list(by_code.values()) for name, by_code in mix.categories.items()}
     return arguments.to_document(mix.model) | {
         "members": members,
         "season": _lists(mix.season),
@@ -39,6 +42,8 @@ def to_document(mix: Mix) -> Document:
         "covariates": mix.covariates,
         "set_aside": _lists(mix.set_aside),
         **({"exclude": mix.exclusion.texts} if mix.exclusion else {}),
+        **({"categories": labels} if labels else {}),
+        **({"bounds": [mix.bounds.lower, mix.bounds.upper]} if mix.bounds else {}),
     }
 
 
@@ -59,6 +64,11 @@ def from_document(document: Mapping[str, Any], preparation: Preparation) -> Mix:
             _tuple(document.get("covariates")),
             SetAside(aside.get("launch"), tuple(map(tuple, aside.get("outliers", ())))),
             Exclusion.of(document.get("exclude")),
+            categories={
+                name: {code_of(label): label for label in labels}
+                for name, labels in dict(document.get("categories", {})).items()
+            },
+            bounds=Bounds.of(document.get("bounds")),
         )
         if abs(sum(member.weight for member in members) - 1) > 1e-8:
             raise ValueError("their weights do not sum to 1")

@@ -76,6 +76,8 @@ class Auto(Recipe[AutoFits]):
             raise InputError("The series is too short: it has no values.")
         check_some_are_left(history)
         self.check_dates(history)
+        self.bounds.check(self.exclude.marked(history))
+        history.check_categories()
         self.plan.specs[0].distribution_kind.check_values(history)
 
     def run(self, history: Sample, workers: int, progress: bool = False) -> Outcome:
@@ -153,6 +155,8 @@ class Auto(Recipe[AutoFits]):
             history.exog_names,
             fits.set_aside,
             self.exclude,
+            categories=history.categories,
+            bounds=self.bounds,
         )
         table = pd.DataFrame(map(_row, weights, chosen))
         said = describe_set_aside(mix, history)
@@ -160,6 +164,8 @@ class Auto(Recipe[AutoFits]):
             said.append(chosen[0].why)
         else:
             said += explain(mix, table, past, fits.periods, self.season, self.transform)
+        if self.bounds:
+            said.append(f"The forecasts stay {self.bounds}, as the bounds say.")
         hint = holidays_hint(past, season.periods) if season and not self.holidays else None
         doubts = [*fits.doubts, *filter(None, [last_value_doubt(fits.set_aside)])]
         doubts += impossible_values(mix, history)

@@ -8,6 +8,7 @@ from ..model.spec import grid
 from ..search.options import Search
 from ..search.plan import ORDERS, REGIMES, Plan
 from ..season.holidays import Holidays
+from ..series.bounds import Bounds, Ends
 from ..series.lags import Lags
 from .auto import Auto
 from .plain import Plain
@@ -24,6 +25,7 @@ def default_recipe(
     orders: Axis = None,
     holidays: object = None,
     lags: Any = None,
+    bounds: Ends = None,
     **form: Any,
 ) -> Recipe:
     """`form` may hold `noise`, `volatility` and `mean_adjusted`, as `select` takes them."""
@@ -33,4 +35,6 @@ def default_recipe(
         orders, form["lags"] = 0, Lags.of(lags)
     axes = REGIMES if regimes is None else regimes, ORDERS if orders is None else orders
     plan = Plan(grid(*axes, "markov", **form), Search(seed))
-    return (Auto if auto else Plain)(plan, season=season, holidays=Holidays.of(holidays))
+    return (Auto if auto else Plain)(
+        plan, season=season, holidays=Holidays.of(holidays), bounds=Bounds.of(bounds)
+    )

@@ -37,7 +37,9 @@ def explain(
     """`periods` are the seasons that were looked for, and `asked` is the user's own."""
     season = mix.season
     bounds = (
-        " The series has never been negative, so they stop at zero." if mix.never_negative else ""
+        " The series has never been negative, so they stop at zero."
+        if mix.never_negative and mix.bounds.lower is None
+        else ""
     )
     said = [] if season and season.periods else [_no_season(history, periods, asked)]
     said += describe_season(season, history.calendar) if season else []

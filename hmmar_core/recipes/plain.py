@@ -27,6 +27,11 @@ class PlainFits(Fits):
 
 @dataclass(frozen=True)
 class Plain(Recipe[PlainFits]):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.bounds:
+            raise InputError("bounds needs auto. Turn that on, or leave the bounds out.")
+
     def fit(self, history: Sample, earlier: Earlier | None = None) -> Rounds[PlainFits]:
         history = self.exclude.marked(history)
         plan, counts = self.plan, self.of_counts

@@ -21,6 +21,7 @@ from ..search.rounds import Rounds, complete, fit_on_threads
 from ..season.anchor import Anchor
 from ..season.holidays import Holidays
 from ..season.shape import Season
+from ..series.bounds import Bounds
 from ..series.calendar import months_a_step
 from ..series.exclusion import Exclusion, doubts_of_unseen_values
 from ..series.sample import Sample
@@ -67,6 +68,7 @@ class Recipe(ABC, Generic[FitsT]):
     parameter_uncertainty: bool = False
     holidays: Holidays | None = None
     exclude: Exclusion = Exclusion()  # noqa: RUF009
+    bounds: Bounds = Bounds()  # noqa: RUF009
 
     def __post_init__(self) -> None:
         if self.season is not None:
@@ -86,6 +88,7 @@ class Recipe(ABC, Generic[FitsT]):
         given = {f.name: options[f.name] for f in fields(cls)[1:] if f.name in options}
         given["holidays"] = Holidays.of(given.get("holidays"))
         given["exclude"] = Exclusion.of(given.get("exclude"))
+        given["bounds"] = Bounds.of(given.get("bounds"))
         return cls(Plan.of(options), **given)
 
     @property

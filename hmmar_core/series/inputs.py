@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from numbers import Integral
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..errors import InputError
 from ..limits import MAX_COVARIATES, MAX_ROWS, whole_number
 from ..words import counted
 from .arrow import as_pandas
+from .categories import AUTO_TAKES_WORDS, Categories, encoded, is_categorical, is_word
 from .labels import check_rising, read_times
 
 
@@ -24,6 +26,7 @@ class Given(NamedTuple):
     times: pd.Index | None  # if the labels read as times
     names: tuple[str, ...] = ()
     named: bool = False  # whether the names are the user's own
+    categories: Categories = MappingProxyType({})
 
 
 def as_series(y: ArrayLike) -> Given:
@@ -43,16 +46,28 @@ def as_series(y: ArrayLike) -> Given:
         raise InputError("The series is empty.")
     if (times := read_times(table.index)) is not None:
         check_rising(times, "The series'", "y")
-    return Given(_as_floats(table, "The series"), table.index, labelled, times)
+    return Given(_as_floats([table.iloc[:, 0]], "The series"), table.index, labelled, times)
 
 
-def as_covariates(exog: ArrayLike, role: str = "exog") -> Given:
+def as_covariates(exog: ArrayLike, role: str = "exog", known: Categories | None = None) -> Given:
+    """Words and categories are taken if the `known` ones are given, be they none at all."""
     table, labelled, named = as_table(exog, role)
     whole_number("The number of covariates", table.shape[1], 1, MAX_COVARIATES)
     if (times := read_times(table.index)) is not None:
         check_rising(times.sort_values(), f"{role}'s", role)
     names = covariate_names(list(table.columns))
-    return Given(_as_floats(table, role), table.index, labelled, times, names, named)
+    categories = {}
+    columns = dict(zip(names, (column for _, column in table.items()), strict=True))
+    for name, column in columns.items():
+        if name not in (known or {}) and not is_categorical(column):
+            continue
+        if known is None:
+            _check_numeric(column, role, f" {AUTO_TAKES_WORDS}")
+        else:
+            codes, categories[name] = encoded(column)
+            columns[name] = pd.Series(codes, table.index)
+    numbers = _as_floats(list(columns.values()), role)
+    return Given(numbers, table.index, labelled, times, names, named, categories)
 
 
 def covariate_names(labels: Sequence[Any]) -> tuple[str, ...]:
@@ -135,17 +150,27 @@ def _is_clean(y: object) -> bool:
     return 0 < len(y) <= MAX_ROWS and not np.isinf(y.to_numpy()).any()
 
 
-def _as_floats(table: pd.DataFrame, what: str) -> Floats:
-    columns = []
-    for _, column in table.items():
+def _check_numeric(column: pd.Series, what: str, advice: str = "") -> None:
+    """The error names a cell that is no number even as text, if there is one."""
+    faults = [
+        (label, value)
+        for label, value in column.dropna().items()
+        if isinstance(value, str | bytes | complex) or not hasattr(value, "__float__")
+    ]
+    if faults:
+        label, value = next((fault for fault in faults if is_word(str(fault[1]))), faults[0])
+        raise InputError(f"{what} must be numeric, but holds {value!r} at {label}.{advice}")
+
+
+def _as_floats(columns: Sequence[pd.Series], what: str) -> Floats:
+    arrays = []
+    for column in columns:
         if column.dtype.kind not in "biuf":
-            for label, value in column.dropna().items():
-                if isinstance(value, str | bytes | complex) or not hasattr(value, "__float__"):
-                    raise InputError(f"{what} must be numeric, but holds {value!r} at {label}.")
+            _check_numeric(column, what)
             column = column.astype(object)
-        columns.append(column.to_numpy(dtype=float, na_value=np.nan))
-    values = np.column_stack(columns) if columns else np.empty((len(table), 0))
+        arrays.append(column.to_numpy(dtype=float, na_value=np.nan))
+    values = np.column_stack(arrays)
     if np.isinf(values).any():
-        label = table.index[np.isinf(values).any(axis=1).argmax()]
+        label = columns[0].index[np.isinf(values).any(axis=1).argmax()]
         raise InputError(f"{what} is infinite at {label}. Correct it, or mark it missing with NaN.")
     return np.ascontiguousarray(values)

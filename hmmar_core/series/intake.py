@@ -15,12 +15,11 @@ from ..limits import MAX_ROWS, whole_number
 from ..words import counted
 from . import alignment
 from .calendar import absent_periods, future_index
+from .categories import Categories, as_in_model
 from .inputs import Given, as_covariates, as_series, match_columns
 from .labels import as_text, same_labels
 from .sample import Sample, check_length
 from .sequences import Sequences, naming, split
-
-_ROLES = ("exog", "transition_exog")
 
 
 def as_sample(
@@ -30,22 +29,25 @@ def as_sample(
     hold_back: int | None,
     transition_exog: ArrayLike | None = None,
     groups: ArrayLike | None = None,
+    *,
+    categories: Categories | None = None,
 ) -> Sample:
-    """Check what a user passed. `hold_back` defaults to `order`, and cannot be less."""
+    """Check what a user passed. `hold_back` defaults to `order`, and cannot be less.
+
+    `exog` may hold words and categories if those that are known are given, be they none at all.
+    """
     hold_back = whole_number(
         "hold_back", order if hold_back is None else hold_back, order, MAX_ROWS
     )
     parts = {}
-    for id, (values, *covariates) in _by_group(
+    for id, (values, regressors, driving) in _by_group(
         groups, y=y, exog=exog, transition_exog=transition_exog
     ):
         with naming(id):
             series = as_series(values)
             check_length(len(series.numbers), hold_back)
-            own, drivers = (
-                _beside(series, c, hold_back, role)
-                for c, role in zip(covariates, _ROLES, strict=True)
-            )
+            own = _beside(series, regressors, hold_back, "exog", categories)
+            drivers = _beside(series, driving, hold_back, "transition_exog", None)
             parts[id] = replace(own, drivers=drivers) if drivers.exog_names else own
     return parts[None] if groups is None else Sequences.of(parts)
 
@@ -108,19 +110,29 @@ def _for_parts(
     return found
 
 
-def _beside(series: Given, exog: ArrayLike | None, hold_back: int, role: str) -> Sample:
+def _beside(
+    series: Given, exog: ArrayLike | None, hold_back: int, role: str, known: Categories | None
+) -> Sample:
     values = series.numbers[:, 0].copy()
     times = series.index if series.times is None else series.times
     if exog is None:
         return Sample(values, series.index, times, np.empty((len(values), 0)), (), hold_back)
-    given = as_covariates(exog, role)
+    given = as_covariates(exog, role, known)
     with _speaking_of(role):
         rows, keys = alignment.beside(series, given)
     if series.times is not None:
         times = keys
     keys = None if keys is None else keys[: len(values)]
     about = given.names, hold_back, None, keys, given.named
-    return Sample(values, series.index, times, given.numbers[rows], *about, role=role)
+    return Sample(
+        values,
+        series.index,
+        times,
+        given.numbers[rows],
+        *about,
+        role=role,
+        categories=dict(given.categories),
+    )
 
 
 @contextmanager
@@ -144,13 +156,24 @@ def _with_futures(
 def _with_future(sample: Sample, exog: ArrayLike | None) -> Sample:
     if exog is None:
         return sample
-    given, role = as_covariates(exog, sample.role), sample.role
+    role, known = sample.role, (sample.derivation or sample).categories
+    given = as_covariates(exog, role, known)
     past, times = sample.exog[: len(sample.values)], sample.past_times
     derivation, names = sample.derivation, sample.exog_names
     if derivation and len(given.names) != len(derivation.names):  # the user gives the trend too
         derivation = None
     names = derivation.names if derivation else names
-    future = given.numbers[:, match_columns(names, given.names, given.named, role)]
+    columns = match_columns(names, given.names, given.named, role)
+    future = given.numbers[:, columns]
+    categories = dict(sample.categories)
+    for name, column in zip(names, columns, strict=True):
+        labels = given.categories.get(given.names[column])
+        if name in sample.exog_names and np.isnan(past[:, sample.exog_names.index(name)]).all():
+            categories |= {name: labels} if labels else {}  # a blank past is of either kind
+            continue
+        labels = as_in_model(name, given.numbers[:, column], labels, known.get(name))
+        if name in categories:
+            categories[name] = {**labels, **categories[name]}
     with _speaking_of(role):
         rows, later = alignment.after(sample.keys, given)
     if later is None and np.array_equal(future[: len(past)], past, equal_nan=True):
@@ -158,7 +181,7 @@ def _with_future(sample: Sample, exog: ArrayLike | None) -> Sample:
     if later is not None and same_labels(times, sample.keys):
         times = times.append(later)
     future = derivation.following(past, future[rows]) if derivation else future[rows]
-    return replace(sample, times=times, exog=np.vstack([past, future]))
+    return replace(sample, times=times, exog=np.vstack([past, future]), categories=categories)
 
 
 def _extended(sample: Sample, new: Given) -> Sample:

@@ -40,6 +40,7 @@ class Preparation:
         values = self.transform.apply(history.values, history.index)
         check_length(len(values), self.hold_back)
         lost, given = int(self.transform.differences), history.exog_names
+        categories = history.categories
         used = [
             n
             for n, name in enumerate(given)
@@ -59,7 +60,7 @@ class Preparation:
         derivation = None
         if self.trend or (self.exog_changes and used) or len(used) < len(given):
             last = history.exog[len(history.values) - 1] if self.exog_changes else None
-            derivation = Derivation(given, used, self.trend, last, len(values))
+            derivation = Derivation(given, used, self.trend, last, len(values), categories)
         return replace(
             history,
             values=values,

@@ -1,7 +1,7 @@
 """The user's series and covariates, checked and lined up for a model."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
 from ..words import counted
 from .calendar import future_index, infer_frequency
+from .categories import Categories, as_in_model, check_few_enough
 from .inputs import match_columns
 from .labels import as_text, same_labels
 from .lags import Lags
@@ -26,6 +27,7 @@ class Derivation:
     trend: bool  # whether time follows those, as a last covariate
     last: Floats | None = None  # if their changes are modelled: their values at the last of `rows`
     rows: int = 0
+    categories: Categories = field(default_factory=dict)  # of the user's
 
     def following(self, past: Floats, future: Floats) -> Floats:
         """The sample's covariates after its own `past` ones, from the user's `future`."""
@@ -61,6 +63,7 @@ class Sample:
     lagged_covariates: bool = False  # whether a value needs its own covariates to serve as a lag
     lead_in: int = 0  # first steps that never count, and are there for the chain to pass through
     excluded: Flags | None = None  # (n,): values that the filter sees, and no estimate does
+    categories: Categories = field(default_factory=dict)  # for the covariates that hold codes
 
     @property
     def blanked(self) -> "Sample":
@@ -246,7 +249,27 @@ class Sample:
         names = tuple(self.exog_names[c] for c in columns) if names is None else names
         gone = tuple(name for c, name in enumerate(self.exog_names) if c not in columns)
         exog = self.exog[:, list(columns)]
-        return replace(self, exog=exog, exog_names=names, named=True, left_out=gone)
+        categories = {
+            name: self.categories[self.exog_names[column]]
+            for column, name in zip(columns, names, strict=True)
+            if self.exog_names[column] in self.categories
+        }
+        return replace(
+            self, exog=exog, exog_names=names, named=True, left_out=gone, categories=categories
+        )
+
+    def with_kinds(self, known: Categories) -> "Sample":
+        """With categories where a model has them, and amounts elsewhere. It is of one sequence."""
+        categories = {}
+        for name, column in zip(self.exog_names, self.exog.T, strict=True):
+            labels = as_in_model(name, column, self.categories.get(name), known.get(name))
+            if name in known:
+                categories[name] = labels
+        return replace(self, categories=categories)
+
+    def check_categories(self) -> None:
+        for name in self.categories:
+            check_few_enough(name, self.exog[: len(self.values), self.exog_names.index(name)])
 
     def window(self, start: int, stop: int) -> "Sample":
         """The values from `start` to `stop`; later times and covariates become their future."""
