@@ -8,7 +8,7 @@ from .arrays import Columns, Flags, Floats, Integers
 from .forecast import losses
 from .forecast.filtering import Filtering
 from .forecast.request import Request, seed_of
-from .forecast.scores import significant_winner
+from .forecast.scores import PLACE, significant_winner, sum_scores, sums_verdict
 from .forecast.tables import Warn, forecast, forecast_columns, sample_paths
 from .inference.confidence_set import CONFIDENCE, rank_losses
 from .inference.dates import break_columns, nearby_models

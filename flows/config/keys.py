@@ -214,6 +214,11 @@ class Keys(Section):
         "CHANCES",
         more="`0.05` adds `es_0.05`: the mean below that quantile, or above one over 0.5.",
     )
+    cumulative: bool = _forecast(
+        False,
+        "Also forecast the sums of steps 1 to h, in cumulative.csv.",
+        more="See [lead times](many_series.md#lead-times).",
+    )
     paths: int = _output(
         0, f"Sample paths to write, up to {limits.MAX_PATH_VALUES:,} values.", ge=0
     )

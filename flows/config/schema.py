@@ -184,7 +184,7 @@ class Config(Keys):
         naive: Naive = "zero" if recipe.transform.differences and not recipe.seasonal else "last"
         return BacktestPlan(
             recipe=recipe if recipe.seasonal else replace(recipe, transform=Transform()),
-            request=replace(self.request, shortfall=()),
+            request=replace(self.request, shortfall=(), cumulative=self.cumulative),
             naive=self.backtest.naive or naive,
             **self.backtest.model_dump(exclude={"naive"}),
         )

@@ -6,6 +6,7 @@ together: one alone, the pooled ones, or all those of a joint model.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
 import pandas as pd
@@ -115,6 +116,11 @@ class FittedModel(ABC, Generic[Modelled]):
     @abstractmethod
     def forecast(self, group: Sequence[Series], request: Request) -> ById[Forecast]:
         """In the series' own units. They may be any stretch of data."""
+
+    def sums(self, group: Sequence[Series], request: Request) -> ById[Tables]:
+        """`cumulative.csv`: the forecast of the sums of steps 1 to h."""
+        forecasts = self.forecast(group, replace(request, cumulative=True))
+        return {id: {"cumulative.csv": forecast.table} for id, forecast in forecasts.items()}
 
     @abstractmethod
     def sample_paths(self, group: Sequence[Series], request: Request, count: int) -> ById[Floats]:

@@ -17,6 +17,7 @@ from ..ingest.panel import as_text, csv_text, iso_times
 from .spool import Spool
 
 JOINT_TABLES = ("correlations.csv", "impulse_responses.csv", "joint_scores.csv")
+SUM_TABLES = ("cumulative.csv", "cumulative_scores.csv", "cumulative_backtest.csv")
 TABLES = (
     *("selection.csv", "forecast.csv", "params.csv", "regimes.parquet", "members.csv"),
     "components.csv",
@@ -24,6 +25,7 @@ TABLES = (
     "breaks.csv",
     *("spells.csv", "outliers.csv", "paths.parquet", "scores.csv", "backtest.csv"),
     "backtest_regimes.csv",
+    *SUM_TABLES,
     *JOINT_TABLES,
 )
 BREAK_LEVEL = 95  # of the dates' intervals, as of the parameters'

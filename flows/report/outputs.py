@@ -36,6 +36,7 @@ _OPTIONAL = (
     "breaks.csv",
     "outliers.csv",
     *tables.JOINT_TABLES,
+    *tables.SUM_TABLES,
 )
 _REFRESHED = ("forecast.csv", "report.html")  # by a refit that promotes nothing
 

@@ -1,17 +1,30 @@
-"""The place for work that needs more than one group, such as what series have in common."""
+"""Work before the fits that needs more than one group, such as what series have in common.
 
+Every job takes these steps: a comparison at each origin, and a backtest at its first.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+from ..config.schema import Config
 from ..execution.context import ExecutionContext
-from ..records.results import SeriesResult
 from .groups import Group
 
 
-class AcrossSeries:
-    """A step before the fits, after the forecasts, or both. Each half is left out by default."""
-
+class AcrossSeries(ABC):
+    @abstractmethod
     def before_fit(self, groups: Sequence[Group], context: ExecutionContext) -> Sequence[Group]:
-        return groups
+        """The same groups in the same order, each with a `method` that holds what it borrows."""
 
-    def after_forecast(self, results: Sequence[SeriesResult]) -> Sequence[SeriesResult]:
-        return results
+
+def steps_of(config: Config) -> Sequence[AcrossSeries]:
+    """Those that the config asks for, in order."""
+    return ()
+
+
+def after_steps(
+    steps: Sequence[AcrossSeries], groups: Sequence[Group], context: ExecutionContext
+) -> Sequence[Group]:
+    for step in steps:
+        groups = step.before_fit(groups, context)
+    return groups

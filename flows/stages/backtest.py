@@ -9,7 +9,17 @@ from typing import Any
 import pandas as pd
 
 from hmmar_core import InputError
-from hmmar_core.engine import REFIT_FAILED, Block, Original, RollingOrigins, losses, regimes_of
+from hmmar_core.engine import (
+    PLACE,
+    REFIT_FAILED,
+    Block,
+    Original,
+    RollingOrigins,
+    losses,
+    regimes_of,
+    sum_scores,
+    sums_verdict,
+)
 
 from ..config.schema import Config
 from ..execution.context import ExecutionContext
@@ -22,6 +32,7 @@ from ..records.fitted_model import ById
 from ..records.results import SeriesResult, plain, tidied
 from ..records.series_summary import BacktestSummary
 from ..records.tables import columns_of
+from .across import after_steps
 from .forecast import Forecasts
 from .groups import Group
 from .reference import against_reference
@@ -29,12 +40,11 @@ from .reference import against_reference
 
 def backtest(forecasts: Forecasts, context: ExecutionContext) -> Forecasts:
     method = forecasts.data.method
-    plan = method.backtest_plan
     failures = dict(forecasts.failures)
     results = {result.series.id: result for result in forecasts.results}
     planned = []
-    for series in method.groups([result.series for result in forecasts.results]):
-        group = Group(series, method)
+    for group in _groups(forecasts, context):
+        series, plan = group.series, group.method.backtest_plan
         with listing_failure(group.id, failures):
             tested = method.backtested(results[series[0].id].stored, series)
             original = method.original(series)
@@ -45,6 +55,7 @@ def backtest(forecasts: Forecasts, context: ExecutionContext) -> Forecasts:
     scored: ById[Scored] = {}
     row_scores: ById[pd.DataFrame] = {}
     regimes: ById[pd.DataFrame] = {}
+    sums: ById[pd.DataFrame] = {}
     for group, calls in planned:
         outcomes = list(islice(done, len(calls)))
         with listing_failure(group.id, failures):
@@ -54,6 +65,7 @@ def backtest(forecasts: Forecasts, context: ExecutionContext) -> Forecasts:
             scored |= method.scored(group.series, [one.forecasts for one in blocks], failures)
             row_scores |= _row_scores([one for one in group.series if one.id in scored], blocks)
             regimes |= _by_series(regimes_of(blocks), group.series)
+            sums |= _by_series(pd.concat([one.sums for one in blocks]), group.series)
     in_own_units = forecasts.data.config.recipe.seasonal
     with_scores = [
         _with_scores(results[id], one, _means([row_scores[id]]), in_own_units)
@@ -61,8 +73,27 @@ def backtest(forecasts: Forecasts, context: ExecutionContext) -> Forecasts:
     ]
     config = forecasts.data.config
     with_scores = [_with_regimes(one, regimes[one.series.id], config) for one in with_scores]
+    with_scores = [with_sums(one, sums[one.series.id], config) for one in with_scores]
     score = _means(list(row_scores.values())) if scored else None
     return Forecasts(forecasts.data, with_scores, failures, {}, score)
+
+
+def _groups(forecasts: Forecasts, context: ExecutionContext) -> Sequence[Group]:
+    """The steps across series see none of the values that will be scored."""
+    data = forecasts.data
+    all_series = [result.series for result in forecasts.results]
+    groups = [Group(series, data.method) for series in data.method.groups(all_series)]
+    if not data.steps_across:
+        return groups
+    plan = data.method.backtest_plan
+
+    def training(series: Series) -> Series:
+        rows = len(series.values)
+        return replace(series, values=series.values.iloc[: max(rows - plan.origins_of(rows), 1)])
+
+    early = [replace(group, series=list(map(training, group.series))) for group in groups]
+    pairs = zip(groups, after_steps(data.steps_across, early, context), strict=True)
+    return [replace(prepared, series=group.series) for group, prepared in pairs]
 
 
 def _run(
@@ -91,11 +122,11 @@ def _row_scores(group: Sequence[Series], blocks: Sequence[Block]) -> ById[pd.Dat
     }
 
 
-def _by_series(regimes: pd.DataFrame, group: Sequence[Series]) -> ById[pd.DataFrame]:
-    """Pooled series each have their own regimes, and those of a joint model share them."""
-    if "id" not in regimes:
-        return {series.id: regimes for series in group}
-    return {one.id: regimes[regimes["id"] == one.id].drop(columns="id") for one in group}
+def _by_series(table: pd.DataFrame, group: Sequence[Series]) -> ById[pd.DataFrame]:
+    """A table with no ids is that of them all, as a joint model's regimes are."""
+    if "id" not in table:
+        return {series.id: table for series in group}
+    return {one.id: table[table["id"] == one.id].drop(columns="id") for one in group}
 
 
 def _with_regimes(result: SeriesResult, regimes: pd.DataFrame, config: Config) -> SeriesResult:
@@ -104,6 +135,23 @@ def _with_regimes(result: SeriesResult, regimes: pd.DataFrame, config: Config) -
     summary = replace(result.summary, backtest=replace(result.summary.backtest, reference=score))
     table = regimes.assign(origin=iso_times(pd.Index(regimes["origin"])))
     tables = {**result.tables, "backtest_regimes.csv": columns_of(table)}
+    return replace(result, tables=tables, summary=summary)
+
+
+def with_sums(result: SeriesResult, sums: pd.DataFrame, config: Config) -> SeriesResult:
+    """With the forecasts of the first steps' sums and their scores, if there are any."""
+    if sums.empty:
+        return result
+    assert result.summary.backtest is not None
+    scores = sum_scores(sums, config.request)
+    times = {name: iso_times(pd.Index(sums[name])) for name in ("origin", "time")}
+    tables = {
+        **result.tables,
+        "cumulative_scores.csv": columns_of(scores),
+        "cumulative_backtest.csv": columns_of(sums.drop(columns=PLACE).assign(**times)),
+    }
+    verdict = result.summary.backtest.verdict + sums_verdict(scores)
+    summary = replace(result.summary, backtest=replace(result.summary.backtest, verdict=verdict))
     return replace(result, tables=tables, summary=summary)
 
 

@@ -10,6 +10,7 @@ from ..records.failures import Failures
 from ..records.snapshot import data_hash
 from ..records.spool import Spool, loaded
 from ..records.tables import stack
+from .across import after_steps
 from .groups import FinishedGroup, FittedGroup, Group
 from .ingest import Data
 
@@ -45,9 +46,7 @@ class Fits:
 
 
 def fit(data: Data, context: ExecutionContext) -> Fits:
-    groups = data.groups
-    for step in data.steps_across:
-        groups = step.before_fit(groups, context)
+    groups = after_steps(data.steps_across, data.groups, context)
     failures = dict(data.failures)
     if len(groups) > _FEW_GROUPS:
         return Fits(data, [], _in_batches(groups, context, failures), failures)

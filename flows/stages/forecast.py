@@ -71,7 +71,5 @@ def forecast(selections: Selections, *, check_on_last_values: bool = True) -> Fo
         for result in group.results
     ]
     results = with_comparisons(results, selections.comparisons)
-    for step in data.steps_across:
-        results = step.after_forecast(results)
     verdicts = {id: verdict for group in finished for id, verdict in group.verdicts.items()}
     return Forecasts(data, results, failures, verdicts)

@@ -111,6 +111,7 @@ class SelectedGroup:
         descriptions = first.descriptions(choice.sample)
         of_the_past = first.tables(group, choice.whole, descriptions, config.horizon)
         forecasts = first.forecast(group, config.request)
+        sums = first.sums(group, config.request) if config.cumulative else {}
         paths = first.sample_paths(group, config.request, config.paths) if config.paths else {}
 
         results = []
@@ -118,6 +119,7 @@ class SelectedGroup:
             stored = selected.models[series.id]
             forecast, warnings = forecasts[series.id]
             tables = common | of_the_past[series.id] | {"forecast.csv": forecast}
+            tables |= sums.get(series.id, {})
             if paths:
                 tables["paths.parquet"] = paths_table(forecast, paths[series.id])
             filtered = [f"filtered_{k}" for k in range(stored.model.regimes)]

@@ -9,7 +9,7 @@ from ..config.schema import Config
 from ..ingest import Panel
 from ..ingest.panel import long_table
 from ..methods import method_of
-from .across import AcrossSeries
+from .across import steps_of
 from .groups import Group
 from .held_covariates import with_held_covariates
 from .sample import sampled
@@ -27,7 +27,7 @@ class Data:
         self.method = method_of(config)
         self.method.check(panel)
         self.failures = dict(panel.failures)
-        self.steps_across: Sequence[AcrossSeries] = ()
+        self.steps_across = steps_of(config)
 
     def __repr__(self) -> str:
         return f"<Data {self.config.name}: {len(self.panel.series):,} series>"

@@ -1,13 +1,13 @@
 """`backtest`, and what it returns."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..forecast.request import Request
-from ..forecast.scores import verdict
+from ..forecast.scores import PLACE, sum_scores, sums_verdict, verdict
 from ..model.numbering import Numbering
 from ..model.spec import ChosenLags, Dynamics, Initial, Noise, Orders, VolatilityName
 from ..recipes.auto import Auto
@@ -33,12 +33,15 @@ class Backtest:
     """What `backtest` returns: the `scores` by step and model, and all the `forecasts`.
 
     `regimes` has each origin's filtered probabilities, as they were known then. Its regimes are
-    matched from fit to fit, and have the numbers of the first.
+    matched from fit to fit, and have the numbers of the first. With `cumulative`, the
+    `cumulative_scores` and `cumulative_forecasts` are hmmar's, of the sums of steps 1 to h.
     """
 
     scores: pd.DataFrame
     forecasts: pd.DataFrame
     regimes: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    cumulative_scores: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    cumulative_forecasts: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     def __repr__(self) -> str:
         return "\n".join(self.verdict)
@@ -46,7 +49,8 @@ class Backtest:
     @property
     def verdict(self) -> list[str]:
         """Who wins, in words; and what to bear in mind about the covariates and the refits."""
-        return verdict(self.scores) + caveats(self.forecasts)
+        of_sums = [] if self.cumulative_scores.empty else sums_verdict(self.cumulative_scores)
+        return verdict(self.scores) + of_sums + caveats(self.forecasts)
 
 
 def caveats(forecasts: pd.DataFrame) -> list[str]:
@@ -86,6 +90,7 @@ def backtest(
     parameter_uncertainty: bool = False,
     levels: Sequence[float] = (80, 95),
     quantiles: Sequence[float] = (),
+    cumulative: bool = False,
     regimes: int | Iterable[int] = REGIMES,
     breaks: int | Iterable[int] | None = None,
     orders: Orders = ORDERS,
@@ -136,17 +141,23 @@ def backtest(
         levels: The coverage of the intervals that are scored, in percent.
         quantiles: Further quantiles, such as 0.01 for a value at risk. The scores count the values
             beyond each, and test their rate (Kupiec) and their clustering (Christoffersen).
+        cumulative: Also forecast and score the sums of steps 1 to h.
 
     The rest are the options of `select`. Covariates take their actual future values. With
     `groups`, origins are counted on the times of all the sequences, whose scores are pooled. An
     origin at which no fit is sound keeps the last sound model, and `refit_failed` marks its rows.
     """
     recipe = (Auto if auto else Plain).of(for_records(locals()))
-    request = Request(horizon, levels, quantiles, seed=seed)
+    request = Request(horizon, levels, quantiles, seed=seed, cumulative=cumulative)
     plan = BacktestPlan(request, origins, window, refit_every, select_every, naive, recipe)
     sample = recipe.exclude.marked(as_sample(y, exog, 0, None, transition_exog, groups))
     recipe.exclude.warn_of_idle_spans(sample)
     warn_of_absent_periods(sample)
     blocks = plan.run_all(sample, worker_count(workers), progress)
     tables = plan.gather([block.forecasts for block in blocks])
-    return Backtest(*tables, regimes=regimes_of(blocks))
+    test = Backtest(*tables, regimes=regimes_of(blocks))
+    sums = pd.concat([block.sums for block in blocks], ignore_index=True)
+    if sums.empty:
+        return test
+    scores = sum_scores(sums, request)
+    return replace(test, cumulative_scores=scores, cumulative_forecasts=sums.drop(columns=PLACE))

@@ -76,6 +76,7 @@ class Ensemble:
         shortfall: Sequence[float] = (),
         exog: ArrayLike | None = None,
         seed: int = 0,
+        cumulative: bool = False,
     ) -> pd.DataFrame:
         """As `Fit.forecast`, in the series' own units. The regimes are those of `best`.
 
@@ -87,8 +88,9 @@ class Ensemble:
                 probability over one half.
             exog: The covariates' future, a row for each step.
             seed: For the numbers that come from sample paths.
+            cumulative: Each row is of the sum of steps 1 to h, which an order must cover.
         """
-        request = Request(horizon, levels, quantiles, shortfall, seed)
+        request = Request(horizon, levels, quantiles, shortfall, seed, cumulative=cumulative)
         return tables.forecast(self._mix, with_future(self._history, exog), request)
 
     def sample_paths(

@@ -218,6 +218,7 @@ class Fit(Fitted):
         transition_exog: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         regime: int | None = None,
+        cumulative: bool = False,
     ) -> pd.DataFrame:
         """A row a step: step, mean, std, median, lo_80, hi_80, ..., regime_0, ...
 
@@ -235,8 +236,9 @@ class Fit(Fitted):
             transition_exog: The future of the transitions' covariates.
             groups: A label for each of those future rows, if the fit has several groups.
             regime: A scenario: the next step is in this regime, and the chain goes on from there.
+            cumulative: Each row is of the sum of steps 1 to h, which an order must cover.
         """
-        request = Request(horizon, levels, quantiles, shortfall, seed, regime)
+        request = Request(horizon, levels, quantiles, shortfall, seed, regime, cumulative)
         return tables.forecast(
             self._mix(parameter_uncertainty),
             with_future(self._sample, exog, transition_exog, groups),

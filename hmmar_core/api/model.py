@@ -246,6 +246,7 @@ class Model:
         transition_exog: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         regime: int | None = None,
+        cumulative: bool = False,
     ) -> pd.DataFrame:
         """Forecast the steps after `y`, as `Fit.forecast` does.
 
@@ -258,8 +259,9 @@ class Model:
             exog: The covariates, a row for each value and then for each step to forecast.
             seed: For the numbers that come from sample paths.
             regime: A scenario: the next step is in this regime, and the chain goes on from there.
+            cumulative: Each row is of the sum of steps 1 to h, which an order must cover.
         """
-        request = Request(horizon, levels, quantiles, shortfall, seed, regime)
+        request = Request(horizon, levels, quantiles, shortfall, seed, regime, cumulative)
         sample = self._sample(y, exog, hold_back, transition_exog, groups)
         return tables.forecast(Mix.of(self._parameters, sample.hold_back), sample, request)
 

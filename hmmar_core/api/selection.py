@@ -92,6 +92,7 @@ class Selection:
         parameter_uncertainty: bool = False,
         transition_exog: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        cumulative: bool = False,
     ) -> pd.DataFrame:
         """As `best.forecast`; with `average`, of the cells mixed by BIC weight.
 
@@ -109,8 +110,9 @@ class Selection:
             parameter_uncertainty: Allow for the parameters being estimated.
             transition_exog: The future of the transitions' covariates.
             groups: A label for each of those future rows, if the fit has several groups.
+            cumulative: Each row is of the sum of steps 1 to h, which an order must cover.
         """
-        request = Request(horizon, levels, quantiles, shortfall, seed)
+        request = Request(horizon, levels, quantiles, shortfall, seed, cumulative=cumulative)
         sample = with_future(self._choice.whole, exog, transition_exog, groups)
         preparation = Preparation(hold_back=sample.hold_back, **self._choice.model.spec.needs)
         members = members_of(self._choice, preparation, average, parameter_uncertainty)

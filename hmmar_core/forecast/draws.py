@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..kernel.ranks import count_bins, gather_bins
+from .request import Request
 
 _BINS = 2048
 
@@ -14,6 +15,18 @@ _BINS = 2048
 def thinned(values: Floats, count: int) -> Floats:
     """About `count` of them. The stride is odd, so as not to fall in step with the lattice."""
     return values[:: len(values) // count | 1]
+
+
+def summarise_paths(paths: Floats, request: Request) -> Floats:
+    """The request's `columns`, a row a step, of `paths` that have a row a step too."""
+    ordered = np.sort(paths.cumsum(axis=0) if request.cumulative else paths)
+    count = ordered.shape[1]
+    # The n-th of the ordered values stands for the middle of the n-th equal share of the law.
+    places = np.clip(np.array(list(request.probabilities.values())) * count - 0.5, 0, count - 1)
+    below, above = ordered[:, places.astype(int)], ordered[:, np.ceil(places).astype(int)]
+    tails = [[Draws(row).shortfall(p) for row in ordered] for p in request.shortfall]
+    quantiles = below + places % 1 * (above - below)
+    return np.column_stack([ordered.mean(axis=1), ordered.std(axis=1), quantiles, *tails])
 
 
 class Draws:

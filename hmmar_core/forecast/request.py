@@ -21,10 +21,13 @@ class Request:
     shortfall: Sequence[float] = ()
     seed: int = 0
     regime: int | None = None  # a scenario: the next step is known to be in this regime
+    cumulative: bool = False  # each row is of the sum of the steps up to it
 
     def __post_init__(self) -> None:
         whole_number("horizon", self.horizon, 1, MAX_HORIZON)
         whole_number("seed", self.seed, 0, MAX_SEED)
+        if not isinstance(self.cumulative, bool | np.bool_):
+            raise InputError(f"cumulative must be True or False, not {self.cumulative!r}.")
         for name, low, high in (("levels", 1, 100), ("quantiles", 0, 1), ("shortfall", 0, 1)):
             given = getattr(self, name)
             values = np.atleast_1d(given).tolist()
@@ -40,6 +43,16 @@ class Request:
             columns[f"lo_{level:g}"] = (100 - level) / 200
             columns[f"hi_{level:g}"] = (100 + level) / 200
         return columns | {quantile_column(quantile): quantile for quantile in self.quantiles}
+
+    @property
+    def shortfalls(self) -> dict[str, float]:
+        """The columns of expected shortfall."""
+        return {f"es_{probability:.12g}": probability for probability in self.shortfall}
+
+    @property
+    def columns(self) -> list[str]:
+        """All those that describe a step's law, in their order."""
+        return ["mean", "std", *self.probabilities, *self.shortfalls]
 
 
 def check_scenario(regime: int, chances: Floats) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from ..arrays import Floats
-from ..words import counted
+from ..words import counted, listing
 from .exceedances import exceedance_columns, exceedance_verdict
 from .request import Request
 
@@ -57,6 +57,28 @@ def score_table(forecasts: pd.DataFrame, request: Request) -> pd.DataFrame:
                 row |= exceedance_columns(made, probability, step)
             rows.append(row)
     return pd.DataFrame(rows)
+
+
+def sum_scores(sums: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """A row a step, for hmmar's forecasts of the sums of steps 1 to h, which have no density."""
+    scores = score_table(sums.assign(model=MODEL, log_score=np.nan, scale=np.nan), request)
+    return scores.filter(regex="^(?!model$|mase$|log_score$|dm_|p_crps$|p_log_score$)")
+
+
+def sums_verdict(scores: pd.DataFrame) -> list[str]:
+    """How the forecasts of the longest sum did, by their rows of `sum_scores`."""
+    longest = scores[scores["step"] == scores["step"].max()]
+    count = longest["n"].sum()
+    findings = [
+        f"the {name.removeprefix('coverage_')}% interval held {column @ longest['n'] / count:.0%}"
+        for name, column in longest.filter(like="coverage_").items()
+    ]
+    for name, column in longest.filter(like="exceedances_").items():
+        quantile, beyond = name.removeprefix("exceedances_"), column.sum() / count
+        covered = beyond if float(quantile) <= 0.5 else 1 - beyond
+        findings.append(f"the {quantile} quantile covered {covered:.0%}")
+    sums = f"{counted(int(count), 'sum')} over {counted(int(longest['step'].max()), 'step')}"
+    return [f"Of {sums}, {listing(findings)}."] if findings else []
 
 
 def diebold_mariano(excess: Floats, step: int) -> tuple[float, float]:

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from .request import Request, generator
 _FIRST_PATHS, _MOST_PATHS, _MOST_VALUES = 40_000, 4_000_000, 400_000_000
 _DEARER = 8  # about how many times as long a path takes where the kernel cannot walk it
 _FIRST_SPREAD, _MOST_SPREAD_VALUES = 3_500, 10_000_000
+_FIRST_SUMS = 16_000  # paths with uncertain parameters: a sum takes whole ones, and no spread
 _ERROR_ALLOWED, _ERROR_AIMED_AT = 0.022, 0.02
 _RUN = 26  # paths: twice a Fibonacci number, which suits the lattice
 _BOUNDS = np.array([0.025, 0.975])
@@ -23,10 +26,27 @@ _BOUNDS = np.array([0.025, 0.975])
 
 def summarise(predictive: Predictive, request: Request, mix: Mix) -> Floats:
     """A row a step: the mean, the deviation, the quantiles and the shortfalls."""
+    of_steps = _refined_rows(predictive, replace(request, cumulative=False), mix)
+    if not request.cumulative or request.horizon == 1:
+        return of_steps
+    of_sums = _refined_rows(predictive, request, mix)
+    # These follow from the steps' own numbers, and must agree with them.
+    of_sums[0] = of_steps[0]
+    of_sums[:, 0] = of_steps[:, 0].cumsum()
+    if predictive.never_negative or predictive.whole:  # such a sum cannot fall
+        of_sums[:, 2:] = np.maximum.accumulate(of_sums[:, 2:])
+    return of_sums
+
+
+def _refined_rows(predictive: Predictive, request: Request, mix: Mix) -> Floats:
+    """From more paths, if the first ones leave the bounds rough."""
     if predictive.certain:
         most = min(_MOST_PATHS, _MOST_VALUES // (request.horizon + mix.model.order))
         most //= 1 if predictive.quick else _DEARER
         count = _FIRST_PATHS
+    elif request.cumulative:
+        most = min(_MOST_PATHS, _MOST_VALUES // request.horizon) // _DEARER**2
+        count = _FIRST_SUMS
     else:
         most = min(_MOST_PATHS // STRATA, _MOST_SPREAD_VALUES // request.horizon)
         count = min(_FIRST_SPREAD, most)
@@ -46,12 +66,14 @@ def _rows(
     predictive: Predictive, request: Request, count: int, steps: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """The first steps' numbers, and the Monte Carlo error of their 95% bounds, in deviations."""
-    closed = predictive.closed
+    closed = None if request.cumulative else predictive.closed
     laws = [closed.exact_law(step) if closed else None for step in range(steps)]
     linear, meanless = closed is not None and not closed.transform.logs, predictive.meanless
     paths: Iterator[Floats] = iter(())
     if not linear or None in laws:
-        if predictive.certain:
+        if request.cumulative:
+            paths = accumulate(step.values for step in predictive.paths(count, rng))
+        elif predictive.certain:
             paths = (step.values for step in predictive.paths(count, rng))
         else:
             paths = predictive.spread_paths(count, rng)

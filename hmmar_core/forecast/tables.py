@@ -76,13 +76,12 @@ def forecast_columns(mix: Mix, history: Sample, request: Request, warn: Warn) ->
     """Of one sequence that has its open days, without its times."""
     predictive = _at_the_end(mix, history, request, warn)
     regimes = predictive.branches[0].regimes
-    shortfalls = {f"es_{probability:.12g}": probability for probability in request.shortfall}
-    names = ["mean", "std", *request.probabilities, *shortfalls, *regime_names(regimes.shape[1])]
+    names = [*request.columns, *regime_names(regimes.shape[1])]
     rows = finite_steps(np.hstack([summarise(predictive, request, mix), regimes]))
     columns = {"step": np.arange(1, request.horizon + 1)} | dict(zip(names, rows.T, strict=True))
     if predictive.meanless:
         warn(_MEANLESS)
-        blank = ["std", *(name for name, probability in shortfalls.items() if probability > 0.5)]
+        blank = ["std", *(name for name, chance in request.shortfalls.items() if chance > 0.5)]
         columns |= {"mean": columns["median"]} | dict.fromkeys(blank, np.full(len(rows), np.nan))
     return columns
 

@@ -27,6 +27,7 @@ from . import baselines
 from .known_regimes import FilteredFit, Stretch
 from .recipe import Outcome, Recipe
 from .rolling_origins import (
+    DrawnFuture,
     Original,
     Refit,
     RollingOrigins,
@@ -54,6 +55,18 @@ class Forecaster(NamedTuple):
 
     def predictive(self, origin: int, horizon: int) -> Predictive:
         return self.filtering.predictive(origin - self.start, horizon)
+
+
+class OriginalCase(NamedTuple):
+    """A forecast of one sequence in the user's units, and the values that it is of."""
+
+    id: Hashable
+    place: int  # the origin, on one clock for all the sequences
+    origin: int  # as a row of this sequence
+    index: pd.Index
+    rows_seen: int  # of that index
+    actual: Floats
+    predictive: Predictive
 
 
 @dataclass(frozen=True)
@@ -106,18 +119,40 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
     def original_forecasts(
         self, refit: Refit[Sample, Outcome], history: Sample, original: Original[Sample]
     ) -> Iterator[Row]:
+        for case in self._original_cases(refit, history, original):
+            label = {} if case.id is None else {"id": case.id}
+            quantiles = self._quantiles_by_step(case.predictive, case.origin)
+            for step in np.flatnonzero(~np.isnan(case.actual)).tolist():
+                target = target_columns(case.index, case.rows_seen, step)
+                yield label | target | {"actual": case.actual[step]} | quantiles[step]
+
+    def original_paths(
+        self, refit: Refit[Sample, Outcome], history: Sample, original: Original[Sample]
+    ) -> Iterator[DrawnFuture]:
+        for case in self._original_cases(refit, history, original):
+            steps = case.predictive.paths(_PATHS, self.generator(case.origin))
+            paths = np.array([step.values for step in steps])
+            whole = case.predictive.whole
+            yield DrawnFuture(
+                case.id, case.place, case.index, case.rows_seen, case.actual, paths, whole
+            )
+
+    def _original_cases(
+        self, refit: Refit[Sample, Outcome], history: Sample, original: Original[Sample]
+    ) -> Iterator[OriginalCase]:
         timeline = Timeline(self.recipe.exclude.marked(history))
         marked = self.recipe.exclude.marked(original.data)
-        mix = _with_transform(refit.fitted.mix, original.transform)
+        mix = refit.fitted.mix
+        if original.transform != Transform():
+            mix = _with_transform(mix, original.transform)
         lost = int(original.transform.differences)  # so an origin sees a row more of the original
         for id in refit.baseline_window.past.parts:
-            origins = [row + lost for row in _places(timeline, id, refit.origins)]
-            if not origins:
+            places = {row + lost: at for row, at in _places(timeline, id, refit.origins).items()}
+            if not places:
                 continue
             start, onward = self._onward(marked, timeline, id, refit.window)
-            forecaster = self._forecaster(mix, onward, start, max(origins))
-            label = {} if id is None else {"id": id}
-            for origin in origins:
+            forecaster = self._forecaster(mix, onward, start, max(places))
+            for origin, place in places.items():
                 at = origin - start
                 actual = self._targets(onward, at)
                 if np.isnan(actual).all():
@@ -126,10 +161,7 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
                     predictive = forecaster.predictive(origin, len(actual))
                 except InputError:  # as in `_rows`
                     continue
-                quantiles = self._quantiles_by_step(predictive, origin)
-                for step in np.flatnonzero(~np.isnan(actual)).tolist():
-                    target = target_columns(onward.index, at, step)
-                    yield label | target | {"actual": actual[step]} | quantiles[step]
+                yield OriginalCase(id, place, origin, onward.index, at, actual, predictive)
 
     def filtered(self, refit: Refit[Sample, Outcome], history: Sample) -> FilteredFit:
         """Of a mix, they are its first member's."""

@@ -1,7 +1,7 @@
 """What every backtest has in common, whether it is of one series or of a vector model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, Self, TypeVar
@@ -13,7 +13,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..forecast.draws import Draws
 from ..forecast.request import Request
-from ..forecast.scores import MODEL
+from ..forecast.scores import MODEL, PLACE
 from ..limits import MAX_ROWS, one_of, whole_number
 from ..parts.distribution.base import Law
 from ..progress import Advance, progress_bar, unseen
@@ -63,12 +63,25 @@ class Refit(Generic[Data, Fitted]):
         return self.window.origin != self.origins.start
 
 
+class DrawnFuture(NamedTuple):
+    """A sequence's sample paths from one origin, and what then happened, in the user's units."""
+
+    id: Hashable
+    place: int  # the origin, on one clock for all the sequences
+    index: pd.Index
+    rows_seen: int  # of that index
+    actual: Floats
+    paths: Floats  # a row a step
+    whole: bool = False
+
+
 class Block(NamedTuple):
     """What was forecast and known at a block's origins."""
 
     forecasts: pd.DataFrame  # of the data that are backtested, by every model
     in_original_units: pd.DataFrame  # hmmar's quantiles, if they were asked for
     fits: list[FilteredFit]
+    sums: pd.DataFrame  # hmmar's forecasts of the first steps' sums, if the request is cumulative
 
 
 def regimes_of(blocks: Sequence[Block]) -> pd.DataFrame:
@@ -130,6 +143,12 @@ class RollingOrigins(ABC, Generic[Data, Fitted]):
         """From its origins, its model's quantiles of the `original` values."""
 
     @abstractmethod
+    def original_paths(
+        self, refit: Refit[Data, Fitted], data: Data, original: Original[Data], /
+    ) -> Iterator[DrawnFuture]:
+        """From its origins, its model's sample paths of the `original` values."""
+
+    @abstractmethod
     def filtered(self, refit: Refit[Data, Fitted], data: Data, /) -> FilteredFit:
         """Its model's filtered probabilities, up to its last origin."""
 
@@ -145,6 +164,7 @@ class RollingOrigins(ABC, Generic[Data, Fitted]):
         """The forecasts from one block's origins. The same fits forecast the `original` values."""
         rows: list[Row] = []
         original_rows: list[Row] = []
+        sums: list[Row] = []
         fits = []
         for refit in self._refits(data, block, workers):
             forecasts = self._marked_forecasts(refit, data)
@@ -155,9 +175,29 @@ class RollingOrigins(ABC, Generic[Data, Fitted]):
             elif original:
                 with np.errstate(over="ignore", invalid="ignore"):  # the quantiles will show it
                     original_rows += self.original_forecasts(refit, data, original)
+            if self.request.cumulative:
+                with np.errstate(over="ignore", invalid="ignore"):
+                    drawn = self.original_paths(
+                        refit, data, original or Original(data, Transform())
+                    )
+                    sums += (row for future in drawn for row in self.scored_sums(future))
             advance(len(refit.origins))
         columns = ["id", "origin", "time", "step", "actual", *self.request.probabilities]
-        return Block(pd.DataFrame(rows), pd.DataFrame(original_rows).filter(columns), fits)
+        in_original_units = pd.DataFrame(original_rows).filter(columns)
+        return Block(pd.DataFrame(rows), in_original_units, fits, pd.DataFrame(sums))
+
+    def scored_sums(self, future: DrawnFuture) -> Iterator[Row]:
+        """A row for each sum of the first steps that has no gap in it."""
+        label = {} if future.id is None else {"id": future.id}
+        actual, sums = future.actual.cumsum(), future.paths.cumsum(axis=0)
+        for step in np.flatnonzero(~np.isnan(actual)).tolist():
+            draws = Draws(sums[step], future.whole)
+            yield {
+                **label,
+                **target_columns(future.index, future.rows_seen, step),
+                **self.scored(draws, draws.moments[0], actual[step]),
+                PLACE: future.place,
+            }
 
     def _marked_forecasts(self, refit: Refit[Data, Fitted], data: Data) -> list[Row]:
         return [row | {REFIT_FAILED: refit.failed} for row in self.forecasts(refit, data)]
@@ -200,8 +240,12 @@ class RollingOrigins(ABC, Generic[Data, Fitted]):
         with progress_bar(progress, "Backtesting", sum(map(len, blocks)), "origin") as advance:
             return list(in_threads(lambda b: self.run(data, b, share, advance), blocks, workers))
 
+    def origins_of(self, rows: int) -> int:
+        """How many origins a series of so many rows gets."""
+        return self.origins or max(min(rows // 4, _MOST_DEFAULT_ORIGINS), 1)
+
     def cut_into_blocks(self, data: Data, rows: int) -> list[range]:
-        count = self.origins or max(min(rows // 4, _MOST_DEFAULT_ORIGINS), 1)
+        count = self.origins_of(rows)
         if count >= rows:
             raise InputError(
                 f"The first of {counted(count, 'origin')} leaves too little to fit: the series has "

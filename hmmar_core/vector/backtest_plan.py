@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from ..parts.mean.design import estimable
 from ..recipes.baselines import default_orders, naive_scale
 from ..recipes.known_regimes import FilteredFit, Stretch
 from ..recipes.rolling_origins import (
+    DrawnFuture,
     Original,
     Refit,
     RollingOrigins,
@@ -35,6 +36,19 @@ from .table import Table
 
 BASELINES = {"var": "the VAR baseline", "naive": "the naive forecast"}
 _COURSES = 128
+_PATHS = 4000  # at each origin, for sums
+
+
+class OriginalCase(NamedTuple):
+    """The law of the levels at an origin, and the values in the user's units that follow it."""
+
+    origin: int
+    index: pd.Index
+    rows_seen: int  # of that index
+    actual: Floats  # (steps, series)
+    exog: Floats
+    courses: Courses
+    rng: np.random.Generator
 
 
 @dataclass(frozen=True)
@@ -66,6 +80,30 @@ class VectorBacktestPlan(RollingOrigins[Table, VectorChoice]):
     def original_forecasts(
         self, refit: Refit[Table, VectorChoice], table: Table, original: Original[Table]
     ) -> Iterator[Row]:
+        undo = original.transform.of_level
+        for case in self._original_cases(refit, table, original):
+            for step, courses in enumerate(case.courses.onward(case.exog, _COURSES, case.rng)):
+                for column in np.flatnonzero(~np.isnan(case.actual[step])).tolist():
+                    yield {
+                        "id": table.names[column],
+                        **target_columns(case.index, case.rows_seen, step),
+                        "actual": case.actual[step, column],
+                        **self.quantiles(Mixture(*courses.marginal(column)), undo),
+                    }
+
+    def original_paths(
+        self, refit: Refit[Table, VectorChoice], table: Table, original: Original[Table]
+    ) -> Iterator[DrawnFuture]:
+        for case in self._original_cases(refit, table, original):
+            levels, _ = case.courses.paths(case.exog, _PATHS, case.rng)
+            paths = original.transform.of_level(levels)
+            for column, name in enumerate(table.names):
+                actual, drawn = case.actual[:, column], paths[..., column]
+                yield DrawnFuture(name, case.origin, case.index, case.rows_seen, actual, drawn)
+
+    def _original_cases(
+        self, refit: Refit[Table, VectorChoice], table: Table, original: Original[Table]
+    ) -> Iterator[OriginalCase]:
         model, transform = refit.fitted.model, original.transform
         start = self.window_start(refit.baseline_window.origin)
         modelled = _with_covariates_of(model, table.window(start, len(table.values)))
@@ -85,14 +123,7 @@ class VectorBacktestPlan(RollingOrigins[Table, VectorChoice]):
                 first = Courses.at(of_levels, levels.window(0, at), known, _COURSES, rng)
             except InputError:  # as in `_rows`
                 continue
-            for step, courses in enumerate(first.onward(exog[: len(actual)], _COURSES, rng)):
-                for column in np.flatnonzero(~np.isnan(actual[step])).tolist():
-                    yield {
-                        "id": table.names[column],
-                        **target_columns(onward.index, at, step),
-                        "actual": actual[step, column],
-                        **self.quantiles(Mixture(*courses.marginal(column)), transform.of_level),
-                    }
+            yield OriginalCase(origin, onward.index, at, actual, exog[: len(actual)], first, rng)
 
     def filtered(self, refit: Refit[Table, VectorChoice], table: Table) -> FilteredFit:
         model, origins = refit.fitted.model, refit.origins

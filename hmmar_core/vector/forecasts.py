@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ..arrays import Floats
+from ..forecast.draws import summarise_paths
 from ..forecast.request import Request, generator
 from ..forecast.tables import finite_steps, path_table
 from ..limits import MAX_PATH_VALUES, whole_number
@@ -21,6 +22,7 @@ from .predictive import Courses, in_levels
 from .table import Table
 
 _COURSES = 1024
+_PATHS, _MOST_VALUES = 40_000, 20_000_000  # for sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +56,9 @@ class Forecaster:
             if not np.isfinite(rows[-1]).all():
                 break
         found = finite_steps(np.reshape(rows, (len(rows), -1))).reshape(len(rows), len(names), -1)
-        shortfalls = [f"es_{probability:.12g}" for probability in request.shortfall]
-        columns = ["mean", "std", *request.probabilities, *shortfalls]
-        columns += regime_names(self.model.regimes)
+        if request.cumulative:
+            self._accumulate(found, origin, exog, request)
+        columns = [*request.columns, *regime_names(self.model.regimes)]
         labels, steps = table.clock.future_labels(len(rows)), {"step": np.arange(len(rows)) + 1}
         return with_ids(
             {
@@ -83,6 +85,15 @@ class Forecaster:
                 for i, name in enumerate(names)
             }
         )
+
+    def _accumulate(self, rows: Floats, origin: Courses, exog: Floats, request: Request) -> None:
+        """Turn the steps' `rows`, (steps, series, columns), into those of their running sums."""
+        count = min(_PATHS, max(_MOST_VALUES // rows[..., 0].size, _COURSES))
+        paths = self._in_own_units(origin.paths(exog, count, generator(request.seed))[0])
+        for column in range(len(self.model.names)):
+            of_sums = finite_steps(summarise_paths(paths[..., column], request))
+            of_sums[:, 0] = rows[:, column, 0].cumsum()
+            rows[1:, column, : len(request.columns)] = of_sums[1:]
 
     def _origin(
         self, table: Table, request: Request, rng: np.random.Generator

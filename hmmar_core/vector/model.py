@@ -65,6 +65,7 @@ class Model(Parameters):
         exog: ArrayLike | None = None,
         seed: int = 0,
         regime: int | None = None,
+        cumulative: bool = False,
     ) -> pd.DataFrame:
         """As `Fit.forecast`, from the end of `table`.
 
@@ -72,8 +73,9 @@ class Model(Parameters):
             table: A column for each series, and a row for each step, oldest first.
             exog: Covariates, a row for each step and then for each step to forecast.
             horizon, levels, quantiles, shortfall, seed, regime: As for `Fit.forecast`.
+            cumulative: Each row is of the sum of steps 1 to h, which an order must cover.
         """
-        request = Request(horizon, levels, quantiles, shortfall, seed, regime)
+        request = Request(horizon, levels, quantiles, shortfall, seed, regime, cumulative)
         return Forecaster(self, self.order).forecast(self._table(table, exog), request)
 
     @np.errstate(over="ignore", invalid="ignore")

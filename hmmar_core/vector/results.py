@@ -204,6 +204,7 @@ class Fit(Fitted):
         exog: ArrayLike | None = None,
         seed: int = 0,
         regime: int | None = None,
+        cumulative: bool = False,
     ) -> pd.DataFrame:
         """A row for each series and step: id, step, mean, std, median, lo_80, ..., regime_0, ...
 
@@ -216,8 +217,9 @@ class Fit(Fitted):
             exog: The covariates' future, a row for each step.
             seed: For the steps at which the courses of regimes are too many to list.
             regime: A scenario: the next step is in this regime, and the chain goes on from there.
+            cumulative: Each row is of the sum of steps 1 to h, which an order must cover.
         """
-        request = Request(horizon, levels, quantiles, shortfall, seed, regime)
+        request = Request(horizon, levels, quantiles, shortfall, seed, regime, cumulative)
         forecaster = Forecaster(self.model, self.hold_back)
         return forecaster.forecast(self._table.with_future(exog), request)
 
