@@ -51,9 +51,11 @@ from .search.rounds import Job as CellToFit
 from .search.rounds import Rounds, complete, together
 from .season.holidays import Holidays
 from .season.patterns import Pattern, patterns, special_days
-from .series import calendar
+from .series import calendar, categories
 from .series.arrow import as_pandas
+from .series.bounds import Bounds
 from .series.calendar import natural_seasons
+from .series.categories import AUTO_TAKES_WORDS, Labels
 from .series.exclusion import Exclusion, Spans, doubts_of_unseen_values
 from .series.intake import as_sample
 from .series.labels import read_times

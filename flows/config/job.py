@@ -1,6 +1,7 @@
 """One piece of work: its settings, its data, and where it keeps its records."""
 
 import os
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
@@ -61,5 +62,13 @@ class Job:
         self._out = self._out or folder_at(self.config.out or Path("output", self.config.name))
         return self._out
 
-    def read(self) -> Panel:
-        return read(self._data, ReadOptions(**self.config.data.model_dump(exclude={"source"})))
+    @property
+    def takes_words(self) -> bool:
+        return self.config.auto
+
+    def read(self, categorical: Collection[str] | None = None) -> Panel:
+        """A stored model names its `categorical` covariates, as the reader takes them."""
+        options = ReadOptions(**self.config.data.model_dump(exclude={"source"}))
+        if categorical is None and self.takes_words:
+            categorical = ()
+        return read(self._data, options, categorical=categorical)

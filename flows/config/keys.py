@@ -31,6 +31,7 @@ from .values import (
     Orders,
     Range,
     as_bound,
+    as_bounds,
     as_folder,
     as_holidays,
     as_lags,
@@ -100,6 +101,14 @@ class Keys(Section):
             "CODE|FILE",
             example="US",
             more="See [holidays](auto.md#holidays).",
+        )
+    )
+    bounds: Annotated[tuple[float | None, float | None] | None, BeforeValidator(as_bounds)] = (
+        _model(
+            None,
+            "The least and the most that the series can be; either may be blank. It needs auto.",
+            "LOW,HIGH",
+            example=[0, 100],
         )
     )
 

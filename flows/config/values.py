@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +12,7 @@ from pydantic import BeforeValidator, Field
 
 from hmmar_core import Model
 from hmmar_core.engine import (
+    Bounds,
     Exclusion,
     Holidays,
     Lags,
@@ -138,6 +140,20 @@ def as_bound(given: object) -> object:
 
 def as_last_bound(given: object) -> object:
     return None if given is None else as_bound(bound_text(given, is_last=True))
+
+
+def as_bounds(given: object) -> object:
+    """Reads "0,100" and "0..100", of which either end may be blank; and a pair."""
+    ends = re.split(r",|\.\.", given.strip("()[] ")) if isinstance(given, str) else given
+    if isinstance(ends, list | tuple):
+        with suppress(ValueError):  # `Bounds` says what is wrong
+            given = [_as_end(end) if isinstance(end, str) else end for end in ends]
+    bounds = Bounds.of(given)
+    return (bounds.lower, bounds.upper) if bounds else None
+
+
+def _as_end(text: str) -> float | None:
+    return None if text.strip().lower() in ("", "none", "null") else float(text)
 
 
 def as_spans(given: object) -> object:

@@ -1,16 +1,17 @@
 """Split the parsed columns into series, each treated as if it had come alone."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from hmmar_core import InputError
-from hmmar_core.engine import calendar
+from hmmar_core.engine import AUTO_TAKES_WORDS, Labels, calendar
 
+from .cells.labels import holds_words
 from .cells.table import Column, Parsed, Table
 from .layout.keys import Groups, settling_key
 from .layout.roles import Roles
@@ -42,6 +43,8 @@ class Source:
     spans: np.ndarray | None = None
     clock: pd.DatetimeIndex | None = None
     marks_ends: bool = False
+    # The labels of the covariates whose `numbers` are codes.
+    categories: Mapping[Column, Labels] = field(default_factory=dict, kw_only=True)
 
     def members(self) -> Iterator[Member]:
         faults = {column: self.faults([column, *self.roles.exog]) for column in self.roles.values}
@@ -78,6 +81,9 @@ class Source:
         values = pd.Series(rows.numbers[:end, 0], times[:end], name=name, copy=False)
         names = [covariate.name for covariate in self.roles.exog]
         exog = pd.DataFrame(rows.numbers[:, 1:], times, names) if names else None
+        for covariate, labels in self.categories.items():
+            assert exog is not None
+            exog[covariate.name] = exog[covariate.name].map(labels).astype(object)
         kinds = self.roles.regressors, self.roles.drivers
         regressors, drivers = (tuple(column.name for column in kind) for kind in kinds)
         only = tuple(name for name in drivers if name not in regressors)
@@ -225,10 +231,15 @@ class Source:
         return " ".join(column.cell(row) for column in self.roles.time).strip()
 
     def _bad_number(self, column: Column, row: int) -> InputError:
+        advice = f" {AUTO_TAKES_WORDS}" if column in self._regressors_of_words else ""
         return InputError(
             f"{quoted(column.cell(row))} in {quoted(column.name)} on {self.table.place(row)} is "
-            "not a finite number. Correct it, list it in --missing, or check --decimal."
+            f"not a finite number. Correct it, list it in --missing, or check --decimal.{advice}"
         )
+
+    @cached_property
+    def _regressors_of_words(self) -> list[Column]:
+        return [c for c in self.roles.regressors if holds_words(c, self.options.missing)]
 
 
 def warn_of_sentinels(values: np.ndarray, remarks: Remarks) -> None:

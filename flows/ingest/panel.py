@@ -1,15 +1,16 @@
 """What the reader returns."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from hmmar_core.engine import Sample, as_sample
+from hmmar_core import InputError
+from hmmar_core.engine import AUTO_TAKES_WORDS, Sample, as_sample, categories
 
 from .options import ReadOptions
 
@@ -22,10 +23,35 @@ class Series:
 
     id: str | None  # None when the source is one series
     values: pd.Series  # float64: finite, or NaN in a gap
-    exog: pd.DataFrame | None  # the rows of `values`, then the covariates' future
+    exog: pd.DataFrame | None  # the rows of `values`, then the covariates' future. Labels are text
     frequency: str | None
     drivers: tuple[str, ...] = ()  # the columns of `exog` that drive the transitions
     only_drivers: tuple[str, ...] = ()  # those of them that the regressions leave out
+
+    @cached_property
+    def categorical(self) -> list[str]:
+        """The covariates of words or categories."""
+        kinds = {} if self.exog is None else self.exog.dtypes
+        return [name for name, kind in kinds.items() if kind.kind == "O"]
+
+    @property
+    def coded_exog(self) -> pd.DataFrame:
+        """With the labels' codes in their place."""
+        assert self.exog is not None
+        if not self.categorical:
+            return self.exog
+        codes = {name: categories.encoded(self.exog[name])[0] for name in self.categorical}
+        return self.exog.assign(**codes)
+
+    def with_amounts(self, names: Container[str]) -> Self:
+        """For a model that takes these covariates, and only as numbers."""
+        if not self.categorical:
+            return self
+        assert self.exog is not None
+        for name in (name for name in self.categorical if name in names):
+            if any(map(categories.is_word, self.exog[name].dropna().unique())):
+                raise InputError(f"The covariate {name!r} holds words. {AUTO_TAKES_WORDS}")
+        return replace(self, exog=self.coded_exog)
 
     @cached_property
     def history(self) -> Sample:
@@ -44,7 +70,9 @@ class Series:
         if self.exog is None or not names:
             return replace(as_sample(self.values, None, 0, None), frequency=self.frequency)
         columns: Any = {name: self.exog[name].to_numpy() for name in names}
-        sample = as_sample(self.values, columns, 0, None)
+        sample = as_sample(
+            self.values, columns, 0, None, categories={name: {} for name in self.categorical}
+        )
         return replace(sample, times=self.exog.index, frequency=self.frequency)
 
 
@@ -109,6 +137,8 @@ def _columns(series: Series) -> pd.DataFrame:
 
 def _frame(series: Series) -> pd.DataFrame:
     frame = _columns(series)
+    for name in series.categorical:
+        frame[name] = frame[name].map(as_text, na_action="ignore")
     frame.insert(0, "time", iso_times(frame.index), allow_duplicates=True)
     if series.id is not None:
         frame.insert(0, "id", as_text(series.id), allow_duplicates=True)

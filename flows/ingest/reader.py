@@ -1,5 +1,6 @@
 """The chain of steps from a source to its series."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path, PurePath
 
@@ -11,8 +12,9 @@ from hmmar_core import InputError
 from ..masking import mask
 from ..remote.addresses import expanded, is_url, unexpanded
 from .assembly import Source
+from .cells.labels import holds_words, parse_labels
 from .cells.numbers import ones_where_filled, parse_numbers
-from .cells.table import Table, stack
+from .cells.table import Column, Table, stack
 from .formats.archives import unpack
 from .formats.detection import read_table
 from .formats.encoding import warn_of_guessed_letters
@@ -26,16 +28,22 @@ from .layout.wide import unfolded
 from .ledgers.totals import Ledger
 from .options import NONE, ReadOptions
 from .panel import Panel, Series
-from .remarks import Remarks, quoted
+from .remarks import Remarks, listed, quoted
 from .times.dates import Times
 from .times.day_parts import numbered_times
 from .times.parsing import parse_times
 
 
 def read(
-    source: str | Path | pd.DataFrame | pd.Series, options: ReadOptions | None = None
+    source: str | Path | pd.DataFrame | pd.Series,
+    options: ReadOptions | None = None,
+    *,
+    categorical: Collection[str] | None = None,
 ) -> Panel:
     """Read a path, a glob, "-" for standard input, a URL, a database, or a pandas object.
+
+    Covariates of words and categories are read if `categorical` is given. It names any that are
+    known to be such, whatever they look like.
 
     Raises InputError when the source cannot be read, or could be read in more than one way.
     """
@@ -43,7 +51,7 @@ def read(
     url = source if isinstance(source, str) and is_url(source) else None
     try:
         table, stem = _load(expanded(url) if url else source, options, remarks)
-        panel = _panel(_parse(table, stem, options, remarks), options, remarks)
+        panel = _panel(_parse(table, stem, options, remarks, categorical), options, remarks)
     except InputError as error:
         error.args = (unexpanded(str(error), url, options.query),)
         raise
@@ -81,7 +89,13 @@ def _load(source: object, options: ReadOptions, remarks: Remarks) -> tuple[Table
     return stack(parts), PurePath(parts[0][0]).stem
 
 
-def _parse(table: Table, stem: str, options: ReadOptions, remarks: Remarks) -> Source:
+def _parse(
+    table: Table,
+    stem: str,
+    options: ReadOptions,
+    remarks: Remarks,
+    categorical: Collection[str] | None,
+) -> Source:
     if not len(table) or not table.columns:
         raise InputError("There are no rows of data.")
     table = unfolded(table, options, remarks)
@@ -93,11 +107,18 @@ def _parse(table: Table, stem: str, options: ReadOptions, remarks: Remarks) -> S
         _note_changing_offsets(times, remarks)
     # What is only counted need not be a number.
     counted = roles.values if options.aggregate == "count" else []
-    columns = [column for column in roles.values + roles.exog if column not in counted]
+    labelled = [] if categorical is None else _of_labels(roles.regressors, categorical, options)
+    columns = [column for column in roles.values + roles.exog if column not in counted + labelled]
     separator = remarks.filled_in(options).separator
     parsed = parse_numbers(columns, options.decimal, options.missing, separator, remarks)
     numbers = dict(zip(columns, parsed, strict=True))
     numbers |= {column: ones_where_filled(column, options.missing) for column in counted}
+    categories = {}
+    for column in labelled:
+        numbers[column], categories[column] = parse_labels(column, options.missing)
+    if labelled:
+        about = listed([column.name for column in labelled])
+        remarks.notes.add("read {about} as categories", about=about)
     found = groups(table, roles.key, remarks)
     if roles.values and not counted:
         # Rows with no time would be refused, and other subtotals would be added up.
@@ -109,7 +130,15 @@ def _parse(table: Table, stem: str, options: ReadOptions, remarks: Remarks) -> S
             warn_of_sums(
                 found, roles.unused if options.aggregate else [], times[0], values, remarks
             )
-    return Source(table, roles, found, numbers, options, remarks, *times)
+    return Source(table, roles, found, numbers, options, remarks, *times, categories=categories)
+
+
+def _of_labels(columns: list[Column], known: Collection[str], options: ReadOptions) -> list[Column]:
+    return [
+        column
+        for column in columns
+        if column.name in known or column.is_categorical or holds_words(column, options.missing)
+    ]
 
 
 def _note_changing_offsets(times: Times, remarks: Remarks) -> None:

@@ -31,7 +31,7 @@ def apply_model(
     as_trained = names or job.config.data.aggregate == "count"
     if as_trained and not job.config.data.value and file != "-":
         panel = _read_as_trained(models, file, settings)
-    panel = panel or job.read()
+    panel = panel or job.read(stored_model.categorical_covariates(models))
     for warning in panel.warnings:
         log.warning("Warning: %s", warning)
     if names and not job.config.data.value and not names.issuperset(panel.options.value):
@@ -78,5 +78,6 @@ def _read_as_trained(models: Models, file: str, settings: dict[str, Any]) -> Pan
     # A ledger may have several columns of dates, such as those of the order and of the delivery.
     for time in [{"time": first.time}, {}] if first.aggregate else [{}]:
         with suppress(InputError):
-            return Job(file, stored_model.reading_for(models) | columns | time | settings).read()
+            job = Job(file, stored_model.reading_for(models) | columns | time | settings)
+            return job.read(stored_model.categorical_covariates(models))
     return None

@@ -130,7 +130,8 @@ class MixModel(FittedModel[Sample]):
         return steps
 
     def _history(self, series: Series) -> Sample:
-        return series.history.matched(self.mix.exog_names, self.mix.driver_names)
+        history = series.history.matched(self.mix.exog_names, self.mix.driver_names)
+        return history.with_kinds(self.mix.categories)
 
     def modelled(self, group: Sequence[Series]) -> Sample:
         return Filtering(self.mix, history_of(group), 0).sample_of(self.mix.members[0])

@@ -13,7 +13,7 @@ from hmmar_core.engine import as_pandas, read_times
 from ..ingest import Panel, ReadOptions, read
 from ..ingest.remarks import UNREAD_TIMES, NoTimeError
 from .fitted_model import Models
-from .stored_model import reading_for
+from .stored_model import categorical_covariates, reading_for
 
 
 def read_request(given: Any, models: Models) -> Panel:
@@ -29,15 +29,17 @@ def read_request(given: Any, models: Models) -> Panel:
         settings["aggregate"] = None  # they have been counted already
     if not settings["time"]:  # a calendar needs dates, so first see whether there are any
         try:
-            found = _read(table, settings | {"frequency": None})
+            found = _read(table, models, settings | {"frequency": None})
         except NoTimeError:
-            found = _read(table, settings | {"frequency": None, "aggregate": None})
+            found = _read(table, models, settings | {"frequency": None, "aggregate": None})
         if not isinstance(found.series[0].values.index, pd.DatetimeIndex):
             return _with_known_ids(found, models)
     elif date_format := next(iter(models.values())).training.date_format:
         with suppress(InputError):  # a few rows may not show whether the day comes first
-            return _with_known_ids(_read(table, settings | {"date_format": date_format}), models)
-    return _with_known_ids(_read(table, settings), models)
+            return _with_known_ids(
+                _read(table, models, settings | {"date_format": date_format}), models
+            )
+    return _with_known_ids(_read(table, models, settings), models)
 
 
 def _columns(table: pd.DataFrame, models: Models) -> dict[str, Any]:
@@ -60,8 +62,10 @@ def _columns(table: pd.DataFrame, models: Models) -> dict[str, Any]:
     }
 
 
-def _read(table: pd.DataFrame, settings: dict[str, Any]) -> Panel:
-    panel = read(table, ReadOptions.model_validate(settings))
+def _read(table: pd.DataFrame, models: Models, settings: dict[str, Any]) -> Panel:
+    panel = read(
+        table, ReadOptions.model_validate(settings), categorical=categorical_covariates(models)
+    )
     for warning in panel.warnings:
         if UNREAD_TIMES in warning:
             raise InputError(f"{warning.partition(', so ')[0]}. Send them in ISO 8601.")

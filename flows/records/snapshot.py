@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +24,10 @@ def series_hash(series: Series) -> str:
     arrays = [times.astype("<i8"), series.values.to_numpy()]
     about: list[object] = [len(index), series.frequency, str(getattr(index, "tz", "undated"))]
     if series.exog is not None:
-        arrays.append(series.exog.to_numpy())
+        arrays.append(series.coded_exog.to_numpy())
         about.append(list(series.exog.columns))
         about += [series.drivers, series.only_drivers] if series.drivers else []
+        about += [{"categorical": series.categorical}] if series.categorical else []
     digest = hashlib.sha256(json.dumps(about).encode())
     for array in arrays:  # NaN has many bit patterns
         digest.update(
@@ -43,24 +44,29 @@ def data_hash(series: Iterable[Series]) -> str:
 
 
 def to_parquet(series: Sequence[Series]) -> Spool:
-    """A long table of id, time, value and exog_0, ...; the metadata lists the series in it."""
+    """A long table of id, time, value and exog_0, ...; the metadata lists the series in it.
+
+    A covariate of words or categories is under label_0, ..., as text.
+    """
     entries: list[dict[str, Any]] = [
         {"id": one.id, "name": one.values.name, "frequency": one.frequency}
         | {"exog": [] if one.exog is None else list(one.exog.columns)}
         | {"values": len(one.values), "rows": len(one.values if one.exog is None else one.exog)}
         | ({"drivers": [one.drivers, one.only_drivers]} if one.drivers else {})
+        | ({"categorical": one.categorical} if one.categorical else {})
         for one in series
     ]
-    widest = max(len(entry["exog"]) for entry in entries)
-    names = ["time", "value", *(f"exog_{number}" for number in range(widest))]
+    headings = (_headings(entry["exog"], entry.get("categorical", ())) for entry in entries)
+    names = ["time", "value", *tables.names_in(headings)]
     parts = (
         tables.stack(
             {one.id: _columns(one) for one in series[start : start + tables.AT_ONCE]}, names
         )
         for start in range(0, len(series), tables.AT_ONCE)
     )
+    as_text = {name: "string" for name in names if name.startswith("label_")}  # even if blank
     about = json.dumps({"format_version": model_file.FORMAT_VERSION, "series": entries})
-    return tables.to_parquet(parts, {"hmmar": about})
+    return tables.to_parquet((part.astype(as_text) for part in parts), {"hmmar": about})
 
 
 def _columns(series: Series) -> Columns:
@@ -68,7 +74,16 @@ def _columns(series: Series) -> Columns:
     if exog is None:
         return {"time": tables.as_array(values.index), "value": values.to_numpy()}
     columns = {"time": tables.as_array(exog.index), "value": values.reindex(exog.index).to_numpy()}
-    return columns | {f"exog_{number}": column for number, column in enumerate(exog.to_numpy().T)}
+    headings = _headings(exog.columns, series.categorical)
+    return columns | {heading: exog[name].to_numpy() for heading, name in headings.items()}
+
+
+def _headings(names: Iterable[str], categorical: Container[str]) -> dict[str, str]:
+    """The covariates' names, by those of their columns in the file."""
+    return {
+        f"{'label' if name in categorical else 'exog'}_{number}": name
+        for number, name in enumerate(names)
+    }
 
 
 def from_parquet(path: Path) -> tuple[Series, ...]:
@@ -83,8 +98,11 @@ def from_parquet(path: Path) -> tuple[Series, ...]:
         rows = frame.iloc[start : start + entry["rows"]]
         start += entry["rows"]
         values = rows["value"].iloc[: entry["values"]].rename(entry["name"])
-        names = {f"exog_{number}": name for number, name in enumerate(entry["exog"])}
+        names = _headings(entry["exog"], entry.get("categorical", ()))
         exog = rows[list(names)].rename(columns=names) if names else None
+        for name in entry.get("categorical", ()):
+            assert exog is not None
+            exog[name] = pd.Series(exog[name].to_numpy(object, na_value=np.nan), exog.index, object)
         drivers = map(tuple, entry.get("drivers", ()))
         series.append(Series(entry["id"], values, exog, entry["frequency"], *drivers))
     return tuple(series)

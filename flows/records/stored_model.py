@@ -31,6 +31,14 @@ def reading_for(models: Models) -> dict[str, Any]:
     return settings | first.covariates
 
 
+def categorical_covariates(models: Models) -> set[str] | None:
+    """As the reader takes them: None, unless the models are `auto`'s."""
+    mixes = [stored.mix for stored in models.values() if isinstance(stored, MixModel)]
+    if all(mix.covariates is None for mix in mixes):
+        return None
+    return {name for mix in mixes for name in mix.categories}
+
+
 def for_any_series(models: Models) -> FittedModel[Any] | None:
     """The model that serves a series of any id: a lone or a pooled one."""
     id, first = next(iter(models.items()))

@@ -39,9 +39,11 @@ def _held(group: Sequence[Series], horizon: int) -> Series | None:
     if not covariates:
         return None
     given = pd.concat([exog for _, exog in covariates]).groupby(level=0).first()
+    is_blank = given.isna().all()  # throughout, so that there is nothing to hold
     end = max(one.values.index[-1] for one in group)
     rows = int((given.index <= end).sum())
-    if len(given.iloc[rows : rows + horizon].dropna()) == horizon:
+    ahead = given.loc[:, ~is_blank].iloc[rows : rows + horizon]
+    if is_blank.all() or len(ahead.dropna()) == horizon:
         return None
     series, exog = max(covariates, key=lambda pair: pair[1].index[-1])
     times = _extended(given.index, rows + horizon, series.frequency)

@@ -9,6 +9,7 @@ import pandas as pd
 from ..forecast.request import Request, quantile_column
 from ..model.spec import Noise, VolatilityName
 from ..recipes.defaults import Axis
+from ..series.bounds import Ends
 from .trained import Trained, recipe_of
 
 try:
@@ -49,6 +50,8 @@ class HMMARForecaster(BaseForecaster):
         "garch" or "gjr" gives the variance a memory. A list puts each in the grid.
     mean_adjusted : bool, default=False
         Hamilton's form, whose lags are measured from the regime's mean. It needs ``auto=False``.
+    bounds : pair of float or None, optional
+        The least and the most that the series can be, such as ``(0, 100)``. It needs ``auto``.
 
     Attributes
     ----------
@@ -67,7 +70,7 @@ class HMMARForecaster(BaseForecaster):
         "authors": "hmmar",
         "maintainers": "hmmar",
         "requires-fh-in-fit": False,
-        "capability:categorical_in_X": False,
+        "capability:categorical_in_X": True,
         "capability:missing_values": True,
         "capability:non_contiguous_X": False,
         "capability:pred_int": True,
@@ -88,12 +91,15 @@ class HMMARForecaster(BaseForecaster):
         noise: Noise | Iterable[Noise] = "normal",
         volatility: VolatilityName | Iterable[VolatilityName] = "constant",
         mean_adjusted: bool = False,
+        bounds: Ends = None,
     ) -> None:
         self.sp, self.auto, self.regimes, self.orders = sp, auto, regimes, orders
         self.seed, self.workers, self.holidays = seed, workers, holidays
         self.lags, self.noise = lags, noise
         self.volatility, self.mean_adjusted = volatility, mean_adjusted
+        self.bounds = bounds
         super().__init__()
+        self.set_tags(**{"capability:categorical_in_X": bool(auto)})
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -156,7 +162,7 @@ class HMMARForecaster(BaseForecaster):
                 steps = ForecastingHorizon(range(1, ahead + 1))
                 times = times.append(steps.to_absolute_index(self.cutoff))
             table = _joined(self._covariates, X).reindex(times)
-            exog = {name: column.to_numpy(float) for name, column in table.items()}
+            exog = {name: column.array for name, column in table.items()}
         return y.to_numpy(float) if y.index.dtype.kind in "iu" else y, exog
 
 
@@ -164,8 +170,14 @@ def _joined(old: Any, new: Any) -> Any:
     """Where both have a time, the new value counts. Covariates that `fit` lacked stay out."""
     if old is None or new is None:
         return old
-    both = new.combine_first(old)
-    return both[old.columns] if isinstance(old, pd.DataFrame) else both.rename(old.name)
+    if isinstance(old, pd.Series):
+        return new.combine_first(old).rename(old.name)
+    # Two sets of categories can be joined only as plain labels.
+    new, earlier = (
+        table.astype(dict.fromkeys(table.select_dtypes("category"), object)) for table in (new, old)
+    )
+    both = new.combine_first(earlier)[old.columns]
+    return both.astype(dict.fromkeys(old.select_dtypes("category"), "category"))
 
 
 def _every_period(y: pd.Series) -> pd.Series:

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..forecast.request import Request
 from ..model.spec import Noise, VolatilityName
 from ..recipes.defaults import Axis
+from ..series.bounds import Ends
 from .trained import Trained, recipe_of
 
 __all__ = ["HMMAR"]
@@ -31,6 +32,7 @@ class HMMAR:
         noise: "t" for heavy tails; "poisson" or "negbin" for counts. A list puts each in the grid.
         volatility: "garch" or "gjr" gives the variance a memory. A list puts each in the grid.
         mean_adjusted: Hamilton's form. It needs `auto=False`.
+        bounds: The least and the most that a series can be, such as `(0, 100)`. Either may be None.
 
     statsforecast gives its models no dates, so holidays must come as covariates.
 
@@ -53,11 +55,13 @@ class HMMAR:
         noise: Noise | Iterable[Noise] = "normal",
         volatility: VolatilityName | Iterable[VolatilityName] = "constant",
         mean_adjusted: bool = False,
+        bounds: Ends = None,
     ) -> None:
         self.season_length, self.auto, self.alias = season_length, auto, alias
         self.regimes, self.orders, self.seed = regimes, orders, seed
         self.lags, self.noise = lags, noise
         self.volatility, self.mean_adjusted = volatility, mean_adjusted
+        self.bounds = bounds
         self._fitted: tuple[Trained, Floats, Floats | None] | None = None
 
     def __repr__(self) -> str:

@@ -15,7 +15,6 @@ from ..forecast.filtering import Filtering
 from ..forecast.request import Request
 from ..limits import FEWEST_OBSERVATIONS
 from ..model.mix import Mix
-from ..parts.mean.design import estimable
 from ..recipes import simple
 from ..recipes.auto import Auto
 from ..recipes.defaults import default_recipe
@@ -35,6 +34,7 @@ _SHARED_OPTIONS = (
     "noise",
     "volatility",
     "mean_adjusted",
+    "bounds",
 )
 
 
@@ -56,8 +56,8 @@ class Trained:
     @classmethod
     def of(cls, recipe: Recipe, y: ArrayLike, exog: ArrayLike | None, workers: int | None) -> Self:
         """Panels often have columns that never change within a series, so those are left out."""
-        history = as_sample(y, exog, 0, None)
-        history = history.keeping(estimable(history))
+        history = as_sample(y, exog, 0, None, categories={} if recipe.takes_any_covariate else None)
+        history = history.keeping(recipe.usable_covariates(history))
         if history.left_out:
             warnings.warn(
                 f"The model leaves out {listing(list(map(repr, history.left_out)))}, which the "
@@ -98,9 +98,10 @@ class Trained:
         return Filtering(self.mix, self._history(y, exog), 0).one_step()
 
     def _history(self, y: ArrayLike, exog: ArrayLike | None) -> Sample:
-        history, names = as_sample(y, exog, 0, None), self.mix.exog_names
+        history = as_sample(y, exog, 0, None, categories=self.mix.categories)
+        names = self.mix.exog_names
         used = [column for column, name in enumerate(history.exog_names) if name in names]
-        return history.keeping(used).matched(names)
+        return history.keeping(used).matched(names).with_kinds(self.mix.categories)
 
 
 def _needs_a_fallback(recipe: Recipe, history: Sample) -> bool:

@@ -17,6 +17,7 @@ from ..recipes.plain import Plain
 from ..recipes.rolling_origins import REFIT_FAILED, regimes_of
 from ..search.options import Criterion, Degeneracy, Search
 from ..search.plan import ORDERS, REGIMES
+from ..series.bounds import Ends
 from ..series.exclusion import Spans
 from ..series.intake import as_sample, warn_of_absent_periods
 from ..series.labels import as_text
@@ -109,6 +110,7 @@ def backtest(
     fixed: Mapping[str, float] | None = None,
     groups: ArrayLike | None = None,
     exclude: Spans = None,
+    bounds: Ends = None,
     warm_start: Model | None = None,
     hold_back: int | None = None,
     seed: int = 0,
@@ -138,6 +140,7 @@ def backtest(
         average: Mix the cells by BIC weight.
         parameter_uncertainty: Allow for the parameters being estimated, as `auto` always does.
         exclude: Spans whose values are neither fitted nor scored. The forecasts still see them.
+        bounds: The least and the most that the series can be, as `auto` takes them.
         levels: The coverage of the intervals that are scored, in percent.
         quantiles: Further quantiles, such as 0.01 for a value at risk. The scores count the values
             beyond each, and test their rate (Kupiec) and their clustering (Christoffersen).
@@ -150,7 +153,8 @@ def backtest(
     recipe = (Auto if auto else Plain).of(for_records(locals()))
     request = Request(horizon, levels, quantiles, seed=seed, cumulative=cumulative)
     plan = BacktestPlan(request, origins, window, refit_every, select_every, naive, recipe)
-    sample = recipe.exclude.marked(as_sample(y, exog, 0, None, transition_exog, groups))
+    sample = as_sample(y, exog, 0, None, transition_exog, groups, categories={} if auto else None)
+    sample = recipe.exclude.marked(sample)
     recipe.exclude.warn_of_idle_spans(sample)
     warn_of_absent_periods(sample)
     blocks = plan.run_all(sample, worker_count(workers), progress)

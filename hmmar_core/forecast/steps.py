@@ -27,13 +27,15 @@ _BOUNDS = np.array([0.025, 0.975])
 def summarise(predictive: Predictive, request: Request, mix: Mix) -> Floats:
     """A row a step: the mean, the deviation, the quantiles and the shortfalls."""
     of_steps = _refined_rows(predictive, replace(request, cumulative=False), mix)
+    for column in (0, *range(2, of_steps.shape[1])):  # rounding may take a mean past a bound
+        of_steps[:, column] = predictive.bounds.clipped(of_steps[:, column])
     if not request.cumulative or request.horizon == 1:
         return of_steps
     of_sums = _refined_rows(predictive, request, mix)
     # These follow from the steps' own numbers, and must agree with them.
     of_sums[0] = of_steps[0]
     of_sums[:, 0] = of_steps[:, 0].cumsum()
-    if predictive.never_negative or predictive.whole:  # such a sum cannot fall
+    if predictive.bounds.rule_out_negatives or predictive.whole:  # such a sum cannot fall
         of_sums[:, 2:] = np.maximum.accumulate(of_sums[:, 2:])
     return of_sums
 

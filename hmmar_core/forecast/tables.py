@@ -115,6 +115,7 @@ def _at_the_end(mix: Mix, history: Sample, request: Request, warn: Warn) -> Pred
     horizon = request.horizon
     history.check_future(horizon)  # first, so that the error names the user's covariates alone
     filtering = Filtering(mix, history, horizon)
+    mix.bounds.check(filtering.history)
     predictive = filtering.predictive(len(history.values), horizon)
     if request.regime is not None:
         predictive = predictive.given(request.regime)

@@ -38,6 +38,8 @@ _NOT_WITH = "auto chooses the form of its models, so it cannot be combined with 
 class Auto(Recipe[AutoFits]):
     """A `transform` settles what it names, and `auto` decides the rest."""
 
+    takes_any_covariate = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         plan = self.plan

@@ -101,8 +101,9 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
             places = _places(timeline, id, refit.origins)
             if not places:
                 continue
+            regressed = self._for_baselines(training)
             try:
-                simple = self._baselines(refit.fitted.mix, training.blanked)
+                simple = self._baselines(refit.fitted.mix, regressed.blanked)
             except InputError:
                 if id is None:
                     raise
@@ -111,7 +112,8 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
             forecasters = {MODEL: self._forecaster(refit.fitted.mix, onward, start, max(places))}
             start, onward = self._onward(history, timeline, id, refit.baseline_window)
             for name, mix in simple.items():
-                forecasters[name] = self._forecaster(mix, onward, start, max(places))
+                seen = _with_covariates_of(regressed, onward)
+                forecasters[name] = self._forecaster(mix, seen, start, max(places))
             label = {} if id is None else {"id": id}
             for row in self._rows(forecasters, onward, places, start):
                 yield label | row | about
@@ -193,7 +195,7 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
         lagged = past.blanked.each(
             lambda part: replace(part, hold_back=min(hold_back, len(part.values)))
         )
-        columns = estimable(lagged)
+        columns = self.recipe.usable_covariates(lagged)
         if not past.driver_names:
             return past.each(lambda part: part.keeping(columns))
         drivers = estimable(
@@ -219,6 +221,21 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
     def _forecaster(self, mix: Mix, onward: Sample, start: int, last_origin: int) -> Forecaster:
         seen = onward.window(0, last_origin - start)
         return Forecaster(Filtering(mix, seen, self.request.horizon), start)
+
+    def _for_baselines(self, past: Sample) -> Sample:
+        """With the covariates that a plain regression can take: amounts that are mostly given."""
+        if not self.recipe.takes_any_covariate:
+            return past
+        is_given = ~np.isnan(past.exog[: len(past.values)][~np.isnan(past.values)])
+        amounts = past.keeping(
+            [
+                column
+                for column, name in enumerate(past.exog_names)
+                if name not in past.categories and is_given[:, column].mean() > 0.5
+            ]
+        )
+        hold_back = min(self.recipe.plan.held_back + 1, len(past.values))
+        return amounts.keeping(estimable(replace(amounts.blanked, hold_back=hold_back)))
 
     def _baselines(self, mix: Mix, past: Sample) -> dict[str, Mix]:
         preparation = mix.members[0].preparation

@@ -14,7 +14,6 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..forecast.request import Request
 from ..forecast.tables import forecast_columns
-from ..parts.mean.design import estimable
 from ..series.calendar import natural_seasons
 from ..series.sample import Sample
 from . import baselines
@@ -65,7 +64,7 @@ def hold_out(recipe: Recipe, history: Sample, request: Request, workers: int) ->
         raise InputError("The series has too few values to hold some out.")
 
     if history.exog_names:  # an event that first comes in the held-out values cannot be learnt
-        history = history.keeping(estimable(history.blanked.window(0, first)))
+        history = history.keeping(recipe.usable_covariates(history.blanked.window(0, first)))
     mix = recipe.run(history.window(0, first), workers).mix
     request, parts = replace(request, horizon=horizon, quantiles=(), shortfall=()), []
     origins = range(first, len(values), horizon)

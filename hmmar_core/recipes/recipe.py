@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import partial
-from typing import Any, Generic, NamedTuple, Self
+from typing import Any, ClassVar, Generic, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..limits import MAX_ROWS, whole_number
 from ..model.mix import Mix
 from ..model.spec import Spec
+from ..parts.mean.design import estimable
 from ..search.cell import Cell
 from ..search.choice import Choice
 from ..search.plan import Plan
@@ -70,6 +71,8 @@ class Recipe(ABC, Generic[FitsT]):
     exclude: Exclusion = Exclusion()  # noqa: RUF009
     bounds: Bounds = Bounds()  # noqa: RUF009
 
+    takes_any_covariate: ClassVar[bool] = False  # be it of words, collinear or often blank
+
     def __post_init__(self) -> None:
         if self.season is not None:
             whole_number("season", self.season, 1, MAX_ROWS)
@@ -104,6 +107,13 @@ class Recipe(ABC, Generic[FitsT]):
     def check(self, history: Sample) -> None:
         """Refuse a series of which no stretch could be fitted."""
         self.plan.check(self.exclude.marked(history))
+
+    def usable_covariates(self, past: Sample) -> list[int]:
+        """Those of which it could learn something there. An event still to come is not one."""
+        if not self.takes_any_covariate:
+            return estimable(past)
+        columns = past.exog[: len(past.values)].T
+        return [n for n, column in enumerate(columns) if len(np.unique(column)) > 1]
 
     def check_dates(self, history: Sample) -> None:
         dated = history.calendar and Anchor.of(history).time

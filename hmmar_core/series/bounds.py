@@ -50,11 +50,17 @@ class Bounds:
             return f"at or above {self.lower:.15g}"
         return f"between {self.lower:.15g} and {self.upper:.15g}"
 
+    @property
+    def rule_out_negatives(self) -> bool:
+        return self.lower is not None and self.lower >= 0
+
     def clipped(self, values: Floats) -> Floats:
         return np.clip(values, self.lower, self.upper) if self else values
 
     def check(self, history: Sample) -> None:
         """An excluded value may lie outside, as a faulty reading does."""
+        if not self:
+            return
         values = history.blanked.values
         if (outside := np.abs(self.clipped(values) - values) > 0).any():
             row = int(outside.argmax())

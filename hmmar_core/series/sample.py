@@ -234,7 +234,7 @@ class Sample:
         """Refuse now a forecast for which the covariates do not reach."""
         for part in self.parts.values():
             for sample in (part, part.drivers):
-                if sample and sample.exog_names:
+                if sample and not np.isnan(sample.exog).all():  # blank ones have no effect to apply
                     sample.future_covariates(horizon)
 
     def matched(self, names: tuple[str, ...], driver_names: tuple[str, ...] = ()) -> "Sample":

@@ -29,8 +29,8 @@ FLAGGED_MISSING = r"(?:: ?|\.\.\.? )[a-z]{1,3}|\[[a-z]{1,2}\]|\*+"
 _POWERS = {"[Kk]": "e3", "M|mn": "e6", "B|bn": "e9", "T|tn": "e12"}
 SCALED = rf"(\d) ?(?:{'|'.join(_POWERS)})$"
 # As spreadsheets write them in English, German, French and Spanish.
-_TRUTHS = dict.fromkeys(("true", "wahr", "vrai", "verdadero"), "1")
-_TRUTHS |= dict.fromkeys(("false", "falsch", "faux", "falso"), "0")
+TRUTHS = dict.fromkeys(("true", "wahr", "vrai", "verdadero"), "1")
+TRUTHS |= dict.fromkeys(("false", "falsch", "faux", "falso"), "0")
 _SPACES = r"[\s\x{a0}\x{2009}\x{202f}]"
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _OTHER = {".": ",", ",": "."}
@@ -186,9 +186,9 @@ def _filled(column: Column, missing: Sequence[str]) -> pa.ChunkedArray:
 
 def _bare(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     """As signs, digits and marks alone."""
-    truths = pc.index_in(pc.utf8_lower(cells), pa.array(list(_TRUTHS)))
+    truths = pc.index_in(pc.utf8_lower(cells), pa.array(list(TRUTHS)))
     if truths.null_count == cells.null_count:  # a stray "true" among numbers stays an error
-        return pc.take(pa.array(list(_TRUTHS.values())), truths)
+        return pc.take(pa.array(list(TRUTHS.values())), truths)
     return _tidy(cells)
 
 

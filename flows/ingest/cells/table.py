@@ -27,6 +27,7 @@ class Column:
     name: str
     cells: pa.ChunkedArray  # text as written, or the type that the format gave it
     aliases: tuple[str, ...] = ()  # what each header row says of it
+    is_categorical: bool = False  # by the type that the format gave it
 
     @property
     def keys(self) -> set[str]:
@@ -105,7 +106,7 @@ def table_of(columns: Sequence[Column], origin: Origin) -> Table:
         name = " ".join(column.name.split()) or f"column {position}"
         while name in named:
             name = f"{name} ({position})"
-        named[name] = Column(name, column.cells, column.aliases or (column.name,))
+        named[name] = replace(column, name=name, aliases=column.aliases or (column.name,))
     return Table(tuple(named.values()), (origin,))
 
 
@@ -207,4 +208,4 @@ def _joined(columns: list[Column]) -> Column:
     alike = len({column.cells.type for column in columns}) == 1
     cells = [column.cells if alike else column.text() for column in columns]
     chunks = [chunk for piece in cells for chunk in piece.chunks]
-    return Column(columns[0].name, pa.chunked_array(chunks, cells[0].type), columns[0].aliases)
+    return replace(columns[0], cells=pa.chunked_array(chunks, cells[0].type))

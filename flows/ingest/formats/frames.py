@@ -2,6 +2,7 @@
 
 import struct
 import warnings
+from dataclasses import replace
 from io import BytesIO
 
 import pandas as pd
@@ -87,7 +88,7 @@ def _name(label: object) -> str:
 
 def _column(name: str, cells: pd.Series) -> Column:
     if isinstance(cells.dtype, pd.CategoricalDtype):
-        cells = cells.astype(object).infer_objects()
+        return replace(_column(name, cells.astype(object).infer_objects()), is_categorical=True)
     if isinstance(cells.dtype, pd.PeriodDtype):
         cells = cells.dt.to_timestamp()
     if cells.dtype.kind == "b":

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..options import Aggregate
 
@@ -37,6 +38,14 @@ def combined(
     else:
         made = _sums(cells, values) / (np.maximum(counts, 1) if rule == "mean" else 1)
     return np.where(counts > 0, made, np.nan), counts
+
+
+def commonest(cells: Cells, codes: np.ndarray) -> np.ndarray:
+    """Each cell's most frequent code, NaN if it has none. A tie goes to the lowest."""
+    counts = pd.DataFrame({"cell": cells.of_rows, "code": codes}).groupby(["cell", "code"]).size()
+    ranked = counts.sort_values(ascending=False, kind="stable").index.to_frame(index=False)
+    winners = ranked.drop_duplicates("cell").set_index("cell")["code"]
+    return np.array(winners.reindex(range(cells.size)), dtype=float)
 
 
 def carried_on(values: np.ndarray, empty: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from ..assembly import Member, Source, warn_of_sentinels
 from ..cells.kinds import is_number, mostly
 from ..cells.numbers import ones_where_filled
 from ..cells.table import Column, words
-from ..options import NONE, Aggregate, ReadOptions
+from ..options import NONE, ReadOptions
 from ..panel import Series, iso_times
 from ..remarks import NoTimeError, Remarks, quoted
 from ..times.gaps import NO_VALUES, on_calendar
@@ -52,7 +52,7 @@ class Ledger:
         self.codes = source.groups.codes[self.rows]
         self.periods = self._periods(source.times[self.rows])
         self.cells, self.bounds, self.cell_periods = self._cells()
-        self.covariates = [self._combined("mean", column)[0] for column in source.roles.exog]
+        self.covariates = [self._covariate(column) for column in source.roles.exog]
 
     def members(self) -> Iterator[Member]:
         columns: list[Column | None] = [*self.source.roles.values] or [None]
@@ -85,8 +85,10 @@ class Ledger:
         own = ticks[~blank]
         return bool(len(own) and own.min() < np.median(ticks[blank]) < own.max())
 
-    def _combined(self, rule: Aggregate, column: Column) -> tuple[np.ndarray, np.ndarray]:
-        return rules.combined(rule, self.cells, self.values(column), self.periods.ticks)
+    def _covariate(self, column: Column) -> np.ndarray:
+        if column in self.source.categories:
+            return rules.commonest(self.cells, self.values(column))
+        return rules.combined("mean", self.cells, self.values(column), self.periods.ticks)[0]
 
     def _usable_rows(self) -> slice | np.ndarray:
         """Those with an id and a time. A series that has a row with no time fails later."""

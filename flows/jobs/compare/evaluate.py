@@ -73,6 +73,11 @@ def evaluate(plan: ComparisonPlan, context: ExecutionContext) -> Evaluated:
 def _trials(name: str, plan: ComparisonPlan) -> Iterator[Trial]:
     config = candidate_config(plan.data.config, name)
     cases = {one.series.id: one for one in plan.cases}
+    if not config.auto:
+        names = [*config.data.exog, *config.data.transition_exog]
+        cases = {
+            id: one._replace(series=one.series.with_amounts(names)) for id, one in cases.items()
+        }
     method = method_of(config)
     method.check(replace(plan.data.panel, failures=plan.failures))
     for group in method.groups([one.series for one in plan.cases]):

@@ -30,6 +30,11 @@ class ComparisonJob(Job):
             changes["levels"] = levels
         self.config = self_contained(config.model_copy(update=changes))
 
+    @property
+    def takes_words(self) -> bool:
+        candidates = self.config.candidates.values()
+        return any((keys or {}).get("auto", self.config.auto) for keys in candidates)
+
 
 def _name_of(source: object) -> str:
     return mask_url(os.fspath(source)) if isinstance(source, str | os.PathLike) else "DataFrame"

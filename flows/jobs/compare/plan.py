@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hmmar_core import InputError
-from hmmar_core.engine import Integers, Request, counted, limits, losses
+from hmmar_core.engine import Flags, Integers, Request, counted, limits, losses
 
 from ...config.schema import Config
 from ...ingest import Series
@@ -138,7 +138,7 @@ def _cases(series: Series, origins: Integers, config: Config) -> SeriesCases:
     targets = origins[:, None] + np.arange(config.horizon)
     wanted = is_scored[targets]
     if series.exog is not None:
-        has_covariates = series.exog.notna().all(axis=1).to_numpy()[: len(values)]
+        has_covariates = _has_covariates(series)
         wanted &= np.logical_and.accumulate(np.append(has_covariates, beyond)[targets], axis=1)
         # A gap among the last lags is forecast too, and that takes its covariates.
         unknowable = np.append(0, (np.isnan(values) & ~has_covariates).cumsum())
@@ -158,13 +158,18 @@ def _cases(series: Series, origins: Integers, config: Config) -> SeriesCases:
     return SeriesCases(series, origins[which], steps + 1)
 
 
+def _has_covariates(series: Series) -> Flags:
+    """For each value. One that is blank throughout the series is left out of its fits."""
+    assert series.exog is not None
+    given = series.exog.iloc[: len(series.values)].dropna(axis=1, how="all")
+    return np.asarray(given.notna().all(axis=1))
+
+
 def _lost_to_covariates(cases: Sequence[SeriesCases]) -> list[str]:
     lacking = 0
     for series, origins, _ in cases:
         if series.exog is not None:
-            is_lacking = (
-                series.exog[: len(series.values)].isna().any(axis=1) & series.values.notna()
-            )
+            is_lacking = series.values.notna() & ~_has_covariates(series)
             lacking += int(is_lacking.iloc[origins[0] :].sum())
     if not lacking:
         return []

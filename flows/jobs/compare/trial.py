@@ -90,7 +90,7 @@ class Trial:
             id: max(len(one.values) - (window or len(one.values)), 0) for id, one in seen.items()
         }
         training = [_from_row(series, first_rows[id]) for id, series in seen.items()]
-        left_out = _constant_covariates(training)  # such as an event that is still to come
+        left_out = _constant_covariates(training, self.config.auto)
         training = [self._with_its_covariates(series, left_out) for series in training]
         # The covariates' future need not reach further than the values that are scored.
         group = Group(training, method_of(self.config.model_copy(update={"horizon": 0})))
@@ -140,9 +140,11 @@ class _Fit(NamedTuple):
     left_out: list[str]  # covariates
 
 
-def _constant_covariates(group: Sequence[Series]) -> list[str]:
+def _constant_covariates(group: Sequence[Series], counting_blanks: bool) -> list[str]:
+    """Such as an event that is still to come."""
     rows = [one.exog[: len(one.values)] for one in group if one.exog is not None]
-    return [name for name, count in pd.concat(rows).nunique().items() if count < 2] if rows else []
+    counts = pd.concat(rows).nunique(dropna=not counting_blanks) if rows else {}
+    return [name for name, count in counts.items() if count < 2]
 
 
 def _from_row(series: Series, row: int) -> Series:

@@ -135,7 +135,8 @@ class Gate:
 
     def _absurdity(self, new: Series, old: Series) -> str | None:
         news, olds = overlap.columns(self._judged(new)), overlap.columns(self._judged(old))
-        for name in (name for name in news if name in olds):
+        labelled = {*new.categorical, *old.categorical}  # no label is further than another
+        for name in (name for name in news if name in olds and name not in labelled):
             now, then = news[name].dropna(), olds[name].dropna()
             if found := absurdity.first(now, then, self.limits.max_change):
                 odd, beside, size = found

@@ -77,8 +77,8 @@ def side_by_side(new: Series, old: Series) -> tuple[Floats, Floats]:
 
 
 def columns(series: Series) -> dict[str | None, pd.Series]:
-    """The values go under the name None, which no covariate has."""
-    return {None: series.values} | ({} if series.exog is None else dict(series.exog.items()))
+    """The values go under the name None, which no covariate has. Words are given as codes."""
+    return {None: series.values} | ({} if series.exog is None else dict(series.coded_exog.items()))
 
 
 def at(column: pd.Series, times: pd.Index) -> Floats:
