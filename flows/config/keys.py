@@ -94,14 +94,14 @@ class Keys(Section):
         "STEPS",
         example=12,
     )
-    holidays: Annotated[str | tuple[tuple[str, str], ...] | None, BeforeValidator(as_holidays)] = (
-        _model(
-            None,
-            "A country, region or market (US, DE-BY, NYSE), or a file of dates and names.",
-            "CODE|FILE",
-            example="US",
-            more="See [holidays](auto.md#holidays).",
-        )
+    holidays: Annotated[
+        str | tuple[tuple[str, str], ...] | dict[str, Any] | None, BeforeValidator(as_holidays)
+    ] = _model(
+        None,
+        "A country, region or market (US, DE-BY, NYSE), or a file of dates and names.",
+        "CODE|FILE",
+        example="US",
+        more="See [holidays](auto.md#holidays).",
     )
     bounds: Annotated[tuple[float | None, float | None] | None, BeforeValidator(as_bounds)] = (
         _model(

@@ -126,7 +126,7 @@ def as_holidays(given: object) -> object:
     if isinstance(given, str | Path) and Path(given).suffix:
         given = read_holidays(Path(given))
     holidays = Holidays.of(given)
-    return holidays and (holidays.code or holidays.listed)
+    return holidays and holidays.settings
 
 
 def as_bound(given: object) -> object:

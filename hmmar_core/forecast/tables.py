@@ -121,8 +121,8 @@ def _at_the_end(mix: Mix, history: Sample, request: Request, warn: Warn) -> Pred
         predictive = predictive.given(request.regime)
     holidays = mix.season and mix.season.dated.holidays
     times = filtering.place and filtering.place.times
-    if holidays and times is not None and holidays.ends_before(times[-1].year):
-        warn(f"The table of holidays has no dates in {times[-1].year}. Add them, and fit again.")
+    if holidays and times is not None and (shortfall := holidays.shortfall(times[-1].date())):
+        warn(shortfall)
     for caution in predictive.cautions(history.exog_names):
         warn(caution)
     return predictive

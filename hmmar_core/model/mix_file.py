@@ -103,8 +103,12 @@ def _season(entry: dict[str, Any]) -> Season:
 
 
 def _dated(entry: dict[str, Any]) -> DatedEffects:
+    holidays = Holidays.of(entry["holidays"])
+    if holidays and "stored_names" not in entry["holidays"]:  # formats 1 to 3
+        effective = [name for name, effect in entry["events"].items() if any(effect.values())]
+        holidays = holidays.for_stored_events([*effective, *entry["zero_on"], *entry["skipped"]])
     read: dict[str, Any] = {
-        "holidays": Holidays.of(entry["holidays"]),
+        "holidays": holidays,
         "profiles": {name: np.array(profile) for name, profile in entry["profiles"].items()},
         "harmonics": np.array(entry["harmonics"], dtype=float).reshape(-1, 2),
         "zero_on": tuple(entry["zero_on"]),

@@ -13,10 +13,14 @@ import pandas as pd
 from dateutil.easter import easter
 
 from ..arrays import Floats, Integers
-from .holidays import Holidays, observed_name
+from .feasts import feasts, with_days_off_named
+from .holiday_names import NamedDays, observed_name
+from .holidays import Holidays
 
 ANY_HOLIDAY, YEAR_END = "any holiday", "any weekday from 26 to 31 December"
 ACTUAL = "actual "  # begins the name of a holiday without its observed days
+FEAST = "feast "  # begins the name of all the days of a run of days off, or of Ramadan
+_YEARS_TO_MOVE = 8  # within so many years, a feast that moves has been in another month
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _NEAR_EASTER = (-47, -3, -2, -1, 0, 1, 39, 50, 60)  # from Carnival to Corpus Christi
@@ -85,9 +89,9 @@ def span_of(times: pd.DatetimeIndex, days: int, months: int, labels_end: bool) -
 
 @lru_cache(maxsize=16)
 def holiday_events(holidays: Holidays, span: Extent) -> Events:
-    """Each holiday, the days or weeks around it, and what all the holidays have in common."""
+    """Each holiday, the days or weeks around it, what all have in common, and the feasts."""
     events: dict[str, set[int]] = defaultdict(set)
-    named = [(_number(day), name) for day, name in holidays.between(*span.years)]
+    named = [(_number(day), name) for day, name in _named_days(holidays, span)]
     every = {day for day, _ in named}
     offsets = (-2, -1, 1, 2) if span.length == 1 else (-7, 7) if span.length < 28 else ()
     for day, full_name in named:
@@ -106,19 +110,43 @@ def holiday_events(holidays: Holidays, span: Extent) -> Events:
         if bridge and bridge not in every and span.length == 1:
             events["any bridge day"].add(bridge)
     if span.length > 27:  # only a feast that moves can be told from the months' own effects
-        return {n: _sorted(d) for n, d in events.items() if n.startswith("holiday ") and _moves(d)}
+        moving = {n: d for n, d in events.items() if n.startswith("holiday ") and _moves(d)}
+        return {name: _sorted(days) for name, days in moving.items()} | _feast_events(
+            holidays, span
+        )
     if span.length == 1:
         days = span.days
         late = pd.DatetimeIndex(days.astype("M8[D]"))
         late = days[(late.month == 12) & (late.day > 25) & (late.day_of_week < 5)]
         events[YEAR_END] = set(late.tolist()) - every
-    return {name: _sorted(days) for name, days in events.items()}
+    return {name: _sorted(days) for name, days in events.items()} | _feast_events(holidays, span)
+
+
+def _named_days(holidays: Holidays, span: Extent) -> NamedDays:
+    named = holidays.between(*span.years)
+    is_old_model = holidays.stored_names is not None  # each substituted day had its own effect
+    return named if is_old_model else with_days_off_named(named, holidays.is_weekend)
+
+
+def _feast_events(holidays: Holidays, span: Extent) -> Events:
+    """Those that touch the span. For months, only those that move from one to another."""
+    margin = _YEARS_TO_MOVE if span.length > 27 else 1
+    named = holidays.between(span.years[0] - margin, span.years[1] + margin)
+    days: dict[str, set[int]] = defaultdict(set)
+    starts: dict[str, set[int]] = defaultdict(set)
+    for feast in feasts(named, holidays.is_weekend):
+        numbers = [_number(day.isoformat()) for day in feast.days]
+        starts[feast.name].add(numbers[0])
+        if numbers[0] < span.stop and numbers[-1] >= span.first:
+            days[feast.name].update(numbers)
+    names = [name for name in days if span.length <= 27 or _moves(starts[name])]
+    return {FEAST + name: _sorted(days[name]) for name in names}
 
 
 def actual_days(holidays: Holidays, span: Extent) -> Events:
     """Each holiday without the days off that stand in for it. A shop may close on these alone."""
     events: dict[str, set[int]] = defaultdict(set)
-    for day, name in holidays.between(*span.years):
+    for day, name in _named_days(holidays, span):
         if not observed_name(name)[1]:
             events[ACTUAL + name].add(_number(day))
     return {name: _sorted(days) for name, days in events.items()}

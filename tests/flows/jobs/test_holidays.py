@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
+import holidays as packaged
 import numpy as np
 import pandas as pd
 import pytest
 
 import hmmar_flows
-from hmmar_flows.config.loading import load_config
+from hmmar_flows.config.loading import load_config, load_record
 
 FAIRS = ["2023-03-09", "2023-07-01", "2023-10-20", "2024-01-12", "2024-03-06", "2024-04-10"]
 
@@ -57,3 +58,17 @@ def test_holidays_and_lags_without_auto(cli, visitors):
 def test_norway_is_not_false(tmp_path):
     (tmp_path / "job.yaml").write_text("data: a.csv\nholidays: NO\n")
     assert load_config(tmp_path / "job.yaml", {}).holidays == "NO"
+
+
+def test_an_object_of_the_package_is_kept_by_the_run_and_the_model(cli, visitors):
+    calendar = packaged.US(observed=False)
+    calendar.append(dict.fromkeys(FAIRS, "Fair"))
+    hmmar_flows.fit("visitors.csv", auto=True, regimes=1, holidays=calendar)
+    out = Path("output/visitors")
+    config = load_config("visitors.csv", {"holidays": calendar})
+    Path("record.yaml").write_text(config.to_yaml())
+    settings = load_record(Path("record.yaml")).holidays
+    assert settings == {"code": "US", "observed": False, "added": tuple((d, "Fair") for d in FAIRS)}
+    visitors.to_csv("all.csv")
+    cli("forecast", out / "model.json", "all.csv", "--out", "later")
+    assert pd.read_csv("later/forecast.csv", index_col="time")["mean"].idxmax() == "2024-04-10"
