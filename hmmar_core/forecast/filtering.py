@@ -207,7 +207,8 @@ class Filtering:
     def _check_covariates(self, stop: int, horizon: int) -> None:
         """The members check their own. The season may have taken others."""
         for name, column in self.place.covariates.items() if self.place else ():
-            if (missing := np.isnan(column[stop : stop + horizon])).any():
+            missing = np.isnan(column[stop : stop + horizon])
+            if missing.any() and name not in self.mix.blank_covariates:
                 raise InputError(
                     f"The covariate {name!r} is missing at step {missing.argmax() + 1} of the "
                     "forecast. Fill it in."

@@ -41,6 +41,7 @@ class Mix:
     exclusion: Exclusion = Exclusion()  # what it was not estimated on  # noqa: RUF009
     categories: Categories = field(default_factory=dict, kw_only=True)  # as in its `Sample`
     bounds: Bounds = field(default=Bounds(), kw_only=True)  # the user's
+    blank_covariates: tuple[str, ...] = field(default=(), kw_only=True)  # these need no future
 
     @classmethod
     def of(cls, model: Parameters, hold_back: int, uncertainty: Uncertainty | None = None) -> Self:

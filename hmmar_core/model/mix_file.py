@@ -43,6 +43,7 @@ def to_document(mix: Mix) -> Document:
         "set_aside": _lists(mix.set_aside),
         **({"exclude": mix.exclusion.texts} if mix.exclusion else {}),
         **({"categories": labels} if labels else {}),
+        **({"blank_covariates": mix.blank_covariates} if mix.blank_covariates else {}),
         **({"bounds": [mix.bounds.lower, mix.bounds.upper]} if mix.bounds else {}),
     }
 
@@ -69,6 +70,7 @@ def from_document(document: Mapping[str, Any], preparation: Preparation) -> Mix:
                 for name, labels in dict(document.get("categories", {})).items()
             },
             bounds=Bounds.of(document.get("bounds")),
+            blank_covariates=tuple(document.get("blank_covariates", ())),
         )
         if abs(sum(member.weight for member in members) - 1) > 1e-8:
             raise ValueError("their weights do not sum to 1")

@@ -159,6 +159,7 @@ class Auto(Recipe[AutoFits]):
             self.exclude,
             categories=history.categories,
             bounds=self.bounds,
+            blank_covariates=history.blank_covariates,
         )
         table = pd.DataFrame(map(_row, weights, chosen))
         said = describe_set_aside(mix, history)

@@ -168,7 +168,7 @@ def _with_future(sample: Sample, exog: ArrayLike | None) -> Sample:
     categories = dict(sample.categories)
     for name, column in zip(names, columns, strict=True):
         labels = given.categories.get(given.names[column])
-        if name in sample.exog_names and np.isnan(past[:, sample.exog_names.index(name)]).all():
+        if name in sample.blank_covariates:
             categories |= {name: labels} if labels else {}  # a blank past is of either kind
             continue
         labels = as_in_model(name, given.numbers[:, column], labels, known.get(name))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -171,6 +172,12 @@ class Sample:
     @property
     def covariates(self) -> Floats:
         return self.exog[self.hold_back : len(self.values)]
+
+    @property
+    def blank_covariates(self) -> tuple[str, ...]:
+        """Those that are missing beside every value."""
+        is_blank = np.isnan(self.exog[: len(self.values)]).all(axis=0)
+        return tuple(compress(self.exog_names, np.ravel(is_blank)))
 
     @property
     def driving(self) -> Floats:

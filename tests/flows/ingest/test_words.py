@@ -6,6 +6,7 @@ import pytest
 
 from hmmar_core import InputError
 from hmmar_flows.ingest import ReadOptions, read, to_csv
+from hmmar_flows.jobs.refit import overlap
 from hmmar_flows.records import snapshot, spool
 
 
@@ -83,3 +84,4 @@ def test_a_snapshot_keeps_the_words_and_its_hash_follows_them(tmp_path, monkeypa
         pd.testing.assert_frame_equal(before.exog, after.exog, check_index_type=False)
     assert snapshot.data_hash(again) == snapshot.data_hash(series)
     assert snapshot.data_hash(series_with(["tv", None, "tv"])) != snapshot.data_hash(series)
+    assert overlap.revisions(series_with(["tv", None, "tv"])[1], again[1]) == 1
