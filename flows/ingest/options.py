@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from pandas.tseries.frequencies import to_offset
 from pydantic import BaseModel, ConfigDict, field_validator
 
-from hmmar_core.engine import timetable_of
+from hmmar_core.engine import calendar
 
 from ..option import option
 
@@ -146,8 +146,8 @@ class ReadOptions(BaseModel):
             return given and NONE
         given = _FREQUENCY_SPELLINGS.get(given.lower(), given)
         try:
-            if timetable := timetable_of(given):
-                return str(timetable)
+            if schedule := calendar.schedule_of(given):
+                return str(schedule)
             with warnings.catch_warnings(action="ignore"):  # pandas 2 warns of old spellings
                 offset = to_offset(given)
         except (ValueError, OverflowError):
@@ -155,6 +155,6 @@ class ReadOptions(BaseModel):
         if offset is None or offset.n < 1:
             raise ValueError(
                 f"{given!r} is not a frequency; try B, D, W-FRI, MS, QS, YS, h, "
-                "or open hours such as 'h Mon-Fri 09:00-16:00'"
+                "454S-SAT-JAN31, or open hours such as 'h Mon-Fri 09:00-16:00'"
             )
         return offset.freqstr

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Integers
-from ..series.calendar import days_a_step, periods_from, periods_in_a_year
+from ..series.calendar import days_a_step, periods_from, periods_in_a_year, year_parts_of
 from ..series.sample import Sample
 from ..series.timetable import timetable_of
 from .dated import Placement
@@ -73,8 +73,11 @@ class Anchor:
         return np.append(past, periods_from(origin, future, self.frequency))
 
     def _times_at(self, positions: Integers) -> pd.DatetimeIndex | None:
-        """Undated rows are on consecutive days or weeks, unless the calendar has closed days."""
+        """Undated rows are on consecutive periods, unless the calendar has closed days."""
         frequency = self.frequency
+        if parts := year_parts_of(frequency):
+            origin = pd.DatetimeIndex([self.time])
+            return parts.times_of(parts.ranks(origin)[0] + positions, origin)
         if not frequency or timetable_of(frequency) or not periods_in_a_year(frequency):
             return None
         return pd.Timestamp(self.time) + pd.to_timedelta(positions * days_a_step(frequency), "D")

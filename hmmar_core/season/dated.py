@@ -43,6 +43,7 @@ class DatedEffects:
     zero_on: tuple[str, ...] = ()  # events on which the series has always been zero
     skipped: tuple[str, ...] = ()  # holidays on which it has no rows
     centres: dict[str, float] = field(default_factory=dict)  # where a slope has no effect; else 0
+    frequency: str | None = None  # half months and fiscal periods have steps of unequal days
 
     @property
     def needs_dates(self) -> bool:
@@ -56,7 +57,7 @@ class DatedEffects:
         )
 
     def span(self, times: pd.DatetimeIndex) -> Span:
-        return span_of(times, self.days, self.months, self.labels_end)
+        return span_of(times, self.days, self.months, self.labels_end, self.frequency)
 
     def effects(self, place: Placement) -> Floats:
         return np.asarray(np.sum(list(self.components(place).values()), axis=0))

@@ -13,6 +13,7 @@ import pandas as pd
 from dateutil.easter import easter
 
 from ..arrays import Floats, Integers
+from ..series.calendar import year_parts_of
 from .feasts import feasts, with_days_off_named
 from .holiday_names import NamedDays, observed_name
 from .holidays import Holidays
@@ -33,6 +34,7 @@ class Span(NamedTuple):
 
     first: Integers
     stop: Integers
+    in_year_parts: bool = False  # whether they are half months or fiscal periods
 
     @property
     def length(self) -> float:
@@ -55,7 +57,13 @@ class Span(NamedTuple):
 
     @property
     def extent(self) -> "Extent":
-        return Extent(int(self.first.min()), int(self.stop.max()), self.years, self.length)
+        return Extent(
+            int(self.first.min()),
+            int(self.stop.max()),
+            self.years,
+            self.length,
+            self.in_year_parts or self.length > 27,
+        )
 
     def counts(self, days: Integers) -> Floats:
         """How many of these rising days fall within each step."""
@@ -71,14 +79,22 @@ class Extent(NamedTuple):
     stop: int
     years: tuple[int, int]
     length: float
+    like_months: bool  # whether a fixed date falls in the same step of each year's season
 
     @property
     def days(self) -> Integers:
         return np.arange(self.first, self.stop)
 
 
-def span_of(times: pd.DatetimeIndex, days: int, months: int, labels_end: bool) -> Span:
-    """A step is so many `months`, or else so many `days`, which begin or end at its label."""
+def span_of(
+    times: pd.DatetimeIndex, days: int, months: int, labels_end: bool, frequency: str | None = None
+) -> Span:
+    """A step is so many `months`, or else so many `days`, which begin or end at its label.
+
+    A `frequency` of half months or fiscal periods knows each step's days by itself.
+    """
+    if parts := year_parts_of(frequency):
+        return Span(*parts.bounds(times), in_year_parts=True)
     day = times.tz_localize(None).to_numpy().astype("M8[D]")
     if months:
         first = day.astype("M8[M]") - (months - 1) * labels_end
@@ -109,7 +125,7 @@ def holiday_events(holidays: Holidays, span: Extent) -> Events:
         bridge = {1: day - 1, 3: day + 1}.get(weekday(day))  # a Monday or a Friday left alone
         if bridge and bridge not in every and span.length == 1:
             events["any bridge day"].add(bridge)
-    if span.length > 27:  # only a feast that moves can be told from the months' own effects
+    if span.like_months:  # only a feast that moves can be told from the months' own effects
         moving = {n: d for n, d in events.items() if n.startswith("holiday ") and _moves(d)}
         return {name: _sorted(days) for name, days in moving.items()} | _feast_events(
             holidays, span
@@ -130,7 +146,7 @@ def _named_days(holidays: Holidays, span: Extent) -> NamedDays:
 
 def _feast_events(holidays: Holidays, span: Extent) -> Events:
     """Those that touch the span. For months, only those that move from one to another."""
-    margin = _YEARS_TO_MOVE if span.length > 27 else 1
+    margin = _YEARS_TO_MOVE if span.like_months else 1
     named = holidays.between(span.years[0] - margin, span.years[1] + margin)
     days: dict[str, set[int]] = defaultdict(set)
     starts: dict[str, set[int]] = defaultdict(set)
@@ -139,7 +155,7 @@ def _feast_events(holidays: Holidays, span: Extent) -> Events:
         starts[feast.name].add(numbers[0])
         if numbers[0] < span.stop and numbers[-1] >= span.first:
             days[feast.name].update(numbers)
-    names = [name for name in days if span.length <= 27 or _moves(starts[name])]
+    names = [name for name in days if not span.like_months or _moves(starts[name])]
     return {FEAST + name: _sorted(days[name]) for name in names}
 
 

@@ -57,7 +57,7 @@ def _steps_of(
         return DatedEffects()
     months, days = calendar.months_a_step(frequency), calendar.days_a_step(frequency)
     labels_end = times[-1].day > 20 if months else days > 1 and times[-1].day_of_week != 0
-    return DatedEffects(days, months, bool(labels_end), holidays)
+    return DatedEffects(days, months, bool(labels_end), holidays, frequency=frequency)
 
 
 def _on_grid(place: Placement, frequency: str | None) -> Placement:

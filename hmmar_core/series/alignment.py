@@ -12,7 +12,7 @@ from .inputs import Given
 from .labels import as_text, check_rising, read_times
 
 _NEAR_IN_YEARS = 50
-_MOST_MOVED = pd.Timedelta(days=6)  # a holiday may move the label of a week or a month
+_MOST_MOVED = pd.Timedelta(days=7)  # a holiday, or a 53rd week, may move a label
 
 
 def beside(series: Given, exog: Given) -> tuple[Integers, pd.Index | None]:
@@ -84,7 +84,7 @@ def _on_calendar(past: pd.Index, later: pd.Index) -> Integers:
     if isinstance(past, pd.DatetimeIndex) and (frequency := infer_frequency(past)):
         if (open_days := on_open_days(past[-1], later, frequency)) is not None:
             return open_days
-        if expected[0] - past[-1] >= _MOST_MOVED / 2:
+        if expected[0] - past[-1] >= pd.Timedelta(days=3):
             near = later.get_indexer(expected, method="nearest", tolerance=_MOST_MOVED)
             periods = (
                 periods_from(past[-1], times, frequency) for times in (later[near], expected)

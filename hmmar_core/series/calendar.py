@@ -1,7 +1,7 @@
 """The calendar of a series: its frequency, the periods that it skips and those that come next."""
 
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,12 @@ import pandas as pd
 from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
+from .fiscal import MONTHS, WEEKDAYS, FiscalPeriods
+from .half_months import HalfMonths
+from .schedule import Schedule, YearParts, weekly_seasons
 from .timetable import DAY, Timetable, timetable_of
 
-_WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_YEAR_PARTS = (HalfMonths, FiscalPeriods)
 _ANCHORS = ("{}S", "{}E", "B{}S", "B{}E")  # where in a month, a quarter or a year its label falls
 _PERIODS = {"B": "business day", "D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
 _MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
@@ -24,8 +26,19 @@ _USUALLY = 0.8
 _A_MONDAY = pd.Timestamp("2001-01-01")
 
 
+@lru_cache
+def year_parts_of(frequency: str | None) -> YearParts | None:
+    """The half months or the fiscal periods that a frequency names."""
+    return next(filter(None, (kind.parse(frequency or "") for kind in _YEAR_PARTS)), None)
+
+
+def schedule_of(frequency: str | None) -> Schedule | None:
+    """None for a frequency that is left to pandas. Raises ValueError for one that is misspelt."""
+    return year_parts_of(frequency) or timetable_of(frequency)
+
+
 def infer_frequency(index: pd.Index) -> str | None:
-    """The pandas alias or timetable of a sorted index, whatever periods and holidays it skips."""
+    """The pandas alias or schedule of a sorted index, whatever periods and holidays it skips."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 2 or index.hasnans:
@@ -41,7 +54,7 @@ def infer_frequency(index: pd.Index) -> str | None:
             return str(hours)
         return to_offset(shortest).freqstr if _stride(steps, _LEAST_INTRADAY_FILL) else None
     days = _days(index)
-    return _monthly(days) or _weekly(days) or _daily(days)
+    return _monthly(days) or _weekly(days) or _daily(days) or _in_year_parts(days)
 
 
 def future_index(index: pd.Index, steps: int, frequency: str | None = None) -> pd.Index | None:
@@ -52,8 +65,8 @@ def future_index(index: pd.Index, steps: int, frequency: str | None = None) -> p
         return pd.period_range(index[-1] + 1, periods=steps, name=index.name)
     if isinstance(index, pd.DatetimeIndex):
         offset = frequency or index.freq or infer_frequency(index)
-        if isinstance(offset, str) and (timetable := timetable_of(offset)):
-            return timetable.after(index, steps)
+        if isinstance(offset, str) and (schedule := schedule_of(offset)):
+            return schedule.after(index, steps)
         return _grid(index, -1, steps + 1, to_offset(offset))[1:] if offset else None
     if (stride := _number_stride(index)) is None:
         return None
@@ -65,8 +78,8 @@ def future_index(index: pd.Index, steps: int, frequency: str | None = None) -> p
 
 def periods_from(origin: pd.Timestamp, times: pd.DatetimeIndex, frequency: str) -> np.ndarray:
     """How many periods each time lies after `origin`, on the local clock. Holidays count."""
-    if timetable := timetable_of(frequency):
-        return timetable.ranks(times)[0] - timetable.ranks(pd.DatetimeIndex([origin]))[0]
+    if schedule := schedule_of(frequency):
+        return schedule.ranks(times)[0] - schedule.ranks(pd.DatetimeIndex([origin]))[0]
     offset, times = to_offset(frequency), times.tz_localize(None)
     origin = origin.tz_localize(None)
     if months := _months_in(offset):
@@ -84,8 +97,8 @@ def natural_seasons(frequency: str | None) -> tuple[int, ...]:
     """The periods in a day, a week or a year: the first two of these that hold several."""
     if frequency is None:
         return ()
-    if timetable := timetable_of(frequency):
-        return _seasons(timetable.a_day, len(timetable.slots))
+    if schedule := schedule_of(frequency):
+        return schedule.seasons
     offset = to_offset(frequency)
     if months := _months_in(offset) * offset.n:
         return (12 // months,) if months <= 6 and 12 % months == 0 else ()
@@ -94,12 +107,7 @@ def natural_seasons(frequency: str | None) -> tuple[int, ...]:
     weeks = 12  # a whole number of any usual period
     grid = pd.date_range(_A_MONDAY, _A_MONDAY + pd.Timedelta(weeks=weeks), freq=offset)
     grid = grid[grid < _A_MONDAY + pd.Timedelta(weeks=weeks)]
-    return _seasons(len(grid) / max(grid.normalize().nunique(), 1), len(grid) / weeks)
-
-
-def _seasons(a_day: float, a_week: float) -> tuple[int, ...]:
-    whole = [round(count) for count in (a_day, a_week) if abs(count - round(count)) < 0.01]
-    return tuple(count for count in (*whole, round(a_week * 365.25 / 7)) if count > 1)[:2]
+    return weekly_seasons(len(grid) / max(grid.normalize().nunique(), 1), len(grid) / weeks)
 
 
 def on_open_days(last: pd.Timestamp, later: pd.DatetimeIndex, frequency: str) -> np.ndarray | None:
@@ -114,14 +122,16 @@ def on_open_days(last: pd.Timestamp, later: pd.DatetimeIndex, frequency: str) ->
 def months_a_step(frequency: str) -> int:
     """The months in one step; 0 for a frequency that is not a number of months."""
     with suppress(ValueError):
+        if schedule := schedule_of(frequency):
+            return schedule.months_a_step
         return int(_months_in(offset := to_offset(frequency)) * offset.n)
     return 0
 
 
 def days_a_step(frequency: str) -> int:
     """The days in one step: 1 for a day or less, and 0 for a number of months."""
-    if timetable_of(frequency):
-        return 1
+    if schedule := schedule_of(frequency):
+        return schedule.days_a_step
     offset = to_offset(frequency)
     if isinstance(offset, offsets.Week | offsets.Day):
         return int(offset.n * (7 if isinstance(offset, offsets.Week) else 1))
@@ -130,8 +140,8 @@ def days_a_step(frequency: str) -> int:
 
 def periods_in_a_year(frequency: str) -> float | None:
     """The steps in a year, if they are days or weeks, of which it holds no whole number."""
-    if timetable := timetable_of(frequency):
-        return len(timetable.slots) * 365.2425 / 7 if timetable.step == DAY else None
+    if schedule := schedule_of(frequency):
+        return schedule.periods_in_a_year
     offset = to_offset(frequency)
     days = isinstance(offset, offsets.Week | offsets.Day)
     return 365.2425 / days_a_step(frequency) if days else None
@@ -139,6 +149,8 @@ def periods_in_a_year(frequency: str) -> float | None:
 
 def period_name(frequency: str | None) -> str:
     """What one step is called."""
+    if (schedule := schedule_of(frequency)) and schedule.period_name:
+        return schedule.period_name
     base = (frequency or "").split(" ")[0].split("-")[0]
     if len(base) > 1 and base.isalpha():
         base = base.removeprefix("B").removesuffix("S").removesuffix("E")
@@ -152,14 +164,17 @@ def absent_periods(index: pd.Index) -> int:
     if _are_years(index) and (stride := _number_stride(index)):
         return int((index[-1] - index[0]) // stride + 1 - len(index))
     frequency = infer_frequency(index)
-    if timetable := timetable_of(frequency):
-        return len(timetable.gaps(index))
+    if schedule := schedule_of(frequency):
+        return len(schedule.gaps(index))
     numbers = period_numbers(index, frequency) if frequency else None
     return 0 if numbers is None else int(numbers[-1]) + 1 - len(index)
 
 
 def period_numbers(index: pd.DatetimeIndex, frequency: str) -> np.ndarray | None:
     """Each time's period, counted from the first; None unless each has a period to itself."""
+    if parts := year_parts_of(frequency):
+        ranks, is_label = parts.ranks(index)
+        return ranks - ranks[0] if is_label.all() and np.diff(ranks).all() else None
     offset = to_offset(frequency)
     stride = offset.n
     if months := _months_in(offset):
@@ -186,6 +201,8 @@ def period_numbers(index: pd.DatetimeIndex, frequency: str) -> np.ndarray | None
 
 def every_period(index: pd.DatetimeIndex, numbers: np.ndarray, frequency: str) -> pd.DatetimeIndex:
     """`index`, whose `period_numbers` are `numbers`, with a label for each period it skips."""
+    if parts := year_parts_of(frequency):
+        return index.append(parts.gaps(index)).sort_values()
     grid = _grid(index, 0, int(numbers[-1]) + 1, to_offset(frequency))
     return index.append(grid.delete(numbers)).sort_values()
 
@@ -274,7 +291,7 @@ def _monthly(days: np.ndarray) -> str | None:
     month = int(months.view("i8")[0] % 12)
     if span == "Q":
         month = month % 3 + (9 if alias.endswith("E") else 0)
-    suffix = "" if span == "M" else f"-{_MONTHS[month]}"
+    suffix = "" if span == "M" else f"-{MONTHS[month]}"
     return _times(stride // _MONTHS_IN[span], alias.format(span) + suffix)
 
 
@@ -284,7 +301,7 @@ def _weekly(days: np.ndarray) -> str | None:
     if counts[weekday] < _USUALLY * len(days):
         return None
     stride = _stride(np.diff(_weeks(days, weekday)))
-    return _times(stride, f"W-{_WEEKDAYS[weekday]}") if stride else None
+    return _times(stride, f"W-{WEEKDAYS[weekday]}") if stride else None
 
 
 def _daily(days: np.ndarray) -> str | None:
@@ -298,6 +315,11 @@ def _daily(days: np.ndarray) -> str | None:
     if steps.max() > steps.min() > 0 and (week := Timetable.infer(pd.DatetimeIndex(days), DAY)):
         return str(week)
     return _times(stride, "D") if (stride := _stride(steps)) else None
+
+
+def _in_year_parts(days: np.ndarray) -> str | None:
+    inferred = (kind.infer(days.view("i8")) for kind in _YEAR_PARTS)
+    return next((str(parts) for parts in inferred if parts), None)
 
 
 def _stride(steps: np.ndarray, least_fill: float = _LEAST_FILL) -> int:

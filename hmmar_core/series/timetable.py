@@ -15,6 +15,7 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
 from ..arrays import Flags, Integers
+from .schedule import Schedule, weekly_seasons
 
 LONGEST_HOLIDAY = 7  # in open days: the Lunar New Year closes some exchanges for that long
 DAY = 86_400  # in seconds, as all durations here are
@@ -26,7 +27,7 @@ _RECENT_WEEKS = 4  # these show which hours hold now, where the clocks change
 
 
 @dataclass(frozen=True, eq=False)
-class Timetable:
+class Timetable(Schedule):
     step: int
     slots: Integers  # the open times, since Monday's midnight on the local clock; rising
 
@@ -44,6 +45,14 @@ class Timetable:
     def a_day(self) -> float:
         """The steps in an open day."""
         return len(self.slots) / len(np.unique(self.slots // DAY))
+
+    @property
+    def seasons(self) -> tuple[int, ...]:
+        return weekly_seasons(self.a_day, len(self.slots))
+
+    @property
+    def periods_in_a_year(self) -> float | None:
+        return len(self.slots) * 365.2425 / 7 if self.step == DAY else None
 
     def ranks(self, times: pd.DatetimeIndex) -> tuple[Integers, Flags]:
         """The number of the first open time at or after each time, and whether it is that time."""

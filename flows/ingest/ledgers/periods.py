@@ -36,7 +36,7 @@ def as_ticks(times: pd.Index) -> np.ndarray:
 
 def within_a_day(frequency: str) -> bool:
     """Whether its periods are lengths of time, which a change of the clocks does not stretch."""
-    if timetable_of(frequency) or isinstance(offset := to_offset(frequency), offsets.Day):
+    if calendar.schedule_of(frequency) or isinstance(offset := to_offset(frequency), offsets.Day):
         return False
     return isinstance(offset, offsets.Tick) and _HOUR % max(offset.nanos // 1000, 1) == 0
 
@@ -101,6 +101,13 @@ def _grid(ends: pd.DatetimeIndex, frequency: str) -> tuple[pd.DatetimeIndex, pd.
         check_size(last - first)
         edges = timetable.times_of(np.arange(first, last + 2), starts)
         return edges[:-1], edges
+    # pandas has its own way to combine half months.
+    if (parts := calendar.year_parts_of(frequency)) and not frequency.startswith("SM"):
+        first, last = parts.containing(as_ticks(ends) // DAY)
+        check_size(last - first)
+        ranks = np.arange(first, last + 2)
+        edges = pd.DatetimeIndex((parts.starts(ranks) * DAY).astype("M8[us]"))
+        return parts.times_of(ranks[:-1], edges), edges
     offset = to_offset(frequency)
     if isinstance(offset, offsets.BusinessHour):
         raise InputError("To combine rows, write open hours as in 'h Mon-Fri 09:00-16:00'.")

@@ -69,6 +69,9 @@ def by_schedule(periods: Periods, at: int, is_last: bool) -> Doubt:
     if is_last:
         later = calendar.future_index(times, due, frequency)
         short = later is not None and as_ticks(later)[-1] < periods.edges[at + 1]
+    elif parts := calendar.year_parts_of(frequency):
+        earlier = parts.times_of(parts.ranks(times[:1])[0] - due, times)
+        short = as_ticks(earlier)[0] >= periods.edges[at]
     else:
         short = as_ticks(times[:1] - due * to_offset(frequency))[0] >= periods.edges[at]
     return Doubt.PLAIN if short else Doubt.NONE
