@@ -10,7 +10,7 @@ from hmmar_core import InputError
 from .config.job import Folder, Job, Source, find_workspace
 from .config.loading import is_local
 from .execution.context import ExecutionContext
-from .execution.spreading import log, on_threads
+from .execution.spreading import log, on_cores
 from .jobs.compare.job import ComparisonJob
 from .jobs.reproduce import Reproduction, repeat
 from .jobs.run import analyse
@@ -73,8 +73,8 @@ def fit(source: Source, **settings: Any) -> Result:
     """
     job = Job(source, settings)
     delivery.check(job)
-    forecasts = analyse(ingest(job), ExecutionContext(on_threads(job.config.workers)))
-    published = publish(forecasts, job, "fit")
+    with on_cores(job.config.workers) as spread:
+        published = publish(analyse(ingest(job), ExecutionContext(spread)), job, "fit")
     return rendering.as_result(published.summary, published.findings)
 
 
@@ -87,7 +87,7 @@ def reproduce(
         run_id: The MLflow run, which is `summary["run_id"]` of a result; or a folder that holds
             its artefacts, which needs no workspace.
         workspace: As for `run`.
-        workers: Threads for repeating it; by default one for each core.
+        workers: How many repeat it; by default one for each core.
     """
     run_id = os.fspath(run_id)
     with _artefacts(run_id, workspace) as folder:

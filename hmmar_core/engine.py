@@ -34,6 +34,7 @@ from .model.spec import Dynamics, Initial, Noise, Spec, VolatilityName
 from .parts.distribution import DISTRIBUTIONS
 from .parts.posterior import Evidence
 from .parts.volatility import VOLATILITIES
+from .processes import Workers, call_each
 from .recipes import baselines
 from .recipes.auto import Auto
 from .recipes.backtest_plan import BacktestPlan

@@ -1,30 +1,94 @@
-"""Another Python process, for work that this one can also do without it."""
+"""Another Python process, for work that this one can also do without it.
 
+Unlike those of `multiprocessing`, it never runs the user's script again. This process holds its
+standard input open, so it ends when this one does, even by `kill -9`.
+"""
+
+import os
 import pickle
 import subprocess
 import sys
-import tempfile
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-_PREAMBLE = """
-import pickle, sys
+_PROGRAM = """
+import gc, os, pickle, queue, signal, sys, threading
+signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C ends
+gc.set_threshold(200_000)  # imports make many objects that never die
+results = os.fdopen(os.dup(1), "wb")
+os.dup2(2, 1)
 sys.path[:] = pickle.load(sys.stdin.buffer)
-request = pickle.load(sys.stdin.buffer)
-"""
+calls = queue.SimpleQueue()
 
-
-def start_python(
-    program: str, request: object, stdout: int = subprocess.DEVNULL
-) -> "subprocess.Popen[bytes] | None":
-    """Run the `program`, which finds its `request` under that name. None if it cannot start."""
-    if not Path(sys.executable or "").name.lower().startswith("python"):  # Python is embedded
-        return None
+def listen():
     try:
-        with tempfile.TemporaryFile() as stdin:
-            pickle.dump(sys.path, stdin)
-            pickle.dump(request, stdin)
-            stdin.seek(0)
-            command = [sys.executable, "-P", "-c", _PREAMBLE + program]
-            return subprocess.Popen(command, stdin=stdin, stdout=stdout, stderr=subprocess.DEVNULL)
-    except (OSError, pickle.PicklingError, AttributeError):  # the last is of a local class
-        return None
+        while True:
+            calls.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)
+
+threading.Thread(target=listen, daemon=True).start()
+try:
+    while True:
+        results.write(pickle.dumps(pickle.loads(calls.get())()))
+        results.flush()
+finally:
+    os._exit(1)
+"""
+_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
+
+
+class HelperError(Exception):
+    """The helper could not start, or a call failed there. Make the call in this process."""
+
+
+class Helper:
+    """It makes one call at a time. Calls and their results must be picklable."""
+
+    def __init__(self) -> None:
+        is_embedded = not Path(sys.executable or "").name.lower().startswith("python")
+        if is_embedded:
+            raise HelperError
+        try:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", _PROGRAM],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env={**dict.fromkeys(_BLAS_THREADS, "1"), **os.environ},
+            )
+        except OSError as error:
+            raise HelperError from error
+        self._write(sys.path)
+
+    def send(self, call: Callable[[], object]) -> None:
+        try:
+            content = pickle.dumps(call)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise HelperError from error
+        self._write(content)
+
+    def result(self) -> Any:
+        """Wait for that of the call that was sent."""
+        assert self._process.stdout is not None
+        try:
+            return pickle.load(self._process.stdout)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError) as error:
+            raise HelperError from error
+
+    def stop(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        for pipe in filter(None, (self._process.stdin, self._process.stdout)):
+            with suppress(OSError):
+                pipe.close()
+
+    def _write(self, message: object) -> None:
+        assert self._process.stdin is not None
+        try:
+            pickle.dump(message, self._process.stdin)
+            self._process.stdin.flush()
+        except (OSError, ValueError) as error:
+            raise HelperError from error

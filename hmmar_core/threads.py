@@ -4,6 +4,8 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 from typing import TypeVar
 
 from .limits import MAX_WORKERS, whole_number
@@ -16,7 +18,18 @@ def worker_count(workers: int | None) -> int:
     """By default, one for each core that this process may use."""
     if workers is not None:
         return whole_number("workers", workers, 1, MAX_WORKERS)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _cores_of_the_container())
+
+
+@cache
+def _cores_of_the_container() -> int:
+    """A container sees all its host's cores, though it may have the time of only a few."""
+    try:
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+    except (OSError, ValueError):  # there is no container, or its quota is "max"
+        return MAX_WORKERS
+    return -(-quota // period)
 
 
 @contextmanager

@@ -79,10 +79,10 @@ def run(
 
 
 @app.command(cls=Command)
-@with_flags(*JOB, hidden=("track",))
+@with_flags(*JOB, hidden=("track", "dask"))
 def fit(
     source: Source,
-    # This and --track do nothing here. They are accepted so that any line for `run` also serves.
+    # This, --track and --dask do nothing here. They let any line for `run` serve.
     workspace: Annotated[Path | None, typer.Option(hidden=True)] = None,
     json: Json = False,
     *,

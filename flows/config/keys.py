@@ -305,9 +305,14 @@ class Keys(Section):
     )
     workers: int | None = _output(
         None,
-        "Threads, or the processes of a local Dask cluster.",
+        "The cores to use, by threads and processes or by a local Dask cluster.",
         by_default="one for each core",
         ge=1,
         le=limits.MAX_WORKERS,
     )
-    dask: str | None = option(None, "local, or a scheduler's address. hmmar fit uses threads.")
+    dask: str | None = _output(
+        None,
+        "Work on Dask: local, or a scheduler's address.",
+        "CLUSTER",
+        more="`hmmar fit` does without it. See [workers](operations.md#workers).",
+    )

@@ -9,16 +9,14 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from hmmar_core.engine import Cell, CellToFit, Rounds, complete, together
+from hmmar_core.engine import Cell, CellToFit, Rounds, call_each, complete, together
 
 from .cache import BatchEntry, batch_key, cell_key
 from .context import ExecutionContext
-from .spreading import Work, call_each, log, with_progress
+from .spreading import Work, batch_size, log, with_progress
 
 Outcome = TypeVar("Outcome")
 
-_BATCHES = 100  # about so many, since a Prefect task costs some tens of milliseconds
-_LARGEST_BATCH = 250  # searches
 _MOST_QUICK_PIECES = 8  # more cells that need no search are fitted as one piece of work
 # Two threads that both run Python and short NumPy calls spend their time handing over the GIL, and
 # are slower than one. So in a batch, only the holder of this does such work.
@@ -84,16 +82,17 @@ def by_batch(
 ) -> Iterator[Outcome]:
     """The outcome of each search, as they come."""
     cache = context.cache
-    size = min(-(-len(searches) // _BATCHES), _LARGEST_BATCH)
+    size = batch_size(len(searches))
     batches = [searches[start : start + size] for start in range(0, len(searches), size)]
     keys = [batch_key(search.data_hash for search in batch) if cache else "" for batch in batches]
     # Made one at a time, so that only the cache entries of the batches under way are in memory.
     work = (
         Work(
-            f"batch {number}",
+            f"batch {number + 1}",
             partial(_run_batch, batch, BatchEntry(cache.read(key)) if cache else None),
+            (number, len(batches)),
         )
-        for number, (batch, key) in enumerate(zip(batches, keys, strict=True), 1)
+        for number, (batch, key) in enumerate(zip(batches, keys, strict=True))
     )
     from_the_cache = 0
     done = with_progress(context.spread, "Fitting", work, len(batches))

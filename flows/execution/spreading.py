@@ -1,24 +1,32 @@
-"""How independent pieces of work are spread. The Prefect flows put tasks in place of threads."""
+"""How independent pieces of work are spread. The Prefect flows make a task of each."""
 
 import logging
+import math
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from hmmar_core.engine import thread_pool, worker_count
+from hmmar_core.engine import Workers, call_each, thread_pool, worker_count
 
 log = logging.getLogger("hmmar")
 
 Item = TypeVar("Item")
 
 _MOST_PIECES = 100  # a Prefect task costs some tens of milliseconds
+_LARGEST_BATCH = 250  # series
+SERIES_A_PIECE = 32  # at least, where each takes only some milliseconds
 
 
 class Work(NamedTuple):
     label: str
     call: Callable[[], Any]  # picklable, and needs neither the disk nor MLflow
+    # Its number in its stage, and their total. Without them it is nearly all in the kernel, where
+    # threads do as well as processes.
+    place: tuple[int, int] | None = None
 
 
 # Takes the name of a stage and its work; yields the results in order, as they come.
@@ -29,13 +37,36 @@ Spread = Callable[[str, Iterable[Work]], Iterator[Any]]
 when_done: ContextVar[Callable[[Any], None]] = ContextVar("when_done", default=lambda _: None)
 
 
-def on_threads(workers: int | None) -> Spread:
-    def spread(_stage: str, work: Iterable[Work]) -> Iterator[Any]:
-        threads = worker_count(workers)
-        with thread_pool(threads) as pool:
-            yield from in_a_window(lambda piece: pool.submit(piece.call), work, 8 * threads)
+@contextmanager
+def cores(workers: int) -> Iterator[Callable[[Work], Any]]:
+    """Gives a function that does a piece on this machine. Any number of threads may call it."""
+    threads = threading.Semaphore(workers)
+    with Workers(workers) as pool:
 
-    return spread
+        def do(piece: Work) -> Any:
+            if piece.place:
+                return pool.call(piece.call, *piece.place)
+            with threads:
+                return piece.call()
+
+        yield do
+
+
+@contextmanager
+def on_cores(workers: int | None) -> Iterator[Spread]:
+    """Spreads work over this machine, with no Prefect."""
+    count = worker_count(workers)
+    with cores(count) as do, thread_pool(count) as threads:
+
+        def spread(_stage: str, work: Iterable[Work]) -> Iterator[Any]:
+            return in_a_window(lambda piece: threads.submit(do, piece), work, 8 * count)
+
+        yield spread
+
+
+def in_turn(_stage: str, work: Iterable[Work]) -> Iterator[Any]:
+    """The spread that has no workers."""
+    return (piece.call() for piece in work)
 
 
 def in_a_window(submit: Callable[[Work], Any], work: Iterable[Work], size: int) -> Iterator[Any]:
@@ -65,18 +96,35 @@ def with_progress(
         yield result
 
 
-def in_batches(spread: Spread, stage: str, calls: Sequence[Callable[[], Item]]) -> Iterator[Item]:
-    """Each call's result, in order, with many calls to a piece of work if there are many."""
-    size = max(-(-len(calls) // _MOST_PIECES), 1)
+def batch_size(count: int) -> int:
+    """For so many series. It must not depend on the workers, as the cache keeps whole batches."""
+    return min(max(math.ceil(count / _MOST_PIECES), math.isqrt(count) // 2, 1), _LARGEST_BATCH)
+
+
+def in_batches(
+    spread: Spread, stage: str, calls: Sequence[Callable[[], Item]], at_least: int = 1
+) -> Iterator[Item]:
+    """Each call's result, in order. A piece of work has many calls if there are many, and
+    `at_least` so many.
+    """
+    size = max(math.ceil(len(calls) / _MOST_PIECES), at_least)
+    starts = range(0, len(calls), size)
     work = [
         Work(
-            f"{stage.lower()} {start // size + 1}", partial(call_each, calls[start : start + size])
+            f"{stage.lower()} {number + 1}",
+            partial(call_each, calls[start : start + size]),
+            (number, len(starts)),
         )
-        for start in range(0, len(calls), size)
+        for number, start in enumerate(starts)
     ]
     for batch in with_progress(spread, stage, work):
         yield from batch
 
 
-def call_each(calls: Sequence[Callable[[], Item]]) -> list[Item]:
-    return [call() for call in calls]
+def for_each_series(
+    spread: Spread, stage: str, calls: Sequence[Callable[[], Item]]
+) -> Iterator[Item]:
+    """As `in_batches`, for calls of some milliseconds. A few are not worth a task."""
+    if len(calls) <= SERIES_A_PIECE:
+        return (call() for call in calls)
+    return in_batches(spread, stage, calls, SERIES_A_PIECE)

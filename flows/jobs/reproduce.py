@@ -14,7 +14,7 @@ from hmmar_core.engine import model_file
 
 from ..config.loading import load_record
 from ..execution.context import ExecutionContext
-from ..execution.spreading import on_threads
+from ..execution.spreading import on_cores
 from ..ingest import Panel, Series
 from ..records import snapshot, stored_model, tables
 from ..records.comparison import COMPARISON_TABLES, EXTERNAL, Comparison
@@ -86,13 +86,15 @@ def repeat(run_id: str, folder: Path, workers: int | None = None) -> Reproductio
         return Reproduction(run_id, False, differences, packages, "verified", left, was)
 
     panel = Panel(series, _unread(summary, series), config.data, (), ())
-    data, context = Data(panel, config), ExecutionContext(on_threads(workers))
+    data = Data(panel, config)
     if summary["command"] == "compare":
-        comparison = _compare_again(folder, data, context)
+        with on_cores(workers) as spread:
+            comparison = _compare_again(folder, data, ExecutionContext(spread))
         status = comparison.status
         outcomes = [_compared(folder, "", comparison.tables)]
     else:
-        findings = _run_again(folder, summary, data, context)
+        with on_cores(workers) as spread:
+            findings = _run_again(folder, summary, data, ExecutionContext(spread))
         status = findings.status
         outcomes = [_compared(folder, "", findings.tables, findings.results)]
         if (held := findings.challenger) and (folder / "challenger").exists():

@@ -1,4 +1,4 @@
-"""Pieces of work as Prefect tasks, on threads or on Dask. Each stands under its stage's task."""
+"""Pieces of work as Prefect tasks, here or on Dask. Each stands under its stage's task."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -15,7 +15,7 @@ from hmmar_core import InputError
 from hmmar_core.engine import worker_count
 
 from ..config.schema import Config
-from ..execution.spreading import Spread, Work, in_a_window
+from ..execution.spreading import Spread, Work, cores, in_a_window
 from ..remote.addresses import expanded
 
 UNCACHED: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
@@ -31,13 +31,15 @@ def step(label: str, call: Callable[[], Any]) -> Any:
 @contextmanager
 def on_tasks(config: Config) -> Iterator[Spread]:
     """Spreads work as tasks. A cluster is started or joined only if there is work."""
-    with ExitStack() as stack:
+    # The cores are given up first, so that the runner does not wait for what a helper has begun.
+    with ExitStack() as stack, cores(1 if config.dask else worker_count(config.workers)) as do:
         runners: list[TaskRunner[Any]] = []
 
         def submit(named: Any, piece: Work) -> Any:
             if not runners:
                 runners.append(stack.enter_context(_runner(config)))
-            arguments = {"label": piece.label, "call": partial(_boxed, piece.call)}
+            call = piece.call if config.dask else partial(do, piece)
+            arguments = {"label": piece.label, "call": partial(_boxed, call)}
             with _without_parameters():
                 return runners[0].submit(named, arguments)
 
@@ -73,7 +75,8 @@ def _boxed(call: Callable[[], Any]) -> deque[Any]:
 def _runner(config: Config) -> Iterator[TaskRunner[Any]]:
     workers = worker_count(config.workers)
     if not config.dask:
-        with ThreadPoolTaskRunner[Any](max_workers=workers) as threads:
+        # The spare threads start and end their tasks while the others' work is done.
+        with ThreadPoolTaskRunner[Any](max_workers=2 * workers) as threads:
             yield threads
         return
     try:

@@ -6,11 +6,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
-from numba.core import cgutils, config, event
+from numba.core import cgutils, event
 from numba.extending import intrinsic
 
+from ..processes import kernel_is_loading
 from ..threads import worker_count
-from .cache import cache_folder
+from .cache import KernelCache, cache_folders
 from .pipeline import Pipeline
 from .second_core import TwoCorePipeline
 
@@ -29,18 +30,14 @@ _OPTIONS = {
 
 def compiled(function: Function, pipeline: type[Pipeline] = Pipeline) -> Function:
     """Compile a function that Python calls, on its first use, and keep it on disk."""
-    folder, options = cache_folder(), _OPTIONS | {"pipeline_class": pipeline}
-    # numba reads this setting as it decorates, so other packages never see the change.
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-    try:
-        return cast(Function, numba.njit(function, cache=folder is not None, **options))
-    finally:
-        config.CACHE_DIR = users_folder
+    dispatcher: Any = numba.njit(function, **_OPTIONS | {"pipeline_class": pipeline})
+    dispatcher._cache = KernelCache(function)  # noqa: SLF001
+    return cast(Function, dispatcher)
 
 
 def compiled_on_two_cores(function: Function) -> Function:
     """As `compiled`, for the search. Another core meanwhile compiles what will follow it."""
-    worth_it = cache_folder() is not None and worker_count(None) > 1
+    worth_it = cache_folders().writable is not None and worker_count(None) > 1
     return compiled(function, TwoCorePipeline if worth_it else Pipeline)
 
 
@@ -97,12 +94,32 @@ class _Notice(event.Listener):
         if not self.given and module.startswith(__package__):
             self.given = True
             logging.getLogger("hmmar.kernel").warning(
-                "Compiling hmmar's kernel for this machine. This takes about 10 seconds, and only "
-                "the first time. `hmmar compile` does it ahead of time."
+                "Compiling hmmar's kernel for this machine. This takes about 10 seconds, %s",
+                "and only the first time. `hmmar compile` does it ahead of time."
+                if cache_folders().writable
+                else "in every run, since no folder can keep it. Set NUMBA_CACHE_DIR to one that "
+                "can be written, or run `hmmar compile` when you build the image.",
             )
 
     def on_end(self, compilation: Any) -> None:
         pass
 
 
+class _Loading(event.Listener):
+    """numba holds a lock, perhaps many times over, while it compiles a function or loads one."""
+
+    def __init__(self) -> None:
+        self._holds: list[object] = []
+
+    def on_start(self, hold: Any) -> None:
+        self._holds.append(hold)
+        kernel_is_loading.set()
+
+    def on_end(self, _: Any) -> None:
+        del self._holds[-1:]
+        if not self._holds:
+            kernel_is_loading.clear()
+
+
 event.register("numba:compile", _Notice())
+event.register("numba:compiler_lock", _Loading())

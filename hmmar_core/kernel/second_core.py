@@ -5,48 +5,50 @@ another compiles what the job will need next, and leaves it in the cache. After 
 precision, that is the same function in double. Otherwise it is the small functions that follow.
 """
 
+import importlib
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any
 
 from numba import types
 
-from ..interpreter import start_python
-from .cache import cache_folder
+from ..interpreter import Helper, HelperError
+from .cache import cache_folders
 from .pipeline import Pipeline
-
-_PROGRAM = """
-import importlib, logging
-logging.disable()
-module, name, signature = request
-function = getattr(importlib.import_module(module), name)
-function.compile(signature) if signature else function()
-"""
-_SMALL_FUNCTIONS = "hmmar_core.api.compiling", "all_but_the_search", None
-
-_Request = tuple[str, str, tuple[Any, ...] | None]  # a module, a function in it, and a signature
 
 
 class TwoCorePipeline(Pipeline):
     def compile_extra(self, function: Any) -> Any:
         wanted = _next_after(function, tuple(self.state.args))
-        # If that process fails, nothing is lost: this one compiles the code when it needs it.
-        other = start_python(_PROGRAM, wanted) if wanted else None
-        if other is None:
-            return super().compile_extra(function)
-        try:
+        helper = None
+        # If the helper fails, nothing is lost: this process compiles the code when it needs it.
+        with ExitStack() as stack:
+            with suppress(HelperError):
+                if wanted:
+                    helper = Helper()
+                    stack.callback(helper.stop)
+                    helper.send(wanted)
             result = super().compile_extra(function)
-            other.wait()  # or both might write the cache's index at once
+            with suppress(HelperError):
+                if helper:
+                    helper.result()
             return result
-        finally:
-            other.kill()
-            other.wait()
 
 
-def _next_after(function: Any, signature: tuple[Any, ...]) -> _Request | None:
+def _next_after(function: Any, signature: tuple[Any, ...]) -> Callable[[], None] | None:
     if (doubles := tuple(map(_in_doubles, signature))) != signature:
-        return function.__module__, function.__name__, doubles
-    folder = cache_folder()
-    has_forecast_before = folder and any(folder.rglob("walk.*"))
-    return None if has_forecast_before else _SMALL_FUNCTIONS
+        return partial(_compile, function.__module__, function.__name__, doubles)
+    has_forecast_before = any(any(folder.glob("walk.*")) for folder in cache_folders().readable)
+    return None if has_forecast_before else _compile_small_functions
+
+
+def _compile(module: str, name: str, signature: tuple[Any, ...]) -> None:
+    getattr(importlib.import_module(module), name).compile(signature)
+
+
+def _compile_small_functions() -> None:
+    importlib.import_module("hmmar_core.api.compiling").all_but_the_search()
 
 
 def _in_doubles(kind: Any) -> Any:

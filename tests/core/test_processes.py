@@ -1,11 +1,18 @@
 import os
+import signal
+import subprocess
+import sys
 import time
+from contextlib import suppress
 from functools import partial
 from math import sqrt
 
+import psutil
 import pytest
 
-from hmmar_core.processes import helping, in_processes
+from hmmar_core import processes
+from hmmar_core.interpreter import Helper, HelperError
+from hmmar_core.processes import in_processes
 
 
 def test_results_are_in_order_and_all_counted():
@@ -14,20 +21,58 @@ def test_results_are_in_order_and_all_counted():
     assert sum(done) == 50
 
 
-def test_a_helper_takes_the_last_calls_and_ends_with_the_work(tmp_path):
-    """The third call waits for the helper, which then meets a call that only this one can make."""
-    flag = tmp_path / "flag"
-    wait = f"import os, time\nwhile not os.path.exists({str(flag)!r}): time.sleep(0.01)"
-    stuck = partial(exec, f"import os, time\nos.getpid() == {os.getpid()} or time.sleep(600)", {})
-    calls = [os.getpid, partial(time.sleep, 0.02), partial(exec, wait, {}), stuck, flag.touch]
-    pids = in_processes([*calls, *[os.getpid] * 2000], 2)
-    assert pids[0] == os.getpid() != pids[-1]
+@pytest.fixture
+def slow_until_helped(tmp_path, monkeypatch):
+    """A call that gives its process's id, and dawdles here until a helper has made one."""
+    monkeypatch.setattr(processes, "_SECONDS_FOR_A_HELPER", 0.01)
+    flag = str(tmp_path / "flag")
+    here = f"(os.path.exists({flag!r}) or __import__('time').sleep(0.5))"
+    there = f"open({flag!r}, 'w').close()"
+    body = f"[{here} if os.getpid() == {os.getpid()} else {there}, os.getpid()][1]"
+    return partial(eval, f"(lambda os: {body})(__import__('os'))", {})
 
 
-def test_a_helper_that_fails_leaves_the_rest_undone():
-    results = {}
-    with helping([(n, partial(sqrt, n)) for n in (4, -1, 9)], results) as reader:
-        reader.join()
-    assert results == {4: 2.0}
+@pytest.mark.parametrize("workers", [2, 3])
+def test_helpers_join_in_and_end_with_the_work(slow_until_helped, workers):
+    pids = in_processes([slow_until_helped] * 140, workers)
+    assert pids[0] == os.getpid()
+    assert (helpers := set(pids) - {os.getpid()})
+    assert not any(map(psutil.pid_exists, helpers))
+
+
+def test_a_little_work_starts_no_helper(monkeypatch):
+    monkeypatch.setattr(processes, "Helper", lambda: pytest.fail("a helper was started"))
+    assert in_processes([partial(time.sleep, 0.1)] * 3, 4) == [None] * 3
+
+
+def test_what_a_helper_cannot_do_is_done_here(slow_until_helped):
+    dying = partial(eval, f"__import__('os').getpid() == {os.getpid()} or exit(9)", {})
+    for odd in (dying, lambda: True):
+        assert in_processes([slow_until_helped] * 100 + [odd] * 50, 2)[100:] == [True] * 50
     with pytest.raises(ValueError, match=r"domain|nonnegative"):
-        in_processes([partial(sqrt, -1)], 2)
+        in_processes([slow_until_helped] * 100 + [partial(sqrt, -1)], 2)
+
+
+def test_what_a_call_prints_does_not_spoil_its_result():
+    helper = Helper()
+    helper.send(partial(os.write, 1, b"noise"))
+    assert helper.result() == 5
+    helper.stop()
+    with pytest.raises(HelperError):
+        helper.result()
+
+
+def test_a_busy_helper_ends_when_its_parent_is_killed():
+    script = (
+        "import functools, os, time; from hmmar_core.interpreter import Helper; h = Helper();"
+        "h.send(os.getpid); pid = h.result(); h.send(functools.partial(time.sleep, 600));"
+        "print(pid, flush=True); h.result()"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as parent:
+        helper = psutil.Process(int(parent.stdout.readline()))
+        parent.send_signal(signal.SIGKILL)
+    deadline = time.monotonic() + 60
+    with suppress(psutil.NoSuchProcess):
+        while helper.status() != psutil.STATUS_ZOMBIE:
+            assert time.monotonic() < deadline
+            time.sleep(0.05)

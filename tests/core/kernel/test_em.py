@@ -96,7 +96,19 @@ def test_it_compiles_once_with_a_notice_when_the_install_is_read_only(root, tmp_
     assert first.stdout == second.stdout == "[1.]\n"
     assert first.stderr.count("Compiling") == 1
     assert second.stderr == ""
-    assert list((tmp_path / "cache").rglob("*.nbi"))
+    assert list((tmp_path / "cache").rglob("*.nbc"))
+
+    # Now nothing can be written, as in an image. Root ignores permissions, so the probe is refused.
+    refusing = "import tempfile; tempfile.TemporaryFile = lambda **_: open('/', 'w'); "
+    command = [sys.executable, "-c", refusing + code]
+    moved = (tmp_path / "cache").rename(tmp_path / "image")
+    read, lacking = (
+        subprocess.run(command, cwd=tmp_path, env=one, capture_output=True, text=True)
+        for one in (env | {"XDG_CACHE_HOME": str(moved)}, env)
+    )
+    assert (read.stdout, read.stderr) == ("[1.]\n", "")
+    assert lacking.stdout == "[1.]\n"
+    assert "in every run" in lacking.stderr
 
 
 @pytest.mark.parametrize("tightness", [1e-2, 1e-4])

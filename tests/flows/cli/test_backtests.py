@@ -10,7 +10,7 @@ import pytest
 from hmmar_flows.cli.findings import show_result
 from hmmar_flows.config.job import Job
 from hmmar_flows.execution.context import ExecutionContext
-from hmmar_flows.execution.spreading import on_threads
+from hmmar_flows.execution.spreading import in_turn
 from hmmar_flows.jobs.run import evaluate
 from hmmar_flows.report import rendering
 from hmmar_flows.stages.ingest import Data
@@ -23,7 +23,7 @@ def backtest(capsys):
     def run(data, **settings):
         job = Job(data, {"regimes": "1-2", "orders": 1, "origins": 12, "restarts": 8} | settings)
         panel = job.read()
-        findings = evaluate(Data(panel, job.config), ExecutionContext(on_threads(1))).findings
+        findings = evaluate(Data(panel, job.config), ExecutionContext(in_turn)).findings
         summary = rendering.summarise("backtest", job.config, panel, findings, "0" * 32, job.out)
         result = rendering.as_result(replace(summary, files=["report.html"], notes=[]), findings)
         show_result(result, as_json=False)

@@ -31,7 +31,7 @@ def test_the_second_core_compiles_what_follows_the_search(root, tmp_path):
 
     def compiled_by(code):
         subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, check=True)
-        return {index.name.split("-")[0] for index in tmp_path.rglob("*.nbi")}
+        return {index.name.split("-")[0] for index in tmp_path.rglob("*.nbc")}
 
     ahead = compiled_by("from hmmar_core.api.compiling import *; all_but_the_search()")
     job = f"hm.auto(pd.read_csv({str(path)!r}).iloc[:, 1]).forecast(8)"

@@ -12,7 +12,7 @@ from hmmar_flows.config.loading import load_config
 from hmmar_flows.execution import searches
 from hmmar_flows.execution.cache import CellCache, cell_key
 from hmmar_flows.execution.context import ExecutionContext
-from hmmar_flows.execution.spreading import on_threads
+from hmmar_flows.execution.spreading import in_turn
 from hmmar_flows.ingest import read
 from hmmar_flows.jobs import run
 from hmmar_flows.jobs.refit.gate import Gate
@@ -60,7 +60,7 @@ def assert_same(found, expected):
 def test_workers_fit_and_get_no_secret(long_table, tmp_path, count, stages):
     panel = read(pd.concat([long_table(["short"], 8), long_table(list("abcde")[:count])]))
     config, cache = settings(panel), CellCache(tmp_path)
-    expected = analyse(panel, config, ExecutionContext(on_threads(1)))
+    expected = analyse(panel, config, ExecutionContext(in_turn))
     assert list(expected.failures) == ["short"]
     assert "7 observations" in expected.failures["short"]
 
@@ -73,7 +73,7 @@ def test_workers_fit_and_get_no_secret(long_table, tmp_path, count, stages):
 
 def test_workers_judge_a_refit_against_its_champion(long_table):
     before, after = (read(long_table(list("abcde"), length)) for length in (100, 120))
-    config, here = settings(before), ExecutionContext(on_threads(1))
+    config, here = settings(before), ExecutionContext(in_turn)
     champions = {
         r.series.id: r for r in refit(before, config, {}, Gate(config.refit), here).results
     }
@@ -85,7 +85,7 @@ def test_workers_judge_a_refit_against_its_champion(long_table):
 def test_a_cell_is_cached_under_the_whole_of_its_warm_start(long_table):
     panel = read(long_table(["a"]))
     config = settings(panel)
-    stored = analyse(panel, config, ExecutionContext(on_threads(1))).results[0].stored
+    stored = analyse(panel, config, ExecutionContext(in_turn)).results[0].stored
     model = stored.model
     others = (
         replace(model, volatility=model.volatility.scaled(2)),
@@ -101,13 +101,13 @@ def test_the_workers_fit_the_cells_of_auto_and_the_cache_keeps_them(
 ):
     panel = read(long_table(list("abcde")[:count], 300))
     config = settings(panel, auto=True, regimes="1-2")
-    expected = analyse(panel, config, ExecutionContext(on_threads(1)))
+    expected = analyse(panel, config, ExecutionContext(in_turn))
     workers, cache = Elsewhere(), CellCache(tmp_path)
     assert_same(analyse(panel, config, ExecutionContext(workers, cache)), expected)
     assert len(workers.stages) >= 3
 
     monkeypatch.setattr(CellJob, "fit", lambda *_: pytest.fail("a cell was fitted again"))
-    assert_same(analyse(panel, config, ExecutionContext(on_threads(2), cache)), expected)
+    assert_same(analyse(panel, config, ExecutionContext(in_turn, cache)), expected)
 
 
 @pytest.mark.parametrize("count", [2, 6])
@@ -123,12 +123,12 @@ def test_a_step_across_series_sees_them_all_before_the_fits_and_after(long_table
     panel = read(long_table(ids))
     data = Data(panel, settings(panel))
     data.steps_across = [WithoutTheFirstAndBackwards()]
-    forecast = run.analyse(data, ExecutionContext(on_threads(1))).tables["forecast"]
+    forecast = run.analyse(data, ExecutionContext(in_turn)).tables["forecast"]
     assert list(forecast["id"].unique()) == ids[:0:-1]
 
 
 def test_a_pooled_rejection_still_lists_the_series_that_failed(long_table):
-    table, here = long_table(list("abc")).reset_index(drop=True), ExecutionContext(on_threads(1))
+    table, here = long_table(list("abc")).reset_index(drop=True), ExecutionContext(in_turn)
     config = settings(read(table)).model_copy(update={"pooled": True})
     first = refit(read(table), config, {}, Gate(config.refit), here).results
     worse = table.astype({"y": object})[30:]
@@ -145,8 +145,8 @@ def test_many_series_go_in_batches_that_resume(long_table, tmp_path, monkeypatch
     table = pd.concat([long_table(["short"], 8), long_table([f"s{n}" for n in range(9)])])
     panel = read(table)
     config, cache = settings(panel), CellCache(tmp_path)
-    expected = analyse(panel, config, ExecutionContext(on_threads(1)))
-    monkeypatch.setattr(searches, "_BATCHES", 4)
+    expected = analyse(panel, config, ExecutionContext(in_turn))
+    monkeypatch.setattr(searches, "batch_size", lambda _: 3)
 
     def killed(stage, work):
         yield from itertools.islice(Elsewhere()(stage, work), 2)
@@ -156,5 +156,5 @@ def test_many_series_go_in_batches_that_resume(long_table, tmp_path, monkeypatch
         analyse(panel, config, ExecutionContext(killed, cache))
     monkeypatch.setattr(logging.getLogger("hmmar"), "propagate", True)
     with caplog.at_level("INFO", "hmmar"):
-        assert_same(analyse(panel, config, ExecutionContext(on_threads(2), cache)), expected)
+        assert_same(analyse(panel, config, ExecutionContext(in_turn, cache)), expected)
     assert re.search("6 of 10 series.*cache", caplog.text)

@@ -10,7 +10,7 @@ import hmmar_core as hm
 import hmmar_flows
 from hmmar_flows.config.job import Job
 from hmmar_flows.execution.context import ExecutionContext
-from hmmar_flows.execution.spreading import on_threads
+from hmmar_flows.execution.spreading import in_turn
 from hmmar_flows.jobs.run import evaluate
 from hmmar_flows.stages.ingest import ingest
 
@@ -21,7 +21,7 @@ CHANCES = {"median": 0.5, "lo_80": 0.1, "hi_80": 0.9, "lo_95": 0.025, "hi_95": 0
 
 def findings_of(data, **settings):
     read = ingest(Job(data, SMALL | settings), for_backtest=True)
-    return evaluate(read, ExecutionContext(on_threads(1))).findings
+    return evaluate(read, ExecutionContext(in_turn)).findings
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ import hmmar_core as hm
 import hmmar_flows
 from hmmar_flows.execution.cache import CellCache
 from hmmar_flows.execution.context import ExecutionContext
-from hmmar_flows.execution.spreading import on_threads
+from hmmar_flows.execution.spreading import in_turn
 from hmmar_flows.jobs.compare.evaluate import evaluate
 from hmmar_flows.jobs.compare.job import ComparisonJob
 from hmmar_flows.jobs.compare.plan import ComparisonPlan
@@ -27,7 +27,7 @@ NOISE = {"regimes": 1, "orders": 0}
 def compare(data, candidates, context=None, **settings):
     """The stages, with no server."""
     job = ComparisonJob(data, {"candidates": candidates} | settings)
-    context = context or ExecutionContext(on_threads(1))
+    context = context or ExecutionContext(in_turn)
     return rank(evaluate(ComparisonPlan(ingest(job), job.external), context)).comparison
 
 

@@ -9,7 +9,7 @@ from scipy.stats import norm
 import hmmar_flows
 from hmmar_flows.config.job import Job
 from hmmar_flows.execution.context import ExecutionContext
-from hmmar_flows.execution.spreading import on_threads
+from hmmar_flows.execution.spreading import in_turn
 from hmmar_flows.jobs import run
 from hmmar_flows.jobs.refit.gate import Gate
 from hmmar_flows.report import refit_notes, rendering
@@ -28,7 +28,7 @@ def changed(table, before, after, **common):
     champions = {}
     for settings in (before, after):
         data = ingest(Job(table, common | settings))
-        context = ExecutionContext(on_threads(1))
+        context = ExecutionContext(in_turn)
         findings = run.refit(data, champions, Gate(data.config.refit), context)
         champions = {result.series.id: result for result in findings.results}
     return rendering.summarise("refit", data.config, data.panel, findings, None, None)
