@@ -74,7 +74,7 @@ def fit(source: Source, **settings: Any) -> Result:
     job = Job(source, settings)
     delivery.check(job)
     with on_cores(job.config.workers) as spread:
-        published = publish(analyse(ingest(job), ExecutionContext(spread)), job, "fit")
+        published = publish(analyse(ingest(job), ExecutionContext(spread)), job, "fit", spread)
     return rendering.as_result(published.summary, published.findings)
 
 

@@ -17,15 +17,17 @@ _PROGRAM = """
 import gc, os, pickle, queue, signal, sys, threading
 signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C ends
 gc.set_threshold(200_000)  # imports make many objects that never die
+requests = os.fdopen(os.dup(0), "rb")  # no call can read these two, or print to them
 results = os.fdopen(os.dup(1), "wb")
+os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 os.dup2(2, 1)
-sys.path[:] = pickle.load(sys.stdin.buffer)
+sys.path[:] = pickle.load(requests)
 calls = queue.SimpleQueue()
 
 def listen():
     try:
         while True:
-            calls.put(pickle.load(sys.stdin.buffer))
+            calls.put(pickle.load(requests))
     finally:
         os._exit(0)
 

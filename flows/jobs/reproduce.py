@@ -16,11 +16,12 @@ from ..config.loading import load_record
 from ..execution.context import ExecutionContext
 from ..execution.spreading import on_cores
 from ..ingest import Panel, Series
-from ..records import snapshot, stored_model, tables
+from ..records import snapshot, tables
 from ..records.comparison import COMPARISON_TABLES, EXTERNAL, Comparison
 from ..records.environment import package_versions
 from ..records.results import Findings, SeriesResult
-from ..report import outputs
+from ..records.spool import as_bytes
+from ..report import outputs, rendering
 from ..report.champions import read_champions
 from ..stages.ingest import Data
 from .compare.evaluate import evaluate as evaluate_candidates
@@ -147,8 +148,7 @@ def _compared(
         else:
             to_the_bit &= identical(stored[name], now)
     if "model.json" in listed:
-        models = stored_model.to_json((one.series.id, one.stored) for one in results)
-        document = json.loads(models.read())
+        document = json.loads(as_bytes(rendering.model_json(results)))
         served = ["model/artifacts/model.json"] if (folder / "model").exists() else []
         for name in ("model.json", *served):
             then = _read_json(folder / name)

@@ -120,7 +120,9 @@ def publish(forecasts: Forecasts) -> Result:
             session = stack.enter_context(tracked(job, "run"))
             session.record.log_inputs(data.config, data.panel)
         return session.finish(
-            publish_stage.publish(forecasts, job, session.command, session.record)
+            publish_stage.publish(
+                forecasts, job, session.command, session.context.spread, session.record
+            )
         )
 
 

@@ -16,7 +16,7 @@ from .failures import Failures
 from .fitted_model import FittedModel
 from .record import Record
 from .series_summary import SeriesSummary
-from .spool import Spool, Spooled, SpooledTables, layout_of, loaded
+from .spool import Spool, Spooled, SpooledTables, layout_of, loaded, spooled
 from .tables import AT_ONCE, names_in, stack
 from .track_record import TrackRecord
 from .verdict import Verdict
@@ -41,12 +41,12 @@ class SeriesResult:
     def table(self, name: str) -> pd.DataFrame:
         return pd.DataFrame(self.tables[name])
 
-    def spooled(self, series: Series, spool: Spool) -> Self:
-        """For one of many series: the result with its model and tables moved to the `spool`.
+    def spooled(self, series: Series, spool: Spool | None) -> Self:
+        """For one of many series: with its model and tables as bytes, in the `spool` if any.
 
-        It refers to the flow's own `series`, so that a worker's copy can be freed.
+        It refers to that `series`, so that another process's copy can be freed.
         """
-        model = Spooled(self.stored, spool)
+        model = spooled(self.model, spool)
         return replace(self, series=series, model=model, tables=SpooledTables(self.tables, spool))
 
 
@@ -78,7 +78,7 @@ class Findings:
         """The result, when the source is a single series."""
         return next((result for result in self.results[:1] if result.series.id is None), None)
 
-    @property
+    @cached_property
     def is_joint(self) -> bool:
         return bool(self.results) and self.results[0].stored.is_joint
 
@@ -91,9 +91,13 @@ class Findings:
                 found.setdefault(name, set()).add(columns)
         return {name: names_in(sorted(kinds)) for name, kinds in found.items()}
 
+    @cached_property
+    def common_tables(self) -> tuple[str, ...]:
+        return self.results[0].stored.common_tables if self.results else ()
+
     def parts(self, name: str) -> Iterator[pd.DataFrame]:
         """A long table, some series at a time."""
-        if self.results and name in self.results[0].stored.common_tables:
+        if name in self.common_tables:
             yield self.results[0].table(name)
             return
         for start in range(0, len(self.results), AT_ONCE):

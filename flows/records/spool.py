@@ -65,47 +65,85 @@ def as_bytes(content: Content) -> bytes:
     return content.read() if isinstance(content, Spool) else content
 
 
-class Spooled(Generic[Item]):
-    """A value that waits in a spool, and is read each time that it is wanted."""
+class Piece:
+    """Some bytes. A worker holds them in memory, and the flow's process moves them to a spool."""
 
-    __slots__ = ("_size", "_spool", "_start")
+    __slots__ = ("_holder", "_size", "_start")
 
-    def __init__(self, value: Item, spool: Spool) -> None:
-        content = pickle.dumps(value)
-        self._spool = spool
-        self._start = spool.append(content)
+    def __init__(self, content: bytes) -> None:
+        self._holder: bytes | Spool = content
+        self._start = 0
         self._size = len(content)
 
+    def move_to(self, spool: Spool) -> None:
+        if isinstance(self._holder, bytes):
+            self._start = spool.append(self._holder)
+            self._holder = spool
+
+    def read(self, start: int = 0, stop: int | None = None) -> bytes:
+        stop = self._size if stop is None else stop
+        if isinstance(self._holder, bytes):
+            return self._holder[start:stop]
+        return self._holder.read(self._start + start, stop - start)
+
     def __reduce__(self) -> tuple[Any, ...]:
-        """A worker gets the value itself."""
-        return pickle.loads, (self._spool.read(self._start, self._size),)
+        return Piece, (self.read(),)
+
+
+class Spooled(Generic[Item]):
+    """A value that waits as bytes, and so passes between processes at little cost. It is read each
+    time that it is wanted. Only what hmmar's own processes have pickled is ever read here.
+    """
+
+    __slots__ = ("piece",)
+
+    def __init__(self, value: Item) -> None:
+        self.piece = Piece(pickle.dumps(value))
+
+    def load(self) -> Item:
+        value: Item = pickle.loads(self.piece.read())
+        return value
 
 
 def loaded(value: "Item | Spooled[Item]") -> Item:
-    if not isinstance(value, Spooled):
-        return value
-    load, arguments = value.__reduce__()
-    item: Item = load(*arguments)
-    return item
+    return value.load() if isinstance(value, Spooled) else value
+
+
+def spooled(value: "Item | Spooled[Item]", spool: Spool | None) -> Spooled[Item]:
+    """As bytes: in the `spool`, or with none in memory."""
+    waiting = value if isinstance(value, Spooled) else Spooled(value)
+    if spool:
+        waiting.piece.move_to(spool)
+    return waiting
 
 
 class SpooledTables(Mapping[str, Columns]):
-    """A series' tables. Only this process ever reads what it has pickled here."""
+    """A series' tables, which wait as a `Spooled` value does, and are read one by one."""
 
-    __slots__ = ("_ends", "_spool", "layout")
+    __slots__ = ("_ends", "layout", "piece")
 
-    def __init__(self, tables: Mapping[str, Columns], spool: Spool) -> None:
-        pieces = [pickle.dumps(table) for table in tables.values()]
-        self.layout, self._spool = _shared(layout_of(tables)), spool
-        self._ends = array(
-            "q", accumulate(map(len, pieces), initial=spool.append(b"".join(pieces)))
-        )
+    def __init__(
+        self,
+        tables: Mapping[str, Columns],
+        spool: Spool | None = None,
+        changes: Mapping[str, Columns] = {},
+    ) -> None:
+        """Those that wait already, and have no `changes`, are copied without being read."""
+        columns = dict(layout_of(tables)) | dict(layout_of(changes))
+        parts = [_pickled(changes if name in changes else tables, name) for name in columns]
+        self.layout = _shared(tuple(columns.items()))
+        self._ends = array("q", accumulate(map(len, parts), initial=0))
+        self.piece = Piece(b"".join(parts))
+        if spool:
+            self.piece.move_to(spool)
 
-    def __getitem__(self, name: str) -> Columns:
+    def pickled(self, name: str) -> bytes:
         if name not in self:
             raise KeyError(name)
-        start, stop = self._ends[list(self).index(name) :][:2]
-        table: Columns = pickle.loads(self._spool.read(start, stop - start))
+        return self.piece.read(*self._ends[list(self).index(name) :][:2])
+
+    def __getitem__(self, name: str) -> Columns:
+        table: Columns = pickle.loads(self.pickled(name))
         return table
 
     def __contains__(self, name: object) -> bool:
@@ -117,9 +155,9 @@ class SpooledTables(Mapping[str, Columns]):
     def __len__(self) -> int:
         return len(self.layout)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A worker gets the tables themselves."""
-        return dict, (dict(self),)
+
+def _pickled(tables: Mapping[str, Columns], name: str) -> bytes:
+    return tables.pickled(name) if isinstance(tables, SpooledTables) else pickle.dumps(tables[name])
 
 
 def layout_of(tables: Mapping[str, Columns]) -> Layout:

@@ -1,7 +1,7 @@
 """A `model.json` as a run writes it, and applying its models to a file."""
 
+import json
 from collections.abc import Iterable, Mapping
-from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,7 +16,7 @@ from .failures import Failures, all_failed, listing_failure
 from .fitted_model import KEPT_READING, ById, FittedModel, Models
 from .joint_model import JointModel
 from .mix_model import MixModel
-from .spool import Spool
+from .spool import Piece, Spool, Spooled, loaded, spooled
 from .tables import stack
 
 Item = TypeVar("Item")
@@ -82,13 +82,44 @@ def forecast_panel(
     return stack({one.id: tables[one.id] for one in panel.series if one.id in tables}), failures
 
 
-def to_json(models: Iterable[tuple[str | None, FittedModel[Any]]]) -> Spool:
-    """Each model with its series' id. They are taken one at a time, as there may be very many."""
-    models = iter(models)
-    id, first = next(models)
-    models = [(None, first)] if first.is_joint else chain([(id, first)], models)
-    documents = ((id, stored.document()) for id, stored in models)
-    return Spool(map(str.encode, model_file.pieces(documents)))
+class ModelText(Spooled[FittedModel[Any]]):
+    """One of many series' models, as its entry in `model.json`. Most are only passed on."""
+
+    __slots__ = ()
+
+    def __init__(self, text: bytes) -> None:
+        self.piece = Piece(text)
+
+    def load(self) -> MixModel:
+        try:
+            return MixModel.from_document(json.loads(self.piece.read()))
+        except ValidationError as error:
+            raise InputError(f"Its 'series' section in model.json is damaged: {error}") from None
+
+
+def entry_text(model: FittedModel[Any] | Spooled[FittedModel[Any]]) -> bytes:
+    """For one of many series."""
+    if isinstance(model, ModelText):
+        return model.piece.read()
+    return json.dumps(loaded(model).document(), allow_nan=False).encode()
+
+
+def lone_json(stored: FittedModel[Any]) -> bytes:
+    """The file of a single series' model, or of a joint one."""
+    return model_file.lone_text(stored.document()).encode()
+
+
+def many_json(entries: Iterable[tuple[str | None, bytes]]) -> Spool:
+    """From each series' id and `entry_text`."""
+    return Spool(model_file.lines(entries))
+
+
+def waiting_models(path: Path, spool: Spool) -> ById[Spooled[FittedModel[Any]]]:
+    """As `load`. Of many series in today's format, each model is made only when it is wanted."""
+    models: ById[Spooled[FittedModel[Any]]] = {
+        id: spooled(ModelText(text), spool) for id, text in model_file.read_lines(path)
+    }
+    return models or {id: spooled(stored, spool) for id, stored in load(path).items()}
 
 
 def load(path: Path) -> Models:

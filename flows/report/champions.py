@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..records import snapshot, stored_model, tables
 from ..records.results import SeriesResult
-from ..records.spool import Spool, Spooled, SpooledTables
+from ..records.spool import Spool, SpooledTables
 from ..records.summary import JobSummary
 from .outputs import read_summary, read_tables
 from .refit_notes import WORSE
@@ -22,9 +22,7 @@ def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
         heads |= {name: next(parts[name], None) for name in own}
         spooled[series.id] = SpooledTables(common | own, spool)
     del parts, heads
-    loaded = stored_model.load(folder / "model.json")
-    models = {id: Spooled(stored, spool) for id, stored in loaded.items()}
-    del loaded
+    models = stored_model.waiting_models(folder / "model.json", spool)
     summaries = {one.id: one for one in JobSummary.parse(read_summary(folder)).series}
     if single := summaries.get(None):  # its warnings are stored with those of its refit
         single.warnings = [text for text in single.warnings if not text.startswith(WORSE)]

@@ -1,23 +1,27 @@
 """What a job's files hold: its summary, its tables, its model and its page."""
 
 import json
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from hmmar_core.engine import model_file
+from hmmar_core.engine import Columns, model_file
 
 from ..config.schema import Config
+from ..execution.spreading import SERIES_A_PIECE, Spread, in_batches, in_turn
 from ..ingest import Panel
 from ..records import snapshot, stored_model, tables
+from ..records.fitted_model import ById, FittedModel
 from ..records.record import Record
-from ..records.results import Findings, Result, TablesOnDemand, plain
-from ..records.spool import Content, Spool, as_bytes
+from ..records.results import Findings, Result, SeriesResult, TablesOnDemand, plain
+from ..records.spool import Content, Spool, Spooled, as_bytes
 from ..records.summary import JobSummary, Layout
 from ..remote.filesystems import AnyPath
+
+_MANY = 100  # series
 
 
 def summarise(
@@ -68,21 +72,21 @@ def _layout(findings: Findings, config: Config) -> Layout:
 
 
 def as_result(summary: JobSummary, findings: Findings) -> Result:
-    if len(findings.results) <= tables.AT_ONCE:
+    if len(findings.results) <= _MANY:
         return Result(plain(summary), {Path(n).stem: table for n, table in findings.tables.items()})
     makers = {Path(name).stem: partial(findings.table, name) for name in findings.columns}
     return Result(plain(summary), TablesOnDemand(makers))
 
 
 def as_json(content: Mapping[str, Any] | Record) -> Spool:
-    """Indented, but that each of a great many series, or of their refits, has one line."""
+    """Indented, but that each of many series, or of their refits, has one line."""
     entries = content.entries() if isinstance(content, Record) else content
     dumps = partial(json.dumps, allow_nan=False, default=lambda record: record.entries())
 
     def pieces() -> Iterator[str]:
         for number, (key, value) in enumerate(entries.items()):
             yield f"{',' if number else '{'}\n {json.dumps(key)}: "
-            if isinstance(value, list) and len(value) > tables.AT_ONCE:
+            if isinstance(value, list) and len(value) > _MANY:
                 for n, item in enumerate(value):
                     yield f"{',' if n else '['}\n  {dumps(item)}"
                 yield "\n ]"
@@ -93,10 +97,11 @@ def as_json(content: Mapping[str, Any] | Record) -> Spool:
     return Spool(map(str.encode, pieces()))
 
 
-def render(summary: JobSummary, findings: Findings, config: Config) -> dict[str, Content]:
+def render(
+    summary: JobSummary, findings: Findings, config: Config, spread: Spread = in_turn
+) -> dict[str, Content]:
     """Every output, by file name; the summary comes last."""
-    files = {name: _table(findings, name) for name in findings.columns}
-    files["model.json"] = stored_model.to_json((r.series.id, r.stored) for r in findings.results)
+    files = _rendered(findings, [*findings.columns, "model.json"], spread)
     if config.report:
         from .page import render_report  # matplotlib takes a while to load
 
@@ -105,18 +110,77 @@ def render(summary: JobSummary, findings: Findings, config: Config) -> dict[str,
     return files | {"summary.json": as_json(summary)}
 
 
-def _table(findings: Findings, name: str) -> Content:
+def model_json(results: Sequence[SeriesResult]) -> Content:
+    first = results[0]
+    if first.series.id is None or first.stored.is_joint:
+        return stored_model.lone_json(first.stored)
+    return stored_model.many_json((r.series.id, stored_model.entry_text(r.model)) for r in results)
+
+
+def _rendered(findings: Findings, names: Sequence[str], spread: Spread) -> dict[str, Content]:
+    """The workers write the text of many series, some at a time, and it is only joined here."""
+    if findings.single or findings.is_joint:
+        return {name: _whole(findings, name) for name in names}
+    texts = {name: Spool() for name in names if name.endswith(".csv")}
+    shares = _shares(findings, list(texts), "model.json" in names)
+    is_small = len(findings.results) <= SERIES_A_PIECE
+    done = (share() for share in shares) if is_small else in_batches(spread, "Writing", shares)
+
+    def gathered() -> Iterator[tuple[str | None, bytes]]:
+        for rows, entries in done:
+            for name, text in rows.items():
+                texts[name].append(text)
+            yield from entries
+
+    files = texts | {"model.json": stored_model.many_json(gathered())}
+    return {name: files.get(name) or _whole(findings, name) for name in names}
+
+
+def _whole(findings: Findings, name: str) -> Content:
+    if name == "model.json":
+        return model_json(findings.results)
     parts = findings.parts(name)
     if name.endswith(".csv"):
         return Spool(tables.to_csv(part, header=not n) for n, part in enumerate(parts))
     return tables.to_parquet(parts)
 
 
+@dataclass(frozen=True)
+class _Share:
+    """A worker's share of the files."""
+
+    tables: ById[Mapping[str, Columns]]
+    models: ById[Spooled[FittedModel[Any]] | FittedModel[Any]]
+    columns: Mapping[str, Sequence[str]]  # of each table to write
+    headers: Container[str]  # the tables that begin with this share
+
+    def __call__(self) -> tuple[dict[str, bytes], list[tuple[str | None, bytes]]]:
+        rows = {}
+        for name, columns in self.columns.items():
+            if parts := {id: one[name] for id, one in self.tables.items() if name in one}:
+                rows[name] = tables.to_csv(tables.stack(parts, columns), name in self.headers)
+        return rows, [(id, stored_model.entry_text(model)) for id, model in self.models.items()]
+
+
+def _shares(findings: Findings, names: Sequence[str], with_models: bool) -> list[_Share]:
+    columns = {name: findings.columns[name] for name in names}
+    unbegun = set(names)
+    shares = []
+    for start in range(0, len(findings.results), SERIES_A_PIECE):
+        results = findings.results[start : start + SERIES_A_PIECE]
+        headers = {name for name in unbegun if any(name in one.tables for one in results)}
+        unbegun -= headers
+        by_id = {one.series.id: one.tables for one in results}
+        models = {one.series.id: one.model for one in results if with_models}
+        shares.append(_Share(by_id, models, columns, headers))
+    return shares
+
+
 def refreshed(
     kept: Mapping[str, Content], summary: JobSummary, findings: Findings, config: Config
 ) -> dict[str, Content]:
     """What a refit that promotes nothing changes among the champion's outputs, which are `kept`."""
-    files = {"forecast.csv": _table(findings, "forecast.csv")}
+    files = _rendered(findings, ["forecast.csv"], in_turn)
     champions = json.loads(as_bytes(kept["summary.json"]))
     if "report.html" in champions["files"]:
         from .page import refreshed_report

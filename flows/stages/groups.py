@@ -14,7 +14,7 @@ from ..methods.method import HasCells, Method, Selected
 from ..records.failures import Failures, listing_failure
 from ..records.fitted_model import Situation, Tables
 from ..records.results import SeriesResult, tidied
-from ..records.spool import Spool, Spooled, loaded
+from ..records.spool import Spool, Spooled, spooled
 from ..records.tables import TABLES, paths_table
 from ..records.verdict import Verdict
 from .digest import outlook
@@ -53,7 +53,7 @@ class Group:
         group = replace(self, series=[replace(one) for one in self.series])
         with listing_failure(self.id, failures):
             fitted = yield from group.fit()
-            return group.select(fitted).forecast(), failures
+            return fitted.group.select(fitted).forecast().spooled(self, None), failures
         return None, failures
 
 
@@ -156,12 +156,12 @@ class FinishedGroup:
     verdicts: Verdicts
     regime_test: RegimeTest | Spooled[RegimeTest] | None = None
 
-    def spooled(self, group: Group, spool: Spool) -> "FinishedGroup":
-        """With its bulk on disk. `group` has the series as the flow's own process holds them."""
+    def spooled(self, group: Group, spool: Spool | None) -> "FinishedGroup":
+        """With its bulk as bytes, in the `spool` if any. `group` has this process's series."""
         pairs = zip(self.results, group.series, strict=False)
         results = [result.spooled(series, spool) for result, series in pairs]
-        cells = Spooled(loaded(self.cells), spool)
-        test = Spooled(loaded(self.regime_test), spool) if self.regime_test else None
+        cells = spooled(self.cells, spool)
+        test = spooled(self.regime_test, spool) if self.regime_test else None
         return replace(self, cells=cells, results=results, regime_test=test)
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 
 from ..config.job import Job
+from ..execution.spreading import Spread
 from ..records.results import Findings
 from ..records.summary import JobSummary
 from ..remote.filesystems import AnyPath
@@ -24,7 +25,9 @@ class Published(NamedTuple):
     more_tables: Mapping[str, pd.DataFrame] = {}  # that are of no one series, by file name
 
 
-def publish(forecasts: Forecasts, job: Job, command: str, record: "Run | None" = None) -> Published:
+def publish(
+    forecasts: Forecasts, job: Job, command: str, spread: Spread, record: "Run | None" = None
+) -> Published:
     """If either the folder or the store fails, the other still gets the results."""
     data = forecasts.data
     findings = forecasts.findings
@@ -32,7 +35,7 @@ def publish(forecasts: Forecasts, job: Job, command: str, record: "Run | None" =
     summary = rendering.summarise(
         command, data.config, data.panel, findings, record.id if record else None, out
     )
-    files = rendering.render(summary, findings, data.config)
+    files = rendering.render(summary, findings, data.config, spread)
     try:
         outputs.write(files, out)
     finally:

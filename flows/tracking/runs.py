@@ -198,9 +198,7 @@ class Run:
     def _log_cell(self, cell: Cell[Any], result: SeriesResult, selected: bool) -> None:
         row, files = cell.row(), dict[str, Content]()
         if cell.model:
-            files["model.json"] = stored_model.to_json(
-                [(None, result.stored.with_model(cell.model))]
-            )
+            files["model.json"] = stored_model.lone_json(result.stored.with_model(cell.model))
             files["restarts.csv"] = tables.to_csv(cell.starts.table().reset_index())
         params = {name: row.pop(name) for name in ("regimes", "order", "dynamics")}
         tags = {"hmmar.status": row.pop("status"), "hmmar.reason": row.pop("reason")}

@@ -288,7 +288,7 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to `path`, as JSON."""
-        text = "".join(model_file.pieces([(None, arguments.to_document(self._parameters))]))
+        text = model_file.lone_text(arguments.to_document(self._parameters))
         model_file.write_atomically(Path(path), text.encode())
 
     @classmethod

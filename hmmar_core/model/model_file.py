@@ -1,8 +1,10 @@
 """The envelope of `model.json`: its version, and one model or many by id."""
 
+import gzip
 import json
 import os
 import uuid
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,8 @@ from typing import Any
 from ..errors import InputError
 
 FORMAT_VERSION = 4
+_FIRST_LINE = b'{"format_version": %d, "models": {\n' % FORMAT_VERSION
+_LAST_LINE = b"}}\n"
 
 Document = dict[str, Any]
 
@@ -25,26 +29,40 @@ def check_version(version: object, what: object) -> None:
         )
 
 
-def pieces(models: Iterable[tuple[str | None, Document]]) -> Iterator[str]:
-    """The file's text. A lone model has the id None, and stands at the top level. Of many, each
-    has a line.
-    """
-    before = f'{{"format_version": {FORMAT_VERSION}, "models": {{\n'
+def lone_text(model: Document) -> str:
+    """The file of one model, which stands at its top level."""
+    return json.dumps({"format_version": FORMAT_VERSION, **model}, indent=1, allow_nan=False) + "\n"
+
+
+def lines(models: Iterable[tuple[str | None, bytes]]) -> Iterator[bytes]:
+    """The file of many models, from each one's id and JSON. Each has a line."""
+    before = _FIRST_LINE
     for id, model in models:
-        if id is None:
-            yield (
-                json.dumps({"format_version": FORMAT_VERSION, **model}, indent=1, allow_nan=False)
-                + "\n"
-            )
+        yield before + json.dumps(id).encode() + b": " + model
+        before = b",\n"
+    yield b"\n" + _LAST_LINE
+
+
+def read_lines(path: Path) -> Iterator[tuple[str, bytes]]:
+    """The inverse of `lines`. It gives nothing for a file with another layout or format."""
+    with path.open("rb") as file:
+        if file.readline() != _FIRST_LINE:
             return
-        yield f"{before}{json.dumps(id)}: {json.dumps(model, allow_nan=False)}"
-        before = ",\n"
-    yield "\n}}\n"
+        for line in file:
+            if line == _LAST_LINE:
+                return
+            entry = line.rstrip(b",\n")
+            (id,) = json.loads(b"{" + entry + b"}")  # which also shows that it is whole
+            yield id, entry[len(json.dumps(id)) + len(": ") :]
+    raise ValueError(f"{path.name} is cut short")
 
 
 def read(path: str | os.PathLike[str]) -> dict[str | None, Document]:
     try:
-        body = json.loads(Path(path).read_bytes())
+        content = Path(path).read_bytes()
+        body = json.loads(gzip.decompress(content) if Path(path).suffix == ".gz" else content)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is damaged: {error}.") from error
     except OSError as error:
         raise InputError(f"Cannot read the model {path}: {error.strerror}.") from error
     except ValueError as error:

@@ -99,7 +99,7 @@ class Model(Parameters):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to `path`, as JSON."""
-        text = "".join(model_file.pieces([(None, to_document(self))]))
+        text = model_file.lone_text(to_document(self))
         model_file.write_atomically(Path(path), text.encode())
 
     @classmethod
