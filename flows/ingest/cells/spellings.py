@@ -65,7 +65,7 @@ class Clock(NamedTuple):
 def is_date(cell: str) -> bool:
     """Whether a cell is spelled like a date, and not like a number as well."""
     text = start_of(cell.strip().lower())
-    if len(text) > 60 or re.fullmatch(r"[-+(]?\d*([.,]\d*)?\)?", text):
+    if len(text) > 60 or re.fullmatch(r"[-+(]?(\d*|\d{1,3}(\s\d{3})+)([.,]\d*)?\)?", text):
         return False
     match = re.match(DAY_AND_CLOCK, text)
     if not match or not parse_clock(match["clock"] or match["packed"] or ""):

@@ -18,8 +18,8 @@ def flattened(rows: Sequence[Row], remarks: Remarks) -> list[Row] | None:
     last = next((at for at in reversed(range(len(rows))) if any(map(is_number, rows[at][1:]))), 0)
     for start in range(1, min(_HEADER_ROWS, last)):
         header = rows[start - 1]
-        if header and is_date(header[0]):
-            break
+        if header and (is_date(header[0]) or part_in(header[0])):
+            break  # the data have begun
         if len(filled(header)) < 2 or not filled(rows[start][:1]):
             continue
         places = [at for at in range(start, last + 1) if _is_item(rows[at])]

@@ -12,6 +12,7 @@ from ..cells.kinds import (
     TIME_NAMES,
     is_clock,
     is_missing,
+    is_nearly_datum,
     is_number,
     is_period,
     mostly,
@@ -20,7 +21,7 @@ from ..cells.kinds import (
 from ..cells.spellings import Clock, parse_clock
 from ..cells.table import Column, Table, check_rows, coded, plain
 from ..options import ReadOptions
-from ..remarks import Remarks
+from ..remarks import Remarks, quoted
 from ..times.parsing import part_held
 from ..times.serials import numbered_periods
 
@@ -46,6 +47,12 @@ def unfolded(table: Table, options: ReadOptions, remarks: Remarks) -> Table:
         return table
     check_rows(len(table) * len(across))
     remarks.notes.add("unfolded {n} column(s), one for each {about}", len(across), name)
+    if odd := [c.name for c in table.columns if c not in across and is_nearly_datum(c.name)]:
+        remarks.warnings.add(
+            "left out {n} column(s) whose heading is no time like the others, such as {about}",
+            len(odd),
+            quoted(odd[0]),
+        )
     labels = _labels(table.columns, across)
     headings = [pa.repeat(heading, len(table)) for heading in across.values()]
     columns = (

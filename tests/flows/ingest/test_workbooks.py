@@ -90,6 +90,11 @@ def test_numbers_as_the_headings_of_periods(load, spelling):
         assert not panel.warnings
 
 
+def test_a_mistyped_heading_is_not_dropped_silently(load):
+    headings = ["2021.O1", *MONTHS.strftime("%Y.%m")[1:]]
+    assert "'2021.O1'" in load(text([["Region", *headings], ["Coast", *SALES]])).warnings[0]
+
+
 def test_years_are_known_under_any_heading(load):
     years = SALES.to_numpy().reshape(2, 12)
     names = MONTHS.strftime("%B")[:12]
