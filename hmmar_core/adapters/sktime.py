@@ -10,6 +10,7 @@ from ..forecast.request import Request, quantile_column
 from ..model.spec import Noise, VolatilityName
 from ..recipes.defaults import Axis
 from ..series.bounds import Ends
+from ..series.exclusion import Exclusion, Spans
 from .trained import Trained, recipe_of
 
 try:
@@ -52,6 +53,10 @@ class HMMARForecaster(BaseForecaster):
         Hamilton's form, whose lags are measured from the regime's mean. It needs ``auto=False``.
     bounds : pair of float or None, optional
         The least and the most that the series can be, such as ``(0, 100)``. It needs ``auto``.
+    breaks : int or list of int, optional
+        In place of ``regimes``: numbers of changes that never return. It needs ``auto=False``.
+    exclude : list of (first, last), optional
+        Spans of the index that are not estimated on, such as ``[("2020-03", "2020-09")]``.
 
     Attributes
     ----------
@@ -92,12 +97,17 @@ class HMMARForecaster(BaseForecaster):
         volatility: VolatilityName | Iterable[VolatilityName] = "constant",
         mean_adjusted: bool = False,
         bounds: Ends = None,
+        *,
+        breaks: Axis = None,
+        exclude: Spans = None,
     ) -> None:
         self.sp, self.auto, self.regimes, self.orders = sp, auto, regimes, orders
         self.seed, self.workers, self.holidays = seed, workers, holidays
         self.lags, self.noise = lags, noise
         self.volatility, self.mean_adjusted = volatility, mean_adjusted
         self.bounds = bounds
+        self.breaks = breaks
+        self.exclude = exclude
         super().__init__()
         self.set_tags(**{"capability:categorical_in_X": bool(auto)})
 
@@ -107,7 +117,7 @@ class HMMARForecaster(BaseForecaster):
 
     def _fit(self, y: pd.Series, X: Covariates, fh: Any) -> Self:
         self._values, self._covariates = _every_period(y), X
-        recipe = recipe_of(self, self.sp, self.holidays)
+        recipe = recipe_of(self, self.sp, self._excluded(), self.holidays)
         self._trained = Trained.of(recipe, *self._up_to(y.index[-1]), self.workers)
         self.explanation_, self.warnings_ = self._trained.explanation, self._trained.warnings
         return self
@@ -152,6 +162,14 @@ class HMMARForecaster(BaseForecaster):
         request = Request(int(steps.max()), (), chances)
         y, exog = self._up_to(self.cutoff[0], request.horizon, X)
         return self._trained.forecast(y, exog, request).iloc[steps - 1]
+
+    def _excluded(self) -> object:
+        """A numbered series goes in without its labels, so its spans become positions."""
+        if self._values.index.dtype.kind not in "iu":
+            return self.exclude
+        inside = Exclusion.of(self.exclude).covers(self._values.index)
+        turns = np.flatnonzero(np.diff(inside, prepend=False, append=False))
+        return list(zip(turns[::2].tolist(), (turns[1::2] - 1).tolist(), strict=True))
 
     def _up_to(self, end: Any, ahead: int = 0, X: Covariates = None) -> tuple[Any, Any]:
         """The values, and their covariates with `ahead` rows more. Numbers are no calendar."""

@@ -12,6 +12,7 @@ from ..forecast.request import Request
 from ..model.spec import Noise, VolatilityName
 from ..recipes.defaults import Axis
 from ..series.bounds import Ends
+from ..series.exclusion import Spans
 from .trained import Trained, recipe_of
 
 __all__ = ["HMMAR"]
@@ -33,6 +34,9 @@ class HMMAR:
         volatility: "garch" or "gjr" gives the variance a memory. A list puts each in the grid.
         mean_adjusted: Hamilton's form. It needs `auto=False`.
         bounds: The least and the most that a series can be, such as `(0, 100)`. Either may be None.
+        breaks: In place of `regimes`: numbers of changes that never return. It needs `auto=False`.
+        exclude: Spans that are not estimated on, such as `[(24, 29)]`. Each series' steps count
+            from 0.
 
     statsforecast gives its models no dates, so holidays must come as covariates.
 
@@ -56,12 +60,16 @@ class HMMAR:
         volatility: VolatilityName | Iterable[VolatilityName] = "constant",
         mean_adjusted: bool = False,
         bounds: Ends = None,
+        breaks: Axis = None,
+        exclude: Spans = None,
     ) -> None:
         self.season_length, self.auto, self.alias = season_length, auto, alias
         self.regimes, self.orders, self.seed = regimes, orders, seed
         self.lags, self.noise = lags, noise
         self.volatility, self.mean_adjusted = volatility, mean_adjusted
         self.bounds = bounds
+        self.breaks = breaks
+        self.exclude = exclude
         self._fitted: tuple[Trained, Floats, Floats | None] | None = None
 
     def __repr__(self) -> str:
@@ -71,7 +79,7 @@ class HMMAR:
         return copy.copy(self)
 
     def fit(self, y: Floats, X: Floats | None = None) -> Self:
-        trained = Trained.of(recipe_of(self, self.season_length), y, X, workers=1)
+        trained = Trained.of(recipe_of(self, self.season_length, self.exclude), y, X, workers=1)
         self._fitted = trained, y, X
         self.explanation_, self.warnings_ = trained.explanation, trained.warnings
         return self

@@ -35,13 +35,16 @@ _SHARED_OPTIONS = (
     "volatility",
     "mean_adjusted",
     "bounds",
+    "breaks",
 )
 
 
-def recipe_of(adapter: object, season: int | None, holidays: object = None) -> Recipe:
+def recipe_of(
+    adapter: object, season: int | None, exclude: object, holidays: object = None
+) -> Recipe:
     """From the options that every adapter keeps as attributes."""
     options = {name: getattr(adapter, name) for name in _SHARED_OPTIONS}
-    return default_recipe(season=season, holidays=holidays, **options)
+    return default_recipe(season=season, exclude=exclude, holidays=holidays, **options)
 
 
 @dataclass(frozen=True)
@@ -65,8 +68,11 @@ class Trained:
                 FitWarning,
                 stacklevel=3,
             )
+        recipe.exclude.warn_of_idle_spans(history)
         if np.isfinite(history.values).any() and _needs_a_fallback(recipe, history):
-            recipe = default_recipe(auto=True, season=1, seed=recipe.plan.search.seed)
+            recipe = default_recipe(
+                auto=True, season=1, seed=recipe.plan.search.seed, exclude=recipe.exclude
+            )
         outcome = recipe.run(history, worker_count(workers))
         said = [*outcome.explanation, f"The best model is {outcome.mix.model.spec}."]
         return cls(outcome.mix, recipe.plan.search.seed, said, recipe.warnings(outcome))
@@ -110,5 +116,6 @@ def _needs_a_fallback(recipe: Recipe, history: Sample) -> bool:
     `auto` copes with any series, and in a panel no one series may stop the others.
     """
     held_back = min(recipe.plan.held_back, len(history.values))
-    short = replace(history, hold_back=held_back).n_obs < FEWEST_OBSERVATIONS
+    estimated_on = recipe.exclude.marked(history).blanked
+    short = replace(estimated_on, hold_back=held_back).n_obs < FEWEST_OBSERVATIONS
     return not isinstance(recipe, Auto) and (short or simple.is_constant(history.values))

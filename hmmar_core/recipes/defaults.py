@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..errors import InputError
-from ..model.spec import grid
+from ..model.spec import grid, grid_of_breaks
 from ..search.options import Search
 from ..search.plan import ORDERS, REGIMES, Plan
 from ..season.holidays import Holidays
 from ..series.bounds import Bounds, Ends
+from ..series.exclusion import Exclusion
 from ..series.lags import Lags
 from .auto import Auto
 from .plain import Plain
@@ -25,6 +26,8 @@ def default_recipe(
     orders: Axis = None,
     holidays: object = None,
     lags: Any = None,
+    breaks: Axis = None,
+    exclude: object = None,
     bounds: Ends = None,
     **form: Any,
 ) -> Recipe:
@@ -33,8 +36,18 @@ def default_recipe(
         if orders is not None:
             raise InputError("lags takes the place of orders. Give only one of them.")
         orders, form["lags"] = 0, Lags.of(lags)
-    axes = REGIMES if regimes is None else regimes, ORDERS if orders is None else orders
-    plan = Plan(grid(*axes, "markov", **form), Search(seed))
+    orders = ORDERS if orders is None else orders
+    if breaks is None:
+        specs = grid(REGIMES if regimes is None else regimes, orders, "markov", **form)
+    elif regimes is None:
+        form |= {"dynamics": "markov", "initial": "estimated", "fixed": None}
+        specs = grid_of_breaks(breaks, orders=orders, **form)
+    else:
+        raise InputError("breaks takes the place of regimes. Give only one of them.")
     return (Auto if auto else Plain)(
-        plan, season=season, holidays=Holidays.of(holidays), bounds=Bounds.of(bounds)
+        Plan(specs, Search(seed)),
+        season=season,
+        holidays=Holidays.of(holidays),
+        exclude=Exclusion.of(exclude),
+        bounds=Bounds.of(bounds),
     )
