@@ -11,6 +11,9 @@ from .wording import centre, number, numbers, steps, when
 
 _ABOUT_EQUAL = 0.03  # errors that differ by a smaller share
 _FEW_VALUES = 30
+_FEW_BREACHES = 5  # that are expected
+_TAIL = 0.05
+_SIGNIFICANT = 0.05
 _MOST_DAYS = 3
 _SCORES = {"mae": "a mean absolute error", "rmse": "a root mean squared error"}
 _CYCLES = {"day": "Over the day", "week": "Over the week", "year": "Over the year"}
@@ -43,6 +46,31 @@ def trust(summary: SeriesSummary) -> list[str]:
     if check.n < _FEW_VALUES:
         sentences.append("So few values give only a rough idea.")
     return sentences
+
+
+def tail_quantiles(summary: SeriesSummary) -> list[str]:
+    """Those of a backtest's quantiles that are far enough out to be a value at risk."""
+    scores = summary.backtest.first_step["hmmar"] if summary.backtest else {}
+    names = [key.removeprefix("exceedances_") for key in scores if key.startswith("exceedances_")]
+    return [name for name in names if not _TAIL < float(name) < 1 - _TAIL]
+
+
+def value_at_risk(summary: SeriesSummary, quantile: str) -> str:
+    """Whether it held, by the tests of Kupiec and of Christoffersen."""
+    assert summary.backtest is not None
+    scores, chance = summary.backtest.first_step["hmmar"], float(quantile)
+    count, expected = int(scores[f"exceedances_{quantile}"]), min(chance, 1 - chance) * scores["n"]
+    if scores[f"p_kupiec_{quantile}"] < _SIGNIFICANT:
+        verdict = "did not hold" if count > expected else "was too cautious"
+    elif scores[f"p_christoffersen_{quantile}"] < _SIGNIFICANT:
+        verdict = "held on average, but its breaches came in runs"
+    else:
+        verdict = "held" if expected >= _FEW_BREACHES else "held, on too few forecasts to be sure"
+    limit = "value at risk" if chance < 0.5 else "upper limit"
+    return (
+        f"The {100 * chance:g}% {limit} {verdict}: {count:,} of {int(scores['n']):,} values "
+        f"breached it, where {expected:,.1f} were expected."
+    )
 
 
 def lost_to_naive(summary: SeriesSummary) -> bool:

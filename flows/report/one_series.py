@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 from markupsafe import Markup
+from scipy.special import softmax
 
 from hmmar_core import Fit, Selection
 from hmmar_core.engine import Spans, describe_process, selection_of
@@ -16,10 +17,10 @@ from ..records.results import SeriesResult
 from ..records.series_summary import (
     Form,
 )
-from . import plots, season_plots, wording
+from . import answers, plots, season_plots, wording
 from .effects import effects_of
 from .figures import responsive, svg
-from .record_plots import held_out
+from .record_plots import breaches, held_out
 
 
 def contents(result: SeriesResult, config: Config) -> dict[str, Any]:
@@ -35,6 +36,9 @@ def contents(result: SeriesResult, config: Config) -> dict[str, Any]:
     if (scores := tables.get("scores.csv")) is not None:
         for score in ("crps", "log_score"):
             figures[score] = svg("half", partial(plots.scores, scores, score=score))
+    if quantiles := answers.tail_quantiles(summary):
+        draw = partial(breaches, values.index, tables["backtest.csv"], quantiles)
+        figures["breaches"] = responsive(draw)
     if "components.csv" in tables:
         figures["level"] = _level(values, tables, is_sparse=centre == "mean")
     if fit.model.regimes > 1 or not config.auto:
@@ -47,7 +51,10 @@ def contents(result: SeriesResult, config: Config) -> dict[str, Any]:
             cycles.append(svg("small", partial(season_plots.cycle, pattern, effects.in_percent)))
     params = tables["params.csv"]
     settled = (params["note"] == "boundary") & ~params["parameter"].str.startswith("sigma")
-    ranked = selection.table.dropna(subset="bic").sort_values(selection.criterion)
+    # The weights are those of the criterion that chose, which need not be the table's BIC.
+    ranked = selection.table[[cell.selectable for cell in result.choice.cells]]
+    ranked = ranked.sort_values(selection.criterion)
+    ranked["weight"] = softmax(-ranked[selection.criterion] / 2) if len(ranked) else []
     runner_up = ranked[~ranked["selected"]].head(1)
     return {
         "figures": figures | _machinery(selection),
@@ -56,6 +63,7 @@ def contents(result: SeriesResult, config: Config) -> dict[str, Any]:
         "process": describe_process(fit.model),
         "winner": selection.table[selection.table["selected"]].iloc[0],
         "rivals": [(_form(row), row["weight"]) for row in runner_up.to_dict("records")],
+        "winner_weight": ranked["weight"][ranked["selected"]].sum(),
         "params": params.mask(settled, params.round(6)).drop(columns="z"),
         "tables": tables,
     }

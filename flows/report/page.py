@@ -3,12 +3,13 @@
 Each kind of job has a template that extends `base.html.jinja`, and a module for its contents.
 """
 
+import re
 from functools import partial
 from typing import Any
 
 import jinja2
 import pandas as pd
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from hmmar_core.engine import counted
 
@@ -25,6 +26,8 @@ from .refit_notes import refit_notes
 
 _MOST_ROWS = 200
 _MOST_CHARTS = 6
+_COMMAND = re.compile(r"`((?:hmmar |mlflow |--)[^`]+)`")
+_COMMAND_OR_KEY = re.compile(rf"{_COMMAND.pattern}|(?<= )`([a-z_][\w.: ]*)`")
 
 
 def render_report(summary: JobSummary, findings: Findings, config: Config) -> str:
@@ -50,7 +53,9 @@ def refreshed_report(page: str, summary: JobSummary, findings: Findings, config:
         return render_report(summary, findings, config)
     as_it_was = "The rest of this page is as it was when the champion was fitted."
     notes = [*refit_notes(summary), as_it_was, "The current forecast is in forecast.csv."]
-    notice = Markup('<p class="warning">At the last refit: {}</p>').format(" ".join(notes))
+    notice = Markup('<p class="warning">At the last refit: {}</p>').format(
+        _with_code(" ".join(notes))
+    )
     return page.replace("</h1>", f"</h1>\n{notice}", 1)
 
 
@@ -58,6 +63,7 @@ def environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
+        finalize=_with_code,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -74,6 +80,14 @@ def environment() -> jinja2.Environment:
         "most_rows": _MOST_ROWS,
     }
     return environment
+
+
+def _with_code(shown: object) -> object:
+    """Messages put commands and keys in backticks. Those in a user's names stay as they are."""
+    if not isinstance(shown, str) or isinstance(shown, Markup) or "`" not in shown:
+        return shown
+    code = _COMMAND_OR_KEY if shown.endswith(".") else _COMMAND
+    return Markup(code.sub(lambda match: f"<code>{match[0][1:-1]}</code>", str(escape(shown))))
 
 
 def _track_record(findings: Findings, summary: JobSummary) -> dict[str, Any]:

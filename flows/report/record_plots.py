@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 
 from hmmar_core.engine import Holdout
 
+from ..ingest.panel import iso_times
 from ..records.track_record import on_the_clock
-from .drawing import ACCENT, MUTED, bands, line, prepared, time_axis
+from .drawing import ACCENT, ALERT, MUTED, bands, line, prepared, time_axis
 
 _MOST_FORECASTS = 12
 
@@ -23,6 +24,23 @@ def past_forecasts(values: pd.Series, served: pd.DataFrame, *, ax: Axes | None =
     for origin in origins[:: int(np.ceil(len(origins) / _MOST_FORECASTS))]:
         own = scored[scored["origin"] == origin]
         ax.plot(x[own["time"]], own["median"], color=ACCENT, linewidth=1, marker=".")
+    return ax
+
+
+def breaches(
+    times: pd.Index, backtest: pd.DataFrame, quantiles: list[str], *, ax: Axes | None = None
+) -> Axes:
+    """A backtest's first steps: the values, their forecast `quantiles`, and those beyond them."""
+    ax, rows = prepared(ax), backtest[backtest["step"] == backtest["step"].min()]
+    rows = rows[rows["model"] == "hmmar"] if "model" in rows else rows
+    x = time_axis(ax, times[pd.Index(iso_times(times)).get_indexer(rows["time"])])
+    actual = rows["actual"].to_numpy()
+    line(ax, x, actual)
+    for name in quantiles:
+        limit = rows[f"q_{name}"].to_numpy()
+        beyond = actual < limit if float(name) < 0.5 else actual > limit
+        line(ax, x, limit, ACCENT)
+        ax.plot(x[beyond], actual[beyond], "o", color=ALERT, markersize=4, zorder=3)
     return ax
 
 

@@ -218,18 +218,26 @@ def breaks(summary: SeriesSummary, table: pd.DataFrame) -> list[str]:
 
 
 def outlook(summary: SeriesSummary, forecast: pd.DataFrame) -> str:
-    """The first step and the last, with the widest interval."""
+    """The first step and the last, with the widest interval. After a closed one, the next open."""
     levels = sorted((name[3:] for name in forecast if name.startswith("lo_")), key=float)[-1:]
+    is_zero = ((forecast["mean"] == 0) & (forecast["std"] == 0)).to_numpy()
     parts = []
-    for row in forecast.iloc[sorted({0, len(forecast) - 1})].to_dict("records"):
+    for at in sorted({0, int(is_zero.argmin()), len(forecast) - 1}):
+        row = forecast.iloc[at]
+        time = _spoken(row["time"], summary) if row["time"] else f"step {row['step']}"
+        if is_zero[at]:
+            has_open_steps = summary.effects or not is_zero.all()
+            parts.append(f"0 for {time}" + (" (closed)" if has_open_steps else ""))
+            continue
         bounds = [row[f"{side}_{level}"] for level in levels for side in ("lo", "hi")]
         median, *ends = numbers([row[centre(summary)], *bounds])
         if centre(summary) == "mean" and all(float(end).is_integer() for end in bounds):
             ends = [f"{end:,.0f}" for end in bounds]
         interval = f" ({levels[0]}% interval {ends[0]} to {ends[1]})" if levels else ""
-        time = _spoken(row["time"], summary) if row["time"] else f"step {row['step']}"
         parts.append(f"{median} for {time}{interval}")
-    return f"The {centre(summary)} forecast of {summary.value} is {', and '.join(parts)}."
+    if len(parts) > 1:
+        parts[-1] = f"and {parts[-1]}"
+    return f"The {centre(summary)} forecast of {summary.value} is {', '.join(parts)}."
 
 
 def on_average(summary: SeriesSummary) -> str:

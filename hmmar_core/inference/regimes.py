@@ -39,12 +39,36 @@ def descriptions(model: Parameters, sample: Sample) -> list[str]:
     seen = sample.observed
     values, weights = sample.response[seen], model.smooth(sample).probabilities[seen] + 1e-300
     spread = extremes(np.log(model.sigma), np.log(SIGMA_RATIO), "calm", "volatile")
+    if model.volatility.remembers:
+        spread = _of_moving_variances(model, sample, weights)
     traits = [spread, *of_the_values(values, weights, sample)]
     words = [", ".join(filter(None, own)) for own in zip(*traits, strict=True)]
     if len(set(words)) < len(words):  # memory is the last resort, as it is the hardest to see
         memory = extremes(model.mean.slopes.sum(axis=1), _MEMORY_GAP, "reverting", "persistent")
         words = [", ".join(filter(None, both)) for both in zip(words, memory, strict=True)]
     return [own or ("moderate" if any(words) else "much like the others") for own in words]
+
+
+def _of_moving_variances(model: Parameters, sample: Sample, weights: Floats) -> list[str]:
+    """Where variances move, one regime can last through quiet years and a crash alike.
+
+    It is then not calm, and the others are compared with the commonest at the same steps.
+    """
+    means, scales = model.conditionals(sample)
+    variances = model.distribution_of_states.variance(means, scales)[sample.observed]
+    logs = np.log(variances) / 2
+    sizes = np.einsum("tk,tk->k", logs, weights) / weights.sum(axis=0)
+    calmest = int(sizes.argmin())
+    held = logs[weights.argmax(axis=1) == calmest, calmest]
+    if len(held) and np.quantile(held, 0.99) < sizes.max():
+        return extremes(sizes, np.log(SIGMA_RATIO), "calm", "volatile")
+    gaps = logs.mean(axis=0) - logs[:, weights.sum(axis=0).argmax()].mean()
+    words = np.select(
+        [gaps > np.log(SIGMA_RATIO), gaps < -np.log(SIGMA_RATIO)],
+        ["outsized moves", "muted moves"],
+        "usual moves",
+    ).tolist()
+    return words if len(set(words)) > 1 else [""] * model.regimes
 
 
 def of_the_values(values: Floats, weights: Floats, sample: Sample) -> list[list[str]]:

@@ -23,6 +23,7 @@ from .base import Volatility
 
 _MOST_PERSISTENT = 1 - 1e-6
 _EXPLODING = 1e-5  # a persistence so near 1 has run into that limit
+_SLOW = 0.99  # a persistence, from which a small change in it moves the long run far
 _FEWEST_REPEATS = 5
 _NAMES = ("omega", "alpha", "gamma", "beta")
 
@@ -131,7 +132,10 @@ class Garch(Volatility):
         return {"persistence": self.persistence, "long_run_volatility": self.sigma}
 
     def describe(self) -> str:
-        return "The variance has memory, and each regime's sigma is its long-run volatility."
+        words = "The variance has memory, and each regime's sigma is its long-run volatility."
+        if (self.persistence > _SLOW).any():
+            words += f" With a persistence over {_SLOW}, that figure is poorly determined."
+        return words
 
     @cached_property
     def _weights(self) -> Floats:

@@ -1,8 +1,3 @@
-import json
-import os
-import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -16,35 +11,19 @@ import hmmar_flows
 from hmmar_flows import plots
 
 NAME = '</title><img src=x onerror="alert(1)"> $\\bad{$'
-# A page around the report, since a browser's own window cannot be as narrow as a phone.
-PROBE = """<iframe src="report.html" width="{width}" height="800" onload="
-const page = this.contentDocument, all = name => [...page.querySelectorAll(name)];
-document.body.textContent = JSON.stringify({{
+PROBE = """{
   overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
   figures: all('svg').filter(svg => svg.getBoundingClientRect().height > 40).length,
   smallest: Math.min(...all('svg text').map(text => text.getBoundingClientRect().height || 99)),
   foreign: all('img, script').length,
   fetched: this.contentWindow.performance.getEntriesByType('resource').length,
-}})"></iframe>"""
+}"""
 
 
-def test_the_report_in_a_browser(monthly, client, tmp_path):
-    browser = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if not browser:
-        assert not os.environ.get("CI"), "CI must install Chromium"
-        pytest.skip("Chromium is not installed")
+def test_the_report_in_a_browser(monthly, client, browse):
     hmmar_flows.backtest(monthly.rename(NAME), out=".", regimes="1-2", orders="0-1", origins=20)
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    flags += ["--disable-background-networking", "--disable-component-update"]
-    flags += ["--allow-file-access-from-files", f"--user-data-dir={tmp_path / 'profile'}"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [browser, *flags, "--dump-dom", (tmp_path / "probe.html").as_uri()]
     for width in (390, 1200):
-        Path("probe.html").write_text(PROBE.format(width=width))
-        shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
-        seen = json.loads(re.search(r"\{\"overflow.*?\}", shown.stdout)[0])
+        seen = browse(PROBE, width)
         assert seen.pop("smallest") >= 9, width
         assert seen == {"overflow": 0, "figures": 10, "foreign": 0, "fetched": 0}, width
 
