@@ -9,6 +9,7 @@ from ..remarks import Remarks
 from .subtotals import TOTAL
 
 _HEADER_ROWS = 12  # with the titles and the filters above
+_MONTHS = set(map(str, range(1, 13)))
 _ID = "unique_id"
 _TOTAL_LABEL = re.compile(rf"(?i)(.* )?({TOTAL}|(gesamt)?ergebnis)|total .*")
 
@@ -42,12 +43,17 @@ def _from_one_column(header: Row, body: list[Row]) -> list[Row] | None:
     if len(body) < 3 or _kind(body[0][0]) == _kind(body[1][0]):
         return None
     kinds = [_kind(row[0]) for row in body]
+    if {row[0].lstrip("0") for row, kind in zip(body, kinds, strict=True) if not kind} == _MONTHS:
+        kinds = [kind or "month" for kind in kinds]
     levels = list(dict.fromkeys(kinds))
     depths, deepest = [levels.index(kind) for kind in kinds], len(levels) - 1
     nested = all(above == deepest or below == above + 1 for above, below in pairwise(depths))
-    # One word is a title, and years beside dates are a mix of frequencies.
-    if not nested or "" in levels or kinds.count(_ID) == 1 or {"year", "date"} <= set(levels):
+    if not nested or "" in levels:
         return None
+    if kinds.count(_ID) == 1 or (kinds.count(levels[0]) == 1 and "date" in levels):
+        return None  # a lone label above the data is a title or a heading
+    if {"year", "date"} <= set(levels) and len(re.findall(r"[^\W_]+", body[-1][0])) < 3:
+        return None  # years beside the likes of 2021-01 are a mix of frequencies
     members = [row[0] for row, depth in zip(body, depths, strict=True) if depth == deepest]
     if depths[-1] != deepest or (_ID in levels and len(set(members)) == len(members)):
         return None  # groups share their members, as the pages of a report do not

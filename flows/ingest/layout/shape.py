@@ -88,7 +88,9 @@ def find_layout(rows: list[Row], options: ReadOptions, remarks: Remarks) -> Layo
     if options.header_rows is None:
         extra = [row for row in header if row[-1:] != names[-1:]]
         report_skipped(extra if len(header) > 1 else [], shape, "in the header", remarks)
-        if any(is_number(n) and not n.isdecimal() for n in set(names) - numbered_periods(names)):
+        if any(
+            is_number(n) and not n.isdecimal() for n in set(names) - set(numbered_periods(names))
+        ):
             remarks.warnings.add(
                 "took {about} for the header; if it is data, give --header-rows 0",
                 about=quoted(" ".join(names)),

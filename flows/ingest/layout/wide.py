@@ -85,6 +85,8 @@ def _labels(columns: tuple[Column, ...], across: Across) -> list[Column]:
 
 
 def _across(columns: tuple[Column, ...], options: ReadOptions) -> tuple[str, Across]:
+    if nested := _under_years(columns):
+        return "time", nested
     months = [c for c in columns if part_in(c.name) == "month"]
     if len(months) == 12:
         return "month", {column: column.name for column in months}
@@ -96,12 +98,24 @@ def _across(columns: tuple[Column, ...], options: ReadOptions) -> tuple[str, Acr
     years = [c for c in columns if part_in(c.name) == "year"]
     if len(years) > 1 and any(part_held(c) in ("month", "quarter") for c in columns[:3]):
         return "year", {column: column.name for column in years}
-    numbered = numbered_periods(column.name for column in columns)
-    periods = [c for c in columns if (c.name in numbered if numbered else is_period(c.name))]
+    names = [column.name for column in columns]
+    times = numbered_periods(names) or {name: name for name in names if is_period(name)}
+    periods = [column for column in columns if column.name in times]
     timed = any(is_period(cell) for cell in columns[0].sample()[:1]) and columns[0] not in periods
     if len(periods) > 3:
-        return "time", {} if timed else {column: column.name for column in periods}
+        return "time", {} if timed else {column: times[column.name] for column in periods}
     return _numbered(columns, options)
+
+
+def _under_years(columns: tuple[Column, ...]) -> Across:
+    """Months or quarters, below a row that names each year once."""
+    across, year = {}, None
+    for column in columns:
+        parts = {part_in(alias): alias for alias in column.aliases}
+        year = parts.get("year", year)
+        if year and (period := parts.get("month") or parts.get("quarter")):
+            across[column] = f"{year} {period}"
+    return across if len(set(across.values())) == len(across) > 3 else {}
 
 
 def _times_of_day(columns: tuple[Column, ...]) -> Across:

@@ -104,13 +104,14 @@ def part_of(column: Column) -> str | None:
 
 
 def part_held(column: Column) -> str | None:
-    """The part of a time that its cells spell, whatever its name. Years leave out none."""
+    """The part of a time that its cells spell, whatever its name. Years leave out few."""
     cells = set(column.sample())
     parts = set(map(part_in, cells))
     if parts == {"year"}:
         years = plain_numbers(column)
         assert years is not None
-        return None if (np.diff(np.unique(years)) > 1).any() else "year"
+        distinct = np.unique(years[np.isfinite(years)])
+        return "year" if np.ptp(distinct) < 2 * len(distinct) else None
     return parts.pop() if len(parts) == 1 else None
 
 

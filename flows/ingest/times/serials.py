@@ -63,19 +63,20 @@ def from_numbers(numbers: np.ndarray, kind: str) -> pd.Index:
     return index.tz_localize("UTC") if kind in _UNIX and not index.is_normalized else index
 
 
-def numbered_periods(headings: Iterable[str]) -> set[str]:
-    """The headings such as 2021.01, 2021.1 or 202101, if they make a regular calendar."""
-    numbered = [text for text in headings if re.fullmatch(r"\d{4}([.,]\d\d?|\d{1,4})", text)]
-    if len(numbered) < 4:
-        return set()
-    numbers = np.array([float(text.replace(",", ".")) for text in numbered])
-    if (kind := guess_kind(numbers, False)) not in (*_DOTTED, "compact"):
-        return set()
-    times = from_numbers(numbers, kind)
-    regular = (
-        times.is_unique and not times.hasnans and calendar.infer_frequency(times.sort_values())
-    )
-    return set(numbered) if regular else set()
+def numbered_periods(headings: Iterable[str]) -> dict[str, str]:
+    """Headings such as 2021.01, 01.2021 or 202101, with the year first, if they are regular."""
+    turned = {text: re.sub(r"^(\d\d)\.(\d{4})$", r"\2.\1", text) for text in headings}
+    numbered = {
+        heading: text.replace(",", ".")
+        for heading, text in turned.items()
+        if re.fullmatch(r"\d{4}([.,]\d\d?|\d{1,4})", text)
+    }
+    numbers = np.array(list(numbered.values()), float)
+    if len(numbers) < 4 or (kind := guess_kind(numbers, False)) not in (*_DOTTED, "compact"):
+        return {}
+    times = from_numbers(numbers, kind).sort_values()
+    regular = times.is_unique and not times.hasnans and calendar.infer_frequency(times)
+    return numbered if regular else {}
 
 
 def _steps(numbers: np.ndarray) -> np.ndarray:

@@ -90,6 +90,17 @@ def test_numbers_as_the_headings_of_periods(load, spelling):
         assert not panel.warnings
 
 
+def test_other_spellings_of_months(load):
+    years = [month.year if month.month == 1 else "" for month in MONTHS]
+    for rows in (
+        [["Region", *MONTHS.strftime("%m.%Y")], ["Coast", *SALES]],
+        [["Region", *years], ["", *PARTS["month"]], ["Coast", *SALES]],
+        [["Labels", "v"], *compact(LONG.assign(n=MONTHS.month), ["year", "n"], "above")],
+        [["Labels", "v"], *compact(LONG, ["year", "date"], "above")],
+    ):
+        assert_sales(load(text(rows)).series[0])
+
+
 def test_a_mistyped_heading_is_not_dropped_silently(load):
     headings = ["2021.O1", *MONTHS.strftime("%Y.%m")[1:]]
     assert "'2021.O1'" in load(text([["Region", *headings], ["Coast", *SALES]])).warnings[0]
