@@ -109,9 +109,12 @@ def _facts(job: Document) -> Iterator[tuple[str, str]]:
         yield "Last refit", f"{_ago(last)}, {last['status']}{why}"
         if last["stale"]:
             yield "Feed", f"overdue in {last['stale']:,} series" if last["stale"] > 1 else "overdue"
-    many = [one for one in job["troubles"] if one["id"] is not None]
-    for one in many[:_MOST_SERIES]:
-        yield one["state"].capitalize(), f"{one['id']}: {one['reason']}"
+    many = [(one["state"], one["id"], one["reason"]) for one in job["troubles"] if one["id"]]
+    named = {id for _, id, _ in many}
+    others = (one for one in job["attention"] if one["id"] not in named)
+    many += [("attention", one["id"], one["why"]) for one in others]
+    for label, id, why in many[:_MOST_SERIES]:
+        yield label.capitalize(), f"{id}: {why}"
     if more := many[_MOST_SERIES:]:
         yield "", f"and {len(more):,} more; --json lists them all"
     if drift := job["drift"]:
@@ -132,6 +135,8 @@ def _contents(champion: Document) -> Iterator[tuple[str, str]]:
         yield "", "its artefacts are lost; `hmmar refit --force` starts afresh"
         return
     yield "Data end", champion["end"]
+    if champion["origin"] != champion["end"]:
+        yield "Forecasts", f"from {champion['origin']}, with gaps for the values in doubt"
     if "regimes" not in champion:  # each series has a regime of its own
         shares = (f"{n:,} series in regime {k}" for k, n in champion["current_regimes"].items())
         yield "Now", ", ".join(shares)

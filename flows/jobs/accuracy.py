@@ -1,9 +1,15 @@
-"""A job's track record. It is an artefact of the last refit that added to it."""
+"""A job's track record. It is an artefact of the last run that added to it."""
 
+from dataclasses import replace
 from pathlib import Path
 
+from ..config.schema import Config
 from ..execution.spreading import log
+from ..records import tables
+from ..records.results import Findings
 from ..records.track_record import FILES, TrackRecord
+from ..remote.filesystems import AnyPath
+from ..report import outputs
 from ..tracking.registry import Registry, registered_jobs
 from ..tracking.runs import Run
 from ..tracking.store import Store
@@ -26,6 +32,17 @@ def load(registry: Registry) -> TrackRecord:
     except (KeyError, OSError, ValueError):
         log.warning("Warning: the track record in run %s is lost, so it starts afresh.", run_id)
         return TrackRecord()
+
+
+def with_forecasts(findings: Findings, record: TrackRecord, config: Config) -> Findings:
+    """The findings, with a track record that has their forecasts. Format 1's have no origin."""
+    if "origin" in findings.columns.get("forecast.csv", ()):
+        record = record.updated(findings.table("forecast.csv"), findings.seen, config.season)
+    return replace(findings, track_record=record)
+
+
+def show(record: TrackRecord, out: AnyPath) -> None:
+    outputs.write({"accuracy.csv": tables.to_csv(record.accuracy())}, out, amend=True)
 
 
 def keep(record: TrackRecord, registry: Registry, run: Run) -> None:

@@ -1,61 +1,106 @@
 """`promote`, `retire` and `rollback`: the changes to what is served that a person makes."""
 
-import json
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hmmar_core import InputError
 
 from ..config.job import Folder
-from ..config.loading import load_record
+from ..config.schema import Config
 from ..errors import ServiceError
 from ..execution.spreading import log
 from ..masking import HIDDEN
-from ..records import tables
-from ..records.results import Findings, SeriesResult
+from ..records.results import Champions, Findings, SeriesResult
 from ..records.sink import Sink
-from ..records.spool import as_bytes
+from ..records.spool import Content
 from ..records.summary import JobSummary
-from ..records.verdict import Verdict
+from ..records.verdict import GONE, Verdict, job_status
 from ..remote.filesystems import AnyPath, folder_at
 from ..report import outputs, rendering
 from ..tracking import history
-from ..tracking.registry import Registry, Standing, Version, predecessor, registered_jobs
+from ..tracking.registry import Registry, Version, predecessor, registered_jobs
 from ..tracking.runs import Run
 from ..tracking.store import Store
-from .service import Served, check_job, load, one_at_a_time, show, to_serve
+from . import accuracy, service
+from .refit import freshness
+from .service import Served
 
 Change = dict[str, Any]  # as `--json` prints it
 
 
+class _State(NamedTuple):
+    """What is to be served."""
+
+    results: Champions
+    summary: JobSummary  # for its verdicts and failures, and what it says of the last refit
+    config: Config  # that the forecasts were made with
+    challenger: Version | None = None
+    held: bool = False
+
+
 def promote(name: str, workspace: Path, out: Folder, ids: Sequence[str] = ()) -> Change:
     """Serve the challenger, or its models of these series. With none, end a rollback's hold."""
-    with _changing(name, workspace) as (registry, standing):
-        champion, challenger = standing.champion, standing.challenger
-        if challenger and champion and (ids or champion.number > challenger.number):
-            return _promote_some(registry, standing, ids, out)
+    with _changing(name, workspace, "promote", out) as job:
+        champion, challenger, held, _ = job.standing
         if challenger:
-            served = load(registry, challenger)
-            registry.promote(challenger, champion)
-            registry.challenge(None)
-            return _changed("promoted", registry, served, challenger, standing, out)
-        if ids or not (standing.held and champion):
+            return _accept(job, challenger, ids)
+        if ids or not (held and champion):
             raise InputError(f"No challenger of {name} is waiting. See `hmmar status {name}`.")
-        registry.release(champion)
-        return _changed("released", registry, load(registry, champion), champion, standing, out)
+        served = service.load(job.registry, champion)
+        state = _State(served.results, served.summary, job.settings(champion))
+        return job.serve("released", champion, served.registered, state)
+
+
+def _accept(job: "_Changing", challenger: Version, ids: Sequence[str]) -> Change:
+    """With no `ids`, all that still wait. The other series stay as they now stand."""
+    champion = job.standing.champion or challenger
+    served = service.load(job.registry, champion)
+    offered = service.load(job.registry, challenger.as_registered())
+    summary = served.summary
+    offer = offered.summary
+    if ids and offer.layout in ("pooled", "joint"):
+        kind = offer.layout.capitalize()
+        raise InputError(f"{kind} series have one model. Promote them all, with no --id.")
+    waiting = _waiting(served, offered)
+    _check_ids(ids, list(waiting), "No challenger is waiting for")
+    accepted: list[str | None] = list(dict.fromkeys(ids or waiting))
+
+    verdicts = {verdict.id: verdict for verdict in summary.verdicts}
+    for id in accepted:  # one that has since failed or gone is still reported so
+        if id not in summary.failures and not (id in verdicts and verdicts[id].reason == GONE):
+            verdicts[id] = waiting[id]
+    is_whole = not ids and challenger.number >= champion.number
+    summary = replace(
+        offer if is_whole else summary, verdicts=list(verdicts.values()), failures=summary.failures
+    )
+    config = job.settings(champion)
+    new = [
+        result
+        for id, result in offered.results.items()
+        if id in accepted or (is_whole and not _same_model(served.results.get(id), result))
+    ]
+    statuses = freshness.statuses_of(new, summary.verdicts)
+    results = served.results | dict(freshness.in_place_of(served.results, new, statuses, config))
+    if is_whole:
+        state = _State({id: results[id] for id in offered.results}, summary, config)
+        return job.serve("promoted", challenger, offered.registered, state)
+    state = _State(results, summary, config)
+    if len(accepted) < len(waiting):
+        state = state._replace(challenger=challenger, held=job.standing.held)
+    return job.serve("promoted", *job.register(challenger, state), state) | {"ids": accepted}
 
 
 def retire(name: str, ids: Sequence[str], workspace: Path, out: Folder) -> Change:
     """Serve the champion without these series."""
-    with _changing(name, workspace) as (registry, standing):
-        if standing.champion is None:
+    with _changing(name, workspace, "retire", out) as job:
+        champion, challenger, held, _ = job.standing
+        if champion is None:
             raise InputError(f"{name} has no champion. See `hmmar status {name}`.")
-        served = load(registry, standing.champion)
-        summary = _summary_of(served)
+        served = service.load(job.registry, champion)
+        summary = served.summary
         if summary.layout == "joint":
             raise InputError(
                 "A joint model needs all its series. Take that one out of the job, and run "
@@ -67,52 +112,49 @@ def retire(name: str, ids: Sequence[str], workspace: Path, out: Folder) -> Chang
             raise InputError(f"That would leave {name} with no series. Keep at least one.")
         summary.verdicts = [verdict for verdict in summary.verdicts if verdict.id not in ids]
         summary.failures = {id: why for id, why in summary.failures.items() if id not in ids}
-        version = _new_champion("retire", registry, standing.champion, standing, results, summary)
-        change = _changed("retired", registry, load(registry, version), version, standing, out)
-        return change | {"ids": list(ids)}
+        if challenger:
+            with suppress(InputError):  # its artefacts are lost, which `promote` will say
+                offered = service.load(job.registry, challenger.as_registered())
+                challenger = challenger if _waiting(served, offered).keys() - set(ids) else None
+        state = _State(results, summary, job.settings(champion), challenger, held)
+        return job.serve("retired", *job.register(champion, state), state) | {"ids": list(ids)}
 
 
-def _promote_some(
-    registry: Registry, standing: Standing, ids: Sequence[str], out: Folder
-) -> Change:
-    """Make a new champion of the current one and the challenger's models of these series.
+def roll_back(name: str, number: int | None, workspace: Path, out: Folder) -> Change:
+    """Serve that version, or the champion's predecessor, as it was made; and hold it."""
+    with _changing(name, workspace, "rollback", out) as job:
+        versions = job.registry.versions()
+        target = next((version for version in versions if version.number == number), None)
+        if number is None and job.standing.champion:
+            target = predecessor(job.standing.champion, versions)
+        if target is None:
+            lacking = "no earlier champion" if number is None else f"no version {number}"
+            newest = ", ".join(str(version.number) for version in versions[-10:])
+            raise InputError(f"{name} has {lacking}. Its newest versions are {newest}.")
+        target = target.as_registered()
+        served = service.load(job.registry, target)
+        # No challenger stays, as it was judged beside the champion that goes.
+        state = _State(served.results, served.summary, job.settings(target), held=True)
+        return job.serve("rolled back", target, served.registered, state)
 
-    With no `ids`, it takes all that still wait. That is needed if the champion has changed since
-    the challenger was held back.
-    """
-    assert standing.champion is not None
-    assert standing.challenger is not None
-    served, offered = load(registry, standing.champion), load(registry, standing.challenger)
-    summary, theirs = _summary_of(served), _summary_of(offered)
-    if ids and theirs.layout in ("pooled", "joint"):
-        kind = theirs.layout.capitalize()
-        raise InputError(f"{kind} series have one model. Promote them all, with no --id.")
-    waiting = {
+
+def _waiting(served: Served, offered: Served) -> dict[str | None, Verdict]:
+    """The held-back series that have been neither accepted nor retired since their refit."""
+    return {
         verdict.id: verdict
-        for verdict in theirs.verdicts
-        if verdict.challenger and _waits(verdict, served, offered)
+        for verdict in offered.summary.verdicts
+        if verdict.challenger
+        and (verdict.id in served.results or verdict.previous is None)
+        and not _same_model(served.results.get(verdict.id), offered.results[verdict.id])
     }
-    _check_ids(ids, list(waiting), "No challenger is waiting for")
-    accepted = {id: offered.results[id] for id in ids or waiting}
-    verdicts = {verdict.id: verdict for verdict in summary.verdicts}
-    verdicts |= {id: replace(verdict, status="rejected") for id, verdict in waiting.items()}
-    summary.verdicts = list((verdicts | {id: waiting[id] for id in accepted}).values())
-    held = standing._replace(held=standing.held and len(accepted) < len(waiting))
-    results = served.results | accepted
-    version = _new_champion("promote", registry, standing.challenger, held, results, summary)
-    if len(accepted) == len(waiting):
-        registry.challenge(None)
-    change = _changed("promoted", registry, load(registry, version), version, standing, out)
-    return change | {"ids": list(accepted)}
 
 
-def _waits(verdict: Verdict, served: Served, offered: Served) -> bool:
-    """Whether a held-back series has been neither accepted nor retired since its refit."""
-    if (now := served.results.get(verdict.id)) is None:
-        return verdict.previous is None
-    waiting = offered.results[verdict.id]
-    same_data = now.stored.training.data_hash == waiting.stored.training.data_hash
-    return not (same_data and now.summary.settings_hash == waiting.summary.settings_hash)
+def _same_model(one: SeriesResult | None, other: SeriesResult) -> bool:
+    return (
+        one is not None
+        and one.stored.training.data_hash == other.stored.training.data_hash
+        and one.summary.settings_hash == other.summary.settings_hash
+    )
 
 
 def _check_ids(ids: Sequence[str], known: Sequence[str | None], lacking: str) -> None:
@@ -123,89 +165,129 @@ def _check_ids(ids: Sequence[str], known: Sequence[str | None], lacking: str) ->
         raise InputError(f"{lacking} the series {unknown[0]!r}. Choose from: {some or 'none'}.")
 
 
-def _new_champion(
-    command: str,
-    registry: Registry,
-    source: Version,
-    standing: Standing,
-    results: Mapping[str | None, SeriesResult],
-    summary: JobSummary,
-) -> Version:
-    """A version with these models, in a run of its own. It has the settings of the `source`."""
-    settings = registry.store.read_files(source.run_id, "", ["config.yaml"])
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "config.yaml")).write_bytes(settings["config.yaml"])
-        config = load_record(path)
-    findings = Findings(list(results.values()), {}, summary.status)
-    summary.series = [replace(result.summary, id=id) for id, result in results.items()]
-    summary.version = summary.champion = summary.challenger = None
-    files = to_serve(findings, rendering.render(summary, findings, config), config)
-    run = Run(registry.store, registry.name, command, {"hmmar.status": "ok"})
-    run.log_files({**settings, **files})
-    run.end("FAILED" if run.failure else "FINISHED")
-    if run.failure:
-        raise ServiceError(f"{run.failure} Nothing was changed.")
-    version = registry.register(run.id, source.fingerprint, summary, config)
-    registry.promote(version, standing.champion)
-    if standing.held:
-        registry.roll_back(version)
-    return version
+class _Changing:
+    """One command's change to a job. Its run is opened only once there is something to keep."""
 
+    def __init__(self, registry: Registry, command: str, out: Folder) -> None:
+        self.registry = registry
+        self.command = command
+        self.out = out
+        self.standing = registry.standing()
+        self.run: Run | None = None
 
-def _summary_of(served: Served) -> JobSummary:
-    return JobSummary.parse(json.loads(as_bytes(served.files["summary.json"])))
+    def settings(self, version: Version) -> Config:
+        return service.settings_of(self.registry.store, version, current=True)
 
+    def register(self, source: Version, state: _State) -> tuple[Version, dict[str, Content]]:
+        """A new version of these models, with the settings of the `source`; and its files."""
+        config = service.settings_of(self.registry.store, source, current=False)
+        summary, findings = _summed_up(state)
+        files = service.to_serve(findings, rendering.render(summary, findings, config), config)
+        run = self._opened()
+        run.log_files(files | {"config.yaml": config.to_yaml().encode()})
+        _check_complete(run)
+        return self.registry.register(run.id, source.fingerprint, summary, config), files
 
-def roll_back(name: str, number: int | None, workspace: Path, out: Folder) -> Change:
-    """Serve that version, or the champion's predecessor, and hold it."""
-    with _changing(name, workspace) as (registry, standing):
-        versions = registry.versions()
-        target = next((version for version in versions if version.number == number), None)
-        if number is None and standing.champion:
-            target = predecessor(standing.champion, versions)
-        if target is None:
-            lacking = "no earlier champion" if number is None else f"no version {number}"
-            newest = ", ".join(str(version.number) for version in versions[-10:])
-            raise InputError(f"{name} has {lacking}. Its newest versions are {newest}.")
-        served = load(registry, target)
-        registry.roll_back(target)
-        registry.challenge(None)  # it was judged beside the champion that has just gone
-        return _changed("rolled back", registry, served, target, standing, out)
+    def serve(
+        self, status: str, version: Version, registered: Mapping[str, Content], state: _State
+    ) -> Change:
+        """The state is kept first, then the registry changes, and the outputs follow it."""
+        summary, findings = _summed_up(state)
+        summary.version = summary.champion = version.number
+        summary.challenger = state.challenger.number if state.challenger else None
+        summary.hold = service.why_held(version) if state.held else None
+        findings = accuracy.with_forecasts(findings, accuracy.load(self.registry), state.config)
+        run = self._opened()
+        files = service.move_on(
+            self.registry,
+            version,
+            registered,
+            run,
+            summary=summary,
+            findings=findings,
+            config=state.config,
+        )
+        _check_complete(run)
+
+        before = self.standing.champion
+        if status == "released":
+            self.registry.release(version)
+        elif status != "rolled back":
+            self.registry.promote(version, before)
+        if state.held:
+            self.registry.roll_back(version)
+        if state.challenger is None:
+            self.registry.challenge(None)
+        assert findings.track_record is not None
+        accuracy.keep(findings.track_record, self.registry, run)
+
+        name = self.registry.name
+        last = next(iter(history.last_refits(self.registry.store, name, 1)), None)
+        try:
+            if folder := folder_at(self.out) if self.out else _output_folder(name, last):
+                service.show(files, version, folder)
+                accuracy.show(findings.track_record, folder)
+            if last and last.sink:
+                _update_sink(Sink(*last.sink, name), findings)
+        except InputError as error:
+            raise InputError(f"Version {version.number} is the champion. {error}") from None
+        return {
+            "status": status,
+            "name": name,
+            "champion": version.number,
+            "previous": before and before.number,
+            "out": folder and str(folder),
+        }
+
+    def _opened(self) -> Run:
+        tags = {"hmmar.status": "ok"}
+        self.run = self.run or Run(self.registry.store, self.registry.name, self.command, tags)
+        return self.run
 
 
 @contextmanager
-def _changing(name: str, workspace: Path) -> Iterator[tuple[Registry, Standing]]:
+def _changing(name: str, workspace: Path, command: str, out: Folder) -> Iterator[_Changing]:
     store = Store(workspace, create=False)
-    check_job(store, name, registered_jobs(store))
-    with one_at_a_time(workspace, name):
-        registry = Registry(store, name)
-        yield registry, registry.standing()
+    service.check_job(store, name, registered_jobs(store))
+    with service.one_at_a_time(workspace, name):
+        job = _Changing(Registry(store, name), command, out)
+        outcome = "FAILED"
+        try:
+            yield job
+            outcome = "FINISHED"
+        finally:
+            if job.run:
+                job.run.end(outcome)
 
 
-def _changed(
-    status: str,
-    registry: Registry,
-    served: Served,
-    version: Version,
-    before: Standing,
-    out: Folder,
-) -> Change:
-    """Bring the output folder and any table up to date with the new champion, and sum it up."""
-    last = next(iter(history.last_refits(registry.store, registry.name, 1)), None)
-    try:
-        if folder := folder_at(out) if out else _output_folder(registry.name, last):
-            show(served, version, folder)
-        if last and last.sink:
-            _update_sink(Sink(*last.sink, registry.name), served)
-    except InputError as error:
-        raise InputError(f"Version {version.number} is the champion. {error}") from None
-    return {
-        "status": status,
-        "name": registry.name,
-        "champion": version.number,
-        "previous": before.champion and before.champion.number,
-        "out": folder and str(folder),
-    }
+def _check_complete(run: Run) -> None:
+    if run.failure:
+        raise ServiceError(f"{run.failure} What is served has not changed.")
+
+
+def _summed_up(state: _State) -> tuple[JobSummary, Findings]:
+    """The summary goes on naming the refit that its verdicts are from."""
+    summary = state.summary
+    verdicts = [
+        verdict
+        if state.challenger or verdict.status != "rejected"
+        else replace(verdict, challenger=None)
+        for verdict in summary.verdicts
+    ]
+    summary = replace(
+        summary,
+        status=job_status(verdicts, summary.failures),
+        run_id=summary.refit_run_id or summary.run_id,
+        refit_run_id=None,
+        verdicts=verdicts,
+        hold=None,
+        version=None,
+        challenger=None,
+        champion=None,
+        updated=service.now().isoformat(),
+        series=[replace(result.summary, id=id) for id, result in state.results.items()],
+    )
+    return summary, Findings(list(state.results.values()), summary.failures, summary.status)
 
 
 def _output_folder(name: str, last: history.Record | None) -> AnyPath | None:
@@ -217,7 +299,7 @@ def _output_folder(name: str, last: history.Record | None) -> AnyPath | None:
     return folder if outputs.refit_in(folder) == name else None
 
 
-def _update_sink(sink: Sink, served: Served) -> None:
+def _update_sink(sink: Sink, findings: Findings) -> None:
     if HIDDEN in sink.url:
         log.warning(
             "Warning: the table %r keeps its forecasts until the next refit, since the login to it "
@@ -225,5 +307,5 @@ def _update_sink(sink: Sink, served: Served) -> None:
             sink.table,
         )
         return
-    sink.write([tables.from_csv(as_bytes(served.files["forecast.csv"]))])
+    sink.write(findings.parts("forecast.csv"))
     log.info("Wrote the forecasts to the table %r.", sink.table)

@@ -50,7 +50,9 @@ def _old_versions(registry: Registry, keep: int) -> list[Version]:
 def _old_runs(store: Store, job: str, going: list[Version], keep: int) -> list[history.Record]:
     gone = {(job, version.number) for version in going}
     needed = {run_id for version, run_id in registered_runs(store).items() if version not in gone}
-    kept = {*needed, Registry(store, job).track_record()}
+    registry = Registry(store, job)
+    champion = registry.standing().champion
+    kept = {*needed, registry.track_record(), champion and champion.state}
     seen, old = Counter[str](), []
     for record in history.records(store, job):
         seen[record.command] += 1

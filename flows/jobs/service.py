@@ -1,37 +1,54 @@
-"""The version in service, and its files."""
+"""What is in service: the champion's files, under those of its current state.
+
+A version's files never change. Its forecasts, and all that is said of now, move on with each refit
+that promotes nothing, and with `promote`, `retire` and `rollback`. Each of these keeps the files
+that it changed in its own run, and points the version at that run. The output folder, the sink,
+`status` and the next command all start from there.
+"""
 
 import json
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+import pandas as pd
 from filelock import FileLock
 
 from hmmar_core import InputError
 
+from ..config.loading import load_record
 from ..config.schema import Config, safe_name
 from ..execution.spreading import log
 from ..records import snapshot
 from ..records.results import Findings, SeriesResult
-from ..records.spool import Content, Spool
-from ..records.tables import TABLES
+from ..records.spool import Content, Spool, as_bytes, save
+from ..records.summary import JobSummary
+from ..records.tables import OF_THE_FUTURE, TABLES
 from ..remote.filesystems import AnyPath
-from ..report import outputs
-from ..report.champions import read_champions
+from ..report import outputs, rendering
+from ..report.champions import NEWER_DATA, read_champions
+from ..report.refit_notes import lasting_warnings
 from ..tracking.registry import Registry, Version
+from ..tracking.runs import Run
 from ..tracking.store import Store
 
 _NEEDED = {"summary.json", "model.json", "fitted.parquet", "model"}
-_KEPT = {*TABLES, *_NEEDED, "report.html"}
+_KEPT = {*TABLES, *_NEEDED, "report.html", NEWER_DATA}
+_STATE = "served/"  # the folder of a current state, among its run's artefacts
 
 
 class Served(NamedTuple):
-    """A version's models, and its files by name."""
+    """A version's models and its files by name, as they now stand."""
 
     results: dict[str | None, SeriesResult]
     files: Mapping[str, Content]
+    registered: Mapping[str, Content]  # its files as they were when it was made
+
+    @property
+    def summary(self) -> JobSummary:
+        return _parsed(self.files["summary.json"])
 
 
 @contextmanager
@@ -50,17 +67,20 @@ def one_at_a_time(workspace: Path, name: str) -> Iterator[None]:
 
 
 def load(registry: Registry, version: Version) -> Served:
-    files = registry.store.read_files(version.run_id, version.folder, _KEPT)
+    registered = _spooled(registry.store.read_files(version.run_id, version.folder, _KEPT))
     try:
-        listed = json.loads(files.get("summary.json", "{}")).get("files", [])
-        if missing := {*_NEEDED, *listed}.difference(files):
+        summary = json.loads(as_bytes(registered.get("summary.json", b"{}")))
+        if missing := {*_NEEDED, *summary.get("files", [])}.difference(registered):
             raise FileNotFoundError(f"it has no {', '.join(sorted(missing))}")
-        del files["model"]
+        del registered["model"]
+        files = _under(registered, _spooled(_state(registry.store, version, _KEPT)))
         with tempfile.TemporaryDirectory() as folder:
             for name, content in files.items():
-                Path(folder, name).write_bytes(content)
-            spooled = {name: Spool([files.pop(name)]) for name in list(files)}
-            return Served(read_champions(Path(folder)), spooled)
+                save(content, Path(folder, name))
+            results = read_champions(Path(folder))
+        if None in results:  # the warnings of a later refit are none of the model's
+            results[None].summary.warnings = lasting_warnings(summary["warnings"])
+        return Served(results, files, registered)
     except (OSError, ValueError, KeyError) as error:
         raise InputError(
             f"The artefacts of version {version.number} of {registry.name} (run {version.run_id}) "
@@ -69,11 +89,73 @@ def load(registry: Registry, version: Version) -> Served:
         ) from None
 
 
-def show(served: Served, version: Version, out: AnyPath, exactly: bool = False) -> None:
+def _spooled(files: dict[str, bytes]) -> dict[str, Content]:
+    return {name: Spool([files.pop(name)]) for name in list(files)}
+
+
+def _state(store: Store, version: Version, names: Container[str]) -> dict[str, bytes]:
+    """Those files of its current state. There are none if it has not moved on, or they are lost."""
+    return store.read_files(version.state, _STATE, names) if version.state else {}
+
+
+def _under(registered: Mapping[str, Content], state: Mapping[str, Content]) -> dict[str, Content]:
+    if "summary.json" not in state:
+        return dict(registered)
+    outdated = (NEWER_DATA, *OF_THE_FUTURE)
+    return {name: file for name, file in registered.items() if name not in outdated} | dict(state)
+
+
+def current_summary(store: Store, version: Version) -> JobSummary | None:
+    """Without loading the models. None if it is lost or damaged."""
+    names = ["summary.json"]
+    try:
+        registered = store.read_files(version.run_id, version.folder, names)["summary.json"]
+        return _parsed(_state(store, version, names).get("summary.json", registered))
+    except (KeyError, ValueError):
+        return None
+
+
+def settings_of(store: Store, version: Version, *, current: bool) -> Config:
+    """Those that it was fitted with, or those that its `current` forecasts were made with."""
+    names = ["config.yaml"]
+    files = current and _state(store, version, names)
+    files = files or store.read_files(version.run_id, "", names)
+    if not files:
+        raise InputError(f"The settings of version {version.number} are lost from its run.")
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "config.yaml")).write_bytes(files["config.yaml"])
+        return load_record(path)
+
+
+def move_on(
+    registry: Registry,
+    version: Version,
+    registered: Mapping[str, Content],
+    run: Run,
+    *,
+    summary: JobSummary,
+    findings: Findings,
+    config: Config,
+) -> dict[str, Content]:
+    """Make this the version's current state, and return all its files as they now stand."""
+    files = rendering.refreshed(registered, summary, findings, config) | _newer_data(findings)
+    files["config.yaml"] = config.to_yaml().encode()
+    run.log_files({_STATE + name: content for name, content in files.items()})
+    run.attempt(lambda: registry.move_state(version, run.id))
+    return _under(registered, files)
+
+
+def show(files: Mapping[str, Content], version: Version, out: AnyPath) -> None:
     """Make the output folder that of this version."""
-    outputs.restore(
-        served.files, out, {"version": version.number, "champion": version.number}, exactly
-    )
+    outputs.restore(files, out, {"version": version.number, "champion": version.number})
+
+
+def now() -> pd.Timestamp:
+    return pd.Timestamp.now("UTC").floor("s")
+
+
+def why_held(version: Version) -> str:
+    return f"the job is held at version {version.number} since a rollback"
 
 
 def check_job(store: Store, name: str, known: list[str]) -> None:
@@ -88,4 +170,14 @@ def to_serve(findings: Findings, files: dict[str, Content], config: Config) -> d
     from ..tracking.forecaster import model_files  # MLflow's pyfunc takes a while to load
 
     fitted = snapshot.to_parquet([result.series for result in findings.results])
-    return files | model_files(findings, files["model.json"], config) | {"fitted.parquet": fitted}
+    model = model_files(findings, files["model.json"], config)
+    return files | model | {"fitted.parquet": fitted} | _newer_data(findings)
+
+
+def _newer_data(findings: Findings) -> dict[str, Content]:
+    newer = [result.newer for result in findings.results if result.newer]
+    return {NEWER_DATA: snapshot.to_parquet(newer)} if newer else {}
+
+
+def _parsed(summary: Content) -> JobSummary:
+    return JobSummary.parse(json.loads(as_bytes(summary)))

@@ -1,6 +1,5 @@
 """What is in service, and how it is doing."""
 
-import json
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -10,12 +9,13 @@ import pandas as pd
 from ..config.schema import safe_name
 from ..records.results import plain
 from ..records.summary import JobSummary
+from ..report.attention import concerns
 from ..report.wording import latest
 from ..tracking import history
 from ..tracking.history import Record
 from ..tracking.registry import Registry, Version, registered_jobs
 from ..tracking.store import Store
-from .service import check_job
+from .service import check_job, current_summary
 
 _LOOKED_BACK = 50  # refits, for the last one that saw new values
 
@@ -35,48 +35,38 @@ def _status(store: Store, name: str) -> dict[str, Any]:
     champion, challenger, held, _ = Registry(store, name).standing()
     refits = history.last_refits(store, name, _LOOKED_BACK)
     scored = next((refit for refit in refits if "drift.detected" in refit.metrics), None)
+    summary = current_summary(store, champion) if champion else None
+    troubles = summary.troubles if summary else []
     return {
         "name": name,
-        "champion": champion and _version(champion) | {"held": held} | _contents(store, champion),
+        "champion": champion and _version(champion) | {"held": held} | _contents(summary),
         "challenger": challenger and _version(challenger) | {"reason": challenger.reason},
         "last_refit": _outcome(refits[0]) if refits else None,
         "drift": scored and _drift(scored),
-        "troubles": _troubles(store, champion, refits, bool(challenger)) if champion else [],
+        "troubles": [plain(one) for one in troubles if challenger or one.state != "held"],
+        "attention": _attention(summary) if summary else [],
     }
 
 
-def _troubles(
-    store: Store, champion: Version, refits: list[Record], waiting: bool
-) -> list[dict[str, Any]]:
-    """The series in trouble, as of the last refit that ended, or of the champion if it is newer."""
-    ended = (one for one in refits if one.outcome not in ("running", "failed", "killed"))
-    last, where = next(ended, None), (champion.run_id, champion.folder)
-    if last and last.started > champion.created:
-        where = last.id, ""
-    summary = _summary(store, *where)
-    troubles = summary.troubles if summary else []
-    return [plain(one) for one in troubles if waiting or one.state != "held"]
-
-
-def _summary(store: Store, run_id: str, folder: str) -> JobSummary | None:
-    """None if it is lost or damaged."""
-    try:
-        files = store.read_files(run_id, folder, ["summary.json"])
-        return JobSummary.parse(json.loads(files["summary.json"]))
-    except (KeyError, ValueError):
-        return None
+def _attention(summary: JobSummary) -> list[dict[str, Any]]:
+    """What the report of many series opens with."""
+    return [] if summary.lead else [concern._asdict() for concern in concerns(summary)]
 
 
 def _version(version: Version) -> dict[str, Any]:
     return {"version": version.number, "run_id": version.run_id, **_time(version.created)}
 
 
-def _contents(store: Store, champion: Version) -> dict[str, Any]:
-    """Where its data end and in which regime; for separate series, how many are in each."""
-    if (summary := _summary(store, champion.run_id, champion.folder)) is None:
+def _contents(summary: JobSummary | None) -> dict[str, Any]:
+    """Where its data end, where its forecasts start and in which regime.
+
+    For separate series, it says how many are in each regime.
+    """
+    if summary is None:
         return {"lost": True}
     series = summary.series
     contents = {"lost": False, "series": len(series), "end": latest([one.end for one in series])}
+    contents["origin"] = latest([one.now for one in series])
     if summary.layout != "one":
         regimes = Counter(str(one.current_regime) for one in series)
         contents["current_regimes"] = dict(sorted(regimes.items()))

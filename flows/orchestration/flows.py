@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from prefect import flow, task
@@ -113,7 +114,7 @@ def _release(judged: judge_stage.Judged, service: Release, session: Session) -> 
     emit_refit_events(summary)
     out = job.out if summary.out == str(job.out) else job.out / UNPROMOTED
     if findings.results:
-        delivery.to_sink(job, findings, out)
+        delivery.to_sink(job, replace(findings, results=service.in_service), out)
     return session.finish(Published(summary, findings, out))
 
 

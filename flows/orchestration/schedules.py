@@ -8,19 +8,21 @@ from pathlib import Path
 from typing import Any
 from uuid import UUID
 
-from prefect import flow, get_run_logger
+from prefect import Flow, flow, get_run_logger
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.objects import FlowRun
 from prefect.context import FlowRunContext
 from prefect.events.worker import EventsWorker
 from prefect.runtime import deployment, flow_run
-from prefect.states import Cancelled, Failed
+from prefect.states import Cancelled, Failed, State
 
 from ..config.job import Job
 from ..errors import ServiceError
 from ..masking import mask, printable
 from ..records.results import plain
 from ..records.summary import JobSummary
+from ..report.attention import concerns, tally
 from ..report.refit_notes import reason, warnings_of_trials
 from ..report.wording import headline
 from ..stages import delivery
@@ -32,7 +34,17 @@ from .time_limit import time_limit
 _COVERED = "Another run has read newer data."
 
 
-@flow(name="hmmar-scheduled-refit", persist_result=False)
+def _crashed(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
+    """A run that is killed cannot speak for itself, so the process that started it calls this."""
+    with get_client(sync_client=True) as client:
+        id = flow_run.deployment_id
+        name = client.read_deployment(id).name if id else flow_run.name
+    why = f"Its run was killed. {mask(state.message or '')}"
+    _say(name, f"failed. {why}")
+    emit_failure(name, None, why)
+
+
+@flow(name="hmmar-scheduled-refit", persist_result=False, on_crashed=[_crashed])
 def scheduled_refit(
     config: str, workspace: str | None = None, out: str | None = None, force: bool = False
 ) -> Any:
@@ -57,12 +69,13 @@ def scheduled_refit(
 
 def _news(summary: JobSummary) -> list[str]:
     """The reason and its cure where something is wrong, and otherwise the model."""
-    stale = sum(bool(verdict.stale_since) for verdict in summary.verdicts)
     news = [f"Reason: {why}." if (why := reason(summary)) else headline(summary)]
     if summary.challenger:
         news.append(f"`hmmar promote {summary.name}` accepts version {summary.challenger}.")
-    if stale:
-        news.append(f"{stale:,} series are overdue." if stale > 1 else "The feed is overdue.")
+    if summary.lead is None and concerns(summary):
+        news.append(tally(summary))
+    elif any(verdict.stale_since for verdict in summary.verdicts):
+        news.append("The feed is overdue.")
     return news + warnings_of_trials(summary)
 
 

@@ -48,7 +48,7 @@ class Session:
         if record.failure:
             summary.status = "untracked"
             summary.tracking_error = record.failure
-        if summary.files and (record.failure or summary.challenger):
+        if summary.files and record.failure:
             outputs.write({"summary.json": rendering.as_json(summary)}, out, amend=True)
         result = rendering.as_result(summary, findings)
         result.tables.update({Path(name).stem: table for name, table in more_tables.items()})

@@ -123,6 +123,10 @@ class FittedModel(ABC, Generic[Modelled]):
         return {id: {"cumulative.csv": forecast.table} for id, forecast in forecasts.items()}
 
     @abstractmethod
+    def last_probabilities(self, group: Sequence[Series]) -> ById[Floats]:
+        """Of the regimes, at the last row of any stretch of data."""
+
+    @abstractmethod
     def sample_paths(self, group: Sequence[Series], request: Request, count: int) -> ById[Floats]:
         """A row a step, and a column a path. Series that do not affect each other draw apart."""
 

@@ -134,6 +134,11 @@ class JointModel(FittedModel[Table]):
         dates = {"time": future_dates(table.clock, request.horizon)}
         return {id: Forecast(dates | columns, []) for id, columns in tables.items()}
 
+    def last_probabilities(self, group: Sequence[Series]) -> ById[Floats]:
+        forecaster, table = self._suited_to(group)
+        evidence = vector_evidence(forecaster.model, forecaster.modelled(table))
+        return dict.fromkeys(self.model.names, evidence.filtered.filtered[-1])
+
     def sample_paths(self, group: Sequence[Series], request: Request, count: int) -> ById[Floats]:
         forecaster, table = self._suited_to(group)
         drawn = forecaster.sample_paths(table, request, count)

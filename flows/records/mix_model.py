@@ -100,6 +100,14 @@ class MixModel(FittedModel[Sample]):
         columns = forecast_columns(mix, history, request, warnings.append)
         return Forecast({"time": future_dates(history, request.horizon)} | columns, warnings)
 
+    def last_probabilities(self, group: Sequence[Series]) -> ById[Floats]:
+        probabilities = {}
+        for series in group:
+            mix = self._suited_to(series)
+            sample = Filtering(mix, self._history(series), 0).sample_of(mix.members[0])
+            probabilities[series.id] = mix.model.filter(mix.model.seen(sample)).filtered[-1]
+        return probabilities
+
     def sample_paths(self, group: Sequence[Series], request: Request, count: int) -> ById[Floats]:
         return {series.id: self._paths(series, request, count) for series in group}
 

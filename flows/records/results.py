@@ -3,7 +3,7 @@
 import math
 from collections import UserDict
 from collections.abc import Iterator, Mapping, MutableMapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -33,6 +33,12 @@ class SeriesResult:
     choice: Choice[Any, Any] | None = None  # if the job has just this one, for the record
     fresh: bool = True  # not carried over from an earlier run
     holdout: Holdout | None = None  # of a single series with auto, for its report
+    newer: Series | None = None  # in service: the data that it forecasts from, if not `series`
+
+    @property
+    def seen(self) -> Series:
+        """The data that its forecast starts from."""
+        return self.newer or self.series
 
     @property
     def stored(self) -> FittedModel[Any]:
@@ -69,7 +75,6 @@ class Findings:
     status: str
     verdicts: Sequence[Verdict] = ()  # of a refit
     challenger: "Findings | None" = None  # of a refit: these, with what it held back
-    seen: Mapping[str | None, Series] = field(default_factory=dict)  # what a refit forecast from
     track_record: TrackRecord | None = None
     score: dict[str, float] | None = None  # of a backtest: of all its series together
 
@@ -81,6 +86,10 @@ class Findings:
     @cached_property
     def is_joint(self) -> bool:
         return bool(self.results) and self.results[0].stored.is_joint
+
+    @cached_property
+    def seen(self) -> dict[str | None, Series]:
+        return {result.series.id: result.seen for result in self.results}
 
     @cached_property
     def columns(self) -> dict[str, list[str]]:

@@ -94,6 +94,8 @@ class Outlook(Record):
     latest: list[Number]
     earlier_mean: Number  # of the recent values before the `latest`
     earlier_std: Number
+    zeros: int | None = None  # its last values, if it has fallen to zero as never before
+    mean_before_zeros: Number | None = None
 
 
 @dataclass(slots=True)
@@ -167,6 +169,9 @@ class SeriesSummary(Record):
     note: str
     start: str
     end: str
+    # In service, if its forecast starts from newer data than the model's: their last time. The
+    # current regime, the regimes' probabilities and the outlook are then of that time.
+    origin: str | None = None
     frequency: str | None
     current_regime: int
     regimes: list[Annotated[Regime, BeforeValidator(_with_traits)]]
@@ -188,3 +193,8 @@ class SeriesSummary(Record):
     settings_hash: str | None = None
     recent_residuals: list[Number] | None = None
     moved: str | None = None  # when its data were first seen to end where they do
+
+    @property
+    def now(self) -> str:
+        """The time that its forecast starts from."""
+        return self.origin or self.end

@@ -14,7 +14,7 @@ _SHARED_KEYS = {
     "pooled": ("selected",),
     "joint": (
         *("selected", "modelled", "note", "start", "end", "frequency", "current_regime"),
-        *("regimes", "stable", "backtest"),
+        *("origin", "regimes", "stable", "backtest"),
     ),
 }
 
@@ -43,6 +43,7 @@ class JobSummary(Record):
     champion: int | None = null_beside("force")
     champion_run_id: str | None = None  # if it changed nothing
     refit_run_id: str | None = None  # if it only brought the champion's outputs up to date
+    updated: str | None = None  # when a refit or a person last changed what is served
 
     layout: Layout
     series: list[SeriesSummary]

@@ -18,6 +18,7 @@ from .spool import Spool
 
 JOINT_TABLES = ("correlations.csv", "impulse_responses.csv", "joint_scores.csv")
 SUM_TABLES = ("cumulative.csv", "cumulative_scores.csv", "cumulative_backtest.csv")
+OF_THE_FUTURE = ("forecast.csv", "cumulative.csv", "paths.parquet")  # they move with the origin
 TABLES = (
     *("selection.csv", "forecast.csv", "params.csv", "regimes.parquet", "members.csv"),
     "components.csv",

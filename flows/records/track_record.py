@@ -15,11 +15,13 @@ import pandas as pd
 from hmmar_core.engine import baselines, losses
 
 from ..ingest import Series
+from . import restatements
 
-FILES = ("served.parquet", "totals.parquet")
+FILES = ("served.parquet", "totals.parquet", "basis.parquet")  # formats 2 and 3 have no basis
 _MOST_PERIODS, _FEWEST_PERIODS = 100, 7  # how far back forecasts are kept one by one
 _ROWS_AIMED_AT = 1_000_000  # a large job keeps fewer periods
 _KEYS = ["id", "step"]
+_FORECASTS = "mean|median|(lo|hi)_.*"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +30,16 @@ class TrackRecord:
 
     served: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row a step of each forecast
     totals: pd.DataFrame = field(default_factory=pd.DataFrame)  # of each score: a sum and a count
+    basis: pd.DataFrame = field(default_factory=pd.DataFrame)  # recent values, as last seen
 
     @classmethod
     def from_files(cls, files: Mapping[str, bytes]) -> Self:
-        return cls(*(pd.read_parquet(io.BytesIO(files[name])) for name in FILES))
+        names = FILES if FILES[-1] in files else FILES[:-1]
+        return cls(*(pd.read_parquet(io.BytesIO(files[name])) for name in names))
 
     def to_files(self) -> dict[str, bytes]:
-        tables = self.served.to_parquet(index=False), self.totals.to_parquet(index=False)
-        return dict(zip(FILES, tables, strict=True))
+        tables = zip(FILES, (self.served, self.totals, self.basis), strict=True)
+        return {name: table.to_parquet(index=False) for name, table in tables}
 
     def updated(
         self, forecasts: pd.DataFrame, seen: Mapping[str | None, Series], season: int | None
@@ -46,18 +50,42 @@ class TrackRecord:
             for id, one in seen.items()
             if isinstance(one.values.index, pd.DatetimeIndex)
         }
-        new, old = _as_rows(forecasts, dated, season), self.served
+        new = _as_rows(forecasts, dated, season)
         if new.empty:
             return self
+        values = {
+            id: one.values.set_axis(on_the_clock(one.values.index)) for id, one in dated.items()
+        }
+        old, totals = self._restated(restatements.find(self.basis, values))
         if not old.empty:  # a forecast replaces one from the same origin, and none from a later one
             new = new[~(new["origin"] < _latest_origins(old, new))]
             old = old[old["origin"] != _latest_origins(new, old)]
-        served = _with_actuals(pd.concat([old, new], ignore_index=True), dated)
+        served = _with_actuals(pd.concat([old, new], ignore_index=True), values)
 
         past = served["time"].where(served["time"] <= _latest_origins(served, served))
         periods = np.clip(_ROWS_AIMED_AT // len(forecasts), _FEWEST_PERIODS, _MOST_PERIODS)
         aged = past.groupby(served["id"]).rank("dense", ascending=False) > periods
-        return type(self)(served[~aged], _added(self.totals, _totals(served[aged])))
+        basis = restatements.renewed(self.basis, values)
+        return type(self)(served[~aged], _added(totals, _totals(served[aged])), basis)
+
+    def _restated(self, lines: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The forecasts and the totals, in today's units.
+
+        Where no line leads to those, the scores so far stand, and the open forecasts are dropped.
+        """
+        if lines.empty:
+            return self.served, self.totals
+        is_closed = self.served["id"].isin(lines.index[lines["factor"].isna()])
+        served = self.served[~is_closed].copy()
+        totals = _added(self.totals, _totals(self.served[is_closed])).copy()
+        factor = lines["factor"].reindex(served["id"]).fillna(1.0).to_numpy()
+        offset = lines["offset"].reindex(served["id"]).fillna(0.0).to_numpy()
+        for name in served.filter(regex=f"^({_FORECASTS}|naive|actual)$"):
+            served[name] = offset + factor * served[name]
+        served["scale"] *= factor
+        for name in totals.filter(["mae", "bias", "pinball"]):
+            totals[name] *= lines["factor"].reindex(totals["id"]).fillna(1.0).to_numpy()
+        return served, totals
 
     def accuracy(self) -> pd.DataFrame:
         """A row for each series and step that has been scored."""
@@ -93,7 +121,7 @@ def _as_rows(
 ) -> pd.DataFrame:
     rows = forecasts if "id" in forecasts else forecasts.assign(id="")
     rows = rows[rows["id"].isin(list(dated)) & (rows["time"] != "")]
-    rows = rows.filter(regex="^(id|origin|time|step|mean|median|(lo|hi)_.*)$")
+    rows = rows.filter(regex=f"^(id|origin|time|step|{_FORECASTS})$")
     naive, scale = np.full((2, len(rows)), np.nan)
     for id, own in rows.groupby("id").indices.items():
         values = dated[id].values.to_numpy()
@@ -107,13 +135,12 @@ def _as_rows(
     return rows.assign(**times, naive=naive, scale=scale, actual=np.nan)
 
 
-def _with_actuals(served: pd.DataFrame, dated: Mapping[str, Series]) -> pd.DataFrame:
+def _with_actuals(served: pd.DataFrame, seen: Mapping[str, pd.Series]) -> pd.DataFrame:
     """A value that has left a rolling window stays as it was last seen."""
     actual, times = served["actual"].to_numpy(copy=True), served["time"].to_numpy()
     for id, own in served.groupby("id").indices.items():
-        if id in dated:
-            values = dated[id].values
-            rows = on_the_clock(values.index).get_indexer(times[own])
+        if (values := seen.get(id)) is not None:
+            rows = values.index.get_indexer(times[own])
             actual[own] = np.where(rows >= 0, values.to_numpy()[rows], actual[own])
     return served.assign(actual=actual)
 

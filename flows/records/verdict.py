@@ -1,8 +1,10 @@
 """What a refit decided about one series, and why."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from .failures import Failures
 from .record import Number, Record, null_beside
 
 GONE = "the series is gone"
@@ -15,6 +17,15 @@ class Previous(Record):
     regimes: int
     order: int
     current_regime: int
+
+
+@dataclass(slots=True)
+class Shift(Record):
+    """The mean of the last `n` values, beside that of the values before them."""
+
+    n: int
+    mean: Number
+    mean_before: Number
 
 
 @dataclass(slots=True, kw_only=True)
@@ -30,6 +41,7 @@ class Unseen(Record):
     p_value: Number
     n_tested: int | None = None
     drift: bool = False
+    shift: Shift | None = None  # if it is drift
     recent_residuals: list[float] | None = None  # only until they are handed to the new model
 
 
@@ -96,5 +108,13 @@ class Verdict(Record):
         if self.status == "rejected":
             return Trouble(self.id, "held" if self.challenger else "rejected", self.reason)
         if self.stale_since:
-            return Trouble(self.id, "stopped", f"its data still end at {self.stale_since}")
+            why = f"its data still end at {self.stale_since}, so its forecast starts from there"
+            return Trouble(self.id, "stopped", why)
         return None
+
+
+def job_status(verdicts: Iterable[Verdict], failures: Failures) -> str:
+    statuses = {verdict.status for verdict in verdicts}
+    if failures or {"promoted", "rejected"} <= statuses:
+        return "partial"
+    return next((status for status in ("promoted", "rejected") if status in statuses), "unchanged")

@@ -14,12 +14,12 @@ from ..records.series_summary import (
     SeriesSummary,
 )
 from ..records.summary import JobSummary
-from .refit_notes import how_much_worse
-from .wording import as_sentence, numbers, steps, when
+from .refit_notes import how_it_drifts, how_much_worse
+from .wording import against, as_sentence, number, steps, when
 
 KINDS = (
-    *("failed", "held back", "rejected", "gone", "stopped"),
-    *("worse than before", "drifting", "changed regime", "far from the recent past"),
+    *("failed", "held back", "rejected", "gone", "stopped", "fell to zero"),
+    *("worse than before", "drifting", "far from the recent past"),
 )  # the gravest first
 CURES = {
     "held back": "These keep their last model. If the new data are right, accept the new model "
@@ -46,7 +46,9 @@ def concerns(summary: JobSummary) -> list[Concern]:
     listed += _of_a_refit(summary)
     known = {one.id for one in listed}
     listed += [one for one in _ended_early(summary) if one.id not in known]
-    listed += _far_from_the_past(summary)
+    at_zero = list(_fallen_to_zero(summary))
+    explained = {one.id for one in at_zero} | {one.id for one in summary.verdicts if one.drifts}
+    listed += at_zero + [one for one in _far_from_the_past(summary) if one.id not in explained]
     by_id: dict[str | None, Concern] = {}
     for kind, id, why in sorted(listed, key=lambda one: KINDS.index(one.kind)):
         sentence = as_sentence(why)
@@ -76,11 +78,16 @@ def _of_a_refit(summary: JobSummary) -> Iterator[Concern]:
         if verdict.trial and verdict.is_worse and not verdict.challenger:
             yield Concern("worse than before", verdict.id, how_much_worse(verdict.trial))
         if verdict.unseen and verdict.drifts:
-            why = f"its new values do not fit its last model (p = {verdict.unseen.p_value:.2g})"
+            why = f"{how_it_drifts(verdict.unseen)} (p = {verdict.unseen.p_value:.2g})"
             yield Concern("drifting", verdict.id, why)
-        if verdict.previous and verdict.has_moved:
-            move = f"{verdict.previous.current_regime} to {verdict.current_regime}"
-            yield Concern("changed regime", verdict.id, f"it moved from regime {move}")
+
+
+def _fallen_to_zero(summary: JobSummary) -> Iterator[Concern]:
+    for one in summary.series:
+        if one.outlook and one.outlook.zeros:
+            before = number(one.outlook.mean_before_zeros)
+            why = f"its last {one.outlook.zeros} values are zero, after an average of {before}"
+            yield Concern("fell to zero", one.id, why)
 
 
 def _ended_early(summary: JobSummary) -> Iterator[Concern]:
@@ -113,18 +120,18 @@ def _far_from_the_past(summary: JobSummary) -> list[Concern]:
 
 
 def _jump(one: SeriesSummary, outlook: Outlook) -> tuple[float, str] | None:
-    """Whether all the latest values are far from those before, whatever the forecast makes of it.
+    """Whether the last two or three values are all far from those before, whatever the forecast.
 
     They are left out of the deviation that measures them, or a jump would hide itself.
     """
-    latest, earlier, std = outlook.latest, outlook.earlier_mean, outlook.earlier_std
-    gap = max(min(latest) - earlier, earlier - max(latest))
-    if not _is_far(gap, earlier, std):
-        return None
-    now, before = numbers([sum(latest) / len(latest), earlier])
-    span = steps(outlook.recent_steps - len(latest), one)
-    why = f"its last {len(latest)} values average {now}, against {before} in the {span} before"
-    return gap / std if std else math.inf, why
+    earlier, std = outlook.earlier_mean, outlook.earlier_std
+    for latest in (outlook.latest, outlook.latest[-2:]):
+        gap = max(min(latest) - earlier, earlier - max(latest))
+        if _is_far(gap, earlier, std):
+            span = steps(outlook.recent_steps - len(outlook.latest), one)
+            change = against(sum(latest) / len(latest), earlier, f"in the {span} before")
+            return gap / std if std else math.inf, f"its last {len(latest)} values average {change}"
+    return None
 
 
 def _far_forecast(one: SeriesSummary, outlook: Outlook) -> tuple[float, str] | None:
@@ -132,8 +139,8 @@ def _far_forecast(one: SeriesSummary, outlook: Outlook) -> tuple[float, str] | N
     ahead, recent, std = outlook.mean, outlook.recent_mean, outlook.recent_std
     if not std or ahead is None or not _is_far(abs(ahead - recent), recent, std):
         return None
-    shown, span = numbers([ahead, recent]), steps(outlook.recent_steps, one)
-    why = f"its forecast averages {shown[0]}, against {shown[1]} in the last {span}"
+    span = steps(outlook.recent_steps, one)
+    why = f"its forecast averages {against(ahead, recent, f'in the last {span}')}"
     return abs(ahead - recent) / std, why
 
 

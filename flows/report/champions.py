@@ -8,7 +8,9 @@ from ..records.results import SeriesResult
 from ..records.spool import Spool, SpooledTables
 from ..records.summary import JobSummary
 from .outputs import read_summary, read_tables
-from .refit_notes import WORSE
+from .refit_notes import lasting_warnings
+
+NEWER_DATA = "newer.parquet"  # of the series that forecast from other data than they were fitted to
 
 
 def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
@@ -25,9 +27,19 @@ def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
     models = stored_model.waiting_models(folder / "model.json", spool)
     summaries = {one.id: one for one in JobSummary.parse(read_summary(folder)).series}
     if single := summaries.get(None):  # its warnings are stored with those of its refit
-        single.warnings = [text for text in single.warnings if not text.startswith(WORSE)]
+        single.warnings = lasting_warnings(single.warnings)
+    newer = {}
+    if (folder / NEWER_DATA).exists():
+        newer = {one.id: one for one in snapshot.from_parquet(folder / NEWER_DATA)}
     results = (
-        SeriesResult(one, models[one.id], summaries[one.id], spooled[one.id], fresh=False)
+        SeriesResult(
+            one,
+            models[one.id],
+            summaries[one.id],
+            spooled[one.id],
+            fresh=False,
+            newer=newer.get(one.id),
+        )
         for one in everything
     )
     return {r.series.id: r if "spells.csv" in r.tables else _described(r, spool) for r in results}

@@ -38,7 +38,6 @@ _OPTIONAL = (
     *tables.JOINT_TABLES,
     *tables.SUM_TABLES,
 )
-_REFRESHED = ("forecast.csv", "report.html")  # by a refit that promotes nothing
 
 
 def check_folder(out: AnyPath, source: str | None) -> None:
@@ -92,24 +91,13 @@ def write(files: Mapping[str, Content], out: AnyPath, *, amend: bool = False) ->
         raise _unwritable(out, error) from None
 
 
-def restore(
-    kept: Mapping[str, Content], out: AnyPath, amendments: Mapping[str, Any], exactly: bool = False
-) -> None:
-    """Put an earlier job's outputs in `out`, unless they are there.
-
-    Unless `exactly`, those that a later refit has brought up to date count as being there.
-    """
+def restore(kept: Mapping[str, Content], out: AnyPath, amendments: Mapping[str, Any]) -> None:
+    """Put an earlier job's outputs in `out`, unless they are there."""
     summary = json.loads(as_bytes(kept["summary.json"])) | {**amendments, "out": str(out)}
     files = {name: kept[name] for name in summary["files"] if name != "summary.json"}
     with suppress(OSError):
-        there = _summary_in(out)
-        refreshed = _REFRESHED if "refit_run_id" in there else ()
-        same = all(there.get(key) == summary[key] for key in ("run_id", *amendments))
-        alike = (
-            (out / name).read_bytes() == as_bytes(content) or name in refreshed
-            for name, content in files.items()
-        )
-        if same and not (exactly and refreshed) and all(alike):
+        alike = ((out / name).read_bytes() == as_bytes(content) for name, content in files.items())
+        if _summary_in(out) == summary and all(alike):
             return
     write(files | {"summary.json": as_json(summary)}, out)
 

@@ -18,7 +18,17 @@ from ..ingest.panel import iso_times
 from ..records.results import Findings, SeriesResult
 from ..records.summary import JobSummary
 from ..records.track_record import on_the_clock
-from . import answers, joint_page, many_series, one_series, plots, reference, regime_test, wording
+from . import (
+    answers,
+    in_service,
+    joint_page,
+    many_series,
+    one_series,
+    plots,
+    reference,
+    regime_test,
+    wording,
+)
 from .drawing import colour
 from .figures import responsive, svg
 from .record_plots import past_forecasts
@@ -39,7 +49,7 @@ def render_report(summary: JobSummary, findings: Findings, config: Config) -> st
         contents = joint_page.contents(findings, summary.series[0], config.reference)
     else:
         template = "many"
-        contents = many_series.contents(findings, summary)
+        contents = many_series.contents(findings, summary, config)
     page = environment().get_template(f"{template}.html.jinja")
     contents |= _track_record(findings, summary)
     if summary.lead and summary.lead.backtest and (score := summary.lead.backtest.reference):
@@ -48,15 +58,15 @@ def render_report(summary: JobSummary, findings: Findings, config: Config) -> st
 
 
 def refreshed_report(page: str, summary: JobSummary, findings: Findings, config: Config) -> str:
-    """After a refit that promoted nothing. A single model keeps its `page`, under a notice."""
+    """The report as of now, of a version whose models stay. `page` is its first report.
+
+    The page of one model cannot be drawn again without its search, so it is folded into the new.
+    """
     if summary.lead is None:
         return render_report(summary, findings, config)
-    as_it_was = "The rest of this page is as it was when the champion was fitted."
-    notes = [*refit_notes(summary), as_it_was, "The current forecast is in forecast.csv."]
-    notice = Markup('<p class="warning">At the last refit: {}</p>').format(
-        _with_code(" ".join(notes))
-    )
-    return page.replace("</h1>", f"</h1>\n{notice}", 1)
+    contents = in_service.contents(findings, page) | _track_record(findings, summary)
+    template = environment().get_template("in_service.html.jinja")
+    return template.render(contents, job=summary, summary=summary.lead, config=config)
 
 
 def environment() -> jinja2.Environment:

@@ -7,6 +7,7 @@ from hmmar_core.engine import counted
 
 from ..records.summary import JobSummary
 from ..records.verdict import GONE, Trial, Unseen, Verdict
+from .wording import against, as_sentence
 
 WORSE = "The new settings forecast recent values clearly worse than those that were in service"
 _MOST_REASONS, _MOST_IDS, _MOST_NOTES = 5, 10, 20
@@ -44,6 +45,11 @@ def warnings_of_trials(summary: JobSummary) -> list[str]:
     return [f"{WORSE}{where}.{cure}"]
 
 
+def lasting_warnings(warnings: Sequence[str]) -> list[str]:
+    """Those of a refit that go on holding for its model."""
+    return [text for text in warnings if not text.startswith(WORSE)]
+
+
 def how_much_worse(trial: Trial) -> str:
     return f"the new settings do worse: {_losses(trial)}"
 
@@ -69,10 +75,11 @@ def refit_notes(summary: JobSummary, each_series: bool = True) -> list[str]:
         return notes + [f"{v.id}: {note}" for v in verdicts for note in _about_data(v, v.drifts)]
     outcomes = Counter(verdict.outcome for verdict in verdicts)
     notes.append("Series: " + ", ".join(f"{n:,} {name}" for name, n in outcomes.items()) + ".")
+    if moved := [verdict.id for verdict in verdicts if verdict.has_moved]:
+        which = f": {_some(moved)}" if each_series else "."
+        notes.append(f"The current regime changed in {len(moved):,} series{which}")
     if not each_series:
         return notes
-    if moved := [verdict.id for verdict in verdicts if verdict.has_moved]:
-        notes.append(f"The current regime changed in {len(moved):,} series: {_some(moved)}")
     notable = [one for one in verdicts if one.trouble or one.regimes_changed or one.drifts]
     notes += [f"{one.id}: {' '.join(_about_one(one))}" for one in notable[:_MOST_NOTES]]
     if more := notable[_MOST_NOTES:]:
@@ -87,6 +94,9 @@ def _about_versions(summary: JobSummary) -> list[str]:
         notes.append(f"Version {summary.version} of {summary.name} is now the champion.")
     elif summary.champion and (summary.tracking_error or none_promoted):
         notes.append(f"Version {summary.champion} of {summary.name} stays the champion.")
+    if summary.hold:
+        cure = f"`hmmar promote {summary.name}` ends that"
+        notes.append(f"No refit is promoted, as {summary.hold}; {cure}.")
     if summary.challenger:
         accept = f"`hmmar promote {summary.name}` accepts it."
         if len(summary.verdicts) > 1 and summary.layout == "many":
@@ -95,12 +105,22 @@ def _about_versions(summary: JobSummary) -> list[str]:
     return notes
 
 
+def how_it_drifts(unseen: Unseen) -> str:
+    """In the series' units if its errors lie to one side, and otherwise by their size."""
+    shift = unseen.shift
+    if shift and abs(unseen.residual_mean) > unseen.residual_rms / 4:
+        last = f"last {shift.n} values average" if shift.n > 1 else "last value is"
+        return f"its {last} {against(shift.mean, shift.mean_before, 'before')}"
+    return f"its errors are {unseen.residual_rms:.2g} times the size that its last model expected"
+
+
 def _about_drift(unseen: Unseen) -> str:
     drift = "Drift" if unseen.drift else "No drift"
     tested = counted(unseen.n_tested or unseen.n, "new value")
     fit = "do not fit" if unseen.drift else "fit"
     is_large = not unseen.drift and unseen.residual_rms > _LARGE_ERRORS
     aside = " One or two large errors do not count as drift." if is_large else ""
+    aside += f" {as_sentence(how_it_drifts(unseen))}" if unseen.drift else ""
     return (
         f"{drift}: on the last {tested}, the errors {fit} the model that was in service "
         f"(p = {unseen.p_value:.2g}). Standardised, they had a mean of "

@@ -179,9 +179,11 @@ def _shares(findings: Findings, names: Sequence[str], with_models: bool) -> list
 def refreshed(
     kept: Mapping[str, Content], summary: JobSummary, findings: Findings, config: Config
 ) -> dict[str, Content]:
-    """What a refit that promotes nothing changes among the champion's outputs, which are `kept`."""
-    files = _rendered(findings, ["forecast.csv"], in_turn)
+    """What changes among a version's outputs, which are `kept`, while its models stay."""
+    future = [name for name in tables.OF_THE_FUTURE if name in findings.columns]
+    files = _rendered(findings, future, in_turn)
     champions = json.loads(as_bytes(kept["summary.json"]))
+    staying = [n for n in champions["files"] if n in future or n not in tables.OF_THE_FUTURE]
     if "report.html" in champions["files"]:
         from .page import refreshed_report
 
@@ -190,8 +192,8 @@ def refreshed(
     summary = replace(
         summary,
         version=summary.champion,
-        refit_run_id=summary.run_id,
+        refit_run_id=None if summary.run_id == champions["run_id"] else summary.run_id,
         run_id=champions["run_id"],
-        files=champions["files"],
+        files=[name for name in future if name not in staying] + staying,
     )
     return files | {"summary.json": as_json(summary)}

@@ -22,8 +22,8 @@ def sketch(values: Floats, forecast: Columns, centre: str) -> Markup:
     """
     steps = len(forecast[centre])
     every = -(-steps // _MOST_STEPS)
-    levels = sorted((name[3:] for name in forecast if name.startswith("lo_")), key=float)[:1]
-    names = [centre, *(f"{side}_{level}" for level in levels for side in ("lo", "hi"))]
+    bounds = narrowest(forecast)
+    names = [centre, *bounds]
     past = values[::-1][: max(_PAST_HORIZONS * steps, _FEWEST_PAST) : every][::-1]
     ahead = [np.append(past[-1], forecast[name][::every]) for name in names]
     everything = np.concatenate([past, *ahead])
@@ -35,12 +35,18 @@ def sketch(values: Floats, forecast: Columns, centre: str) -> Markup:
         return _path(np.rint(_HEIGHT * heights), start, step)
 
     origin, end = len(past) - 1, len(past) + len(ahead[0]) - 2
-    band = path(ahead[1], origin) + "L" + path(ahead[2][::-1], end, -1)[1:] if levels else ""
+    band = path(ahead[1], origin) + "L" + path(ahead[2][::-1], end, -1)[1:] if bounds else ""
     return Markup(
         f'<svg viewBox="0 0 {end} {_HEIGHT}" preserveAspectRatio="none"><path d="{band}"/>'
         f'<path d="{path(past, 0)}"/><path d="{path(ahead[0], origin)}"/></svg>'
         f"<i>{top}</i><i>{bottom}</i>"
     )
+
+
+def narrowest(forecast: Columns) -> list[str]:
+    """The two columns of its narrowest interval, if it has any."""
+    levels = sorted((name[3:] for name in forecast if name.startswith("lo_")), key=float)[:1]
+    return [f"{side}_{level}" for level in levels for side in ("lo", "hi")]
 
 
 def _path(heights: Floats, start: int, step: int) -> str:

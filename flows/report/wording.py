@@ -180,7 +180,7 @@ def current_regime(summary: SeriesSummary) -> str:
     length, chance = duration(about.duration, summary), percent(about.probability)
     recurs = length != "endless" and not summary.selected.breaks
     stay = f" A stay lasts {length} on average." if recurs else ""
-    return f"{name} is the likeliest now ({when(summary.end, summary)}), at {chance}.{stay}"
+    return f"{name} is the likeliest now ({when(summary.now, summary)}), at {chance}.{stay}"
 
 
 def spells(summary: SeriesSummary, table: pd.DataFrame, most: int) -> list[str]:
@@ -249,6 +249,13 @@ def on_average(summary: SeriesSummary) -> str:
         f"It is expected to average {ahead} over the next {steps(view.steps, summary)}, "
         f"against {last} over the last {min(view.steps, view.recent_steps):,}."
     )
+
+
+def against(now: float, before: float, period: str) -> str:
+    """Such as "1,200, against 400 before: up 200%"."""
+    shown = numbers([now, before])
+    size = f" {abs(now / before - 1):,.0%}" if before > 0 and now >= 0 else ""
+    return f"{shown[0]}, against {shown[1]} {period}: {'up' if now > before else 'down'}{size}"
 
 
 def _usual_spread(view: Outlook | None) -> float:

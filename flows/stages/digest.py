@@ -19,6 +19,7 @@ from ..report.effects import effects_of
 _FEWEST_RECENT = 24
 _LATEST = 3  # values, which together can show a jump where one alone may be an outlier
 _RECENT_HORIZONS, _RECENT_CYCLES = 3, 2
+_ZEROS_REMEMBERED = 400  # values, which hold a year's closed days
 
 
 def with_digest(result: SeriesResult, config: Config, check_on_last_values: bool) -> SeriesResult:
@@ -44,6 +45,7 @@ def outlook(series: Series, ahead: Floats) -> Outlook:
     cycle = losses.natural_period(series.frequency)
     recent = values[-max(_RECENT_HORIZONS * len(ahead), _RECENT_CYCLES * cycle, _FEWEST_RECENT) :]
     earlier = recent[:-_LATEST] if len(recent) > _LATEST else recent
+    zeros = _new_zeros(values, len(recent))
     return Outlook(
         steps=len(ahead),
         mean=ahead.mean(),
@@ -54,7 +56,26 @@ def outlook(series: Series, ahead: Floats) -> Outlook:
         latest=list(recent[-_LATEST:]),
         earlier_mean=earlier.mean(),
         earlier_std=_std(earlier),
+        zeros=zeros or None,
+        mean_before_zeros=values[:-zeros][-len(recent) :].mean() if zeros else None,
     )
+
+
+def _new_zeros(values: Floats, n_recent: int) -> int:
+    """How many zeros end the values, if they are a longer run than its closures or chance give."""
+    rows = np.flatnonzero(values[-_ZEROS_REMEMBERED:])
+    if len(rows) < _LATEST:
+        return 0
+    zeros = min(len(values), _ZEROS_REMEMBERED) - 1 - rows[-1]
+    usual_run = np.sort(np.diff(rows) - 1)[-2]  # the longest may have been an outage too
+    if not max(usual_run, 1) < zeros <= n_recent:
+        return 0
+    before = values[:-zeros][-n_recent:]
+    sizes = before[before != 0]
+    # Sparse values, small counts and returns all reach zero by chance.
+    is_far = len(sizes) >= 2 / 3 * len(before) and sizes.min() > max(np.median(sizes) / 10, 0)
+    is_small_count = sizes.min() <= 2 and (sizes == sizes.round()).all()
+    return int(zeros) if is_far and not is_small_count else 0
 
 
 def _std(values: Floats) -> float:

@@ -8,11 +8,12 @@ import numpy as np
 
 from hmmar_core.engine import Columns, RegimeTest, Rounds
 
+from ..config.schema import Config
 from ..ingest import Series
 from ..ingest.panel import iso_times
 from ..methods.method import HasCells, Method, Selected
 from ..records.failures import Failures, listing_failure
-from ..records.fitted_model import Situation, Tables
+from ..records.fitted_model import ById, FittedModel, Situation, Tables
 from ..records.results import SeriesResult, tidied
 from ..records.spool import Spool, Spooled, spooled
 from ..records.tables import TABLES, paths_table
@@ -110,18 +111,13 @@ class SelectedGroup:
         common = self.tables
         descriptions = first.descriptions(choice.sample)
         of_the_past = first.tables(group, choice.whole, descriptions, config.horizon)
-        forecasts = first.forecast(group, config.request)
-        sums = first.sums(group, config.request) if config.cumulative else {}
-        paths = first.sample_paths(group, config.request, config.paths) if config.paths else {}
+        of_the_future, warnings = future_of(first, group, config)
 
         results = []
         for series in group:
             stored = selected.models[series.id]
-            forecast, warnings = forecasts[series.id]
-            tables = common | of_the_past[series.id] | {"forecast.csv": forecast}
-            tables |= sums.get(series.id, {})
-            if paths:
-                tables["paths.parquet"] = paths_table(forecast, paths[series.id])
+            tables = common | of_the_past[series.id] | of_the_future[series.id]
+            forecast = tables["forecast.csv"]
             filtered = [f"filtered_{k}" for k in range(stored.model.regimes)]
             now = np.array([tables["regimes.parquet"][name][-1] for name in filtered])
             start, end = _span(stored.group_of(series, group))
@@ -131,7 +127,7 @@ class SelectedGroup:
                 explanation=selected.explanation,
                 ensemble=selected.ensemble,
                 next_value=forecast["mean"][0],
-                warnings=warnings + selected.warnings,
+                warnings=warnings[series.id] + selected.warnings,
                 outlook=outlook(series, forecast["mean"]),
             )
             in_order = {name: tables[name] for name in TABLES if name in tables}
@@ -163,6 +159,21 @@ class FinishedGroup:
         cells = spooled(self.cells, spool)
         test = spooled(self.regime_test, spool) if self.regime_test else None
         return replace(self, cells=cells, results=results, regime_test=test)
+
+
+def future_of(
+    model: FittedModel[Any], group: Sequence[Series], config: Config
+) -> tuple[ById[Tables], ById[list[str]]]:
+    """Each series' forecast with any sums and sample paths, and the warnings about it."""
+    forecasts = model.forecast(group, config.request)
+    sums = model.sums(group, config.request) if config.cumulative else {}
+    paths = model.sample_paths(group, config.request, config.paths) if config.paths else {}
+    tables = {}
+    for id, forecast in forecasts.items():
+        tables[id] = {"forecast.csv": forecast.table} | sums.get(id, {})
+        if paths:
+            tables[id]["paths.parquet"] = paths_table(forecast.table, paths[id])
+    return tables, {id: forecast.warnings for id, forecast in forecasts.items()}
 
 
 def _span(group: Sequence[Series]) -> list[str]:

@@ -23,11 +23,12 @@ CHAMPION, CHALLENGER = "champion", "challenger"
 _LAST_PROMOTED = "hmmar.last_promoted"  # its version, a space and its fingerprint
 _HELD = "hmmar.held"  # the version that a rollback chose
 _TRACK_RECORD = "hmmar.track_record"  # the run that holds it
-# On a version. Those of format 1 have none.
+# On a version. Format 1 set none.
 _FINGERPRINT = "hmmar.fingerprint"  # of the data and the settings
 _REASON = "hmmar.reason"  # why it was held back
 _COMPARISON = "hmmar.comparison"  # the run of the comparison that its settings won
 _REPLACED = "hmmar.replaced"  # the champion before it
+_STATE = "hmmar.state"  # the run that has its current forecasts, if they are not its first
 
 
 class Version(NamedTuple):
@@ -44,6 +45,14 @@ class Version(NamedTuple):
     @property
     def reason(self) -> str | None:
         return self.tags.get(_REASON)
+
+    @property
+    def state(self) -> str | None:
+        return self.tags.get(_STATE)
+
+    def as_registered(self) -> "Version":
+        """Without the state that it has moved on to."""
+        return self._replace(tags={key: tag for key, tag in self.tags.items() if key != _STATE})
 
 
 class Standing(NamedTuple):
@@ -162,6 +171,10 @@ class Registry:
             else:
                 client.delete_registered_model_alias(self.name, CHALLENGER)
 
+    def move_state(self, version: Version, run_id: str) -> None:
+        with self.store.reaching():
+            self.store.client.set_model_version_tag(self.name, str(version.number), _STATE, run_id)
+
     def track_record(self) -> str | None:
         """The id of the run that holds the track record, if there is one."""
         model = self._model()
@@ -206,7 +219,8 @@ def predecessor(champion: Version, versions: list[Version]) -> Version | None:
     served = [
         version
         for version in versions
-        if version.number < champion.number and (_REPLACED in version.tags or not version.tags)
+        if version.number < champion.number
+        and (_REPLACED in version.tags or _FINGERPRINT not in version.tags)
     ]
     replaced = [
         version for version in served if str(version.number) == champion.tags.get(_REPLACED)

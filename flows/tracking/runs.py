@@ -302,7 +302,7 @@ def _refit_metrics(verdicts: Sequence[Verdict]) -> dict[str, Any]:
     if trials := [verdict.trial for verdict in verdicts if verdict.trial]:
         metrics["refit.worse"] = sum(trial.worse for trial in trials)
     if scored := [verdict.unseen.entries() for verdict in verdicts if verdict.unseen]:
-        unseen = pd.DataFrame(scored).astype(float)
+        unseen = pd.DataFrame(scored).drop(columns="shift", errors="ignore").astype(float)
         means = unseen.mul(unseen["n"], axis=0).sum(min_count=1) / unseen["n"].sum()
         metrics |= {
             "champion.n": unseen["n"].sum(),

@@ -1,68 +1,149 @@
-"""After a refit, every series has a forecast from its newest data, in today's columns."""
+"""Every series in service has a forecast from its newest data, in today's columns.
 
-from collections.abc import Mapping, Sequence
+All that is said of "now" is worked out with that forecast, from the same data.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from hmmar_core import InputError
-from hmmar_core.engine import Columns
+from hmmar_core.engine import Floats
 
 from ...config.schema import Config
 from ...ingest import Series
 from ...ingest.panel import iso_times
-from ...records.fitted_model import ById
-from ...records.results import Findings, SeriesResult, forecast_together
+from ...records.fitted_model import Tables
+from ...records.results import Champions, Findings, SeriesResult, forecast_together, tidied
 from ...records.spool import Spool, SpooledTables
+from ...records.tables import OF_THE_FUTURE, TABLES
 from ...records.verdict import Verdict
+from ...stages.digest import outlook
+from ...stages.groups import future_of
+from . import overlap
 
 _OF_ITS_OWN_DATA = ("promoted", "unchanged")
+
+Statuses = Mapping[str | None, str]  # as `forecast.csv` has them
 
 
 def freshened(findings: Findings, trusted: Mapping[str | None, Series], config: Config) -> Findings:
     """`trusted` has the newest data of the rejected series, with gaps for their doubtful values."""
-    outcomes = {verdict.id: verdict.outcome for verdict in findings.verdicts}
-    statuses = {one.series.id: outcomes.get(one.series.id, "failed") for one in findings.results}
-    # A challenger's verdicts are "promoted": it forecasts from its own data, doubts and all.
-    newer = {id: series for id, series in trusted.items() if statuses.get(id) == "rejected"}
+    statuses = statuses_of(findings.results, findings.verdicts)
+    data = {}
+    for result in findings.results:
+        id = result.series.id
+        if statuses[id] in _OF_ITS_OWN_DATA:  # a challenger's too, doubts and all
+            data[id] = result.series
+        elif id in trusted and not _ends_before(trusted[id], result.seen):
+            data[id] = trusted[id]
+        else:
+            data[id] = result.seen
+    results = list(_served(findings.results, data, statuses, config))
+    findings = replace(findings, results=results)
+    return replace(findings, verdicts=_with_probabilities(findings))
+
+
+def in_place_of(
+    served: Champions, accepted: Sequence[SeriesResult], statuses: Statuses, config: Config
+) -> Champions:
+    """A challenger's results, carried by gaps to any later origin that is in service."""
+    data = {result.series.id: result.seen for result in accepted}
+    for id, series in data.items():
+        if id in served and _ends_before(series, served[id].seen):
+            data[id] = overlap.continued_by_gaps(series, served[id].seen)
+    return {result.series.id: result for result in _served(accepted, data, statuses, config)}
+
+
+def statuses_of(results: Sequence[SeriesResult], verdicts: Sequence[Verdict]) -> Statuses:
+    outcomes = {verdict.id: verdict.outcome for verdict in verdicts}
+    return {result.series.id: outcomes.get(result.series.id, "failed") for result in results}
+
+
+def _ends_before(one: Series, other: Series) -> bool:
+    """Undated series number their steps afresh, so their ends cannot be compared."""
+    times = one.values.index
+    is_dated = isinstance(times, pd.DatetimeIndex) and overlap.comparable(one, other)
+    return is_dated and times[-1] < other.values.index[-1]
+
+
+def _served(
+    results: Sequence[SeriesResult],
+    data: Mapping[str | None, Series],
+    statuses: Statuses,
+    config: Config,
+) -> Iterator[SeriesResult]:
+    """Each result as of its `data`, with the columns `origin` and `status`."""
     spool = Spool()
     settings = config.fingerprint
-    results = []
-    seen = {}
-    for together in forecast_together(findings.results):
-        group = [result.series for result in together]
-        forecasts = {result.series.id: dict(result.tables["forecast.csv"]) for result in together}
-        first = forecasts[group[0].id]
-        is_from_training_data = "status" not in first or first["status"][0] in _OF_ITS_OWN_DATA
-        has_newer_data = any(series.id in newer for series in group)
-        data_to_try = [group]
-        if has_newer_data:
-            data_to_try.insert(0, [newer.get(series.id, series) for series in group])
-        if (
-            has_newer_data
-            or not is_from_training_data
-            or together[0].summary.settings_hash != settings
-        ):
-            group, forecasts = _forecast(together[0], data_to_try, config) or (group, forecasts)
-
-        origin = _last_time(group)
-        for result, series in zip(together, group, strict=True):
-            table = forecasts[series.id]
+    for together in forecast_together(results):
+        group = [data[result.series.id] for result in together]
+        if together[0].summary.settings_hash != settings or not _starts_from(together, group):
+            together = _forecast_again(together, group, config)
+        origin = _last_time([result.seen for result in together])
+        for result in together:
+            table = dict(result.tables["forecast.csv"])
             rows = len(table["step"])
             table.setdefault("origin", np.repeat(origin, rows))
-            table["status"] = np.repeat(statuses[series.id], rows)
+            table["status"] = np.repeat(statuses[result.series.id], rows)
             tables = {**result.tables, "forecast.csv": table}
-            summary = replace(result.summary, next_value=float(table["mean"][0]))
-            spooled = tables if series.id is None else SpooledTables(tables, spool)
-            results.append(replace(result, tables=spooled, summary=summary))
-            seen[series.id] = series
-    verdicts = _with_probabilities(findings)
-    return replace(findings, results=results, seen=seen, verdicts=verdicts)
+            spooled = tables if result.series.id is None else SpooledTables(tables, spool)
+            yield replace(result, tables=spooled)
+
+
+def _starts_from(together: Sequence[SeriesResult], group: Sequence[Series]) -> bool:
+    """Whether their forecasts are known to. Formats 2 and 3 did not keep the newer data."""
+    first = together[0]
+    status = first.tables["forecast.csv"].get("status", _OF_ITS_OWN_DATA)[0]
+    is_known = first.newer is not None or status in _OF_ITS_OWN_DATA
+    return is_known and all(one.seen is series for one, series in zip(together, group, strict=True))
+
+
+def _forecast_again(
+    together: Sequence[SeriesResult], group: Sequence[Series], config: Config
+) -> Sequence[SeriesResult]:
+    """From the `group`, or else from what they saw last: it may lack the covariates' future."""
+    stored = together[0].stored
+    for data in (group, [result.seen for result in together]):
+        with suppress(InputError):
+            future, _ = future_of(stored, data, config)
+            chances = stored.last_probabilities(data)
+            origin = _last_time(data)
+            return [
+                _as_of(result, series, origin, future[series.id], chances[series.id])
+                for result, series in zip(together, data, strict=True)
+            ]
+    return together
+
+
+def _as_of(
+    result: SeriesResult, series: Series, origin: str, future: Tables, probabilities: Floats
+) -> SeriesResult:
+    ahead = future["forecast.csv"]["mean"]
+    past = {name: result.tables[name] for name in result.tables if name not in OF_THE_FUTURE}
+    tables = past | future
+    regimes = zip(result.summary.regimes, probabilities, strict=True)
+    summary = replace(
+        result.summary,
+        origin=None if origin == result.summary.end else origin,
+        current_regime=int(probabilities.argmax()),
+        regimes=[replace(regime, probability=chance) for regime, chance in regimes],
+        next_value=ahead[0],
+        outlook=outlook(series, ahead),
+    )
+    return replace(
+        result,
+        summary=tidied(summary),
+        tables={name: tables[name] for name in TABLES if name in tables},
+        newer=None if series is result.series else series,
+    )
 
 
 def _with_probabilities(findings: Findings) -> list[Verdict]:
-    """A rejected series gets none, as its champion's are of older data."""
+    """A rejected series gets none, as its newest values are in doubt."""
     regimes = {result.series.id: result.summary.regimes for result in findings.results}
     return [
         replace(verdict, probabilities=[regime.probability for regime in regimes[verdict.id]])
@@ -70,17 +151,6 @@ def _with_probabilities(findings: Findings) -> list[Verdict]:
         else verdict
         for verdict in findings.verdicts
     ]
-
-
-def _forecast(
-    champion: SeriesResult, data_to_try: Sequence[list[Series]], config: Config
-) -> tuple[list[Series], ById[Columns]] | None:
-    """From the first of these data that allow one. They may lack the covariates' future."""
-    for group in data_to_try:
-        with suppress(InputError):
-            forecasts = champion.stored.forecast(group, config.request)
-            return group, {id: forecast.table for id, forecast in forecasts.items()}
-    return None
 
 
 def _last_time(group: Sequence[Series]) -> str:

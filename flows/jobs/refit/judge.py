@@ -6,7 +6,7 @@ from dataclasses import replace
 from ...ingest.panel import iso_times
 from ...records.failures import Failures, all_failed
 from ...records.results import Champions, Findings, SeriesResult, tidied
-from ...records.verdict import Verdict
+from ...records.verdict import Verdict, job_status
 from ...report.refit_notes import how_much_worse
 from ...stages.forecast import Forecasts
 from ...stages.groups import Verdicts
@@ -84,9 +84,5 @@ def _held_back(verdict: Verdict, doubt: str) -> Verdict:
 
 
 def _findings(serving: Sequence[SeriesResult], verdicts: Verdicts, failures: Failures) -> Findings:
-    statuses = {verdict.status for verdict in verdicts.values()}
-    if failures or {"promoted", "rejected"} <= statuses:
-        status = "partial"
-    else:
-        status = next(s for s in ("promoted", "rejected", "unchanged") if s in statuses)
+    status = job_status(verdicts.values(), failures)
     return Findings(serving, failures, status, [tidied(replace(one)) for one in verdicts.values()])

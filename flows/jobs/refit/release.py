@@ -3,21 +3,19 @@
 from dataclasses import replace
 from functools import partial
 
-import pandas as pd
-
 from hmmar_core import InputError
 
 from ...config.schema import Config
 from ...execution.spreading import log
 from ...ingest import Panel
-from ...records import snapshot, tables
+from ...records import snapshot
 from ...records.results import Findings
 from ...records.spool import Content
 from ...records.summary import JobSummary
 from ...remote.filesystems import AnyPath
 from ...report import outputs, refit_notes, rendering
 from ...stages.ingest import Data
-from ...tracking.registry import CHALLENGER, Registry, UnconfirmedError
+from ...tracking.registry import CHALLENGER, Registry, UnconfirmedError, Version
 from ...tracking.runs import Run
 from .. import accuracy, service
 from ..service import Served
@@ -38,7 +36,7 @@ class Release:
         self.force = force
         self.registry = Registry(record.store, name)
         self.standing = self.registry.standing()
-        self.served = Served({}, {})
+        self.served = Served({}, {}, {})
         if champion := self.standing.champion:
             try:
                 self.served = service.load(self.registry, champion)
@@ -46,8 +44,9 @@ class Release:
                 if not force:
                     raise
             else:
-                service.show(self.served, champion, out)
+                service.show(self.served.files, champion, out)
         self.track_record = accuracy.load(self.registry)
+        self.in_service = list(self.served.results.values())  # as the output folder has them
 
     def screen(self, data: Data) -> Screened:
         """The data, screened against this champion."""
@@ -60,7 +59,7 @@ class Release:
     def _hold(self) -> str | None:
         champion = self.standing.champion
         if champion and self.standing.held and not self.force:
-            return f"the job is held at version {champion.number} since a rollback"
+            return service.why_held(champion)
         return None
 
     def _was_rolled_back(self, data: Data) -> bool:
@@ -74,11 +73,9 @@ class Release:
         champion = self.standing.champion
         fingerprint = _fingerprint(data)
         self._note_silences(panel, config, findings)
-        track_record = self.track_record
-        if findings.results:
-            forecasts = findings.table("forecast.csv")
-            track_record = track_record.updated(forecasts, findings.seen, config.season)
-        findings = replace(findings, track_record=track_record)
+        if self._was_rolled_back(data):
+            findings = replace(findings, results=self.in_service)
+        findings = accuracy.with_forecasts(findings, self.track_record, config)
 
         summary = self._summary(findings, data)
         if self._was_rolled_back(data) or findings.status == "unchanged":
@@ -102,19 +99,20 @@ class Release:
             return None
         if files:
             self._promote(summary, config, fingerprint)
-            self._write(summary, files)
         if held := findings.challenger:
             self._hold_back(summary, held, data, fingerprint)
         elif self.standing.challenger and (summary.version or findings.status == "unchanged"):
             self.record.attempt(partial(self.registry.challenge, None))  # the data have been mended
         elif self.standing.challenger:
             summary.challenger = self.standing.challenger.number
-        if champion and not files:
-            self._refresh(summary, findings, config)
-        if summary.version or (champion and not files):
-            accuracy.keep(track_record, self.registry, self.record)
-            scores = {"accuracy.csv": tables.to_csv(track_record.accuracy())}
-            outputs.write(scores, self.out, amend=True)
+        if files:
+            self._write(summary, files)
+            self.in_service = list(findings.results)
+        elif champion and not self._was_rolled_back(data) and self._has_news(summary):
+            self._move_on(champion, summary, findings, config)
+        if findings.track_record and (summary.version or (champion and not files)):
+            accuracy.keep(findings.track_record, self.registry, self.record)
+            accuracy.show(findings.track_record, self.out)
         return summary, findings
 
     def _overtaken(self) -> bool:
@@ -126,17 +124,30 @@ class Release:
         self.record.attempt(lambda: found.append(self.registry.standing()))
         return len({(one.champion and one.champion.number, one.held) for one in found}) > 1
 
-    def _refresh(self, summary: JobSummary, findings: Findings, config: Config) -> None:
-        """The champion stays, but its forecasts and the state of its series may be new."""
-        assert self.standing.champion is not None
-        stored = (result.tables["forecast.csv"] for result in self.served.results.values())
-        as_fitted = all(own.get("status", ["?"])[0] in ("promoted", "unchanged") for own in stored)
-        if findings.status == "unchanged" and as_fitted and not summary.troubles:
-            service.show(self.served, self.standing.champion, self.out, exactly=True)
-            return
-        files = rendering.refreshed(self.served.files, summary, findings, config)
-        outputs.write(files, self.out, amend=True)
-        self.record.log_files({"served/forecast.csv": files["forecast.csv"]})
+    def _has_news(self, summary: JobSummary) -> bool:
+        """Whether a refit that promoted nothing has anything to add to what is served."""
+        if not self.served.files:  # they are lost
+            return False
+        before = self.served.summary
+        was_in_order = not (before.troubles or before.failures or before.challenger)
+        was_in_order &= before.hold == summary.hold and not any(r.newer for r in self.in_service)
+        return summary.status != "unchanged" or bool(summary.troubles) or not was_in_order
+
+    def _move_on(
+        self, champion: Version, summary: JobSummary, findings: Findings, config: Config
+    ) -> None:
+        """The champion stays, but its forecasts and the state of its series are new."""
+        files = service.move_on(
+            self.registry,
+            champion,
+            self.served.registered,
+            self.record,
+            summary=summary,
+            findings=findings,
+            config=config,
+        )
+        service.show(files, champion, self.out)
+        self.in_service = list(findings.results)
 
     def _summary(self, findings: Findings, data: Data) -> JobSummary:
         summary = rendering.summarise(
@@ -145,19 +156,30 @@ class Release:
         summary.warnings += refit_notes.warnings_of_trials(summary)
         champion = self.standing.champion
         number = champion.number if champion else None
-        return replace(summary, force=self.force, hold=self._hold, champion=number)
+        return replace(
+            summary,
+            force=self.force,
+            hold=self._hold,
+            champion=number,
+            updated=service.now().isoformat(),
+        )
 
     def _note_silences(self, panel: Panel, config: Config, findings: Findings) -> None:
         """Each new model keeps when its feed last moved, and a stale feed's verdict says so."""
-        champion, now = self.standing.champion, pd.Timestamp.now("UTC").floor("s")
+        champion = self.standing.champion
+        now = service.now()
         moves = silence.last_moves(panel, self.served.results, champion and champion.created)
         for result in (findings.challenger or findings).results:
             if result.fresh:
                 result.summary.moved = moves.get(result.series.id, now).isoformat()
         read = {series.id: series for series in panel.series}
+        limit = config.refit.max_silence
+        stale = {id for id, moved in moves.items() if silence.is_stale(read[id], moved, now, limit)}
+        if moves and limit is None:
+            known = {one.id for one in self.served.summary.verdicts if one.stale_since}
+            stale |= silence.left_behind(panel, moves, known)
         for verdict in findings.verdicts:
-            id = verdict.id
-            if id in moves and silence.is_stale(read[id], moves[id], now, config.refit.max_silence):
+            if (id := verdict.id) in stale:
                 verdict.stale_since = self.served.results[id].summary.end
 
     def _promote(self, summary: JobSummary, config: Config, fingerprint: str) -> None:
@@ -189,7 +211,7 @@ class Release:
             summary.challenger = waiting.number
             return
 
-        offered = self._summary(held, data)
+        offered = replace(self._summary(held, data), hold=None)  # its promotion ends any hold
 
         def challenge() -> None:
             version = self.registry.register(

@@ -30,6 +30,13 @@ def stop(process, number):
     assert "Traceback" not in process.err() + process.out()
 
 
+def environment(process):
+    try:
+        return process.environ()
+    except psutil.Error:  # it has ended
+        return {}
+
+
 @pytest.fixture
 def serve(start, tmp_path, empty_prefect_database):
     """With a database of its own: other tests' runs would fill the 200 rows that Prefect lists."""
@@ -68,12 +75,20 @@ def test_a_schedule_survives_a_failure_and_promotes_twice(serve, monthly, client
     stop(process, signal.SIGTERM)
 
 
-def test_serve_outlives_a_stuck_run_and_its_own_server(serve, monthly, client, until):
+def test_serve_outlives_a_stuck_run_a_killed_one_and_its_own_server(serve, monthly, client, until):
     os.mkfifo("sales.csv")  # reading it never ends
     Path("sales.yaml").write_text(JOB + "refit: {timeout: 8s}")
     process = serve("sales.yaml")
     until(lambda: re.search("sales: failed.*0:00:08", process.out()))
     Path("sales.yaml").write_text(JOB)
+
+    def runs():
+        family = psutil.Process(process.pid).children(recursive=True)
+        return [member for member in family if "PREFECT__FLOW_RUN_ID" in environment(member)]
+
+    timed_out = set(runs())
+    until(lambda: set(runs()) - timed_out).pop().kill()
+    until(lambda: "sales: failed. Its run was killed" in process.out())
     monthly.to_csv("draft.csv")
     Path("draft.csv").replace("sales.csv")
     until(lambda: "sales: promoted" in process.out())

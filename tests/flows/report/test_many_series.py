@@ -51,6 +51,27 @@ def test_a_jump_in_the_last_values_is_far_though_the_forecast_ignores_it():
     assert [one.id for one in found] == ["up", "down"]
     last, before = table["up"][-3:].mean(), table["up"][-24:-3].mean()
     assert f"average {last:.1f}, against {before:.1f} in the 21 days before" in found[0].why
+    assert found[0].why.endswith(f"up {last / before - 1:.0%}.")
+
+
+def test_a_fall_to_zero_is_told_from_closed_days_and_chance():
+    rng, times = np.random.default_rng(0), pd.date_range("2024-01-01", periods=200)  # to a Thursday
+    week = 400 * np.resize([1, 0.5, 0.6, 0.7, 1.5, 2, 0.4], 200) * rng.lognormal(0, 0.1, 200)
+    table = pd.DataFrame(
+        {
+            "shop": week,
+            "shut on Sundays": week * (times.day_of_week != 6),
+            "shut midweek": week * ~times.day_of_week.isin([2, 3]),
+            "sparse": week * (rng.random(200) < 0.3),
+            "few": rng.poisson(4, 200),
+        },
+        times,
+    )
+    table.iloc[-2:] = 0
+    options = {"value": list(table), "regimes": 1, "orders": 0, "horizon": 7, "report": False}
+    listed = concerns(JobSummary.parse(hmmar_flows.fit(table, **options).summary))
+    assert {one.id: one.kind for one in listed} == dict.fromkeys(table.columns[:2], "fell to zero")
+    assert f"2 values are zero, after an average of {week[-26:-2].mean():.1f}" in listed[0].why
 
 
 def refit_of(verdicts, failures):
@@ -86,10 +107,9 @@ def test_each_series_is_listed_once_under_its_gravest_concern():
         ("left", "gone"),
         ("quiet", "stopped"),
         ("both", "drifting"),
-        ("moved", "changed regime"),
     ]
-    assert "p = 1e-05). It moved from regime 0 to 1." in found[4].why
-    assert tally(summary).startswith("6 series need attention")
+    assert "p = 1e-05" in found[4].why
+    assert tally(summary).startswith("5 series need attention")
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -1,0 +1,120 @@
+"""Whatever commands follow each other, all that is shown comes from one current state."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hmmar_core as hm
+from hmmar_flows.jobs import prune
+from hmmar_flows.jobs.status import statuses
+
+DAYS = pd.date_range("2024-01-01", periods=160, name="date")
+OUT = Path("output/job")
+
+
+@pytest.fixture
+def sales():
+    return pd.DataFrame(np.random.default_rng(0).normal(50, 1, (160, 3)), DAYS, list("abc"))
+
+
+def spoiled(wide, rng):
+    """Each series may have one of the faults of a night's file."""
+    wide = wide.copy()
+    for id in wide:
+        fault = rng.choice(["typo", "units", "cut", "holes", "gone", *["none"] * 4])
+        if fault == "typo":
+            wide.loc[wide.index[-1], id] *= 100
+        elif fault == "units":
+            wide[id] *= 1000
+        elif fault == "cut":
+            wide.loc[DAYS[40] :, id] = np.nan
+        elif fault == "holes":
+            wide.loc[DAYS[10:30], id] = np.nan
+        elif fault == "gone" and id != "a":
+            wide[id] = np.nan
+    return wide
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_any_sequence_of_commands(service, sales, seed):
+    rng = np.random.default_rng(seed)
+    today = 80
+    service.refit(sales[:today])
+    before = service.agreed()
+    for _ in range(12):
+        command = rng.choice(["refit", "bad", "bad", "bad", "promote", "one", "retire", "rollback"])
+        id = str(rng.choice(before.index))
+        with suppress(hm.InputError):  # such as with no challenger; nothing may change then
+            if command in ("refit", "bad"):
+                today += rng.integers(1, 3)
+                service.refit(sales[:today] if command == "refit" else spoiled(sales[:today], rng))
+            elif command == "rollback":
+                service.roll_back()
+            elif command == "retire":
+                service.retire(id)
+            else:
+                service.promote(*[id] * (command == "one"))
+        after = service.agreed()
+        both = before.index.intersection(after.index)
+        if command != "rollback":
+            assert (after["origin"][both] >= before["origin"][both]).all(), command
+        if command in ("retire", "one"):
+            others = both.drop(id, errors="ignore")
+            pd.testing.assert_frame_equal(after.loc[others], before.loc[others])
+        before = after
+
+
+def test_held_forecasts_outlast_other_commands(service, sales):
+    service.refit(sales[:80])
+    service.refit(1000 * sales[:90], horizon=3, cumulative=True, paths=2)
+    held = service.agreed()
+    prune.prune("job", service.workspace, 0, go_ahead=True)
+    service.retire("c")
+    pd.testing.assert_frame_equal(service.agreed(), held[:2])
+    for table in (pd.read_csv(OUT / "cumulative.csv"), pd.read_parquet(OUT / "paths.parquet")):
+        assert table.groupby("id")["time"].first().to_dict() == held["time"][:2].to_dict()
+    service.refit(sales[:92].drop(DAYS[10:30])[["a", "b"]])  # rejected, and not fitted
+    service.promote("a")
+    first = service.agreed()
+    assert list(first["status"]) == ["promoted", "rejected"]
+    assert set(first["origin"]) == {f"{DAYS[91]:%F}"}
+    assert list(first["mean"].round(-1)) == [round(1000 * sales["a"][:90].mean(), -1), 50]
+    assert not (OUT / "cumulative.csv").exists()
+    service.retire("b")
+    assert statuses("job", service.workspace)[0]["challenger"] is None
+
+
+def test_now_is_where_the_forecast_starts(service):
+    means = np.repeat([0.0, 5, 0, 5, 0, 5], [30, 30, 30, 30, 10, 12])
+    y = pd.Series(means + np.random.default_rng(0).normal(0, 0.5, 142), DAYS[:142], name="y")
+    y.iloc[[131, -1]] = 5000
+    for length in (130, 142):
+        service.refit(y[:length], regimes=2, numbering="mean", report=True)
+    first = service.agreed().iloc[0]
+    champion = statuses("job", service.workspace)[0]["champion"]
+    expected = hm.Model.load(OUT / "model.json").transition[1, 1]  # one gap after a certain regime
+    assert (champion["current_regime"], champion["end"]) == (1, f"{DAYS[129]:%F}")
+    assert champion["probability"] == pytest.approx(expected)
+    finding = (OUT / "report.html").read_text().split("</section>")[0]
+    assert f"{DAYS[142]:%F}" in re.search('class="lead">(.*)', finding)[1]
+    assert re.search(rf"Regime 1.* likeliest now \({first['origin']}\)", finding)
+
+
+@pytest.mark.parametrize("accept", ["promote", "force"])
+def test_the_track_record_follows_a_change_of_units(service, sales, accept):
+    def scores():
+        return pd.read_csv(OUT / "accuracy.csv").set_index(["id", "step"])
+
+    service.refit(sales[:80])
+    service.refit(sales[:82])
+    before = scores()
+    service.refit(1000 * sales[:82], force=accept == "force")
+    if accept == "promote":
+        service.promote()
+    np.testing.assert_allclose(scores()[["mase", "mae"]], before[["mase", "mae"]] * [1, 1000])
+    service.roll_back()
+    pd.testing.assert_frame_equal(scores(), before)
