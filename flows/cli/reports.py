@@ -107,8 +107,8 @@ def _facts(job: Document) -> Iterator[tuple[str, str]]:
     if last := job["last_refit"]:
         why = f": {last['reason']}" if last["reason"] else ""
         yield "Last refit", f"{_ago(last)}, {last['status']}{why}"
-        if last["stale"]:
-            yield "Feed", f"overdue in {last['stale']:,} series" if last["stale"] > 1 else "overdue"
+    if stopped := [one["id"] for one in job["troubles"] if one["state"] == "stopped"]:
+        yield "Feed", "overdue" if None in stopped else f"overdue in {len(stopped):,} series"
     many = [(one["state"], one["id"], one["reason"]) for one in job["troubles"] if one["id"]]
     named = {id for _, id, _ in many}
     others = (one for one in job["attention"] if one["id"] not in named)

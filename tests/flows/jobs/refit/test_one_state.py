@@ -104,6 +104,15 @@ def test_now_is_where_the_forecast_starts(service):
     assert re.search(rf"Regime 1.* likeliest now \({first['origin']}\)", finding)
 
 
+def test_a_rollback_to_before_all_that_was_scored(service, sales):
+    for length in (80, 82):
+        service.refit(sales["a"][:length], report=True)
+    service.roll_back()
+    finding, body = (OUT / "report.html").read_text().split("</section>")
+    assert "since a rollback" in finding
+    assert "Track record" in body
+
+
 @pytest.mark.parametrize("accept", ["promote", "force"])
 def test_the_track_record_follows_a_change_of_units(service, sales, accept):
     def scores():
