@@ -33,6 +33,7 @@ ACCURACY = (
     "m3",
     "days_and_hours",
     "sparse_and_spikes",
+    "totals",
     "replay",
     "replay_many",
 )

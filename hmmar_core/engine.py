@@ -6,10 +6,11 @@ from .api.selection import selection_of
 from .api.summary import describe_process
 from .arrays import Columns, Flags, Floats, Integers
 from .forecast import losses
+from .forecast.draws import summarise_paths
 from .forecast.filtering import Filtering
-from .forecast.request import Request, seed_of
+from .forecast.request import Request, quantile_column, seed_of
 from .forecast.scores import PLACE, significant_winner, sum_scores, sums_verdict
-from .forecast.tables import Warn, forecast, forecast_columns, sample_paths
+from .forecast.tables import Warn, columns_and_paths, forecast, sample_paths
 from .inference.confidence_set import CONFIDENCE, rank_losses
 from .inference.dates import break_columns, nearby_models
 from .inference.diagnostics import autocorrelations, one_step_residuals
@@ -68,6 +69,9 @@ from .series.spans import Span, bound_text
 from .series.timetable import Timetable, timetable_of
 from .series.transform import Kind, Transform
 from .threads import in_threads, thread_pool, worker_count
+from .totals import base_forecast
+from .totals.base_forecast import BaseForecast
+from .totals.reconciliation import DirectForecast, reconciled_paths
 from .vector import parameters as vector_parameters
 from .vector.backtest_plan import VectorBacktestPlan
 from .vector.compiling import compile_kernel

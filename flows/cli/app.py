@@ -220,9 +220,9 @@ def forecast(
         given = {"sink": sink, "sink_table": sink_table, "name": name}
         settings |= {key: value for key, value in given.items() if value}
         folder: Any = out and folder_at(out)
-        table, failures = apply_model(model, file, settings, workspace, folder)
-        show_forecast(table, failures, folder, csv, json)
-    raise typer.Exit(_EXIT_CODES["partial"] if failures else 0)
+        answer = apply_model(model, file, settings, workspace, folder)
+        show_forecast(answer, folder, csv, json)
+    raise typer.Exit(_EXIT_CODES["partial"] if answer.failures else 0)
 
 
 @app.command(cls=Command)

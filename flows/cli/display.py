@@ -10,31 +10,43 @@ from ..ingest import Panel, to_csv
 from ..ingest.panel import iso_times
 from ..jobs.reproduce import Reproduction
 from ..records import tables
-from ..records.failures import Failures, listed
+from ..records.failures import listed
 from ..records.results import plain
+from ..report import totals
 from ..report.wording import as_sentence
+from ..totals.applying import Answer
 from .console import print_json, say, show_frame, show_table, warn_of_failures
 from .terminal import warn
 
+_TITLES = {
+    "forecast.csv": "Forecast",
+    "totals.csv": "Totals",
+    "cumulative.csv": "Sums of steps 1 to h",
+}
 
-def show_forecast(
-    table: pd.DataFrame, failures: Failures, out: Path | None, as_csv: bool, as_json: bool
-) -> None:
-    warn_of_failures(listed(failures))
+
+def show_forecast(answer: Answer, out: Path | None, as_csv: bool, as_json: bool) -> None:
+    failures = listed(answer.failures)
+    warn_of_failures(failures)
+    if shortfall := totals.shortfall(answer.totals):
+        warn(shortfall)
     if as_json:
         summary = {"status": "partial" if failures else "ok", "out": out and str(out.absolute())}
-        print_json(
-            summary | {"failures": listed(failures), "forecast": plain(table.to_dict("records"))}
-        )
+        rows = {Path(n).stem: plain(table.to_dict("records")) for n, table in answer.tables.items()}
+        print_json(summary | {"failures": failures} | rows)
     elif as_csv:
-        sys.stdout.write(tables.to_csv(table).decode())
+        sys.stdout.write(tables.to_csv(answer.as_one_table).decode())
     else:
-        # The regimes' probabilities are left to the file, so that the rest fits in a terminal.
-        regimes = table.filter(regex=r"^regime_\d+$").columns
-        bounds = table.filter(regex="^(lo|hi|q)_")
-        if (bounds % 1 == 0).all(axis=None):  # as those of counts are
-            table = table.assign(**bounds.map("{:,.0f}".format))
-        show_frame("Forecast", table.drop(columns=["median", *regimes]))
+        for name, table in answer.tables.items():
+            _show_steps(_TITLES[name], table)
+
+
+def _show_steps(title: str, table: pd.DataFrame) -> None:
+    """Some columns are left to the file, so that the rest fit in a terminal."""
+    bounds = table.filter(regex="^(lo|hi|q)_")
+    if (bounds % 1 == 0).all(axis=None):  # as those of counts are
+        table = table.assign(**bounds.map("{:,.0f}".format))
+    show_frame(title, table.filter(regex=r"^(?!(median|regime_\d+|grouping|series|missing|note)$)"))
 
 
 def show_panel(panel: Panel, as_csv: bool, as_json: bool) -> None:

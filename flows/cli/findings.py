@@ -19,12 +19,13 @@ from ..records.series_summary import (
     SeriesSummary,
 )
 from ..records.summary import JobSummary
-from ..report import answers, attention, regime_test, wording
+from ..report import answers, attention, regime_test, totals, wording
 from ..report.refit_notes import refit_notes
 from ..report.wording import number, numbers
 from .backtests import show_backtest
 from .console import MOST_ROWS, near, print_json, say, show_frame, show_table, warn_of_failures
 from .terminal import warn
+from .totals import show_totals_and_sums
 
 # So that a summary fits on one screen:
 _MOST_STEPS, _MOST_SPELLS, _MOST_CONCERNS, _MOST_LARGEST = 6, 5, 8, 6
@@ -38,6 +39,8 @@ def show_result(result: Result, as_json: bool) -> None:
     for warning in job.warnings:
         warn(wording.as_sentence(warning))
     warn_of_failures(listed(job.failures), MOST_ROWS if as_json else _MOST_CONCERNS)
+    if shortfall := totals.shortfall(job.totals or ()):
+        warn(shortfall)
     if job.tracking_error:
         warn(f"The run was not tracked in full. {job.tracking_error}")
     if as_json:
@@ -47,6 +50,7 @@ def show_result(result: Result, as_json: bool) -> None:
         say(wording.as_sentence(note), "dim")
     if job.files:
         _show_findings(job, result.tables)
+        show_totals_and_sums(job, result.tables)
         _paragraph(regime_test.TITLE, regime_test.sentences(job))
     if job.verdicts:
         say(f"\nRefit: {job.status}", "bold")

@@ -14,7 +14,7 @@ COVARIATE_KEYS = ("exog", "transition_exog")
 _EXTERNAL_KEYS = {"forecasts", "model"}
 _LONGEST_NAME = 100
 # Beside the options of the model, a candidate may set these.
-_OTHER_KEYS = {"seed", "average", "parameter_uncertainty", "degeneracy", *COVARIATE_KEYS}
+_OTHER_KEYS = {"seed", "average", "parameter_uncertainty", "degeneracy", "totals", *COVARIATE_KEYS}
 
 Overrides = Mapping[str, Any]
 

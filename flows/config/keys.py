@@ -228,6 +228,13 @@ class Keys(Section):
         "Also forecast the sums of steps 1 to h, in cumulative.csv.",
         more="See [lead times](many_series.md#lead-times).",
     )
+    totals: Names = _forecast(
+        [],
+        "Forecast a total for each value of this id column, and make all forecasts add up.",
+        "COLUMN",
+        example=["region"],
+        more="`total` asks for the sum of all alone. See [totals](many_series.md#totals).",
+    )
     paths: int = _output(
         0, f"Sample paths to write, up to {limits.MAX_PATH_VALUES:,} values.", ge=0
     )

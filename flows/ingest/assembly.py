@@ -87,7 +87,8 @@ class Source:
         kinds = self.roles.regressors, self.roles.drivers
         regressors, drivers = (tuple(column.name for column in kind) for kind in kinds)
         only = tuple(name for name in drivers if name not in regressors)
-        return Series(self.name(id, column), values, exog, frequency, drivers, only)
+        key = self.groups.keys.get(id, ()) if len(self.roles.values) < 2 else ()
+        return Series(self.name(id, column), values, exog, frequency, drivers, only, key=key)
 
     def finest(self, positions: Positions, frequency: str | None) -> Positions:
         """Where a series mixes years, quarters and months: the rows of one of them."""

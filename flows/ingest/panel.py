@@ -27,6 +27,24 @@ class Series:
     frequency: str | None
     drivers: tuple[str, ...] = ()  # the columns of `exog` that drive the transitions
     only_drivers: tuple[str, ...] = ()  # those of them that the regressions leave out
+    key: tuple[str, ...] = ()  # its id's parts, if one is blank or holds a "/"
+
+    @property
+    def id_parts(self) -> tuple[str, ...]:
+        """Its value in each of several id columns."""
+        return self.key or tuple(str(self.id).split("/"))
+
+    def with_covariates(self, exog: Sequence[str], transition_exog: Sequence[str]) -> Self:
+        """With only these, as far as it has them."""
+        present = [] if self.exog is None else list(self.exog)
+        drivers = tuple(name for name in transition_exog if name in present)
+        names = [name for name in dict.fromkeys([*exog, *drivers]) if name in present]
+        return replace(
+            self,
+            exog=self.exog[names] if names and self.exog is not None else None,
+            drivers=drivers,
+            only_drivers=tuple(name for name in drivers if name not in exog),
+        )
 
     @cached_property
     def categorical(self) -> list[str]:

@@ -1,11 +1,10 @@
 """A stored model, applied to a file."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from hmmar_core import InputError
 
@@ -14,17 +13,18 @@ from ..config.schema import safe_name
 from ..execution.spreading import log
 from ..ingest import Panel
 from ..records import stored_model, tables
-from ..records.failures import Failures
 from ..records.fitted_model import Models
+from ..records.totals import StoredTotals
 from ..remote.filesystems import AnyPath
 from ..report import outputs
 from ..stages.delivery import sink_of
+from ..totals.applying import Answer, answer, with_groupings
 
 
 def apply_model(
     model: str, file: str, settings: dict[str, Any], workspace: Path | None, out: AnyPath | None
-) -> tuple[pd.DataFrame, Failures]:
-    models = _load(model, workspace)
+) -> Answer:
+    models, totals = _load(model, workspace)
     job = Job(file, stored_model.reading_for(models) | settings)
     names = {name for stored in models.values() if (name := stored.training.value)}
     panel = None
@@ -38,18 +38,20 @@ def apply_model(
         log.warning(
             "Warning: forecasting %s with a model of %s.", panel.options.value, sorted(names)[:5]
         )
-    table, failures = stored_model.forecast_panel(
-        models, panel, job.config.request, partial(log.warning, "Warning: %s")
-    )
+    if job.config.totals:
+        totals = with_groupings(totals, job.config.totals, panel)
+    request = replace(job.config.request, cumulative=job.config.cumulative)
+    result = answer(models, totals, panel, request, partial(log.warning, "Warning: %s"))
     if out:
         outputs.check_folder(out, file)
-        outputs.write({"forecast.csv": tables.to_csv(table)}, out, amend=True)
+        files = {name: tables.to_csv(table) for name, table in result.tables.items()}
+        outputs.write(files, out, amend=True)
     if "sink" in settings and (sink := sink_of(job.config)):  # a config's own is for its refits
-        sink.write([table])
-    return table, failures
+        sink.write_all(result.tables, lambda name: [result.tables[name]])
+    return result
 
 
-def _load(model: str, workspace: Path | None) -> Models:
+def _load(model: str, workspace: Path | None) -> tuple[Models, StoredTotals | None]:
     if not model.startswith(("models:/", "runs:/")):
         if model == safe_name(model) and not Path(model).suffix and not Path(model).exists():
             raise InputError(
@@ -63,11 +65,11 @@ def _load(model: str, workspace: Path | None) -> Models:
         return _load_path(path)
 
 
-def _load_path(path: Path) -> Models:
+def _load_path(path: Path) -> tuple[Models, StoredTotals | None]:
     """A `model.json`, or the folder of a run's outputs or of an MLflow model."""
     if path.is_dir():
         path = path / ("artifacts/model.json" if (path / "MLmodel").exists() else "model.json")
-    return stored_model.load(path)
+    return stored_model.load_with_totals(path)
 
 
 def _read_as_trained(models: Models, file: str, settings: dict[str, Any]) -> Panel | None:

@@ -285,9 +285,12 @@ def _summed_up(state: _State) -> tuple[JobSummary, Findings]:
         challenger=None,
         champion=None,
         updated=service.now().isoformat(),
-        series=[replace(result.summary, id=id) for id, result in state.results.items()],
     )
-    return summary, Findings(list(state.results.values()), summary.failures, summary.status)
+    findings = Findings(list(state.results.values()), summary.failures, summary.status, verdicts)
+    findings = service.reconciled(findings, state.config)
+    summary.series = [replace(one.summary, id=one.series.id) for one in findings.results]
+    summary.totals = findings.totals.summaries if findings.totals else None
+    return summary, findings
 
 
 def _output_folder(name: str, last: history.Record | None) -> AnyPath | None:
@@ -307,5 +310,5 @@ def _update_sink(sink: Sink, findings: Findings) -> None:
             sink.table,
         )
         return
-    sink.write(findings.parts("forecast.csv"))
+    sink.write_all(findings.columns, findings.parts)
     log.info("Wrote the forecasts to the table %r.", sink.table)

@@ -1,7 +1,7 @@
 """Reproducing a tracked run from its artefacts alone."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -19,7 +19,7 @@ from ..ingest import Panel, Series
 from ..records import snapshot, tables
 from ..records.comparison import COMPARISON_TABLES, EXTERNAL, Comparison
 from ..records.environment import package_versions
-from ..records.results import Findings, SeriesResult
+from ..records.results import Findings
 from ..records.spool import as_bytes
 from ..report import outputs, rendering
 from ..report.champions import read_champions
@@ -97,9 +97,9 @@ def repeat(run_id: str, folder: Path, workers: int | None = None) -> Reproductio
         with on_cores(workers) as spread:
             findings = _run_again(folder, summary, data, ExecutionContext(spread))
         status = findings.status
-        outcomes = [_compared(folder, "", findings.tables, findings.results)]
+        outcomes = [_compared(folder, "", findings.tables, findings)]
         if (held := findings.challenger) and (folder / "challenger").exists():
-            outcomes.append(_compared(folder, "challenger/", held.tables, held.results))
+            outcomes.append(_compared(folder, "challenger/", held.tables, held))
     if status != summary["status"]:
         differences.append(f"status: was {summary['status']}, is {status}")
     differences += [sentence for sentences, _ in outcomes for sentence in sentences]
@@ -130,7 +130,7 @@ def _unread(summary: dict[str, Any], series: tuple[Series, ...]) -> dict[str, st
 
 
 def _compared(
-    run: Path, prefix: str, new: Mapping[str, pd.DataFrame], results: Sequence[SeriesResult] = ()
+    run: Path, prefix: str, new: Mapping[str, pd.DataFrame], findings: Findings | None = None
 ) -> tuple[list[str], bool]:
     """What differs among a folder's tables and models, and whether all have the same bits."""
     folder = run / prefix
@@ -147,8 +147,8 @@ def _compared(
             sentences += differing
         else:
             to_the_bit &= identical(stored[name], now)
-    if "model.json" in listed:
-        document = json.loads(as_bytes(rendering.model_json(results)))
+    if findings and "model.json" in listed:
+        document = json.loads(as_bytes(rendering.model_json(findings)))
         served = ["model/artifacts/model.json"] if (folder / "model").exists() else []
         for name in ("model.json", *served):
             then = _read_json(folder / name)

@@ -8,13 +8,14 @@ from ..stages.forecast import Forecasts, forecast
 from ..stages.ingest import Data
 from ..stages.regime_test import regime_test
 from ..stages.select import Selections, select
+from ..stages.totals import totals, with_totals
 from .refit.gate import Gate
 from .refit.judge import judge
 from .refit.screen import screen
 
 
 def analyse(data: Data, context: ExecutionContext) -> Forecasts:
-    return forecast(_selections(data, context))
+    return totals(forecast(_selections(data, context)), context)
 
 
 def evaluate(data: Data, context: ExecutionContext) -> Forecasts:
@@ -25,7 +26,8 @@ def evaluate(data: Data, context: ExecutionContext) -> Forecasts:
 def refit(
     data: Data, champions: Champions, gate: Gate | None, context: ExecutionContext
 ) -> Findings:
-    return judge(analyse(screen(data, champions, gate), context)).findings
+    judged = judge(forecast(_selections(screen(data, champions, gate), context)))
+    return with_totals(judged.findings, data.config, context)
 
 
 def _selections(data: Data, context: ExecutionContext) -> Selections:

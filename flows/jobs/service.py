@@ -20,7 +20,8 @@ from hmmar_core import InputError
 
 from ..config.loading import load_record
 from ..config.schema import Config, safe_name
-from ..execution.spreading import log
+from ..execution.context import ExecutionContext
+from ..execution.spreading import log, on_cores
 from ..records import snapshot
 from ..records.results import Findings, SeriesResult
 from ..records.spool import Content, Spool, as_bytes, save
@@ -30,6 +31,7 @@ from ..remote.filesystems import AnyPath
 from ..report import outputs, rendering
 from ..report.champions import NEWER_DATA, read_champions
 from ..report.refit_notes import lasting_warnings
+from ..stages.totals import with_totals
 from ..tracking.registry import Registry, Version
 from ..tracking.runs import Run
 from ..tracking.store import Store
@@ -143,6 +145,14 @@ def move_on(
     run.log_files({_STATE + name: content for name, content in files.items()})
     run.attempt(lambda: registry.move_state(version, run.id))
     return _under(registered, files)
+
+
+def reconciled(findings: Findings, config: Config) -> Findings:
+    """With any totals, which are worked out again from whichever series are now in service."""
+    if not config.totals:
+        return findings
+    with on_cores(config.workers) as spread:
+        return with_totals(findings, config, ExecutionContext(spread))
 
 
 def show(files: Mapping[str, Content], version: Version, out: AnyPath) -> None:

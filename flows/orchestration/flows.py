@@ -23,6 +23,7 @@ from ..stages import delivery
 from ..stages.forecast import Forecasts
 from ..stages.ingest import Data
 from ..stages.publish import Published
+from ..stages.totals import with_totals
 from ..tracking.store import Store, users_store
 from . import comparisons
 from .announcements import emit_failure, emit_refit_events, final_state
@@ -82,6 +83,8 @@ def refit_and_release(job: Job, force: bool) -> Result:
         data = ingest(job)
         while True:
             judged = _judge(forecast(select(fit(_screen(data, service)))))
+            if data.config.totals:
+                judged = _totals(judged, session)
             if result := _release(judged, service, session):
                 return result
             service = Release(session.record, name, job.out, force)
@@ -100,6 +103,12 @@ def _screen(data: Data, service: Release) -> Screened:
 @task(name="judge", **UNCACHED)
 def _judge(forecasts: Forecasts) -> judge_stage.Judged:
     return judge_stage.judge(forecasts)
+
+
+@task(name="totals", **UNCACHED)
+def _totals(judged: judge_stage.Judged, session: Session) -> judge_stage.Judged:
+    findings = with_totals(judged.findings, judged.data.config, session.context)
+    return judge_stage.Judged(judged.data, findings)
 
 
 @task(name="release", **UNCACHED)

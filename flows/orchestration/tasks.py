@@ -11,6 +11,7 @@ from hmmar_core import InputError
 
 from ..config.job import Folder, Job, Source
 from ..ingest import TransientError
+from ..jobs.refit.screen import Screened
 from ..records.results import Result
 from ..stages import delivery
 from ..stages import fit as fit_stage
@@ -19,6 +20,7 @@ from ..stages import ingest as ingest_stage
 from ..stages import publish as publish_stage
 from ..stages import regime_test as regime_test_stage
 from ..stages import select as select_stage
+from ..stages import totals as totals_stage
 from ..stages.fit import Fits
 from ..stages.forecast import Forecasts
 from ..stages.ingest import Data
@@ -99,11 +101,22 @@ def _regime_test(selections: Selections) -> Selections:
 def forecast(selections: Selections) -> Forecasts:
     """Forecast each series, and make all the tables. Nothing is written yet.
 
+    With `totals`, it then fits those and reconciles, as a task under this one.
+
     Args:
         selections: What `select` gave.
     """
     selections = _checked(selections, Selections, "forecast", "select")
-    return forecast_stage.forecast(selections, check_on_last_values=not _in_a_backtest())
+    forecasts = forecast_stage.forecast(selections, check_on_last_values=not _in_a_backtest())
+    # A backtest and a refit first settle which forecasts stay.
+    is_final = not _in_a_backtest() and not isinstance(forecasts.data, Screened)
+    return _totals(forecasts) if is_final and forecasts.data.config.totals else forecasts
+
+
+@task(name="totals", **UNCACHED)
+def _totals(forecasts: Forecasts) -> Forecasts:
+    with execution(_job_of(forecasts.data)) as context:
+        return totals_stage.totals(forecasts, context)
 
 
 @task(**UNCACHED)

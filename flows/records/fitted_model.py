@@ -120,7 +120,9 @@ class FittedModel(ABC, Generic[Modelled]):
     def sums(self, group: Sequence[Series], request: Request) -> ById[Tables]:
         """`cumulative.csv`: the forecast of the sums of steps 1 to h."""
         forecasts = self.forecast(group, replace(request, cumulative=True))
-        return {id: {"cumulative.csv": forecast.table} for id, forecast in forecasts.items()}
+        return {
+            id: {"cumulative.csv": of_sums(forecast.table)} for id, forecast in forecasts.items()
+        }
 
     @abstractmethod
     def last_probabilities(self, group: Sequence[Series]) -> ById[Floats]:
@@ -129,6 +131,13 @@ class FittedModel(ABC, Generic[Modelled]):
     @abstractmethod
     def sample_paths(self, group: Sequence[Series], request: Request, count: int) -> ById[Floats]:
         """A row a step, and a column a path. Series that do not affect each other draw apart."""
+
+    def forecast_with_paths(
+        self, group: Sequence[Series], request: Request, count: int
+    ) -> ById[tuple[Forecast, Floats]]:
+        """The paths show how a series' steps go together. They need not be those of its seed."""
+        paths = self.sample_paths(group, request, count)
+        return {id: (one, paths[id]) for id, one in self.forecast(group, request).items()}
 
     @abstractmethod
     def one_step(self, group: Sequence[Series], exclusion: Exclusion) -> ById[OneStep]:
@@ -172,6 +181,11 @@ class FittedModel(ABC, Generic[Modelled]):
 
 
 Models = Mapping[str | None, FittedModel[Any]]
+
+
+def of_sums(forecast: Columns) -> Columns:
+    """Without the regimes' probabilities, which are of single steps."""
+    return {name: column for name, column in forecast.items() if not name.startswith("regime_")}
 
 
 def regime_tables(

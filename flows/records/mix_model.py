@@ -25,9 +25,9 @@ from hmmar_core.engine import (
     Status,
     Transform,
     arguments,
+    columns_and_paths,
     counted,
     descriptions,
-    forecast_columns,
     mix_file,
     nearby_models,
     one_step_residuals,
@@ -91,14 +91,19 @@ class MixModel(FittedModel[Sample]):
         return [series]
 
     def forecast(self, group: Sequence[Series], request: Request) -> ById[Forecast]:
-        return {series.id: self._forecast(series, request) for series in group}
+        return {series.id: self._forecast(series, request, 0)[0] for series in group}
 
-    def _forecast(self, series: Series, request: Request) -> Forecast:
+    def forecast_with_paths(
+        self, group: Sequence[Series], request: Request, count: int
+    ) -> ById[tuple[Forecast, Floats]]:
+        return {series.id: self._forecast(series, request, count) for series in group}
+
+    def _forecast(self, series: Series, request: Request, count: int) -> tuple[Forecast, Floats]:
         mix = self._suited_to(series)
         history = mix.with_open_days(self._history(series), request.horizon)
         warnings: list[str] = []
-        columns = forecast_columns(mix, history, request, warnings.append)
-        return Forecast({"time": future_dates(history, request.horizon)} | columns, warnings)
+        columns, paths = columns_and_paths(mix, history, request, warnings.append, count)
+        return Forecast({"time": future_dates(history, request.horizon)} | columns, warnings), paths
 
     def last_probabilities(self, group: Sequence[Series]) -> ById[Floats]:
         probabilities = {}

@@ -18,6 +18,7 @@ from .record import Record
 from .series_summary import SeriesSummary
 from .spool import Spool, Spooled, SpooledTables, layout_of, loaded, spooled
 from .tables import AT_ONCE, names_in, stack
+from .totals import Totals, Unreconciled
 from .track_record import TrackRecord
 from .verdict import Verdict
 
@@ -34,6 +35,8 @@ class SeriesResult:
     fresh: bool = True  # not carried over from an earlier run
     holdout: Holdout | None = None  # of a single series with auto, for its report
     newer: Series | None = None  # in service: the data that it forecasts from, if not `series`
+    # With totals, what they need of its forecast. It saves them making that again.
+    unreconciled: Unreconciled | Spooled[Unreconciled] | None = None
 
     @property
     def seen(self) -> Series:
@@ -53,7 +56,9 @@ class SeriesResult:
         It refers to that `series`, so that another process's copy can be freed.
         """
         model = spooled(self.model, spool)
-        return replace(self, series=series, model=model, tables=SpooledTables(self.tables, spool))
+        tables = SpooledTables(self.tables, spool)
+        unreconciled = spooled(self.unreconciled, spool) if self.unreconciled else None
+        return replace(self, series=series, model=model, tables=tables, unreconciled=unreconciled)
 
 
 Champions = Mapping[str | None, SeriesResult]  # the results that are in service
@@ -77,6 +82,7 @@ class Findings:
     challenger: "Findings | None" = None  # of a refit: these, with what it held back
     track_record: TrackRecord | None = None
     score: dict[str, float] | None = None  # of a backtest: of all its series together
+    totals: Totals | None = None
 
     @property
     def single(self) -> SeriesResult | None:
@@ -95,10 +101,23 @@ class Findings:
     def columns(self) -> dict[str, list[str]]:
         """The names of the columns of each table."""
         found: dict[str, set[tuple[str, ...]]] = {}
-        for layout in dict.fromkeys(layout_of(result.tables) for result in self.results):
+        for layout in dict.fromkeys(map(layout_of, self.tables_by_id.values())):
             for name, columns in layout:
                 found.setdefault(name, set()).add(columns)
-        return {name: names_in(sorted(kinds)) for name, kinds in found.items()}
+        whole = {name: list(table) for name, table in self.whole_tables.items()}
+        return {name: names_in(sorted(kinds)) for name, kinds in found.items()} | whole
+
+    @cached_property
+    def tables_by_id(self) -> dict[str | None, Mapping[str, Columns]]:
+        """The totals follow the series."""
+        tables = {result.series.id: result.tables for result in self.results}
+        tables.update(self.totals.tables.items() if self.totals else ())
+        return tables
+
+    @property
+    def whole_tables(self) -> Mapping[str, pd.DataFrame]:
+        """Those that are not made of a part for each series or total."""
+        return self.totals.backtest if self.totals else {}
 
     @cached_property
     def common_tables(self) -> tuple[str, ...]:
@@ -109,9 +128,11 @@ class Findings:
         if name in self.common_tables:
             yield self.results[0].table(name)
             return
-        for start in range(0, len(self.results), AT_ONCE):
-            own = (r for r in self.results[start : start + AT_ONCE] if name in r.tables)
-            if tables := {result.series.id: result.tables[name] for result in own}:
+        if name in self.whole_tables:
+            yield self.whole_tables[name]
+        holders = [(id, tables) for id, tables in self.tables_by_id.items() if name in tables]
+        for start in range(0, len(holders), AT_ONCE):
+            if tables := {id: one[name] for id, one in holders[start : start + AT_ONCE]}:
                 yield stack(tables, self.columns[name])
 
     def table(self, name: str) -> pd.DataFrame:

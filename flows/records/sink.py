@@ -3,9 +3,9 @@
 import logging
 import re
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -41,6 +41,15 @@ class Sink:
             self._emptied(connection, _kinds(pd.DataFrame({"step": [1]})))
             for column in self._columns(connection):
                 _check_fillable(column, connection.dialect.name)
+
+    def write_all(
+        self, names: Container[str], parts: Callable[[str], Iterable[pd.DataFrame]]
+    ) -> None:
+        """The forecasts; and any totals and sums, in tables whose names end in those words."""
+        self.write(parts("forecast.csv"))
+        for kind in ("totals", "cumulative"):
+            if f"{kind}.csv" in names:
+                replace(self, table=f"{self.table}_{kind}").write(parts(f"{kind}.csv"))
 
     def write(self, parts: Iterable[pd.DataFrame]) -> None:
         """Replace the job's rows in one transaction. The parts have forecast.csv's columns."""

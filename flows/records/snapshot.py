@@ -54,6 +54,7 @@ def to_parquet(series: Sequence[Series]) -> Spool:
         | {"values": len(one.values), "rows": len(one.values if one.exog is None else one.exog)}
         | ({"drivers": [one.drivers, one.only_drivers]} if one.drivers else {})
         | ({"categorical": one.categorical} if one.categorical else {})
+        | ({"key": one.key} if one.key else {})
         for one in series
     ]
     headings = (_headings(entry["exog"], entry.get("categorical", ())) for entry in entries)
@@ -103,6 +104,9 @@ def from_parquet(path: Path) -> tuple[Series, ...]:
         for name in entry.get("categorical", ()):
             assert exog is not None
             exog[name] = pd.Series(exog[name].to_numpy(object, na_value=np.nan), exog.index, object)
-        drivers = map(tuple, entry.get("drivers", ()))
-        series.append(Series(entry["id"], values, exog, entry["frequency"], *drivers))
+        drivers, only_drivers = map(tuple, entry.get("drivers", ((), ())))
+        key = tuple(entry.get("key", ()))
+        series.append(
+            Series(entry["id"], values, exog, entry["frequency"], drivers, only_drivers, key=key)
+        )
     return tuple(series)

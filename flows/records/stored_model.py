@@ -18,6 +18,7 @@ from .joint_model import JointModel
 from .mix_model import MixModel
 from .spool import Piece, Spool, Spooled, loaded, spooled
 from .tables import stack
+from .totals import StoredTotals, Totals
 
 Item = TypeVar("Item")
 
@@ -104,14 +105,15 @@ def entry_text(model: FittedModel[Any] | Spooled[FittedModel[Any]]) -> bytes:
     return json.dumps(loaded(model).document(), allow_nan=False).encode()
 
 
-def lone_json(stored: FittedModel[Any]) -> bytes:
+def lone_json(stored: FittedModel[Any], totals: Totals | None = None) -> bytes:
     """The file of a single series' model, or of a joint one."""
-    return model_file.lone_text(stored.document()).encode()
+    more = {"totals": totals.stored.document()} if totals else {}
+    return model_file.lone_text(stored.document() | more).encode()
 
 
-def many_json(entries: Iterable[tuple[str | None, bytes]]) -> Spool:
+def many_json(entries: Iterable[tuple[str | None, bytes]], totals: Totals | None) -> Spool:
     """From each series' id and `entry_text`."""
-    return Spool(model_file.lines(entries))
+    return Spool(model_file.lines(entries, totals.stored.document() if totals else None))
 
 
 def waiting_models(path: Path, spool: Spool) -> ById[Spooled[FittedModel[Any]]]:
@@ -123,8 +125,20 @@ def waiting_models(path: Path, spool: Spool) -> ById[Spooled[FittedModel[Any]]]:
 
 
 def load(path: Path) -> Models:
+    return _models(model_file.read(path), path)
+
+
+def load_with_totals(path: Path) -> tuple[Models, StoredTotals | None]:
+    entries, section = model_file.read_with_totals(path)
     try:
-        entries = model_file.read(path)
+        totals = StoredTotals.from_document(section) if section else None
+    except (AttributeError, KeyError, TypeError, ValidationError) as error:
+        raise InputError(f"The 'totals' section of {path} is damaged: {error!r}.") from None
+    return _models(entries, path), totals
+
+
+def _models(entries: Mapping[str | None, dict[str, Any]], path: Path) -> Models:
+    try:
         if "vector" in entries.get(None, {}):
             return JointModel.from_document(entries[None])
         return {id: MixModel.from_document(entry) for id, entry in entries.items()}

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 from .failures import Failures, listed
 from .record import Number, Record, null_beside
 from .series_summary import SeriesSummary
+from .totals import TotalSummary
 from .verdict import Trouble, Verdict
 
 Layout = Literal["one", "many", "pooled", "joint"]
@@ -48,6 +49,7 @@ class JobSummary(Record):
     layout: Layout
     series: list[SeriesSummary]
     failures: Failures
+    totals: list[TotalSummary] | None = None
     files: list[str] | None = None
     tracking_error: str | None = None
 

@@ -18,7 +18,9 @@ from .spool import Spool
 
 JOINT_TABLES = ("correlations.csv", "impulse_responses.csv", "joint_scores.csv")
 SUM_TABLES = ("cumulative.csv", "cumulative_scores.csv", "cumulative_backtest.csv")
-OF_THE_FUTURE = ("forecast.csv", "cumulative.csv", "paths.parquet")  # they move with the origin
+TOTALS_TABLES = ("totals.csv", "totals_scores.csv", "totals_backtest.csv")
+# These move with the origin.
+OF_THE_FUTURE = ("forecast.csv", "cumulative.csv", "totals.csv", "paths.parquet")
 TABLES = (
     *("selection.csv", "forecast.csv", "params.csv", "regimes.parquet", "members.csv"),
     "components.csv",
@@ -27,12 +29,23 @@ TABLES = (
     *("spells.csv", "outliers.csv", "paths.parquet", "scores.csv", "backtest.csv"),
     "backtest_regimes.csv",
     *SUM_TABLES,
+    *TOTALS_TABLES,
     *JOINT_TABLES,
 )
 BREAK_LEVEL = 95  # of the dates' intervals, as of the parameters'
 AT_ONCE = 1000  # series whose rows are written together
 _ZERO_IF_ABSENT = re.compile(r"(regime|filtered|smoothed|season)_\d+|holidays|covariates")
-_USERS_TEXT = ("id", "candidate", "parameter", "reason", "left_out", "with", "shock", "description")
+_USERS_TEXT = (
+    "id",
+    "candidate",
+    "parameter",
+    "reason",
+    "left_out",
+    "with",
+    "shock",
+    "description",
+    "grouping",
+)
 _OF_A_BREAK = ("date", "lower", "upper")
 _TEXT = (*_USERS_TEXT, "time", "origin", "note", "lags", "start", "end")
 

@@ -37,6 +37,7 @@ _OPTIONAL = (
     "outliers.csv",
     *tables.JOINT_TABLES,
     *tables.SUM_TABLES,
+    *tables.TOTALS_TABLES,
 )
 
 

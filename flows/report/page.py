@@ -27,6 +27,7 @@ from . import (
     plots,
     reference,
     regime_test,
+    totals_page,
     wording,
 )
 from .drawing import colour
@@ -51,7 +52,7 @@ def render_report(summary: JobSummary, findings: Findings, config: Config) -> st
         template = "many"
         contents = many_series.contents(findings, summary, config)
     page = environment().get_template(f"{template}.html.jinja")
-    contents |= _track_record(findings, summary)
+    contents |= _track_record(findings, summary) | totals_page.contents(findings)
     if summary.lead and summary.lead.backtest and (score := summary.lead.backtest.reference):
         contents["known_regime"] = _known_regime(findings.results[0], score.regime, config)
     return page.render(contents, job=summary, summary=summary.lead, config=config)
@@ -65,6 +66,7 @@ def refreshed_report(page: str, summary: JobSummary, findings: Findings, config:
     if summary.lead is None:
         return render_report(summary, findings, config)
     contents = in_service.contents(findings, page) | _track_record(findings, summary)
+    contents |= totals_page.contents(findings)
     template = environment().get_template("in_service.html.jinja")
     return template.render(contents, job=summary, summary=summary.lead, config=config)
 

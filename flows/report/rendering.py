@@ -16,7 +16,7 @@ from ..ingest import Panel
 from ..records import snapshot, stored_model, tables
 from ..records.fitted_model import ById, FittedModel
 from ..records.record import Record
-from ..records.results import Findings, Result, SeriesResult, TablesOnDemand, plain
+from ..records.results import Findings, Result, TablesOnDemand, plain
 from ..records.spool import Content, Spool, Spooled, as_bytes
 from ..records.summary import JobSummary, Layout
 from ..remote.filesystems import AnyPath
@@ -60,6 +60,7 @@ def summarise(
         layout=layout,
         series=series,
         failures=findings.failures,
+        totals=findings.totals.summaries if findings.totals else None,
     )
 
 
@@ -110,18 +111,23 @@ def render(
     return files | {"summary.json": as_json(summary)}
 
 
-def model_json(results: Sequence[SeriesResult]) -> Content:
-    first = results[0]
+def model_json(findings: Findings) -> Content:
+    first = findings.results[0]
     if first.series.id is None or first.stored.is_joint:
-        return stored_model.lone_json(first.stored)
-    return stored_model.many_json((r.series.id, stored_model.entry_text(r.model)) for r in results)
+        return stored_model.lone_json(first.stored, findings.totals)
+    entries = ((one.series.id, stored_model.entry_text(one.model)) for one in findings.results)
+    return stored_model.many_json(entries, findings.totals)
 
 
 def _rendered(findings: Findings, names: Sequence[str], spread: Spread) -> dict[str, Content]:
     """The workers write the text of many series, some at a time, and it is only joined here."""
     if findings.single or findings.is_joint:
         return {name: _whole(findings, name) for name in names}
-    texts = {name: Spool() for name in names if name.endswith(".csv")}
+    texts = {
+        name: Spool()
+        for name in names
+        if name.endswith(".csv") and name not in findings.whole_tables
+    }
     shares = _shares(findings, list(texts), "model.json" in names)
     is_small = len(findings.results) <= SERIES_A_PIECE
     done = (share() for share in shares) if is_small else in_batches(spread, "Writing", shares)
@@ -132,13 +138,13 @@ def _rendered(findings: Findings, names: Sequence[str], spread: Spread) -> dict[
                 texts[name].append(text)
             yield from entries
 
-    files = texts | {"model.json": stored_model.many_json(gathered())}
+    files = texts | {"model.json": stored_model.many_json(gathered(), findings.totals)}
     return {name: files.get(name) or _whole(findings, name) for name in names}
 
 
 def _whole(findings: Findings, name: str) -> Content:
     if name == "model.json":
-        return model_json(findings.results)
+        return model_json(findings)
     parts = findings.parts(name)
     if name.endswith(".csv"):
         return Spool(tables.to_csv(part, header=not n) for n, part in enumerate(parts))
@@ -166,12 +172,13 @@ def _shares(findings: Findings, names: Sequence[str], with_models: bool) -> list
     columns = {name: findings.columns[name] for name in names}
     unbegun = set(names)
     shares = []
-    for start in range(0, len(findings.results), SERIES_A_PIECE):
-        results = findings.results[start : start + SERIES_A_PIECE]
-        headers = {name for name in unbegun if any(name in one.tables for one in results)}
+    all_models = {one.series.id: one.model for one in findings.results if with_models}
+    ids = list(findings.tables_by_id)
+    for start in range(0, len(ids), SERIES_A_PIECE):
+        by_id = {id: findings.tables_by_id[id] for id in ids[start : start + SERIES_A_PIECE]}
+        headers = {name for name in unbegun if any(name in one for one in by_id.values())}
         unbegun -= headers
-        by_id = {one.series.id: one.tables for one in results}
-        models = {one.series.id: one.model for one in results if with_models}
+        models = {id: all_models[id] for id in by_id if id in all_models}
         shares.append(_Share(by_id, models, columns, headers))
     return shares
 

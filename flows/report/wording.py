@@ -281,6 +281,13 @@ def largest_first(summary: JobSummary) -> list[SeriesSummary]:
     return sorted(summary.series, key=size, reverse=True)
 
 
+def change(before: float | None, ahead: float | None) -> str:
+    """In percent; blank where that would mean nothing."""
+    if before and ahead is not None and min(before, ahead) >= 0:
+        return f"{ahead / before - 1:+z,.0%}"
+    return ""
+
+
 def overview(summary: JobSummary, most: int) -> pd.DataFrame:
     """A row for each of the largest series. The regimes of a mix are left to the files."""
     rows = []
@@ -291,9 +298,7 @@ def overview(summary: JobSummary, most: int) -> pd.DataFrame:
         names = "next value", "mean before", "mean ahead"
         shown = numbers([one.next_value, last, ahead], _usual_spread(one.outlook))
         row |= zip(names, shown, strict=True)
-        row["change"] = ""
-        if last and ahead is not None and min(last, ahead) >= 0:
-            row["change"] = f"{ahead / last - 1:+z,.0%}"
+        row["change"] = change(last, ahead)
         if not one.ensemble:
             now = regime(one, one.current_regime).removeprefix("regime ")
             row["regime now"] = now if len(one.regimes) > 1 else "the only one"

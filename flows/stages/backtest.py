@@ -36,6 +36,8 @@ from .across import after_steps
 from .forecast import Forecasts
 from .groups import Group
 from .reference import against_reference
+from .totals import totals
+from .totals_backtest import backtest_totals
 
 
 def backtest(forecasts: Forecasts, context: ExecutionContext) -> Forecasts:
@@ -73,9 +75,11 @@ def backtest(forecasts: Forecasts, context: ExecutionContext) -> Forecasts:
     ]
     config = forecasts.data.config
     with_scores = [_with_regimes(one, regimes[one.series.id], config) for one in with_scores]
-    with_scores = [with_sums(one, sums[one.series.id], config) for one in with_scores]
+    with_scores = [_with_sums(one, sums[one.series.id], config) for one in with_scores]
     score = _means(list(row_scores.values())) if scored else None
-    return Forecasts(forecasts.data, with_scores, failures, {}, score)
+    tested = Forecasts(forecasts.data, with_scores, failures, {}, score)
+    # The totals come only now, as they must do without a series whose backtest failed.
+    return backtest_totals(totals(tested, context), context)
 
 
 def _groups(forecasts: Forecasts, context: ExecutionContext) -> Sequence[Group]:
@@ -138,7 +142,7 @@ def _with_regimes(result: SeriesResult, regimes: pd.DataFrame, config: Config) -
     return replace(result, tables=tables, summary=summary)
 
 
-def with_sums(result: SeriesResult, sums: pd.DataFrame, config: Config) -> SeriesResult:
+def _with_sums(result: SeriesResult, sums: pd.DataFrame, config: Config) -> SeriesResult:
     """With the forecasts of the first steps' sums and their scores, if there are any."""
     if sums.empty:
         return result

@@ -37,5 +37,5 @@ def to_sink(job: Job, findings: Findings, out: AnyPath) -> None:
     if out != job.out:
         log.warning("Warning: the table %r keeps the champion's forecasts.", sink.table)
         return
-    sink.write(findings.parts("forecast.csv"))
+    sink.write_all(findings.columns, findings.parts)
     log.info("Wrote the forecasts to the table %r.", sink.table)

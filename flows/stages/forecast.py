@@ -9,6 +9,7 @@ from ..execution.spreading import log
 from ..records.failures import Failures, all_failed, listing_failure
 from ..records.regime_test import with_comparisons
 from ..records.results import Findings, SeriesResult
+from ..records.totals import Totals
 from .digest import with_digest
 from .groups import Verdicts
 from .ingest import Data
@@ -36,14 +37,20 @@ class Forecasts:
         self.failures = failures
         self.verdicts = verdicts  # of a refit, on the fits alone
         self.score = score  # of a backtest
+        self.totals: Totals | None = None
 
     def __repr__(self) -> str:
         return f"<Forecasts of {self.data.config.name}: {len(self.results):,} series>"
 
+    def with_totals(self, results: Sequence[SeriesResult], totals: Totals | None) -> "Forecasts":
+        reconciled = Forecasts(self.data, results, self.failures, self.verdicts, self.score)
+        reconciled.totals = totals
+        return reconciled
+
     @cached_property
     def findings(self) -> Findings:
         status = "partial" if self.failures else "ok"
-        return Findings(self.results, self.failures, status, score=self.score)
+        return Findings(self.results, self.failures, status, score=self.score, totals=self.totals)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

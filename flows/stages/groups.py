@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,9 @@ from ..records.fitted_model import ById, FittedModel, Situation, Tables
 from ..records.results import SeriesResult, tidied
 from ..records.spool import Spool, Spooled, spooled
 from ..records.tables import TABLES, paths_table
+from ..records.totals import Unreconciled
 from ..records.verdict import Verdict
+from ..totals.base_forecasts import forecast_for_totals
 from .digest import outlook
 
 Verdicts = Mapping[str | None, Verdict]
@@ -111,12 +113,12 @@ class SelectedGroup:
         common = self.tables
         descriptions = first.descriptions(choice.sample)
         of_the_past = first.tables(group, choice.whole, descriptions, config.horizon)
-        of_the_future, warnings = future_of(first, group, config)
+        future = future_of(first, group, config)
 
         results = []
         for series in group:
             stored = selected.models[series.id]
-            tables = common | of_the_past[series.id] | of_the_future[series.id]
+            tables = common | of_the_past[series.id] | future.tables[series.id]
             forecast = tables["forecast.csv"]
             filtered = [f"filtered_{k}" for k in range(stored.model.regimes)]
             now = np.array([tables["regimes.parquet"][name][-1] for name in filtered])
@@ -127,7 +129,7 @@ class SelectedGroup:
                 explanation=selected.explanation,
                 ensemble=selected.ensemble,
                 next_value=forecast["mean"][0],
-                warnings=warnings[series.id] + selected.warnings,
+                warnings=future.warnings[series.id] + selected.warnings,
                 outlook=outlook(series, forecast["mean"]),
             )
             in_order = {name: tables[name] for name in TABLES if name in tables}
@@ -139,6 +141,7 @@ class SelectedGroup:
                     tidied(summary),
                     in_order,
                     choice if is_the_jobs_choice else None,
+                    unreconciled=future.unreconciled.get(series.id),
                 )
             )
         return results
@@ -161,11 +164,17 @@ class FinishedGroup:
         return replace(self, cells=cells, results=results, regime_test=test)
 
 
-def future_of(
-    model: FittedModel[Any], group: Sequence[Series], config: Config
-) -> tuple[ById[Tables], ById[list[str]]]:
-    """Each series' forecast with any sums and sample paths, and the warnings about it."""
-    forecasts = model.forecast(group, config.request)
+class Future(NamedTuple):
+    tables: ById[Tables]  # each series' forecast, with any sums and sample paths
+    warnings: ById[list[str]]
+    unreconciled: ById[Unreconciled]  # with totals
+
+
+def future_of(model: FittedModel[Any], group: Sequence[Series], config: Config) -> Future:
+    if config.totals:
+        forecasts, unreconciled = forecast_for_totals(model, group, config.request)
+    else:
+        forecasts, unreconciled = model.forecast(group, config.request), {}
     sums = model.sums(group, config.request) if config.cumulative else {}
     paths = model.sample_paths(group, config.request, config.paths) if config.paths else {}
     tables = {}
@@ -173,7 +182,7 @@ def future_of(
         tables[id] = {"forecast.csv": forecast.table} | sums.get(id, {})
         if paths:
             tables[id]["paths.parquet"] = paths_table(forecast.table, paths[id])
-    return tables, {id: forecast.warnings for id, forecast in forecasts.items()}
+    return Future(tables, {id: one.warnings for id, one in forecasts.items()}, unreconciled)
 
 
 def _span(group: Sequence[Series]) -> list[str]:

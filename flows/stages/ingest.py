@@ -9,6 +9,7 @@ from ..config.schema import Config
 from ..ingest import Panel
 from ..ingest.panel import long_table
 from ..methods import method_of
+from ..totals.hierarchy import check_totals
 from .across import steps_of
 from .groups import Group
 from .held_covariates import with_held_covariates
@@ -26,6 +27,8 @@ class Data:
         self.job = job  # None where a run is repeated from its record
         self.method = method_of(config)
         self.method.check(panel)
+        if config.totals:
+            check_totals(config.totals, panel)
         self.failures = dict(panel.failures)
         self.steps_across = steps_of(config)
 

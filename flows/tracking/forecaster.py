@@ -28,6 +28,7 @@ from ..records.environment import package_versions
 from ..records.requests import read_request
 from ..records.results import Findings, SeriesResult, forecast_together
 from ..records.spool import Content, Spool, save
+from ..totals.applying import answer
 
 _SCRIPT = f"""from mlflow.models import set_model
 
@@ -36,6 +37,7 @@ from {__name__} import Forecaster
 set_model(Forecaster())
 """
 _EXAMPLE_ROWS = 24
+_OF_A_TOTAL = {"grouping": "string", "series": "long", "missing": "long", "note": "string"}
 _ADDED_BY_A_REFIT = ("origin", "status")  # forecast.csv has them, and the model's answers do not
 
 
@@ -43,22 +45,22 @@ class Forecaster(PythonModel):
     _skip_type_hint_validation = True  # whatever makes a table will do
 
     def load_context(self, context: Any) -> None:
-        self.models = stored_model.load(Path(context.artifacts["model"]))
+        self.models, self.totals = stored_model.load_with_totals(Path(context.artifacts["model"]))
 
     def predict(
         self, context: Any, model_input: pd.DataFrame, params: dict[str, Any] | None = None
     ) -> pd.DataFrame:
         try:
             panel = read_request(model_input, self.models)
-            request = Request(**(params or {"horizon": 12}))
-            table, failures = stored_model.forecast_panel(
-                self.models, panel, request, partial(warnings.warn, category=FitWarning)
-            )
-            for id, reason in failures.items():  # a table has no place to say what it lacks
+            asked = dict(params or {"horizon": 12})
+            totals = self.totals if asked.pop("totals", True) else None
+            warn = partial(warnings.warn, category=FitWarning)
+            result = answer(self.models, totals, panel, Request(**asked), warn)
+            for id, reason in result.failures.items():  # a table has no place to say what it lacks
                 raise InputError(f"Series {id!r}: {reason}")
         except InputError as error:
             raise _RefusalError(str(error), BAD_REQUEST) from None
-        return table
+        return result.as_one_table
 
 
 class _RefusalError(MlflowException, InputError):
@@ -79,7 +81,11 @@ def model_files(findings: Findings, model_json: Content, config: Config) -> dict
     params = [
         ParamSpec("horizon", "long", request.horizon),
         ParamSpec("seed", "long", request.seed),
+        ParamSpec("cumulative", "boolean", False),
     ]
+    if findings.totals:
+        params.append(ParamSpec("totals", "boolean", True))
+        outputs += [ColSpec(kind, name) for name, kind in _OF_A_TOTAL.items()]
     params += [
         ParamSpec(name, "double", [float(value) for value in getattr(request, name)], (-1,))
         for name in ("levels", "quantiles", "shortfall")

@@ -71,10 +71,22 @@ def _forecast(mix: Mix, history: Sample, request: Request, warn: Warn) -> pd.Dat
     return pd.DataFrame(columns, history.future_labels(request.horizon))
 
 
-@np.errstate(over="ignore", invalid="ignore")
 def forecast_columns(mix: Mix, history: Sample, request: Request, warn: Warn) -> Columns:
     """Of one sequence that has its open days, without its times."""
+    return columns_and_paths(mix, history, request, warn, 0)[0]
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def columns_and_paths(
+    mix: Mix, history: Sample, request: Request, warn: Warn, paths: int
+) -> tuple[Columns, Floats]:
+    """As `forecast_columns`, and so many sample paths, in no random order."""
     predictive = _at_the_end(mix, history, request, warn)
+    laws = predictive.sampled_laws(paths, generator(request.seed)) if paths else []
+    return _columns(predictive, mix, request, warn), np.array([draws.values for draws, _ in laws])
+
+
+def _columns(predictive: Predictive, mix: Mix, request: Request, warn: Warn) -> Columns:
     regimes = predictive.branches[0].regimes
     names = [*request.columns, *regime_names(regimes.shape[1])]
     rows = finite_steps(np.hstack([summarise(predictive, request, mix), regimes]))

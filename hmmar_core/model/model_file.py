@@ -13,6 +13,7 @@ from ..errors import InputError
 
 FORMAT_VERSION = 4
 _FIRST_LINE = b'{"format_version": %d, "models": {\n' % FORMAT_VERSION
+_TOTALS = b'}, "totals": '  # begins the last line, if there are any
 _LAST_LINE = b"}}\n"
 
 Document = dict[str, Any]
@@ -34,13 +35,19 @@ def lone_text(model: Document) -> str:
     return json.dumps({"format_version": FORMAT_VERSION, **model}, indent=1, allow_nan=False) + "\n"
 
 
-def lines(models: Iterable[tuple[str | None, bytes]]) -> Iterator[bytes]:
+def lines(
+    models: Iterable[tuple[str | None, bytes]], totals: Document | None = None
+) -> Iterator[bytes]:
     """The file of many models, from each one's id and JSON. Each has a line."""
     before = _FIRST_LINE
     for id, model in models:
         yield before + json.dumps(id).encode() + b": " + model
         before = b",\n"
-    yield b"\n" + _LAST_LINE
+    yield b"\n"
+    if totals:
+        yield _TOTALS + json.dumps(totals, allow_nan=False).encode() + b"}\n"
+    else:
+        yield _LAST_LINE
 
 
 def read_lines(path: Path) -> Iterator[tuple[str, bytes]]:
@@ -49,7 +56,7 @@ def read_lines(path: Path) -> Iterator[tuple[str, bytes]]:
         if file.readline() != _FIRST_LINE:
             return
         for line in file:
-            if line == _LAST_LINE:
+            if line == _LAST_LINE or line.startswith(_TOTALS):
                 return
             entry = line.rstrip(b",\n")
             (id,) = json.loads(b"{" + entry + b"}")  # which also shows that it is whole
@@ -58,6 +65,13 @@ def read_lines(path: Path) -> Iterator[tuple[str, bytes]]:
 
 
 def read(path: str | os.PathLike[str]) -> dict[str | None, Document]:
+    return read_with_totals(path)[0]
+
+
+def read_with_totals(
+    path: str | os.PathLike[str],
+) -> tuple[dict[str | None, Document], Document | None]:
+    """The series' models by id, and the section on their totals if there is one."""
     try:
         content = Path(path).read_bytes()
         body = json.loads(gzip.decompress(content) if Path(path).suffix == ".gz" else content)
@@ -68,10 +82,11 @@ def read(path: str | os.PathLike[str]) -> dict[str | None, Document]:
     except ValueError as error:
         raise InputError(f"{path} is not a model file: it is not JSON ({error}).") from error
     check_version(body.pop("format_version", None) if isinstance(body, dict) else None, path)
+    totals = body.pop("totals", None)
     models = body.get("models", {None: body})
     if not isinstance(models, dict) or not all(isinstance(m, dict) for m in models.values()):
         raise InputError(f"{path} is not a model file: 'models' must map ids to models.")
-    return models
+    return models, totals
 
 
 def write_atomically(path: Path, content: bytes) -> None:

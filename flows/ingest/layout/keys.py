@@ -1,7 +1,7 @@
 """The columns that tell the series of a long table apart."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 from unicodedata import normalize
@@ -21,6 +21,7 @@ _MOST_CANDIDATES, _MOST_COLUMNS, _MOST_ROWS = 8, 4, 100_000
 class Groups(NamedTuple):
     ids: Sequence[str | None]  # in order of first appearance; [None] if the table has no key
     codes: np.ndarray  # each row's place among them, or -1 if it is in no series
+    keys: Mapping[str | None, tuple[str, ...]] = {}  # of the ids that "/" does not split rightly
 
     def rows(self) -> Sequence[slice | np.ndarray]:
         """Those of each id."""
@@ -52,7 +53,10 @@ def groups(table: Table, key: Sequence[Column], remarks: Remarks) -> Groups:
     if "" in owners:
         _report_blanks(table, key, np.flatnonzero(codes < 0), remarks)
     _warn_of_lookalikes(owners, remarks)
-    return Groups(list(places), codes)
+    irregular: dict[str | None, tuple[str, ...]] = {
+        id: parts for id, parts in owners.items() if len(key) > 1 and id.split("/") != list(parts)
+    }
+    return Groups(list(places), codes, irregular)
 
 
 def settling_key(

@@ -12,13 +12,17 @@ from hmmar_core import InputError
 from hmmar_core.engine import Floats, baselines, losses
 
 from ...config.candidates import NAIVE, SEASONAL_NAIVE, candidate_config
+from ...config.schema import Config
 from ...execution.cache import batch_key
 from ...execution.context import ExecutionContext
 from ...execution.searches import PendingSearch, by_batch
 from ...execution.spreading import log
 from ...methods import method_of
+from ...stages.across import steps_of
 from ...stages.sample import excluded
+from ...totals.hierarchy import check_totals
 from .plan import ComparisonPlan, SeriesCases
+from .together import try_together
 from .trial import Trial
 
 
@@ -26,11 +30,18 @@ class Evaluated:
     """By candidate: a forecast for each row of the plan's table, or the reason why it failed."""
 
     def __init__(
-        self, plan: ComparisonPlan, forecasts: dict[str, pd.DataFrame], failed: dict[str, str]
+        self,
+        plan: ComparisonPlan,
+        forecasts: dict[str, pd.DataFrame],
+        failed: dict[str, str],
+        totals_scores: dict[str, pd.DataFrame],
+        sums: dict[str, pd.DataFrame],
     ) -> None:
         self.plan = plan
         self.forecasts = forecasts
         self.failed = failed
+        self.totals_scores = totals_scores  # of those that have totals
+        self.sums = sums  # with `cumulative`, of those that hmmar fits
 
 
 def evaluate(plan: ComparisonPlan, context: ExecutionContext) -> Evaluated:
@@ -38,9 +49,18 @@ def evaluate(plan: ComparisonPlan, context: ExecutionContext) -> Evaluated:
     trials = []
     parts: dict[str, list[Floats]] = {}
     reasons: dict[str, list[str]] = {}
+    totals_scores = {}
     for name in (name for name in config.candidates if name not in plan.external):
         try:
-            trials += [(name, trial) for trial in _trials(name, plan)]
+            candidate = candidate_config(config, name)
+            cases = _cases_for(candidate, plan)
+            if candidate.totals or steps_of(candidate):
+                tried = try_together(Trial(candidate, cases, plan.columns), context)
+                parts[name] = [tried.forecasts]
+                if not tried.totals_scores.empty:
+                    totals_scores[name] = tried.totals_scores
+            else:
+                trials += [(name, trial) for trial in _trials(candidate, cases, plan.columns)]
         except InputError as error:
             reasons[name] = [str(error)]
     for (name, trial), outcome in zip(
@@ -58,30 +78,34 @@ def evaluate(plan: ComparisonPlan, context: ExecutionContext) -> Evaluated:
         _repeating(cases, config.season or losses.natural_period(cases.series.frequency), plan)
         for cases in plan.cases
     ]
-    forecasts = {
-        name: pd.DataFrame(np.vstack(rows), columns=plan.columns)
-        for name, rows in parts.items()
-        if name not in reasons
-    }
+    forecasts, sums = {}, {}
+    for name in (name for name in parts if name not in reasons):
+        of_steps, of_sums = np.hsplit(np.vstack(parts[name]), [len(plan.columns)])
+        forecasts[name] = pd.DataFrame(of_steps, columns=plan.columns)
+        if of_sums.size:
+            sums[name] = pd.DataFrame(of_sums, columns=plan.columns)
     failed = {
         name: first + (f" It failed on {len(more):,} more series too." if more else "")
         for name, (first, *more) in reasons.items()
     }
-    return Evaluated(plan, forecasts | plan.external, failed)
+    return Evaluated(plan, forecasts | plan.external, failed, totals_scores, sums)
 
 
-def _trials(name: str, plan: ComparisonPlan) -> Iterator[Trial]:
-    config = candidate_config(plan.data.config, name)
-    cases = {one.series.id: one for one in plan.cases}
-    if not config.auto:
-        names = [*config.data.exog, *config.data.transition_exog]
-        cases = {
-            id: one._replace(series=one.series.with_amounts(names)) for id, one in cases.items()
-        }
-    method = method_of(config)
-    method.check(replace(plan.data.panel, failures=plan.failures))
-    for group in method.groups([one.series for one in plan.cases]):
-        yield Trial(config, [cases[series.id] for series in group], plan.columns)
+def _cases_for(config: Config, plan: ComparisonPlan) -> list[SeriesCases]:
+    """As a candidate takes them. It raises if it cannot."""
+    method_of(config).check(replace(plan.data.panel, failures=plan.failures))
+    if config.totals:
+        check_totals(config.totals, plan.data.panel)
+    if config.auto:
+        return plan.cases
+    names = [*config.data.exog, *config.data.transition_exog]
+    return [one._replace(series=one.series.with_amounts(names)) for one in plan.cases]
+
+
+def _trials(config: Config, cases: list[SeriesCases], columns: list[str]) -> Iterator[Trial]:
+    by_id = {one.series.id: one for one in cases}
+    for group in method_of(config).groups([one.series for one in cases]):
+        yield Trial(config, [by_id[series.id] for series in group], columns)
 
 
 def _outcomes(trials: list[Trial], context: ExecutionContext) -> list[Floats | str]:

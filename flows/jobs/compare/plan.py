@@ -17,8 +17,8 @@ from ...config.schema import Config
 from ...ingest import Series
 from ...ingest.panel import iso_times
 from ...records.failures import all_failed, listing_failure
-from ...records.track_record import on_the_clock
 from ...stages.ingest import Data
+from ...stages.origins import as_naive_utc
 from ...stages.sample import excluded
 from .external import External, for_the_cases, with_times
 
@@ -74,11 +74,6 @@ class ComparisonPlan:
             name: for_the_cases(name, table, self.table, self.columns)
             for name, table in external.items()
         }
-
-
-def as_naive_utc(times: pd.Index) -> pd.Index:
-    """Dates in UTC with no zone, so that those of any series and table can be compared."""
-    return on_the_clock(times) if isinstance(times, pd.DatetimeIndex) else times
 
 
 def _origins(series: Series, config: Config, n_series: int, longest: int) -> Integers:

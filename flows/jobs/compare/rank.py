@@ -52,6 +52,10 @@ def rank(evaluated: Evaluated) -> Ranked:
         "scores_by_series.csv": _scores_by(ids, scores, sort=False),
         "comparison.parquet": _stacked(forecasts),
     }
+    if evaluated.sums:
+        tables["cumulative_scores.csv"] = _scores_of_sums(cases, evaluated.sums)
+    if evaluated.totals_scores:
+        tables["totals_scores.csv"] = _stacked(evaluated.totals_scores)
     fitted = (name for name in names if name not in BASELINES and name not in plan.external)
     comparison = Comparison(
         tables,
@@ -63,6 +67,18 @@ def rank(evaluated: Evaluated) -> Ranked:
         failures=plan.failures,
     )
     return Ranked(plan, comparison)
+
+
+def _scores_of_sums(cases: pd.DataFrame, sums: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """By step. A sum counts if all its steps are among the cases."""
+    by_forecast = cases.groupby(["id", "origin"])
+    is_whole = by_forecast.cumcount() + 1 == cases["step"]
+    actual = by_forecast["actual"].cumsum()
+    scores = {
+        name: losses.row_scores(table.assign(actual=actual), cases["scale"])[is_whole]
+        for name, table in sums.items()
+    }
+    return _scores_by(cases["step"][is_whole], scores, sort=True)
 
 
 def _overlap(cases: pd.DataFrame) -> int:

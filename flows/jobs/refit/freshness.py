@@ -109,7 +109,7 @@ def _forecast_again(
     stored = together[0].stored
     for data in (group, [result.seen for result in together]):
         with suppress(InputError):
-            future, _ = future_of(stored, data, config)
+            future = future_of(stored, data, config).tables
             chances = stored.last_probabilities(data)
             origin = _last_time(data)
             return [

@@ -74,7 +74,10 @@ class Release:
         fingerprint = _fingerprint(data)
         self._note_silences(panel, config, findings)
         if self._was_rolled_back(data):
-            findings = replace(findings, results=self.in_service)
+            findings = replace(findings, results=self.in_service, totals=None)
+            if champion and self.served.summary.totals:
+                as_served = service.settings_of(self.registry.store, champion, current=True)
+                findings = service.reconciled(findings, as_served)
         findings = accuracy.with_forecasts(findings, self.track_record, config)
 
         summary = self._summary(findings, data)

@@ -40,6 +40,7 @@ def unchecked(summary: dict[str, Any], config: Config) -> list[str]:
         "any averaged forecast of several models": _lacks_members(
             summary["format_version"], config
         ),
+        "the forecasts, which were reconciled with their totals": bool(config.totals),
         "the sample paths": config.paths > 0,
         "the backtest's forecasts, whose models were not stored": command == "backtest",
         "the refit's verdicts, and the forecasts of earlier champions": command == "refit",

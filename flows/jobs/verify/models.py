@@ -49,7 +49,7 @@ def faults(
             *checks.parameters(first, estimates),
         ]
         weighty = (first.tables["selection.csv"]["weight"] > _LEAST_AVERAGED).sum()
-        if weighty == 1 or not lacks_members:
+        if (weighty == 1 or not lacks_members) and not config.totals:
             sentences += _forecast(together, group, config)
         yield from checks.about(together, sentences)
         if is_backtest:
