@@ -1,16 +1,14 @@
 """The jobs, as Python calls them. Prefect and MLflow load only when one of them is needed."""
 
 import os
-from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from hmmar_core import InputError
-
-from .config.job import Folder, Job, Source, find_workspace
+from .config.job import Folder, Job, Source
 from .config.loading import is_local
 from .execution.context import ExecutionContext
 from .execution.spreading import log, on_cores
+from .jobs import artefacts
 from .jobs.compare.job import ComparisonJob
 from .jobs.reproduce import Reproduction, repeat
 from .jobs.run import analyse
@@ -71,7 +69,7 @@ def fit(source: Source, **settings: Any) -> Result:
     Args:
         source, settings: As for `run`.
     """
-    job = Job(source, settings)
+    job = Job(source, settings | {"track": "full"})  # nothing is stored to make tables from later
     delivery.check(job)
     with on_cores(job.config.workers) as spread:
         published = publish(analyse(ingest(job), ExecutionContext(spread)), job, "fit", spread)
@@ -90,24 +88,13 @@ def reproduce(
         workers: How many repeat it; by default one for each core.
     """
     run_id = os.fspath(run_id)
-    with _artefacts(run_id, workspace) as folder:
+    with artefacts.opened(run_id, workspace, with_champion=True) as folder:
         summary = outputs.read_summary(folder) if (folder / "summary.json").exists() else {}
         if not (original := summary.get("champion_run_id")):
             is_folder = Path(run_id).is_dir()
             return repeat((is_folder and summary.get("run_id")) or run_id, folder, workers)
     log.info("That refit changed nothing, so its champion's run %s is checked.", original)
     return reproduce(original, workspace=workspace, workers=workers)
-
-
-def _artefacts(run: str, workspace: Folder) -> AbstractContextManager[Path]:
-    """`run` is an id, or a folder: the artefacts themselves, or the run's own in a workspace."""
-    if (folder := Path(run)).is_dir():
-        return nullcontext(folder / "artifacts" if (folder / "artifacts").is_dir() else folder)
-    if not run.replace("-", "").isalnum():
-        raise InputError(f"{run} is neither a folder nor the id of an MLflow run.")
-    from .tracking.store import store_of_run
-
-    return store_of_run(run, find_workspace(workspace)).download(f"runs:/{run}/")
 
 
 def _launch(flow: str, job: Job, **arguments: Any) -> Result:

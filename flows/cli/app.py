@@ -136,6 +136,7 @@ def refit(
 for _command in (
     operations.status,
     operations.accuracy,
+    operations.report,
     operations.promote,
     operations.retire,
     operations.rollback,

@@ -30,6 +30,28 @@ def status(name: AnyName = None, workspace: Workspace = None, json: Json = False
         show_statuses(statuses(name, find_workspace(workspace)), json)
 
 
+def report(
+    source: Annotated[
+        str,
+        typer.Argument(metavar="NAME|RUN_ID", help="A job, for its champion; or an MLflow run."),
+    ],
+    ids: Ids = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="FOLDER", help="By default output/NAME/report/ID.")
+    ] = None,
+    workspace: Workspace = None,
+    json: Json = False,
+) -> None:
+    """Write any series' full tables and report, from a stored model."""
+    with session(json) as terminal:
+        from ..jobs.report import write_report
+        from .reports import show_report
+
+        summary = write_report(source, ids or (), workspace, out)
+        terminal.end_progress()
+        show_report(summary, json)
+
+
 def promote(
     name: Name, ids: Ids = None, out: Out = None, workspace: Workspace = None, json: Json = False
 ) -> None:

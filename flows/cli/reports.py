@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from hmmar_core.engine import counted, regime_name
 
 from ..records.results import plain
+from ..records.summary import JobSummary
 from ..records.track_record import TrackRecord
 from ..report.wording import percent
 from .console import MOST_ROWS, Document, near, print_json, say, show_frame
@@ -152,3 +153,11 @@ def _ago(event: Document) -> str:
     age = event["age_seconds"]
     spans = (f"{counted(age // length, unit)} ago" for unit, length in _UNITS if age >= length)
     return next(spans, "just now")
+
+
+def show_report(summary: JobSummary, as_json: bool) -> None:
+    if as_json:
+        print_json(plain(summary))
+        return
+    files = counted(len(summary.files or ()), "file")
+    say(f"Wrote {files} to {near(str(summary.out))}. Open report.html there for the plots.")

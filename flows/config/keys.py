@@ -295,7 +295,7 @@ class Keys(Section):
     sink_table: str | None = _output(
         None, "The table in that database.", "TABLE", by_default="forecasts"
     )
-    report: bool = _output(True, "Write report.html.")
+    report: bool = _output(True, "Write report.html.", by_default="true, unless track is lean")
     label: str | None = _output(
         None,
         "The run's name in MLflow and Prefect.",
@@ -305,10 +305,11 @@ class Keys(Section):
     tag: Annotated[dict[str, str], BeforeValidator(as_tags)] = _output(
         {}, "A tag of the run in MLflow and Prefect.", "KEY=VALUE"
     )
-    track: Literal["full", "summary"] = _output(
+    track: Literal["full", "summary", "lean"] = _output(
         "full",
-        "summary logs one table in place of MLflow's child runs.",
-        more="The table is `series.json`. Use it past some 1,000 series.",
+        "summary logs one table in place of MLflow's child runs. lean keeps only what cannot be "
+        "worked out again.",
+        more="Use one of them past some 1,000 series. See [lean runs](operations.md#lean-runs).",
     )
     workers: int | None = _output(
         None,

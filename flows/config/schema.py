@@ -97,6 +97,13 @@ class Config(Keys):
             raise ValueError("must be 'local' or a scheduler's address, as tcp://127.0.0.1:8786")
         return given
 
+    @model_validator(mode="before")
+    @classmethod
+    def _lean_has_no_report(cls, given: Any) -> Any:
+        """Unless one is asked for."""
+        is_lean = isinstance(given, dict) and given.get("track") == "lean"
+        return {"report": False} | given if is_lean else given
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         """The core's own records hold the rules, so building them is the check."""
@@ -132,6 +139,10 @@ class Config(Keys):
                 check_testable(possible_winner, plan.specs, plan.search)
         except InputError as error:
             raise ValueError(f"test_regimes: {error}") from None
+
+    @property
+    def is_lean(self) -> bool:
+        return self.track == "lean"
 
     @property
     def span(self) -> Span:
@@ -202,10 +213,9 @@ class Config(Keys):
         """A hash of the settings that shape a fit or a forecast. Defaults are left out, so that a
         new key does not make every job look changed.
         """
-        shaping = self
-        if self.refit.hold_if_worse:  # it judges a change of the settings, so it is none itself
-            refit = self.refit.model_copy(update={"hold_if_worse": False})
-            shaping = self.model_copy(update={"refit": refit})
+        # These two say when a model is replaced, and shape none.
+        refit = self.refit.model_copy(update={"hold_if_worse": False, "estimate_every": None})
+        shaping = self.model_copy(update={"refit": refit})
         settings = shaping.model_dump_json(exclude=_NOT_IN_THE_FINGERPRINT, exclude_defaults=True)
         return hashlib.sha256(settings.encode()).hexdigest()
 

@@ -14,7 +14,7 @@ from hmmar_core.engine import (
 
 from ..ingest import ReadOptions
 from ..option import option
-from .values import Duration
+from .values import Duration, Interval
 
 _backtest = partial(option, panel="Backtest")
 _threshold = partial(option, more="See [the rule](model.md#degenerate-fits).")
@@ -71,6 +71,12 @@ class Refit(Section):
     hold_if_worse: bool = option(
         False,
         "Hold back new settings that forecast recent values clearly worse than the champion's.",
+    )
+    estimate_every: Interval | None = option(
+        None,
+        "Keep the parameters until the data have moved on so far: 7d, or a number of steps.",
+        by_default="at every refit",
+        more="See [keeping the parameters](operations.md#keeping-the-parameters).",
     )
     drift_level: float = option(0.01, "The drift test's chance of a false alarm.", gt=0, lt=1)
     max_loss: float = _limit(0.02, "The share of earlier values that may be gone.", ge=0, le=1)

@@ -183,6 +183,19 @@ def _as_duration(given: object) -> object:
     return given if given[:1] == "P" else pd.Timedelta(given.replace("d", "D", 1)).to_pytimedelta()
 
 
+def _as_interval(given: object) -> object:
+    """A bare number counts steps. A year is 365 days."""
+    if isinstance(given, str) and re.fullmatch(r"\d+ ?y", given):
+        return timedelta(days=365 * int(given[:-1]))
+    interval = _as_duration(given.replace("w", "W", 1) if isinstance(given, str) else given)
+    is_length = isinstance(interval, timedelta) and interval > timedelta(0)
+    is_count = type(interval) is int and interval > 0
+    if not (is_length or is_count or (isinstance(interval, str) and interval.startswith("P"))):
+        raise ValueError("must be a length of time such as 7d or 1y, or a whole number of steps")
+    return interval
+
+
+Interval = Annotated[int | timedelta, BeforeValidator(_as_interval)]
 Duration = Annotated[timedelta, BeforeValidator(_as_duration), Field(ge=timedelta(seconds=1))]
 Range = Annotated[list[int], BeforeValidator(_as_range)]
 Numbers = Annotated[list[float], BeforeValidator(as_list)]

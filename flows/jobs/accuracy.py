@@ -48,4 +48,11 @@ def show(record: TrackRecord, out: AnyPath) -> None:
 def keep(record: TrackRecord, registry: Registry, run: Run) -> None:
     run.log_files({_FOLDER + name: content for name, content in record.to_files().items()})
     run.log_metrics({f"accuracy.{name}": value for name, value in record.overall().items()})
-    run.attempt(lambda: registry.move_track_record(run.id))
+
+    def move() -> None:
+        outdated = registry.track_record()
+        registry.move_track_record(run.id)
+        if run.is_lean and outdated not in (None, run.id):  # this one has all that it had
+            registry.store.delete_folder(str(outdated), _FOLDER)
+
+    run.attempt(move)

@@ -12,7 +12,7 @@ from ..config.job import Job, find_workspace
 from ..config.schema import safe_name
 from ..execution.spreading import log
 from ..ingest import Panel
-from ..records import stored_model, tables
+from ..records import packing, stored_model, tables
 from ..records.fitted_model import Models
 from ..records.totals import StoredTotals
 from ..remote.filesystems import AnyPath
@@ -68,7 +68,9 @@ def _load(model: str, workspace: Path | None) -> tuple[Models, StoredTotals | No
 def _load_path(path: Path) -> tuple[Models, StoredTotals | None]:
     """A `model.json`, or the folder of a run's outputs or of an MLflow model."""
     if path.is_dir():
-        path = path / ("artifacts/model.json" if (path / "MLmodel").exists() else "model.json")
+        plain = "artifacts/model.json" if (path / "MLmodel").exists() else "model.json"
+        places = path / plain, path / (plain + packing.SUFFIX), path / packing.SERVED_MODEL
+        path = next((place for place in places if place.exists()), places[0])
     return stored_model.load_with_totals(path)
 
 

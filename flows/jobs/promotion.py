@@ -13,8 +13,10 @@ from ..config.schema import Config
 from ..errors import ServiceError
 from ..execution.spreading import log
 from ..masking import HIDDEN
+from ..records.derivation import completed
 from ..records.results import Champions, Findings, SeriesResult
 from ..records.sink import Sink
+from ..records.snapshot import series_hash
 from ..records.spool import Content
 from ..records.summary import JobSummary
 from ..records.verdict import GONE, Verdict, job_status
@@ -152,7 +154,7 @@ def _waiting(served: Served, offered: Served) -> dict[str | None, Verdict]:
 def _same_model(one: SeriesResult | None, other: SeriesResult) -> bool:
     return (
         one is not None
-        and one.stored.training.data_hash == other.stored.training.data_hash
+        and series_hash(one.series) == series_hash(other.series)
         and one.summary.settings_hash == other.summary.settings_hash
     )
 
@@ -182,8 +184,10 @@ class _Changing:
         """A new version of these models, with the settings of the `source`; and its files."""
         config = service.settings_of(self.registry.store, source, current=False)
         summary, findings = _summed_up(state)
+        if not config.is_lean:
+            findings = replace(findings, results=completed(findings.results, config))
         files = service.to_serve(findings, rendering.render(summary, findings, config), config)
-        run = self._opened()
+        run = self._opened(config)
         run.log_files(files | {"config.yaml": config.to_yaml().encode()})
         _check_complete(run)
         return self.registry.register(run.id, source.fingerprint, summary, config), files
@@ -197,7 +201,7 @@ class _Changing:
         summary.challenger = state.challenger.number if state.challenger else None
         summary.hold = service.why_held(version) if state.held else None
         findings = accuracy.with_forecasts(findings, accuracy.load(self.registry), state.config)
-        run = self._opened()
+        run = self._opened(state.config)
         files = service.move_on(
             self.registry,
             version,
@@ -239,9 +243,10 @@ class _Changing:
             "out": folder and str(folder),
         }
 
-    def _opened(self) -> Run:
+    def _opened(self, config: Config) -> Run:
         tags = {"hmmar.status": "ok"}
         self.run = self.run or Run(self.registry.store, self.registry.name, self.command, tags)
+        self.run.is_lean = config.is_lean
         return self.run
 
 

@@ -9,6 +9,7 @@ from ..config.schema import safe_name
 from ..tracking import history
 from ..tracking.registry import Registry, Version, predecessor, registered_jobs, registered_runs
 from ..tracking.store import Store
+from . import previous_champion
 from .service import check_job, one_at_a_time
 
 
@@ -33,6 +34,10 @@ def prune(name: str | None, workspace: Path, keep: int, go_ahead: bool) -> dict[
                 about | {"runs": [run.id for run in runs], "bytes": history.size(store, ids)}
             )
             if go_ahead:
+                going = set(ids)
+                refits = (run.id for run in history.records(store, job) if run.command == "refit")
+                staying = [id for id in refits if going and id not in going]
+                previous_champion.copy_before_deleting(store, staying, going)
                 for version in versions:
                     registry.delete(version)
                 history.delete(store, ids)

@@ -26,7 +26,7 @@ def evaluate(data: Data, context: ExecutionContext) -> Forecasts:
 def refit(
     data: Data, champions: Champions, gate: Gate | None, context: ExecutionContext
 ) -> Findings:
-    judged = judge(forecast(_selections(screen(data, champions, gate), context)))
+    judged = judge(forecast(_selections(screen(data, champions, gate, context.spread), context)))
     return with_totals(judged.findings, data.config, context)
 
 

@@ -8,7 +8,7 @@ that it changed in its own run, and points the version at that run. The output f
 
 import json
 import tempfile
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -21,7 +21,8 @@ from hmmar_core import InputError
 from ..config.loading import load_record
 from ..config.schema import Config, safe_name
 from ..execution.context import ExecutionContext
-from ..execution.spreading import log, on_cores
+from ..execution.spreading import Spread, in_turn, log, on_cores
+from ..ingest import Series
 from ..records import snapshot
 from ..records.results import Findings, SeriesResult
 from ..records.spool import Content, Spool, as_bytes, save
@@ -39,6 +40,9 @@ from ..tracking.store import Store
 _NEEDED = {"summary.json", "model.json", "fitted.parquet", "model"}
 _KEPT = {*TABLES, *_NEEDED, "report.html", NEWER_DATA}
 _STATE = "served/"  # the folder of a current state, among its run's artefacts
+
+# Takes a run, a folder among its artefacts, and names; gives those of the files that are there.
+ReadFiles = Callable[[str, str, Container[str]], dict[str, bytes]]
 
 
 class Served(NamedTuple):
@@ -69,8 +73,8 @@ def one_at_a_time(workspace: Path, name: str) -> Iterator[None]:
 
 
 def load(registry: Registry, version: Version) -> Served:
-    registered = _spooled(registry.store.read_files(version.run_id, version.folder, _KEPT))
     try:
+        registered = _registered(registry.store.read_files, version.run_id, version.folder)
         summary = json.loads(as_bytes(registered.get("summary.json", b"{}")))
         if missing := {*_NEEDED, *summary.get("files", [])}.difference(registered):
             raise FileNotFoundError(f"it has no {', '.join(sorted(missing))}")
@@ -89,6 +93,19 @@ def load(registry: Registry, version: Version) -> Served:
             f"are lost or damaged: {str(error).rstrip('.')}. Restore them, roll back to another "
             "version, or start afresh with `hmmar refit --force`."
         ) from None
+
+
+def _registered(read: ReadFiles, run_id: str, folder: str) -> dict[str, Content]:
+    files = _spooled(read(run_id, folder, _KEPT))
+    if "fitted.parquet" in files and snapshot.needs_snapshot(files["fitted.parquet"]):
+        files |= _spooled(read(run_id, "", [snapshot.SNAPSHOT]))
+    return files
+
+
+def files_at(read: ReadFiles, run_id: str, folder: str, state: str | None) -> dict[str, Content]:
+    """A version's files, as they stood with the state that this other run keeps."""
+    files = _under(_registered(read, run_id, folder), read(state, _STATE, _KEPT) if state else {})
+    return {name: content for name, content in files.items() if name != "model"}
 
 
 def _spooled(files: dict[str, bytes]) -> dict[str, Content]:
@@ -138,9 +155,12 @@ def move_on(
     summary: JobSummary,
     findings: Findings,
     config: Config,
+    spread: Spread = in_turn,
 ) -> dict[str, Content]:
     """Make this the version's current state, and return all its files as they now stand."""
-    files = rendering.refreshed(registered, summary, findings, config) | _newer_data(findings)
+    files = rendering.refreshed(registered, summary, findings, config, spread) | _newer_data(
+        findings
+    )
     files["config.yaml"] = config.to_yaml().encode()
     run.log_files({_STATE + name: content for name, content in files.items()})
     run.attempt(lambda: registry.move_state(version, run.id))
@@ -175,11 +195,17 @@ def check_job(store: Store, name: str, known: list[str]) -> None:
         raise InputError(f"{where} has no job called {name!r}. {jobs}.")
 
 
-def to_serve(findings: Findings, files: dict[str, Content], config: Config) -> dict[str, Content]:
-    """The outputs, the MLflow model, and the data behind each model for the next refit."""
+def to_serve(
+    findings: Findings, files: dict[str, Content], config: Config, read: Sequence[Series] = ()
+) -> dict[str, Content]:
+    """The outputs, the MLflow model, and the data behind each model for the next refit.
+
+    The series that were `read` are in the run's snapshot, so a lean run does not repeat them.
+    """
     from ..tracking.forecaster import model_files  # MLflow's pyfunc takes a while to load
 
-    fitted = snapshot.to_parquet([result.series for result in findings.results])
+    series = [result.series for result in findings.results]
+    fitted = snapshot.to_parquet(series, read if config.is_lean else ())
     model = model_files(findings, files["model.json"], config)
     return files | model | {"fitted.parquet": fitted} | _newer_data(findings)
 

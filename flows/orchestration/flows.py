@@ -79,7 +79,7 @@ def refit_and_release(job: Job, force: bool) -> Result:
         tracked(job, "refit", store) as session,
         _announcing_failure(session),
     ):
-        service = Release(session.record, name, job.out, force)
+        service = Release(session.record, name, job.out, force, session.context.spread)
         data = ingest(job)
         while True:
             judged = _judge(forecast(select(fit(_screen(data, service)))))
@@ -87,7 +87,7 @@ def refit_and_release(job: Job, force: bool) -> Result:
                 judged = _totals(judged, session)
             if result := _release(judged, service, session):
                 return result
-            service = Release(session.record, name, job.out, force)
+            service = Release(session.record, name, job.out, force, session.context.spread)
 
 
 @task(name="backtest", **UNCACHED)

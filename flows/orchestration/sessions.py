@@ -74,6 +74,7 @@ def tracked(job: Job, command: str, store: Store | None = None) -> Iterator[Sess
     config = job.config
     name = run_name(config, command)
     record = Run(store, config.name, command, _tags(job), config.track == "full", name)
+    record.is_lean = config.is_lean
     _name_flow_run(name, config.tag)
     _end_orphans(record)
     with execution(job) as context:

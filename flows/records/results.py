@@ -47,6 +47,13 @@ class SeriesResult:
     def stored(self) -> FittedModel[Any]:
         return loaded(self.model)
 
+    @property
+    def estimated_on(self) -> Series:
+        """Its data, without those that came after its parameters were estimated."""
+        values = self.series.values
+        later = self.summary.estimate.steps_ago if self.summary.estimate else 0
+        return replace(self.series, values=values.iloc[: max(len(values) - later, 1)])
+
     def table(self, name: str) -> pd.DataFrame:
         return pd.DataFrame(self.tables[name])
 
@@ -69,6 +76,16 @@ def forecast_together(results: Sequence[SeriesResult]) -> list[Sequence[SeriesRe
     if results and results[0].stored.is_joint:
         return [results]
     return [[result] for result in results]
+
+
+def sharing_a_model(results: Sequence[SeriesResult]) -> list[Sequence[SeriesResult]]:
+    """The results in groups, each of which was estimated together."""
+    if not (results and results[0].stored.training.pooled):
+        return forecast_together(results)
+    by_fit: dict[float, list[SeriesResult]] = {}  # one that has since failed keeps an older model
+    for result in results:
+        by_fit.setdefault(result.summary.selected.loglik, []).append(result)
+    return list(by_fit.values())
 
 
 @dataclass(frozen=True, eq=False)

@@ -160,6 +160,14 @@ class RegimeComparison(Record):
     verdict: str
 
 
+@dataclass(slots=True)
+class Estimate(Record):
+    """Where the data ended when the parameters were estimated."""
+
+    end: str
+    steps_ago: int
+
+
 @dataclass(slots=True, kw_only=True)
 class SeriesSummary(Record):
     id: str | None
@@ -190,6 +198,7 @@ class SeriesSummary(Record):
     score: dict[str, Number] | None = None  # of a backtest, in the file's units
     regime_test: list[RegimeComparison] | None = None
     # A refit keeps these for the next one.
+    estimate: Estimate | None = None  # if it kept the parameters of an earlier refit
     settings_hash: str | None = None
     recent_residuals: list[Number] | None = None
     moved: str | None = None  # when its data were first seen to end where they do

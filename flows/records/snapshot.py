@@ -1,6 +1,7 @@
 """The series as they were read: a Parquet file, and a hash of the content."""
 
 import hashlib
+import io
 import json
 from collections.abc import Container, Iterable, Sequence
 from pathlib import Path
@@ -14,7 +15,9 @@ from hmmar_core.engine import Columns, model_file
 
 from ..ingest import Series
 from . import tables
-from .spool import Spool
+from .spool import Content, Spool, as_bytes
+
+SNAPSHOT = "snapshot.parquet"
 
 
 def series_hash(series: Series) -> str:
@@ -43,11 +46,15 @@ def data_hash(series: Iterable[Series]) -> str:
     return hashlib.sha256(json.dumps(sorted(hashes)).encode()).hexdigest()
 
 
-def to_parquet(series: Sequence[Series]) -> Spool:
+def to_parquet(series: Sequence[Series], snapshot: Sequence[Series] = ()) -> Spool:
     """A long table of id, time, value and exog_0, ...; the metadata lists the series in it.
 
-    A covariate of words or categories is under label_0, ..., as text.
+    A covariate of words or categories is under label_0, ..., as text. Of the series that are in
+    the run's `snapshot`, it has only the ids.
     """
+    in_snapshot = {one.id: one for one in snapshot}
+    ids = [one.id for one in series]
+    series = [one for one in series if not _is_same(one, in_snapshot.get(one.id))]
     entries: list[dict[str, Any]] = [
         {"id": one.id, "name": one.values.name, "frequency": one.frequency}
         | {"exog": [] if one.exog is None else list(one.exog.columns)}
@@ -58,7 +65,7 @@ def to_parquet(series: Sequence[Series]) -> Spool:
         for one in series
     ]
     headings = (_headings(entry["exog"], entry.get("categorical", ())) for entry in entries)
-    names = ["time", "value", *tables.names_in(headings)]
+    names = ["time", "value", *tables.names_in([(), *headings])]
     parts = (
         tables.stack(
             {one.id: _columns(one) for one in series[start : start + tables.AT_ONCE]}, names
@@ -66,8 +73,32 @@ def to_parquet(series: Sequence[Series]) -> Spool:
         for start in range(0, len(series), tables.AT_ONCE)
     )
     as_text = {name: "string" for name in names if name.startswith("label_")}  # even if blank
-    about = json.dumps({"format_version": model_file.FORMAT_VERSION, "series": entries})
-    return tables.to_parquet((part.astype(as_text) for part in parts), {"hmmar": about})
+    about: dict[str, Any] = {"format_version": model_file.FORMAT_VERSION, "series": entries}
+    if len(series) < len(ids):
+        about["ids_with_snapshot"] = ids
+    return tables.to_parquet(
+        (part.astype(as_text) for part in parts)
+        if series
+        else [pd.DataFrame(columns=names, dtype=float)],
+        {"hmmar": json.dumps(about)},
+        compression="zstd",
+        # Measured values seldom repeat, but their first bytes do.
+        use_dictionary=["id", "time", *as_text],
+        use_byte_stream_split=[name for name in names[1:] if name not in as_text],
+    )
+
+
+def _is_same(one: Series, other: Series | None) -> bool:
+    if one is other or other is None:
+        return one is other
+    is_named_alike = (one.values.name, one.key) == (other.values.name, other.key)
+    return is_named_alike and series_hash(one) == series_hash(other)
+
+
+def needs_snapshot(content: Content) -> bool:
+    """Whether some of a file's series are only in its run's snapshot."""
+    about = pq.read_schema(io.BytesIO(as_bytes(content))).metadata[b"hmmar"]
+    return "ids_with_snapshot" in json.loads(about)
 
 
 def _columns(series: Series) -> Columns:
@@ -109,4 +140,7 @@ def from_parquet(path: Path) -> tuple[Series, ...]:
         series.append(
             Series(entry["id"], values, exog, entry["frequency"], drivers, only_drivers, key=key)
         )
+    if ids := about.get("ids_with_snapshot"):
+        by_id = {one.id: one for one in (*from_parquet(path.with_name(SNAPSHOT)), *series)}
+        return tuple(by_id[id] for id in ids)
     return tuple(series)

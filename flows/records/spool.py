@@ -10,11 +10,14 @@ from array import array
 from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from itertools import accumulate
-from typing import IO, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from hmmar_core.engine import Columns
 
 from ..remote.filesystems import AnyPath
+
+if TYPE_CHECKING:
+    from _typeshed import SupportsWrite
 
 _IN_MEMORY = 2**22  # bytes
 
@@ -44,7 +47,7 @@ class Spool:
             self.file.seek(start)
             return self.file.read(size)
 
-    def copy_to(self, target: IO[bytes]) -> None:
+    def copy_to(self, target: "SupportsWrite[bytes]") -> None:
         with self._lock:
             self.file.seek(0)
             shutil.copyfileobj(self.file, target)

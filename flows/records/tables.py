@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,13 @@ TABLES = (
     *TOTALS_TABLES,
     *JOINT_TABLES,
 )
+# These follow from a model and its data. The first kind describe the data that it was estimated on.
+OF_THE_ESTIMATE = ("params.csv", "breaks.csv", "outliers.csv")
+DERIVED = (
+    *OF_THE_ESTIMATE,
+    *("regimes.parquet", "components.csv", "spells.csv"),
+    *("correlations.csv", "impulse_responses.csv"),
+)
 BREAK_LEVEL = 95  # of the dates' intervals, as of the parameters'
 AT_ONCE = 1000  # series whose rows are written together
 _ZERO_IF_ABSENT = re.compile(r"(regime|filtered|smoothed|season)_\d+|holidays|covariates")
@@ -48,6 +56,10 @@ _USERS_TEXT = (
 )
 _OF_A_BREAK = ("date", "lower", "upper")
 _TEXT = (*_USERS_TEXT, "time", "origin", "note", "lags", "start", "end")
+
+
+def in_order(tables: Mapping[str, Columns]) -> dict[str, Columns]:
+    return {name: tables[name] for name in TABLES if name in tables}
 
 
 def columns_of(table: pd.DataFrame) -> Columns:
@@ -127,18 +139,20 @@ def split(long: pd.DataFrame) -> Iterator[tuple[str | None, Columns]]:
 
 
 def to_csv(table: pd.DataFrame, header: bool = True) -> bytes:
-    text = {name: table[name].map(as_text) for name in _USERS_TEXT if name in table}
+    text = {name: table[name].map(cache(as_text)) for name in _USERS_TEXT if name in table}
     return csv_text(table.assign(**text), header).encode()
 
 
-def to_parquet(parts: Iterable[pd.DataFrame], metadata: Mapping[str, str] = {}) -> Spool:
+def to_parquet(
+    parts: Iterable[pd.DataFrame], metadata: Mapping[str, str] = {}, **options: Any
+) -> Spool:
     """Tables with the same columns, one under another."""
     spool, writer = Spool(), None
     for part in parts:
         table = pa.Table.from_pandas(part, preserve_index=False)
         if writer is None:
             schema = table.schema.with_metadata({**table.schema.metadata, **metadata})
-            writer = pq.ParquetWriter(spool.file, schema)
+            writer = pq.ParquetWriter(spool.file, schema, **options)
         writer.write_table(table.cast(writer.schema))
     if writer:
         writer.close()

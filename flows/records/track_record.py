@@ -39,7 +39,7 @@ class TrackRecord:
 
     def to_files(self) -> dict[str, bytes]:
         tables = zip(FILES, (self.served, self.totals, self.basis), strict=True)
-        return {name: table.to_parquet(index=False) for name, table in tables}
+        return {name: table.to_parquet(index=False, compression="zstd") for name, table in tables}
 
     def updated(
         self, forecasts: pd.DataFrame, seen: Mapping[str | None, Series], season: int | None

@@ -75,6 +75,7 @@ class Verdict(Record):
     probabilities: list[Number] | None = None  # of the regimes at the last value, unless rejected
     regimes_changed: bool | None = None
     held: bool | None = None  # whether it kept its form, by `refit.margin`
+    estimated: bool | None = None  # with `refit.estimate_every`: whether its parameters are new
     revised: int | None = None  # rows
     unseen: Unseen | None = null_beside("revised")
     trial: Trial | None = None

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..records import snapshot, stored_model, tables
+from ..records.derivation import has_all_tables
 from ..records.results import SeriesResult
 from ..records.spool import Spool, SpooledTables
 from ..records.summary import JobSummary
@@ -14,7 +15,12 @@ NEWER_DATA = "newer.parquet"  # of the series that forecast from other data than
 
 
 def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
-    everything, spool = snapshot.from_parquet(folder / "fitted.parquet"), Spool()
+    """It also reads those of a `run`, whose data are all in its snapshot."""
+    spool = Spool()
+    job = JobSummary.parse(read_summary(folder))
+    summaries = {one.id: one for one in job.series}
+    data = folder / ("fitted.parquet" if job.command == "refit" else snapshot.SNAPSHOT)
+    everything = [one for one in snapshot.from_parquet(data) if one.id in summaries]
     parts = {name: tables.split(table) for name, table in read_tables(folder).items()}
     # The tables list the series in one order, so each series can be put away as it is read.
     heads, spooled = {name: next(rows, None) for name, rows in parts.items()}, {}
@@ -25,7 +31,6 @@ def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
         spooled[series.id] = SpooledTables(common | own, spool)
     del parts, heads
     models = stored_model.waiting_models(folder / "model.json", spool)
-    summaries = {one.id: one for one in JobSummary.parse(read_summary(folder)).series}
     if single := summaries.get(None):  # its warnings are stored with those of its refit
         single.warnings = lasting_warnings(single.warnings)
     newer = {}
@@ -42,7 +47,11 @@ def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
         )
         for one in everything
     )
-    return {r.series.id: r if "spells.csv" in r.tables else _described(r, spool) for r in results}
+    return {r.series.id: _described(r, spool) if _is_of_format_1(r) else r for r in results}
+
+
+def _is_of_format_1(result: SeriesResult) -> bool:
+    return has_all_tables(result) and "spells.csv" not in result.tables
 
 
 def _described(result: SeriesResult, spool: Spool) -> SeriesResult:

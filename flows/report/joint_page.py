@@ -8,8 +8,10 @@ import matplotlib
 import pandas as pd
 from matplotlib.colors import to_hex
 
-from hmmar_core.engine import Spans, describe_vector_process, vector_selection_of
+from hmmar_core.engine import describe_vector_process, vector_selection_of
 
+from ..config.schema import Config
+from ..records.derivation import choice_of, with_all_tables
 from ..records.joint_model import table_of
 from ..records.results import Findings
 from ..records.series_summary import (
@@ -22,9 +24,10 @@ from .vector_plots import CORRELATION_COLOURS
 _MOST_SHOCKS = 4  # series whose responses to each other are drawn
 
 
-def contents(findings: Findings, summary: SeriesSummary, reference: Spans) -> dict[str, Any]:
-    choice = findings.results[0].choice
-    assert choice is not None
+def contents(findings: Findings, summary: SeriesSummary, config: Config) -> dict[str, Any]:
+    findings = replace(findings, results=with_all_tables(findings.results, config))
+    choice = choice_of(findings.results, config)
+    reference = config.reference
     history = table_of([result.series for result in findings.results])
     # The plots ask only for what a vector fit has in common with a scalar one.
     selection: Any = vector_selection_of(choice)
@@ -34,7 +37,8 @@ def contents(findings: Findings, summary: SeriesSummary, reference: Spans) -> di
 
     figures = {"criteria": svg("half", partial(plots.criteria, selection))}
     if fit.model.regimes > 1:
-        figures["restarts"] = svg("half", partial(plots.restarts, fit))
+        if len(fit.restarts):  # a stored model has none
+            figures["restarts"] = svg("half", partial(plots.restarts, fit))
         for kind in ("smoothed", "filtered"):
             figures[kind] = svg(
                 "strip", partial(plots.probabilities, fit, kind=kind, reference=reference)

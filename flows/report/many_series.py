@@ -12,6 +12,7 @@ from markupsafe import Markup
 from hmmar_core.engine import Columns
 
 from ..config.schema import Config
+from ..records.derivation import completed
 from ..records.results import Findings, SeriesResult
 from ..records.series_summary import SeriesSummary
 from ..records.summary import JobSummary
@@ -36,8 +37,10 @@ class Card(NamedTuple):
 
 
 def contents(findings: Findings, summary: JobSummary, config: Config) -> dict[str, Any]:
-    results = {str(result.series.id): result for result in findings.results}
-    largest = [results[str(one.id)] for one in wording.largest_first(summary)[:_MOST_CHARTS]]
+    charted = [one.id for one in wording.largest_first(summary)[:_MOST_CHARTS]]
+    with_tables = completed(findings.results, config, [*charted, summary.series[0].id])
+    results = {str(result.series.id): result for result in with_tables}
+    largest = [results[str(id)] for id in charted]
     anchors = {id: number for number, id in enumerate(sorted(results, key=_as_people_sort))}
 
     has_all_steps = config.horizon * len(results) <= _MOST_STEPS
@@ -77,7 +80,7 @@ def contents(findings: Findings, summary: JobSummary, config: Config) -> dict[st
         "fans": {result.series.id: fan(result) for result in largest},
         "overview": wording.overview(summary, _MOST_LARGEST),
         "warned": [one for one in summary.series if one.warnings],
-        "params": findings.results[0].table("params.csv").drop(columns="z"),
+        "params": with_tables[0].table("params.csv").drop(columns="z"),
         "counts": counts.reset_index(),
         "breaks": {
             result.series.id: result.table("breaks.csv")

@@ -13,6 +13,7 @@ from hmmar_core.engine import Spans, describe_process, selection_of
 
 from ..config.schema import Config
 from ..ingest.panel import iso_times
+from ..records.derivation import choice_of, with_all_tables
 from ..records.results import SeriesResult
 from ..records.series_summary import (
     Form,
@@ -24,13 +25,14 @@ from .record_plots import breaches, held_out
 
 
 def contents(result: SeriesResult, config: Config) -> dict[str, Any]:
-    assert result.choice is not None
+    (result,) = with_all_tables([result], config)
+    choice = choice_of([result], config)
     summary = result.summary
-    selection, values = selection_of(result.choice), result.series.values
+    selection, values = selection_of(choice), result.series.values
     tables = {name: result.table(name) for name in result.tables}
     fit, centre = selection.best, wording.centre(summary)
     forecast = tables["forecast.csv"].assign(median=tables["forecast.csv"][centre])
-    figures = {"fan": responsive(partial(plots.fan, values, forecast))}
+    figures = {"fan": responsive(partial(plots.fan, result.seen.values, forecast))}
     if result.holdout:
         figures["holdout"] = responsive(partial(held_out, result.holdout, centre))
     if (scores := tables.get("scores.csv")) is not None:
@@ -43,7 +45,7 @@ def contents(result: SeriesResult, config: Config) -> dict[str, Any]:
         figures["level"] = _level(values, tables, is_sparse=centre == "mean")
     if fit.model.regimes > 1 or not config.auto:
         figures |= _regimes(fit, values, summary.modelled != summary.value, config.reference)
-    if result.choice.model.volatility.remembers:
+    if choice.model.volatility.remembers:
         figures["volatility"] = responsive(partial(plots.volatility, fit))
     cycles = []
     if effects := effects_of(result):
@@ -110,6 +112,6 @@ def _machinery(selection: Selection) -> dict[str, Markup]:
         "residuals": svg("half", partial(plots.residuals, fit)),
         "autocorrelation": svg("half", partial(plots.autocorrelation, fit)),
     }
-    if fit.model.regimes > 1:
+    if fit.model.regimes > 1 and len(fit.restarts):  # a stored model has none
         figures["restarts"] = svg("half", partial(plots.restarts, fit))
     return figures

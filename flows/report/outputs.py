@@ -28,13 +28,10 @@ from .rendering import as_json
 
 # These describe one particular fit, and would mislead beside another.
 _OPTIONAL = (
+    *tables.DERIVED,
     "report.html",
     "paths.parquet",
     "members.csv",
-    "components.csv",
-    "spells.csv",
-    "breaks.csv",
-    "outliers.csv",
     *tables.JOINT_TABLES,
     *tables.SUM_TABLES,
     *tables.TOTALS_TABLES,

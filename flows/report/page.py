@@ -47,7 +47,7 @@ def render_report(summary: JobSummary, findings: Findings, config: Config) -> st
         template = "auto" if config.auto else "one"
         contents = one_series.contents(findings.results[0], config)
     elif summary.layout == "joint":
-        contents = joint_page.contents(findings, summary.series[0], config.reference)
+        contents = joint_page.contents(findings, summary.series[0], config)
     else:
         template = "many"
         contents = many_series.contents(findings, summary, config)

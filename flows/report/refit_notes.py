@@ -78,6 +78,8 @@ def refit_notes(summary: JobSummary, each_series: bool = True) -> list[str]:
     if moved := [verdict.id for verdict in verdicts if verdict.has_moved]:
         which = f": {_some(moved)}" if each_series else "."
         notes.append(f"The current regime changed in {len(moved):,} series{which}")
+    if kept := sum(verdict.estimated is False for verdict in verdicts):
+        notes.append(f"{kept:,} kept their parameters (refit.estimate_every).")
     if not each_series:
         return notes
     notable = [one for one in verdicts if one.trouble or one.regimes_changed or one.drifts]
@@ -162,6 +164,8 @@ def _about_data(verdict: Verdict, with_drift: bool) -> list[str]:
 
 def _about_model(verdict: Verdict) -> list[str]:
     notes = []
+    if verdict.estimated is False:
+        notes.append("The parameters stay as they were last estimated (refit.estimate_every).")
     if verdict.held:
         notes.append(
             "Another number of regimes or lags scored better, but by less than refit.margin, "

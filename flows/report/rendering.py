@@ -102,7 +102,8 @@ def render(
     summary: JobSummary, findings: Findings, config: Config, spread: Spread = in_turn
 ) -> dict[str, Content]:
     """Every output, by file name; the summary comes last."""
-    files = _rendered(findings, [*findings.columns, "model.json"], spread)
+    names = [name for name in findings.columns if not (config.is_lean and name in tables.DERIVED)]
+    files = _rendered(findings, [*names, "model.json"], spread)
     if config.report:
         from .page import render_report  # matplotlib takes a while to load
 
@@ -184,11 +185,15 @@ def _shares(findings: Findings, names: Sequence[str], with_models: bool) -> list
 
 
 def refreshed(
-    kept: Mapping[str, Content], summary: JobSummary, findings: Findings, config: Config
+    kept: Mapping[str, Content],
+    summary: JobSummary,
+    findings: Findings,
+    config: Config,
+    spread: Spread,
 ) -> dict[str, Content]:
     """What changes among a version's outputs, which are `kept`, while its models stay."""
     future = [name for name in tables.OF_THE_FUTURE if name in findings.columns]
-    files = _rendered(findings, future, in_turn)
+    files = _rendered(findings, future, spread)
     champions = json.loads(as_bytes(kept["summary.json"]))
     staying = [n for n in champions["files"] if n in future or n not in tables.OF_THE_FUTURE]
     if "report.html" in champions["files"]:

@@ -16,7 +16,7 @@ from ..records.failures import Failures, listing_failure
 from ..records.fitted_model import ById, FittedModel, Situation, Tables
 from ..records.results import SeriesResult, tidied
 from ..records.spool import Spool, Spooled, spooled
-from ..records.tables import TABLES, paths_table
+from ..records.tables import in_order, paths_table
 from ..records.totals import Unreconciled
 from ..records.verdict import Verdict
 from ..totals.base_forecasts import forecast_for_totals
@@ -36,6 +36,12 @@ class Group:
     def id(self) -> str | None:
         """That under which its failure is listed. With None, a failure ends the job."""
         return self.series[0].id if len(self.series) == 1 else None
+
+    @property
+    def needs_all_tables(self) -> bool:
+        """A lean job writes few of them, but the terminal describes a job's only model."""
+        is_one_of_many = self.series[0].id is not None and not self.method.shares_one_model
+        return not (self.method.config.is_lean and is_one_of_many)
 
     def fit(self) -> Rounds["FittedGroup"]:
         return FittedGroup(self, (yield from self.method.fit(self.series)))
@@ -110,19 +116,23 @@ class SelectedGroup:
         config = self.fitted.group.method.config
         choice = selected.choice
         first = selected.models[group[0].id]
-        common = self.tables
         descriptions = first.descriptions(choice.sample)
-        of_the_past = first.tables(group, choice.whole, descriptions, config.horizon)
+        if self.fitted.group.needs_all_tables:
+            common = self.tables
+            of_the_past = first.tables(group, choice.whole, descriptions, config.horizon)
+        else:
+            common = {"selection.csv": choice.columns()} | selected.tables
+            of_the_past = {}
+        probabilities = first.last_probabilities(group)
         future = future_of(first, group, config)
 
         results = []
         for series in group:
             stored = selected.models[series.id]
-            tables = common | of_the_past[series.id] | future.tables[series.id]
+            tables = common | of_the_past.get(series.id, {}) | future.tables[series.id]
             forecast = tables["forecast.csv"]
-            filtered = [f"filtered_{k}" for k in range(stored.model.regimes)]
-            now = np.array([tables["regimes.parquet"][name][-1] for name in filtered])
-            start, end = _span(stored.group_of(series, group))
+            now = probabilities[series.id]
+            start, end = span_of(stored.group_of(series, group))
             summary = replace(
                 stored.summary(series, choice.winner, Situation(start, end, descriptions, now)),
                 season=selected.season,
@@ -132,14 +142,13 @@ class SelectedGroup:
                 warnings=future.warnings[series.id] + selected.warnings,
                 outlook=outlook(series, forecast["mean"]),
             )
-            in_order = {name: tables[name] for name in TABLES if name in tables}
             is_the_jobs_choice = series.id is None or stored.is_joint
             results.append(
                 SeriesResult(
                     series,
                     stored,
                     tidied(summary),
-                    in_order,
+                    in_order(tables),
                     choice if is_the_jobs_choice else None,
                     unreconciled=future.unreconciled.get(series.id),
                 )
@@ -185,7 +194,7 @@ def future_of(model: FittedModel[Any], group: Sequence[Series], config: Config) 
     return Future(tables, {id: one.warnings for id, one in forecasts.items()}, unreconciled)
 
 
-def _span(group: Sequence[Series]) -> list[str]:
+def span_of(group: Sequence[Series]) -> list[str]:
     """The first time of any of them, and the last."""
     first, *others = (series.values.index[[0, -1]] for series in group)
     return iso_times(first.append(others).sort_values()[[0, -1]] if others else first)

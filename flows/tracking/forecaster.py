@@ -23,7 +23,7 @@ from hmmar_core.engine import Request
 
 from ..config.schema import Config
 from ..ingest.panel import iso_times
-from ..records import stored_model
+from ..records import packing, stored_model
 from ..records.environment import package_versions
 from ..records.requests import read_request
 from ..records.results import Findings, SeriesResult, forecast_together
@@ -92,12 +92,13 @@ def model_files(findings: Findings, model_json: Content, config: Config) -> dict
     ]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        save(model_json, folder / "model.json")
+        stored = folder / ("model.json" + packing.SUFFIX * config.is_lean)
+        save(packing.compressed(model_json) if config.is_lean else model_json, stored)
         (folder / "forecaster.py").write_text(_SCRIPT)
         save_model(
             str(folder / "model"),
             python_model=str(folder / "forecaster.py"),
-            artifacts={"model": str(folder / "model.json")},
+            artifacts={"model": str(stored)},
             # With a schema for the input, MLflow would drop the columns that it does not list.
             signature=ModelSignature(None, Schema([*outputs]), ParamSchema(params)),
             input_example=example,

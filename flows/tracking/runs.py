@@ -21,7 +21,7 @@ from ..config.schema import Config
 from ..errors import ServiceError
 from ..execution.spreading import log
 from ..ingest import Panel
-from ..records import snapshot, stored_model, tables
+from ..records import packing, snapshot, stored_model, tables
 from ..records.environment import package_versions
 from ..records.results import Findings, SeriesResult
 from ..records.series_summary import (
@@ -80,6 +80,7 @@ class Run:
         self.store, self.client = store, store.client
         self.failure: str | None = None
         self.has_ended = False
+        self.is_lean = False  # whether its files are packed
         self._has_children = children
         self._logged: set[str | None] = set()
         self._pulse, self._user = Pulse(store), ""
@@ -124,7 +125,7 @@ class Run:
         }
         if panel.series:
             files["snapshot.parquet"] = snapshot.to_parquet(panel.series)
-        self._upload(self.id, files)
+        upload(self.store, self.id, files)
         if self._has_children and len(panel.series) > _MANY_CHILDREN:
             log.warning(
                 "Each of the %s series gets an MLflow run of its own, which is slow. "
@@ -136,7 +137,7 @@ class Run:
     def log_result(self, result: SeriesResult) -> None:
         """A child run for each cell if the job has one choice, or else one for the series."""
         id = None if result.choice else result.series.id
-        if not self._has_children or id in self._logged:
+        if not self._has_children or id in self._logged or result.summary.estimate:
             return
         self._logged.add(id)
         if result.choice:
@@ -156,16 +157,16 @@ class Run:
         if summary.verdicts:
             metrics |= _refit_metrics(summary.verdicts) | _probabilities(summary)
             tags |= {"hmmar.reason": why} if (why := refit_notes.reason(summary)) else {}
-        if not self._has_children:
+        if not (self._has_children or self.is_lean):
             rows = [{"id": one.id, **_metrics(one)} for one in summary.series]
             shown, files = _table("series.json", pd.DataFrame(rows))
             tags |= shown
-            self._upload(self.id, files)
+            upload(self.store, self.id, files)
         self._log(self.id, metrics=metrics, tags=tags)
 
     @_guarded
     def log_files(self, files: Mapping[str, Content]) -> None:
-        self._upload(self.id, files)
+        upload(self.store, self.id, packing.packed(files) if self.is_lean else files)
 
     @_guarded
     def log_metrics(self, metrics: Mapping[str, float]) -> None:
@@ -222,7 +223,7 @@ class Run:
     ) -> None:
         run_id = self._create(name, {"mlflow.parentRunId": self.id, **tags})
         self._log(run_id, params, metrics)
-        self._upload(run_id, files)
+        upload(self.store, run_id, files)
         self.client.set_terminated(run_id, "FAILED" if failed else "FINISHED")
 
     def _create(self, name: str, tags: Mapping[str, str]) -> str:
@@ -252,12 +253,13 @@ class Run:
             synchronous=True,
         )
 
-    def _upload(self, run_id: str, files: Mapping[str, Content]) -> None:
-        with tempfile.TemporaryDirectory() as folder:
-            for name, content in files.items():
-                Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
-                save(content, Path(folder, name))
-            self.client.log_artifacts(run_id, folder)
+
+def upload(store: Store, run_id: str, files: Mapping[str, Content]) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in files.items():
+            Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+            save(content, Path(folder, name))
+        store.client.log_artifacts(run_id, folder)
 
 
 def _table(name: str, table: pd.DataFrame) -> tuple[dict[str, str], dict[str, Content]]:

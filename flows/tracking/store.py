@@ -12,6 +12,7 @@ import mlflow
 import sqlalchemy
 from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
+from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 from mlflow.utils.credentials import get_default_host_creds
 from mlflow.utils.rest_utils import http_request
 
@@ -19,6 +20,7 @@ from hmmar_core import InputError
 
 from ..errors import ServiceError
 from ..masking import mask
+from ..records import packing
 from .workspace import embedded_uri, follow_a_move, is_embedded
 
 _LOCAL_INTERFACE = "http://127.0.0.1:5000"  # where `hmmar ui` serves it by default
@@ -110,18 +112,43 @@ class Store:
                 if error.error_code not in NOT_FOUND:
                     raise
                 return {}
+            paths = {
+                name: None if entry.is_dir else entry.path
+                for entry in listed
+                if (name := entry.path.removeprefix(folder).removesuffix(packing.SUFFIX)) in names
+            }
+            has_model = any(entry.path == folder + "model" for entry in listed)
+            if has_model and "model.json" in names and "model.json" not in paths:
+                served = self.client.list_artifacts(run_id, folder + "model/artifacts")
+                if any(entry.path == folder + packing.SERVED_MODEL for entry in served):
+                    paths["model.json"] = folder + packing.SERVED_MODEL
             fetch = partial(self.client.download_artifacts, run_id, dst_path=scratch)
             return {
-                name: b"" if entry.is_dir else Path(fetch(entry.path)).read_bytes()
-                for entry in listed
-                if (name := entry.path.removeprefix(folder)) in names
+                name: packing.unpack(Path(fetch(path))).read_bytes() if path else b""
+                for name, path in paths.items()
             }
+
+    def delete_folder(self, run_id: str, folder: str) -> None:
+        """From a run's artefacts. A store that does not allow it keeps them."""
+        with suppress(ServiceError), self.reaching():
+            address = self.client.get_run(run_id).info.artifact_uri
+            get_artifact_repository(address, self.uri).delete_artifacts(folder.rstrip("/"))
+
+    def _fetch_model(self, run_id: str, folder: str, target: str) -> str:
+        if not (files := self.read_files(run_id, folder, ["model.json"])):
+            raise InputError(f"The run {run_id} has no {folder}model.json.")
+        (path := Path(target, "model.json")).write_bytes(files["model.json"])
+        return str(path)
 
     def _fetch(self, uri: str, folder: str) -> str:
         scheme, _, rest = uri.partition(":/")
         if scheme == "runs":
             run_id, _, path = rest.partition("/")
-            return str(self.client.download_artifacts(run_id, path, folder))
+            if path.rpartition("/")[2] == "model.json":
+                return self._fetch_model(run_id, path.removesuffix("model.json"), folder)
+            fetched = str(self.client.download_artifacts(run_id, path, folder))
+            packing.unpack_folder(Path(fetched))
+            return fetched
         if "@" in rest:
             version = self.client.get_model_version_by_alias(*rest.rsplit("@", 1))
         else:
@@ -129,8 +156,7 @@ class Store:
             if not number.isdecimal():
                 raise InputError(f"Write models:/{name}@champion, or models:/{name}/VERSION.")
             version = self.client.get_model_version(name, number)
-        path = artefact_folder(version) + "model.json"
-        return str(self.client.download_artifacts(str(version.run_id), path, folder))
+        return self._fetch_model(str(version.run_id), artefact_folder(version), folder)
 
     def _probe(self) -> None:
         """Ask once and briefly, where MLflow would retry for minutes."""

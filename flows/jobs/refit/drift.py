@@ -137,11 +137,15 @@ def _shift(values: Floats, most: int) -> Shift | None:
     return Shift(int(counts[best]), means[best], before[best])
 
 
+def is_drift(unseen: Unseen, level: float) -> bool:
+    return bool(unseen.n_tested != 1 and unseen.p_value < level)
+
+
 def decide(unseen: Unseen | None, result: SeriesResult | None, level: float) -> None:
     """Say whether it is drift. If not, the new model takes the residuals on to the next refit."""
     if unseen is None:
         return
-    unseen.drift = bool(unseen.n_tested != 1 and unseen.p_value < level)
+    unseen.drift = is_drift(unseen, level)
     if not unseen.drift:
         unseen.shift = None
     if result and not unseen.drift:

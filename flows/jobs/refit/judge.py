@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...ingest.panel import iso_times
+from ...records.derivation import completed
 from ...records.failures import Failures, all_failed
 from ...records.results import Champions, Findings, SeriesResult, tidied
 from ...records.verdict import Verdict, job_status
@@ -41,12 +42,11 @@ def judge(forecasts: Forecasts) -> Judged:
 
     new = {result.series.id: result for result in forecasts.results}
     withheld = {}
-    n_fitted = len(screened.series.keys() - screened.verdicts.keys())
+    drift_level = screened.drift_level
     for id, verdict in forecasts.verdicts.items():
         if id in new:
             new[id].summary.settings_hash = settings
-        # The level is for the whole job, so that many series raise no more false alarms.
-        drift.decide(verdict.unseen, new.get(id), config.refit.drift_level / n_fitted)
+        drift.decide(verdict.unseen, new.get(id), drift_level)
         if id in screened.outliers:
             verdict.outliers = iso_times(screened.outliers[id])
         doubt = screened.suspicions.get(id) or (screened.gate and screened.gate.hold)
@@ -64,6 +64,9 @@ def judge(forecasts: Forecasts) -> Judged:
         for id, champion in screened.champions.items()
         if screened.gate or id in screened.series or id in failures  # force drops what is gone
     }
+    if not config.is_lean:  # the champion may have been
+        lasting = completed(list(staying.values()), config, staying.keys() - new.keys())
+        staying = {result.series.id: result for result in lasting}
     trusted = screened.trusted(id for id, one in verdicts.items() if one.status == "rejected")
 
     def serving(results: Champions, verdicts: Verdicts) -> Findings:

@@ -32,12 +32,11 @@ def in_steps_of(new: Series, champion: SeriesResult) -> SeriesResult:
     if both.empty or not (shift := int((both.iloc[:, 0] - both.iloc[:, 1]).mode()[0])):
         return champion
     exog = None if old.exog is None else old.exog.set_axis(old.exog.index + shift)
-    regimes = champion.tables["regimes.parquet"]
-    return replace(
-        champion,
-        series=replace(old, values=old.values.set_axis(old.values.index + shift), exog=exog),
-        tables={**champion.tables, "regimes.parquet": regimes | {"time": regimes["time"] + shift}},
-    )
+    series = replace(old, values=old.values.set_axis(old.values.index + shift), exog=exog)
+    tables = dict(champion.tables)
+    if regimes := tables.get("regimes.parquet"):
+        tables["regimes.parquet"] = regimes | {"time": regimes["time"] + shift}
+    return replace(champion, series=series, tables=tables)
 
 
 def with_gaps(series: Series, times: pd.Index) -> Series:

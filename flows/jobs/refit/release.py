@@ -6,7 +6,7 @@ from functools import partial
 from hmmar_core import InputError
 
 from ...config.schema import Config
-from ...execution.spreading import log
+from ...execution.spreading import Spread, in_turn, log
 from ...ingest import Panel
 from ...records import snapshot
 from ...records.results import Findings
@@ -17,7 +17,7 @@ from ...report import outputs, refit_notes, rendering
 from ...stages.ingest import Data
 from ...tracking.registry import CHALLENGER, Registry, UnconfirmedError, Version
 from ...tracking.runs import Run
-from .. import accuracy, service
+from .. import accuracy, previous_champion, service
 from ..service import Served
 from . import silence
 from .gate import Gate
@@ -29,11 +29,14 @@ UNPROMOTED = "unpromoted"  # the subfolder for results that could not be registe
 class Release:
     """What is in service as a refit begins, and the changes that the refit then makes to it."""
 
-    def __init__(self, record: Run, name: str, out: AnyPath, force: bool) -> None:
+    def __init__(
+        self, record: Run, name: str, out: AnyPath, force: bool, spread: Spread = in_turn
+    ) -> None:
         """Whatever then becomes of the refit, the folder holds the champion's outputs."""
         self.record = record
         self.out = out
         self.force = force
+        self.spread = spread
         self.registry = Registry(record.store, name)
         self.standing = self.registry.standing()
         self.served = Served({}, {}, {})
@@ -53,7 +56,7 @@ class Release:
         gate = Gate(data.config.refit, self._hold)
         if self._was_rolled_back(data):
             return as_unchanged(data, self.served.results, gate)
-        return screen(data, self.served.results, None if self.force else gate)
+        return screen(data, self.served.results, None if self.force else gate, self.spread)
 
     @property
     def _hold(self) -> str | None:
@@ -83,18 +86,12 @@ class Release:
         summary = self._summary(findings, data)
         if self._was_rolled_back(data) or findings.status == "unchanged":
             summary.champion_run_id = champion.run_id if champion else None
-        else:
-            self.record.log_files(
-                {
-                    f"champion/{name}": content
-                    for name, content in self.served.files.items()
-                    if name != "report.html"
-                }
-            )
+        elif champion:
+            previous_champion.keep(champion, self.served.files, self.record)
         files = {}
         if any(result.fresh for result in findings.results):
-            files = rendering.render(summary, findings, config)
-            self.record.log_files(service.to_serve(findings, files, config))
+            files = rendering.render(summary, findings, config, self.spread)
+            self.record.log_files(service.to_serve(findings, files, config, panel.series))
         if self._overtaken():
             log.info(
                 "The champion changed during this refit, which is now judged beside the new one."
@@ -148,6 +145,7 @@ class Release:
             summary=summary,
             findings=findings,
             config=config,
+            spread=self.spread,
         )
         service.show(files, champion, self.out)
         self.in_service = list(findings.results)
@@ -223,8 +221,8 @@ class Release:
             self.registry.challenge(version)
             summary.challenger = version.number
 
-        rendered = rendering.render(offered, held, data.config)
-        files = service.to_serve(held, rendered, data.config)
+        rendered = rendering.render(offered, held, data.config, self.spread)
+        files = service.to_serve(held, rendered, data.config, data.panel.series)
         self.record.log_files({f"{CHALLENGER}/{name}": content for name, content in files.items()})
         self.record.attempt(challenge)
 

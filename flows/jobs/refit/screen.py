@@ -3,17 +3,20 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import pandas as pd
 
+from ...execution.spreading import Spread, for_each_series, in_turn
 from ...ingest import Series
 from ...records.fitted_model import ById
-from ...records.results import Champions, SeriesResult
+from ...records.results import Champions
 from ...records.snapshot import series_hash
 from ...records.stored_model import with_trimmed_ids
 from ...records.verdict import GONE, Verdict
 from ...stages.ingest import Data
-from . import overlap
+from . import keeping, overlap
 from .contest import Contest
 from .gate import Gate
 
@@ -40,6 +43,7 @@ class Screened(Data):
     def groups(self) -> Sequence[Contest]:
         to_fit = [series for id, series in self.series.items() if id not in self.verdicts]
         on_trial = self._on_trial(to_fit)
+        drift_level = self.drift_level
         return [
             Contest(
                 group,
@@ -47,10 +51,17 @@ class Screened(Data):
                 {one.id: self.aligned[one.id] for one in group if one.id in self.aligned},
                 force=self.gate is None,
                 in_doubt=group[0].id in self.suspicions,
+                drift_level=drift_level,
                 on_trial=tuple(one.id for one in group if one.id in on_trial),
             )
             for group in self.method.groups(to_fit)
         ]
+
+    @property
+    def drift_level(self) -> float:
+        """The config's is for the whole job, so that many series raise no more false alarms."""
+        judged = len(self.series.keys() - self.verdicts.keys())
+        return self.config.refit.drift_level / max(judged, 1)
 
     def _on_trial(self, to_fit: Sequence[Series]) -> set[str | None]:
         """Those whose champion has other settings. A mere warning needs only a sample of them."""
@@ -72,8 +83,11 @@ class Screened(Data):
         return {id: self.gate.trusted(self.series[id], self.aligned[id].series) for id in both}
 
 
-def screen(data: Data, champions: Champions, gate: Gate | None) -> Screened:
+def screen(
+    data: Data, champions: Champions, gate: Gate | None, spread: Spread = in_turn
+) -> Screened:
     """With no `gate`, the refit is forced."""
+    keeping.check(data.panel, data.config)
     gate = gate and replace(gate, span=data.config.span, exclusion=data.config.exclusion)
     champions = {
         id: replace(old, series=replace(old.series, id=id))
@@ -94,7 +108,7 @@ def screen(data: Data, champions: Champions, gate: Gate | None) -> Screened:
         for id, old in champions.items()
     }
     if gate:
-        _check_each(screened, gate)
+        _check_each(screened, gate, spread)
         if data.method.shares_one_model and None not in read:
             _treat_as_one(screened)
     return screened
@@ -117,23 +131,45 @@ def _why_incomparable(data: Data, champions: Champions) -> str | None:
     return None
 
 
-def _check_each(screened: Screened, gate: Gate) -> None:
+class _Check(NamedTuple):
+    outliers: pd.Index
+    verdict: Verdict | None = None  # if it needs no fit
+    suspicion: str | None = None
+
+
+def _check_each(screened: Screened, gate: Gate, spread: Spread) -> None:
     settings = screened.config.fingerprint
-    for id, old in screened.aligned.items():
+    calls = [
+        partial(
+            _check, gate, screened.series[id], old.series, old.summary.settings_hash == settings
+        )
+        for id, old in screened.aligned.items()
+        if id in screened.series
+    ]
+    checks = iter(list(for_each_series(spread, "Checking", calls)))
+    for id in screened.aligned:
         if id not in screened.series:
             if id not in screened.failures:
                 screened.verdicts[id] = Verdict(id, "rejected", GONE)
             continue
-        if len(times := gate.isolated_outliers(screened.series[id], old.series)):
-            screened.outliers[id] = times
-            screened.series[id] = overlap.with_gaps(screened.series[id], times)
-        series = screened.series[id]
-        if _is_unchanged(series, old, settings):
-            screened.verdicts[id] = Verdict(id, "unchanged")
-        elif reason := gate.objection(series, old.series):
-            screened.verdicts[id] = Verdict(id, "rejected", reason)
-        elif reason := gate.suspicion(series, old.series):
-            screened.suspicions[id] = reason
+        outliers, verdict, suspicion = next(checks)
+        if len(outliers):
+            screened.outliers[id] = outliers
+            screened.series[id] = overlap.with_gaps(screened.series[id], outliers)
+        if verdict:
+            screened.verdicts[id] = verdict
+        if suspicion:
+            screened.suspicions[id] = suspicion
+
+
+def _check(gate: Gate, new: Series, old: Series, has_same_settings: bool) -> _Check:
+    if len(outliers := gate.isolated_outliers(new, old)):
+        new = overlap.with_gaps(new, outliers)
+    if has_same_settings and series_hash(new) == series_hash(old):
+        return _Check(outliers, Verdict(new.id, "unchanged"))
+    if reason := gate.objection(new, old):
+        return _Check(outliers, Verdict(new.id, "rejected", reason))
+    return _Check(outliers, suspicion=gate.suspicion(new, old))
 
 
 def _treat_as_one(screened: Screened) -> None:
@@ -152,8 +188,3 @@ def _treat_as_one(screened: Screened) -> None:
     if screened.suspicions:
         id, reason = next(iter(screened.suspicions.items()))
         screened.suspicions = dict.fromkeys(screened.series, f"in {id}, {reason}")
-
-
-def _is_unchanged(series: Series, champion: SeriesResult, settings: str) -> bool:
-    then = champion.stored.training.data_hash, champion.summary.settings_hash
-    return (series_hash(series), settings) == then
