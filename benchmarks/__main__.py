@@ -19,6 +19,7 @@ SPEED = (
     "ledger",
     "many_series",
     "nightly",
+    "keeping",
     "comparison",
 )
 ACCURACY = (

@@ -12,6 +12,7 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,29 +38,49 @@ def job(count: int, home: str, dask: bool = False) -> Path:
     return folder
 
 
-def run(folder: Path, batches: int | None = None, verb: str = "run") -> tuple[float, float]:
-    """Seconds, and the peak megabytes of the command, its Prefect server and any workers.
+class Usage(NamedTuple):
+    """Of a command, its Prefect server and any workers."""
 
-    It is killed once that many `batches` are in the cache.
-    """
+    seconds: float
+    memory: float  # at its peak, in MiB
+    flow_cpu: float  # the seconds of the command's own process
+    all_cpu: float
+    stored: float  # the bytes that it added to the workspace
+
+
+def run(folder: Path, batches: int | None = None, verb: str = "run") -> Usage:
+    """It is killed once that many `batches` are in the cache."""
     command = [Path(sys.executable).with_name("hmmar"), verb, "many.yaml"]
-    env, start, peak = os.environ | {"PREFECT_HOME": str(folder.parent)}, time.perf_counter(), 0
+    env = os.environ | {"PREFECT_HOME": str(folder.parent)}
+    stored = _workspace_size(folder)
+    peak = 0
+    cpu = {}
+    start = time.perf_counter()
     with (folder / "log").open("w") as log:
         process = psutil.Popen(command, cwd=folder, env=env, stdout=log, stderr=log)
-        while process.poll() is None:
+        while process.status() != psutil.STATUS_ZOMBIE:
             with suppress(psutil.Error):
                 family = [process, *process.children(True)]
                 peak = max(peak, sum(member.memory_info().rss for member in family))
+                cpu |= {member.pid: sum(member.cpu_times()[:2]) for member in family}
                 if batches and len(list(folder.glob(".hmmar/cache/[!.]*"))) >= batches:
                     for member in family:
                         member.kill()
-            time.sleep(0.25)
-    assert batches or process.returncode in (0, 3), (folder / "log").read_text()
-    return time.perf_counter() - start, peak / 2**20
+            time.sleep(0.2)
+    seconds = time.perf_counter() - start
+    with suppress(psutil.Error):
+        cpu[process.pid] = sum(process.cpu_times()[:2])
+    assert process.wait() in (0, 3) or batches, (folder / "log").read_text()
+    added = _workspace_size(folder) - stored
+    return Usage(seconds, peak / 2**20, cpu[process.pid], sum(cpu.values()), added)
+
+
+def _workspace_size(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.glob(".hmmar/**/*") if path.is_file())
 
 
 def further_series(home: str) -> None:
-    few, many = (np.array(run(job(count, home))) for count in (1_000, 10_000))
+    few, many = (np.array(run(job(count, home))[:2]) for count in (1_000, 10_000))
     took, memory = (many - few) / 9_000
     print("1,000 series: {:.0f} s, {:.0f} MiB. 10,000: {:.0f} s, {:.0f} MiB.".format(*few, *many))
     print(f"A further series: {1000 * took:.1f} ms and {1024 * memory:.0f} KB.")
