@@ -130,9 +130,7 @@ def beside_loops(options: argparse.Namespace, home: str) -> None:
 
 def large_job(count: int, home: str) -> None:
     """The flow's process is the serial part. A cluster could share out all the rest."""
-    header(
-        "Night", "Time", "Peak memory", "Stored", "Serial share", f"At best, on {CLUSTER} workers"
-    )
+    header("Night", "Time", "Peak memory", "Stored", "Serial share", f"On {CLUSTER} workers")
     for name, night in zip(("first", "next"), two_nights(count, LEAN + DASK, home), strict=True):
         shared_out = night.all_cpu - night.flow_cpu
         row(

@@ -53,6 +53,7 @@ def write_report(source: str, ids: Sequence[str], workspace: Folder, out: Folder
             command="report" if summary.command == "refit" else summary.command,
             out=str(folder),
             verdicts=[],
+            totals=None,
             series=[result.summary for result in results],
             failures={} if ids else summary.failures,
         )

@@ -103,5 +103,13 @@ def continued(group: Group, champions: Champions) -> list[SeriesResult]:
             if name not in DERIVED or (name in OF_THE_ESTIMATE and group.needs_all_tables)
         }
         tables = in_order(lasting | future.tables[series.id])
-        results.append(SeriesResult(series, champion.model, tidied(summary), tables, unreconciled=future.unreconciled.get(series.id)))
+        results.append(
+            SeriesResult(
+                series,
+                champion.model,
+                tidied(summary),
+                tables,
+                unreconciled=future.unreconciled.get(series.id),
+            )
+        )
     return with_all_tables(results, config) if group.needs_all_tables else results
