@@ -22,14 +22,17 @@ def read_champions(folder: Path) -> dict[str | None, SeriesResult]:
     data = folder / ("fitted.parquet" if job.command == "refit" else snapshot.SNAPSHOT)
     everything = [one for one in snapshot.from_parquet(data) if one.id in summaries]
     parts = {name: tables.split(table) for name, table in read_tables(folder).items()}
-    # The tables list the series in one order, so each series can be put away as it is read.
+    # A later refit may have written these again, with the series in the order of its own file.
+    future = {name: dict(parts.pop(name)) for name in tables.OF_THE_FUTURE if name in parts}
+    # The others list the series in one order, so each series can be put away as it is read.
     heads, spooled = {name: next(rows, None) for name, rows in parts.items()}, {}
     common = {name: head[1] for name, head in heads.items() if head and head[0] is None}
     for series in everything:
         own = {name: head[1] for name, head in heads.items() if head and head[0] == series.id}
         heads |= {name: next(parts[name], None) for name in own}
-        spooled[series.id] = SpooledTables(common | own, spool)
-    del parts, heads
+        own |= {name: by_id[series.id] for name, by_id in future.items() if series.id in by_id}
+        spooled[series.id] = SpooledTables(tables.in_order(common | own), spool)
+    del parts, heads, future
     models = stored_model.waiting_models(folder / "model.json", spool)
     if single := summaries.get(None):  # its warnings are stored with those of its refit
         single.warnings = lasting_warnings(single.warnings)

@@ -127,3 +127,10 @@ def test_the_track_record_follows_a_change_of_units(service, sales, accept):
     np.testing.assert_allclose(scores()[["mase", "mae"]], before[["mase", "mae"]] * [1, 1000])
     service.roll_back()
     pd.testing.assert_frame_equal(scores(), before)
+
+
+def test_a_refit_that_promotes_nothing_may_list_the_series_in_another_order(service, sales):
+    service.refit(sales[:80])
+    for _ in range(2):
+        service.refit(sales[:80].assign(a=np.nan))  # the first is gone, and so comes last
+        assert list(service.agreed().index) == ["b", "c", "a"]
