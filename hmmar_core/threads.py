@@ -1,17 +1,23 @@
 """Independent work on threads. The kernel releases the GIL, so they run in parallel."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from .limits import MAX_WORKERS, whole_number
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_BLAS_LOCK = threading.Lock()
+_blas_limits: list[Any] = []  # the first remembers the limits from before them all
 
 
 def worker_count(workers: int | None) -> int:
@@ -51,3 +57,23 @@ def in_threads(
         return
     with thread_pool(workers) as pool:
         yield from pool.map(function, items)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """A threaded product sums in another order, so its bits would depend on the machine.
+
+    The limit holds for the whole process, until the last thread that asked for it is done.
+    """
+    with _BLAS_LOCK:
+        _blas_limits.append(_blas().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _BLAS_LOCK:
+            _blas_limits.pop().restore_original_limits()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()

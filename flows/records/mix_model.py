@@ -181,13 +181,16 @@ class MixModel(FittedModel[Sample]):
         if mix.set_aside.outliers:
             times, columns = mix.outliers(history)
             tables["outliers.csv"] = {"time": np.array(iso_times(times))} | columns
+        if mix.season and mix.season.sizes:
+            tables["effects.csv"] = mix.effects
         return tables
 
     def summary(self, series: Series, cell: Cell, situation: Situation) -> SeriesSummary:
         model = self.model
         name = str(series.values.name)
-        if self.mix.season:
-            name = f"seasonally adjusted {name}"
+        if season := self.mix.season:
+            is_seasonal = season.periods or season.dated.holidays
+            name = f"{'seasonally ' * bool(is_seasonal)}adjusted {name}"
         subject = self.mix.members[0].preparation.transform.describe(name)
         stored = arguments.to_arguments(model, by_term=True)
         traits = {name: row for name, row in model.volatility.traits.items() if name != "sigma"}

@@ -27,14 +27,14 @@ TABLES = (
     "components.csv",
     "regime_test.csv",
     "breaks.csv",
-    *("spells.csv", "outliers.csv", "paths.parquet", "scores.csv", "backtest.csv"),
+    *("spells.csv", "outliers.csv", "effects.csv", "paths.parquet", "scores.csv", "backtest.csv"),
     "backtest_regimes.csv",
     *SUM_TABLES,
     *TOTALS_TABLES,
     *JOINT_TABLES,
 )
 # These follow from a model and its data. The first kind describe the data that it was estimated on.
-OF_THE_ESTIMATE = ("params.csv", "breaks.csv", "outliers.csv")
+OF_THE_ESTIMATE = ("params.csv", "breaks.csv", "outliers.csv", "effects.csv")
 DERIVED = (
     *OF_THE_ESTIMATE,
     *("regimes.parquet", "components.csv", "spells.csv"),

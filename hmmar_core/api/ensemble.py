@@ -67,6 +67,13 @@ class Ensemble:
         labels, columns = self._mix.outliers(self._history)
         return pd.DataFrame(columns, labels)
 
+    @property
+    def effects(self) -> pd.DataFrame:
+        """What each covariate, category and special day does: its `effect`, the 95% interval, and
+        their `unit`. For a price, or any amount that stays far from zero, it is the elasticity.
+        """
+        return pd.DataFrame(self._mix.effects).set_index("name")
+
     def forecast(
         self,
         horizon: int,

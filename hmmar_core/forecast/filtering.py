@@ -53,7 +53,7 @@ class Filtering:
             self.sample_of(self.mix.members[0], stop)
         weights = np.array([sum(member.weight for member in run.members) for run in runs])
         branches = [self._branch(run, stop, horizon) for run in runs]
-        limits = self.mix.limits(self.history.values[:stop])
+        limits = self.mix.limits(self._cleaned.values[:stop])
         return Predictive(weights / weights.sum(), branches, self.mix.season, horizon, limits)
 
     def sample_of(self, member: Member, rows: int | None = None) -> Sample:
@@ -76,7 +76,9 @@ class Filtering:
         effects = {name: np.where(closed[name], 0.0, own) for name, own in effects.items()}
         total = sum(effects.values())
         if season.multiplicative:  # the change is shared out in proportion to the effects' logs
-            effects = {name: own * level * exprel(total) for name, own in effects.items()}
+            effects = {
+                name: own * (level + season.offset) * exprel(total) for name, own in effects.items()
+            }
         lost = values - level - sum(effects.values())
         closings = np.maximum(sum(closed.values()), 1)
         return {"level": level} | {
@@ -101,7 +103,7 @@ class Filtering:
                 total[:, first:rows] += weight * means, np.full(len(means), weight)
         with np.errstate(invalid="ignore"):
             mixed = total[0] / total[1]
-        return self.mix.limits(self.history.values).clipped(mixed)
+        return self.mix.limits(self._cleaned.values).clipped(mixed)
 
     def leader(self) -> tuple[Parameters, Sample]:
         """The first member and what it models, for judging new values one step ahead.
@@ -113,7 +115,7 @@ class Filtering:
         if season and member.preparation.steady_season is None:
             check_some_are_left(self.adjusted)
             levels = self.adjusted.blanked.values
-            level = levels[~np.isnan(levels)][-1]
+            level = levels[~np.isnan(levels)][-1] + season.offset
             slope = member.preparation.transform.level(level)[1]
             if season.multiplicative:
                 slope = slope * level
@@ -134,7 +136,9 @@ class Filtering:
     @cached_property
     def adjusted(self) -> Sample:
         """The history without its season and its holidays."""
-        return self._without_season(self.history, Preparation())
+        adjusted = self._without_season(self.history, Preparation())
+        offset = self.mix.season.offset if self.mix.season else 0.0
+        return replace(adjusted, values=adjusted.values - offset) if offset else adjusted
 
     def _effects(self, preparation: Preparation) -> Floats:
         if self._placed is None:

@@ -13,6 +13,7 @@ from ..limits import MAX_PATH_VALUES, MAX_SEED, whole_number
 from ..model.mix import Mix
 from ..series.sample import Sample, regime_names
 from ..series.sequences import naming, with_ids
+from .cautions import cautions
 from .filtering import Filtering
 from .predictive import Predictive
 from .request import Request, generator
@@ -131,10 +132,8 @@ def _at_the_end(mix: Mix, history: Sample, request: Request, warn: Warn) -> Pred
     predictive = filtering.predictive(len(history.values), horizon)
     if request.regime is not None:
         predictive = predictive.given(request.regime)
-    holidays = mix.season and mix.season.dated.holidays
-    times = filtering.place and filtering.place.times
-    if holidays and times is not None and (shortfall := holidays.shortfall(times[-1].date())):
-        warn(shortfall)
+    for caution in cautions(mix, history, filtering.place) if filtering.place else ():
+        warn(caution)
     for caution in predictive.cautions(history.exog_names):
         warn(caution)
     return predictive

@@ -9,7 +9,7 @@ import pandas as pd
 from ..arrays import Columns, Floats
 from ..season.anchor import Anchor
 from ..season.set_aside import SetAside
-from ..season.shape import Season
+from ..season.shape import EffectSize, Season
 from ..series.bounds import Bounds
 from ..series.calendar import natural_seasons
 from ..series.categories import Categories
@@ -77,6 +77,15 @@ class Mix:
         """Their labels in the training data, with each one's `value` and its `stand_in`."""
         positions, values, stand_ins = np.reshape(self.set_aside.outliers, (-1, 3)).T
         return self.labels_at(positions, history), {"value": values, "stand_in": stand_ins}
+
+    @property
+    def effects(self) -> Columns:
+        """What each covariate and special day does."""
+        sizes = self.season.sizes if self.season else ()
+        return {
+            name: np.array([getattr(size, name) for size in sizes], dtype=kind)
+            for name, kind in EffectSize.__annotations__.items()
+        }
 
     def labels_at(self, positions: Floats, history: Sample) -> pd.Index:
         """The labels that the training data, `history`, have at these positions in time."""

@@ -9,9 +9,11 @@ import numpy as np
 from ..errors import InputError
 from ..season.anchor import Anchor
 from ..season.dated import DatedEffects
+from ..season.features import Coefficient, Feature, Range
 from ..season.holidays import Holidays
 from ..season.set_aside import SetAside
-from ..season.shape import Season
+from ..season.shape import EffectSize, Season
+from ..season.shifts import Shift
 from ..series.bounds import Bounds
 from ..series.categories import code_of
 from ..series.exclusion import Exclusion
@@ -63,7 +65,11 @@ def from_document(document: Mapping[str, Any], preparation: Preparation) -> Mix:
             anchor and Anchor(**anchor | {"tail": tuple(anchor["tail"])}),
             document["never_negative"],
             _tuple(document.get("covariates")),
-            SetAside(aside.get("launch"), tuple(map(tuple, aside.get("outliers", ())))),
+            SetAside(
+                aside.get("launch"),
+                tuple(map(tuple, aside.get("outliers", ()))),
+                aside.get("returns", False),
+            ),
             Exclusion.of(document.get("exclude")),
             categories={
                 name: {code_of(label): label for label in labels}
@@ -92,7 +98,9 @@ def _member(entry: Mapping[str, Any], first: Mapping[str, Any]) -> Member:
     elif uncertainty:
         width = model.mean.coefs.shape[1]
         roots = np.array(uncertainty["roots"], dtype=float).reshape(model.regimes, width, width)
-        uncertainty = Uncertainty(np.array(uncertainty["counts"], dtype=float), roots)
+        uncertainty = Uncertainty(
+            np.array(uncertainty["counts"], dtype=float), roots, uncertainty.get("widening", 1.0)
+        )
     return Member(entry["weight"], model, preparation, uncertainty)
 
 
@@ -101,6 +109,8 @@ def _season(entry: dict[str, Any]) -> Season:
     entry["shapes"] = tuple(map(np.array, entry["shapes"]))
     entry["steady"] = tuple(map(np.array, entry.get("steady", ())))
     entry["dated"] = _dated(entry["dated"]) if "dated" in entry else DatedEffects()
+    entry["shift"] = entry.get("shift") and Shift(*entry["shift"])
+    entry["sizes"] = tuple(EffectSize(*size) for size in entry.get("sizes", ()))
     return Season(**entry)
 
 
@@ -115,8 +125,30 @@ def _dated(entry: dict[str, Any]) -> DatedEffects:
         "harmonics": np.array(entry["harmonics"], dtype=float).reshape(-1, 2),
         "zero_on": tuple(entry["zero_on"]),
         "skipped": tuple(entry["skipped"]),
+        "year_profile": np.array(entry.get("year_profile", []), dtype=float),
+        "closing": tuple(map(tuple, entry.get("closing", ()))),
+        "spells": tuple(map(tuple, entry.get("spells", ()))),
+        "ranges": {
+            name: Range(low, high, tuple(codes))
+            for name, (low, high, codes) in entry.get("ranges", {}).items()
+        },
+        "coefficients": _coefficients(entry),
     }
+    entry = {name: entry[name] for name in entry if name not in ("slopes", "centres")}
     return DatedEffects(**entry | read)
+
+
+def _coefficients(entry: dict[str, Any]) -> tuple[Coefficient, ...]:
+    if "slopes" in entry:  # format 3 has a line for each covariate
+        centres = entry.get("centres", {})
+        slopes = entry["slopes"].items()
+        return tuple(
+            Coefficient(Feature(name), slope, centres.get(name, 0.0)) for name, slope in slopes
+        )
+    return tuple(
+        Coefficient(Feature(**feature), value, centre)
+        for feature, value, centre in entry["coefficients"]
+    )
 
 
 def _tuple(names: list[str] | None) -> tuple[str, ...] | None:

@@ -25,6 +25,7 @@ _PRIOR_OBSERVATIONS = 0.1
 class Uncertainty:
     counts: Floats  # (K,): expected observations
     roots: Floats  # (K, D, D): times σ and standard normals, the errors of the coefficients
+    widening: float = 1.0  # a further factor on σ, for errors that the fit's own do not show
 
     @classmethod
     def of(cls, model: Parameters, sample: Sample) -> Self:
@@ -76,6 +77,7 @@ class Uncertainty:
         normals = rng.standard_normal((count, *self.roots.shape[:2]))
         errors = np.einsum("kde,nke->nkd", self.roots, normals) * volatility.sigma[..., None]
         chain = model.chain.drawn(self.counts, given.chain, count, rng)
+        volatility = volatility if self.widening == 1 else volatility.scaled(self.widening)
         return replace(
             model, mean=model.mean.with_errors(errors), volatility=volatility, chain=chain
         )

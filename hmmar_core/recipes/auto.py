@@ -17,16 +17,23 @@ from ..progress import progress_bar
 from ..search.choice import Choice
 from ..search.rounds import Rounds
 from ..season.anchor import Anchor
+from ..season.grid import Grid
 from ..season.set_aside import SetAside, launch_row
 from ..series.calendar import natural_seasons
 from ..series.exclusion import check_some_are_left
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from ..series.transform import Transform
-from . import simple, sparse
+from . import covariates, simple, sparse
 from .auto_fits import AutoFits
 from .continuous import Continuous
-from .explanation import describe_set_aside, explain, holidays_hint, last_value_doubt
+from .explanation import (
+    describe_effects,
+    describe_set_aside,
+    explain,
+    holidays_hint,
+    last_value_doubt,
+)
 from .recipe import Earlier, Outcome, Recipe, impossible_values
 from .renewal import Renewal
 from .weights import LEAST_WEIGHT, Candidate, weights_of
@@ -108,21 +115,22 @@ class Auto(Recipe[AutoFits]):
         fits = AutoFits(
             history, anchor=Anchor.of(history), periods=periods, set_aside=start, past=past
         )
-        if kind := self._sparse_kind(past, periods):
+        grid = Grid.of(past, place, periods, self.holidays, tested=True)
+        if kind := self._sparse_kind(grid.values, periods):
             return sparse.with_members(fits, place, kind, self.holidays)
         if simple.allows_no_fit(past.values):
             return fits
         if earlier and earlier.still_suits:
             renewal = Renewal(earlier.mix, earlier.name)
-            if renewed := (yield from renewal.fit(fits, place, self.plan.search)):
+            if renewed := (yield from renewal.fit(fits, place, grid, self.plan.search)):
                 return renewed
-        return (yield from Continuous(self.plan, self.transform, self.holidays).fit(fits, place))
+        return (yield from Continuous(self.plan, self.transform).fit(fits, place, grid))
 
-    def _sparse_kind(self, past: Sample, periods: Sequence[int]) -> type[Distribution] | None:
-        if self.of_counts and not simple.is_constant(past.values):
+    def _sparse_kind(self, values: Floats, periods: Sequence[int]) -> type[Distribution] | None:
+        if self.of_counts and not simple.is_constant(values):
             return self.plan.specs[0].distribution_kind
         free = self.transform == Transform() and self.plan.allows_one_regime
-        return sparse.kind_of(past.values, periods) if free else None
+        return sparse.kind_of(values, periods) if free else None
 
     def choose(self, fits: AutoFits, or_degenerate: bool = False) -> Choice:
         candidates, weights = self._weighed(fits)
@@ -146,9 +154,10 @@ class Auto(Recipe[AutoFits]):
         season = fits.season
         before_launch = len(history.values) - len(past.values)
         members = tuple(
-            one.member(weight, before_launch) for one, weight in zip(chosen, weights, strict=True)
+            one.member(weight, before_launch, season.optimism if season else 1.0)
+            for one, weight in zip(chosen, weights, strict=True)
         )
-        never_negative = bool(np.nanmin(history.blanked.values) >= 0)
+        never_negative = fits.set_aside.returns or bool(np.nanmin(history.blanked.values) >= 0)
         mix = Mix(
             members,
             season,
@@ -170,7 +179,11 @@ class Auto(Recipe[AutoFits]):
         if self.bounds:
             said.append(f"The forecasts stay {self.bounds}, as the bounds say.")
         hint = holidays_hint(past, season.periods) if season and not self.holidays else None
-        doubts = [*fits.doubts, *filter(None, [last_value_doubt(fits.set_aside)])]
+        doubts = [
+            *filter(None, [last_value_doubt(fits.set_aside)]),
+            *covariates.doubts(past, season),
+        ]
+        said += describe_effects(mix, history) + covariates.notes(past, season)
         doubts += impossible_values(mix, history)
         return Outcome(mix, choice, table, [*said, *fits.notes, *filter(None, [hint])], doubts)
 

@@ -20,4 +20,3 @@ class AutoFits(Fits):
     set_aside: SetAside = SetAside()  # noqa: RUF009
     past: Sample = field(kw_only=True)  # the history from its launch on, without its outliers
     notes: Sequence[str] = ()
-    doubts: Sequence[str] = ()

@@ -12,7 +12,7 @@ from ..search.options import Search
 from ..search.rounds import Rounds, together
 from .weights import Candidate, leading_families, penalised_loglik
 
-_FEWEST_VALUES = 400
+_FEWEST_VALUES = 300
 _LAGS = slice(2, 20)  # the first two are left out, as neighbouring changes share a value
 _LEAST_MEMORY, _SURE = 0.03, 4.0  # their mean autocorrelation, and that in standard errors
 _FEW_LAGS = 2

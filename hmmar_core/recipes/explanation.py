@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..model.mix import Mix
-from ..season.dated import COVARIATE
-from ..season.days import ACTUAL, ANY_HOLIDAY
+from ..season.dated import CLOSED
+from ..season.days import ACTUAL, ANY_HOLIDAY, FEAST
+from ..season.month_days import MONTHLY
 from ..season.set_aside import SetAside
 from ..season.shape import Season
 from ..series.calendar import days_a_step, natural_seasons, period_name
@@ -71,6 +72,8 @@ def describe_season(season: Season, frequency: str | None) -> list[str]:
         said[0] += f" Its shape may drift, so it is taken from about the last {cycles:,} cycles."
     if days := _named(dated.events, "date "):
         said.append(f"Some days stand out every year, and get effects of their own: {_some(days)}.")
+    if _named(dated.events, MONTHLY):
+        said.append("Some days stand out every month, and get effects too.")
     if dated.holidays:
         moving = _named(dated.events, "holiday ") or ANY_HOLIDAY in dated.events
         found = (
@@ -80,12 +83,39 @@ def describe_season(season: Season, frequency: str | None) -> list[str]:
         )
         said.append(f"It allows for {dated.holidays}: {found}.")
     closed = [*_named(dated.zero_on, "holiday "), *_named(dated.zero_on, ACTUAL)]
-    closed += [f"where {name!r} is 1" for name in _named(dated.zero_on, COVARIATE)]
+    closed += _named(dated.zero_on, FEAST)
+    closed += [f"where {name!r} says so" for name, _ in dated.closing]
+    if (phases := dated.profiles.get(CLOSED)) is not None:
+        closed.append(f"{phases.sum():.0f} of every {_steps(len(phases), frequency)}")
     if closed:
         said.append(f"The series is taken to be closed, and forecast as zero: {_some(closed)}.")
     if skipped := _named(dated.skipped, "holiday "):
         said.append(f"Forecasts skip the days on which the series has no rows: {_some(skipped)}.")
     return said
+
+
+def describe_effects(mix: Mix, history: Sample) -> list[str]:
+    """Of the covariates, of closed spells, and of a shift."""
+    if (season := mix.season) is None:
+        return []
+
+    def label(position: int) -> str:
+        return as_text(mix.labels_at(np.array([position]), history)[0])
+
+    sentences = []
+    of_covariates = [size for size in season.sizes if size.kind in ("covariate", "category")]
+    if phrases := [f"{size.name!r} {size.phrase}" for size in of_covariates if not size.is_closed]:
+        sentences.append(f"Of the covariates, {_some(phrases)}.")
+    for first, last in season.dated.spells:
+        sentences.append(
+            f"The zeros from {label(first)} to {label(last)} are taken as a closure, and left out."
+        )
+    if season.shift:
+        change = "rose" if season.shift.size > 0 else "fell"
+        sentences.append(
+            f"The level {change} at {label(season.shift.step)}, and is taken to stay there."
+        )
+    return sentences
 
 
 def describe_set_aside(mix: Mix, history: Sample) -> list[str]:
@@ -104,7 +134,10 @@ def describe_set_aside(mix: Mix, history: Sample) -> list[str]:
 
 
 def last_value_doubt(set_aside: SetAside) -> str | None:
-    if not any(position == 0 for position, *_ in set_aside.outliers):
+    far = [
+        position for position, value, _ in set_aside.outliers if value >= 0 or not set_aside.returns
+    ]
+    if 0 not in far:
         return None
     return (
         "The last value is far from all the others, and the forecast does not follow it. If it "
@@ -148,7 +181,9 @@ def _no_season(history: Sample, periods: Sequence[int], asked: int | None) -> st
 def _logs(mix: Mix, history: Sample, given: Transform) -> str:
     if given.kind != "none":
         return f"The transform {given.kind} is used, as asked."
-    if np.nanmin(history.values) <= 0:
+    if np.nanmin(history.values) <= 0 and not any(
+        m.preparation.transform.logs for m in mix.members
+    ):
         return "Logs are not used, because the series is not always above zero."
     share = sum(member.weight for member in mix.members if member.preparation.transform.logs)
     if share >= 0.5:
@@ -185,7 +220,7 @@ def _moving_level(mix: Mix) -> str:
 
 
 def _seasonal_lags(mix: Mix) -> list[str]:
-    own = [member for member in mix.members if member.preparation.steady_season]
+    own = [member for member in mix.members if member.preparation.lags]
     if not own:
         return []
     return [

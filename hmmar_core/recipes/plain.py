@@ -11,8 +11,8 @@ from ..model.uncertainty import Uncertainty
 from ..search.choice import Choice
 from ..search.rounds import Rounds
 from ..season.anchor import Anchor
-from ..season.estimation import estimate_season
-from ..season.rates import estimate_rates
+from ..season.estimation import estimate_rates, estimate_season
+from ..season.grid import Grid
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from .explanation import describe_season
@@ -46,19 +46,11 @@ class Plain(Recipe[PlainFits]):
             self.check_dates(history)
             anchor, periods = Anchor.of(history), [n for n in [self.season] if n and n > 1]
             place = anchor.own_place(history)
+            grid = Grid.of(history.blanked, place, periods, self.holidays, tested=False)
             if counts:
-                season = estimate_rates(
-                    history.blanked, place, periods, self.holidays, tested=False
-                )
-            elif found := estimate_season(
-                history.blanked,
-                place,
-                periods,
-                self.holidays,
-                tested=False,
-                logs=self.transform.logs,
-            ):
-                season = found.season
+                season = estimate_rates(grid)
+            elif estimate := estimate_season(grid, self.transform.logs):
+                season = estimate.season
             if season is None or (periods and not season.periods):
                 raise InputError(
                     f"A season of {self.season} takes {2 * sum(periods)} values, and the series "

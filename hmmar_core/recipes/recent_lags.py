@@ -44,7 +44,7 @@ class RecentLags:
         self,
         adjusted: Sample,
         positions: Integers,
-        common: Preparation,
+        covariates: tuple[str, ...],
         hold_back: int,
         positive: bool,
     ) -> Iterator[tuple[Preparation, CellJob]]:
@@ -53,7 +53,7 @@ class RecentLags:
         orders = sorted({spec.order for spec in self.plan.specs})
         laws = dict.fromkeys((spec.noise, spec.volatility) for spec in self.plan.specs)
         for preparation, intercepts in self._preparations(hold_back, positive):
-            preparation = replace(preparation, covariates=common.covariates)
+            preparation = replace(preparation, covariates=covariates)
             sample = preparation.sample(adjusted, positions)
             if not sample.n_obs or not sample.response[sample.observed].any():
                 continue

@@ -17,10 +17,10 @@ from ..search.options import Search
 from ..search.rounds import Rounds, together
 from ..season.anchor import Anchor
 from ..season.dated import Placement
-from ..season.estimation import renewed_season
+from ..season.estimation import with_new_cycles
+from ..season.grid import Grid
 from ..season.shape import PlacedSeason
 from ..series.sample import Sample
-from . import covariates
 from .auto_fits import AutoFits
 from .recent_lags import lenient
 from .regime_search import strict
@@ -40,7 +40,9 @@ class Renewal:
     mix: Mix  # made with the same options
     name: str  # of the series. It sets the day of the fresh choice, so that a job's are spread out
 
-    def fit(self, fits: AutoFits, place: Placement, search: Search) -> Rounds[AutoFits | None]:
+    def fit(
+        self, fits: AutoFits, place: Placement, grid: Grid, search: Search
+    ) -> Rounds[AutoFits | None]:
         """With every member fitted; or None, if the choice must be made afresh."""
         old, past = self.mix.season, fits.past
         if not (old and old.steady and self.mix.anchor and self._is_recent(fits)):
@@ -49,11 +51,16 @@ class Renewal:
             return None
         dated = old.dated.moved_on(int(in_old_terms.positions[-1] - place.positions[-1]))
         old = replace(old, dated=dated)
-        if old.multiplicative and (past.values[np.isfinite(dated.effects(place))] <= 0).any():
+        if dated.closures != grid.dated.closures or any(
+            m.preparation.covariates != () for m in self.mix.members
+        ):
+            return None
+        if old.multiplicative and np.nanmin(grid.values) + old.offset <= 0:
             return None
         set_aside = fits.set_aside.with_outliers(past, place, fits.periods, old, rough=False)
         past = set_aside.cleaned(past, place.positions)
-        if (season := renewed_season(past, place, old)) is None:
+        estimate = with_new_cycles(grid.with_values(past.values, place), old)
+        if estimate is None or (season := estimate.season).periods != old.periods:
             return None
 
         placed = PlacedSeason(season, place)
@@ -76,7 +83,6 @@ class Renewal:
             settled=members,
             settled_weights=[member.weight for member in self.mix.members],
             notes=[_NOTE],
-            doubts=covariates.doubts(past, place.positions, season),
         )
 
     def _is_recent(self, fits: AutoFits) -> bool:
@@ -85,7 +91,10 @@ class Renewal:
         if not (then and now and then.time and then.frequency == now.frequency):
             return False
         alike = abs(now.rows - then.rows) <= _MOST_GROWTH * then.rows
-        same_covariates = self.mix.exog_names == fits.history.exog_names
+        same_covariates = (self.mix.exog_names, self.mix.categories) == (
+            fits.history.exog_names,
+            fits.history.categories,
+        )
         return alike and same_covariates and self._turn(then) == self._turn(now)
 
     def _turn(self, anchor: Anchor) -> int:
@@ -104,5 +113,5 @@ def _fitted_again(
     search = replace(search, restarts=0, warm_start=model)
     candidate = yield from fit_candidate(preparation, sample, model.spec, search)
     if isinstance(member.uncertainty, Widening):
-        return candidate._replace(widening=member.uncertainty.factor)
+        return candidate._replace(widening=member.uncertainty.factor / placed.season.optimism)
     return candidate

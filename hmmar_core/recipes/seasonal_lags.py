@@ -9,8 +9,10 @@ import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import softmax
 
 from ..arrays import Floats, Integers
@@ -36,14 +38,27 @@ _CYCLES_AVERAGED = 4  # of each length, by a member whose lags must find the sea
 _CYCLES_AVERAGED_IF_SHAPED = 7  # short ones, by a member that has a steady shape taken out
 _HORIZONS_JUDGED, _MOST_ORIGINS, _MOST_STEPS = 14, 120, 48
 _SHARPNESS = 4.0  # a member's weight goes as its mean absolute error to the minus this power
-_RECENT_LAGS_PRIOR = 3.0  # all the members with recent lags alone count as so many of these
 _EIGHTY_PERCENT = 1.45  # of such noise, or of a sum of it, lies within so many σ
+_RUN = 3  # of errors on one side, by which the members are seen to have lost the level
+_SHARE_IF_LOST = 0.2  # the most weight that they then keep
 _ALLOWED_GROWTH = 1.5  # of an explosive member, over as many steps as its lags reach
 
 
 def judged_horizon(shortest_period: int, rows: int) -> int:
     """Four weeks of days, or two days of shorter steps."""
     return min(shortest_period * (4 if shortest_period <= 7 else 2), rows // 4)
+
+
+def _has_lost_the_level(member: Candidate) -> bool:
+    """Whether its last errors all lie far to one side, as never before."""
+    assert member.cell.model is not None
+    sample = member.sample
+    errors = (sample.response - member.cell.model.mean.means(sample)[:, 0])[sample.observed]
+    if len(errors) < 10 * _RUN:
+        return False
+    runs = sliding_window_view(errors, _RUN)
+    sizes = np.maximum(runs.min(axis=1), -runs.max(axis=1))
+    return bool(sizes[-1] > 2 * sizes[: -3 * _RUN].max())
 
 
 def is_tame(member: Candidate, horizon: int) -> bool:
@@ -63,12 +78,14 @@ class SeasonalLags:
     periods: Sequence[int]  # the cycles that the lags follow, shortest first
     transforms: Sequence[Transform]
 
+    odds_of_recent_lags: ClassVar[float] = 0.25  # against all these, before the data are seen
+
     def weighed(
         self, recent: Sequence[Candidate], weights: Floats, search: Search
     ) -> Rounds[tuple[list[Candidate], Floats]]:
         """These members, and their weights. The rest is for the `recent` ones, taken together."""
         fitted = yield from together(self._fits(lenient(search)))
-        fitted = [one for one in fitted if is_tame(one, self._horizon)]
+        fitted = [one for one in fitted if is_tame(one, self.horizon)]
         if not fitted:
             return [], np.empty(0)
         judged = [self._errors(candidate) for candidate in fitted]
@@ -87,14 +104,17 @@ class SeasonalLags:
             odds = np.nan_to_num(-_SHARPNESS * np.log(sizes + 1e-300), nan=-np.inf)
         if not np.isfinite(odds[:-1]).any():
             return [], np.empty(0)
-        odds[-1] += np.log(_RECENT_LAGS_PRIOR * len(members) / 12)
-        return members, softmax(odds)[:-1]
+        odds[-1] += np.log(self.odds_of_recent_lags * len(members))
+        shares = softmax(odds)[:-1]
+        if leaders and _has_lost_the_level(members[int(shares.argmax())]):
+            shares *= min(_SHARE_IF_LOST / shares.sum(), 1.0)
+        return members, shares
 
     def _fits(self, search: Search) -> Iterator[Rounds[Candidate]]:
-        season, rows = self.estimate.season, len(self.history.values)
+        rows = len(self.history.values)
         seen = max(_FITTED_STEPS, _FITTED_CYCLES * self.periods[-1])
-        for shape in (1, *map(len, season.steady)):
-            terms = self._terms(rows, with_the_longer=shape == 1)
+        for shape in self.shapes:
+            terms = self.terms(rows, with_the_longer=shape == 1)
             hold_back = max(Lags(terms).least_hold_back, 2 * self.periods[0], rows - seen)
             for transform, sum_to_one in itertools.product(self.transforms, (True, False)):
                 lags = Lags(terms, sum_to_one)
@@ -108,11 +128,16 @@ class SeasonalLags:
                     )
                     yield fit_candidate(preparation, preparation.sample(adjusted), spec, search)
 
+    @property
+    def shapes(self) -> Sequence[int | None]:
+        """What the members have taken out, as `Preparation.steady_season` names it."""
+        return 1, *map(len, self.estimate.season.steady)
+
     @cached_property
     def _placed(self) -> PlacedSeason:
         return PlacedSeason(self.estimate.season, self.place)
 
-    def _terms(self, rows: int, with_the_longer: bool) -> tuple[range, ...]:
+    def terms(self, rows: int, with_the_longer: bool) -> tuple[range, ...]:
         """The last values; the level over a cycle and over several; and this phase and the one
         before it, in the last cycle and on average over several.
         """
@@ -127,13 +152,13 @@ class SeasonalLags:
         return Lags.of(terms).terms
 
     @property
-    def _horizon(self) -> int:
+    def horizon(self) -> int:
         return judged_horizon(self.periods[0], len(self.history.values))
 
     @cached_property
     def _origins(self) -> Integers:
         """Each is the number of values that a forecast has seen. The stride avoids one phase."""
-        last, horizon = len(self.history.values) - self._horizon, self._horizon
+        last, horizon = len(self.history.values) - self.horizon, self.horizon
         first = max(
             last - (_HORIZONS_JUDGED - 1) * horizon,
             min(2 * self.periods[-1] + self.periods[0], 3 * last // 4),
@@ -169,11 +194,11 @@ class SeasonalLags:
         residuals = np.append(np.zeros(rows - len(residuals)), residuals)
 
         # A linear model's error is the sum of what is left of each shock since the origin.
-        response = impulse_response(model.mean.slopes[0], self._horizon)
+        response = impulse_response(model.mean.slopes[0], self.horizon)
         response = response.cumsum() if transform.differences else response
-        steps = np.unique(np.linspace(0, self._horizon - 1, _MOST_STEPS).astype(int))
-        since = steps[:, None] - np.arange(self._horizon)
-        shocks = residuals[self._origins[:, None] + np.arange(self._horizon)]
+        steps = np.unique(np.linspace(0, self.horizon - 1, _MOST_STEPS).astype(int))
+        since = steps[:, None] - np.arange(self.horizon)
+        shocks = residuals[self._origins[:, None] + np.arange(self.horizon)]
         misses = np.einsum("os,hs->oh", shocks, np.where(since >= 0, response[since], 0.0))
         targets = self._origins[:, None] + steps
         levels = transform.level(usable.values[targets])[0] - misses

@@ -17,8 +17,9 @@ from ..parts.distribution.intermittent import Intermittent
 from ..parts.distribution.negative_binomial import NegativeBinomial
 from ..season.baseline import by_cycle
 from ..season.dated import Placement
+from ..season.estimation import estimate_rates
+from ..season.grid import Grid
 from ..season.holidays import Holidays
-from ..season.rates import estimate_rates
 from ..series.lags import Lags
 from ..series.preparation import Preparation
 from ..series.sample import Sample
@@ -31,9 +32,11 @@ _SPARSE = 0.25  # the share of zeros, apart from any phase that is nearly always
 _TOO_STEADY = (
     0.3  # a variance under this share of the mean is no count's: a rating, or a fixed rate
 )
+_RETURNS = 0.15  # the most negative values for each sale, for them to be returns
 _RECENT = 1000  # values that tell the kind of series, and weigh the members
 _DECAYS = (0.7, 0.8, 0.9, 0.95, 0.98, 0.995)  # what a value counts for, against the next one
 _PULL = 0.02  # the share of the mean that is the whole history's
+_FADED = 30  # times the later half's sales, from which the earlier half is left behind
 _DISPERSIONS = np.array([0.001, 0.05, 0.15, 0.4, 0.8, 1.5, 3.0, 6.0, 12.0, 25.0, 60.0])
 _REACH = 200  # of an average
 _TRUST = 0.5  # the power of its likelihood that a member's weight goes by
@@ -41,9 +44,11 @@ _TRUST = 0.5  # the power of its likelihood that a member's weight goes by
 
 def kind_of(values: Floats, periods: Sequence[int]) -> type[Distribution] | None:
     """The distribution for small counts or for sparse amounts; None for any other series."""
-    ever_negative, values = np.nanmin(values) < 0, values[-_RECENT:]
+    returns = (values < 0).sum()
+    are_sales = returns <= _RETURNS * (values > 0).sum() and returns < (values == 0).sum() / 4
+    values = np.maximum(values[-_RECENT:], 0.0)
     present = values[~np.isnan(values)]
-    if len(present) < 2 or ever_negative or not np.ptp(present):
+    if len(present) < 2 or (returns and not are_sales) or not np.ptp(present):
         return None
     zeros, changes = (present == 0).mean(), np.diff(present)
     for period in (period for period in periods if 3 * period <= len(values)):
@@ -67,7 +72,7 @@ def with_members(
 ) -> AutoFits:
     set_aside = fits.set_aside.with_wild_sales(fits.past, place, fits.periods)
     past = set_aside.cleaned(fits.past, place.positions)
-    season = estimate_rates(past, place, fits.periods, holidays, tested=True)
+    season = estimate_rates(Grid.of(past, place, fits.periods, holidays, tested=True))
     counts = Preparation(covariates=(), counts=True)
     members, weights = _members(season.adjust(past, place, counts) if season else past, kind)
     fits = replace(fits, season=season, set_aside=set_aside, past=past)
@@ -76,7 +81,8 @@ def with_members(
 
 def _members(history: Sample, kind: type[Distribution]) -> tuple[list[Candidate], Floats]:
     """`history` has at least two values, and any season as its exposure."""
-    values, exposure = history.values, history.exposures(0, len(history.values))
+    values = _since_it_faded(history.values)
+    exposure = history.exposures(len(history.values) - len(values), len(history.values))
     present, rates = ~np.isnan(values), values / exposure
     overall = values[present].sum() / exposure[present].sum()
     # Each value is judged with the mean of all the others, so that the pull cannot foresee it.
@@ -102,6 +108,16 @@ def _members(history: Sample, kind: type[Distribution]) -> tuple[list[Candidate]
         preparation = Preparation(hold_back=1, covariates=(), lags=lags, counts=True)
         candidates.append(set_candidate(spec, preparation, history))
     return candidates, softmax(_TRUST * np.array(logliks)).sum(axis=1)
+
+
+def _since_it_faded(values: Floats) -> Floats:
+    """Without a burst that has long died down, such as a launch's, which would set the mean."""
+    while len(values) >= 12:
+        earlier, later = np.array_split(values, 2)
+        if np.nansum(earlier) < _FADED * (np.nansum(later) + 1) or not np.nansum(later):
+            break
+        values = later
+    return values
 
 
 def _laws(kind: type[Distribution], values: Floats) -> Distribution:

@@ -23,6 +23,8 @@ from ..search.options import Search
 from ..search.rounds import Rounds
 from ..series.preparation import Preparation
 from ..series.sample import Sample
+from .boldness import compounding, wandering
+from .roughness import recent_roughness
 
 Motion = Literal["changes", "drift", "level", "trend"]
 
@@ -41,6 +43,7 @@ class Candidate(NamedTuple):
     sample: Sample
     cell: Cell
     log_slope: float = 0.0  # the mean log Jacobian of its logs, if it takes them
+    level: float = 0.0  # see `wandering`
     widening: float | None = None  # on its σ, in place of drawing its parameters
     why: str = ""  # if it is no more than a simple forecast
 
@@ -56,15 +59,29 @@ class Candidate(NamedTuple):
     def family(self) -> tuple[bool, Motion]:
         return self.preparation.transform.logs, self.motion
 
-    def member(self, weight: float, rows_before: int) -> Member:
-        """For a series that has so many more rows before the sample."""
+    def member(self, weight: float, rows_before: int, optimism: float = 1.0) -> Member:
+        """For a series that has so many more rows before the sample. See `Season.optimism`."""
         model = self.cell.model
         assert model is not None
-        # A variance with memory takes a long series, which leaves little doubt of the parameters.
-        widening = 1.0 if model.volatility.remembers else self.widening
-        uncertainty = Widening(widening) if widening else Uncertainty.of(model, self.sample)
+        uncertainty: Uncertainty | Widening
+        if model.volatility.remembers:  # it takes a long series, which leaves little doubt
+            uncertainty = Widening(optimism * recent_roughness(model, self.sample))
+        elif self.widening:
+            uncertainty = Widening(self.widening * optimism)
+        else:
+            widening = optimism * recent_roughness(model, self.sample)
+            uncertainty = replace(Uncertainty.of(model, self.sample), widening=widening)
         preparation = replace(self.preparation, hold_back=self.preparation.hold_back + rows_before)
         return Member(float(weight), model, preparation, uncertainty)
+
+    @property
+    def boldness(self) -> float:
+        """In log odds against it."""
+        assert self.cell.model is not None
+        model = self.cell.model
+        return wandering(model, self.preparation.transform, self.level) + compounding(
+            model, self.sample
+        )
 
     @property
     def eligible(self) -> bool:
@@ -148,4 +165,4 @@ def _score(candidate: Candidate, n_obs: int) -> float:
     """
     cell = candidate.cell
     cost = penalty(cell.spec, cell.n_params, candidate.sample, n_obs)
-    return n_obs * (cell.loglik / cell.n_obs + candidate.log_slope) - cost
+    return n_obs * (cell.loglik / cell.n_obs + candidate.log_slope) - cost - candidate.boldness

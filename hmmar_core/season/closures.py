@@ -1,41 +1,158 @@
-"""Days on which a series is closed: it is then zero, or has no row at all."""
+"""Steps at which a series is closed: it is then zero, or has no row at all.
 
-from collections.abc import Mapping
+They are a fact about the data, and are settled before any effect is estimated.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Flags, Floats
-from .dated import COVARIATE, DatedEffects, Placement
-from .days import ACTUAL, actual_days, holiday_events
-from .events import is_flag
+from .baseline import by_cycle
+from .dated import CLOSED, DatedEffects, Placement
+from .days import ACTUAL, FEAST, actual_days, holiday_events
 
-_OTHER_ZEROS = 0.1  # if more of the open steps than this are zero, zeros are no sign of closing
+_OTHER_ZEROS = 0.1  # if more of the open steps than this are zero, a zero is no sign of a holiday
+_CHANCE = 0.01  # of so many zeros among open steps, under which the series was closed
+_MOST_STATES = 12  # that a covariate may have, for one of them to mark closed steps
+_CYCLES_TO_CLOSE = 4  # for a phase that used to be open
+_MOST_SPELLS = 3
+_SHORTEST_SPELL = 3
+_MANY_SALES = 100  # with fewer, sparse sales have long lulls of their own
+
+
+def with_skipped_days(given: DatedEffects, has_row: Flags, place: Placement) -> DatedEffects:
+    """The holidays on which a series of business days mostly has no row."""
+    holidays = _holidays(given, place)[0]
+    return replace(given, skipped=_mostly(holidays, ~has_row, np.ones(len(has_row), bool), 0.5))
+
+
+def with_closed_holidays(given: DatedEffects, values: Floats, place: Placement) -> DatedEffects:
+    """The arrays have a row for each period, here and below."""
+    closed = replace(given, zero_on=_holidays_at_zero(given, values, place))
+    others = closed.blanked(values, place)
+    others = others[~np.isnan(others)]
+    return closed if len(others) >= 5 and (others == 0).mean() <= _OTHER_ZEROS else given
 
 
 def with_closures(
-    given: DatedEffects, values: Floats, has_row: Flags, place: Placement, may_skip: bool
+    given: DatedEffects,
+    values: Floats,
+    place: Placement,
+    periods: Sequence[int],
+    yearly: Sequence[int],
 ) -> DatedEffects:
-    """The arrays have a row for each period. Only a calendar with closed times `may_skip` days."""
-    holidays, actual = _holidays(given, place)
-    flags = {COVARIATE + name: x == 1 for name, x in place.covariates.items() if is_flag(x)}
-    skipped = _mostly(holidays, ~has_row, np.ones(len(values), dtype=bool), 0.5) if may_skip else ()
+    """By a covariate, a phase of a cycle, a spell, or a holiday. Each is judged on the steps that
+    the others leave.
+    """
+    if not (values == 0).any() or not np.nan_to_num(values).any():
+        return with_closed_holidays(given, values, place)
+    given = replace(given, closing=_closing_states(values, place.covariates))
+    holidays = replace(given, zero_on=_holidays_at_zero(given, values, place))
+    if (phases := _closed_phases(holidays.blanked(values, place), periods)).any():
+        given = replace(given, profiles={CLOSED: phases * 1.0})
+    rest = replace(given, zero_on=holidays.zero_on).blanked(values, place)
+    spells = [place.positions[list(rows)].tolist() for rows in _spells(rest, [*periods, *yearly])]
+    given = replace(given, spells=tuple(map(tuple, spells)))
+    return with_closed_holidays(given, values, place)
 
-    present = np.isfinite(values)
-    zero_on = (
-        *_mostly(holidays, values == 0, present, 1.0),
-        *_mostly(flags, values == 0, present, 1.0),
-    )
-    zero_on += tuple(
+
+def _chance_of_zeros(count: int, others: Floats) -> float:
+    """Of so many in a row, at the rate of these other values."""
+    others = others[~np.isnan(others)]
+    return float((((others == 0).sum() + 0.5) / (len(others) + 1)) ** count)
+
+
+def _closing_states(
+    values: Floats, covariates: Mapping[str, Floats]
+) -> tuple[tuple[str, float], ...]:
+    """Each covariate's value at which the series has always been zero, whichever way round a flag
+    is. A few zeros that chance would explain count if the series seldom has any.
+    """
+    present, states = ~np.isnan(values), []
+    for name, column in covariates.items():
+        levels = np.unique(column[present & ~np.isnan(column)])
+        for level in levels.tolist() if 1 < len(levels) <= _MOST_STATES else ():
+            marked = present & (column == level)
+            if values[marked].any() or (present & ~marked).sum() < 5:
+                continue
+            limit = _OTHER_ZEROS if len(levels) == 2 else _CHANCE**2
+            others = values[~marked]
+            if (
+                _chance_of_zeros(1, others) < limit
+                or _chance_of_zeros(marked.sum(), others) < _CHANCE**2
+            ):
+                states.append((name, level))
+    return tuple(states)
+
+
+def _closed_phases(values: Floats, periods: Sequence[int]) -> Flags:
+    """One cycle, from the step after the last: the hours or the weekdays that are always zero, or
+    have been for some cycles.
+    """
+    closed = np.zeros(1, dtype=bool)
+    for period in periods:
+        if len(values) < 2 * period or period % len(closed):
+            break
+        table = by_cycle(values, period)
+        was_open = np.tile(~closed, period // len(closed))
+        since_a_sale = np.nan_to_num(table[::-1]).astype(bool).cumsum(axis=0) == 0
+        zeros = (since_a_sale & (table[::-1] == 0)).sum(axis=0)
+        ever_sold = np.nan_to_num(table).any(axis=0)
+        # A series that has stopped altogether has no closed phases.
+        zeros = np.where(ever_sold, zeros - zeros[ever_sold].min(), zeros)
+        suspects = was_open & (zeros >= np.where(ever_sold, _CYCLES_TO_CLOSE, 2))
+        others = np.where(was_open & ~suspects, table, np.nan)
+        chances = np.ones(period)
+        for phase in np.flatnonzero(suspects):
+            meanwhile = others[-zeros[phase] :]
+            chances[phase] = _chance_of_zeros(zeros[phase], meanwhile)
+            if period > periods[0]:  # a quiet hour is often zero on the other days too
+                same_hour = meanwhile[:, phase % periods[0] :: periods[0]]
+                chances[phase] = max(chances[phase], _chance_of_zeros(zeros[phase], same_hour))
+        if (newly := suspects & (chances * period < _CHANCE)).any():
+            closed = ~was_open | newly
+    return closed
+
+
+def _spells(values: Floats, periods: Sequence[int]) -> list[tuple[int, int]]:
+    """The first and last rows of the few runs of zeros that are far too long to be chance, and
+    after which the series opened again. Those that come back with a season are left to it.
+    """
+    rows = np.flatnonzero(~np.isnan(values))
+    edges = np.flatnonzero(np.diff(values[rows] == 0, prepend=False, append=False)).reshape(-1, 2)
+    runs = edges[np.argsort(edges[:, 0] - edges[:, 1], kind="stable")]
+    lengths = np.append(runs[:, 1] - runs[:, 0], 0)
+    for count in range(min(_MOST_SPELLS, len(runs)), 0, -1):
+        shortest, others = lengths[count - 1], values[rows]
+        for start, stop in runs[:count]:
+            others[start:stop] = np.nan
+        stands_apart = shortest >= max(_SHORTEST_SPELL, 3 * lengths[count])
+        sells_steadily = (
+            _chance_of_zeros(1, others) < _OTHER_ZEROS / 2 or (others > 0).sum() > _MANY_SALES
+        )
+        by_chance = len(rows) * _chance_of_zeros(shortest, others)
+        if not (stands_apart and sells_steadily and by_chance < _CHANCE**2):
+            continue
+        middles = rows[runs[:count].sum(axis=1) // 2]
+        apart = np.abs(middles[:, None] - middles)
+        alike = np.abs(np.log(lengths[:count, None] / lengths[:count])) < 0.4
+        if not any((alike & (np.abs(apart - period) < 0.06 * period)).any() for period in periods):
+            reopened = [(start, stop) for start, stop in runs[:count] if stop < len(rows)]
+            return sorted((rows[start], rows[stop - 1]) for start, stop in reopened)
+    return []
+
+
+def _holidays_at_zero(given: DatedEffects, values: Floats, place: Placement) -> tuple[str, ...]:
+    holidays, actual = _holidays(given, place)
+    present = ~np.isnan(given.blanked(values, place))
+    always = _mostly(holidays, values == 0, present, 1.0)
+    return always + tuple(
         ACTUAL + name
         for name, on in actual.items()
-        if f"holiday {name}" not in zero_on and on[present].any() and not values[on & present].any()
+        if f"holiday {name}" not in always and on[present].any() and not values[on & present].any()
     )
-    marks = holidays | flags | {ACTUAL + name: on for name, on in actual.items()}
-    is_open = present & ~np.any([np.zeros(len(values)), *(marks[name] for name in zero_on)], axis=0)
-    if is_open.sum() < 5 or (values[is_open] == 0).mean() > _OTHER_ZEROS:
-        zero_on = ()
-    return replace(given, zero_on=zero_on, skipped=skipped)
 
 
 def _holidays(given: DatedEffects, place: Placement) -> tuple[dict[str, Flags], dict[str, Flags]]:
@@ -45,7 +162,11 @@ def _holidays(given: DatedEffects, place: Placement) -> tuple[dict[str, Flags], 
     events = holiday_events(given.holidays, span.extent).items()
     actual = actual_days(given.holidays, span.extent).items()
     return (
-        {name: span.counts(days) > 0 for name, days in events if name.startswith("holiday ")},
+        {
+            name: span.counts(days) > 0
+            for name, days in events
+            if name.startswith(("holiday ", FEAST))
+        },
         {name.removeprefix(ACTUAL): span.counts(days) > 0 for name, days in actual},
     )
 
@@ -61,6 +182,4 @@ def _mostly(
         name: closed[on & told].mean() >= share for name, on in events.items() if (on & told).any()
     }
     usually = len(seen) > 1 and np.mean(list(seen.values())) >= 0.75
-    return tuple(
-        name for name in events if seen.get(name, usually and not name.startswith(COVARIATE))
-    )
+    return tuple(name for name in events if seen.get(name, usually))

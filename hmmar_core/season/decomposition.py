@@ -5,7 +5,7 @@ geometrically at the rate that best predicts each cycle from those before it. ST
 has no such rate, and takes no gaps. Last, each harmonic is shrunk by its share of noise.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +13,14 @@ import pandas as pd
 
 from ..arrays import Floats
 from .baseline import bridged, by_cycle
-from .detection import less_phase_means, season_p_value
+from .detection import season_p_value
 
 _RATES = np.array([0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 0.97, 1.0])  # a cycle's weight against the next's
 _RATE_PRIOR = np.exp(-0.5 * ((_RATES - 0.8) / 0.2) ** 2) * [1, 1, 1, 1, 1, 1, 0.5, 0.5]
 _STEADY_RATE = 0.95
 _RECENT_CYCLES = 6
+_LONG, _FEW_CYCLES = 60, 8
+_SHARES = np.linspace(0, 1, 11)
 _CYCLES_TO_REPLACE = 3  # the weeks of hourly data that it takes to give each weekday its own shape
 
 
@@ -31,18 +33,16 @@ class Cycle(NamedTuple):
 
 
 def find_cycles(
-    values: Floats, exog: Floats, periods: Sequence[int], tested: bool
+    values: Floats, periods: Sequence[int], tested: Collection[int]
 ) -> tuple[list[int], list[Cycle]]:
-    """The periods that the series shows, or all of them unless `tested`; and their cycles."""
+    """The periods, less those `tested` that the series does not show; and their cycles."""
     found: list[int] = []
     cycles: list[Cycle] = []
     for period in periods:
         nested = bool(cycles) and period % cycles[-1].period == 0
         if len(values) < period * (_CYCLES_TO_REPLACE if nested else 2):
             break
-        if not cycles:
-            values = values - _covariates_effect(values, exog, period)
-        if tested and not _shows(values, period):
+        if period in tested and not _shows(values, period):
             continue
         if nested:  # the longer shape holds the shorter one
             values = values + cycles.pop().effects
@@ -72,19 +72,6 @@ def _shows(values: Floats, period: int) -> bool:
         return True
     recent = values[-_RECENT_CYCLES * period :]
     return len(values) > 2 * len(recent) and season_p_value(recent, period) <= level / 10
-
-
-def _covariates_effect(values: Floats, exog: Floats, period: int) -> Floats | float:
-    """Roughly, so that a promotion does not pass for part of the season."""
-    changes = np.diff(np.column_stack([exog, values]), axis=0)
-    steps = np.flatnonzero(np.isfinite(changes).all(axis=1))
-    if not exog.shape[1] or len(steps) <= period + exog.shape[1]:
-        return 0.0
-    sizes = np.nanstd(exog, axis=0) + 1e-300
-    within = less_phase_means(changes[steps], steps % period)
-    # A covariate that only follows the season leaves rounding here, and gets no effect.
-    regressors = np.where(np.abs(within[:, :-1]) > 1e-9 * sizes, within[:, :-1] / sizes, 0.0)
-    return np.asarray(exog / sizes @ np.linalg.lstsq(regressors, within[:, -1])[0])
 
 
 def _cycle(values: Floats, period: int) -> Cycle:
@@ -121,7 +108,22 @@ def _fitted(detrended: Floats, period: int) -> Cycle:
         for shapes in (predicted, smoothed)
     )
     predicted[: untried - padding] = np.nan
+    if period > _LONG and len(table) <= _FEW_CYCLES:
+        trust = _borne_out(detrended, predicted)
+        predicted, smoothed = trust * predicted, trust * smoothed
     return Cycle(period, smoothed, detrended - predicted, detrended - smoothed, memory)
+
+
+def _borne_out(values: Floats, predicted: Floats) -> float:
+    """The share of a shape that would have foretold the values best. One odd day in three can give
+    a long cycle a shape that never comes again.
+    """
+    known = np.isfinite(values + predicted)
+    if not known.any():
+        return 1.0
+    misses = values[known] - _SHARES[:, None] * predicted[known]
+    errors = np.abs(misses - np.median(misses, axis=1, keepdims=True)).sum(axis=1)
+    return min(1.25 * float(_SHARES[errors.argmin()]), 1.0)
 
 
 def _averages(table: Floats, rate: float) -> tuple[Floats, Floats]:

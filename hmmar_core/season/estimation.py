@@ -1,6 +1,6 @@
-"""Estimating all of a season: the effects that follow the dates, and then the cycles of steps."""
+"""Estimating all of a season: the regression's effects, and then how its cycles' shapes drift."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,16 +8,18 @@ import numpy as np
 
 from ..arrays import Floats
 from ..series import calendar
-from ..series.sample import Sample
-from .dated import DatedEffects, Placement
+from .dated import CLOSED, DatedEffects
 from .decomposition import Cycle, find_cycles, mean_square, steady_shape
-from .events import EventFit
+from .effect_sizes import effect_sizes
+from .effects import estimate_effects, has_terms
 from .grid import Grid
-from .holidays import Holidays
+from .scale import Scale, scales_for
 from .shape import Season
-from .year import year_harmonics
+from .shifts import Shift, lasting_shift
+from .terms.cycles import Cycles
 
 _ADDITIVE_LEAD = 2.0  # in log-likelihood: the season of a positive series usually grows with it
+_FEWEST_VALUES = 5
 
 
 class Estimate(NamedTuple):
@@ -27,87 +29,101 @@ class Estimate(NamedTuple):
     foretold: dict[int | None, Floats]
 
 
-class _Parts(NamedTuple):
-    """Of the series or of its log."""
+class _Cycles(NamedTuple):
+    """Of what the dated effects and a lasting shift leave of the values, on some scale."""
 
+    scale: Scale
     dated: DatedEffects
+    shift: Shift | None
+    left: Floats
     periods: list[int]
     cycles: list[Cycle]
-    left: Floats  # the values, less their dated effects
 
     @classmethod
     def of(
         cls,
-        values: Floats,
-        grid: Placement,
+        grid: Grid,
+        scale: Scale,
         dated: DatedEffects,
         periods: Sequence[int],
-        test: bool,
-    ) -> "_Parts":
-        left = values - dated.effects(grid)
+        tested: Collection[int],
+    ) -> "_Cycles":
+        left = scale.of(grid.values) - dated.effects(grid.place)
         left[np.isinf(left)] = np.nan
-        exog = np.column_stack([np.empty((len(left), 0)), *grid.covariates.values()])
-        return cls(dated, *find_cycles(left, exog, periods, test), left)
+        period = max((one for one in grid.cycles if 3 * one <= len(left)), default=1)
+        shift = lasting_shift(left, period, grid.window) if grid.tested else None
+        if shift:
+            shift = shift._replace(step=int(grid.place.positions[shift.step]))
+            left -= shift.before(grid.place.positions)
+        return cls(scale, dated, shift, left, *find_cycles(left, periods, tested))
 
-    def log_fit(self, log_slopes: Floats | float) -> float:
+    def log_fit(self, values: Floats) -> float:
         """The log-likelihood of the prediction errors, up to a constant, in the series' units."""
         errors = self.cycles[-1].errors if self.cycles else np.diff(self.left, prepend=np.nan)
         known = np.isfinite(errors)
-        jacobian = np.broadcast_to(log_slopes, errors.shape)[known].sum()
-        return float(-known.sum() / 2 * np.log(mean_square(errors) + 1e-300) - jacobian)
+        jacobian = self.scale.log_slopes(values)[known].sum()
+        return float(-known.sum() / 2 * np.log(mean_square(errors) + 1e-300) + jacobian)
 
 
-def estimate_season(
-    history: Sample,
-    place: Placement,
-    periods: Sequence[int],
-    holidays: Holidays | None = None,
-    *,
-    tested: bool,
-    logs: bool = False,
-) -> Estimate | None:
-    """The season of `periods`, shortest first; if `tested`, of those that the series shows.
+def estimate_season(grid: Grid, logs: bool = False) -> Estimate | None:
+    """With `logs`, what is left will be logged, so the effects must be plain factors.
 
-    With `logs`, what is left will be logged, so the season must be multiplicative. Only a `tested`
-    season, which is `auto`'s, takes in closed days and the effects of covariates.
+    Only a tested season, which is `auto`'s, keeps the effects of the covariates.
     """
-    levels, grid, counted, yearly, year, given = Grid.of(history, place, periods, holidays, tested)
-    frequency = history.calendar if place.times is not None else None
-    with_covariates = tested and suits_seasonal_lags(frequency, counted, len(levels))
-
-    def parts_of(values: Floats, wanted: Sequence[int], test: bool) -> _Parts:
-        dated = given
-        if holidays or yearly or (with_covariates and grid.covariates):
-            dated = _dated(values, grid, given, counted, year, tested, with_covariates)
-        return _Parts.of(values, grid, dated, wanted, test)
-
-    multiplicative = bool(np.nanmin(levels) > 0)
-    parts = parts_of(np.log(levels) if multiplicative else levels, counted, tested)
-    dated = parts.dated
-    if not (
-        parts.cycles or dated.events or dated.zero_on or dated.holidays or len(dated.harmonics)
-    ):
+    if np.isfinite(grid.values).sum() < 2:
         return None
-    if multiplicative and not logs:
-        additive = parts_of(levels, parts.periods, False)
-        if additive.log_fit(0.0) - parts.log_fit(np.log(levels)) > _ADDITIVE_LEAD:
-            multiplicative, parts = False, additive
-    return _estimate(parts, grid, multiplicative, yearly, with_covariates)
+    regressed = has_terms(grid) and np.isfinite(grid.values).sum() >= _FEWEST_VALUES
+    scales = scales_for(grid.values, with_offsets=grid.tested and regressed)[: 1 if logs else None]
+    closed = len(grid.dated.profiles.get(CLOSED, ()))
+    tested = [period for period in grid.counted if grid.tested and period != closed]
+    if not regressed:
+        cycles = _Cycles.of(grid, scales[0], grid.dated, grid.counted, tested)
+        if cycles.cycles and len(scales) > 1:
+            additive = _Cycles.of(grid, scales[-1], grid.dated, cycles.periods, ())
+            if additive.log_fit(grid.values) - cycles.log_fit(grid.values) > _ADDITIVE_LEAD:
+                cycles = additive
+        return _estimate(grid, cycles)
+    effects = estimate_effects(grid, scales)
+    cycles = _Cycles.of(grid, effects.scale, effects.dated, grid.counted, tested)
+    if not grid.tested:  # the model takes the covariates
+        cycles = cycles._replace(dated=replace(cycles.dated, coefficients=(), ranges={}))
+    if estimate := _estimate(grid, cycles):
+        return estimate._replace(
+            season=replace(estimate.season, optimism=effects.optimism, sizes=effect_sizes(effects))
+        )
+    return None
 
 
-def renewed_season(history: Sample, place: Placement, known: Season) -> Season | None:
-    """New cycles for a season with seasonal lags, whose dated effects suit `place` and stay.
-
-    None if the series now closes on other days.
-    """
-    levels, grid, counted, yearly, _, given = Grid.of(
-        history, place, known.periods, known.dated.holidays, tested=True
+def with_new_cycles(grid: Grid, known: Season) -> Estimate | None:
+    """For values that have changed a little. The `known` dated effects suit the grid, and stay."""
+    scale = Scale(known.multiplicative, known.offset)
+    cycles = _Cycles.of(
+        grid, scale, known.dated, grid.counted, [n for n in grid.counted if n not in known.periods]
     )
-    if (given.zero_on, given.skipped) != (known.dated.zero_on, known.dated.skipped):
+    if estimate := _estimate(grid, cycles):
+        return estimate._replace(
+            season=replace(estimate.season, optimism=known.optimism, sizes=known.sizes)
+        )
+    return None
+
+
+def estimate_rates(grid: Grid) -> Season | None:
+    """For counts and sparse amounts: factors on their mean, which do not drift."""
+    if not np.nan_to_num(grid.values).any():
         return None
-    values = np.log(levels) if known.multiplicative else levels
-    parts = _Parts.of(values, grid, known.dated, counted, test=False)
-    return _estimate(parts, grid, known.multiplicative, yearly, steady=True).season
+    effects = estimate_effects(replace(grid, of_counts=True), [Scale(True)])
+    dated, shapes = effects.dated, Cycles(effects.grid).shapes(effects.fit.coefs)
+    if not grid.tested:
+        dated = replace(dated, coefficients=(), ranges={})
+        shapes = {period: shapes.get(period, np.zeros(period)) for period in grid.cycles}
+    if not shapes and dated.is_empty:
+        return None
+    periods = (*sorted(shapes), *(grid.yearly if dated.has_year else ()))
+    season = Season(
+        periods, True, np.empty(0), tuple(shapes.values()), 0.0, 0.0, 0.0, _pinned(dated, grid)
+    )
+    past = season.cycles(grid.place.positions) if shapes else np.empty(0)
+    return replace(season, past=past, sizes=effect_sizes(effects))
 
 
 def suits_seasonal_lags(frequency: str | None, periods: Sequence[int], length: int) -> bool:
@@ -119,56 +135,37 @@ def suits_seasonal_lags(frequency: str | None, periods: Sequence[int], length: i
     return periods[0] in (5, 7) or (periods[0] >= 24 and periods[0] not in (26, 52, 53, 365))
 
 
-def _estimate(
-    parts: _Parts, grid: Placement, multiplicative: bool, yearly: list[int], steady: bool
-) -> Estimate:
-    dated, periods, cycles, left = parts
-    has_year = len(dated.harmonics) or any(name.startswith("date ") for name in dated.events)
-    if dated.holidays and grid.times is not None:
-        dated = replace(dated, holidays=dated.holidays.pinned(grid.times[-1].year))
-    left = left - dated.covariates_effect(grid, apart_from=())
+def _pinned(dated: DatedEffects, grid: Grid) -> DatedEffects:
+    if dated.holidays and grid.place.times is not None:
+        return replace(dated, holidays=dated.holidays.pinned(grid.place.times[-1].year))
+    return dated
+
+
+def _estimate(grid: Grid, fitted: _Cycles) -> Estimate | None:
+    scale, dated, shift, left, periods, cycles = fitted
+    if not cycles and dated.is_empty:
+        return None
+    steady = grid.tested and suits_seasonal_lags(grid.frequency, grid.counted, len(left))
     # What the intervals would miss, because the effects were fitted to the values that they adjust.
     step = sum(mean_square(np.diff(c.errors)) - mean_square(np.diff(c.remainder)) for c in cycles)
     most = sum(mean_square(c.errors) - mean_square(c.remainder) for c in cycles)
     past = np.sum([cycle.effects for cycle in cycles], axis=0) if cycles else np.empty(0)
     shapes = {period: steady_shape(left, period) for period in periods if steady}
     season = Season(
-        periods=(*periods, *(yearly if has_year else ())),
-        multiplicative=multiplicative,
+        periods=(*periods, *(grid.yearly if dated.has_year else ())),
+        multiplicative=scale.multiplicative,
         past=past,
         shapes=tuple(cycle.effects[-cycle.period :] for cycle in cycles),
         memory=cycles[0].memory if cycles else 0.0,
         step_variance=max(step / 2, 0.0),
         most_variance=max(most, 0.0),
-        dated=dated,
+        dated=_pinned(dated, grid),
         steady=tuple(shape for shape, _ in shapes.values()),
+        offset=scale.offset,
+        shift=shift,
     )
     drifting = past + sum(np.nan_to_num(cycle.remainder - cycle.errors) for cycle in cycles)
-    return Estimate(season, {None: drifting, **{n: own for n, (_, own) in shapes.items()}})
-
-
-def _dated(
-    values: Floats,
-    grid: Placement,
-    given: DatedEffects,
-    counted: Sequence[int],
-    year: float | None,
-    tested: bool,
-    with_covariates: bool,
-) -> DatedEffects:
-    period = max((one for one in counted if 2 * one <= len(values)), default=1)
-    search = year is not None and len(values) >= 1.98 * year
-    # A week's label may be its first day or its last, and the holidays show which.
-    readings = [given, replace(given, labels_end=not given.labels_end)]
-    fits = [
-        EventFit(values, grid, reading, period).estimate(search, with_covariates)
-        for reading in readings[: 2 if given.days > 1 and given.holidays else 1]
-    ]
-    dated = fits[-1][0] if fits[-1][1] < 0.97 * fits[0][1] else fits[0][0]
-    if year is None or grid.times is None:
-        return dated
-    left = values - dated.effects(grid) - dated.covariates_effect(grid, ())
-    left -= dated.profile("season", grid) if "season" in dated.profiles else 0.0
-    return replace(
-        dated, harmonics=year_harmonics(left, dated.span(grid.times).year_shares, year, tested)
-    )
+    foretold: dict[int | None, Floats] = {
+        period: earlier for period, (_, earlier) in shapes.items()
+    }
+    return Estimate(season, {None: drifting, **foretold} if cycles else {})

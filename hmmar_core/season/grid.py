@@ -1,29 +1,45 @@
-"""A series as a season is estimated on it: with a row for each period, and closed days blank."""
+"""A series as its effects are estimated on it: a row for each period, and closed steps blank."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..series import calendar
 from ..series.sample import Sample
 from ..series.timetable import timetable_of
-from .baseline import bridged
-from .closures import with_closures
+from . import closures
+from .baseline import baseline, bridged, by_cycle
 from .dated import DatedEffects, Placement
+from .days import Span, weekday
 from .detection import on_grid
 from .holidays import Holidays
+from .regression.ridge import Prior
+
+_EVIDENCE = 4.0
+_EVIDENCE_OF_COUNTS = 5.0
+_EPOCH = pd.Timestamp("2001-01-01")
 
 
-class Grid(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Grid:
     values: Floats
     place: Placement
+    frequency: str | None
     counted: list[int]  # the periods that are a count of steps
     yearly: list[int]  # the one that follows the dates, if it is asked for
     year: float | None  # its exact length
-    dated: DatedEffects  # with the closed days, and no other effect yet
+    dated: DatedEffects  # with the closed steps, and no other effect yet
+    tested: bool  # whether a season must show itself, as in `auto`. Else it was asked for
+    categories: Mapping[str, Mapping[float, str]]  # as in `Sample`
+    by_factors: bool = False  # whether the effects will be factors
+    of_counts: bool = False  # whether they are on the mean of counts, and the values are no logs
+    shift: int | None = None  # the position from which the level has shifted for good
+    priors: Mapping[Hashable, Prior] = field(default_factory=dict)  # from other series
 
     @classmethod
     def of(
@@ -33,20 +49,139 @@ class Grid(NamedTuple):
         periods: Sequence[int],
         holidays: Holidays | None,
         tested: bool,
-    ) -> "Grid":
+    ) -> Self:
+        """Unless the season is `tested`, only holidays close the series."""
         frequency = history.calendar if place.times is not None else None
-        values, grid = on_grid(history.values, place.positions), _on_grid(place, frequency)
+        values = on_grid(history.values, place.positions)
+        every_period = _on_grid(place, frequency)
         year = calendar.periods_in_a_year(frequency) if frequency else None
         counted = [period for period in periods if not (year and abs(period - year) < 1.5)]
         yearly = [period for period in periods if period not in counted]
         dated = _steps_of(place.times, frequency, holidays)
-        if tested or holidays:
+        if timetable_of(frequency):
             has_row = np.isfinite(on_grid(np.zeros(len(history.values)), place.positions))
-            marked = grid if tested else grid._replace(covariates={})
-            dated = with_closures(dated, values, has_row, marked, bool(timetable_of(frequency)))
-            values = values + dated.effects(grid)
-            values[np.isinf(values)] = np.nan
-        return cls(values, grid, counted, yearly, year if yearly else None, dated)
+            dated = closures.with_skipped_days(dated, has_row, every_period)
+        if tested:
+            dated = closures.with_closures(dated, values, every_period, counted, yearly)
+        else:
+            dated = closures.with_closed_holidays(dated, values, every_period)
+        values = dated.blanked(values, every_period)
+        year = year if yearly else None
+        if (
+            tested
+            and dated.months
+            and counted == [12 // dated.months]
+            and len(values) < 2 * counted[0]
+        ):
+            # Too few months for a cycle. The overlap of the two years may still show a shape.
+            counted, yearly, year = [], counted, float(counted[0])
+        return cls(
+            values,
+            every_period,
+            frequency,
+            counted,
+            yearly,
+            year,
+            dated,
+            tested,
+            history.categories,
+        )
+
+    def with_values(self, values: Floats, place: Placement) -> Self:
+        """Other values of the same rows, which lie at this `place`."""
+        values = np.where(np.isnan(self.values), np.nan, on_grid(values, place.positions))
+        return replace(self, values=values)
+
+    def last(self, rows: int) -> Self:
+        """Its last rows."""
+        if rows >= len(self.values):
+            return self
+        positions, times, covariates = self.place
+        place = Placement(
+            positions[-rows:],
+            None if times is None else times[-rows:],
+            {name: column[-rows:] for name, column in covariates.items()},
+        )
+        return replace(self, values=self.values[-rows:], place=place)
+
+    @property
+    def cycles(self) -> list[int]:
+        """The counted periods of which there are two cycles."""
+        return [period for period in self.counted if 2 * period <= len(self.values)]
+
+    @cached_property
+    def steps(self) -> Integers:
+        """The positions, counted so that a weekday or a month has the same phase in any series."""
+        positions, times, _ = self.place
+        if times is None or self.frequency is None:
+            return positions - positions[0]
+        return positions + calendar.periods_from(_EPOCH, times[-1:], self.frequency)[0]
+
+    @cached_property
+    def span(self) -> Span | None:
+        return None if self.place.times is None else self.dated.span(self.place.times)
+
+    @cached_property
+    def steps_a_day(self) -> float:
+        """0 unless the steps are days or shorter."""
+        if self.span is None or self.span.length > 1:
+            return 0.0
+        return len(self.values) / len(np.unique(self.span.first))
+
+    @cached_property
+    def hours(self) -> list[str]:
+        """The profiles of the hours that are open, if the steps are shorter than a day."""
+        times = self.place.times
+        if times is None or self.steps_a_day <= 1:
+            return []
+        return [f"hour {hour}" for hour in np.unique(times.hour[np.isfinite(self.values)])]
+
+    @property
+    def window(self) -> int:
+        """The steps over which the level is told from the noise: five, or a day of shorter ones."""
+        return max(5, min(round(self.steps_a_day), 48))
+
+    def evidence_needed(self, phases: int) -> float:
+        """The log Bayes factor that a season must have. A few sales in phases of their own would
+        pass any test, so it takes several.
+        """
+        if not self.tested:
+            return -np.inf
+        if not self.of_counts:
+            return _EVIDENCE
+        return _EVIDENCE_OF_COUNTS if (self.values > 0).sum() >= min(2 * phases, 24) else np.inf
+
+    def profile(self, name: str) -> Floats:
+        if name not in self._profiles:
+            self._profiles[name] = self.dated.profile(name, self.place)
+        return self._profiles[name]
+
+    def size_of_profile(self, name: str) -> float:
+        cycle = self.dated.profiles.get(name, np.ones(1))
+        return float(np.sqrt(np.mean(cycle**2)))
+
+    def with_profiles(self) -> Self:
+        """With the profiles "season" and "rest", by which a holiday undoes its weekday's effect."""
+        if not self.cycles or not self.steps_a_day or self.of_counts:
+            return self
+        period = self.cycles[-1]
+        recent = self.values[-max(26 * min(period, 7), 9 * period) :]
+        phases = baseline(recent, period, max(period, 29), np.zeros(len(recent), dtype=bool))[1]
+        profiles = {"season": np.median(np.nan_to_num(by_cycle(phases, period)), axis=0)}
+        if (
+            self.span
+            and period % 7 == 0
+            and abs(period - 7 * self.steps_a_day) < 0.1 * self.steps_a_day
+        ):
+            days = profiles["season"].reshape(7, -1)
+            is_sunday = (weekday(self.span.first[-period:]) == 6).reshape(7, -1)
+            profiles["rest"] = ((days * is_sunday).sum(axis=0) - days).ravel()
+        profiles = {name: cycle for name, cycle in profiles.items() if cycle.any()}
+        return replace(self, dated=replace(self.dated, profiles=self.dated.profiles | profiles))
+
+    @cached_property
+    def _profiles(self) -> dict[str, Floats]:
+        return {}
 
 
 def _steps_of(

@@ -35,7 +35,7 @@ class Pattern:
 
 def patterns(season: Season, place: Placement) -> list[Pattern]:
     """Shortest first. The effects are on the log if the season is multiplicative."""
-    without_events = replace(season, dated=replace(season.dated, events={}, zero_on=()))
+    without_events = replace(season, dated=replace(season.dated, events={}, zero_on=(), spells=()))
     components, found = without_events.components(place), []
     for period in season.periods:
         within = [one for one in season.periods if period % one == 0 and one <= period]
@@ -44,6 +44,7 @@ def patterns(season: Season, place: Placement) -> list[Pattern]:
         last = slice(-_CYCLES_SEARCHED * period, None)
         rows = pd.DataFrame({"at": _places(place, period, cycle), "effect": effects})[last]
         rows = rows[~pd.Index(place.positions[last] % period).duplicated(keep="last")]
+        rows = rows[np.isfinite(rows["effect"])]  # a closed phase has no effect to show
         found.append(Pattern(cycle, period, rows.groupby("at")["effect"].last()))
     return found
 
@@ -59,7 +60,9 @@ def special_days(season: Season, place: Placement) -> dict[str, float]:
     names = {*dated.events, *dated.zero_on}
     if dated.holidays:  # one with no effect of its own still has what all holidays share
         names |= set(holiday_events(dated.holidays, dated.span(place.times).extent))
-    components = replace(dated, harmonics=np.empty((0, 2))).components(place)
+    components = replace(dated, harmonics=np.empty((0, 2)), year_profile=np.empty(0)).components(
+        place
+    )
     effects, found = components["holidays"] + components["year"], dict[str, float]()
     for event, marked in dated.marks(place, names).items():
         kind, _, name = event.partition(" ")

@@ -23,10 +23,11 @@ class SetAside:
 
     launch: int | None = None  # the position of the first value that is history
     outliers: tuple[tuple[int, float, float], ...] = ()  # the position, the value and its stand-in
+    returns: bool = False  # whether a negative value is a return among sales, and counts as zero
 
     def cleaned(self, history: Sample, positions: Integers) -> Sample:
         """A value that has been revised since is taken as it now is."""
-        if self.launch is None and not self.outliers:
+        if self == SetAside():
             return history
         values, positions = history.values.copy(), positions[: len(history.values)]
         if self.outliers:
@@ -34,6 +35,8 @@ class SetAside:
             nearest = at.searchsorted(positions).clip(max=len(at) - 1)
             same = (at[nearest] == positions) & np.isclose(values, old[nearest], rtol=1e-9, atol=0)
             values[same] = stand_ins[nearest[same]]
+        if self.returns:
+            values[values < 0] = 0.0
         if self.launch is not None and (values[positions >= self.launch] != 0).any():
             values[(positions < self.launch) & (values == 0)] = np.nan
         return replace(history, values=values)
@@ -65,10 +68,12 @@ class SetAside:
         return self._with(found[rows], history, place, stand_ins)
 
     def with_wild_sales(self, history: Sample, place: Placement, periods: Sequence[int]) -> Self:
-        """For sparse values. The largest of the other sales stands in."""
-        found = wild_sales(history.values, place.positions, periods, place.covariates)
-        largest = np.full(len(found), np.nanmax(history.values[~found]))
-        return self._with(found, history, place, largest)
+        """For sparse values. The largest of the other sales stands in, and zero for a return."""
+        wild = wild_sales(history.values, place.positions, periods, place.covariates)
+        returns = history.values < 0
+        stand_ins = np.where(returns, 0.0, np.nanmax(history.values[~wild]))
+        set_aside = self._with(wild | returns, history, place, stand_ins)
+        return replace(set_aside, returns=bool(returns.any()))
 
     def _with(self, found: Flags, history: Sample, place: Placement, stand_ins: Floats) -> Self:
         columns = place.positions[found], history.values[found], stand_ins[found]

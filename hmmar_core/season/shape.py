@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,37 @@ from ..arrays import Floats, Integers
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from .baseline import by_cycle
-from .dated import DatedEffects, Placement
+from .dated import CLOSED, DatedEffects, Placement
+from .shifts import Shift
+
+CLOSED_UNIT = "percent, as it is closed"
+
+
+class EffectSize(NamedTuple):
+    """A row of `Ensemble.effects`."""
+
+    name: str
+    kind: str
+    effect: float
+    lo_95: float
+    hi_95: float
+    unit: str  # "elasticity"; or "percent" or "units", and then what they are measured against
+
+    @property
+    def is_closed(self) -> bool:
+        return self.unit == CLOSED_UNIT
+
+    @property
+    def phrase(self) -> str:
+        """Such as "adds 12.5% for each unit"."""
+        if self.lo_95 < 0 < self.hi_95:
+            return "has no clear effect"
+        if self.unit == "elasticity":
+            return f"has an elasticity of {self.effect:.2f}"
+        unit, space, basis = self.unit.partition(" ")
+        amount = np.format_float_positional(abs(self.effect), 3, fractional=False, trim="-")
+        verb = "adds" if self.effect > 0 else "takes away"
+        return f"{verb} {amount}{'%' * (unit == 'percent')}{space}{basis}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +61,12 @@ class Season:
     most_variance: float  # up to this
     dated: DatedEffects = field(default_factory=DatedEffects)
     steady: tuple[Floats, ...] = ()  # for each counted period, a shape that does not drift
+    offset: float = 0.0  # if `multiplicative`: added to the series first, so that a zero has a log
+    shift: Shift | None = None  # by its position
+    optimism: float = (
+        1.0  # the factor on the members' σ, as the effects were fitted to their values
+    )
+    sizes: tuple[EffectSize, ...] = ()  # what each covariate and special day does, for people
 
     def cycles(self, positions: Integers) -> Floats:
         """The drifting shapes' effects. Outside the training data, the last shapes repeat."""
@@ -43,6 +80,15 @@ class Season:
             return self.cycles(positions)
         shapes = [shape for shape in self.steady if len(shape) == member.steady_season]
         return _repeated(shapes[0] if shapes else np.zeros(1), positions)
+
+    def shift_for(self, positions: Integers, member: Preparation) -> Floats | float:
+        """Long lags would undo a shift, so they see the past at today's level. So do the members
+        beside them, which are judged against them. To any others, a shift is theirs to model.
+        """
+        is_a_member = member.covariates is not None
+        if self.shift and is_a_member and (self.steady or member.lags):
+            return self.shift.before(positions)
+        return 0.0
 
     def components(self, place: Placement) -> dict[str, Floats]:
         """The `effects` by their causes: a season of each period, the holidays and closed days."""
@@ -64,7 +110,15 @@ class Season:
         found |= {f"season_{period}": dated["year"] for period in self.periods[len(counted) :]}
         if self.dated.holidays:
             found["holidays"] = dated["holidays"]
-        return found | ({"covariates": dated["covariates"]} if dated["covariates"].any() else {})
+        if dated["closed_phases"].any():
+            name = f"season_{len(self.dated.profiles[CLOSED])}"
+            name = name if name in found else "closed"
+            found[name] = found.get(name, 0.0) + dated["closed_phases"]
+        if dated["closed_spells"].any():
+            found["closed"] = found.get("closed", 0.0) + dated["closed_spells"]
+        return found | {
+            name: dated[name] for name in ("month_days", "covariates") if dated[name].any()
+        }
 
     def error(self, steps: int) -> float:
         """The standard deviation that estimating the season adds, so many steps ahead."""
@@ -76,13 +130,16 @@ class Season:
 
     def remove(self, values: Floats | float, effects: Floats) -> Floats:
         effects = np.where(np.isinf(effects), np.nan, effects)
-        return values * np.exp(-effects) if self.multiplicative else values - effects
+        return (
+            (values + self.offset) * np.exp(-effects) if self.multiplicative else values - effects
+        )
 
     def restore(self, adjusted: Floats, effects: Floats) -> Floats:
-        if self.multiplicative:
-            return adjusted * np.exp(effects)
+        values = (
+            adjusted * np.exp(effects) - self.offset if self.multiplicative else adjusted + effects
+        )
         closed = np.isinf(effects)
-        return np.where(closed, 0.0, adjusted + effects) if closed.any() else adjusted + effects
+        return np.where(closed, 0.0, values) if closed.any() else values
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +152,10 @@ class PlacedSeason:
     def effects(self, member: Preparation) -> Floats:
         """What is taken out for a member: its cycles, the dates, and covariates that it lacks."""
         own = self.season.cycles_for(self.place.positions, member)
+        own = own + self.season.shift_for(self.place.positions, member)
         if member.covariates is not None:
-            own = own + self.season.dated.covariates_effect(self.place, member.covariates)
+            lacking = set(self.place.covariates) - {*member.covariates, *self.season.dated.ranges}
+            own = own + self.season.dated.covariates_effect(self.place, lacking)
         return self._dated_effects + own
 
     def adjust(self, history: Sample, member: Preparation) -> Sample:

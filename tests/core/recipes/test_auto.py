@@ -68,7 +68,7 @@ def test_the_season_can_be_given_or_refused(seasonal):
     assert hm.auto(seasonal, season=1).season == 1
     assert hm.auto(seasonal.to_numpy(), season=12).season == 12
     assert "--season 12" in hm.auto(seasonal.to_numpy()).warnings[0]
-    assert "too short" in hm.auto(seasonal[:20]).explanation[0]
+    assert "too short" in repr(hm.auto(seasonal[:13]))
     with pytest.raises(hm.InputError, match="season must be a whole number"):
         hm.auto(seasonal, season=0)
 

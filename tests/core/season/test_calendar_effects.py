@@ -178,7 +178,7 @@ def test_covariates_that_the_past_cannot_judge():
     )
     ensemble = hm.auto(1000 + 400 * x["easter"] + noise(months, 20), exog=x)
     assert ["'easter'" in line for line in ensemble.warnings] == [True]
-    assert any("'opening' is left out" in line for line in ensemble.explanation)
+    assert "'opening' has no clear effect" in repr(ensemble)
     np.testing.assert_allclose(ensemble.forecast(2, exog=np.zeros((2, 2)))["mean"], 1000, atol=50)
 
 

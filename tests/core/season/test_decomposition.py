@@ -6,13 +6,14 @@ from statsmodels.api import OLS
 from hmmar_core.season.dated import Placement
 from hmmar_core.season.detection import season_p_value
 from hmmar_core.season.estimation import estimate_season
+from hmmar_core.season.grid import Grid
 from hmmar_core.series.calendar import natural_seasons, periods_from
 from hmmar_core.series.intake import as_sample
 
 
 def season_of(y, period, exog=None):
     place = Placement(np.arange(1 - len(y), 1), None, {} if exog is None else {"x0": exog})
-    return estimate_season(as_sample(y, exog, 0, None), place, [period], tested=True).season
+    return estimate_season(Grid.of(as_sample(y, exog, 0, None), place, [period], None, True)).season
 
 
 @pytest.mark.parametrize(
