@@ -106,6 +106,8 @@ class MixModel(FittedModel[Sample]):
         return Forecast({"time": future_dates(history, request.horizon)} | columns, warnings), paths
 
     def last_probabilities(self, group: Sequence[Series]) -> ById[Floats]:
+        if self.model.regimes == 1:
+            return {series.id: np.ones(1) for series in group}
         probabilities = {}
         for series in group:
             mix = self._suited_to(series)

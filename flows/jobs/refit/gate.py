@@ -32,6 +32,8 @@ class Gate:
         """Why the new data are not worth a fit: they have lost too much."""
         if not overlap.comparable(new, old):
             return "the time column is of another kind than the champion's"
+        if overlap.only_extends(new, old):
+            return None
         now, then = self._values(new), self._values(old)
         shrank = f"the data shrank from {len(then)} to {counted(len(now), 'value')}"
         shared = now.index.intersection(then.index)
@@ -87,7 +89,7 @@ class Gate:
         return self._judged(series).values.dropna()
 
     def _revision(self, new: Series, old: Series) -> str | None:
-        if len(values := self._values(old).to_numpy()) < 2:
+        if overlap.only_extends(new, old) or len(values := self._values(old).to_numpy()) < 2:
             return None
         typical = min(np.abs(np.diff(values)).mean(), np.abs(values - values.mean()).mean() / 2)
         now, then = (

@@ -23,6 +23,15 @@ def comparable(new: Series, old: Series) -> bool:
     return len(kinds) == 1
 
 
+def only_extends(new: Series, old: Series) -> bool:
+    """Whether the new values begin with all the old ones, as on most nights."""
+    rows = len(old.values)
+    same_values = np.array_equal(
+        new.values.to_numpy()[:rows], old.values.to_numpy(), equal_nan=True
+    )
+    return same_values and new.values.index[:rows].equals(old.values.index)
+
+
 def in_steps_of(new: Series, champion: SeriesResult) -> SeriesResult:
     """An undated window numbers its rows afresh. Give the champion's rows the new numbers."""
     old = champion.series
@@ -87,6 +96,8 @@ def at(column: pd.Series, times: pd.Index) -> Floats:
 
 def revisions(new: Series, old: Series) -> int:
     """In how many rows a value or a covariate has changed, appeared or gone."""
+    if old.exog is None and only_extends(new, old):
+        return 0
     now, then = side_by_side(new, old)
     return int(((now != then) & ~(np.isnan(now) & np.isnan(then))).any(axis=1).sum())
 
