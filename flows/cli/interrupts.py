@@ -1,5 +1,6 @@
 """Ctrl-C and SIGTERM end the program within seconds, and leave no process behind."""
 
+import logging
 import os
 import signal
 import socket
@@ -7,9 +8,12 @@ import sys
 import threading
 import time
 from types import FrameType
+from typing import Any
 
 _TO_UNWIND = 6.0  # seconds in which to record the run's end and stop the servers
 _TO_RECORD = 1.0  # and then, to record it from another thread
+
+received: list[int] = []  # the signals that have asked the program to end
 
 
 def stop_promptly() -> None:
@@ -24,14 +28,31 @@ def stop_promptly() -> None:
 
 
 def _unwind(number: int, _frame: FrameType | None) -> None:
+    _note(number)
     if number == signal.SIGINT:
         raise KeyboardInterrupt
     sys.exit(128 + number)
 
 
+def _note(number: int) -> None:
+    """A signal may land inside any library, which then reports it as a fault of its own. Nobody
+    needs to see such a traceback.
+    """
+    received.append(number)
+    threading.excepthook = sys.unraisablehook = lambda _: None
+    logging.setLogRecordFactory(_without_traceback)
+
+
+def _without_traceback(*arguments: Any, **options: Any) -> logging.LogRecord:
+    record = logging.LogRecord(*arguments, **options)
+    record.exc_info = None
+    return record
+
+
 def _watch(listener: socket.socket) -> None:
     while (number := listener.recv(1)[0]) not in (signal.SIGINT, signal.SIGTERM):
         pass
+    _note(number)
     time.sleep(_TO_UNWIND)
     from ..orchestration.tether import stop_descendants
 

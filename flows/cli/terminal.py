@@ -12,6 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.text import Text
 
 from ..masking import mask, printable
+from . import interrupts
 
 _stderr = Console(stderr=True, highlight=False, soft_wrap=True)
 
@@ -67,6 +68,8 @@ def session(as_json: bool = False) -> Iterator[Terminal]:
         raise
     except Exception as error:
         terminal.end_progress()
+        if interrupts.received:  # compiled code, for one, turns it into another error
+            raise typer.Exit(128 + interrupts.received[0]) from None
         raise typer.Exit(_report(error, as_json)) from None
     finally:
         terminal.end_progress()

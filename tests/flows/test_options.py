@@ -129,5 +129,5 @@ def test_help_shows_every_flag_whole_and_with_a_placeholder(cli):
         text, _ = cli(name, "--help")
         assert not re.search(r"<\w|None|…", text), text
         for parameter in command.params:
-            idle = name == "fit" and parameter.name in ("workspace", "track")
+            idle = name == "fit" and parameter.name in ("workspace", "track", "dask")
             assert all((flag in text) != idle for flag in parameter.opts if flag.startswith("-"))

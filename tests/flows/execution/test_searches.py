@@ -1,4 +1,5 @@
 import itertools
+import json
 import logging
 import pickle
 import re
@@ -16,6 +17,8 @@ from hmmar_flows.execution.spreading import in_turn
 from hmmar_flows.ingest import read
 from hmmar_flows.jobs import run
 from hmmar_flows.jobs.refit.gate import Gate
+from hmmar_flows.records.tables import to_csv
+from hmmar_flows.report import rendering
 from hmmar_flows.stages.across import AcrossSeries
 from hmmar_flows.stages.ingest import Data
 
@@ -158,3 +161,16 @@ def test_many_series_go_in_batches_that_resume(long_table, tmp_path, monkeypatch
     with caplog.at_level("INFO", "hmmar"):
         assert_same(analyse(panel, config, ExecutionContext(in_turn, cache)), expected)
     assert re.search("6 of 10 series.*cache", caplog.text)
+
+
+def test_the_files_that_workers_write_in_shares_are_those_of_one_table(long_table, monkeypatch):
+    panel = read(long_table(list("abcde")))
+    config = settings(panel, regimes="1-2", orders=0, report=False)
+    findings = analyse(panel, config, ExecutionContext(in_turn))
+    summary = rendering.summarise("run", config, panel, findings, None, None)
+    monkeypatch.setattr(rendering, "SERIES_A_PIECE", 2)
+    files = rendering.render(summary, findings, config, workers := Elsewhere())
+    assert workers.stages == ["Writing"] * 3
+    for name in ("forecast.csv", "params.csv", "selection.csv"):
+        assert files[name].read() == to_csv(findings.table(name))
+    assert list(json.loads(files["model.json"].read())["models"]) == list("abcde")
