@@ -39,7 +39,8 @@ def _note(number: int) -> None:
     needs to see such a traceback.
     """
     received.append(number)
-    threading.excepthook = sys.unraisablehook = lambda _: None
+    threading.excepthook = lambda _: None
+    sys.unraisablehook = lambda _: None
     logging.setLogRecordFactory(_without_traceback)
 
 

@@ -54,7 +54,7 @@ def contents(result: SeriesResult, config: Config) -> dict[str, Any]:
     params = tables["params.csv"]
     settled = (params["note"] == "boundary") & ~params["parameter"].str.startswith("sigma")
     # The weights are those of the criterion that chose, which need not be the table's BIC.
-    ranked = selection.table[[cell.selectable for cell in result.choice.cells]]
+    ranked = selection.table[selection.table["status"].isin(["ok", "unconverged"])]
     ranked = ranked.sort_values(selection.criterion)
     ranked["weight"] = softmax(-ranked[selection.criterion] / 2) if len(ranked) else []
     runner_up = ranked[~ranked["selected"]].head(1)
