@@ -51,8 +51,10 @@ from .search.maximum import CellJob, fit_cell
 from .search.options import Criterion, Search
 from .search.rounds import Job as CellToFit
 from .search.rounds import Rounds, complete, together
+from .season.borrowed import Borrowed, Estimates
 from .season.holidays import Holidays
 from .season.patterns import Pattern, patterns, special_days
+from .season.pool import Pool, lenders
 from .series import calendar, categories
 from .series.arrow import as_pandas
 from .series.bounds import Bounds

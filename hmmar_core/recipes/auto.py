@@ -17,17 +17,21 @@ from ..progress import progress_bar
 from ..search.choice import Choice
 from ..search.rounds import Rounds
 from ..season.anchor import Anchor
+from ..season.borrowed import Borrowed, Estimates
+from ..season.dated import Placement
 from ..season.grid import Grid
+from ..season.lending import evidence_of
 from ..season.set_aside import SetAside, launch_row
 from ..series.calendar import natural_seasons
 from ..series.exclusion import check_some_are_left
 from ..series.preparation import Preparation
 from ..series.sample import Sample
 from ..series.transform import Transform
-from . import covariates, simple, sparse
+from . import covariates, new_item, simple, sparse
 from .auto_fits import AutoFits
 from .continuous import Continuous
 from .explanation import (
+    describe_borrowing,
     describe_effects,
     describe_set_aside,
     explain,
@@ -44,6 +48,8 @@ _NOT_WITH = "auto chooses the form of its models, so it cannot be combined with 
 @dataclass(frozen=True)
 class Auto(Recipe[AutoFits]):
     """A `transform` settles what it names, and `auto` decides the rest."""
+
+    borrowed: Borrowed | None = None  # from other series of its kind
 
     takes_any_covariate = True
 
@@ -105,7 +111,14 @@ class Auto(Recipe[AutoFits]):
             fits = replace(fits, history=history, anchor=Anchor.of(history))
         return replace(fits, cells=[member.cell for member in (*fits.fitted, *fits.settled)])
 
-    def _fit_members(self, history: Sample, earlier: Earlier | None) -> Rounds[AutoFits]:
+    def evidence(self, history: Sample) -> Estimates | None:
+        """What the series can lend to others. See `Pool`."""
+        history = self.exclude.marked(history)
+        self.check(history)
+        fits, _, grid = self._set_up(history.blanked)
+        return evidence_of(grid, of_counts=bool(self._sparse_kind(grid.values, fits.periods)))
+
+    def _set_up(self, history: Sample) -> tuple[AutoFits, Placement, Grid]:
         launch = launch_row(history.values)
         past = history.window(launch, len(history.values)) if launch else history
         place = Anchor.of(past).own_place(past)
@@ -115,16 +128,23 @@ class Auto(Recipe[AutoFits]):
         fits = AutoFits(
             history, anchor=Anchor.of(history), periods=periods, set_aside=start, past=past
         )
-        grid = Grid.of(past, place, periods, self.holidays, tested=True)
-        if kind := self._sparse_kind(grid.values, periods):
-            return sparse.with_members(fits, place, kind, self.holidays)
-        if simple.allows_no_fit(past.values):
+        borrowed = self.borrowed if np.nanmin(past.values) >= 0 else None
+        return fits, place, Grid.of(past, place, periods, self.holidays, True, borrowed)
+
+    def _fit_members(self, history: Sample, earlier: Earlier | None) -> Rounds[AutoFits]:
+        fits, place, grid = self._set_up(history)
+        if alone := new_item.alone(fits, place, grid):
+            return alone
+        if kind := self._sparse_kind(grid.values, fits.periods):
+            return sparse.with_members(fits, place, grid, kind)
+        if simple.allows_no_fit(fits.past.values):
             return fits
         if earlier and earlier.still_suits:
             renewal = Renewal(earlier.mix, earlier.name)
             if renewed := (yield from renewal.fit(fits, place, grid, self.plan.search)):
                 return renewed
-        return (yield from Continuous(self.plan, self.transform).fit(fits, place, grid))
+        fits = yield from Continuous(self.plan, self.transform).fit(fits, place, grid)
+        return new_item.beside_the_others(fits, place, grid)
 
     def _sparse_kind(self, values: Floats, periods: Sequence[int]) -> type[Distribution] | None:
         if self.of_counts and not simple.is_constant(values):
@@ -183,7 +203,11 @@ class Auto(Recipe[AutoFits]):
             *filter(None, [last_value_doubt(fits.set_aside)]),
             *covariates.doubts(past, season),
         ]
-        said += describe_effects(mix, history) + covariates.notes(past, season)
+        said += (
+            describe_effects(mix, history)
+            + describe_borrowing(self.borrowed, mix)
+            + covariates.notes(past, season)
+        )
         doubts += impossible_values(mix, history)
         return Outcome(mix, choice, table, [*said, *fits.notes, *filter(None, [hint])], doubts)
 

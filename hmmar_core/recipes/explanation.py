@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..model.mix import Mix
+from ..season.borrowed import Borrowed
 from ..season.dated import CLOSED
 from ..season.days import ACTUAL, ANY_HOLIDAY, FEAST
 from ..season.month_days import MONTHLY
@@ -116,6 +117,29 @@ def describe_effects(mix: Mix, history: Sample) -> list[str]:
             f"The level {change} at {label(season.shift.step)}, and is taken to stay there."
         )
     return sentences
+
+
+def describe_borrowing(borrowed: Borrowed | None, mix: Mix) -> list[str]:
+    if borrowed is None:
+        return []
+    others = f"{borrowed.lenders:,} other series"
+    if not mix.never_negative or (mix.season and not mix.season.multiplicative):
+        return [f"It borrows nothing from {others}, because its effects are not factors."]
+    season = mix.season
+    if season is None:
+        return [f"It could borrow from {others}, but they have no season or effect in common."]
+    dated = season.dated
+    lent = {
+        "covariates' effects": any(one.feature in borrowed.priors for one in dated.coefficients),
+        "season": bool(season.periods),
+        "holidays": bool(dated.holidays),
+        "noise": True,
+    }
+    kin = f", and most from those of the same {listing(list(borrowed.kin))}" if borrowed.kin else ""
+    return [
+        f"It borrows its {listing([name for name in lent if lent[name]])} from {others}{kin}. "
+        f"They decide {season.share_borrowed:.0%} of those effects, and its own past the rest."
+    ]
 
 
 def describe_set_aside(mix: Mix, history: Sample) -> list[str]:

@@ -19,7 +19,6 @@ from ..season.baseline import by_cycle
 from ..season.dated import Placement
 from ..season.estimation import estimate_rates
 from ..season.grid import Grid
-from ..season.holidays import Holidays
 from ..series.lags import Lags
 from ..series.preparation import Preparation
 from ..series.sample import Sample
@@ -68,11 +67,11 @@ def kind_of(values: Floats, periods: Sequence[int]) -> type[Distribution] | None
 
 
 def with_members(
-    fits: AutoFits, place: Placement, kind: type[Distribution], holidays: Holidays | None
+    fits: AutoFits, place: Placement, grid: Grid, kind: type[Distribution]
 ) -> AutoFits:
     set_aside = fits.set_aside.with_wild_sales(fits.past, place, fits.periods)
     past = set_aside.cleaned(fits.past, place.positions)
-    season = estimate_rates(Grid.of(past, place, fits.periods, holidays, tested=True))
+    season = estimate_rates(grid.with_values(past.values, place))
     counts = Preparation(covariates=(), counts=True)
     members, weights = _members(season.adjust(past, place, counts) if season else past, kind)
     fits = replace(fits, season=season, set_aside=set_aside, past=past)

@@ -36,6 +36,16 @@ def with_closed_holidays(given: DatedEffects, values: Floats, place: Placement) 
     return closed if len(others) >= 5 and (others == 0).mean() <= _OTHER_ZEROS else given
 
 
+def with_holidays_of_others(
+    given: DatedEffects, values: Floats, place: Placement, closed: Sequence[str]
+) -> DatedEffects:
+    """Those that close other series close this one too, unless it has been open on them."""
+    was_open = np.nan_to_num(values) != 0
+    marks = given.marks(place, set(closed))
+    names = [name for name in closed if name not in marks or not marks[name][was_open].any()]
+    return replace(given, zero_on=tuple(dict.fromkeys([*given.zero_on, *names])))
+
+
 def with_closures(
     given: DatedEffects,
     values: Floats,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .borrowed import LOG_NOISE
 from .dated import DatedEffects
 from .grid import Grid
 from .regression.counts import Counts
@@ -18,15 +19,18 @@ from .terms.cycles import Cycles, Wave
 from .terms.shift import LevelShift
 from .terms.special_days import SpecialDays
 from .terms.term import Term
-from .terms.year import Year
+from .terms.year import Year, YearWave
 
 TERMS: tuple[type[Term], ...] = (Cycles, Year, SpecialDays, Covariates, LevelShift)
 
 _MOST_YEARS = 10
 _MOST_STEPS = 27_000  # three years of hours
 _STEPS_WITHOUT_HOLIDAYS = 3000  # that are shorter than a day
+_VALUES_TO_LEAVE_THE_OTHERS_SCALE = 60
 _STEPS_TO_CHOOSE_A_SCALE = 700
 _ROUNDS = 5
+_ROUNDS_FOR_OTHERS = 4
+_LIGHT_PENALTY = 2.0  # as `Block.floor`
 _TRIAL_ROUNDS = 3
 _ROUNDS_FOR_COUNTS = 10
 _OPTIMISM = 1.4  # each degree of freedom counts for more, as the terms were chosen too
@@ -54,6 +58,13 @@ class Effects:
         return float(np.sqrt((1 + share) / (1 - share)))
 
     @property
+    def share_borrowed(self) -> float:
+        """How far other series decide the coefficients that they have lent, from 0 to 1."""
+        ridge, dof = self.fit.ridge, self.fit.posterior.effective_dof
+        sizes = np.abs(self.fit.posterior.coefs / ridge.sizes)[ridge.is_borrowed]
+        return float(1 - sizes @ dof[ridge.is_borrowed] / sizes.sum()) if sizes.any() else 0.0
+
+    @property
     def dated(self) -> DatedEffects:
         """All but the cycles of steps."""
         dated = self.grid.dated
@@ -66,7 +77,7 @@ def has_terms(grid: Grid) -> bool:
     """Whether there is more to estimate than cycles of steps."""
     is_daily = grid.tested and grid.steps_a_day == 1
     return bool(
-        grid.dated.holidays or grid.year or grid.place.covariates or grid.priors or is_daily
+        grid.dated.holidays or grid.year or grid.place.covariates or grid.borrowed or is_daily
     )
 
 
@@ -87,9 +98,29 @@ def estimate_effects(grid: Grid, scales: Sequence[Scale]) -> Effects:
     )
 
 
+def lightly_penalised_effects(grid: Grid, scale: Scale) -> Effects:
+    """For other series to borrow. Shrunk estimates would make their common effect look smaller."""
+    grid = _on(scale, replace(grid.last(_steps_used(grid)), for_others=True))
+    blocks = [
+        block
+        if isinstance(block.keys[0], YearWave)
+        else replace(block, floor=_LIGHT_PENALTY, least_evidence=-np.inf)
+        for block in _blocks(grid, TERMS)
+    ]
+    fit = _fitted(grid, blocks, _ROUNDS_FOR_OTHERS)
+    if suggested := [block for term in TERMS for block in term(grid).suggested(fit)]:
+        fit = _fitted(grid, [*blocks, *suggested], _ROUNDS_FOR_OTHERS)
+    return Effects(grid, scale, fit)
+
+
 def _first_fit(grid: Grid, scales: Sequence[Scale]) -> Effects:
     """Of the terms that are always tried."""
-    scale = _best_scale(grid, scales) if len(scales) > 1 else scales[0]
+    is_new = grid.borrowed and np.isfinite(grid.values).sum() < _VALUES_TO_LEAVE_THE_OTHERS_SCALE
+    scale = (
+        scales[0]
+        if is_new or len(scales) == 1
+        else _best_scale(replace(grid, borrowed=None), scales)
+    )
     grid = _on(scale, grid).with_profiles()
     if grid.dated.days > 1 and grid.dated.holidays:
         grid = _with_the_best_labels(grid)
@@ -121,12 +152,13 @@ def _fitted(grid: Grid, blocks: Sequence[Block], rounds: int, detail: float = 0)
         remainder = Counts(grid.values[rows], max(span, grid.year or 0) * rows.mean())
         rounds = _ROUNDS_FOR_COUNTS
     else:
+        noise = grid.priors.get(LOG_NOISE)
         # The rows are taken as consecutive, so a cycle is as long as it has open steps.
         drifting = [
             round(rows[-(len(rows) // n * n) :].reshape(-1, n).any(axis=0).sum())
             for n in grid.cycles
         ]
-        remainder = Wandering(grid.values[rows], drifting, detail)
+        remainder = Wandering(grid.values[rows], drifting, detail, noise and np.exp(noise.mean))
     return regress(blocks, rows, remainder, grid.priors, rounds)
 
 

@@ -11,10 +11,10 @@ from ..series import calendar
 from .dated import CLOSED, DatedEffects
 from .decomposition import Cycle, find_cycles, mean_square, steady_shape
 from .effect_sizes import effect_sizes
-from .effects import estimate_effects, has_terms
+from .effects import Effects, estimate_effects, has_terms
 from .grid import Grid
 from .scale import Scale, scales_for
-from .shape import Season
+from .shape import Season, repeated
 from .shifts import Shift, lasting_shift
 from .terms.cycles import Cycles
 
@@ -38,6 +38,7 @@ class _Cycles(NamedTuple):
     left: Floats
     periods: list[int]
     cycles: list[Cycle]
+    borrowed: tuple[Floats, ...]  # steady shapes, from position 1, that were taken out first
 
     @classmethod
     def of(
@@ -47,15 +48,20 @@ class _Cycles(NamedTuple):
         dated: DatedEffects,
         periods: Sequence[int],
         tested: Collection[int],
+        borrowed: tuple[Floats, ...] = (),
     ) -> "_Cycles":
-        left = scale.of(grid.values) - dated.effects(grid.place)
+        left = (
+            scale.of(grid.values)
+            - dated.effects(grid.place)
+            - repeated(borrowed, grid.place.positions)
+        )
         left[np.isinf(left)] = np.nan
         period = max((one for one in grid.cycles if 3 * one <= len(left)), default=1)
         shift = lasting_shift(left, period, grid.window) if grid.tested else None
         if shift:
             shift = shift._replace(step=int(grid.place.positions[shift.step]))
             left -= shift.before(grid.place.positions)
-        return cls(scale, dated, shift, left, *find_cycles(left, periods, tested))
+        return cls(scale, dated, shift, left, *find_cycles(left, periods, tested), borrowed)
 
     def log_fit(self, values: Floats) -> float:
         """The log-likelihood of the prediction errors, up to a constant, in the series' units."""
@@ -70,9 +76,10 @@ def estimate_season(grid: Grid, logs: bool = False) -> Estimate | None:
 
     Only a tested season, which is `auto`'s, keeps the effects of the covariates.
     """
-    if np.isfinite(grid.values).sum() < 2:
+    present = np.isfinite(grid.values).sum()
+    if present < (1 if grid.borrowed else 2):
         return None
-    regressed = has_terms(grid) and np.isfinite(grid.values).sum() >= _FEWEST_VALUES
+    regressed = has_terms(grid) and (present >= _FEWEST_VALUES or bool(grid.borrowed))
     scales = scales_for(grid.values, with_offsets=grid.tested and regressed)[: 1 if logs else None]
     closed = len(grid.dated.profiles.get(CLOSED, ()))
     tested = [period for period in grid.counted if grid.tested and period != closed]
@@ -84,14 +91,26 @@ def estimate_season(grid: Grid, logs: bool = False) -> Estimate | None:
                 cycles = additive
         return _estimate(grid, cycles)
     effects = estimate_effects(grid, scales)
-    cycles = _Cycles.of(grid, effects.scale, effects.dated, grid.counted, tested)
+    # With few cycles of its own, the regression's shapes stand, and only what they leave may drift.
+    few_cycles = effects.grid.priors and not suits_seasonal_lags(
+        grid.frequency, grid.counted, len(grid.values)
+    )
+    shapes = (
+        Cycles(effects.grid).shapes(effects.fit.coefs, only_borrowed=True) if few_cycles else {}
+    )
+    cycles = _Cycles.of(
+        grid, effects.scale, effects.dated, grid.counted, tested, tuple(shapes.values())
+    )
     if not grid.tested:  # the model takes the covariates
         cycles = cycles._replace(dated=replace(cycles.dated, coefficients=(), ranges={}))
     if estimate := _estimate(grid, cycles):
-        return estimate._replace(
-            season=replace(estimate.season, optimism=effects.optimism, sizes=effect_sizes(effects))
-        )
+        season = _with_findings(estimate.season, effects)
+        return estimate._replace(season=replace(season, optimism=effects.optimism))
     return None
+
+
+def _with_findings(season: Season, effects: Effects) -> Season:
+    return replace(season, share_borrowed=effects.share_borrowed, sizes=effect_sizes(effects))
 
 
 def with_new_cycles(grid: Grid, known: Season) -> Estimate | None:
@@ -102,7 +121,12 @@ def with_new_cycles(grid: Grid, known: Season) -> Estimate | None:
     )
     if estimate := _estimate(grid, cycles):
         return estimate._replace(
-            season=replace(estimate.season, optimism=known.optimism, sizes=known.sizes)
+            season=replace(
+                estimate.season,
+                optimism=known.optimism,
+                share_borrowed=known.share_borrowed,
+                sizes=known.sizes,
+            )
         )
     return None
 
@@ -123,7 +147,7 @@ def estimate_rates(grid: Grid) -> Season | None:
         periods, True, np.empty(0), tuple(shapes.values()), 0.0, 0.0, 0.0, _pinned(dated, grid)
     )
     past = season.cycles(grid.place.positions) if shapes else np.empty(0)
-    return replace(season, past=past, sizes=effect_sizes(effects))
+    return _with_findings(replace(season, past=past), effects)
 
 
 def suits_seasonal_lags(frequency: str | None, periods: Sequence[int], length: int) -> bool:
@@ -142,20 +166,23 @@ def _pinned(dated: DatedEffects, grid: Grid) -> DatedEffects:
 
 
 def _estimate(grid: Grid, fitted: _Cycles) -> Estimate | None:
-    scale, dated, shift, left, periods, cycles = fitted
-    if not cycles and dated.is_empty:
+    scale, dated, shift, left, periods, cycles, borrowed = fitted
+    if not cycles and not borrowed and dated.is_empty:
         return None
     steady = grid.tested and suits_seasonal_lags(grid.frequency, grid.counted, len(left))
     # What the intervals would miss, because the effects were fitted to the values that they adjust.
     step = sum(mean_square(np.diff(c.errors)) - mean_square(np.diff(c.remainder)) for c in cycles)
     most = sum(mean_square(c.errors) - mean_square(c.remainder) for c in cycles)
     past = np.sum([cycle.effects for cycle in cycles], axis=0) if cycles else np.empty(0)
+    if borrowed:
+        past = repeated(borrowed, grid.place.positions) + (past if cycles else 0.0)
+        periods = sorted({*periods, *map(len, borrowed)})
     shapes = {period: steady_shape(left, period) for period in periods if steady}
     season = Season(
         periods=(*periods, *(grid.yearly if dated.has_year else ())),
         multiplicative=scale.multiplicative,
         past=past,
-        shapes=tuple(cycle.effects[-cycle.period :] for cycle in cycles),
+        shapes=(*borrowed, *(cycle.effects[-cycle.period :] for cycle in cycles)),
         memory=cycles[0].memory if cycles else 0.0,
         step_variance=max(step / 2, 0.0),
         most_variance=max(most, 0.0),

@@ -51,6 +51,10 @@ class Range(NamedTuple):
     high: float
     codes: tuple[float, ...] = ()  # if it is of categories
 
+    def joined(self, other: "Range") -> "Range":
+        codes = tuple(sorted({*self.codes, *other.codes})) if self.codes else ()
+        return Range(min(self.low, other.low), max(self.high, other.high), codes)
+
 
 class Coefficient(NamedTuple):
     feature: Feature

@@ -1,7 +1,7 @@
 """A series as its effects are estimated on it: a row for each period, and closed steps blank."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -14,6 +14,7 @@ from ..series.sample import Sample
 from ..series.timetable import timetable_of
 from . import closures
 from .baseline import baseline, bridged, by_cycle
+from .borrowed import Borrowed
 from .dated import DatedEffects, Placement
 from .days import Span, weekday
 from .detection import on_grid
@@ -39,7 +40,8 @@ class Grid:
     by_factors: bool = False  # whether the effects will be factors
     of_counts: bool = False  # whether they are on the mean of counts, and the values are no logs
     shift: int | None = None  # the position from which the level has shifted for good
-    priors: Mapping[Hashable, Prior] = field(default_factory=dict)  # from other series
+    borrowed: Borrowed | None = None  # from other series. It counts only for factors
+    for_others: bool = False  # whether only the effects that series can share are wanted
 
     @classmethod
     def of(
@@ -49,6 +51,7 @@ class Grid:
         periods: Sequence[int],
         holidays: Holidays | None,
         tested: bool,
+        borrowed: Borrowed | None = None,
     ) -> Self:
         """Unless the season is `tested`, only holidays close the series."""
         frequency = history.calendar if place.times is not None else None
@@ -65,10 +68,15 @@ class Grid:
             dated = closures.with_closures(dated, values, every_period, counted, yearly)
         else:
             dated = closures.with_closed_holidays(dated, values, every_period)
+        if borrowed:
+            dated = closures.with_holidays_of_others(
+                dated, values, every_period, borrowed.closed_holidays
+            )
         values = dated.blanked(values, every_period)
         year = year if yearly else None
         if (
             tested
+            and not borrowed
             and dated.months
             and counted == [12 // dated.months]
             and len(values) < 2 * counted[0]
@@ -85,6 +93,7 @@ class Grid:
             dated,
             tested,
             history.categories,
+            borrowed=borrowed,
         )
 
     def with_values(self, values: Floats, place: Placement) -> Self:
@@ -103,6 +112,10 @@ class Grid:
             {name: column[-rows:] for name, column in covariates.items()},
         )
         return replace(self, values=self.values[-rows:], place=place)
+
+    @property
+    def priors(self) -> Mapping[Hashable, Prior]:
+        return self.borrowed.priors if self.borrowed and self.by_factors else {}
 
     @property
     def cycles(self) -> list[int]:

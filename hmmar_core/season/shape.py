@@ -1,6 +1,7 @@
 """A season that has been estimated: taking it out of a series, and putting it back."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -66,11 +67,12 @@ class Season:
     optimism: float = (
         1.0  # the factor on the members' σ, as the effects were fitted to their values
     )
+    share_borrowed: float = 0.0  # how far other series decided the effects that they lent
     sizes: tuple[EffectSize, ...] = ()  # what each covariate and special day does, for people
 
     def cycles(self, positions: Integers) -> Floats:
         """The drifting shapes' effects. Outside the training data, the last shapes repeat."""
-        effects = np.zeros(len(positions)) + sum(_repeated(one, positions) for one in self.shapes)
+        effects = repeated(self.shapes, positions)
         known = (positions <= 0) & (positions > -len(self.past))
         effects[known] = self.past[positions[known] - 1]
         return effects
@@ -79,7 +81,7 @@ class Season:
         if member.steady_season is None:
             return self.cycles(positions)
         shapes = [shape for shape in self.steady if len(shape) == member.steady_season]
-        return _repeated(shapes[0] if shapes else np.zeros(1), positions)
+        return repeated(shapes[:1], positions)
 
     def shift_for(self, positions: Integers, member: Preparation) -> Floats | float:
         """Long lags would undo a shift, so they see the past at today's level. So do the members
@@ -172,5 +174,6 @@ class PlacedSeason:
         return self.season.dated.effects(self.place)
 
 
-def _repeated(shape: Floats, positions: Integers) -> Floats:
-    return shape[(positions - 1) % len(shape)]
+def repeated(shapes: Sequence[Floats], positions: Integers) -> Floats:
+    """The sum of these cycles, each of which starts at position 1."""
+    return np.zeros(len(positions)) + sum(shape[(positions - 1) % len(shape)] for shape in shapes)

@@ -11,6 +11,7 @@ from .ridge import Block, Posterior
 
 _USUAL_EFFECT = 0.25  # on the log of the mean. It stands for the noise, in the terms' priors
 _LARGEST_STEP = 2.0  # in the log of any mean, from one round to the next
+_FEW = 20
 _LOWEST = -15.0
 
 
@@ -22,8 +23,10 @@ class Counts(Remainder):
     def __init__(self, values: Floats, span: float) -> None:
         self.values = values / values.mean()
         self._span = span
+        # A few values may agree by chance, so they are taken to vary as Poisson's law says.
+        self._least = 1 / values.mean() if len(values) < _FEW else 1e-6
         self._logs = np.zeros(len(values))
-        self._dispersion = max(float(self.values.var()), 1e-6)
+        self._dispersion = max(float(self.values.var()), self._least)
 
     def level(self) -> list[Block]:
         steps = np.arange(len(self.values))
@@ -45,7 +48,9 @@ class Counts(Remainder):
         self._logs = np.maximum(self._logs + step.clip(-_LARGEST_STEP, _LARGEST_STEP), _LOWEST)
         # Lumpy sales vary more than Poisson's law says.
         free = max(1 - posterior.effective_dof.sum() / len(self.values), 0.1)
-        self._dispersion = max(float(np.mean((self.values - np.exp(self._logs)) ** 2)) / free, 1e-6)
+        self._dispersion = max(
+            float(np.mean((self.values - np.exp(self._logs)) ** 2)) / free, self._least
+        )
 
     def log_likelihood(self, posterior: Posterior) -> float:
         return -len(self.values) / 2 * float(np.log(self._dispersion))

@@ -17,6 +17,8 @@ from .ridge import Block, Posterior
 
 _PERSISTENCES = (0.0, 0.5, 0.9, 1.0)  # of the components, from white noise to a random walk
 _SEASONAL_PERSISTENCE = 0.8  # from one cycle to the next, of the drift in a season's shape
+_USUAL_SHARES = np.array([0.7, 0.15, 0.03, 0.01])  # of the noise's variance, in each of them
+_NOISE_IS_WORTH = 20.0
 _FAR = 3.0  # deviations from what the other values foretell, beyond which a value counts for less
 _LEAST_NOISE = 1e-5  # of the values' spread, so that an exact pattern can be fitted
 _STEPS = 10
@@ -61,9 +63,16 @@ class Wandering(Remainder):
 
     Swings that are shorter than `detail` steps count for no more than those of that length. A
     smooth series would otherwise have its effects decided by wiggles, which no forecast needs.
+    `usual_noise` is that of other series, which a short one cannot do without.
     """
 
-    def __init__(self, values: Floats, periods: Sequence[int], detail: float = 0) -> None:
+    def __init__(
+        self,
+        values: Floats,
+        periods: Sequence[int],
+        detail: float = 0,
+        usual_noise: float | None = None,
+    ) -> None:
         self.values = values
         self.outlying = np.zeros(len(values))  # the part of each value that is taken for an outlier
         self._errors = np.zeros(len(values))
@@ -75,8 +84,15 @@ class Wandering(Remainder):
         self._spectrum: Floats
         self._detail = angles >= 2 * np.pi / max(detail, 1)
         self._least = max(_LEAST_NOISE * np.std(values), 1e-12 * np.abs(values).max(), 1e-150) ** 2
-        first_guess = np.mean(np.diff(values) ** 2) / len(shapes) + self._least
-        self._variances = np.full(len(shapes), first_guess)
+        first_guess = (np.diff(values) ** 2).sum() / max(len(values) - 1, 1) / len(shapes)
+        self._variances = np.full(len(shapes), first_guess + self._least)
+        self._usual_noise = usual_noise
+        self._worth = np.zeros(len(shapes))  # in values, of the usual variance of each component
+        if usual_noise:
+            shares = np.append(_USUAL_SHARES, np.full(len(periods), _USUAL_SHARES[-1]))
+            self._variances = usual_noise**2 * shares
+            self._worth = _NOISE_IS_WORTH * shares
+        self._usual = self._variances.copy()
         self._set_spectrum()
 
     def level(self) -> list[Block]:
@@ -126,7 +142,9 @@ class Wandering(Remainder):
             precisions = 1 / self._spectrum
             seen = self._variances * (self._shapes @ (powers * precisions * precisions))
             expected = self._variances * (self._shapes @ (free * precisions))
-            self._variances *= (seen + _GUESS) / (expected + _GUESS)
+            self._variances = (self._variances * (seen + _GUESS) + self._worth * self._usual) / (
+                expected + _GUESS + self._worth
+            )
             self._spectrum = self._variances @ self._shapes + self._least
         self._set_spectrum()
 
@@ -134,6 +152,9 @@ class Wandering(Remainder):
         self._spectrum = self._variances @ self._shapes + self._least
         finest = np.median(self._spectrum[self._detail][:50]) if self._detail.any() else 0.0
         self._blurred = np.maximum(self._spectrum, finest)
+        if len(self.values) < 2:
+            self.noise = self._error_size = self._usual_noise or 1.0
+            return
         self.noise = float(np.exp(np.log(self._blurred).mean() / 2))
         self._error_size = float(np.mean(1 / self._spectrum) ** -0.5)
 

@@ -15,6 +15,7 @@ from scipy.linalg import lapack
 
 from ...arrays import Flags, Floats, Integers
 
+_FREEDOM = 3.0
 _IDLE = 2e-3  # a coefficient that takes less of a degree of freedom is dropped
 _LEAST_VARIANCE = 1e-12  # in squared `sizes`
 
@@ -57,7 +58,7 @@ class Ridge:
     sizes: Floats
     means: Floats
     variances: Floats
-    borrowed: Flags  # priors that come from other series, and are not learnt
+    borrowed: Floats  # the variances of the priors that other series have lent; 0 for the others
 
     @classmethod
     def of(cls, blocks: Sequence[Block], noise: float, priors: Mapping[Hashable, Prior]) -> Self:
@@ -70,13 +71,17 @@ class Ridge:
                 for key, size in zip(keys, sizes, strict=True)
             ]
         )
-        borrowed = np.array([key in priors for key in keys])
+        borrowed = variances * [key in priors for key in keys]
         return cls(blocks, np.arange(len(keys)), block_of, sizes, means, variances, borrowed)
 
     @cached_property
     def keys(self) -> list[Hashable]:
         every = [key for block in self.blocks for key in block.keys]
         return [every[number] for number in self.numbers]
+
+    @property
+    def is_borrowed(self) -> Flags:
+        return self.borrowed > 0
 
     def solve(self, gram: Floats, moments: Floats) -> Posterior:
         """`gram` is X'WX and `moments` is X'Wy, where W is the precision of the noise."""
@@ -98,8 +103,8 @@ class Ridge:
         """In a sparse block, each variance is half its coefficient's own, and half the block's.
         So a strong effect stays whole, and a holiday that was seen once borrows from the others.
         """
-        squares = ~self.borrowed * (posterior.coefs / self.sizes) ** 2
-        dof = ~self.borrowed * self._of_blocks("caution") * posterior.effective_dof + 1e-9
+        squares = ~self.is_borrowed * (posterior.coefs / self.sizes) ** 2
+        dof = ~self.is_borrowed * self._of_blocks("caution") * posterior.effective_dof + 1e-9
         is_sparse = self._of_blocks("sparse")
         weights = np.where(is_sparse, self.sizes**2 / self.variances, 1.0)  # the large count less
         sums = [np.bincount(self.block_of, weights * part) for part in (squares, dof)]
@@ -107,16 +112,19 @@ class Ridge:
         variances = np.where(is_sparse, (squares + shared) / (dof + 1), shared)
         least = noise**2 * (self._of_blocks("floor") ** 2 + _LEAST_VARIANCE)
         variances = (variances + least) * self.sizes**2
-        return replace(self, variances=np.where(self.borrowed, self.variances, variances))
+        # A borrowed prior has the tails of a t law, so a series that differs can go its own way.
+        apart = (posterior.coefs - self.means) ** 2 + _FREEDOM * self.borrowed
+        lent = np.maximum(apart / (posterior.effective_dof + _FREEDOM), self.borrowed)
+        return replace(self, variances=np.where(self.is_borrowed, lent, variances))
 
     def matters(self, posterior: Posterior, judge: bool) -> Flags:
         """Which coefficients are not idle and, if it is time to `judge`, have evidence enough."""
         matters = (posterior.effective_dof > _IDLE) | (self._of_blocks("floor") > 0)
         for number, block in enumerate(self.blocks):
-            members = (self.block_of == number) & ~self.borrowed
+            members = (self.block_of == number) & ~self.is_borrowed
             if judge and block.least_evidence > -np.inf and members.any():
                 matters[members] &= self._evidence(posterior, members) >= block.least_evidence
-        return np.asarray(matters | self.borrowed)
+        return np.asarray(matters | self.is_borrowed)
 
     def keeping(self, chosen: Flags) -> Self:
         names = ("numbers", "block_of", "sizes", "means", "variances", "borrowed")

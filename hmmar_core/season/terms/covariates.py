@@ -27,14 +27,11 @@ class Covariates(Term):
         blocks = []
         for name in self.ranges:
             lines, *extras = self._features(name)
-            borrowed = [key for key in of_kind(Feature, self.grid.priors) if key.covariate == name]
-            if borrowed:  # other series have settled its form
-                lines = borrowed + [
-                    line for line in lines if line.shape == "is" and line not in borrowed
-                ]
+            if self.ranges[name].codes:  # other series may have seen more categories
+                borrowed = of_kind(Feature, self.grid.priors)
+                lines += [key for key in borrowed if (key.covariate, key.shape) == (name, "is")]
             blocks.append(self._block(lines, sizes=1.0, floor=_LINE_FLOOR, sparse=True))
             for features in extras:
-                features = [feature for feature in features if feature not in borrowed]
                 blocks.append(self._block(features, sizes=_CURVE_SIZE, caution=_CAUTION))
         return [block for block in blocks if block]
 
@@ -43,7 +40,11 @@ class Covariates(Term):
             Coefficient(feature, coefs[feature], self._centre(feature))
             for feature in of_kind(Feature, coefs)
         ]
-        return replace(effects, coefficients=tuple(coefficients), ranges=self.ranges)
+        ranges = dict(self.ranges)
+        if self.grid.borrowed and self.grid.priors:  # what the others have seen is no guess
+            for name in ranges.keys() & self.grid.borrowed.ranges.keys():
+                ranges[name] = ranges[name].joined(self.grid.borrowed.ranges[name])
+        return replace(effects, coefficients=tuple(coefficients), ranges=ranges)
 
     @cached_property
     def ranges(self) -> dict[str, Range]:
@@ -64,7 +65,7 @@ class Covariates(Term):
         borrowed = [key for key in of_kind(Feature, self.grid.priors) if key.covariate == name]
         values = self.seen(name)
         if borrowed:
-            return any(feature.shape == "log" for feature in borrowed)
+            return bool(values.min() > 0) and any(feature.shape == "log" for feature in borrowed)
         return bool(values.min() > _FAR_FROM_ZERO * np.median(values) > 0)
 
     def _features(self, name: str) -> Iterator[list[Feature]]:
@@ -76,7 +77,7 @@ class Covariates(Term):
         shape: Shape = "log" if grid.by_factors and self.acts_by_its_log(name) else "line"
         line = Feature(name, shape)
         yield [line]
-        if len(values) < _VALUES_A_CURVE:
+        if len(values) < _VALUES_A_CURVE or grid.for_others:
             return
         memories = [1.0] if grid.steps_a_day <= 1 else [grid.steps_a_day / 8, grid.steps_a_day]
         memories += [7.0] * (grid.steps_a_day == 1)

@@ -37,10 +37,12 @@ class Cycles(Term):
                 blocks.append(Block(waves, columns, sparse=period > 12, least_evidence=evidence))
         return blocks
 
-    def shapes(self, coefs: Coefs) -> dict[int, Floats]:
+    def shapes(self, coefs: Coefs, only_borrowed: bool = False) -> dict[int, Floats]:
         """One cycle of each period that has any effect, from the step after the last."""
         shapes: dict[int, Floats] = {}
         for wave in of_kind(Wave, coefs):
+            if only_borrowed and wave not in self.grid.priors:
+                continue
             steps = self.grid.steps[-1] + 1 + np.arange(wave.period)
             shapes[wave.period] = shapes.get(wave.period, 0.0) + coefs[wave] * wave.column(steps)
         return shapes

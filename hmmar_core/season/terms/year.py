@@ -34,8 +34,8 @@ class YearKnot:
 class Year(Term):
     def blocks(self) -> list[Block]:
         grid = self.grid
-        blocks = [self._knots(key.count) for key in of_kind(YearKnot, grid.priors)[:1]]
-        if grid.year and grid.span and (self._is_long_enough or of_kind(YearWave, grid.priors)):
+        blocks = [self._knots(key.count) for key in of_kind(YearKnot, grid.priors)[:1] if grid.span]
+        if grid.year and grid.span and (self.is_long_enough or of_kind(YearWave, grid.priors)):
             count = min(_HARMONICS, max(int(grid.year / 5), 1))
             blocks.append(
                 Block(
@@ -51,7 +51,7 @@ class Year(Term):
     def suggested(self, fit: Regression) -> list[Block]:
         surprises = fit.surprises
         grid = self.grid
-        if not (grid.year and grid.span) or not self._is_long_enough:
+        if not (grid.year and grid.span) or not self.is_long_enough:
             return []
         if of_kind(YearKnot, grid.priors):
             return []
@@ -79,7 +79,7 @@ class Year(Term):
         return replace(effects, harmonics=harmonics, year_profile=profile)
 
     @property
-    def _is_long_enough(self) -> bool:
+    def is_long_enough(self) -> bool:
         """Sparse sales come in lumps, which say nothing of a year until they have come twice."""
         grid = self.grid
         is_sparse = grid.of_counts and np.nanmean(grid.values) < 1
