@@ -19,6 +19,7 @@ from ..records.summary import JobSummary
 from ..remote.filesystems import folder_at
 from ..report import outputs, rendering
 from ..report.champions import read_champions
+from ..stages.digest import with_digest
 from ..tracking.registry import Registry, registered_jobs
 from ..tracking.store import Store
 from . import artefacts, service
@@ -47,6 +48,8 @@ def write_report(source: str, ids: Sequence[str], workspace: Folder, out: Folder
             results = [_alone(results[0])]
             summary = replace(summary, layout="one", name=f"{config.name}: {ids[0]}", score=None)
             summary.warnings = results[0].summary.warnings
+        if results[0].series.id is None:  # a backtest makes the report's own check needless
+            results = [with_digest(results[0], config, summary.command != "backtest")]
         folder = outputs.beside_a_refit(folder_at(out or place), "report")
         summary = replace(
             summary,

@@ -82,7 +82,9 @@ def test_the_report_has_the_tables_of_a_full_run(client, cli, wide, more):
     assert "regimes.parquet" not in lean["files"]
     ids = [] if "joint" in more else ["--id", "c"]
     cli("report", lean["run_id"], *ids, "--out", "again")
-    assert "<svg" in Path("again/report.html").read_text()
+    page = Path("again/report.html").read_text()
+    assert "<svg" in page
+    assert ("How far to trust" in page) == ("auto" in more)
     again = read_tables(Path("again"))
     assert set(again) >= {"regimes.parquet", "params.csv", "spells.csv", "forecast.csv"}
     for name, table in again.items():
