@@ -59,7 +59,7 @@ class Helper:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
-                env={**dict.fromkeys(_BLAS_THREADS, "1"), **os.environ},
+                env=os.environ | dict.fromkeys(_BLAS_THREADS, "1"),
             )
         except OSError as error:
             raise HelperError from error

@@ -10,6 +10,8 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
+from threadpoolctl import threadpool_limits
+
 from hmmar_core.engine import Workers, call_each, thread_pool, worker_count
 
 log = logging.getLogger("hmmar")
@@ -41,7 +43,8 @@ when_done: ContextVar[Callable[[Any], None]] = ContextVar("when_done", default=l
 def cores(workers: int) -> Iterator[Callable[[Work], Any]]:
     """Gives a function that does a piece on this machine. Any number of threads may call it."""
     threads = threading.Semaphore(workers)
-    with Workers(workers) as pool:
+    # BLAS rounds differently on several threads, and the other workers have it on one.
+    with threadpool_limits(1, "blas"), Workers(workers) as pool:
 
         def do(piece: Work) -> Any:
             if piece.place:

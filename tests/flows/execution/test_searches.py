@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from hmmar_core.engine import CellJob
 from hmmar_flows.config.loading import load_config
 from hmmar_flows.execution import searches
 from hmmar_flows.execution.cache import CellCache, cell_key
 from hmmar_flows.execution.context import ExecutionContext
-from hmmar_flows.execution.spreading import in_turn
+from hmmar_flows.execution.spreading import Work, in_turn, on_cores
 from hmmar_flows.ingest import read
 from hmmar_flows.jobs import run
 from hmmar_flows.jobs.refit.gate import Gate
@@ -174,3 +175,9 @@ def test_the_files_that_workers_write_in_shares_are_those_of_one_table(long_tabl
     for name in ("forecast.csv", "params.csv", "selection.csv"):
         assert files[name].read() == to_csv(findings.table(name))
     assert list(json.loads(files["model.json"].read())["models"]) == list("abcde")
+
+
+def test_this_process_has_blas_on_one_thread_as_its_helpers_do():
+    with threadpool_limits(2, "blas"), on_cores(2) as spread:
+        (libraries,) = spread("Fitting", [Work("look", threadpool_info, (0, 1))])
+    assert {one["num_threads"] for one in libraries if one["user_api"] == "blas"} <= {1}
