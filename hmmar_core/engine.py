@@ -70,7 +70,7 @@ from .series.sequences import Sequences
 from .series.spans import Span, bound_text
 from .series.timetable import Timetable, timetable_of
 from .series.transform import Kind, Transform
-from .threads import in_threads, thread_pool, worker_count
+from .threads import in_threads, one_blas_thread, thread_pool, worker_count
 from .totals import base_forecast
 from .totals.base_forecast import BaseForecast
 from .totals.reconciliation import DirectForecast, reconciled_paths

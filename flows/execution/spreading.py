@@ -10,9 +10,7 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from threadpoolctl import threadpool_limits
-
-from hmmar_core.engine import Workers, call_each, thread_pool, worker_count
+from hmmar_core.engine import Workers, call_each, one_blas_thread, thread_pool, worker_count
 
 log = logging.getLogger("hmmar")
 
@@ -44,7 +42,7 @@ def cores(workers: int) -> Iterator[Callable[[Work], Any]]:
     """Gives a function that does a piece on this machine. Any number of threads may call it."""
     threads = threading.Semaphore(workers)
     # BLAS rounds differently on several threads, and the other workers have it on one.
-    with threadpool_limits(1, "blas"), Workers(workers) as pool:
+    with one_blas_thread(), Workers(workers) as pool:
 
         def do(piece: Work) -> Any:
             if piece.place:
