@@ -21,8 +21,10 @@ from .weights import Candidate
 
 _ALONE_UP_TO = 16  # values. Its weight then falls,
 _NONE_FROM = 48  # to nothing
-_DECAY = 0.93
-_FREEDOM = 8.0  # of its t noise
+_DECAY = 0.96
+_HELD_FAST = 12.0  # values
+_SCALE = 0.83  # of such noise, for a deviation of about 1
+_FREEDOM = 5.0  # of its t noise
 _UNSURE_DISPERSION = 0.15
 
 
@@ -71,9 +73,13 @@ def _of_amounts(adjusted: Sample, borrowed: Borrowed) -> Candidate | None:
     logs = np.log(values)
     squares = worth * np.exp(2 * noise) + ((logs - logs.mean()) ** 2).sum()
     variance = squares / (worth + len(logs) - 1) * (1 + 1 / len(logs))
-    lags = Lags((range(1, _NONE_FROM + 1),), decay=_DECAY)
-    fixed = (lags.names[0], 1.0), ("sigma", float(np.sqrt(variance))), ("df", _FREEDOM)
-    spec = Spec(1, 0, intercept=False, noise="t", fixed=fixed, lags=lags)
+    lags = Lags((range(1, min(len(adjusted.values), _NONE_FROM) + 1),), decay=_DECAY)
+    # An average of few values would wander off with each new one, so most of it is held fast.
+    moving = len(logs) / (len(logs) + _HELD_FAST)
+    level = np.average(logs, weights=_DECAY ** np.arange(len(logs))[::-1])
+    fixed = {"intercept": (1 - moving) * level, lags.names[0]: moving}
+    fixed |= {"sigma": _SCALE * np.sqrt(variance), "df": _FREEDOM}
+    spec = Spec(1, 0, noise="t", fixed=tuple(fixed.items()), lags=lags)
     preparation = Preparation(Transform("log"), hold_back=1, covariates=(), lags=lags)
     return set_candidate(spec, preparation, adjusted)
 

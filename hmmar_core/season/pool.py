@@ -22,7 +22,7 @@ from .terms.year import YearKnot, YearWave
 _MOST_LENDERS = 300
 _FEWEST_LENDERS = 2  # for a coefficient, beside the series itself
 _FAR = 4.0  # deviations from the median, at which a lender's estimate is cut off
-_LEAST_SPREAD = 0.1  # of a coefficient's size: no series is taken to be more like the others
+_LEAST_SPREAD = 0.05  # of a coefficient's size: no series is taken to be more like the others
 _USUALLY = 0.75
 _KIN = 0.25  # of the coefficients' variance, that a part of the id must explain to be named
 _SWEEPS = 3
