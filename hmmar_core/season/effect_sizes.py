@@ -123,7 +123,9 @@ class _Sizes:
     def _to_shares(self) -> float:
         """What turns a small effect into a share of the usual level."""
         scale = self.effects.scale
-        return 1 + scale.offset / self._level if scale.multiplicative else 1 / self._level
+        if not scale.multiplicative:
+            return 1 / self._level
+        return 1 + scale.offset / self._level if scale.offset else 1.0
 
     def _interval(self, contrast: Contrast) -> np.ndarray:
         effect, error = self.effects.fit.contrast(contrast)

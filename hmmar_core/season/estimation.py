@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..series import calendar
+from ..threads import one_blas_thread
 from .dated import CLOSED, DatedEffects
 from .decomposition import Cycle, find_cycles, mean_square, steady_shape
 from .effect_sizes import effect_sizes
@@ -71,6 +72,7 @@ class _Cycles(NamedTuple):
         return float(-known.sum() / 2 * np.log(mean_square(errors) + 1e-300) + jacobian)
 
 
+@one_blas_thread()
 def estimate_season(grid: Grid, logs: bool = False) -> Estimate | None:
     """With `logs`, what is left will be logged, so the effects must be plain factors.
 
@@ -131,9 +133,10 @@ def with_new_cycles(grid: Grid, known: Season) -> Estimate | None:
     return None
 
 
+@one_blas_thread()
 def estimate_rates(grid: Grid) -> Season | None:
     """For counts and sparse amounts: factors on their mean, which do not drift."""
-    if not np.nan_to_num(grid.values).any():
+    if not np.nan_to_num(grid.values).any() and not grid.borrowed:
         return None
     effects = estimate_effects(replace(grid, of_counts=True), [Scale(True)])
     dated, shapes = effects.dated, Cycles(effects.grid).shapes(effects.fit.coefs)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..threads import one_blas_thread
 from .borrowed import LOG_LEVEL, LOG_NOISE, Estimates
 from .effects import lightly_penalised_effects
 from .grid import Grid
@@ -17,6 +18,7 @@ _LEAST_DOF = 0.3  # that a coefficient must take, for the series to have shown i
 _RECENT = 100
 
 
+@one_blas_thread()
 def evidence_of(grid: Grid, of_counts: bool) -> Estimates | None:
     """None for a series that is too short, or whose effects cannot be factors."""
     values = grid.values[np.isfinite(grid.values)]

@@ -21,10 +21,11 @@ class Counts(Remainder):
     noise = _USUAL_EFFECT
 
     def __init__(self, values: Floats, span: float) -> None:
-        self.values = values / values.mean()
+        mean = values.mean() or 0.5 / len(values)  # a new item may have sold nothing yet
+        self.values = values / mean
         self._span = span
         # A few values may agree by chance, so they are taken to vary as Poisson's law says.
-        self._least = 1 / values.mean() if len(values) < _FEW else 1e-6
+        self._least = 1 / mean if len(values) < _FEW else 1e-6
         self._logs = np.zeros(len(values))
         self._dispersion = max(float(self.values.var()), self._least)
 

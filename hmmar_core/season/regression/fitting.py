@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Flags, Floats
-from ...threads import one_blas_thread
 from .remainder import Remainder
 from .ridge import Block, Posterior, Prior, Ridge
 
@@ -58,7 +57,6 @@ class Regression:
         return {key: place for place, key in enumerate(self.ridge.keys)}
 
 
-@one_blas_thread()
 def regress(
     blocks: Sequence[Block],
     rows: Flags,
