@@ -34,6 +34,8 @@ ACCURACY = (
     "m3",
     "days_and_hours",
     "sparse_and_spikes",
+    "pretrained",
+    "rules",
     "totals",
     "replay",
     "replay_many",
