@@ -36,6 +36,7 @@ ACCURACY = (
     "sparse_and_spikes",
     "pretrained",
     "rules",
+    "new_items",
     "totals",
     "replay",
     "replay_many",

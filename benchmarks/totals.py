@@ -196,8 +196,8 @@ def projection() -> None:
         print(f"The projection is within {apart:.0e} of hierarchicalforecast's {method}.")
 
 
-def cost(count: int) -> None:
-    """Monthly series of 100 values, 50 to a store. The totals' own fits are in the time."""
+def cost(count: int, **option: object) -> None:
+    """Monthly series of 100 values, 50 to a store. Any totals' own fits are in the time."""
     rng = np.random.default_rng(0)
     months = pd.date_range("2010", periods=100, freq="MS")
     season = np.sin(np.arange(100) * np.pi / 6)
@@ -213,24 +213,21 @@ def cost(count: int) -> None:
         }
     )
 
-    def seconds(rows: pd.DataFrame, totals: list[str]) -> float:
+    def seconds(rows: pd.DataFrame, **more: object) -> float:
         start = time.process_time()
         with tempfile.TemporaryDirectory() as out:
-            hmmar_flows.fit(
-                rows, id=["store", "item"], totals=totals, auto=True, workers=1, out=out
-            )
+            hmmar_flows.fit(rows, id=["store", "item"], auto=True, workers=1, out=out, **more)
         return time.process_time() - start
 
-    seconds(table[:1000], ["total"])  # loads the libraries
-    without, with_totals = seconds(table, []), seconds(table, ["store"])
-    print(
-        f"{count:,} series: {without:.0f} s of CPU; with totals, {with_totals / without:.2f} times."
-    )
+    seconds(table[:1000], **option)  # loads the libraries
+    without, with_it = seconds(table), seconds(table, **option)
+    name = ", ".join(option)
+    print(f"{count:,} series: {without:.0f} s of CPU; with {name}, {with_it / without:.2f} times.")
 
 
 def main() -> None:
     if sys.argv[1:2] == ["cost"]:
-        cost(int(sys.argv[2]))
+        cost(int(sys.argv[2]), totals=["store"])
         return
     accuracy(sys.argv[1:] or list(HIERARCHIES))
     print()

@@ -10,6 +10,7 @@ MAX_ROWS = 50_000_000
 ENDLESS_DURATION = 1e9  # steps; a longer one only shows the floor under a probability of zero
 LARGEST_VALUE = 1e100  # its square, and sums of them, must not overflow
 FEWEST_OBSERVATIONS = 5  # that a model is fitted to
+FEWEST_FOR_A_BASELINE = 2  # values, from which a naive forecast has a spread
 MAX_REGIMES = 20
 MAX_STATES = 512  # hidden ones, which are more than the regimes with `mean_adjusted`
 MAX_SERIES = 20  # in a vector model

@@ -177,8 +177,9 @@ class Keys(Section):
     )
     pooled: bool = _model(
         False,
-        "One model for all the series of the file.",
-        more="See [several sequences](model.md#several-sequences).",
+        "One model for all the series. With auto, each keeps its own, and borrows from the others.",
+        more="See [several sequences](model.md#several-sequences) and "
+        "[new items](many_series.md#new-items).",
     )
     joint: bool = _model(
         False,

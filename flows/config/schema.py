@@ -145,6 +145,15 @@ class Config(Keys):
         return self.track == "lean"
 
     @property
+    def borrows(self) -> bool:
+        """Whether each series keeps its own model, which leans on the other series."""
+        return self.pooled and self.auto
+
+    @property
+    def pools_into_one_model(self) -> bool:
+        return self.pooled and not self.borrows
+
+    @property
     def span(self) -> Span:
         return Span(self.start, self.end)
 

@@ -144,5 +144,5 @@ class Method(ABC, Generic[MethodFits]):
             scale=transform.scale,
             hold_back=hold_back,
             data_hash=series_hash(series),
-            pooled=self.config.pooled,
+            pooled=self.config.pools_into_one_model,
         )

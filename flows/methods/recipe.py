@@ -1,6 +1,7 @@
 """The grid and `auto`, which are the core's two recipes, for single series or pooled ones."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,14 @@ import pandas as pd
 
 from hmmar_core import Backtest
 from hmmar_core.engine import (
+    Auto,
     BacktestPlan,
+    Borrowed,
     Choice,
     Earlier,
     Fits,
     Original,
+    Recipe,
     Rounds,
     Sample,
     Transform,
@@ -27,11 +31,24 @@ from ..records.series_summary import EnsembleSummary, SeasonSummary
 from ..records.tables import columns_of
 from .method import EarlierRegimes, Method, Scored, Selected, Start
 
+_NO_LENDERS = "It borrows nothing, because too few other series have anything to lend."
 
+
+@dataclass(frozen=True)
 class RecipeMethod(Method[Fits]):
+    borrowed: Borrowed | None = None  # from the other series, by its one series
+
+    @property
+    def recipe(self) -> Recipe:
+        recipe = self.config.recipe
+        if self.borrowed is None:
+            return recipe
+        assert isinstance(recipe, Auto)
+        return replace(recipe, borrowed=self.borrowed)
+
     @property
     def shares_one_model(self) -> bool:
-        return self.config.pooled
+        return self.config.pools_into_one_model
 
     def continues(self, champion: FittedModel[Any]) -> bool:
         return isinstance(champion, MixModel)
@@ -42,10 +59,10 @@ class RecipeMethod(Method[Fits]):
         earlier = None
         if start and isinstance(start.model, MixModel):
             earlier = Earlier(start.model.mix, group[0].id or "", start.still_suits)
-        return self.config.recipe.fit(history, earlier)
+        return self.recipe.fit(history, earlier)
 
     def choose(self, fitted: Fits, or_degenerate: bool = False) -> Choice:
-        return self.config.recipe.choose(fitted, or_degenerate)
+        return self.recipe.choose(fitted, or_degenerate)
 
     def renumbered(
         self, choice: Choice, group: Sequence[Series], earlier: EarlierRegimes
@@ -61,7 +78,7 @@ class RecipeMethod(Method[Fits]):
         return [int(choice.model.filter(sample).filtered[-1].argmax()) for sample in samples]
 
     def finish(self, fitted: Fits, choice: Choice, group: Sequence[Series]) -> Selected:
-        recipe = self.config.recipe
+        recipe = self.recipe
         outcome = recipe.finish(fitted, choice)
         transform = outcome.mix.members[0].preparation.transform
         models = {
@@ -73,6 +90,8 @@ class RecipeMethod(Method[Fits]):
         selected = Selected(models, choice, recipe.warnings(outcome))
         if outcome.explanation:
             selected.explanation = list(outcome.explanation)
+            if self.config.borrows and self.borrowed is None and group[0].id is not None:
+                selected.explanation.append(_NO_LENDERS)
             if season := outcome.mix.season:
                 selected.season = SeasonSummary(season.periods, season.multiplicative)
         if outcome.members is not None:
@@ -83,15 +102,16 @@ class RecipeMethod(Method[Fits]):
 
     @property
     def backtest_plan(self) -> BacktestPlan:
-        return self.config.backtest_plan
+        plan = self.config.backtest_plan
+        return replace(plan, recipe=self.recipe) if self.borrowed else plan
 
     def backtested(self, stored: FittedModel[Sample], group: Sequence[Series]) -> Sample:
-        if self.config.recipe.seasonal:
+        if self.recipe.seasonal:
             return self.config.exclusion.marked(history_of(group))
         return stored.modelled(group)
 
     def original(self, group: Sequence[Series]) -> Original[Sample]:
-        transform = Transform() if self.config.recipe.seasonal else self.config.transformation
+        transform = Transform() if self.recipe.seasonal else self.config.transformation
         return Original(history_of(group), transform)
 
     def scored(

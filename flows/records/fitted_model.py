@@ -197,7 +197,7 @@ def regime_tables(
     **more: Floats,
 ) -> Tables:
     """`regimes.parquet` and `spells.csv`. The `values`, and `more` columns, may start earlier."""
-    rows = slice(-len(steps), None)
+    rows = slice(len(values) - len(steps), None)
     smoothed = evidence.smoothed.probabilities
     columns = {
         "time": as_array(steps),

@@ -34,7 +34,7 @@ class Unseen(Record):
 
     n: int
     log_score: Number
-    training_log_score: Number
+    training_log_score: Number | None = None  # a new item's one value is only a lag
     coverage_95: Number | None = None
     residual_mean: Number
     residual_rms: Number

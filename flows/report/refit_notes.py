@@ -123,12 +123,13 @@ def _about_drift(unseen: Unseen) -> str:
     is_large = not unseen.drift and unseen.residual_rms > _LARGE_ERRORS
     aside = " One or two large errors do not count as drift." if is_large else ""
     aside += f" {as_sentence(how_it_drifts(unseen))}" if unseen.drift else ""
+    trained = unseen.training_log_score
+    against = "" if trained is None else f", against {trained:.3g} in training"
     return (
         f"{drift}: on the last {tested}, the errors {fit} the model that was in service "
         f"(p = {unseen.p_value:.2g}). Standardised, they had a mean of "
         f"{unseen.residual_mean:z.2f} and a size of {unseen.residual_rms:.2f}, where 0 "
-        f"and 1 are expected.{aside} The log score was {unseen.log_score:.3g}, against "
-        f"{unseen.training_log_score:.3g} in training."
+        f"and 1 are expected.{aside} The log score was {unseen.log_score:.3g}{against}."
     )
 
 

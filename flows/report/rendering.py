@@ -69,7 +69,7 @@ def _layout(findings: Findings, config: Config) -> Layout:
         return "one"
     if findings.is_joint:
         return "joint"
-    return "pooled" if config.pooled and findings.results else "many"
+    return "pooled" if config.pools_into_one_model and findings.results else "many"
 
 
 def as_result(summary: JobSummary, findings: Findings) -> Result:

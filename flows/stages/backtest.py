@@ -1,5 +1,7 @@
 """A further stage after `forecast`: forecasts from earlier origins, and their scores."""
 
+import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -35,9 +37,12 @@ from ..records.tables import columns_of
 from .across import after_steps
 from .forecast import Forecasts
 from .groups import Group
+from .origins import Window, as_naive_utc, until
 from .reference import against_reference
 from .totals import totals
 from .totals_backtest import backtest_totals
+
+_MOST_CUTOFFS = 5  # at which the steps across series are taken
 
 
 def backtest(forecasts: Forecasts, context: ExecutionContext) -> Forecasts:
@@ -83,21 +88,37 @@ def backtest(forecasts: Forecasts, context: ExecutionContext) -> Forecasts:
 
 
 def _groups(forecasts: Forecasts, context: ExecutionContext) -> Sequence[Group]:
-    """The steps across series see none of the values that will be scored."""
+    """For each group, the steps across series see nothing that is later than its first origin."""
     data = forecasts.data
     all_series = [result.series for result in forecasts.results]
     groups = [Group(series, data.method) for series in data.method.groups(all_series)]
     if not data.steps_across:
         return groups
     plan = data.method.backtest_plan
+    cutoffs = _shared_cutoffs([_first_origin(group.series[0], plan) for group in groups])
+    for cutoff in dict.fromkeys(cutoffs):
+        seen = [one for series in data.known if (one := until(series, cutoff)).values.count()]
+        window = Window.of(seen, data.config, plan.window)
+        known = [window.taken_from(series) for series in seen]
+        places = [place for place, its_cutoff in enumerate(cutoffs) if its_cutoff == cutoff]
+        prepared = after_steps(data.steps_across, [groups[n] for n in places], known, context)
+        for place, group in zip(places, prepared, strict=True):
+            groups[place] = group
+    return groups
 
-    def training(series: Series) -> Series:
-        rows = len(series.values)
-        return replace(series, values=series.values.iloc[: max(rows - plan.origins_of(rows), 1)])
 
-    early = [replace(group, series=list(map(training, group.series))) for group in groups]
-    pairs = zip(groups, after_steps(data.steps_across, early, context), strict=True)
-    return [replace(prepared, series=group.series) for group, prepared in pairs]
+def _first_origin(series: Series, plan: RollingOrigins[Any, Any]) -> Any:
+    """The last time that its first fit sees."""
+    times = as_naive_utc(series.values.index)
+    return times[max(len(times) - plan.origins_of(len(times)), 1) - 1]
+
+
+def _shared_cutoffs(origins: Sequence[Any]) -> list[Any]:
+    """Each of these times, or an earlier one of them, so that there are only a few."""
+    ordered = sorted(origins)
+    if len(set(ordered)) > _MOST_CUTOFFS:
+        ordered = ordered[:: math.ceil(len(ordered) / _MOST_CUTOFFS)]
+    return [ordered[bisect_right(ordered, origin) - 1] for origin in origins]
 
 
 def _run(

@@ -46,7 +46,7 @@ class Fits:
 
 
 def fit(data: Data, context: ExecutionContext) -> Fits:
-    groups = after_steps(data.steps_across, data.groups, context)
+    groups = after_steps(data.steps_across, data.groups, data.known, context)
     failures = dict(data.failures)
     if len(groups) > _FEW_GROUPS:
         return Fits(data, [], _in_batches(groups, context, failures), failures)

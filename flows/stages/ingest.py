@@ -1,12 +1,13 @@
 """The first stage: reading the source, and settling the method and the groups."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from ..config.job import Job
 from ..config.schema import Config
-from ..ingest import Panel
+from ..ingest import Panel, Series
 from ..ingest.panel import long_table
 from ..methods import method_of
 from ..totals.hierarchy import check_totals
@@ -40,6 +41,11 @@ class Data:
         return [Group(series, self.method) for series in self.method.groups(self.panel.series)]
 
     @property
+    def known(self) -> Sequence[Series]:
+        """What the steps across series may learn from."""
+        return self.panel.series
+
+    @property
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"data": long_table(self.panel)}
 
@@ -48,4 +54,6 @@ def ingest(job: Job, *, for_backtest: bool = False) -> Data:
     panel = sampled(job.read(), job.config)
     if for_backtest and not job.config.sink:  # a database must not get a forecast from guesses
         panel = with_held_covariates(panel, job.config)
+    notes = [note for step in steps_of(job.config) for note in step.notes(panel)]
+    panel = replace(panel, notes=(*panel.notes, *notes))
     return Data(panel, job.config.as_read(panel.options), job)

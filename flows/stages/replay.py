@@ -93,12 +93,16 @@ class _State:
         else:
             windows = [Window.of(series, config, config.backtest.window) for series in together]
         groups = [window.group(series) for window, series in zip(windows, together, strict=True)]
-        pairs = zip(windows, after_steps(steps, groups, context), strict=True)
-        chosen = [pair for pair in pairs if any(one.id in ids for one in pair[1].series)]
-        searches = [PendingSearch(partial(models_of, group)) for _, group in chosen]
+        known = [series for group in groups for series in group.series]
+        chosen = [n for n, group in enumerate(groups) if any(one.id in ids for one in group.series)]
+        groups = list(after_steps(steps, [groups[n] for n in chosen], known, context))
+        windows = [windows[n] for n in chosen]
+        searches = [PendingSearch(partial(models_of, group)) for group in groups]
 
         fitted, reasons = dict(self.fitted), dict(self.reasons)
-        for (window, group), outcome in zip(chosen, by_batch(searches, context), strict=True):
+        for window, group, outcome in zip(
+            windows, groups, by_batch(searches, context), strict=True
+        ):
             if isinstance(outcome, str):  # any earlier model stays
                 reasons |= {series.id: outcome for series in group.series}
             else:

@@ -26,6 +26,7 @@ from .forecast import Forecasts
 from .origins import Window, models_of
 
 _REMARKS = {"rejected": "it is held back, and keeps its last model", "gone": "it is gone"}
+_NEW_UP_TO = 48  # values of a total, such as that of a store that has just opened
 
 
 def totals(forecasts: Forecasts, context: ExecutionContext) -> Forecasts:
@@ -77,6 +78,8 @@ def fitted_totals(
     for total in totals_of(stored.groupings, stored.id_columns, id_parts):
         if len(ids := calendar.established(total.members)) > 1:
             summed = [calendar.summed(total.id, ids)]
+            if config.borrows and _is_new(summed[0], calendar):
+                continue  # its own model would lack what its series have borrowed
             group = Window.of(summed, alone, None).group(summed)
             members[total.id] = ids
             searches.append(PendingSearch(partial(models_of, group), data_hash(group.series)))
@@ -88,6 +91,10 @@ def fitted_totals(
         else:
             models[id] = TotalModel(members[id], outcome[id])
     return replace(stored, models=models, unfitted=unfitted)
+
+
+def _is_new(total: Series, calendar: CommonCalendar) -> bool:
+    return bool(total.values.count() < min(_NEW_UP_TO, len(calendar.times) / 2))
 
 
 def _with_tables(result: SeriesResult, new: Mapping[str, Columns], spool: Spool) -> SeriesResult:

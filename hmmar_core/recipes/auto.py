@@ -11,6 +11,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..forecast.filtering import Filtering
 from ..inference.suitability import shown_season
+from ..limits import FEWEST_FOR_A_BASELINE
 from ..model.mix import Member, Mix
 from ..parts.distribution import Distribution
 from ..progress import progress_bar
@@ -86,7 +87,7 @@ class Auto(Recipe[AutoFits]):
 
     def check(self, history: Sample) -> None:
         if history.driver_names or None not in history.parts:
-            raise InputError(_NOT_WITH.format("transition_exog or groups (--pooled)"))
+            raise InputError(_NOT_WITH.format("transition_exog or groups"))
         if np.isnan(history.values).all():
             raise InputError("The series is too short: it has no values.")
         check_some_are_left(history)
@@ -94,6 +95,16 @@ class Auto(Recipe[AutoFits]):
         self.bounds.check(self.exclude.marked(history))
         history.check_categories()
         self.plan.specs[0].distribution_kind.check_values(history)
+
+    def usable_covariates(self, past: Sample) -> list[int]:
+        """Also those whose effects it borrows."""
+        usable = super().usable_covariates(past)
+        lent = self.borrowed.ranges if self.borrowed else ()
+        return [n for n, name in enumerate(past.exog_names) if n in usable or name in lent]
+
+    @property
+    def fewest_at_an_origin(self) -> int:
+        return FEWEST_FOR_A_BASELINE if self.borrowed else super().fewest_at_an_origin
 
     def run(self, history: Sample, workers: int, progress: bool = False) -> Outcome:
         """How many fits it will take is not known beforehand, so the bar has one step."""

@@ -83,7 +83,8 @@ class BacktestPlan(RollingOrigins[Sample, Outcome]):
     def check_training(self, history: Sample, origin: int) -> None:
         past = self.training(history, origin)
         next(self.recipe.fit(past), None)  # all that comes before the first cell is fitted
-        if (count := int(np.isfinite(past.blanked.values).sum())) < FEWEST_OBSERVATIONS:
+        count = int(np.isfinite(past.blanked.values).sum())
+        if count < self.recipe.fewest_at_an_origin:
             raise InputError(f"The series is too short there, with {counted(count, 'value')}.")
 
     def fit(self, past: Sample, workers: int) -> Outcome:

@@ -11,7 +11,7 @@ import pandas as pd
 from typing_extensions import TypeVar
 
 from ..errors import InputError
-from ..limits import MAX_ROWS, whole_number
+from ..limits import FEWEST_OBSERVATIONS, MAX_ROWS, whole_number
 from ..model.mix import Mix
 from ..model.spec import Spec
 from ..parts.mean.design import estimable
@@ -103,6 +103,11 @@ class Recipe(ABC, Generic[FitsT]):
     def of_counts(self) -> bool:
         """Whether its noise is for counts or sparse amounts."""
         return not self.plan.specs[0].distribution_kind.scaled
+
+    @property
+    def fewest_at_an_origin(self) -> int:
+        """The values that a backtest's first fit needs."""
+        return FEWEST_OBSERVATIONS
 
     def check(self, history: Sample) -> None:
         """Refuse a series of which no stretch could be fitted."""

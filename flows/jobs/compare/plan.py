@@ -5,6 +5,7 @@ They follow from the data and the config alone, so no candidate can choose its o
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import pandas as pd
 from hmmar_core import InputError
 from hmmar_core.engine import Flags, Integers, Request, counted, limits, losses
 
+from ...config.candidates import candidate_config
 from ...config.schema import Config
 from ...ingest import Series
 from ...ingest.panel import iso_times
@@ -57,6 +59,7 @@ class ComparisonPlan:
             if (others := set(table["id"]) - known)
         ]
         longest = max(len(series.values) for series in data.panel.series)
+        fewest = _fewest_at_an_origin(config, external)
 
         self.cases: list[SeriesCases] = []
         for series in data.panel.series:
@@ -65,7 +68,7 @@ class ComparisonPlan:
                     origins = cutoffs[series.id]
                 else:
                     origins = _origins(series, config, len(data.panel.series), longest)
-                self.cases.append(_cases(series, origins, config))
+                self.cases.append(_cases(series, origins, config, fewest))
         if not self.cases:
             raise all_failed(self.failures)
         self.warnings = _lost_to_covariates(self.cases)
@@ -125,7 +128,17 @@ def _cutoffs(external: External, data: Data) -> dict[str | None, Integers]:
     return origins
 
 
-def _cases(series: Series, origins: Integers, config: Config) -> SeriesCases:
+def _fewest_at_an_origin(config: Config, external: External) -> int:
+    """A comparison of `auto`'s candidates scores new items too, if one of them borrows."""
+    fitted = []
+    for name in config.candidates.keys() - external.keys():
+        with suppress(InputError):  # it will be listed among the candidates that failed
+            fitted.append(candidate_config(config, name))
+    takes_new_items = all(one.auto for one in fitted) and any(one.borrows for one in fitted)
+    return limits.FEWEST_FOR_A_BASELINE if takes_new_items else limits.FEWEST_OBSERVATIONS
+
+
+def _cases(series: Series, origins: Integers, config: Config, fewest: int) -> SeriesCases:
     """A value is scored if it is there, is not excluded, and has its covariates up to it."""
     values = series.values.to_numpy()
     beyond = np.zeros(config.horizon, dtype=bool)
@@ -143,12 +156,8 @@ def _cases(series: Series, origins: Integers, config: Config) -> SeriesCases:
     if not len(which):
         raise InputError("No value after its origins can be scored.")
     past = series.values.iloc[: origins[which[0]]].dropna()
-    if len(past) < limits.FEWEST_OBSERVATIONS or past.nunique() == 1:
-        state = (
-            "is constant"
-            if len(past) >= limits.FEWEST_OBSERVATIONS
-            else f"has {counted(len(past), 'value')}"
-        )
+    if len(past) < fewest or past.nunique() == 1:
+        state = "is constant" if len(past) >= fewest else f"has {counted(len(past), 'value')}"
         raise InputError(f"Up to its first origin the series {state}, so there is nothing to fit.")
     return SeriesCases(series, origins[which], steps + 1)
 

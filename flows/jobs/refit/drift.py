@@ -101,7 +101,7 @@ def _scored(
     return Unseen(
         n=len(z),
         log_score=logliks[is_unseen].mean(),
-        training_log_score=fitted.loglik / fitted.n_obs,
+        training_log_score=fitted.loglik / fitted.n_obs if fitted.n_obs else None,
         coverage_95=(z.abs() < ndtri(0.975)).mean(),
         residual_mean=tested.mean(),
         residual_rms=np.sqrt((tested**2).mean()),

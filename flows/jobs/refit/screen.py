@@ -58,6 +58,17 @@ class Screened(Data):
         ]
 
     @property
+    def known(self) -> Sequence[Series]:
+        """Also those that need no fit, but no value that is held back. A series that could not be
+        read counts with its champion's data.
+        """
+        if not self.steps_across:
+            return ()
+        rejected = (id for id, verdict in self.verdicts.items() if verdict.status == "rejected")
+        unread = {id: old.series for id, old in self.aligned.items() if id in self.failures}
+        return list((unread | self.series | self.trusted([*rejected, *self.suspicions])).values())
+
+    @property
     def drift_level(self) -> float:
         """The config's is for the whole job, so that many series raise no more false alarms."""
         judged = len(self.series.keys() - self.verdicts.keys())

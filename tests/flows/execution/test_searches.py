@@ -115,20 +115,17 @@ def test_the_workers_fit_the_cells_of_auto_and_the_cache_keeps_them(
 
 
 @pytest.mark.parametrize("count", [2, 6])
-def test_a_step_across_series_sees_them_all_before_the_fits_and_after(long_table, count):
-    class WithoutTheFirstAndBackwards(AcrossSeries):
-        def before_fit(self, groups, context):
+def test_a_step_across_series_sees_them_all_before_the_fits(long_table, count):
+    class WithoutTheFirst(AcrossSeries):
+        def before_fit(self, groups, known, context):
             return groups[1:]
-
-        def after_forecast(self, results):
-            return results[::-1]
 
     ids = list("abcdef")[:count]
     panel = read(long_table(ids))
     data = Data(panel, settings(panel))
-    data.steps_across = [WithoutTheFirstAndBackwards()]
+    data.steps_across = [WithoutTheFirst()]
     forecast = run.analyse(data, ExecutionContext(in_turn)).tables["forecast"]
-    assert list(forecast["id"].unique()) == ids[:0:-1]
+    assert list(forecast["id"].unique()) == ids[1:]
 
 
 def test_a_pooled_rejection_still_lists_the_series_that_failed(long_table):
