@@ -55,6 +55,7 @@ from .season.borrowed import Borrowed, Estimates
 from .season.holidays import Holidays
 from .season.patterns import Pattern, patterns, special_days
 from .season.pool import Pool, lenders
+from .season.shape import EffectSize
 from .series import calendar, categories
 from .series.arrow import as_pandas
 from .series.bounds import Bounds

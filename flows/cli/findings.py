@@ -79,14 +79,15 @@ def _show_findings(job: JobSummary, frames: Frames) -> None:
 
 
 def _show_auto(job: JobSummary, frames: Frames) -> None:
-    """The forecast, how far to trust it, its components, the regimes, and last the machinery."""
+    """The forecast, what moves it, how far to trust it, and last the machinery."""
     (summary,) = job.series
     _next_steps(summary, frames["forecast"])
     if on_average := wording.on_average(summary):
         say(on_average)
+    _paragraph("What moves it", answers.drivers(summary))
     _paragraph("How far to trust it", [" ".join(answers.trust(summary))])
     outliers = answers.set_aside(len(frames.get("outliers", ())))
-    _paragraph("Components", [*answers.cycles(summary), *answers.special_days(summary), *outliers])
+    _paragraph("Components", [*answers.cycles(summary), *outliers])
     if len(summary.regimes) > 1:
         _paragraph("Regimes of the heaviest model", [wording.current_regime(summary)])
     explanation = summary.explanation or []
@@ -98,12 +99,13 @@ def _show_plain(job: JobSummary, frames: Frames) -> None:
     """The regimes lead."""
     (summary,) = job.series
     say(f"{wording.headline(job)} {wording.current_regime(summary)}")
+    _paragraph("What moves it", answers.drivers(summary))
     _regimes(summary, frames["params"])
     if "breaks" in frames:
         _paragraph("Breaks", wording.breaks(summary, frames["breaks"]))
     _spells("Spells", summary, frames["spells"])
     _next_steps(summary, frames["forecast"])
-    _paragraph("Components", [*answers.cycles(summary), *answers.special_days(summary)])
+    _paragraph("Components", answers.cycles(summary))
     if len(frames["selection"]) > 1:
         _grid(frames["selection"], job.criterion, summary.modelled)
 
@@ -111,7 +113,10 @@ def _show_plain(job: JobSummary, frames: Frames) -> None:
 def _next_steps(summary: SeriesSummary, forecast: pd.DataFrame) -> None:
     """The first steps and the last one. The file has them all, with more columns."""
     is_long = len(forecast) > _MOST_STEPS + 1
-    rows = forecast.iloc[[*range(_MOST_STEPS - 1), -1]] if is_long else forecast
+    first_open = int((forecast["mean"] != 0).argmax())
+    is_closed_at_first = is_long and _MOST_STEPS - 1 <= first_open < len(forecast) - _MOST_STEPS
+    start = first_open if is_closed_at_first else 0
+    rows = forecast.iloc[[*range(start, start + _MOST_STEPS - 1), -1]] if is_long else forecast
     columns = [wording.centre(summary), *rows.filter(regex="^(lo|hi|q|es)_")]
     cells = np.reshape(numbers(rows[columns].to_numpy().ravel()), (len(rows), -1))
     counts = rows[columns[1:]].to_numpy()
@@ -122,7 +127,10 @@ def _next_steps(summary: SeriesSummary, forecast: pd.DataFrame) -> None:
     lines = [[label, *own] for label, own in zip(labels, cells, strict=True)]
     if is_long:
         lines.insert(-1, ["..."])
-    show_table(f"Forecast of {summary.value}", ["time" if is_dated else "step", *columns], lines)
+    title = f"Forecast of {summary.value}"
+    if is_closed_at_first:
+        title += f", after {wording.steps(start, summary)} of zeros"
+    show_table(title, ["time" if is_dated else "step", *columns], lines)
 
 
 def _paragraph(title: str, sentences: Sequence[str]) -> None:

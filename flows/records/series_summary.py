@@ -117,6 +117,8 @@ class EffectsSummary(Record):
     in_percent: bool
     cycles: list[Cycle]
     days: dict[str, Number | None]
+    unclear_days: list[str] = field(default_factory=list)  # whose 95% interval holds zero
+    covariates: dict[str, str] = field(default_factory=dict)  # what each does, in words
 
 
 @dataclass(slots=True, kw_only=True)

@@ -1,4 +1,4 @@
-"""In sentences: how far to trust a forecast, and what the season and the holidays do."""
+"""In sentences: how far to trust a forecast, and what moves the series."""
 
 from hmmar_core.engine import counted, listing
 
@@ -14,7 +14,7 @@ _FEW_VALUES = 30
 _FEW_BREACHES = 5  # that are expected
 _TAIL = 0.05
 _SIGNIFICANT = 0.05
-_MOST_DAYS = 3
+_MOST_DAYS, _MOST_COVARIATES = 3, 8
 _SCORES = {"mae": "a mean absolute error", "rmse": "a root mean squared error"}
 _CYCLES = {"day": "Over the day", "week": "Over the week", "year": "Over the year"}
 
@@ -128,10 +128,38 @@ def cycles(summary: SeriesSummary) -> list[str]:
     return sentences
 
 
-def special_days(summary: SeriesSummary) -> list[str]:
-    days = summary.effects.days if summary.effects else {}
-    named = [f"{name} ({effect(days[name], summary)})" for name in list(days)[:_MOST_DAYS]]
-    return [f"Of the special days, it is moved most by {listing(named)}."] if named else []
+def drivers(summary: SeriesSummary) -> list[str]:
+    """What each covariate does, the special days that matter most, and the closed ones."""
+    covariates = summary.effects.covariates if summary.effects else {}
+    days = clear_days(summary)
+    phrases = [f"{name!r} {phrase}" for name, phrase in covariates.items()]
+    moving = [
+        f"{name} ({effect(size, summary)})" for name, size in days.items() if size is not None
+    ]
+    closed = [name for name, size in days.items() if size is None]
+    sentences = []
+    if phrases:
+        sentences.append(f"Of the covariates, {listing(phrases[:_MOST_COVARIATES])}.")
+    if more := phrases[_MOST_COVARIATES:]:
+        sentences.append(f"effects.csv has {len(more):,} more.")
+    if moving:
+        sentences.append(
+            f"Of the special days, it is moved most by {listing(moving[:_MOST_DAYS])}."
+        )
+    if len(closed) > _MOST_DAYS + 1:
+        closed[_MOST_DAYS:] = [f"{len(closed) - _MOST_DAYS:,} other days"]
+    if closed:
+        sentences.append(f"It is closed on {listing(closed)}.")
+    if summary.effects and summary.effects.unclear_days and not days:
+        sentences.append("No special day has a clear effect.")
+    return sentences
+
+
+def clear_days(summary: SeriesSummary) -> dict[str, float | None]:
+    """The special days, without those whose interval holds zero."""
+    if not (effects := summary.effects):
+        return {}
+    return {name: size for name, size in effects.days.items() if name not in effects.unclear_days}
 
 
 def set_aside(count: int) -> list[str]:

@@ -1,4 +1,4 @@
-"""What the season and the holidays do to a series, in percent or in its units, with real names."""
+"""What the season, the special days and the covariates do to a series, with real names."""
 
 import re
 from calendar import day_name, month_name
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hmmar_core.engine import Filtering, Pattern, counted, patterns, special_days
+from hmmar_core.engine import EffectSize, Filtering, Pattern, counted, patterns, special_days
 
 from ..records.mix_model import MixModel
 from ..records.results import SeriesResult
@@ -21,17 +21,21 @@ from ..records.series_summary import (
 @dataclass(frozen=True, eq=False)
 class Effects:
     patterns: list[Pattern]
-    days: dict[str, float | None]  # by name, largest first; None if the series is closed then
+    days: dict[str, float | None]  # by name, largest first; then None for each closed day
     in_percent: bool
+    unclear_days: list[str]
+    covariates: dict[str, str]
 
     def extremes(self) -> EffectsSummary:
-        """For `summary.json`: where each cycle is highest and lowest, and every special day."""
+        """For `summary.json`: where each cycle is highest and lowest, and all the other effects."""
         cycles = []
         for one in self.patterns:
             places = one.effects.idxmax(), one.effects.idxmin()
             high, low = (Extreme(place_name(one, at), one.effects[at]) for at in places)
             cycles.append(Cycle(one.cycle, one.period, high, low))
-        return EffectsSummary(self.in_percent, cycles, self.days)
+        return EffectsSummary(
+            self.in_percent, cycles, self.days, self.unclear_days, self.covariates
+        )
 
 
 def effects_of(result: SeriesResult) -> Effects | None:
@@ -45,14 +49,29 @@ def effects_of(result: SeriesResult) -> Effects | None:
     def shown(effect: Any) -> Any:
         return 100 * np.expm1(effect) if season.multiplicative else effect
 
+    of_days = [size for size in season.sizes if not size.is_of_a_covariate]
+    days: dict[str, float | None] = {}
+    if season.sizes:
+        for size in of_days:
+            days.setdefault(size.name, None if size.is_closed else size.effect)
+    else:
+        for name, effect in special_days(season, place).items():
+            days[_day_name(name)] = shown(effect) if np.isfinite(effect) else None
+    clear_days = {size.name for size in of_days if size.is_clear}
+    of_covariates = [size for size in season.sizes if size.is_of_a_covariate]
     return Effects(
-        [replace(one, effects=shown(one.effects)) for one in patterns(season, place)],
-        {
-            _day_name(name): shown(effect) if np.isfinite(effect) else None
-            for name, effect in special_days(season, place).items()
-        },
-        season.multiplicative,
+        patterns=[replace(one, effects=shown(one.effects)) for one in patterns(season, place)],
+        days=dict(sorted(days.items(), key=lambda day: day[1] is None)),
+        in_percent=season.multiplicative,
+        unclear_days=[name for name in days if of_days and name not in clear_days],
+        covariates={size.name: size.phrase for size in sorted(of_covariates, key=_prominence)},
     )
+
+
+def _prominence(size: EffectSize) -> tuple[bool, float]:
+    """A covariate of words may have a hundred labels, so those come last, the largest first."""
+    is_label = size.kind == "category"
+    return is_label, -abs(size.effect) if is_label and size.is_clear else 0.0
 
 
 def place_name(pattern: Pattern, at: float) -> str:

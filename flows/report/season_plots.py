@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from hmmar_core.engine import Pattern
+from hmmar_core.engine import Floats, Pattern
 
 from .drawing import (
     ACCENT,
@@ -68,11 +68,23 @@ def cycle(pattern: Pattern, in_percent: bool, *, ax: Axes | None = None) -> Axes
     if as_bars:
         ax.bar(at, effects, 0.7 * np.diff(at).min(initial=3), color=ACCENT)
     else:
-        line(ax, at, effects.to_numpy(), ACCENT)
+        line(ax, *_broken_where_closed(pattern), ACCENT)
     ax.axhline(0, color=MUTED, linewidth=0.6)
     if in_percent:
         ax.yaxis.set_major_formatter("{x:g}%")
+    if not effects.any():  # the axis would magnify nothing
+        ax.set_yticks([0])
     return ax
+
+
+def _broken_where_closed(pattern: Pattern) -> tuple[Floats, Floats]:
+    """The places and the effects, with a NaN for each run of closed hours."""
+    at, effects = pattern.effects.index.to_numpy(float), pattern.effects.to_numpy()
+    if pattern.cycle == "year":  # its steps are uneven
+        return at, effects
+    steps = np.diff(at)
+    openings = 1 + np.flatnonzero(steps > 1.5 * steps.min(initial=np.inf))
+    return np.insert(at, openings, at[openings]), np.insert(effects, openings, np.nan)
 
 
 def _name_stretches(ax: Axes, starts: np.ndarray, names: list[str], divided: bool) -> None:

@@ -104,7 +104,7 @@ def describe_effects(mix: Mix, history: Sample) -> list[str]:
         return as_text(mix.labels_at(np.array([position]), history)[0])
 
     sentences = []
-    of_covariates = [size for size in season.sizes if size.kind in ("covariate", "category")]
+    of_covariates = [size for size in season.sizes if size.is_of_a_covariate]
     if phrases := [f"{size.name!r} {size.phrase}" for size in of_covariates if not size.is_closed]:
         sentences.append(f"Of the covariates, {_some(phrases)}.")
     for first, last in season.dated.spells:

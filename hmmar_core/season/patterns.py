@@ -37,14 +37,16 @@ def patterns(season: Season, place: Placement) -> list[Pattern]:
     """Shortest first. The effects are on the log if the season is multiplicative."""
     without_events = replace(season, dated=replace(season.dated, events={}, zero_on=(), spells=()))
     components, found = without_events.components(place), []
+    is_open = np.isfinite(season.dated.components(place)["closed_phases"])
     for period in season.periods:
         within = [one for one in season.periods if period % one == 0 and one <= period]
         cycle = _cycle(place, period)
         effects = sum(components[f"season_{n}"] for n in ([period] if cycle == "year" else within))
         last = slice(-_CYCLES_SEARCHED * period, None)
-        rows = pd.DataFrame({"at": _places(place, period, cycle), "effect": effects})[last]
-        rows = rows[~pd.Index(place.positions[last] % period).duplicated(keep="last")]
-        rows = rows[np.isfinite(rows["effect"])]  # a closed phase has no effect to show
+        rows = pd.DataFrame({"at": _places(place, period, cycle), "effect": effects})
+        rows = rows.assign(phase=place.positions % period)[last]
+        rows = rows[is_open[last]]  # a closed phase has no effect to show
+        rows = rows.drop_duplicates("phase", keep="last")
         found.append(Pattern(cycle, period, rows.groupby("at")["effect"].last()))
     return found
 
@@ -52,7 +54,8 @@ def patterns(season: Season, place: Placement) -> list[Pattern]:
 def special_days(season: Season, place: Placement) -> dict[str, float]:
     """The mean effect of each holiday and each day that stands out every year, largest first.
 
-    It is minus infinity for a day on which the series is closed.
+    It is for a season with no `sizes`, as formats 1 to 3 stored it. The effect is minus infinity
+    for a day on which the series is closed.
     """
     dated = season.dated
     if place.times is None:

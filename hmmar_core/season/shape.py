@@ -33,9 +33,19 @@ class EffectSize(NamedTuple):
         return self.unit == CLOSED_UNIT
 
     @property
+    def is_clear(self) -> bool:
+        return not self.lo_95 <= 0 <= self.hi_95
+
+    @property
+    def is_of_a_covariate(self) -> bool:
+        return self.kind in ("covariate", "category")
+
+    @property
     def phrase(self) -> str:
         """Such as "adds 12.5% for each unit"."""
-        if self.lo_95 < 0 < self.hi_95:
+        if self.is_closed:
+            return "means that it is closed"
+        if not self.is_clear:
             return "has no clear effect"
         if self.unit == "elasticity":
             return f"has an elasticity of {self.effect:.2f}"

@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import hmmar_core as hm
 import hmmar_flows
+from hmmar_core.engine import Pattern
 from hmmar_flows.records.summary import JobSummary
-from hmmar_flows.report import answers, wording
+from hmmar_flows.report import answers, season_plots, wording
 
 QUICK = {"auto": True, "regimes": 1, "name": "sales"}
 
@@ -129,6 +131,39 @@ def test_a_peak_is_named_on_the_local_clock(frequency, season, peak, named):
     y = noise(times) + 40 * peak(times)
     summary = hmmar_flows.fit(y, season=season, regimes=1, orders=0, report=False).summary
     assert f"highest {named} (+" in answers.cycles(JobSummary.parse(summary).lead)[0]
+
+
+def test_closed_hours_have_no_effect_to_show(cli):
+    times = pd.date_range("2024-01-01", periods=24 * 35, freq="h", name="time")
+    is_open = (times.hour >= 8) & (times.hour < 20) & (times.hour != 13) & (times.day_of_week < 6)
+    y = (50 + noise(times) + times.hour) * is_open
+    y.to_csv("sales.csv")
+    text = cli("fit", "sales.csv", "--auto", "--regimes", 1, "--horizon", 24)[0]
+    assert re.search(r"after 8 hours\s+of zeros.*?2024-02-05 08:00 +5\d", text, re.S)
+
+    page = Path("output/sales/report.html").read_text()
+    assert (">10:00<" in page, ">06:00<" in page) == (True, False)  # on the axis of the day
+
+
+def test_a_cycle_is_not_drawn_across_closed_hours():
+    hours = [8.0, 9, 10, 14, 15]
+    pattern = Pattern("day", 24, pd.Series([1.0, 2, 3, 4, 5], hours))
+    curve = season_plots.cycle(pattern, in_percent=True, ax=Figure().subplots()).lines[0]
+    np.testing.assert_equal(curve.get_ydata(), [1, 2, 3, np.nan, 4, 5])
+
+
+def test_a_model_of_an_earlier_format_names_its_days_too(cli, root):
+    cli("report", root / "tests/promises/format_3", "--id", "north", "--out", "old")
+    top = Path("old/report.html").read_text().split("</section>")[0]
+    assert "it is moved most by" in top
+    assert "It is closed on Thanksgiving Day." in top
+
+
+def test_a_day_of_the_month_is_named():
+    times = pd.date_range("2022-03-01", periods=400)
+    y = 50 + noise(times) + 5 * (times.day_of_week == 5) + 15 * (times.day == 10)
+    summary = JobSummary.parse(hmmar_flows.fit(y, report=False, **QUICK).summary).lead
+    assert "moved most by day 10 of the month (+" in answers.drivers(summary)[0]
 
 
 def test_hamiltons_form_is_named(cli, root):

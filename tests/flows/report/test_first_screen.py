@@ -1,5 +1,7 @@
 """What a reader sees in a browser before any scrolling."""
 
+import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,11 @@ import hmmar_flows
 from hmmar_flows.report.page import environment
 
 FINDING = "all('.finding')[0].innerText"
+FINDING_AND_DAYS = """[
+  all('.finding')[0].innerText,
+  all('.finding')[0].getBoundingClientRect().bottom,
+  all('.bars td:first-child').map(cell => cell.innerText),
+]"""
 BREACHES = """all('.finding svg').filter(svg => svg.getBoundingClientRect().height).map(svg => ({
   bottom: svg.getBoundingClientRect().bottom,
   marks: [...svg.querySelectorAll('use')].filter(m => m.style.fill == 'rgb(194, 65, 12)').length,
@@ -72,3 +79,29 @@ def test_commands_are_code_and_names_stay_text(browse):
     shown = browse("[all('p *'), all('p')].map(nodes => nodes.map(node => node.innerText))")
     assert shown[0] == ["hmmar promote <b>", "levels"]
     assert shown[1] == ["hmmar promote <b> accepts it", "Set levels again.", texts[2]]
+
+
+def test_what_the_promotion_and_black_friday_do(cli, browse):
+    rng, times = np.random.default_rng(0), pd.date_range("2020", "2023-12-31", name="day")
+    promo = rng.random(len(times)) < 0.15
+    is_black_friday = (times.month == 11) & (times.day_of_week == 4) & times.day.isin(range(23, 30))
+    sales = 200 * rng.lognormal(0, 0.04, len(times)) * np.where(times.day_of_week > 4, 1.3, 1)
+    sales *= 1.25**promo * 1.8**is_black_friday * (times.strftime("%m-%d") != "12-25")
+    sales[-7:] = np.nan
+    pd.DataFrame({"sales": sales, "promo": promo * 1}, times).to_csv("sales.csv")
+    flags = "--auto", "--holidays", "US", "--exog", "promo", "--horizon", 7, "--regimes", 1
+    terminal = cli("fit", "sales.csv", *flags, "--out", ".")[0]
+    finding, bottom, days = browse(FINDING_AND_DAYS, 390)
+
+    assert bottom < 800
+    for text in (finding, " ".join(" ".join(terminal.splitlines()[:24]).split())):
+        assert float(re.search(r"'promo' adds ([\d.]+)%", text)[1]) == pytest.approx(25, abs=2)
+        size = re.search(r"most by the day after Thanksgiving Day \(\+(\d+)%", text)[1]
+        assert int(size) == pytest.approx(80, abs=10)
+        assert "It is closed on Christmas Day" in text
+    rows = pd.read_csv("effects.csv", index_col="name").drop("promo")
+    is_clear = rows["lo_95"] * rows["hi_95"] > 0
+    assert days[0] == "the day after Thanksgiving Day"
+    assert set(days) == set(rows.index[is_clear])
+    assert "Labor Day" not in days
+    assert "Labor Day" in json.loads(Path("summary.json").read_text())["effects"]["days"]
