@@ -20,6 +20,7 @@ from ..search.rounds import Rounds
 from ..season.anchor import Anchor
 from ..season.borrowed import Borrowed, Estimates
 from ..season.dated import Placement
+from ..season.estimation import estimate_season
 from ..season.grid import Grid
 from ..season.lending import evidence_of
 from ..season.set_aside import SetAside, launch_row
@@ -148,8 +149,9 @@ class Auto(Recipe[AutoFits]):
             return alone
         if kind := self._sparse_kind(grid.values, fits.periods):
             return sparse.with_members(fits, place, grid, kind)
-        if simple.allows_no_fit(fits.past.values):
-            return fits
+        if simple.allows_no_fit(grid.values):  # it may still have closed steps
+            estimate = None if grid.dated.is_empty else estimate_season(grid)
+            return replace(fits, season=estimate.season if estimate else None)
         if earlier and earlier.still_suits:
             renewal = Renewal(earlier.mix, earlier.name)
             if renewed := (yield from renewal.fit(fits, place, grid, self.plan.search)):

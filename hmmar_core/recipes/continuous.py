@@ -24,6 +24,11 @@ from .seasonal_lags import SeasonalLags
 from .weights import FAMILIES_SEARCHED, Candidate, weights_of
 
 
+def _is_new(grid: Grid, estimate: Estimate) -> bool:
+    """Whether its cycles may come from the regression, as a short series borrows them."""
+    return bool(grid.borrowed) and not estimate.season.steady
+
+
 @dataclass(frozen=True)
 class Continuous:
     plan: Plan
@@ -94,7 +99,9 @@ class Continuous:
         if set_aside.outliers:
             past = set_aside.cleaned(past, place.positions)
             grid = grid.with_values(past.values, place)
-            if estimate and has_terms(grid):  # the regression has allowed for the outliers
+            if (
+                estimate and has_terms(grid) and not _is_new(grid, estimate)
+            ):  # the regression has allowed for the outliers
                 estimate = with_new_cycles(grid, estimate.season)
             else:
                 estimate = estimate_season(grid, self.transform.logs)

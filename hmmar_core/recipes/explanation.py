@@ -85,6 +85,8 @@ def describe_season(season: Season, frequency: str | None) -> list[str]:
         said.append(f"It allows for {dated.holidays}: {found}.")
     closed = [*_named(dated.zero_on, "holiday "), *_named(dated.zero_on, ACTUAL)]
     closed += _named(dated.zero_on, FEAST)
+    dates = _named(dated.zero_on, "date ")
+    closed += dates if len(dates) <= _MOST_NAMED else [f"{len(dates)} dates of each year"]
     closed += [f"where {name!r} says so" for name, _ in dated.closing]
     if (phases := dated.profiles.get(CLOSED)) is not None:
         closed.append(f"{phases.sum():.0f} of every {_steps(len(phases), frequency)}")

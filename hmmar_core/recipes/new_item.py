@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.spec import Spec
-from ..season.borrowed import LOG_LEVEL, LOG_NOISE, NOISE_IS_WORTH, Borrowed
+from ..season.borrowed import LOG_LEVEL, LOG_NOISE, Borrowed
 from ..season.dated import Placement
 from ..season.estimation import estimate_rates, estimate_season
 from ..season.grid import Grid
@@ -21,11 +21,12 @@ from .weights import Candidate
 
 _ALONE_UP_TO = 16  # values. Its weight then falls,
 _NONE_FROM = 48  # to nothing
+_NOISE_IS_WORTH = 10.0  # the most values of its own that the others' noise counts for
 _DECAY = 0.96
 _HELD_FAST = 12.0  # values
 _SCALE = 0.83  # of such noise, for a deviation of about 1
 _FREEDOM = 5.0  # of its t noise
-_UNSURE_DISPERSION = 0.15
+_UNSURE_DISPERSION = 0.15  # what counts are taken to have, until their own show it
 
 
 def alone(fits: AutoFits, place: Placement, grid: Grid) -> AutoFits | None:
@@ -69,7 +70,7 @@ def _of_amounts(adjusted: Sample, borrowed: Borrowed) -> Candidate | None:
     if LOG_NOISE not in borrowed.priors or not len(values) or values.min() <= 0:
         return None
     noise, doubt = borrowed.priors[LOG_NOISE]
-    worth = min(1 / (2 * doubt), NOISE_IS_WORTH)
+    worth = min(1 / (2 * doubt), _NOISE_IS_WORTH)
     logs = np.log(values)
     squares = worth * np.exp(2 * noise) + ((logs - logs.mean()) ** 2).sum()
     variance = squares / (worth + len(logs) - 1) * (1 + 1 / len(logs))

@@ -43,4 +43,3 @@ class Borrowed(Coefficients):
 
 LOG_NOISE = "log noise"  # of one step's deviation, as a share of the level
 LOG_LEVEL = "log level"
-NOISE_IS_WORTH = 10.0  # values of a series' own

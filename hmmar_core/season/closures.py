@@ -7,11 +7,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, Integers
 from .baseline import by_cycle
 from .dated import CLOSED, DatedEffects, Placement
-from .days import ACTUAL, FEAST, actual_days, holiday_events
+from .days import ACTUAL, FEAST, Span, actual_days, date_event, holiday_events, yearly_events
 
 _OTHER_ZEROS = 0.1  # if more of the open steps than this are zero, a zero is no sign of a holiday
 _CHANCE = 0.01  # of so many zeros among open steps, under which the series was closed
@@ -19,53 +20,60 @@ _MOST_STATES = 12  # that a covariate may have, for one of them to mark closed s
 _CYCLES_TO_CLOSE = 4  # for a phase that used to be open
 _MOST_SPELLS = 3
 _SHORTEST_SPELL = 3
+_ALIKE = 1.5  # spells whose lengths differ by a lesser factor may be one that recurs,
+_NEARLY = 0.06  # if they lie a period apart, to within this share of it
+_SEEN_AGAIN = 1.5  # times that the dates of a closed run must have come, on average
 _MANY_SALES = 100  # with fewer, sparse sales have long lulls of their own
 
 
-def with_skipped_days(given: DatedEffects, has_row: Flags, place: Placement) -> DatedEffects:
+def with_skipped_days(dated: DatedEffects, has_row: Flags, place: Placement) -> DatedEffects:
     """The holidays on which a series of business days mostly has no row."""
-    holidays = _holidays(given, place)[0]
-    return replace(given, skipped=_mostly(holidays, ~has_row, np.ones(len(has_row), bool), 0.5))
+    holidays = _holidays(dated, place)[0]
+    return replace(dated, skipped=_mostly(holidays, ~has_row, np.ones(len(has_row), bool), 0.5))
 
 
-def with_closed_holidays(given: DatedEffects, values: Floats, place: Placement) -> DatedEffects:
+def with_closed_holidays(dated: DatedEffects, values: Floats, place: Placement) -> DatedEffects:
     """The arrays have a row for each period, here and below."""
-    closed = replace(given, zero_on=_holidays_at_zero(given, values, place))
+    closed = replace(dated, zero_on=dated.zero_on + _holidays_at_zero(dated, values, place))
     others = closed.blanked(values, place)
     others = others[~np.isnan(others)]
-    return closed if len(others) >= 5 and (others == 0).mean() <= _OTHER_ZEROS else given
+    return closed if len(others) >= 5 and (others == 0).mean() <= _OTHER_ZEROS else dated
 
 
 def with_holidays_of_others(
-    given: DatedEffects, values: Floats, place: Placement, closed: Sequence[str]
+    dated: DatedEffects, values: Floats, place: Placement, closed: Sequence[str]
 ) -> DatedEffects:
     """Those that close other series close this one too, unless it has been open on them."""
     was_open = np.nan_to_num(values) != 0
-    marks = given.marks(place, set(closed))
+    marks = dated.marks(place, set(closed))
     names = [name for name in closed if name not in marks or not marks[name][was_open].any()]
-    return replace(given, zero_on=tuple(dict.fromkeys([*given.zero_on, *names])))
+    return replace(dated, zero_on=tuple(dict.fromkeys([*dated.zero_on, *names])))
 
 
 def with_closures(
-    given: DatedEffects,
+    dated: DatedEffects,
     values: Floats,
     place: Placement,
     periods: Sequence[int],
     yearly: Sequence[int],
 ) -> DatedEffects:
-    """By a covariate, a phase of a cycle, a spell, or a holiday. Each is judged on the steps that
-    the others leave.
+    """By a covariate, a phase of a cycle, a date, a spell or a holiday.
+
+    Each is judged on the steps that the others leave.
     """
     if not (values == 0).any() or not np.nan_to_num(values).any():
-        return with_closed_holidays(given, values, place)
-    given = replace(given, closing=_closing_states(values, place.covariates))
-    holidays = replace(given, zero_on=_holidays_at_zero(given, values, place))
+        return with_closed_holidays(dated, values, place)
+    dated = replace(dated, closing=_closing_states(values, place.covariates))
+    holidays = replace(dated, zero_on=_holidays_at_zero(dated, values, place))
     if (phases := _closed_phases(holidays.blanked(values, place), periods)).any():
-        given = replace(given, profiles={CLOSED: phases * 1.0})
-    rest = replace(given, zero_on=holidays.zero_on).blanked(values, place)
+        dated = replace(dated, profiles={CLOSED: phases * 1.0})
+    rest = replace(dated, zero_on=holidays.zero_on).blanked(values, place)
+    if yearly and place.times is not None and not dated.months:
+        dated = replace(dated, zero_on=_closed_dates(rest, dated.span(place.times)))
+        rest = dated.blanked(rest, place)
     spells = [place.positions[list(rows)].tolist() for rows in _spells(rest, [*periods, *yearly])]
-    given = replace(given, spells=tuple(map(tuple, spells)))
-    return with_closed_holidays(given, values, place)
+    dated = replace(dated, spells=tuple(map(tuple, spells)))
+    return with_closed_holidays(dated, values, place)
 
 
 def _chance_of_zeros(count: int, others: Floats) -> float:
@@ -83,7 +91,9 @@ def _closing_states(
     present, states = ~np.isnan(values), []
     for name, column in covariates.items():
         levels = np.unique(column[present & ~np.isnan(column)])
-        for level in levels.tolist() if 1 < len(levels) <= _MOST_STATES else ():
+        # Of many values only the lowest may be a mark, such as a price of 0 when sold out.
+        tried = levels if len(levels) <= _MOST_STATES else levels[:1]
+        for level in tried.tolist() if len(levels) > 1 else ():
             marked = present & (column == level)
             if values[marked].any() or (present & ~marked).sum() < 5:
                 continue
@@ -103,7 +113,8 @@ def _closed_phases(values: Floats, periods: Sequence[int]) -> Flags:
     """
     closed = np.zeros(1, dtype=bool)
     for period in periods:
-        if len(values) < 2 * period or period % len(closed):
+        holds_the_shorter = period % len(closed) == 0  # or one cycle could not show them both
+        if len(values) < 2 * period or not holds_the_shorter:
             break
         table = by_cycle(values, period)
         was_open = np.tile(~closed, period // len(closed))
@@ -126,12 +137,48 @@ def _closed_phases(values: Floats, periods: Sequence[int]) -> Flags:
     return closed
 
 
+def _closed_dates(values: Floats, span: Span) -> tuple[str, ...]:
+    """The runs of dates on which the series has been zero year after year, such as a winter."""
+    year = pd.date_range("2000-01-01", "2000-12-31")  # a leap year, so it has every date
+    names = [date_event(day.day, day.month) for day in year]
+    events = yearly_events(span.extent)
+    marks = np.array([span.counts(events.get(name, np.empty(0, int))) > 0 for name in names])
+    seen = (marks & ~np.isnan(values)).sum(axis=1)
+    has_sold = (marks & (np.nan_to_num(values) != 0)).any(axis=1)
+    if not has_sold.any():
+        return ()
+    dates = np.roll(np.arange(len(names)), -int(has_sold.argmax()))  # so that no run is cut in two
+    steps_a_day = len(values) / len(np.unique(span.first))
+    rows = np.flatnonzero(~np.isnan(values))
+    zero_runs = _runs(values[rows] == 0)
+    closed: list[str] = []
+    for start, stop in _runs(~has_sold[dates]):
+        known = np.flatnonzero(seen[dates[start:stop]])
+        if not len(known) or seen[dates[start + known]].mean() < _SEEN_AGAIN * steps_a_day:
+            continue
+        run = dates[start + known[0] : start + known[-1] + 1]
+        within = marks[run].any(axis=0)
+        zeros = int((values[within] == 0).sum())
+        if len(names) * _chance_of_zeros(zeros, values[~within]) >= _CHANCE:
+            continue
+        # Two long spells may overlap on some dates by chance.
+        spells = sum(stop - start for start, stop in zero_runs if within[rows[start:stop]].any())
+        if _ALIKE * zeros >= spells:
+            closed += [names[date] for date in run]
+    return tuple(closed)
+
+
+def _runs(flags: Flags) -> Integers:
+    """(runs, 2): where each run of true flags starts and stops."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
 def _spells(values: Floats, periods: Sequence[int]) -> list[tuple[int, int]]:
     """The first and last rows of the few runs of zeros that are far too long to be chance, and
     after which the series opened again. Those that come back with a season are left to it.
     """
     rows = np.flatnonzero(~np.isnan(values))
-    edges = np.flatnonzero(np.diff(values[rows] == 0, prepend=False, append=False)).reshape(-1, 2)
+    edges = _runs(values[rows] == 0)
     runs = edges[np.argsort(edges[:, 0] - edges[:, 1], kind="stable")]
     lengths = np.append(runs[:, 1] - runs[:, 0], 0)
     for count in range(min(_MOST_SPELLS, len(runs)), 0, -1):
@@ -147,16 +194,18 @@ def _spells(values: Floats, periods: Sequence[int]) -> list[tuple[int, int]]:
             continue
         middles = rows[runs[:count].sum(axis=1) // 2]
         apart = np.abs(middles[:, None] - middles)
-        alike = np.abs(np.log(lengths[:count, None] / lengths[:count])) < 0.4
-        if not any((alike & (np.abs(apart - period) < 0.06 * period)).any() for period in periods):
+        alike = np.abs(np.log(lengths[:count, None] / lengths[:count])) < np.log(_ALIKE)
+        if not any(
+            (alike & (np.abs(apart - period) < _NEARLY * period)).any() for period in periods
+        ):
             reopened = [(start, stop) for start, stop in runs[:count] if stop < len(rows)]
             return sorted((rows[start], rows[stop - 1]) for start, stop in reopened)
     return []
 
 
-def _holidays_at_zero(given: DatedEffects, values: Floats, place: Placement) -> tuple[str, ...]:
-    holidays, actual = _holidays(given, place)
-    present = ~np.isnan(given.blanked(values, place))
+def _holidays_at_zero(dated: DatedEffects, values: Floats, place: Placement) -> tuple[str, ...]:
+    holidays, actual = _holidays(dated, place)
+    present = ~np.isnan(dated.blanked(values, place))
     always = _mostly(holidays, values == 0, present, 1.0)
     return always + tuple(
         ACTUAL + name
@@ -165,12 +214,12 @@ def _holidays_at_zero(given: DatedEffects, values: Floats, place: Placement) -> 
     )
 
 
-def _holidays(given: DatedEffects, place: Placement) -> tuple[dict[str, Flags], dict[str, Flags]]:
+def _holidays(dated: DatedEffects, place: Placement) -> tuple[dict[str, Flags], dict[str, Flags]]:
     """The steps of each holiday by its event's name; and by its own, without its observed days."""
-    if not given.holidays or place.times is None or (span := given.span(place.times)).length > 1:
+    if not dated.holidays or place.times is None or (span := dated.span(place.times)).length > 1:
         return {}, {}
-    events = holiday_events(given.holidays, span.extent).items()
-    actual = actual_days(given.holidays, span.extent).items()
+    events = holiday_events(dated.holidays, span.extent).items()
+    actual = actual_days(dated.holidays, span.extent).items()
     return (
         {
             name: span.counts(days) > 0
@@ -182,14 +231,16 @@ def _holidays(given: DatedEffects, place: Placement) -> tuple[dict[str, Flags], 
 
 
 def _mostly(
-    events: Mapping[str, Flags], closed: Flags, told: Flags, share: float
+    events: Mapping[str, Flags], closed: Flags, known: Flags, share: float
 ) -> tuple[str, ...]:
-    """The events on which at least this share of the steps that tell were closed.
+    """The events on which at least this share of the `known` steps were closed.
 
     A holiday that has not been seen yet is taken to be like nearly all the others, if they agree.
     """
     seen = {
-        name: closed[on & told].mean() >= share for name, on in events.items() if (on & told).any()
+        name: closed[on & known].mean() >= share
+        for name, on in events.items()
+        if (on & known).any()
     }
     usually = len(seen) > 1 and np.mean(list(seen.values())) >= 0.75
     return tuple(name for name in events if seen.get(name, usually))

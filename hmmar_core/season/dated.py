@@ -14,13 +14,10 @@ from .features import Coefficient, Feature, Range, feature_column
 from .holidays import Holidays
 from .month_days import MONTHLY, monthly_events
 
-COVARIATE = "covariate "  # begins the name of an event that one of the user's columns marks
+COVARIATE = "covariate "  # begins the name of an event that a covariate marks, in format 3
 CLOSED = "closed"  # the profile that is 1 at the phases of a cycle at which the series is closed
-_COMPONENTS = {
-    "date": "year",
-    "covariate": "covariates",
-    "monthly": "month_days",
-}  # by an event's kind
+# The component that each kind of event belongs to, unless that is the holidays.
+_COMPONENTS = {"date": "year", "covariate": "covariates", "monthly": "month_days"}
 
 
 class Placement(NamedTuple):
@@ -49,9 +46,7 @@ class DatedEffects:
     harmonics: Floats = field(default_factory=lambda: np.empty((0, 2)))  # of the year: cos and sin
     year_profile: Floats = field(default_factory=lambda: np.empty(0))  # see `through_the_year`
     coefficients: tuple[Coefficient, ...] = ()  # of the covariates' features
-    ranges: dict[str, Range] = field(
-        default_factory=dict
-    )  # of the covariates that act on the level
+    ranges: dict[str, Range] = field(default_factory=dict)  # of the covariates
     zero_on: tuple[str, ...] = ()  # events on which the series has always been zero
     skipped: tuple[str, ...] = ()  # holidays on which it has no rows
     frequency: str | None = None  # half months and fiscal periods have steps of unequal days
@@ -66,7 +61,7 @@ class DatedEffects:
 
     @property
     def has_year(self) -> bool:
-        dates = any(name.startswith("date ") for name in self.events)
+        dates = any(name.startswith("date ") for name in (*self.events, *self.zero_on))
         return bool(dates or len(self.harmonics) or len(self.year_profile))
 
     @property

@@ -176,7 +176,7 @@ def yearly_events(span: Extent) -> Events:
     month, day, weekdays = (
         np.asarray(part) for part in (dates.month - 1, dates.day, dates.day_of_week)
     )
-    events = _grouped(days, 32 * month + day, lambda n: f"date {n % 32} {_MONTHS[n // 32]}")
+    events = _grouped(days, 32 * month + day, lambda code: date_event(code % 32, code // 32 + 1))
 
     def nth(code: int) -> str:
         which = ("first", "second", "third", "fourth", "last")[code // 84]
@@ -190,6 +190,10 @@ def yearly_events(span: Extent) -> Events:
     years = range(span.years[0], span.years[1] + 1)
     sundays = np.array([_number(easter(year).isoformat()) for year in years])
     return events | {f"date Easter {offset:+}": sundays + offset for offset in _NEAR_EASTER}
+
+
+def date_event(day: int, month: int) -> str:
+    return f"date {day} {_MONTHS[month - 1]}"
 
 
 def weekday(days: Any) -> Any:

@@ -16,6 +16,7 @@ from .terms.term import of_kind
 
 _NORMAL_95 = 1.96
 _RECENT = 400  # values, whose median is the usual level
+_MOST_CLOSED_DATES = 5  # more are a season of closure, and no special days
 _KINDS = {"holiday": "holiday", "feast": "holiday", "date": "date", "monthly": "day of the month"}
 
 Contrast = Mapping[Any, float]  # what each coefficient counts for in an effect
@@ -49,14 +50,14 @@ class _Sizes:
                     )
                 continue
             low, high = np.quantile(values, [0.1, 0.9]).tolist()
-            if low == high:
+            if low == high or len(np.unique(values)) == 2:
                 low, high = seen.low, seen.high
             if low == high:  # only other series have shown its effect
                 low, high = (low, 1.01 * low) if low > 0 and low != 1 else (0.0, 1.0)
             contrast = self._move(name, low, high, seen.low / 2)
             if not contrast:
                 continue
-            if low > 0 and term.acts_by_its_log(name) and self._level > 0:
+            if low > 0 and term.acts_by_its_log(name) and self._is_never_negative:
                 yield self._elasticity(name, contrast, float(np.log(high / low)))
             elif (low, high) == (0, 1):
                 yield self._size(name, "covariate", contrast)
@@ -82,7 +83,10 @@ class _Sizes:
             len(events), len(grid.values)
         )
         closed = {name.partition(" ")[2] for name in dated.zero_on}
-        yield from (_closed(name, "holiday") for name in sorted(closed))
+        closed_dates = [name for name in dated.zero_on if name.startswith("date ")]
+        unlisted = closed_dates if len(closed_dates) > _MOST_CLOSED_DATES else []
+        listed = {name.partition(" ")[2] for name in dated.zero_on if name not in unlisted}
+        yield from (_closed(name, "holiday") for name in sorted(listed))
         for name, marked in marks.items():
             kind, _, title = name.partition(" ")
             steps = (marked > 0) & (
@@ -112,6 +116,10 @@ class _Sizes:
         }
 
     @property
+    def _is_never_negative(self) -> bool:
+        return self.effects.scale.multiplicative or bool(np.nanmin(self.effects.grid.values) >= 0)
+
+    @property
     def _level(self) -> float:
         grid, scale = self.effects.grid, self.effects.scale
         values = grid.values[np.isfinite(grid.values)][-_RECENT:]
@@ -123,9 +131,7 @@ class _Sizes:
     def _to_shares(self) -> float:
         """What turns a small effect into a share of the usual level."""
         scale = self.effects.scale
-        if not scale.multiplicative:
-            return 1 / self._level
-        return 1 + scale.offset / self._level if scale.offset else 1.0
+        return scale.to_shares(self._level)
 
     def _interval(self, contrast: Contrast) -> np.ndarray:
         effect, error = self.effects.fit.contrast(contrast)

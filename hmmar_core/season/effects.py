@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import Flags
 from .borrowed import LOG_NOISE
 from .dated import DatedEffects
 from .grid import Grid
@@ -12,7 +13,7 @@ from .regression.counts import Counts
 from .regression.fitting import Regression, regress
 from .regression.remainder import Remainder, Wandering
 from .regression.ridge import Block
-from .scale import Scale
+from .scale import FACTORS_LEAD, Scale
 from .shifts import lasting_shift
 from .terms.covariates import Covariates
 from .terms.cycles import Cycles, Wave
@@ -28,15 +29,15 @@ _MOST_STEPS = 27_000  # three years of hours
 _STEPS_WITHOUT_HOLIDAYS = 3000  # that are shorter than a day
 _VALUES_TO_LEAVE_THE_OTHERS_SCALE = 60
 _STEPS_TO_CHOOSE_A_SCALE = 700
+_FEWEST_TO_CHOOSE_A_SCALE = 100
 _ROUNDS = 5
 _ROUNDS_FOR_OTHERS = 4
 _LIGHT_PENALTY = 2.0  # as `Block.floor`
 _TRIAL_ROUNDS = 3
 _ROUNDS_FOR_COUNTS = 10
 _OPTIMISM = 1.4  # each degree of freedom counts for more, as the terms were chosen too
-_DETAIL = 0.75  # of a day
-_FACTORS_LEAD = 2.0  # in log-likelihood: the effects on a positive series usually grow with it
-_LABELS_LEAD = 3.0  # the same, for reading a week's label as pandas does
+_DETAIL = 0.75  # of a day; see `Wandering`. Tuned on hourly power and bicycles
+_LABELS_LEAD = 3.0  # in log-likelihood, for reading a week's label as pandas does
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,14 +153,17 @@ def _fitted(grid: Grid, blocks: Sequence[Block], rounds: int, detail: float = 0)
         remainder = Counts(grid.values[rows], max(span, grid.year or 0) * rows.mean())
         rounds = _ROUNDS_FOR_COUNTS
     else:
-        noise = grid.priors.get(LOG_NOISE)
-        # The rows are taken as consecutive, so a cycle is as long as it has open steps.
-        drifting = [
-            round(rows[-(len(rows) // n * n) :].reshape(-1, n).any(axis=0).sum())
-            for n in grid.cycles
-        ]
-        remainder = Wandering(grid.values[rows], drifting, detail, noise and np.exp(noise.mean))
+        prior = grid.priors.get(LOG_NOISE)
+        usual_noise = float(np.exp(prior.mean)) if prior else None
+        periods = [_open_steps(rows, period) for period in grid.cycles]
+        remainder = Wandering(grid.values[rows], periods, detail, usual_noise)
     return regress(blocks, rows, remainder, grid.priors, rounds)
+
+
+def _open_steps(rows: Flags, period: int) -> int:
+    """The length of a cycle, once the rows are taken as consecutive."""
+    whole_cycles = rows[len(rows) % period :].reshape(-1, period)
+    return int(whole_cycles.any(axis=0).sum())
 
 
 def _log_likelihood(grid: Grid, terms: Sequence[type[Term]]) -> float:
@@ -169,7 +173,7 @@ def _log_likelihood(grid: Grid, terms: Sequence[type[Term]]) -> float:
 
 def _best_scale(grid: Grid, scales: Sequence[Scale]) -> Scale:
     recent = grid.last(max(_STEPS_TO_CHOOSE_A_SCALE, 4 * max(grid.cycles, default=0)))
-    recent = recent if np.isfinite(recent.values).sum() > 100 else grid
+    recent = recent if np.isfinite(recent.values).sum() > _FEWEST_TO_CHOOSE_A_SCALE else grid
     values = recent.values[np.isfinite(recent.values)]
     fits: list[float] = []
     for scale in scales:
@@ -178,8 +182,8 @@ def _best_scale(grid: Grid, scales: Sequence[Scale]) -> Scale:
             _on(scale, recent), [term for term in TERMS if term is not SpecialDays]
         )
         fit += slopes.mean() * (len(slopes) - 1)  # the level takes one value
-        fits.append(fit if fits else fit + _FACTORS_LEAD)
-        if fits[-1] < max(fits) - _FACTORS_LEAD:  # and the next would be worse still
+        fits.append(fit if fits else fit + FACTORS_LEAD)
+        if fits[-1] < max(fits) - FACTORS_LEAD:  # and the next would be worse still
             break
     return scales[int(np.argmax(fits))]
 

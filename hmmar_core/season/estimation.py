@@ -14,13 +14,13 @@ from .decomposition import Cycle, find_cycles, mean_square, steady_shape
 from .effect_sizes import effect_sizes
 from .effects import Effects, estimate_effects, has_terms
 from .grid import Grid
-from .scale import Scale, scales_for
+from .scale import FACTORS_LEAD, Scale, scales_for
 from .shape import Season, repeated
 from .shifts import Shift, lasting_shift
 from .terms.cycles import Cycles
 
-_ADDITIVE_LEAD = 2.0  # in log-likelihood: the season of a positive series usually grows with it
 _FEWEST_VALUES = 5
+_YEARS_OF_STEPS = (26, 52, 53, 365)  # the seasons of undated data that must be years
 
 
 class Estimate(NamedTuple):
@@ -39,7 +39,7 @@ class _Cycles(NamedTuple):
     left: Floats
     periods: list[int]
     cycles: list[Cycle]
-    borrowed: tuple[Floats, ...]  # steady shapes, from position 1, that were taken out first
+    lent_shapes: tuple[Floats, ...]  # steady shapes, from position 1, that were taken out first
 
     @classmethod
     def of(
@@ -49,12 +49,12 @@ class _Cycles(NamedTuple):
         dated: DatedEffects,
         periods: Sequence[int],
         tested: Collection[int],
-        borrowed: tuple[Floats, ...] = (),
+        lent_shapes: tuple[Floats, ...] = (),
     ) -> "_Cycles":
         left = (
             scale.of(grid.values)
             - dated.effects(grid.place)
-            - repeated(borrowed, grid.place.positions)
+            - repeated(lent_shapes, grid.place.positions)
         )
         left[np.isinf(left)] = np.nan
         period = max((one for one in grid.cycles if 3 * one <= len(left)), default=1)
@@ -62,7 +62,7 @@ class _Cycles(NamedTuple):
         if shift:
             shift = shift._replace(step=int(grid.place.positions[shift.step]))
             left -= shift.before(grid.place.positions)
-        return cls(scale, dated, shift, left, *find_cycles(left, periods, tested), borrowed)
+        return cls(scale, dated, shift, left, *find_cycles(left, periods, tested), lent_shapes)
 
     def log_fit(self, values: Floats) -> float:
         """The log-likelihood of the prediction errors, up to a constant, in the series' units."""
@@ -82,14 +82,15 @@ def estimate_season(grid: Grid, logs: bool = False) -> Estimate | None:
     if present < (1 if grid.borrowed else 2):
         return None
     regressed = has_terms(grid) and (present >= _FEWEST_VALUES or bool(grid.borrowed))
-    scales = scales_for(grid.values, with_offsets=grid.tested and regressed)[: 1 if logs else None]
+    scales = scales_for(grid.values, with_offsets=grid.tested and regressed)
+    scales = scales[:1] if logs else scales
     closed = len(grid.dated.profiles.get(CLOSED, ()))
     tested = [period for period in grid.counted if grid.tested and period != closed]
-    if not regressed:
+    if not regressed:  # with cycles alone, their own errors choose the scale
         cycles = _Cycles.of(grid, scales[0], grid.dated, grid.counted, tested)
         if cycles.cycles and len(scales) > 1:
             additive = _Cycles.of(grid, scales[-1], grid.dated, cycles.periods, ())
-            if additive.log_fit(grid.values) - cycles.log_fit(grid.values) > _ADDITIVE_LEAD:
+            if additive.log_fit(grid.values) - cycles.log_fit(grid.values) > FACTORS_LEAD:
                 cycles = additive
         return _estimate(grid, cycles)
     effects = estimate_effects(grid, scales)
@@ -159,7 +160,7 @@ def suits_seasonal_lags(frequency: str | None, periods: Sequence[int], length: i
         return False
     if frequency:
         return calendar.days_a_step(frequency) == 1
-    return periods[0] in (5, 7) or (periods[0] >= 24 and periods[0] not in (26, 52, 53, 365))
+    return periods[0] in (5, 7) or (periods[0] >= 24 and periods[0] not in _YEARS_OF_STEPS)
 
 
 def _pinned(dated: DatedEffects, grid: Grid) -> DatedEffects:
@@ -169,23 +170,23 @@ def _pinned(dated: DatedEffects, grid: Grid) -> DatedEffects:
 
 
 def _estimate(grid: Grid, fitted: _Cycles) -> Estimate | None:
-    scale, dated, shift, left, periods, cycles, borrowed = fitted
-    if not cycles and not borrowed and dated.is_empty:
+    scale, dated, shift, left, periods, cycles, lent_shapes = fitted
+    if not cycles and not lent_shapes and dated.is_empty:
         return None
     steady = grid.tested and suits_seasonal_lags(grid.frequency, grid.counted, len(left))
     # What the intervals would miss, because the effects were fitted to the values that they adjust.
     step = sum(mean_square(np.diff(c.errors)) - mean_square(np.diff(c.remainder)) for c in cycles)
     most = sum(mean_square(c.errors) - mean_square(c.remainder) for c in cycles)
     past = np.sum([cycle.effects for cycle in cycles], axis=0) if cycles else np.empty(0)
-    if borrowed:
-        past = repeated(borrowed, grid.place.positions) + (past if cycles else 0.0)
-        periods = sorted({*periods, *map(len, borrowed)})
+    if lent_shapes:
+        past = repeated(lent_shapes, grid.place.positions) + (past if cycles else 0.0)
+        periods = sorted({*periods, *map(len, lent_shapes)})
     shapes = {period: steady_shape(left, period) for period in periods if steady}
     season = Season(
         periods=(*periods, *(grid.yearly if dated.has_year else ())),
         multiplicative=scale.multiplicative,
         past=past,
-        shapes=(*borrowed, *(cycle.effects[-cycle.period :] for cycle in cycles)),
+        shapes=(*lent_shapes, *(cycle.effects[-cycle.period :] for cycle in cycles)),
         memory=cycles[0].memory if cycles else 0.0,
         step_variance=max(step / 2, 0.0),
         most_variance=max(most, 0.0),

@@ -21,8 +21,11 @@ from .detection import on_grid
 from .holidays import Holidays
 from .regression.ridge import Prior
 
-_EVIDENCE = 4.0
+_EVIDENCE = 4.0  # a log Bayes factor, which a random walk seldom reaches by chance
 _EVIDENCE_OF_COUNTS = 5.0
+_PROFILE_STEPS = 182  # the last steps or cycles, whichever are more, that a profile is taken from
+_PROFILE_CYCLES = 9
+_FOUR_WEEKS = 29  # days, as a window with a middle
 _EPOCH = pd.Timestamp("2001-01-01")
 
 
@@ -35,7 +38,7 @@ class Grid:
     yearly: list[int]  # the one that follows the dates, if it is asked for
     year: float | None  # its exact length
     dated: DatedEffects  # with the closed steps, and no other effect yet
-    tested: bool  # whether a season must show itself, as in `auto`. Else it was asked for
+    tested: bool  # whether it is `auto`'s, in which each effect must show itself
     categories: Mapping[str, Mapping[float, str]]  # as in `Sample`
     by_factors: bool = False  # whether the effects will be factors
     of_counts: bool = False  # whether they are on the mean of counts, and the values are no logs
@@ -178,8 +181,10 @@ class Grid:
         if not self.cycles or not self.steps_a_day or self.of_counts:
             return self
         period = self.cycles[-1]
-        recent = self.values[-max(26 * min(period, 7), 9 * period) :]
-        phases = baseline(recent, period, max(period, 29), np.zeros(len(recent), dtype=bool))[1]
+        recent = self.values[-max(_PROFILE_STEPS, _PROFILE_CYCLES * period) :]
+        phases = baseline(
+            recent, period, max(period, _FOUR_WEEKS), np.zeros(len(recent), dtype=bool)
+        )[1]
         profiles = {"season": np.median(np.nan_to_num(by_cycle(phases, period)), axis=0)}
         if (
             self.span

@@ -27,7 +27,7 @@ def evidence_of(grid: Grid, of_counts: bool) -> Estimates | None:
     scale = scales_for(values, with_offsets=True)[0]
     effects = lightly_penalised_effects(replace(grid, of_counts=of_counts), scale)
     fit, level = effects.fit, float(values[-_RECENT:].mean()) or float(values.mean())
-    to_factors = 1.0 if of_counts else 1 + scale.offset / level
+    to_factors = 1.0 if of_counts else scale.to_shares(level)
 
     estimates: dict[Hashable, tuple[float, float]] = {
         LOG_LEVEL: (np.log(level), 1 / min(len(values), _RECENT))

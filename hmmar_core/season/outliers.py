@@ -101,6 +101,8 @@ def _marked(covariates: Mapping[str, Floats], length: int) -> Flags:
     """The steps at which a covariate is unusual itself."""
     marked = np.zeros(length, dtype=bool)
     for column in covariates.values():
+        if np.isnan(column).all():
+            continue
         apart = np.abs(column - np.nanmedian(column))
         marked |= apart > 3 * np.nanmedian(apart)
     return marked

@@ -93,8 +93,16 @@ class Pool:
             if known.all()
             else tuple(k for k, ok in zip(self._keys, known, strict=True) if ok)
         )
-        about = self._ranges, self._closed, self._of_counts, len(self._rows) - is_lender, self._kin
-        return Borrowed(keys, means[known], variances[known], *about)
+        return Borrowed(
+            keys,
+            means[known],
+            variances[known],
+            ranges=self._ranges,
+            closed_holidays=self._closed,
+            of_counts=self._of_counts,
+            lenders=len(self._rows) - is_lender,
+            kin=self._kin,
+        )
 
     def _fit(self, estimates: Floats, variances: Floats) -> None:
         """The parts' effects are fitted in turn, each to what the others leave."""
@@ -158,13 +166,15 @@ def _excess_variance(estimates: Floats, variances: Floats, dof: Floats | float =
 def _common_keys(lent: list[Estimates]) -> tuple[Hashable, ...]:
     """Those that enough lenders have. A covariate acts by its log in all series, or in none."""
     counts = Counter(key for one in lent for key in one.keys)
-    keys = []
-    for key, count in counts.items():
-        if isinstance(key, Feature) and key.shape in ("line", "log"):
-            line, log = (counts[Feature(key.covariate, shape)] for shape in ("line", "log"))
-            count *= (key.shape == "log") == (log >= line)
-        keys += [key] * (count >= _FEWEST_LENDERS)
-    return tuple(keys)
+
+    def is_in_the_rarer_form(key: Hashable) -> bool:
+        if not isinstance(key, Feature) or key.shape not in ("line", "log"):
+            return False
+        lines, logs = (counts[Feature(key.covariate, shape)] for shape in ("line", "log"))
+        return key.shape != ("log" if logs >= lines else "line")
+
+    common = (key for key, count in counts.items() if count >= _FEWEST_LENDERS)
+    return tuple(key for key in common if not is_in_the_rarer_form(key))
 
 
 def _tables(lent: list[Estimates], keys: tuple[Hashable, ...]) -> tuple[Floats, Floats]:

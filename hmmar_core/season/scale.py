@@ -10,6 +10,10 @@ from ..arrays import Floats
 _OFFSETS = (0.05, 0.5)
 
 
+# In log-likelihood, before the data are seen: effects on a positive series usually grow with it.
+FACTORS_LEAD = 2.0
+
+
 @dataclass(frozen=True)
 class Scale:
     multiplicative: bool
@@ -17,6 +21,12 @@ class Scale:
 
     def of(self, values: Floats) -> Floats:
         return np.log(values + self.offset) if self.multiplicative else values
+
+    def to_shares(self, level: float) -> float:
+        """What turns a small effect into a share of this level."""
+        if not self.multiplicative:
+            return 1 / level
+        return 1 + self.offset / level if self.offset else 1.0
 
     def log_slopes(self, values: Floats) -> Floats:
         return -self.of(values) if self.multiplicative else np.zeros(len(values))

@@ -74,9 +74,7 @@ class Season:
     steady: tuple[Floats, ...] = ()  # for each counted period, a shape that does not drift
     offset: float = 0.0  # if `multiplicative`: added to the series first, so that a zero has a log
     shift: Shift | None = None  # by its position
-    optimism: float = (
-        1.0  # the factor on the members' σ, as the effects were fitted to their values
-    )
+    optimism: float = 1.0  # a factor on the members' σ; see `Effects.optimism`
     share_borrowed: float = 0.0  # how far other series decided the effects that they lent
     sizes: tuple[EffectSize, ...] = ()  # what each covariate and special day does, for people
 
@@ -103,34 +101,36 @@ class Season:
         return 0.0
 
     def components(self, place: Placement) -> dict[str, Floats]:
-        """The `effects` by their causes: a season of each period, the holidays and closed days."""
-        dated, left, found = self.dated.components(place), self.cycles(place.positions), {}
-        counted = [
-            period for period in self.periods if period <= max(map(len, self.shapes), default=0)
-        ]
-        for period in counted[
-            :-1
-        ]:  # the shorter of two cycles is the longer one's mean at each phase
-            whole = by_cycle(self.past, counted[-1] // period * period)
-            parts = whole.reshape(len(whole), -1, period)
-            means = np.nansum(parts, axis=1) / np.maximum(np.isfinite(parts).sum(axis=1), 1)
-            shorter = np.tile(means, parts.shape[1]).ravel()[-len(self.past) :]
-            own = replace(self, past=shorter, shapes=(means[-1],))
-            found[f"season_{period}"] = own.cycles(place.positions)
-            left = left - found[f"season_{period}"]
-        found |= {f"season_{period}": left for period in counted[-1:]}
-        found |= {f"season_{period}": dated["year"] for period in self.periods[len(counted) :]}
+        """The `effects` by their causes: a season of each period, and then any others."""
+        dated = self.dated.components(place)
+        effects = self._by_period(place.positions)
+        effects |= {f"season_{period}": dated["year"] for period in self.periods[len(effects) :]}
         if self.dated.holidays:
-            found["holidays"] = dated["holidays"]
+            effects["holidays"] = dated["holidays"]
         if dated["closed_phases"].any():
             name = f"season_{len(self.dated.profiles[CLOSED])}"
-            name = name if name in found else "closed"
-            found[name] = found.get(name, 0.0) + dated["closed_phases"]
+            name = name if name in effects else "closed"
+            effects[name] = effects.get(name, 0.0) + dated["closed_phases"]
         if dated["closed_spells"].any():
-            found["closed"] = found.get("closed", 0.0) + dated["closed_spells"]
-        return found | {
-            name: dated[name] for name in ("month_days", "covariates") if dated[name].any()
-        }
+            effects["closed"] = effects.get("closed", 0.0) + dated["closed_spells"]
+        others = ("month_days", "covariates")
+        return effects | {name: dated[name] for name in others if dated[name].any()}
+
+    def _by_period(self, positions: Integers) -> dict[str, Floats]:
+        """The cycles' effects. The shorter of two is the longer one's mean at each phase."""
+        longest = max(map(len, self.shapes), default=0)
+        periods = [period for period in self.periods if period <= longest]
+        rest = self.cycles(positions)
+        effects = {}
+        for period in periods[:-1]:
+            whole = by_cycle(self.past, periods[-1] // period * period)
+            parts = whole.reshape(len(whole), -1, period)
+            means = np.nansum(parts, axis=1) / np.maximum(np.isfinite(parts).sum(axis=1), 1)
+            past = np.tile(means, parts.shape[1]).ravel()[-len(self.past) :]
+            shorter = replace(self, past=past, shapes=(means[-1],)).cycles(positions)
+            effects[f"season_{period}"] = shorter
+            rest = rest - shorter
+        return effects | {f"season_{period}": rest for period in periods[-1:]}
 
     def error(self, steps: int) -> float:
         """The standard deviation that estimating the season adds, so many steps ahead."""

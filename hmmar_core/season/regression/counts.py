@@ -11,8 +11,10 @@ from .ridge import Block, Posterior
 
 _USUAL_EFFECT = 0.25  # on the log of the mean. It stands for the noise, in the terms' priors
 _LARGEST_STEP = 2.0  # in the log of any mean, from one round to the next
-_FEW = 20
-_LOWEST = -15.0
+_FEW = 20  # values, which cannot show how much they vary
+_LOWEST = -15.0  # the log of a mean that is as good as zero, against the usual one
+_FREE = 40.0  # as `Block.sizes`, for the intercept
+_LEAST_BEND = 0.3  # as `Block.floor`, for the level's bends
 
 
 class Counts(Remainder):
@@ -34,8 +36,8 @@ class Counts(Remainder):
         knots = np.linspace(0, len(steps), int(len(steps) / self._span) + 2)
         ramps = ((steps[:, None] - knots[:-1]) / knots[1]).clip(0, 1)
         return [
-            Block([None], np.ones((len(steps), 1)), sizes=40.0, floor=1.0),
-            Block([None] * ramps.shape[1], ramps - ramps.mean(axis=0), floor=0.3),
+            Block([None], np.ones((len(steps), 1)), sizes=_FREE, floor=1.0),
+            Block([None] * ramps.shape[1], ramps - ramps.mean(axis=0), floor=_LEAST_BEND),
         ]
 
     def equations(self, columns: Floats) -> tuple[Floats, Floats]:

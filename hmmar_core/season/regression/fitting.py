@@ -1,4 +1,4 @@
-"""Fitting all the terms together, and then again with those that the residuals suggest."""
+"""Fitting blocks of columns together: the coefficients, penalties and noise, each in turn."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass

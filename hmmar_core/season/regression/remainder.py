@@ -18,12 +18,12 @@ from .ridge import Block, Posterior
 _PERSISTENCES = (0.0, 0.5, 0.9, 1.0)  # of the components, from white noise to a random walk
 _SEASONAL_PERSISTENCE = 0.8  # from one cycle to the next, of the drift in a season's shape
 _USUAL_SHARES = np.array([0.7, 0.15, 0.03, 0.01])  # of the noise's variance, in each of them
-_NOISE_IS_WORTH = 20.0
+_USUAL_IS_WORTH = 20.0  # values, shared among the components likewise
 _FAR = 3.0  # deviations from what the other values foretell, beyond which a value counts for less
 _LEAST_NOISE = 1e-5  # of the values' spread, so that an exact pattern can be fitted
-_STEPS = 10
-_SLOWEST = 300
-_STRIDE = 7
+_ITERATIONS = 10  # in each update
+_SLOWEST = 300  # swings, whose leverages differ too much to be sampled
+_STRIDE = 7  # between the others that are sampled
 _GUESS = 0.1  # the values that each component's first guess is worth
 
 
@@ -91,7 +91,7 @@ class Wandering(Remainder):
         if usual_noise:
             shares = np.append(_USUAL_SHARES, np.full(len(periods), _USUAL_SHARES[-1]))
             self._variances = usual_noise**2 * shares
-            self._worth = _NOISE_IS_WORTH * shares
+            self._worth = _USUAL_IS_WORTH * shares
         self._usual = self._variances.copy()
         self._set_spectrum()
 
@@ -138,7 +138,7 @@ class Wandering(Remainder):
         """Multiplicative steps up the restricted likelihood. `free` is the share of each power
         that the fit has left.
         """
-        for _ in range(_STEPS):
+        for _ in range(_ITERATIONS):
             precisions = 1 / self._spectrum
             seen = self._variances * (self._shapes @ (powers * precisions * precisions))
             expected = self._variances * (self._shapes @ (free * precisions))
@@ -162,7 +162,7 @@ class Wandering(Remainder):
         """The further out a value lies, the nearer it is drawn to what the others foretell. The
         steps are halved, as neighbours that moved at once would overshoot.
         """
-        for _ in range(_STEPS // 2):
+        for _ in range(_ITERATIONS // 2):
             slopes = idct(np.append(0.0, (self._cleaned - fitted) / self._spectrum), norm="ortho")
             self._errors = self.outlying + slopes * self._error_size**2
             share = 1 - _FAR**2 / np.maximum(self.surprises**2, _FAR**2)

@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 
 from ...arrays import Flags, Floats, Integers
 
-_FREEDOM = 3.0
+_FREEDOM = 3.0  # of the t law of a borrowed prior
 _IDLE = 2e-3  # a coefficient that takes less of a degree of freedom is dropped
 _LEAST_VARIANCE = 1e-12  # in squared `sizes`
 
@@ -58,7 +58,7 @@ class Ridge:
     sizes: Floats
     means: Floats
     variances: Floats
-    borrowed: Floats  # the variances of the priors that other series have lent; 0 for the others
+    lent_variances: Floats  # of the priors that come from other series; 0 for the rest
 
     @classmethod
     def of(cls, blocks: Sequence[Block], noise: float, priors: Mapping[Hashable, Prior]) -> Self:
@@ -71,8 +71,8 @@ class Ridge:
                 for key, size in zip(keys, sizes, strict=True)
             ]
         )
-        borrowed = variances * [key in priors for key in keys]
-        return cls(blocks, np.arange(len(keys)), block_of, sizes, means, variances, borrowed)
+        lent = variances * [key in priors for key in keys]
+        return cls(blocks, np.arange(len(keys)), block_of, sizes, means, variances, lent)
 
     @cached_property
     def keys(self) -> list[Hashable]:
@@ -81,7 +81,7 @@ class Ridge:
 
     @property
     def is_borrowed(self) -> Flags:
-        return self.borrowed > 0
+        return self.lent_variances > 0
 
     def solve(self, gram: Floats, moments: Floats) -> Posterior:
         """`gram` is X'WX and `moments` is X'Wy, where W is the precision of the noise."""
@@ -113,8 +113,8 @@ class Ridge:
         least = noise**2 * (self._of_blocks("floor") ** 2 + _LEAST_VARIANCE)
         variances = (variances + least) * self.sizes**2
         # A borrowed prior has the tails of a t law, so a series that differs can go its own way.
-        apart = (posterior.coefs - self.means) ** 2 + _FREEDOM * self.borrowed
-        lent = np.maximum(apart / (posterior.effective_dof + _FREEDOM), self.borrowed)
+        apart = (posterior.coefs - self.means) ** 2 + _FREEDOM * self.lent_variances
+        lent = np.maximum(apart / (posterior.effective_dof + _FREEDOM), self.lent_variances)
         return replace(self, variances=np.where(self.is_borrowed, lent, variances))
 
     def matters(self, posterior: Posterior, judge: bool) -> Flags:
@@ -127,7 +127,7 @@ class Ridge:
         return np.asarray(matters | self.is_borrowed)
 
     def keeping(self, chosen: Flags) -> Self:
-        names = ("numbers", "block_of", "sizes", "means", "variances", "borrowed")
+        names = ("numbers", "block_of", "sizes", "means", "variances", "lent_variances")
         return replace(self, **{name: getattr(self, name)[chosen] for name in names})
 
     def _evidence(self, posterior: Posterior, members: Flags) -> float:

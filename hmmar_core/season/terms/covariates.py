@@ -16,9 +16,10 @@ from .term import Coefs, Term, of_kind
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # quantiles
 _VALUES_A_CURVE = 40
 _FAR_FROM_ZERO = 0.2  # of its median: a covariate that is never lower acts by its log
+# The penalties, as `Block` takes them. Tuned on power, bicycles and weekly sales.
 _LINE_FLOOR = 0.3
 _CURVE_SIZE = 0.5
-_BEND = 2.0
+_BEND = 2.0  # times a curve's usual size, in the slope after a knot
 _CAUTION = 1.5
 
 

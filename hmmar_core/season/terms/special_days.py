@@ -15,13 +15,15 @@ from ..regression.ridge import Block
 from .term import Coefs, Term, of_kind
 
 _STANDS_OUT = 3.5  # in standard errors, for one of some 800 days of the year to be special
-_WEEK_STANDS_OUT = 4.5
+_WEEK_STANDS_OUT = 4.5  # the same in weekly data, which have a value for each week too
 _STANDS_OUT_IN_A_MONTH = 3.7  # the same, for one of some 35 days of the month
 _MOST_SPECIAL_DAYS = 40
 # Few years cannot tell neighbouring dates apart in weekly data, so these are preferred. The last is
 # for weeks that are labelled by their start.
 _CHRISTMAS = ("date 25 Dec", "date 24 Dec", "date 19 Dec")
-_SIZE = 3.0
+_FAVOUR = 1.02
+_TWO_YEARS = 1.98  # as 104 weeks are
+_SIZE = 3.0  # this and the next as `Block` takes them
 _CAUTION = 1.5
 
 
@@ -48,7 +50,7 @@ class SpecialDays(Term):
         if span is None or (not grid.tested and not grid.year):
             return []
         marks = {}
-        if grid.year and not grid.dated.months and len(surprises) >= 1.98 * grid.year:
+        if grid.year and not grid.dated.months and len(surprises) >= _TWO_YEARS * grid.year:
             marks = _days_of_the_year(surprises, span)
             surprises = np.where(sum(marks.values()) > 0, np.nan, surprises)
         if grid.tested and span.length <= 7:
@@ -93,10 +95,9 @@ class SpecialDays(Term):
         yield "step"
         if name.startswith("monthly "):
             return
-        whole_day = not name.startswith(("near ", "any holiday "))
-        yield from (
-            each for each in ("season", "rest")[not whole_day :] if each in self.grid.dated.profiles
-        )
+        is_nearby = name.startswith(("near ", "any holiday "))
+        profiles = ("rest",) if is_nearby else ("season", "rest")
+        yield from (profile for profile in profiles if profile in self.grid.dated.profiles)
         if name == ANY_HOLIDAY:
             yield from self.grid.hours
 
@@ -115,7 +116,7 @@ def _days_of_the_year(surprises: Floats, span: Span) -> dict[str, Floats]:
     """Those that stand out again and again, one at a time, the clearest first."""
     events, left = yearly_events(span.extent), surprises.copy()
     rows = _rows_of(list(events.values()), span)
-    favour = np.array([1.02 if name in _CHRISTMAS else 1.0 for name in events])
+    favour = np.array([_FAVOUR if name in _CHRISTMAS else 1.0 for name in events])
     marks = {}
     scores, stale = np.zeros(len(events)), np.ones(len(events), dtype=bool)
     for _ in range(_MOST_SPECIAL_DAYS):

@@ -195,6 +195,34 @@ def test_a_flag_of_closed_steps_works_either_way_round(states, sparse):
     np.testing.assert_array_equal(means > 0, is_open[-28:])
 
 
+LONG = pd.date_range("2021-01-04", "2024-05-20")
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [
+        pd.Series(100.0 * LONG.month.isin(range(4, 10)), LONG),
+        pd.Series(100.0 * ((LONG.day_of_year + 9) % 365 > 13), LONG)[:"2024-02-15"],
+        pd.Series(50.0 * (LONG.day_of_week < 6), LONG),
+    ],
+    ids=["winters", "two weeks a year", "Sundays"],
+)
+def test_closures_that_come_back(truth):
+    assert error(truth, 80) < 0.04
+
+
+def test_a_constant_series_with_a_closed_day():
+    y = pd.Series(50.0 * (DAYS.day_of_week < 6), DAYS)
+    np.testing.assert_allclose(hm.auto(y[:-7]).forecast(7)["mean"], y[-7:], atol=1e-6)
+
+
+def test_a_price_of_zero_marks_weeks_with_nothing_to_sell():
+    price = pd.Series(np.random.default_rng(0).uniform(2, 3, 130), WEEKS, name="price")
+    in_stock = chance(0.85, 130, 3)
+    effects = hm.auto(noisy(900 / price**2 * in_stock), exog=price * in_stock).effects
+    assert effects["effect"].to_dict() == pytest.approx({"price": -2, "price=0": -100}, abs=0.15)
+
+
 def test_a_shop_that_has_reopened_twice():
     steps = np.arange(130)
     is_shut = ((steps > 40) & (steps < 55)) | ((steps > 85) & (steps < 118))

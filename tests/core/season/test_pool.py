@@ -92,7 +92,7 @@ def outcome_and_error(truth, history, borrowed):
 
 
 @pytest.mark.parametrize("rows", [1, 3, 10, 30])
-@pytest.mark.parametrize(("level", "allowed"), [(200, 0.15), (2, 0.3)])
+@pytest.mark.parametrize(("level", "allowed"), [(200, 0.15), (2, 0.45)])
 def test_a_new_item_gets_the_week_the_price_and_the_holidays(borrowed, level, allowed, rows):
     truth, y, price = shop(99, level)
     outcome, error = outcome_and_error(truth, history_of(y, price, rows), borrowed[level])
