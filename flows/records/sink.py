@@ -24,6 +24,7 @@ log = logging.getLogger("hmmar")
 _BATCH_ROWS = 10_000
 _PATIENCE_WITH_JOBS = 600  # seconds, for another job's writing
 _LABELS = ("job", "id", "time", "step")
+_OF_FORECASTS = {"job", "step"}  # a table that lacks either column holds something else
 _FIGURES = re.compile(r"mean|std|median|(lo|hi|q|es|regime)_[\d.e-]+")
 
 Kinds = dict[str, Any]  # the SQL type of each column
@@ -42,27 +43,49 @@ class Sink:
             for column in self._columns(connection):
                 _check_fillable(column, connection.dialect.name)
 
+    def check_ids(self, ids: Iterable[str]) -> None:
+        """As `check`, once the data have been read."""
+        with self._transaction() as connection:
+            if connection.dialect.name != "sqlite":
+                _check_ids(ids, self._present_kinds(connection))
+
     def write_all(
         self, names: Container[str], parts: Callable[[str], Iterable[pd.DataFrame]]
     ) -> None:
-        """The forecasts; and any totals and sums, in tables whose names end in those words."""
-        self.write(parts("forecast.csv"))
-        for kind in ("totals", "cumulative"):
-            if f"{kind}.csv" in names:
-                replace(self, table=f"{self.table}_{kind}").write(parts(f"{kind}.csv"))
+        """The forecasts; and any totals and sums, in tables whose names end in those words.
+
+        Totals or sums that the job no longer has are deleted, as they would not match the rest.
+        """
+        beside = {
+            f"{kind}.csv": replace(self, table=f"{self.table}_{kind}")
+            for kind in ("totals", "cumulative")
+        }
+        for name, sink in beside.items():
+            if name not in names:
+                sink.delete_rows()
+        for name, sink in {"forecast.csv": self, **beside}.items():
+            if name in names:
+                sink.write(parts(name))
 
     def write(self, parts: Iterable[pd.DataFrame]) -> None:
         """Replace the job's rows in one transaction. The parts have forecast.csv's columns."""
         first = next(parts := iter(parts))
         with self._transaction() as connection:
             table = self._emptied(connection, _kinds(first))
-            columns = self._columns(connection)
+            present = self._present_kinds(connection)
             for part in chain([first], parts):
                 if connection.dialect.name != "sqlite":  # which stores any value in any column
-                    _check_storable(part, columns)
+                    _check_storable(part, present)
                 for start in range(0, len(part), _BATCH_ROWS):
                     connection.execute(table.insert(), self._rows(part[start:][:_BATCH_ROWS]))
             connection.commit()
+
+    def delete_rows(self) -> None:
+        """The job's, if the table is there and holds forecasts."""
+        with self._transaction() as connection:
+            if self._present_kinds(connection).keys() >= _OF_FORECASTS:
+                self._emptied(connection, {"job": sql.Text})
+                connection.commit()
 
     @contextmanager
     def _transaction(self) -> Iterator[sql.Connection]:
@@ -83,6 +106,12 @@ class Sink:
     def _columns(self, connection: sql.Connection) -> list[Any]:
         return sql.inspect(connection).get_columns(*self._place(connection))
 
+    def _present_kinds(self, connection: sql.Connection) -> Kinds:
+        """There are none if the table is not there."""
+        if not sql.inspect(connection).has_table(*self._place(connection)):
+            return {}
+        return {column["name"].lower(): column["type"] for column in self._columns(connection)}
+
     def _emptied(self, connection: sql.Connection, kinds: Kinds) -> sql.Table:
         """The table, with at least these columns and with no row of the job."""
         name, schema = self._place(connection)
@@ -97,11 +126,10 @@ class Sink:
         return table
 
     def _prepare(self, connection: sql.Connection, table: sql.Table) -> None:
-        if not sql.inspect(connection).has_table(table.name, table.schema):
+        if not (present := self._present_kinds(connection)):
             table.create(connection)
             return
-        present = {column["name"].lower() for column in self._columns(connection)}
-        if not {"job", "step"} <= present:
+        if not present.keys() >= _OF_FORECASTS:
             raise InputError(
                 "It lacks the column 'job' or 'step', so it holds something other than "
                 "forecasts. Give another --sink-table."
@@ -151,14 +179,17 @@ def _is_whole_decimal(kind: Any) -> bool:
     return isinstance(kind, sql.NUMERIC | sql.DECIMAL) and kind.precision is not None
 
 
-def _check_storable(part: pd.DataFrame, columns: list[Any]) -> None:
-    """No id or time may be refused in a driver's words, or changed on its way in."""
-    kinds = {column["name"].lower(): column["type"] for column in columns}
-    for id in map(str, part["id"].unique() if "id" in part else ()):
+def _check_ids(ids: Iterable[str], kinds: Kinds) -> None:
+    for id in ids:
         if "\0" in id:
             raise InputError(f"The id {id!r} holds a NUL character. Remove it from the data.")
-        if isinstance(kinds["id"], sql.Integer) and not re.fullmatch(r"0|-?[1-9]\d*", id):
+        if isinstance(kinds.get("id"), sql.Integer) and not re.fullmatch(r"0|-?[1-9]\d*", id):
             raise InputError(f"Its column 'id' holds numbers, and so not {id!r}. Make it TEXT.")
+
+
+def _check_storable(part: pd.DataFrame, kinds: Kinds) -> None:
+    """No id or time may be refused in a driver's words, or changed on its way in."""
+    _check_ids(map(str, part["id"].unique() if "id" in part else ()), kinds)
     times = map(str, part["time"].unique() if "time" in part else ())
     if isinstance(kinds.get("time"), sql.Date) and any("T" in time for time in times):
         raise InputError("Its column 'time' would drop the times of day. Make it TEXT.")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from ..config.job import Job
 from ..config.schema import Config
 from ..execution.spreading import log
+from ..ingest import Panel
 from ..records.results import Findings
 from ..remote.addresses import from_folder
 from ..remote.filesystems import AnyPath
@@ -28,6 +29,13 @@ def check(job: Job) -> None:
     outputs.check_folder(job.out, job.config.data.source)
     if sink := sink_of(job.config):
         sink.check()
+
+
+def check_ids(job: Job, panel: Panel) -> None:
+    """Refuse before the fits an id that the sink could not hold."""
+    ids = [series.id for series in panel.series if series.id is not None]
+    if ids and (sink := sink_of(job.config)):
+        sink.check_ids(ids)
 
 
 def to_sink(job: Job, findings: Findings, out: AnyPath) -> None:

@@ -11,6 +11,7 @@ from ..ingest import Panel, Series
 from ..ingest.panel import long_table
 from ..methods import method_of
 from ..totals.hierarchy import check_totals
+from . import delivery
 from .across import steps_of
 from .groups import Group
 from .held_covariates import with_held_covariates
@@ -52,6 +53,7 @@ class Data:
 
 def ingest(job: Job, *, for_backtest: bool = False) -> Data:
     panel = sampled(job.read(), job.config)
+    delivery.check_ids(job, panel)
     if for_backtest and not job.config.sink:  # a database must not get a forecast from guesses
         panel = with_held_covariates(panel, job.config)
     notes = [note for step in steps_of(job.config) for note in step.notes(panel)]

@@ -10,6 +10,7 @@ from hmmar_core import InputError
 from hmmar_flows.config.job import Job
 from hmmar_flows.ingest import ReadOptions, TransientError, read, to_csv
 from hmmar_flows.records.sink import Sink
+from hmmar_flows.stages.ingest import ingest
 
 DAILY = {"id": "shop", "frequency": "D", "aggregate": "sum"}
 SMALL = {"regimes": 1, "orders": 1, "horizon": 3, "report": False}
@@ -116,6 +117,27 @@ def test_odd_values_and_drivers(postgresql):
     assert {one.id for one in query(postgresql.url, text, id="id").series} == {r"\x01ff", "ab"}
     with pytest.raises(InputError, match="NUL character"):
         Sink(postgresql.url, "t", "a").write([forecasts(1.0).assign(id="a\0")])
+
+
+def test_an_id_that_the_sink_cannot_hold_is_refused_as_the_data_are_read(postgresql):
+    postgresql.do("CREATE TABLE numbered (job text, step int, id int)")
+    for table, id, message in (
+        ("new", "a\0b", "NUL"),
+        ("numbered", "a", "holds numbers"),
+    ):
+        data = pd.DataFrame({"shop": np.repeat(["1", id], 9), "sales": np.arange(18.0)})
+        with pytest.raises(InputError, match=message):
+            ingest(Job(data, {"id": "shop", "sink": postgresql.url, "sink_table": table}))
+
+
+def test_a_job_that_drops_its_totals_loses_those_rows_and_no_others(database):
+    database.do("CREATE TABLE t_cumulative (job text)")  # the user's: it holds no forecasts
+    database.do("INSERT INTO t_cumulative VALUES ('a')")
+    for job, more in (("a", ["totals.csv"]), ("b", ["totals.csv"]), ("a", [])):
+        Sink(database.url, "t", job).write_all(["forecast.csv", *more], lambda _: [forecasts(1.0)])
+    assert sorted(database.get("t")["job"]) == list("aabb")
+    assert list(database.get("t_totals")["job"]) == list("bb")
+    assert list(database.get("t_cumulative")["job"]) == ["a"]
 
 
 def test_a_sink_names_the_reader_that_it_waits_for(postgresql, monkeypatch):
