@@ -53,6 +53,7 @@ _USERS_TEXT = (
     "shock",
     "description",
     "grouping",
+    "name",
 )
 _OF_A_BREAK = ("date", "lower", "upper")
 _TEXT = (*_USERS_TEXT, "time", "origin", "note", "lags", "start", "end")
