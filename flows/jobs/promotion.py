@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from hmmar_core import InputError
 
@@ -33,7 +34,8 @@ from .service import Served
 Change = dict[str, Any]  # as `--json` prints it
 
 
-class _State(NamedTuple):
+@dataclass(frozen=True)
+class _State:
     """What is to be served."""
 
     results: Champions
@@ -41,6 +43,38 @@ class _State(NamedTuple):
     config: Config  # that the forecasts were made with
     challenger: Version | None = None
     held: bool = False
+
+    @cached_property
+    def findings(self) -> Findings:
+        """Worked out once, as any totals are fitted for them."""
+        verdicts = [
+            verdict
+            if self.challenger or verdict.status != "rejected"
+            else replace(verdict, challenger=None)
+            for verdict in self.summary.verdicts
+        ]
+        failures = self.summary.failures
+        status = job_status(verdicts, failures)
+        findings = Findings(list(self.results.values()), failures, status, verdicts)
+        return service.reconciled(findings, self.config)
+
+    def new_summary(self) -> JobSummary:
+        """It goes on naming the refit that its verdicts are from, and names no version yet."""
+        findings = self.findings
+        return replace(
+            self.summary,
+            status=findings.status,
+            run_id=self.summary.refit_run_id or self.summary.run_id,
+            refit_run_id=None,
+            verdicts=list(findings.verdicts),
+            hold=None,
+            version=None,
+            challenger=None,
+            champion=None,
+            updated=service.now().isoformat(),
+            series=[replace(one.summary, id=one.series.id) for one in findings.results],
+            totals=findings.totals.summaries if findings.totals else None,
+        )
 
 
 def promote(name: str, workspace: Path, out: Folder, ids: Sequence[str] = ()) -> Change:
@@ -91,7 +125,7 @@ def _accept(job: "_Changing", challenger: Version, ids: Sequence[str]) -> Change
         return job.serve("promoted", challenger, offered.registered, state)
     state = _State(results, summary, config)
     if len(accepted) < len(waiting):
-        state = state._replace(challenger=challenger, held=job.standing.held)
+        state = replace(state, challenger=challenger, held=job.standing.held)
     return job.serve("promoted", *job.register(challenger, state), state) | {"ids": accepted}
 
 
@@ -183,7 +217,7 @@ class _Changing:
     def register(self, source: Version, state: _State) -> tuple[Version, dict[str, Content]]:
         """A new version of these models, with the settings of the `source`; and its files."""
         config = service.settings_of(self.registry.store, source, current=False)
-        summary, findings = _summed_up(state)
+        summary, findings = state.new_summary(), state.findings
         if not config.is_lean:
             findings = replace(findings, results=completed(findings.results, config))
         files = service.to_serve(findings, rendering.render(summary, findings, config), config)
@@ -196,7 +230,7 @@ class _Changing:
         self, status: str, version: Version, registered: Mapping[str, Content], state: _State
     ) -> Change:
         """The state is kept first, then the registry changes, and the outputs follow it."""
-        summary, findings = _summed_up(state)
+        summary, findings = state.new_summary(), state.findings
         summary.version = summary.champion = version.number
         summary.challenger = state.challenger.number if state.challenger else None
         summary.hold = service.why_held(version) if state.held else None
@@ -268,34 +302,6 @@ def _changing(name: str, workspace: Path, command: str, out: Folder) -> Iterator
 def _check_complete(run: Run) -> None:
     if run.failure:
         raise ServiceError(f"{run.failure} What is served has not changed.")
-
-
-def _summed_up(state: _State) -> tuple[JobSummary, Findings]:
-    """The summary goes on naming the refit that its verdicts are from."""
-    summary = state.summary
-    verdicts = [
-        verdict
-        if state.challenger or verdict.status != "rejected"
-        else replace(verdict, challenger=None)
-        for verdict in summary.verdicts
-    ]
-    summary = replace(
-        summary,
-        status=job_status(verdicts, summary.failures),
-        run_id=summary.refit_run_id or summary.run_id,
-        refit_run_id=None,
-        verdicts=verdicts,
-        hold=None,
-        version=None,
-        challenger=None,
-        champion=None,
-        updated=service.now().isoformat(),
-    )
-    findings = Findings(list(state.results.values()), summary.failures, summary.status, verdicts)
-    findings = service.reconciled(findings, state.config)
-    summary.series = [replace(one.summary, id=one.series.id) for one in findings.results]
-    summary.totals = findings.totals.summaries if findings.totals else None
-    return summary, findings
 
 
 def _output_folder(name: str, last: history.Record | None) -> AnyPath | None:

@@ -158,9 +158,8 @@ def move_on(
     spread: Spread = in_turn,
 ) -> dict[str, Content]:
     """Make this the version's current state, and return all its files as they now stand."""
-    files = rendering.refreshed(registered, summary, findings, config, spread) | _newer_data(
-        findings
-    )
+    files = rendering.refreshed(registered, summary, findings, config, spread)
+    files |= _newer_data(findings)
     files["config.yaml"] = config.to_yaml().encode()
     run.log_files({_STATE + name: content for name, content in files.items()})
     run.attempt(lambda: registry.move_state(version, run.id))
