@@ -11,7 +11,7 @@ from ..stages.select import Selections, select
 from ..stages.totals import totals, with_totals
 from .refit.gate import Gate
 from .refit.judge import judge
-from .refit.screen import screen
+from .refit.screen import Screened, screen
 
 
 def analyse(data: Data, context: ExecutionContext) -> Forecasts:
@@ -26,8 +26,13 @@ def evaluate(data: Data, context: ExecutionContext) -> Forecasts:
 def refit(
     data: Data, champions: Champions, gate: Gate | None, context: ExecutionContext
 ) -> Findings:
-    judged = judge(forecast(_selections(screen(data, champions, gate, context.spread), context)))
-    return with_totals(judged.findings, data.config, context)
+    return contested(screen(data, champions, gate, context.spread), context)
+
+
+def contested(screened: Screened, context: ExecutionContext) -> Findings:
+    """What is to be in service, once the series that need it are fitted and judged."""
+    judged = judge(forecast(_selections(screened, context)))
+    return with_totals(judged.findings, screened.config, context)
 
 
 def _selections(data: Data, context: ExecutionContext) -> Selections:

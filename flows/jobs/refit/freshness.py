@@ -81,7 +81,7 @@ def _served(
     settings = config.fingerprint
     for together in forecast_together(results):
         group = [data[result.series.id] for result in together]
-        if together[0].summary.settings_hash != settings or not _starts_from(together, group):
+        if not all(_is_as_fitted(one, data[one.series.id], settings) for one in together):
             together = _forecast_again(together, group, config)
         origin = _last_time([result.seen for result in together])
         for result in together:
@@ -94,12 +94,14 @@ def _served(
             yield replace(result, tables=spooled)
 
 
-def _starts_from(together: Sequence[SeriesResult], group: Sequence[Series]) -> bool:
-    """Whether their forecasts are known to. Formats 2 and 3 did not keep the newer data."""
-    first = together[0]
-    status = first.tables["forecast.csv"].get("status", _OF_ITS_OWN_DATA)[0]
-    is_known = first.newer is not None or status in _OF_ITS_OWN_DATA
-    return is_known and all(one.seen is series for one, series in zip(together, group, strict=True))
+def _is_as_fitted(result: SeriesResult, data: Series, settings: str) -> bool:
+    """Whether it still has the forecast that came with its model, and that one is wanted.
+
+    A series that was held back or gone may since have been forecast under other settings.
+    """
+    status = result.tables["forecast.csv"].get("status", _OF_ITS_OWN_DATA)[0]
+    is_original = result.newer is None and status in _OF_ITS_OWN_DATA
+    return is_original and data is result.series and result.summary.settings_hash == settings
 
 
 def _forecast_again(

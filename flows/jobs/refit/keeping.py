@@ -11,9 +11,10 @@ from hmmar_core import InputError
 from ...config.schema import Config
 from ...ingest import Panel, Series
 from ...records.derivation import with_all_tables
+from ...records.fitted_model import ById
 from ...records.results import Champions, SeriesResult, tidied
 from ...records.series_summary import Estimate
-from ...records.tables import DERIVED, OF_THE_ESTIMATE, in_order
+from ...records.tables import DERIVED, OF_THE_ESTIMATE, OF_THE_FUTURE, in_order
 from ...stages.digest import outlook
 from ...stages.groups import Group, future_of, span_of
 from . import overlap
@@ -76,6 +77,10 @@ def continued(group: Group, champions: Champions) -> list[SeriesResult]:
     stored = champions[group.series[0].id].stored
     future = future_of(stored, group.series, config)
     probabilities = stored.last_probabilities(group.series)
+    outdated = {*OF_THE_FUTURE, *DERIVED}
+    if group.needs_all_tables:
+        outdated.difference_update(OF_THE_ESTIMATE)
+    of_the_models = _warnings_of_the_models([champions[one.id] for one in group.series], config)
     results = []
     for series in group.series:
         champion = champions[series.id]
@@ -94,14 +99,10 @@ def continued(group: Group, champions: Champions) -> list[SeriesResult]:
             regimes=[replace(regime, probability=chance) for regime, chance in regimes],
             next_value=ahead[0],
             outlook=outlook(series, ahead),
-            warnings=list(dict.fromkeys([*future.warnings[series.id], *champion.summary.warnings])),
+            warnings=list(dict.fromkeys([*future.warnings[series.id], *of_the_models[series.id]])),
             recent_residuals=None,
         )
-        lasting = {
-            name: champion.tables[name]
-            for name in champion.tables
-            if name not in DERIVED or (name in OF_THE_ESTIMATE and group.needs_all_tables)
-        }
+        lasting = {name: champion.tables[name] for name in champion.tables if name not in outdated}
         tables = in_order(lasting | future.tables[series.id])
         results.append(
             SeriesResult(
@@ -113,3 +114,15 @@ def continued(group: Group, champions: Champions) -> list[SeriesResult]:
             )
         )
     return with_all_tables(results, config) if group.needs_all_tables else results
+
+
+def _warnings_of_the_models(together: Sequence[SeriesResult], config: Config) -> ById[list[str]]:
+    """Without those of their last forecasts, which were about other steps."""
+    warnings = {one.series.id: one.summary.warnings for one in together}
+    if not any(warnings.values()):
+        return warnings
+    last = together[0].stored.forecast([one.series for one in together], config.request)
+    return {
+        id: [warning for warning in own if warning not in last[id].warnings]
+        for id, own in warnings.items()
+    }

@@ -14,11 +14,10 @@ from hmmar_flows.config.job import Job
 from hmmar_flows.execution.context import ExecutionContext
 from hmmar_flows.execution.spreading import in_turn
 from hmmar_flows.jobs import promotion
-from hmmar_flows.jobs.refit.judge import judge
 from hmmar_flows.jobs.refit.release import Release
-from hmmar_flows.jobs.run import analyse
+from hmmar_flows.jobs.run import contested
 from hmmar_flows.jobs.status import statuses
-from hmmar_flows.records import tables
+from hmmar_flows.records import packing, snapshot, tables
 from hmmar_flows.report import rendering
 from hmmar_flows.stages import delivery
 from hmmar_flows.stages.ingest import ingest
@@ -27,6 +26,29 @@ from hmmar_flows.tracking.runs import Run
 from hmmar_flows.tracking.store import Store
 
 OUT = Path("output/job")
+
+
+def delivered(file, table):
+    """A table that the folder and the sink agree on, or None if neither has it."""
+    with closing(sqlite3.connect("sink.db")) as database:
+        exists = database.execute("SELECT 1 FROM sqlite_master WHERE name = ?", [table]).fetchall()
+        rows = pd.read_sql(f"SELECT * FROM {table}", database) if exists else pd.DataFrame()
+    if not (OUT / file).exists():
+        assert rows.empty
+        return None
+    written = tables.from_csv((OUT / file).read_bytes())
+    texts = dict.fromkeys({"note", "grouping"} & set(written), "")
+    rows = rows[list(written)].fillna(texts)
+    pd.testing.assert_frame_equal(rows, written, check_dtype=False, check_exact=True)
+    return written
+
+
+def check_totals(totals, forecast):
+    """The total of all adds up the series that are forecast for its times."""
+    total = totals[totals["id"] == "total"].set_index("time")
+    included = forecast.groupby("id").filter(lambda own: list(own["time"]) == list(total.index))
+    assert set(total["series"]) == {included["id"].nunique()}
+    pd.testing.assert_series_equal(total["mean"], included.groupby("time")["mean"].sum())
 
 
 class Service:
@@ -38,18 +60,26 @@ class Service:
         self.sink = f"sqlite:///{Path('sink.db').absolute()}"
 
     def refit(self, wide, force=False, **settings):
+        """A table with a column `id` is taken as it is."""
         data = wide
-        if wide.ndim == 2:
+        if wide.ndim == 2 and "id" not in wide:
             data = wide.melt(var_name="id", ignore_index=False).dropna().reset_index()
-            settings["id"] = "id"
+        if wide.ndim == 2:
+            settings.setdefault("id", "id")
         quick = {"regimes": 1, "orders": 0, "horizon": 2, "report": False}
         job = Job(data, quick | settings | {"name": "job", "sink": self.sink}, self.workspace)
         tags = {history.SINK: self.sink, history.SINK_TABLE: "forecasts"}
         run = Run(self.store, "job", "refit", tags, children=False)
         release, data = Release(run, "job", job.out, force), ingest(job)
-        run.log_files({"config.yaml": data.config.to_yaml().encode()})
-        judged = judge(analyse(release.screen(data), ExecutionContext(in_turn)))
-        summary, findings = release.release(judged.data, judged.findings)
+        run.is_lean = data.config.is_lean
+        inputs = {
+            "config.yaml": data.config.to_yaml().encode(),
+            snapshot.SNAPSHOT: snapshot.to_parquet(data.panel.series),
+        }
+        run.log_files(inputs)
+        screened = release.screen(data)
+        findings = contested(screened, ExecutionContext(in_turn))
+        summary, findings = release.release(screened, findings)
         run.log_files({"summary.json": rendering.as_json(summary)})
         run.log_findings(summary, findings)
         run.end("FINISHED")
@@ -68,10 +98,15 @@ class Service:
 
     def agreed(self):
         """Each series' first forecast, once the folder, sink, status and registry agree."""
-        forecast = tables.from_csv((OUT / "forecast.csv").read_bytes())
-        with closing(sqlite3.connect("sink.db")) as database:
-            rows = pd.read_sql("SELECT * FROM forecasts", database)
-        pd.testing.assert_frame_equal(rows[list(forecast)], forecast)
+        forecast = delivered("forecast.csv", "forecasts")
+        totals = delivered("totals.csv", "forecasts_totals")
+        sums = delivered("cumulative.csv", "forecasts_cumulative")
+        if totals is not None:
+            check_totals(totals, forecast)
+        if sums is not None:
+            steps = pd.concat([forecast, totals]).set_index(["id", "time"])["mean"]
+            expected = steps.groupby("id").cumsum()
+            pd.testing.assert_series_equal(sums.set_index(["id", "time"])["mean"], expected)
 
         summary = json.loads((OUT / "summary.json").read_text())
         (status,) = statuses("job", self.workspace)
@@ -81,7 +116,7 @@ class Service:
         assert bool(summary["challenger"]) == ("challenger" in aliases)
         assert bool(summary["hold"]) == status["champion"]["held"]
         with self.store.download("models:/job@champion") as model:
-            assert model.read_bytes() == (OUT / "model.json").read_bytes()
+            assert packing.unpack(model).read_bytes() == (OUT / "model.json").read_bytes()
 
         first = forecast[forecast["step"] == 1].set_index("id" if "id" in forecast else "step")
         series = summary.get("series", [summary])

@@ -10,10 +10,13 @@ import pytest
 
 import hmmar_core as hm
 from hmmar_flows.jobs import prune
+from hmmar_flows.jobs.report import write_report
 from hmmar_flows.jobs.status import statuses
 
 DAYS = pd.date_range("2024-01-01", periods=160, name="date")
 OUT = Path("output/job")
+SUMS = {"totals": "total", "cumulative": True}
+LEAN = {"track": "lean", "refit": {"estimate_every": 5}}
 
 
 @pytest.fixture
@@ -39,11 +42,11 @@ def spoiled(wide, rng):
     return wide
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_any_sequence_of_commands(service, sales, seed):
+@pytest.mark.parametrize(("seed", "settings"), [(0, {}), (1, SUMS | LEAN)])
+def test_any_sequence_of_commands(service, sales, seed, settings):
     rng = np.random.default_rng(seed)
     today = 80
-    service.refit(sales[:today])
+    service.refit(sales[:today], **settings)
     before = service.agreed()
     for _ in range(12):
         command = rng.choice(["refit", "bad", "bad", "bad", "promote", "one", "retire", "rollback"])
@@ -51,7 +54,8 @@ def test_any_sequence_of_commands(service, sales, seed):
         with suppress(hm.InputError):  # such as with no challenger; nothing may change then
             if command in ("refit", "bad"):
                 today += rng.integers(1, 3)
-                service.refit(sales[:today] if command == "refit" else spoiled(sales[:today], rng))
+                data = sales[:today] if command == "refit" else spoiled(sales[:today], rng)
+                service.refit(data, **settings)
             elif command == "rollback":
                 service.roll_back()
             elif command == "retire":
@@ -64,7 +68,9 @@ def test_any_sequence_of_commands(service, sales, seed):
             assert (after["origin"][both] >= before["origin"][both]).all(), command
         if command in ("retire", "one"):
             others = both.drop(id, errors="ignore")
-            pd.testing.assert_frame_equal(after.loc[others], before.loc[others])
+            # With totals, each forecast is reconciled with those of the others.
+            columns = ["origin", "status"] if "totals" in settings else list(before)
+            pd.testing.assert_frame_equal(after.loc[others, columns], before.loc[others, columns])
         before = after
 
 
@@ -86,6 +92,17 @@ def test_held_forecasts_outlast_other_commands(service, sales):
     assert not (OUT / "cumulative.csv").exists()
     service.retire("b")
     assert statuses("job", service.workspace)[0]["challenger"] is None
+
+
+def test_totals_and_sums_that_are_dropped_leave_nothing_behind(service, sales):
+    """`a` then keeps its parameters and `c` is gone, so neither gets a new model."""
+    service.refit(sales[:80], **LEAN)
+    service.refit(sales[:82] * [1000, 1, 1000], horizon=3, **SUMS, **LEAN)
+    service.agreed()
+    service.refit(sales[:83][["a", "b"]], **LEAN)
+    assert list(service.agreed()["status"]) == ["promoted", "promoted", "gone"]
+    assert list(pd.read_csv(OUT / "forecast.csv")["step"]) == [1, 2] * 3
+    assert not (OUT / "cumulative.csv").exists()
 
 
 def test_now_is_where_the_forecast_starts(service):
@@ -134,3 +151,27 @@ def test_a_refit_that_promotes_nothing_may_list_the_series_in_another_order(serv
     for _ in range(2):
         service.refit(sales[:80].assign(a=np.nan))  # the first is gone, and so comes last
         assert list(service.agreed().index) == ["b", "c", "a"]
+
+
+def test_effects_and_warnings_between_estimates(service, sales):
+    """The covariate's name looks like a formula, and one of its planned values is a typo."""
+    price = np.random.default_rng(1).uniform(1, 2, 160)
+    data = pd.DataFrame({"y": sales["a"] - 5 * price, "=price": price})
+
+    def refit(today, typo=1):
+        table = data[: today + 2].copy()
+        table.iloc[today:, 0] = np.nan
+        table.iloc[-1, 1] *= typo
+        table = table.reset_index().assign(id="a")
+        settings = {"auto": True, "value": "y", "exog": "=price"}
+        return service.refit(table, **settings, **LEAN).series[0]
+
+    assert "far outside" in str(refit(60, typo=100).warnings)
+    write_report("job", ["a"], service.workspace, "first")
+    kept = refit(61)
+    assert kept.estimate.steps_ago == 1
+    assert "far outside" not in str(kept.warnings)
+    write_report("job", [], service.workspace, "second")
+    first, second = (pd.read_csv(Path(out, "effects.csv")) for out in ("first", "second"))
+    pd.testing.assert_frame_equal(second.drop(columns="id"), first)
+    assert list(first["name"]) == ["'=price"]
