@@ -22,6 +22,7 @@ CLAIMS = {
         "How far to trust it",
         "to the last bit",
         "from 50 origins",
+        "has the lowest loss",
         "4 new values",
         "Version 2",
     ),
