@@ -17,6 +17,7 @@ from .term import Coefs, Term, of_kind
 _STANDS_OUT = 3.5  # in standard errors, for one of some 800 days of the year to be special
 _WEEK_STANDS_OUT = 4.5  # the same in weekly data, which have a value for each week too
 _STANDS_OUT_IN_A_MONTH = 3.7  # the same, for one of some 35 days of the month
+_MONTHLY_PEAK = 1.0  # deviations, in the median month
 _MOST_SPECIAL_DAYS = 40
 # Few years cannot tell neighbouring dates apart in weekly data, so these are preferred. The last is
 # for weeks that are labelled by their start.
@@ -51,7 +52,7 @@ class SpecialDays(Term):
             return []
         marks = {}
         if grid.year and not grid.dated.months and len(surprises) >= _TWO_YEARS * grid.year:
-            marks = _days_of_the_year(surprises, span)
+            marks = _days_of_the_year(_without_monthly_peaks(surprises, span), span)
             surprises = np.where(sum(marks.values()) > 0, np.nan, surprises)
         if grid.tested and span.length <= 7:
             marks |= _days_of_the_month(surprises, span, grid.steps_a_day)
@@ -110,6 +111,16 @@ def _days_of_the_month(surprises: Floats, span: Span, steps_a_day: float) -> dic
     scores = np.abs(table @ np.nan_to_num(surprises).clip(-3, 3)) / np.sqrt(np.maximum(counts, 1))
     scores *= counts >= 3 * steps_a_day
     return marks if scores.max() >= _STANDS_OUT_IN_A_MONTH else {}
+
+
+def _without_monthly_peaks(surprises: Floats, span: Span) -> Floats:
+    """A day that stands out in most months would otherwise pass for twelve days of the year."""
+    is_peak = np.zeros(len(surprises), dtype=bool)
+    for days in monthly_events(span.extent).values():
+        marked = (span.counts(days) > 0) & np.isfinite(surprises)
+        if marked.any() and abs(np.median(surprises[marked])) > _MONTHLY_PEAK:
+            is_peak |= marked
+    return np.where(is_peak, np.nan, surprises)
 
 
 def _days_of_the_year(surprises: Floats, span: Span) -> dict[str, Floats]:

@@ -17,6 +17,8 @@ _SMOOTHNESS = 1.0  # a harmonic's expected size falls as its number to this powe
 _LEAST_YEARS = 1.15
 _WEEKS = 52
 _CAUTION = 1.5
+_LEAST_OVERLAP = 0.25  # of a year, for its rough part
+_REPEATS_WITHOUT_THE_LARGEST = 1.3
 _REPEATS = 2.5  # standard errors, by which the surprises must follow those of a year before
 
 
@@ -63,9 +65,13 @@ class Year(Term):
         sums = np.bincount(knots, np.where(present, surprises.clip(-4, 4), 0.0))
         means = sums / np.sqrt(np.maximum(np.bincount(knots, present), 1))
         now, before = means[count:], means[:-count]
-        pairs = np.count_nonzero(now * before)
-        spread = np.sqrt((now @ now) * (before @ before) / max(int(pairs), 1))
-        return [self._knots(count)] if pairs and now @ before > _REPEATS * spread else []
+        products = now * before
+        if (pairs := int(np.count_nonzero(products))) < max(_LEAST_OVERLAP * count, 2):
+            return []
+        error = np.sqrt((now @ now) * (before @ before) / pairs)
+        # Two promotions may fall a year apart by chance, so no one pair may decide it.
+        is_shared = products.sum() - products.max() > _REPEATS_WITHOUT_THE_LARGEST * error
+        return [self._knots(count)] if is_shared and products.sum() > _REPEATS * error else []
 
     def stored(self, effects: DatedEffects, coefs: Coefs) -> DatedEffects:
         harmonics = np.zeros(2 * _HARMONICS)

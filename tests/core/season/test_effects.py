@@ -132,6 +132,13 @@ def test_days_of_the_month(marked):
     assert error(SHOP * np.where(marked, 2.5, 1), 62) < 0.025
 
 
+def test_a_day_of_the_month_is_not_taken_for_twelve_dates():
+    days = pd.date_range("2021", "2023-12-20")
+    effects = hm.auto(noisy(pd.Series(np.where(days.day == 1, 130.0, 100.0), days))).effects
+    assert effects.index[0] == "day 1 of the month"
+    assert (effects["kind"] == "date").sum() < 3
+
+
 def test_last_years_shape_repeats_only_if_the_overlap_does():
     shape = np.random.default_rng(0).lognormal(0, 0.15, 52)
     shape[44:47] *= [1.5, 2, 3]
