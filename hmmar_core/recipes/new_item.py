@@ -24,7 +24,6 @@ _NONE_FROM = 48  # to nothing
 _NOISE_IS_WORTH = 10.0  # the most values of its own that the others' noise counts for
 _DECAY = 0.96
 _HELD_FAST = 12.0  # values
-_SCALE = 0.83  # of such noise, for a deviation of about 1
 _FREEDOM = 5.0  # of its t noise
 _UNSURE_DISPERSION = 0.15  # what counts are taken to have, until their own show it
 
@@ -79,7 +78,7 @@ def _of_amounts(adjusted: Sample, borrowed: Borrowed) -> Candidate | None:
     moving = len(logs) / (len(logs) + _HELD_FAST)
     level = np.average(logs, weights=_DECAY ** np.arange(len(logs))[::-1])
     fixed = {"intercept": (1 - moving) * level, lags.names[0]: moving}
-    fixed |= {"sigma": _SCALE * np.sqrt(variance), "df": _FREEDOM}
+    fixed |= {"sigma": np.sqrt(variance), "df": _FREEDOM}
     spec = Spec(1, 0, noise="t", fixed=tuple(fixed.items()), lags=lags)
     preparation = Preparation(Transform("log"), hold_back=1, covariates=(), lags=lags)
     return set_candidate(spec, preparation, adjusted)
