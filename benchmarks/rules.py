@@ -49,7 +49,6 @@ RULES = {
     "days of the month": Rule("season.terms.special_days._days_of_the_month", giving({}), DAILY),
     "curves and echoes": Rule("season.terms.covariates._VALUES_A_CURVE", np.inf, CURVED),
     "no weight on wiggles": Rule("season.effects._DETAIL", 0.0, ("half-hourly power",)),
-    "offsets": Rule("season.scale._OFFSETS", (), ("daily riders", "weekly juice")),
     "allowing for the fit": Rule("season.effects._OPTIMISM", 0.0, WEEKLY),
     "closed hours": Rule("season.closures._closed_phases", giving(np.zeros(1)), ("hourly pizzas",)),
     "a lasting shift": Rule("season.shifts._FAR", np.inf, ("M3 with a shift",)),

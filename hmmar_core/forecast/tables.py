@@ -1,5 +1,7 @@
 """Forecast tables and sample paths."""
 
+import inspect
+import traceback
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -29,7 +31,11 @@ Warn = Callable[[str], None]
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, FitWarning, stacklevel=10)  # the caller of the public method
+    """The warning names the caller of the public method, however deep it arose."""
+    frames = [frame for frame, _ in traceback.walk_stack(inspect.currentframe())]
+    inside = [frame.f_globals.get("__name__", "").startswith("hmmar_core.") for frame in frames]
+    outermost = len(inside) - inside[::-1].index(True)
+    warnings.warn(message, FitWarning, stacklevel=outermost + 1)
 
 
 def forecast(mix: Mix, history: Sample, request: Request, warn: Warn = _warn) -> pd.DataFrame:

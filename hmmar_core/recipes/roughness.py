@@ -7,7 +7,8 @@ from ..series.sample import Sample
 
 _MEMORY = 8.0  # steps: the mean age of the errors that count
 _LARGEST = 36.0  # a squared error counts for no more than so many variances
-_TRUST = 0.55  # the power of their root mean square that is believed
+_BY_CHANCE = 1.9  # the mean squared error, in variances, that a sound model often reaches
+_TRUST = 0.8  # the power of the excess, in deviations, that is believed
 _SUMMED = 4  # errors, so that a run on one side counts for more
 
 
@@ -25,4 +26,4 @@ def recent_roughness(model: Parameters, sample: Sample) -> float:
     squares = np.convolve(errors, np.ones(_SUMMED), "valid") ** 2 / _SUMMED
     weights = (1 - 1 / _MEMORY) ** np.arange(len(squares))[::-1]
     recent = weights @ np.minimum(squares, _LARGEST) / weights.sum()
-    return float(max(recent ** (_TRUST / 2), 1.0))
+    return float(max(recent / _BY_CHANCE, 1.0) ** (_TRUST / 2))

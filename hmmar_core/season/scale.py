@@ -35,5 +35,6 @@ class Scale:
 def scales_for(values: Floats, with_offsets: bool) -> list[Scale]:
     """Those that these values allow, the most multiplicative first."""
     lowest, mean = float(np.nanmin(values)), float(np.nanmean(values))
-    offsets = [0.0, *(share * mean for share in _OFFSETS if with_offsets and lowest >= 0)]
+    nears_zero = 0 <= lowest < _OFFSETS[0] * mean
+    offsets = [0.0, *(share * mean for share in _OFFSETS if with_offsets and nears_zero)]
     return [*(Scale(True, offset) for offset in offsets if lowest + offset > 0), Scale(False)]

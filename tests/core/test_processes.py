@@ -24,12 +24,13 @@ def test_results_are_in_order_and_all_counted():
 @pytest.fixture
 def slow_until_helped(tmp_path, monkeypatch):
     """A call that gives its process's id, and dawdles here until a helper has made one."""
+    assert not processes.kernel_is_loading.is_set()
     monkeypatch.setattr(processes, "_SECONDS_FOR_A_HELPER", 0.01)
     flag = str(tmp_path / "flag")
     here = f"(os.path.exists({flag!r}) or __import__('time').sleep(0.5))"
     there = f"open({flag!r}, 'w').close()"
     body = f"[{here} if os.getpid() == {os.getpid()} else {there}, os.getpid()][1]"
-    return partial(eval, f"(lambda os: {body})(__import__('os'))", {})
+    return partial(eval, f"(lambda os: {body})(__import__('os'))")
 
 
 @pytest.mark.parametrize("workers", [2, 3])
@@ -46,7 +47,7 @@ def test_a_little_work_starts_no_helper(monkeypatch):
 
 
 def test_what_a_helper_cannot_do_is_done_here(slow_until_helped):
-    dying = partial(eval, f"__import__('os').getpid() == {os.getpid()} or exit(9)", {})
+    dying = partial(eval, f"__import__('os').getpid() == {os.getpid()} or exit(9)")
     for odd in (dying, lambda: True):
         assert in_processes([slow_until_helped] * 100 + [odd] * 50, 2)[100:] == [True] * 50
     with pytest.raises(ValueError, match=r"domain|nonnegative"):

@@ -6,7 +6,7 @@ import pytest
 
 import hmmar_core as hm
 from hmmar_core.inference.regime_test import ONE_SERIES, RegimeTest
-from hmmar_core.processes import helping
+from hmmar_core.interpreter import Helper
 from hmmar_core.vector.reselection import replicate
 from hmmar_core.vector.table import Table
 
@@ -52,10 +52,10 @@ def test_a_draw_is_searched_as_a_user_would_search_it_in_any_process(selection):
     statistic = spied.calls()[25]()
     logliks = hm.select(seen[0].values, regimes=[2, 3], **QUICK).table["loglik"]
     assert statistic == 2 * (logliks[1] - logliks[0])
-    elsewhere = {}
-    with helping([(25, test.calls()[25])], elsewhere) as reader:
-        reader.join()
-    assert elsewhere == {25: statistic}
+    elsewhere = Helper()
+    elsewhere.send(test.calls()[25])
+    assert elsewhere.result() == statistic
+    elsewhere.stop()
     assert statistic not in (test.calls()[24](), replace(test, seed=1).calls()[25]())
 
 
