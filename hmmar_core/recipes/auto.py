@@ -204,25 +204,25 @@ class Auto(Recipe[AutoFits]):
             blank_covariates=history.blank_covariates,
         )
         table = pd.DataFrame(map(_row, weights, chosen))
-        said = describe_set_aside(mix, history)
+        sentences = describe_set_aside(mix, history)
         if chosen[0].why:
-            said.append(chosen[0].why)
+            sentences.append(chosen[0].why)
         else:
-            said += explain(mix, table, past, fits.periods, self.season, self.transform)
+            sentences += explain(mix, table, past, fits.periods, self.season, self.transform)
         if self.bounds:
-            said.append(f"The forecasts stay {self.bounds}, as the bounds say.")
+            sentences.append(f"The forecasts stay {self.bounds}, as the bounds say.")
         hint = holidays_hint(past, season.periods) if season and not self.holidays else None
         doubts = [
             *filter(None, [last_value_doubt(fits.set_aside)]),
             *covariates.doubts(past, season),
         ]
-        said += (
+        sentences += (
             describe_effects(mix, history)
             + describe_borrowing(self.borrowed, mix)
             + covariates.notes(past, season)
         )
         doubts += impossible_values(mix, history)
-        return Outcome(mix, choice, table, [*said, *fits.notes, *filter(None, [hint])], doubts)
+        return Outcome(mix, choice, table, [*sentences, *fits.notes, *filter(None, [hint])], doubts)
 
     def warnings(self, outcome: Outcome) -> list[str]:
         sample, found = outcome.choice.sample, list(outcome.doubts)

@@ -43,12 +43,12 @@ def explain(
         if mix.never_negative and mix.bounds.lower is None
         else ""
     )
-    said = [] if season and season.periods else [_no_season(history, periods, asked)]
-    said += describe_season(season, history.calendar) if season else []
+    sentences = [] if season and season.periods else [_no_season(history, periods, asked)]
+    sentences += describe_season(season, history.calendar) if season else []
     if mix.members[0].preparation.counts:
-        return [*said, _moving_level(mix)]
+        return [*sentences, _moving_level(mix)]
     return [
-        *said,
+        *sentences,
         _logs(mix, history, given),
         _motions(members),
         *_seasonal_lags(mix),
@@ -59,7 +59,7 @@ def explain(
 
 
 def describe_season(season: Season, frequency: str | None) -> list[str]:
-    dated, said = season.dated, []
+    dated, sentences = season.dated, []
     if season.periods:
         lengths = " and of ".join(_steps(period, frequency) for period in season.periods)
         kind = (
@@ -67,14 +67,18 @@ def describe_season(season: Season, frequency: str | None) -> list[str]:
             if season.multiplicative
             else "Its swings keep their size, so it is subtracted"
         )
-        said.append(f"There is a season of {lengths}. {kind}.")
+        sentences.append(f"There is a season of {lengths}. {kind}.")
     if season.shapes and season.memory:
         cycles = max(round(season.memory), 2)
-        said[0] += f" Its shape may drift, so it is taken from about the last {cycles:,} cycles."
+        sentences[0] += (
+            f" Its shape may drift, so it is taken from about the last {cycles:,} cycles."
+        )
     if days := _named(dated.events, "date "):
-        said.append(f"Some days stand out every year, and get effects of their own: {_some(days)}.")
+        sentences.append(
+            f"Some days stand out every year, and get effects of their own: {_some(days)}."
+        )
     if _named(dated.events, MONTHLY):
-        said.append("Some days stand out every month, and get effects too.")
+        sentences.append("Some days stand out every month, and get effects too.")
     if dated.holidays:
         moving = _named(dated.events, "holiday ") or ANY_HOLIDAY in dated.events
         found = (
@@ -82,7 +86,7 @@ def describe_season(season: Season, frequency: str | None) -> list[str]:
             if moving
             else "the past shows no effect of them"
         )
-        said.append(f"It allows for {dated.holidays}: {found}.")
+        sentences.append(f"It allows for {dated.holidays}: {found}.")
     closed = [*_named(dated.zero_on, "holiday "), *_named(dated.zero_on, ACTUAL)]
     closed += _named(dated.zero_on, FEAST)
     dates = _named(dated.zero_on, "date ")
@@ -91,10 +95,14 @@ def describe_season(season: Season, frequency: str | None) -> list[str]:
     if (phases := dated.profiles.get(CLOSED)) is not None:
         closed.append(f"{phases.sum():.0f} of every {_steps(len(phases), frequency)}")
     if closed:
-        said.append(f"The series is taken to be closed, and forecast as zero: {_some(closed)}.")
+        sentences.append(
+            f"The series is taken to be closed, and forecast as zero: {_some(closed)}."
+        )
     if skipped := _named(dated.skipped, "holiday "):
-        said.append(f"Forecasts skip the days on which the series has no rows: {_some(skipped)}.")
-    return said
+        sentences.append(
+            f"Forecasts skip the days on which the series has no rows: {_some(skipped)}."
+        )
+    return sentences
 
 
 def describe_effects(mix: Mix, history: Sample) -> list[str]:
@@ -145,18 +153,18 @@ def describe_borrowing(borrowed: Borrowed | None, mix: Mix) -> list[str]:
 
 
 def describe_set_aside(mix: Mix, history: Sample) -> list[str]:
-    said = []
+    sentences = []
     if (launch := mix.set_aside.launch) is not None:
         label = as_text(mix.labels_at(np.array([launch]), history)[0])
-        said.append(f"The zeros before {label} precede a launch, and are left out.")
+        sentences.append(f"The zeros before {label} precede a launch, and are left out.")
     if mix.set_aside.outliers:
         labels, columns = mix.outliers(history)
         pairs = zip(columns["value"], labels, strict=True)
         named = [f"{value:.6g} at {as_text(label)}" for value, label in pairs][::-1]
-        said.append(
+        sentences.append(
             f"Ordinary values stand in for {counted(len(named), 'outlier')}: {_some(named)}."
         )
-    return said
+    return sentences
 
 
 def last_value_doubt(set_aside: SetAside) -> str | None:
@@ -246,19 +254,19 @@ def _moving_level(mix: Mix) -> str:
 
 
 def _seasonal_lags(mix: Mix) -> list[str]:
-    own = [member for member in mix.members if member.preparation.lags]
-    if not own:
+    long = [member for member in mix.members if member.preparation.lags]
+    if not long:
         return []
     return [
-        f"Models whose lags reach back up to {max(m.model.order for m in own):,} steps have "
-        f"{sum(m.weight for m in own):.0%} of the weight, by their errors several steps ahead."
+        f"Models whose lags reach back up to {max(m.model.order for m in long):,} steps have "
+        f"{sum(m.weight for m in long):.0%} of the weight, by their errors several steps ahead."
     ]
 
 
 def _remembering(mix: Mix) -> list[str]:
     share = sum(member.weight for member in mix.members if member.model.volatility.remembers)
-    said = f"Large moves come in spells, so GARCH models have {share:.0%} of the weight."
-    return [said] if share >= _WORTH_NAMING else []
+    sentence = f"Large moves come in spells, so GARCH models have {share:.0%} of the weight."
+    return [sentence] if share >= _WORTH_NAMING else []
 
 
 def _regimes(mix: Mix) -> str:

@@ -163,12 +163,12 @@ class PlacedSeason:
 
     def effects(self, member: Preparation) -> Floats:
         """What is taken out for a member: its cycles, the dates, and covariates that it lacks."""
-        own = self.season.cycles_for(self.place.positions, member)
-        own = own + self.season.shift_for(self.place.positions, member)
+        season, positions = self.season, self.place.positions
+        effects = season.cycles_for(positions, member) + season.shift_for(positions, member)
         if member.covariates is not None:
-            lacking = set(self.place.covariates) - {*member.covariates, *self.season.dated.ranges}
-            own = own + self.season.dated.covariates_effect(self.place, lacking)
-        return self._dated_effects + own
+            lacking = set(self.place.covariates) - {*member.covariates, *season.dated.ranges}
+            effects = effects + season.dated.covariates_effect(self.place, lacking)
+        return self._dated_effects + effects
 
     def adjust(self, history: Sample, member: Preparation) -> Sample:
         """The history without its season. The stretch may go on into the future."""
