@@ -26,6 +26,7 @@ _FAVOUR = 1.02
 _TWO_YEARS = 1.98  # as 104 weeks are
 _SIZE = 3.0  # this and the next as `Block` takes them
 _CAUTION = 1.5
+_CAUTION_WITHIN_A_DAY = 5.0  # whose steps move together, and so show less than their number says
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ class SpecialDays(Term):
                 list(columns),
                 np.column_stack(list(columns.values())),
                 sizes=_SIZE / grid.size_of_profile(profile),
-                caution=_CAUTION,
+                caution=_CAUTION_WITHIN_A_DAY if grid.steps_a_day > 1 else _CAUTION,
                 sparse=True,
             )
             for (_, profile), columns in kinds.items()
