@@ -27,7 +27,9 @@ def growth(levels: ArrayLike) -> Floats:
 
 def shipped() -> dict[str, Floats]:
     found = {
-        path.stem: read(path).series[0].values.to_numpy() for path in sorted(DATA.glob("*.csv"))
+        path.stem: read(path).series[0].values.to_numpy()
+        for path in sorted(DATA.glob("*.csv"))
+        if path.name != "nber_recessions.csv"  # spans of dates, and no series
     }
     return found | {name: growth(found[name]) for name in ("us_real_gdp", "wti")}
 
