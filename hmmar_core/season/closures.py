@@ -157,7 +157,7 @@ def _closed_dates(values: Floats, span: Span) -> tuple[str, ...]:
         if not len(known) or seen[dates[start + known]].mean() < _SEEN_AGAIN * steps_a_day:
             continue
         run = dates[start + known[0] : start + known[-1] + 1]
-        within = marks[run].any(axis=0)
+        within = np.asarray(marks[run].any(axis=0))
         zeros = int((values[within] == 0).sum())
         if len(names) * _chance_of_zeros(zeros, values[~within]) >= _CHANCE:
             continue
