@@ -30,7 +30,7 @@ def test_a_file_of_holidays_is_kept_with_the_model(cli, visitors):
     assert forecast["mean"].idxmax() == "2024-03-06"
     parts = pd.read_csv(out / "components.csv", index_col="time")
     np.testing.assert_allclose(parts[["level", "season_7", "holidays"]].sum(axis=1), parts["value"])
-    assert "The effect of the holidays" in (out / "report.html").read_text()
+    assert "Messe (+" in (out / "report.html").read_text()
 
     Path("fairs.csv").unlink()
     cli("forecast", out / "model.json", "visitors.csv", "--out", "same")
