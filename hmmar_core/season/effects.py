@@ -89,14 +89,7 @@ def estimate_effects(grid: Grid, scales: Sequence[Scale]) -> Effects:
     residuals = effects.grid.values - effects.fit.effects()
     if not grid.of_counts and (shift := lasting_shift(residuals, 1, grid.window)):
         effects = _first_fit(replace(grid, shift=int(grid.place.positions[shift.step])), scales)
-    grid = effects.grid
-    suggested = [block for term in TERMS for block in term(grid).suggested(effects.fit)]
-    if not suggested:
-        return effects
-    return replace(
-        effects,
-        fit=_fitted(grid, [*effects.fit.blocks, *suggested], _ROUNDS, _DETAIL * grid.steps_a_day),
-    )
+    return _with_suggested_terms(effects, _ROUNDS, _DETAIL * effects.grid.steps_a_day)
 
 
 def lightly_penalised_effects(grid: Grid, scale: Scale) -> Effects:
@@ -108,10 +101,17 @@ def lightly_penalised_effects(grid: Grid, scale: Scale) -> Effects:
         else replace(block, floor=_LIGHT_PENALTY, least_evidence=-np.inf)
         for block in _blocks(grid, TERMS)
     ]
-    fit = _fitted(grid, blocks, _ROUNDS_FOR_OTHERS)
-    if suggested := [block for term in TERMS for block in term(grid).suggested(fit)]:
-        fit = _fitted(grid, [*blocks, *suggested], _ROUNDS_FOR_OTHERS)
-    return Effects(grid, scale, fit)
+    effects = Effects(grid, scale, _fitted(grid, blocks, _ROUNDS_FOR_OTHERS))
+    return _with_suggested_terms(effects, _ROUNDS_FOR_OTHERS)
+
+
+def _with_suggested_terms(effects: Effects, rounds: int, detail: float = 0) -> Effects:
+    """Fitted again, if the residuals point to further columns."""
+    grid, fit = effects.grid, effects.fit
+    suggested = [block for term in TERMS for block in term(grid).suggested(fit)]
+    if not suggested:
+        return effects
+    return replace(effects, fit=_fitted(grid, [*fit.blocks, *suggested], rounds, detail))
 
 
 def _first_fit(grid: Grid, scales: Sequence[Scale]) -> Effects:

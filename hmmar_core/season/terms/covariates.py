@@ -103,9 +103,10 @@ class Covariates(Term):
         present = np.isfinite(self.grid.values)
         keys, columns, deviations = [], [], []
         for feature in dict.fromkeys(features):
-            column = np.nan_to_num(self._column(feature) - self._centre(feature))
+            centre = self._centre(feature)
+            column = np.nan_to_num(self._column(feature) - centre)
             deviation = float(np.sqrt(np.mean(column[present] ** 2)))
-            varies = deviation > 1e-10 * abs(self._centre(feature))
+            varies = deviation > 1e-10 * abs(centre)
             if varies or feature in self.grid.priors:
                 keys.append(feature)
                 columns.append(column * self.grid.profile(feature.profile))
