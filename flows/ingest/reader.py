@@ -119,18 +119,20 @@ def _parse(
     if labelled:
         about = listed([column.name for column in labelled])
         remarks.notes.add("read {about} as categories", about=about)
-    found = groups(table, roles.key, remarks)
+    rows_by_id = groups(table, roles.key, remarks)
     if roles.values and not counted:
         # Rows with no time would be refused, and other subtotals would be added up.
         labels = roles.time if times and times[0].hasnans else []
         labels = labels + (roles.unused if options.aggregate else [])
         values = numbers[roles.values[0]].values
-        found = without_subtotals(table, found, labels, values, remarks)
+        rows_by_id = without_subtotals(table, rows_by_id, labels, values, remarks)
         if times:
             warn_of_sums(
-                found, roles.unused if options.aggregate else [], times[0], values, remarks
+                rows_by_id, roles.unused if options.aggregate else [], times[0], values, remarks
             )
-    return Source(table, roles, found, numbers, options, remarks, *times, categories=categories)
+    return Source(
+        table, roles, rows_by_id, numbers, options, remarks, *times, categories=categories
+    )
 
 
 def _of_labels(columns: list[Column], known: Collection[str], options: ReadOptions) -> list[Column]:

@@ -57,10 +57,14 @@ def _old_runs(store: Store, job: str, going: list[Version], keep: int) -> list[h
     needed = {run_id for version, run_id in registered_runs(store).items() if version not in gone}
     registry = Registry(store, job)
     champion = registry.standing().champion
-    kept = {*needed, registry.track_record(), champion and champion.state}
+    spared_runs = {*needed, registry.track_record(), champion and champion.state}
     seen, old = Counter[str](), []
     for record in history.records(store, job):
         seen[record.command] += 1
-        if seen[record.command] > keep and record.id not in kept and record.outcome != "running":
+        if (
+            seen[record.command] > keep
+            and record.id not in spared_runs
+            and record.outcome != "running"
+        ):
             old.append(record)
     return old

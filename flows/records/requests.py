@@ -29,11 +29,11 @@ def read_request(given: Any, models: Models) -> Panel:
         settings["aggregate"] = None  # they have been counted already
     if not settings["time"]:  # a calendar needs dates, so first see whether there are any
         try:
-            found = _read(table, models, settings | {"frequency": None})
+            panel = _read(table, models, settings | {"frequency": None})
         except NoTimeError:
-            found = _read(table, models, settings | {"frequency": None, "aggregate": None})
-        if not isinstance(found.series[0].values.index, pd.DatetimeIndex):
-            return _with_known_ids(found, models)
+            panel = _read(table, models, settings | {"frequency": None, "aggregate": None})
+        if not isinstance(panel.series[0].values.index, pd.DatetimeIndex):
+            return _with_known_ids(panel, models)
     elif date_format := next(iter(models.values())).training.date_format:
         with suppress(InputError):  # a few rows may not show whether the day comes first
             return _with_known_ids(

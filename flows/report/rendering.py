@@ -185,21 +185,21 @@ def _shares(findings: Findings, names: Sequence[str], with_models: bool) -> list
 
 
 def refreshed(
-    kept: Mapping[str, Content],
+    stored_files: Mapping[str, Content],
     summary: JobSummary,
     findings: Findings,
     config: Config,
     spread: Spread,
 ) -> dict[str, Content]:
-    """What changes among a version's outputs, which are `kept`, while its models stay."""
+    """What changes among a version's `stored_files` while its models stay."""
     future = [name for name in tables.OF_THE_FUTURE if name in findings.columns]
     files = _rendered(findings, future, spread)
-    champions = json.loads(as_bytes(kept["summary.json"]))
+    champions = json.loads(as_bytes(stored_files["summary.json"]))
     staying = [n for n in champions["files"] if n in future or n not in tables.OF_THE_FUTURE]
     if "report.html" in champions["files"]:
         from .page import refreshed_report
 
-        page = as_bytes(kept["report.html"]).decode()
+        page = as_bytes(stored_files["report.html"]).decode()
         files["report.html"] = refreshed_report(page, summary, findings, config).encode()
     summary = replace(
         summary,

@@ -77,7 +77,8 @@ class Filtering:
         total = sum(effects.values())
         if season.multiplicative:  # the change is shared out in proportion to the effects' logs
             effects = {
-                name: own * (level + season.offset) * exprel(total) for name, own in effects.items()
+                name: effect * (level + season.offset) * exprel(total)
+                for name, effect in effects.items()
             }
         lost = values - level - sum(effects.values())
         closings = np.maximum(sum(closed.values()), 1)

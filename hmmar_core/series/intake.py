@@ -46,9 +46,9 @@ def as_sample(
         with naming(id):
             series = as_series(values)
             check_length(len(series.numbers), hold_back)
-            own = _beside(series, regressors, hold_back, "exog", categories)
+            sample = _beside(series, regressors, hold_back, "exog", categories)
             drivers = _beside(series, driving, hold_back, "transition_exog", None)
-            parts[id] = replace(own, drivers=drivers) if drivers.exog_names else own
+            parts[id] = replace(sample, drivers=drivers) if drivers.exog_names else sample
     return parts[None] if groups is None else Sequences.of(parts)
 
 

@@ -123,6 +123,6 @@ def _warnings_of_the_models(together: Sequence[SeriesResult], config: Config) ->
         return warnings
     last = together[0].stored.forecast([one.series for one in together], config.request)
     return {
-        id: [warning for warning in own if warning not in last[id].warnings]
-        for id, own in warnings.items()
+        id: [warning for warning in stored_warnings if warning not in last[id].warnings]
+        for id, stored_warnings in warnings.items()
     }
